@@ -1,0 +1,98 @@
+// Bindings for the jobs on images.
+#include "arrays.hpp"
+
+namespace heliocouple::bindings {
+namespace {
+
+Index frame_of(const Engine &engine, const Floats &frame, const Floats &reference,
+               const Floats &window, float centre, float limit, int part, Floats &out) {
+    FrameJob job{};
+    job.frame = input(frame, "frame", {any, any});
+    job.rows = frame.shape(0), job.columns = frame.shape(1);
+    job.reference = input(reference, "reference", {job.rows, job.columns});
+    job.window = input(window, "window", {job.rows, job.columns});
+    job.out = output(out, "out", {job.rows, any, 2});
+    job.stride = out.shape(1), job.centre = centre, job.limit = limit, job.part = part;
+    require(job.stride >= job.columns, "out must be at least as wide as frame");
+    Index bad = 0;
+    without_gil([&] { bad = engine.kernels.frame(job); });
+    return bad;
+}
+
+// Each row of `tiles` is a tile's first byte, its bytes, and its pixels.
+bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array<Index> &tiles,
+             int pixel_bytes, int block, double scale, double zero, Index blank, Floats &out) {
+    const std::uint8_t *data = input(bytes, "bytes", {any});
+    const Index *tile = input(tiles, "tiles", {any, 3}), count = tiles.shape(0);
+    float *next = output(out, "out", {any});
+    require(pixel_bytes == 1 || pixel_bytes == 2 || pixel_bytes == 4, "pixel_bytes is 1, 2 or 4");
+    require(block >= 1 && block <= 64, "block must be from 1 to 64");
+    require_within<Index>(tiles, "tiles", 0, Index{1} << 40);
+    Index room = out.size();
+    for (Index i = 0; i < count; ++i) {
+        room -= tile[3 * i + 2];
+        require(room >= 0 && tile[3 * i] + tile[3 * i + 1] <= bytes.size(),
+                "tiles must lie within bytes and out");
+    }
+    bool whole = true;
+    without_gil([&] {
+        for (Index i = 0; whole && i < count; ++i, next += tile[2], tile += 3)
+            whole = engine.kernels.rice(
+                {data + tile[0], tile[1], tile[2], pixel_bytes, block, scale, zero, blank, next});
+    });
+    return whole;
+}
+
+void moments_of(const Engine &engine, const Floats &cube, Floats &sums) {
+    MomentsJob job{};
+    job.cube = input(cube, "cube", {any, any, any});
+    job.frames = cube.shape(0), job.rows = cube.shape(1), job.columns = cube.shape(2);
+    job.sums = output(sums, "sums", {7, job.rows, job.columns});
+    without_gil([&] { gradient_moments(engine, job); });
+}
+
+void flct_of(const Engine &engine, const Floats &cube, const Floats &level, const Floats &threshold,
+             const Floats &low_pass, int half, float sigma, bool correct_bias, Floats &sums) {
+    FlctJob job{};
+    job.cube = input(cube, "cube", {any, any, any});
+    job.frames = cube.shape(0), job.rows = cube.shape(1), job.columns = cube.shape(2);
+    require(half >= 2 && half <= 128 && half % 2 == 0, "half must be even, from 2 to 128");
+    require(job.frames >= 2 && job.rows >= 2 * half && job.columns >= 2 * half,
+            "cube must hold two frames and one box");
+    job.level = input(level, "level", {job.frames});
+    job.threshold = input(threshold, "threshold", {job.frames - 1});
+    job.low_pass = low_pass.size() ? input(low_pass, "low_pass", {2 * half}) : nullptr;
+    job.half = half, job.sigma = sigma, job.correct_bias = correct_bias;
+    job.sums = output(sums, "sums", {3, job.rows, job.columns});
+    without_gil([&] { flct_shifts(engine, job); });
+}
+
+void remap_of(const Engine &engine, const Floats &image, const Doubles &points,
+              const Doubles &transform, Floats &out) {
+    RemapJob job{};
+    job.image = input(image, "image", {any, any});
+    job.points = input(points, "points", {any, 3});
+    job.transform = input(transform, "transform", {8, 4});
+    job.rows = image.shape(0), job.columns = image.shape(1), job.count = points.shape(0);
+    job.out = output(out, "out", {job.count});
+    without_gil([&] { remap(engine, job); });
+}
+
+} // namespace
+
+void bind_images(py::class_<Engine> &engine) {
+    using py::arg;
+    engine.def("prepare_frame", frame_of, exact("frame"), exact("reference"), exact("window"),
+               py::kw_only(), arg("centre"), arg("limit"), arg("part"), exact("out"));
+    engine.def("decode_rice", rice_of, exact("data"), exact("tiles"), py::kw_only(),
+               arg("pixel_bytes"), arg("block"), arg("scale"), arg("zero"), arg("blank"),
+               exact("out"));
+    engine.def("gradient_moments", moments_of, exact("cube"), py::kw_only(), exact("sums"));
+    engine.def("flct_shifts", flct_of, exact("cube"), exact("level"), exact("threshold"),
+               exact("low_pass"), py::kw_only(), arg("half"), arg("sigma"), arg("correct_bias"),
+               exact("sums"));
+    engine.def("remap", remap_of, exact("image"), exact("points"), exact("transform"),
+               py::kw_only(), exact("out"));
+}
+
+} // namespace heliocouple::bindings

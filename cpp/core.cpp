@@ -1,0 +1,96 @@
+// Cuts each job into pieces for the kernels, and gives each thread its scratch.
+#include "core.hpp"
+
+#include <algorithm>
+
+#include "parallel.hpp"
+
+namespace heliocouple {
+namespace {
+
+Index pieces(Index count, Index size) { return (count + size - 1) / size; }
+
+template <class Work>
+void in_ranges(int threads, Index count, Index size, Index floats, const Work &work) {
+    parallel_for(threads, pieces(count, size), floats, [&](Index i, float *scratch) {
+        work(i * size, std::min(i * size + size, count), scratch);
+    });
+}
+
+} // namespace
+
+void line_profiles(const Engine &engine, const ProfileJob &job) {
+    in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
+        for (Index mode = begin; mode < end; ++mode)
+            engine.kernels.profile(job, mode);
+    });
+}
+
+void coupling_sums(const Engine &engine, const SumsJob &job) {
+    in_ranges(engine.threads, job.count, 2048, (record + 2) * (job.bins + slack),
+              [&](Index begin, Index end, float *scratch) {
+                  engine.kernels.sums(job, begin, end, scratch);
+              });
+}
+
+void depth_integrals(const Engine &engine, const DepthJob &job) {
+    in_ranges(engine.threads, job.nodes, 32, 4 * job.heights,
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index node = begin; node < end; ++node)
+                      engine.kernels.depth(job, node, scratch);
+              });
+}
+
+void kernel_rows(const Engine &engine, const KernelTable &table, const Pair *pairs, Index count,
+                 float *rows) {
+    in_ranges(engine.threads, count, 4096, 0, [&](Index begin, Index end, float *) {
+        for (Index i = begin; i < end; ++i)
+            engine.kernels.kernel_row(table, pairs[i], 1, rows + i * 2 * table.width);
+    });
+}
+
+void normal_equations(const Engine &engine, const NormalJob &job) {
+    // Sort the pairs by q, so that one thread makes all of one q's sums.
+    std::vector<Index> starts(job.shifts + 2);
+    for (Index i = 0; i < job.count; ++i)
+        ++starts[job.pairs[i].shift + 2];
+    for (Index i = 2; i < job.shifts + 2; ++i)
+        starts[i] += starts[i - 1];
+    std::vector<std::int32_t> order(job.count);
+    for (Index i = 0; i < job.count; ++i)
+        order[starts[job.pairs[i].shift + 1]++] = static_cast<std::int32_t>(i);
+
+    in_ranges(engine.threads, job.shifts, 8, normal_batch * (2 * job.table.width + record),
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index q = begin; q < end; ++q)
+                      engine.kernels.normal(job, q, order.data() + starts[q],
+                                            starts[q + 1] - starts[q], scratch);
+              });
+}
+
+void gradient_moments(const Engine &engine, const MomentsJob &job) {
+    in_ranges(engine.threads, job.rows - 2 * derivative_reach, 16, 0,
+              [&](Index begin, Index end, float *) {
+                  for (Index row = begin; row < end; ++row)
+                      engine.kernels.moments(job, row + derivative_reach);
+              });
+}
+
+void flct_shifts(const Engine &engine, const FlctJob &job) {
+    const Index side = 2 * job.half;
+    const Index down = pieces(job.rows - side + 1, tile_rows);
+    const Index across = pieces(job.columns - side + 1, tile_columns);
+    const Index plane = (tile_rows + side + 1) * (tile_columns + side + 6 * slack);
+    parallel_for(engine.threads, down * across, 16 * plane + 8 * side * (side + slack),
+                 [&](Index i, float *scratch) {
+                     engine.kernels.flct(job, i / across * tile_rows, i % across * tile_columns,
+                                         scratch);
+                 });
+}
+
+void remap(const Engine &engine, const RemapJob &job) {
+    in_ranges(engine.threads, job.count, 8192, 0,
+              [&](Index begin, Index end, float *) { engine.kernels.remap(job, begin, end); });
+}
+
+} // namespace heliocouple

@@ -1,0 +1,112 @@
+// Vectors of floats, as wide as the instruction set that this file is compiled for.
+//
+// Kernels use no inline function of the standard library. The linker keeps one copy of each, and it
+// might keep the one whose instructions this CPU lacks. So everything here is local to its level.
+#pragma once
+
+#include <math.h>
+#include <string.h>
+
+#include "../jobs.hpp"
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
+
+namespace heliocouple::HELIOCOUPLE_LEVEL {
+namespace {
+
+#if defined(__AVX512F__)
+constexpr int wide = 16;
+#elif defined(__AVX2__)
+constexpr int wide = 8;
+#else
+constexpr int wide = 4;
+#endif
+// The widest vector that divides the eight images.
+constexpr int narrow = wide < images ? wide : images;
+
+#if defined(__GNUC__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
+using Wide = float __attribute__((vector_size(4 * wide)));
+using Narrow = float __attribute__((vector_size(4 * narrow)));
+#else
+// For compilers without vector types: short loops, which they vectorise themselves.
+template <int size> struct Pack {
+    float lane[size];
+    float operator[](int i) const { return lane[i]; }
+};
+#define HELIOCOUPLE_OPERATOR(op)                                                                   \
+    template <int size> Pack<size> operator op(Pack<size> a, const Pack<size> &b) {                \
+        for (int i = 0; i < size; ++i)                                                             \
+            a.lane[i] = a.lane[i] op b.lane[i];                                                    \
+        return a;                                                                                  \
+    }                                                                                              \
+    template <int size> void operator op##=(Pack<size> &a, const Pack<size> &b) { a = a op b; }
+HELIOCOUPLE_OPERATOR(+)
+HELIOCOUPLE_OPERATOR(-)
+HELIOCOUPLE_OPERATOR(*)
+#undef HELIOCOUPLE_OPERATOR
+template <int size> Pack<size> operator*(float a, Pack<size> b) {
+    for (int i = 0; i < size; ++i)
+        b.lane[i] *= a;
+    return b;
+}
+using Wide = Pack<wide>;
+using Narrow = Pack<narrow>;
+#endif
+
+template <class Vector> inline Vector load(const float *from) {
+    Vector value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+template <class Vector> inline void store(float *to, const Vector &value) {
+    memcpy(to, &value, sizeof value);
+}
+
+template <class Vector> inline float total(const Vector &value) {
+    constexpr int size = sizeof value / sizeof(float);
+    float quarter[4] = {value[0], value[1], value[2], value[3]};
+    for (int i = 4; i < size; i += 4)
+        for (int j = 0; j < 4; ++j)
+            quarter[j] += value[i + j];
+    return (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]);
+}
+
+// Ones in the first `count` lanes, and zeros in the rest.
+inline Wide leading(Index count) {
+    static constexpr float edge[32] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
+    return load<Wide>(edge + 16 - (count < wide ? count : wide));
+}
+
+template <class T> inline T lesser(T a, T b) { return b < a ? b : a; }
+template <class T> inline T greater(T a, T b) { return a < b ? b : a; }
+inline bool finite(float value) { return value - value == 0; }
+
+inline float dot(const float *a, const float *b, Index count) {
+    Wide sum{};
+    Index i = 0;
+    for (; i + wide <= count; i += wide)
+        sum += load<Wide>(a + i) * load<Wide>(b + i);
+    float result = total(sum);
+    for (; i < count; ++i)
+        result += a[i] * b[i];
+    return result;
+}
+
+inline void prefetch([[maybe_unused]] const void *address) {
+#ifdef __GNUC__
+    __builtin_prefetch(address);
+#endif
+}
+
+// Marks a loop whose iterations are independent.
+#if defined(_OPENMP) && _OPENMP >= 201307
+#define HELIOCOUPLE_SIMD _Pragma("omp simd")
+#else
+#define HELIOCOUPLE_SIMD
+#endif
+
+} // namespace
+} // namespace heliocouple::HELIOCOUPLE_LEVEL

@@ -1,0 +1,31 @@
+// The core's one OpenMP loop.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+#include "jobs.hpp"
+
+namespace heliocouple {
+
+// Calls work(item, scratch) for each item. Each thread has `floats` of scratch, starting on a cache
+// line. `work` must not throw.
+template <class Work> void parallel_for(int threads, Index items, Index floats, const Work &work) {
+    const Index stride = (floats + 31) / 16 * 16;
+    std::vector<float> memory(static_cast<std::size_t>(stride * threads + 16));
+    float *scratch = memory.data() + (-reinterpret_cast<std::intptr_t>(memory.data()) & 63) / 4;
+#ifdef _OPENMP
+#pragma omp parallel for schedule(dynamic) num_threads(threads)
+    for (Index item = 0; item < items; ++item)
+        work(item, scratch + stride * omp_get_thread_num());
+#else
+    for (Index item = 0; item < items; ++item)
+        work(item, scratch);
+#endif
+}
+
+} // namespace heliocouple

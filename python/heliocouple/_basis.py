@@ -1,0 +1,89 @@
+"""The functions of height on which the horizontal flow is expanded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ._errors import InputError, require_choice
+from ._model import SolarModel, acoustic_grid, gauss_nodes
+from ._units import Array, Measure, to_array
+
+BASES = ("bspline", "chebyshev")
+
+
+@dataclass(frozen=True, init=False)
+class Basis:
+    """`functions` cubic B-splines or Chebyshev polynomials in acoustic depth.
+
+    They run from the model's top down to the height `bottom` (Mm), and are constant below it.
+    """
+
+    kind: str
+    functions: int
+    bottom: float
+
+    def __init__(self, kind: str = "bspline", functions: int = 11, bottom: Measure = -20.0) -> None:
+        require_choice("the basis", kind, BASES)
+        height = float(to_array(bottom, "Mm", "the basis's bottom"))
+        if not (4 <= functions <= 40 and -100 <= height <= -2):
+            raise InputError("a basis needs 4 to 40 functions, and a bottom from -100 to -2 Mm")
+        vars(self).update(kind=kind, functions=int(functions), bottom=height)
+
+
+@dataclass(frozen=True, eq=False)
+class DepthGrid:
+    """A basis in a model, with a quadrature for every integral over height.
+
+    `height` increases and `weight` is its dz. `inside` marks the nodes above the basis's bottom.
+    """
+
+    basis: Basis
+    model: SolarModel
+    height: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, basis: Basis, model: SolarModel) -> "DepthGrid":
+        bottom = max(basis.bottom, 0.9 * model.height[0])
+        upper = acoustic_grid(model, bottom, np.linspace(1, 0, max(29, basis.functions)) ** 1.3)
+        lower = -np.geomspace(-max(model.height[0], -150), -bottom, 5)
+        return cls(basis, model, *gauss_nodes(np.r_[lower[:-1], upper], 4))
+
+    @property
+    def inside(self) -> Array:
+        return self.height > self.basis.bottom
+
+    def functions(self, height: Array) -> Array:
+        """The basis functions, as [height, function]."""
+        fractions = np.linspace(0, 1, 2000)
+        depths = -acoustic_grid(self.model, self.basis.bottom, fractions)
+        return self.on_fractions(np.interp(-height, depths, fractions))
+
+    def on_fractions(self, fraction: Array) -> Array:
+        """The basis functions at fractions of the acoustic depth of the bottom."""
+        count = self.basis.functions
+        if self.basis.kind == "chebyshev":
+            return np.polynomial.chebyshev.chebvander(2 * fraction - 1, count - 1)
+        knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")
+        return np.asarray(BSpline(knots, np.eye(count), 3)(fraction))
+
+    def columns(self, height: Array) -> Array:
+        """The integrals of rho f from each height to the top, as [height, function]."""
+        fine = np.union1d(self.model.height, np.linspace(self.basis.bottom, 0, 400))
+        values = self.functions(fine) * self.model.density_at(fine)[:, None]
+        layers = (values[1:] + values[:-1]) / 2 * np.diff(fine)[:, None]
+        above = np.r_[np.cumsum(layers[::-1], axis=0)[::-1], np.zeros_like(layers[:1])]
+        return np.stack([np.interp(height, fine, column) for column in above.T], axis=1)
+
+    @property
+    def unity(self) -> Array:
+        """The coefficients of a flow that is 1 at every height."""
+        count = self.basis.functions
+        return np.eye(count)[0] if self.basis.kind == "chebyshev" else np.ones(count)
+
+    @property
+    def gram(self) -> Array:
+        """The integrals of f_i f_j dz."""
+        values = self.functions(self.height)
+        return values.T * (self.weight * self.inside) @ values

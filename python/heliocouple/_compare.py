@@ -1,0 +1,172 @@
+"""Band-pass filters, and the comparison of two sets of maps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ._errors import InputError
+from ._fourier import centred
+from ._maps import FlowMaps
+from ._units import SOLAR_RADIUS, Array, Measure, to_array, to_positive
+
+DEGREES = (100.0, 150.0, 200.0, 250.0)
+FIELDS = ("DIV", "CURL")
+#: The taper is 1 inside the first share of the half-width, and 0 beyond the second.
+_FLAT, _EDGE = 0.65, 0.85
+_WIDTH, _CUT = 25.0, 300.0
+#: The paper's search: heights within this many Mm of the surface, and these smoothings in Mm.
+_SEARCH_DEPTH, _SMOOTHINGS = 0.5, (0.0, 1.0, 2.0, 3.0, 4.0, 6.0)
+
+
+@dataclass(frozen=True)
+class Score:
+    """Pearson's `r` and the `slope` of the first maps against the second, in one band.
+
+    `height` is the first maps', and `smoothing` the standard deviation of the Gaussian that was
+    applied to the second, both in Mm.
+    """
+
+    field: str
+    degree: float
+    r: float
+    slope: float
+    height: float
+    smoothing: float
+
+
+def _radius(shape: tuple[int, ...]) -> Array:
+    return np.hypot(centred(shape[0], 2 / shape[0])[:, None], centred(shape[1], 2 / shape[1]))
+
+
+def _filter(image: Array, pixel: float, degree: float, width: float, smoothing: float = 0) -> Array:
+    """Taper [..., y, x], with NaN as 0, and keep a Gaussian band of qR."""
+    shape = image.shape[-2:]
+    taper = np.cos(np.pi / 2 * np.clip((_radius(shape) - _FLAT) / (_EDGE - _FLAT), 0, 1)) ** 2
+    q = 2 * np.pi * np.hypot(np.fft.fftfreq(shape[0], pixel)[:, None], np.fft.rfftfreq(shape[1], pixel))
+    band = np.exp(-(((q * SOLAR_RADIUS - degree) / width) ** 2 + (q * smoothing) ** 2) / 2)
+    band *= q * SOLAR_RADIUS <= max(_CUT, degree + 2 * width)
+    return np.fft.irfft2(np.fft.rfft2(np.nan_to_num(image) * taper) * band, shape)
+
+
+def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
+    """Keep a Gaussian band about qR = `degree`, of standard deviation `width`.
+
+    The maps are tapered first, and are NaN beyond 0.85 of the half-width. The error images do not
+    apply to a band, and are dropped.
+    """
+    width = to_positive(width, "", "the band's width")
+    outside = _radius(maps.shape[-2:]) > _EDGE
+    images = {
+        name: np.where(
+            outside | np.isnan(image), np.nan, _filter(image, maps.pixel, degree, width)
+        ).astype(np.float32)
+        for name, image in maps.images.items()
+        if not name.endswith("_ERR")
+    }
+    return replace(maps, images=images, settings=maps.settings | {"BAND": degree, "BANDWID": width})
+
+
+def _positions(maps: FlowMaps, other: FlowMaps) -> Array:
+    """Where the pixels of `maps` lie on the grid of `other`, as [y and x, row, column]."""
+    rows, columns = np.indices(maps.shape[-2:])
+    frames = {(m._place.axes or ("",))[0][:4] for m in (maps, other)}
+    if len(frames) == 1 and "" not in frames:
+        from astropy.wcs import WCS
+
+        ours, theirs = (
+            WCS(m._header("DIV"), fix=False) for m in (maps, other)
+        )
+        return np.array(theirs.wcs_world2pix(*ours.wcs_pix2world(columns, rows, 0), 0)[::-1])
+    # Without a common frame on the Sun, the two grids share their centre.
+    middles = [(np.array(m.shape[-2:])[:, None, None] - 1) / 2 for m in (maps, other)]
+    return (np.stack([rows, columns]) - middles[0]) * maps.pixel / other.pixel + middles[1]
+
+
+class CommonGrid:
+    """The pixels of the first maps that the second also cover."""
+
+    def __init__(self, first: FlowMaps, second: FlowMaps) -> None:
+        self.first, self.second = first, second
+        positions = _positions(first, second).round(4)
+        limits = np.array(second.shape[-2:])[:, None, None] - 0.5
+        covered = ((positions >= -0.5) & (positions <= limits)).all(axis=0)
+        if covered.sum() < 64:
+            raise InputError("the two maps do not overlap on the Sun; check their coordinates")
+        self.box = ndimage.find_objects(covered.astype(np.int8))[0]
+        self.positions, self.covered = positions[:, *self.box], covered[self.box]
+
+    def planes(self, field: str, height: float, other_height: float) -> Array:
+        """The two images as [2, y, x], both NaN where either is."""
+        image = self.second.plane(field, other_height)
+        # Averaging first keeps the fine structure of smaller pixels from aliasing.
+        if (ratio := self.first.pixel / self.second.pixel) > 1.5:
+            image = ndimage.gaussian_filter(image, 0.3 * ratio)
+        values, holes = (
+            ndimage.map_coordinates(part, self.positions, order=1, mode="nearest", output=float)
+            for part in (np.nan_to_num(image), np.isnan(image).astype(float))
+        )
+        pair = np.stack([self.first.plane(field, height)[self.box], values])
+        return np.where(self.covered & (holes < 1e-3) & np.isfinite(pair[0]), pair, np.nan)
+
+    def filtered(self, pair: Array, degree: float, smoothing: float = 0) -> Array:
+        """Both images in one band, NaN outside the circle that is scored."""
+        bands = [
+            _filter(image, self.first.pixel, degree, _WIDTH, blur)
+            for image, blur in zip(pair, (0, smoothing), strict=True)
+        ]
+        return np.where((_radius(pair.shape[1:]) <= _EDGE) & np.isfinite(pair[0]), bands, np.nan)
+
+
+def regress(pair: Array) -> tuple[float, float]:
+    """Pearson's r and the slope of pair[0] against pair[1]; NaN if either is constant."""
+    values = pair[:, np.isfinite(pair[0])]
+    if values.shape[1] < 3:
+        raise InputError("the two maps have no measured pixel in common")
+    (first, both), (_, second) = np.cov(values)
+    if not (first > 0 and second > 0):
+        return np.nan, np.nan
+    return float(both / np.sqrt(first * second)), float(both / second)
+
+
+def compare_maps(
+    first: FlowMaps,
+    second: FlowMaps,
+    *,
+    height: Measure = -0.5,
+    degrees: Sequence[float] = DEGREES,
+    search: bool = False,
+) -> list[Score]:
+    """Score divergence and vorticity in bands of qR, each map at its height nearest to `height`.
+
+    The second maps are the reference, and are resampled if their grid differs. Both are tapered
+    alike, and filtered by a Gaussian of standard deviation 25 in qR. With `search`, each score is
+    the best over the first maps' heights within 0.5 Mm of the surface and over smoothings of the
+    second, as in the paper; that flatters r, and the smoothing raises the slope.
+    """
+    grid, wanted = CommonGrid(first, second), float(to_array(height, "Mm", "the height"))
+    heights = [float(first.heights[first._level(wanted)])]
+    if search:
+        heights = first.heights[abs(first.heights) <= _SEARCH_DEPTH].tolist() or heights
+    scores = []
+    for field in FIELDS:
+        planes = {z: grid.planes(field, z, wanted) for z in heights}
+        for degree in degrees:
+            tried = [
+                Score(field, degree, *regress(grid.filtered(pair, degree, blur)), z, blur)
+                for z, pair in planes.items()
+                for blur in (_SMOOTHINGS if search else (0.0,))
+            ]
+            scores.append(max(tried, key=lambda score: score.r))
+    return scores
+
+
+def score_table(scores: Sequence[Score], search: bool = False) -> str:
+    lines = ["field    qR       r   slope  height/Mm" + "  smoothing/Mm" * search]
+    for s in scores:
+        row = f"{s.field.lower():5} {s.degree:5g} {s.r:7.3f} {s.slope:7.3f} {s.height:10g}"
+        lines.append(row + f" {s.smoothing:13g}" * search)
+    if search:
+        lines.append("Each row is the best r of a search over height and smoothing.")
+    return "\n".join(lines)

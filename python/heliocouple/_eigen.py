@@ -1,0 +1,99 @@
+"""The f and p modes of a plane-parallel model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline, CubicSpline
+
+from ._errors import InputError
+from ._model import SolarModel, acoustic_grid, gauss_nodes
+from ._units import SOLAR_RADIUS, Array
+
+#: Where the Doppler signal forms, in Mm.
+OBSERVING_HEIGHT = 0.1
+_ELEMENTS = 36
+_SPLINE_DEGREE = 4
+#: Beyond this many wavenumbers, the modes are solved at this many and interpolated.
+_SOLVED = 28
+
+
+@dataclass(frozen=True, eq=False)
+class Eigenfunctions:
+    """Modes xi = i khat H(z) + e_z V(z), with the integral of rho (H^2 + V^2) dz equal to 1.
+
+    `frequency` is in rad/s, as [order, degree]. `horizontal` and `vertical` are H and V as splines:
+    called with heights in Mm, they give [height, order, degree]. V is positive at the top.
+    """
+
+    degree: Array
+    frequency: Array
+    horizontal: BSpline
+    vertical: BSpline
+
+    @property
+    def surface(self) -> Array:
+        """V at the observing height, as [order, degree]."""
+        return np.asarray(self.vertical(min(OBSERVING_HEIGHT, self.vertical.t[-1])))
+
+
+def solve_modes(model: SolarModel, degree: Array, orders: int = 3) -> Eigenfunctions:
+    """Solve for the lowest `orders` modes (f, p1, ...) at each kR in `degree`.
+
+    In the Cowling approximation, with a free surface, the modes make stationary
+
+        w^2 = integral of rho [c^2 (V' - k H)^2 + 2 g k H V] / integral of rho (H^2 + V^2),
+
+    which needs no derivative of the model. V is a spline and H a spline of one degree less, so that
+    V' - k H can vanish exactly, as it must for the f mode.
+    """
+    degree = np.atleast_1d(np.asarray(degree, dtype=float))
+    if degree.min() < 20 or degree.max() > 3500 or not 1 <= orders <= 14:
+        raise InputError("modes can be solved for kR from 20 to 3500, and for 1 to 14 orders")
+    edges = acoustic_grid(model, model.height[0], np.linspace(1, 0, _ELEMENTS + 1) ** 1.7)
+    knots = np.pad(edges, _SPLINE_DEGREE, mode="edge")
+    count = _ELEMENTS + _SPLINE_DEGREE
+
+    z, weight = gauss_nodes(edges, 8)
+    mass = weight * model.density_at(z)
+    stiffness = mass * model.sound_speed_at(z) ** 2
+    v_spline = BSpline(knots, np.eye(count), _SPLINE_DEGREE)
+    h_spline = BSpline(knots[1:-1], np.eye(count - 1), _SPLINE_DEGREE - 1)
+    to_v, to_h = (_orthonormaliser(spline(z), mass) for spline in (v_spline, h_spline))
+    v, slope, h = v_spline(z) @ to_v, v_spline(z, 1) @ to_v, h_spline(z) @ to_h
+
+    solved = degree
+    if len(degree) > _SOLVED and degree.max() > degree.min():
+        solved = np.linspace(degree.min() ** 0.25, degree.max() ** 0.25, _SOLVED) ** 4
+    k = (solved / SOLAR_RADIUS)[:, None, None]
+    matrix = np.zeros((len(solved), 2 * count - 1, 2 * count - 1))
+    matrix[:, :count, :count] = slope.T * stiffness @ slope
+    matrix[:, count:, :count] = k * (h.T * mass * model.gravity @ v - h.T * stiffness @ slope)
+    matrix[:, count:, count:] = k**2 * (h.T * stiffness @ h)
+    squares, vectors = np.linalg.eigh(matrix, UPLO="L")
+
+    # Gravity and convective modes lie below the f mode, and the p modes above it.
+    f_mode = np.abs(squares - model.gravity * k[:, 0]).argmin(axis=1)
+    wanted = f_mode[:, None] + np.arange(orders)
+    frequency = np.sqrt(np.take_along_axis(squares, wanted, axis=1)).T
+    vectors = np.take_along_axis(vectors, wanted[:, None, :], axis=2)
+    vertical, horizontal = (to_v @ vectors[:, :count]), (to_h @ vectors[:, count:])
+    sign = np.sign(vertical[:, -1:])
+    vertical, horizontal = (np.moveaxis(part * sign, 0, -1) for part in (vertical, horizontal))
+    if solved is not degree:
+        frequency, vertical, horizontal = (
+            CubicSpline(np.log(solved), part, axis=-1)(np.log(degree))
+            for part in (frequency, vertical, horizontal)
+        )
+    return Eigenfunctions(
+        degree,
+        frequency,
+        BSpline(h_spline.t, horizontal, h_spline.k),
+        BSpline(knots, vertical, v_spline.k),
+    )
+
+
+def _orthonormaliser(functions: Array, mass: Array) -> Array:
+    """The matrix that mixes `functions` [node, function] into ones orthonormal under `mass`."""
+    gram = functions.T * mass @ functions
+    scale = np.diag(gram) ** -0.5
+    return scale[:, None] * np.linalg.inv(np.linalg.cholesky(gram * scale * scale[:, None])).T

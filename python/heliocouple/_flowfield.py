@@ -1,0 +1,121 @@
+"""Flows to simulate: random ones, and any user's flow laid on the simulator's periodic box."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ._errors import InputError
+from ._fourier import centred, disc, fourier_coefficients, fourier_sum
+from ._model import SolarModel, acoustic_grid
+from ._units import METRE, SOLAR_RADIUS, Array, Measure, to_array, to_positive
+
+#: flow(x, y, z, t) -> (ux, uy) in m/s. x is a row and y a column, in Mm from the patch's centre;
+#: z is one height in Mm, and t one time in seconds from the first frame.
+Flow: TypeAlias = Callable[[Array, Array, float, float], tuple[Array | float, Array | float]]
+
+#: The box is this much wider than the patch, so that the patch is not periodic.
+BOX_RATIO = 1.2
+#: Flows are cut to this qR.
+FLOW_DEGREE = 400.0
+#: The waves are advected down to this height, in Mm.
+BOTTOM = -35.0
+_LEVELS = 72
+
+
+def random_flow(
+    side: Measure = 194.4,
+    *,
+    seed: int = 0,
+    poloidal: Measure = 280.0,
+    toroidal: Measure = 90.0,
+    depth: Measure = 6.0,
+) -> Flow:
+    """A steady flow like supergranulation, with power peaking at qR = 120 and ending at 400.
+
+    `side` is the patch's width (Mm). `poloidal` and `toroidal` are the rms speeds of the two parts
+    at the surface (m/s). Both fall as exp(-(z / depth)^2), with `depth` in Mm.
+    """
+    step = 2 * np.pi / (BOX_RATIO * to_positive(side, "Mm", "side"))
+    scale = to_positive(depth, "Mm", "depth")
+    points = disc(FLOW_DEGREE / SOLAR_RADIUS / step)
+    points = points[points.any(axis=1)]
+    length = np.hypot(*points.T)
+    ratio = length * step * SOLAR_RADIUS / 120
+    random = np.random.default_rng([seed, 1])
+    parts = []
+    for speed in (poloidal, toroidal):
+        values = (random.normal(size=(len(points), 2)) @ [1, 1j]) * ratio / (1 + ratio**2)
+        values = values - values[::-1].conj()  # qhat is odd in q, and the flow is real.
+        parts.append(values * to_array(speed, "m/s", "a speed") / np.linalg.norm(values))
+    x_hat, y_hat = points.T / length
+    surface = np.stack([parts[0] * x_hat + parts[1] * y_hat, parts[0] * y_hat - parts[1] * x_hat])
+
+    def flow(x: Array, y: Array, z: float, t: float) -> tuple[Array, Array]:
+        ux, uy = fourier_sum(surface * np.exp(-((z / scale) ** 2)), points, step, x, y)
+        return ux, uy
+
+    return flow
+
+
+@dataclass(frozen=True, eq=False)
+class BoxFlow:
+    """A flow as Fourier coefficients on the periodic box, with u_z from mass conservation."""
+
+    flow: Flow
+    model: SolarModel
+    side: float
+
+    @property
+    def step(self) -> float:
+        return 2 * np.pi / self.side
+
+    @property
+    def points(self) -> Array:
+        return disc(FLOW_DEGREE / SOLAR_RADIUS / self.step)
+
+    def coefficients(self, heights: Array, time: float) -> Array:
+        """u_x, u_y and u_z in m/s, as [component, height, point]."""
+        levels = acoustic_grid(self.model, min(BOTTOM, *heights), np.linspace(0, 1, _LEVELS) ** 1.5)
+        levels, where = np.unique(np.concatenate([heights, levels]), return_inverse=True)
+        horizontal = self._horizontal(levels, time)
+        divergence = 1j * self.step * np.einsum("clp,pc->lp", horizontal, self.points)
+        # The density changes much faster than the flow does, so each layer gets its exact mass.
+        fine = np.linspace(levels[:-1], levels[1:], 33)
+        share = np.linspace(0, 1, 33)[:, None]
+        density = self.model.density_at(fine)
+        upper = np.trapezoid(density * share, fine, axis=0)[:, None]
+        lower = np.trapezoid(density * (1 - share), fine, axis=0)[:, None]
+        flux = np.zeros_like(divergence)
+        flux[:-1] = np.cumsum((lower * divergence[:-1] + upper * divergence[1:])[::-1], 0)[::-1]
+        vertical = flux / self.model.density_at(levels)[:, None]
+        return np.concatenate([horizontal, vertical[None]])[:, where[: len(heights)]]
+
+    def fields(self, heights: Array, time: float, x: Array, y: Array) -> Array:
+        """u_x, u_y, u_z, divergence and vorticity, as [field, height, y, x]."""
+        ux, uy, uz = self.coefficients(heights, time)
+        dx, dy = 1j * self.step * METRE * self.points.T
+        values = np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])
+        return fourier_sum(values, self.points, self.step, x, y)
+
+    def _horizontal(self, levels: Array, time: float) -> Array:
+        count = 6 * int(abs(self.points).max() + 1)
+        x = centred(count, self.side / count)
+        samples = np.empty((2, len(levels), count, count))
+        for i, level in enumerate(levels):
+            samples[0, i], samples[1, i] = self.flow(x[None, :], x[:, None], float(level), time)
+        if not (abs(samples) < 5000).all():
+            raise InputError("the flow must be finite and slower than 5000 m/s throughout the box")
+
+        def transform(values: Array) -> Array:
+            return fourier_coefficients(values, self.points, self.step, x, x) / count**2
+
+        result = transform(samples)
+        if np.sum(abs(result) ** 2) * count**2 >= (1 - 1e-9) * np.sum(samples**2):
+            return result
+        # The flow does not wrap round the box, so ease it to its mean outside the patch.
+        margin = np.clip((abs(x) / self.side * 2 * BOX_RATIO - 1) / (BOX_RATIO - 1), 0, 1)
+        ease = np.cos(np.pi / 2 * margin) ** 2
+        mean = samples.mean(axis=(2, 3), keepdims=True)
+        return transform(mean + (samples - mean) * np.outer(ease, ease))

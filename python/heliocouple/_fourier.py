@@ -1,0 +1,77 @@
+"""FFTW plans, and Fourier sums on arbitrary points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._units import Array
+
+
+def fast_length(length: int) -> int:
+    """The least size from `length` up with no prime factor above 5."""
+    while True:
+        rest = length
+        for prime in (2, 3, 5):
+            while rest % prime == 0:
+                rest //= prime
+        if rest == 1:
+            return length
+        length += 1
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def plan(source: Array, target: Array, axes: tuple[int, ...], sign: int) -> Callable[[], None]:
+    """An unnormalised transform with exp(sign i ...), which releases the GIL when called.
+
+    Estimated plans take no time to make, and give the same bits in every run.
+    """
+    import pyfftw  # Slow to import, and not every command needs it.
+
+    direction = "FFTW_FORWARD" if sign < 0 else "FFTW_BACKWARD"
+    transform = pyfftw.FFTW(source, target, axes, direction, ("FFTW_ESTIMATE",), threads=1)
+    execute: Callable[[], None] = transform.execute
+    return execute
+
+
+def disc(radius: float) -> Array:
+    """The integer points (x, y) within `radius` of the origin, as [point, 2]."""
+    reach = int(radius)
+    y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    inside = x**2 + y**2 <= radius**2
+    return np.stack([x[inside], y[inside]], axis=-1)
+
+
+def fourier_sum(values: Array, points: Array, step: float, x: Array, y: Array) -> Array:
+    """The real part of sum values[..., p] exp(i step points[p].(x, y)), as [..., y, x]."""
+    reach = int(abs(points).max())
+    grid = np.zeros((*values.shape[:-1], 2 * reach + 1, 2 * reach + 1), complex)
+    grid[..., points[:, 1] + reach, points[:, 0] + reach] = values
+    wavenumbers = step * np.arange(-reach, reach + 1)
+    columns = np.exp(1j * np.outer(y, wavenumbers)) @ grid
+    phase = np.outer(wavenumbers, x)
+    stacked = np.concatenate([columns.real, columns.imag], axis=-1)
+    precision = values.real.dtype
+    waves = np.concatenate([np.cos(phase), -np.sin(phase)]).astype(precision)
+    return stacked.astype(precision) @ waves
+
+
+def fourier_coefficients(images: Array, points: Array, step: float, x: Array, y: Array) -> Array:
+    """The sums over pixels of images[..., y, x] exp(-i step points[p].(x, y)), as [..., p]."""
+    reach = int(abs(points).max())
+    wavenumbers = step * np.arange(-reach, reach + 1)
+    phase = np.outer(x, wavenumbers)
+    rows = images @ np.cos(phase) - 1j * (images @ np.sin(phase))
+    grid = np.exp(-1j * np.outer(wavenumbers, y)) @ rows
+    return np.asarray(grid[..., points[:, 1] + reach, points[:, 0] + reach])
+
+
+def centred(count: int, pixel: float) -> Array:
+    """Pixel positions along one axis, measured from its middle."""
+    return (np.arange(count) - (count - 1) / 2) * pixel

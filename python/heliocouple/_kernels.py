@@ -1,0 +1,118 @@
+"""The sensitivity of each B to the poloidal and the toroidal flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _core, _response
+from ._basis import Basis, DepthGrid
+from ._couplings import Couplings, Pairs
+from ._eigen import solve_modes
+from ._engine import engine
+from ._lattice import IMAGES, frames_of
+from ._model import SolarModel, solar_model
+from ._reference import ORDERS
+from ._runtime import serial_blas
+from ._survey import Survey, orders_of
+from ._units import METRE, Array
+
+#: The depth integrals are smooth in both wavenumbers, and are tabulated in this step of kR.
+_TABLE_STEP = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """Tables of depth integrals, from which the kernel of any pair follows.
+
+    With the horizontal flow at q written as the sum over j of f_j(z) [a_j qhat + b_j qhat x e_z],
+    <B> = i sum over j of (K_poloidal,j a_j + K_toroidal,j b_j).
+    """
+
+    _survey: Survey
+    _grid: DepthGrid
+    _position: Array
+    _tables: dict[str, Array]
+
+    def at(self, pairs: Pairs) -> Array:
+        """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
+        rows = np.empty((len(pairs.k), 2, self._tables[pairs._name].shape[-1]), np.float32)
+        engine(None).kernel_rows(*self._arguments(pairs._name), pairs._stored, rows=rows)
+        stored = self._survey.shifts[pairs._stored[:, 2]]
+        turns = frame_turns(stored, IMAGES[pairs._turns], np.array(pairs.q))
+        return (turns @ rows)[..., : self._grid.basis.functions]
+
+    def against_height(self, pairs: Pairs, height: Array) -> Array:
+        """K as a function of `height` (Mm), for each Mm, as [pair, 2, height]."""
+        grid = self._grid
+        return self.at(pairs) @ np.linalg.solve(grid.gram, grid.functions(np.asarray(height)).T)
+
+    def _arguments(self, name: str) -> tuple[Array, Array, Array, Array, float]:
+        survey = self._survey
+        step = survey.patch.step * METRE
+        return self._tables[name], survey.points, survey.shifts, self._position, step
+
+
+def frame_turns(shifts: Array, images: Array, targets: Array) -> Array:
+    """Takes (poloidal, toroidal) parts at `shifts`, turned by `images`, to those at `targets`."""
+    return frames_of(targets) @ images @ frames_of(shifts).mT
+
+
+def compute_kernels(
+    couplings: Couplings,
+    *,
+    model: SolarModel | None = None,
+    basis: Basis | None = None,
+    threads: int | None = None,
+) -> Kernels:
+    """The kernels of M = integral of rho conj(xi').(u.grad xi) dz, for a flow that conserves mass."""
+    with serial_blas():
+        grid = DepthGrid.of(basis or Basis(), model or solar_model())
+        return tabulate_kernels(couplings._survey, grid, engine(threads))
+
+
+def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Kernels:
+    modes_degree = survey.patch.degree(survey.points)
+    first, last = int(modes_degree.min() // _TABLE_STEP), int(modes_degree.max() // _TABLE_STEP)
+    degree = np.arange(first, last + 3) * _TABLE_STEP
+    position = (modes_degree / _TABLE_STEP - first).clip(0).astype(np.float32)
+    highest = max(max(orders_of(name)) for name in survey.rules)
+    modes = solve_modes(grid.model, degree, min(highest + _response.REACH + 1, ORDERS))
+
+    z = grid.height
+    shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])
+    # Half of the density goes to each eigenfunction, which keeps every factor near 1.
+    density = grid.model.density_at(z)[:, None]
+    shapes = np.ascontiguousarray((shapes * np.sqrt(density)[..., None]).transpose(3, 2, 0, 1), np.float32)
+    count = grid.basis.functions
+    functions = np.zeros((2, count + -count % 8, len(z)), np.float32)
+    functions[:, :count] = np.stack([grid.functions(z), grid.columns(z) / density]).mT * grid.weight
+
+    tables = {}
+    for name in survey.rules:
+        nodes = _needed_nodes(survey, name, position, len(degree))
+        mix = _response.order_mix(survey, orders_of(name), degree, modes.surface, nodes)
+        integrals = np.empty((len(nodes), 4, functions.shape[1]), np.float32)
+        core.depth_integrals(shapes, nodes, mix, functions, integrals=integrals)
+        tables[name] = np.zeros((len(degree), len(degree), *integrals.shape[1:]), np.float32)
+        tables[name][nodes[:, 0], nodes[:, 1]] = integrals
+    return Kernels(survey, grid, position, tables)
+
+
+def _needed_nodes(survey: Survey, name: str, position: Array, count: int) -> Array:
+    """The corners of every cell of the table that could hold a pair, as [node, 2]."""
+    low, high = np.full((2, count - 1, 3), np.inf), np.full((2, count - 1, 3), -np.inf)
+    for side, rule in enumerate(survey.rules[name]):
+        used = rule[:, 2] > 0
+        np.minimum.at(low[side], position[used].astype(int), rule[used])
+        np.maximum.at(high[side], position[used].astype(int), rule[used])
+    gap = np.maximum(low[0, :, None, 0] - high[1, :, 0], low[1, :, 0] - high[0, :, None, 0])
+    high = high.clip(0)
+    cells = gap <= 1.001 * high[0, :, None, 2] * (high[0, :, None, 1] + high[1, :, 1]) / 2
+    rise = np.arange(count - 1) - np.arange(count - 1)[:, None]
+    cells &= abs(rise) <= survey.measurement.max_degree / _TABLE_STEP + 1
+    if len(set(orders_of(name))) == 1:
+        cells &= rise >= 0
+    corners = np.zeros((count, count), bool)
+    for down, right in np.ndindex(2, 2):
+        corners[down : count - 1 + down, right : count - 1 + right] |= cells
+    return np.ascontiguousarray(np.argwhere(corners), np.int32)

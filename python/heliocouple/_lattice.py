@@ -1,0 +1,50 @@
+"""The square lattice of wavevectors, stored as one octant and its eight images."""
+
+import numpy as np
+
+from ._fourier import disc
+from ._units import Array
+
+#: The eight symmetries as matrices. Bit 2 of the index swaps x and y; then bits 0 and 1 negate them.
+IMAGES = np.array(
+    [
+        np.diag([1 - 2 * (i & 1), 1 - (i & 2)]) @ np.eye(2, dtype=int)[:: -1 if i & 4 else 1]
+        for i in range(8)
+    ]
+)
+#: Image i of k is minus image i ^ OPPOSITE of k.
+OPPOSITE = 3
+
+
+def octant(lowest: float, highest: float) -> Array:
+    """The points with 0 <= y <= x and a length in the range, in blocks of 4 x 4 neighbours."""
+    points = disc(highest)
+    x, y = points.T
+    points = points[(y >= 0) & (y <= x) & (x**2 + y**2 >= lowest**2)]
+    x, y = points.T
+    return points[np.lexsort((x, y, x // 4, y // 4))].astype(np.int32)
+
+
+def images_of(points: Array) -> Array:
+    """Each point's eight images, as [point, image, 2]."""
+    return np.einsum("gij,pj->pgi", IMAGES, points)
+
+
+def multiplicity(points: Array) -> Array:
+    """How many different images each point of the octant has."""
+    return np.where((points[:, 1] == 0) | (points[:, 0] == points[:, 1]), 4, 8)
+
+
+def index_of(points: Array, wanted: Array) -> Array:
+    """Where each of `wanted` [..., 2] stands in `points`, or -1."""
+    reach = int(max(abs(points).max(), abs(wanted).max()))
+    table = np.full((2 * reach + 1, 2 * reach + 1), -1)
+    table[points[:, 0], points[:, 1]] = np.arange(len(points))
+    return table[wanted[..., 0], wanted[..., 1]]
+
+
+def frames_of(shifts: Array) -> Array:
+    """qhat and qhat x e_z for each q, as [..., 2, xy]. At q = 0, qhat is taken to be x."""
+    length = np.hypot(shifts[..., 0], shifts[..., 1])[..., None]
+    along = np.where(length > 0, shifts / np.maximum(length, 1), [1.0, 0.0])
+    return np.stack([along, along[..., ::-1] * [1, -1]], axis=-2)

@@ -1,0 +1,139 @@
+"""Maps of a flow, and the FITS file that holds them."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from ._errors import InputError
+from ._geometry import Place, read_place, read_steps
+from ._header import Keywords, make_header
+from ._images import open_pixels
+from ._output import PathLike, whole_file
+from ._units import Array, Measure, to_array
+from ._version import __version__
+
+MAPS_FORMAT = 1
+UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "1/s", "CURL": "1/s"}
+_STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "HCVERS", "COMMENT", ""}
+_COMMENTS = {"PIXEL": "[Mm]", "CADENCE": "[s]", "COVERAGE": "share of the frames observed"}
+
+
+@dataclass(frozen=True, eq=False)
+class FlowMaps:
+    """`images` UX, UY, UZ (m/s), DIV and CURL (1/s), and their one-sigma errors, such as UX_ERR.
+
+    Each is [height, y, x], or [time, height, y, x] if there are `times`, with NaN where nothing was
+    measured. `heights` and `pixel` are in Mm, and `times` in seconds from the first frame.
+    `resolution` holds the centres and widths of the averaging kernels, in Mm, for each height.
+    """
+
+    images: dict[str, Array]
+    heights: Array
+    pixel: float
+    times: Array | None = None
+    resolution: dict[str, Array] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    _place: Place = field(default_factory=Place)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.images[name.upper()]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.images.values())).shape
+
+    def plane(self, name: str, height: Measure = -0.5, step: int | None = None) -> Array:
+        """One image as [y, x] at the height nearest to `height` (Mm): at a time `step`, or the mean."""
+        if name.upper() not in self.images:
+            raise InputError(f"these maps hold {', '.join(self.images)}, and no {name}")
+        image = self[name][..., self._level(height), :, :]
+        if self.times is None or step is not None:
+            return image if self.times is None else image[step]
+        present = np.isfinite(image).sum(axis=0)
+        count = np.where(present > 0, present, np.nan)
+        if name.upper().endswith("_ERR"):
+            return np.sqrt(np.nansum(image**2, axis=0)) / count
+        return np.nansum(image, axis=0) / count
+
+    def _level(self, height: Measure) -> int:
+        return int(abs(self.heights - to_array(height, "Mm", "the height")).argmin())
+
+    def to_sunpy(self, name: str, height: Measure = -0.5, step: int | None = None) -> Any:
+        """One plane as a `sunpy.map.Map`. It needs sunpy, and a cube that stated its position."""
+        import sunpy.map
+
+        if not self._place.axes:
+            raise InputError("these maps have no position on the Sun: their cube stated none")
+        return sunpy.map.Map(self.plane(name, height, step), self._header(name.upper()))
+
+    def _header(self, name: str) -> fits.Header:
+        unit = UNITS[name.removesuffix("_ERR")]
+        return make_header({"BUNIT": unit} | self._place.cards(self.shape, self.pixel))
+
+
+def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a maps file, whole or not at all."""
+    stamp = {"HCKIND": "maps", "HCFORMAT": (MAPS_FORMAT, "format version"), "HCVERS": __version__}
+    settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
+    primary = fits.PrimaryHDU(header=make_header(stamp | settings))
+    primary.header.set("EXTEND", True, after="NAXIS")
+    hdus = [(primary.header, np.empty(0))]
+    for name, image in maps.images.items():
+        values = np.asarray(image, np.float32)
+        hdus.append((fits.ImageHDU(values, maps._header(name), name=name).header, values))
+    hdus.append(_table("DEPTHS", {"HEIGHT": maps.heights} | maps.resolution, "Mm"))
+    if maps.times is not None:
+        hdus.append(_table("TIMES", {"TIME": maps.times}, "s"))
+    with whole_file(path, overwrite, sum(data.nbytes for _, data in hdus)) as file:
+        for header, data in hdus:
+            file.write(header.tostring().encode())
+            file.write(data.astype(data.dtype.newbyteorder(">"), order="C").data)
+            file.write(bytes(-data.nbytes % 2880))
+
+
+def _table(name: str, columns: dict[str, Array], unit: str) -> tuple[fits.Header, Array]:
+    """A binary table of doubles. astropy's own would import astropy.table, which is slow."""
+    rows = np.stack(list(columns.values()), axis=1).astype(float)
+    cards: dict[str, Any] = {"XTENSION": "BINTABLE", "BITPIX": 8, "NAXIS": 2}
+    cards |= {"NAXIS1": 8 * len(columns), "NAXIS2": len(rows), "PCOUNT": 0, "GCOUNT": 1}
+    cards["TFIELDS"] = len(columns)
+    for i, title in enumerate(columns, 1):
+        cards |= {f"TTYPE{i}": title, f"TFORM{i}": "D", f"TUNIT{i}": unit}
+    return make_header(cards | {"EXTNAME": name}), rows
+
+
+def read_maps(path: PathLike) -> FlowMaps:
+    """Read a maps file of any released format version."""
+    open_pixels(path)  # Names the cause if this is no FITS file.
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as hdus:
+            if (version := hdus[0].header.get("HCFORMAT", 1)) > MAPS_FORMAT:
+                raise InputError(f"{path}: has format {version}; upgrade heliocouple to read it")
+            return _from_hdus(hdus, path)
+    except InputError:
+        raise
+    except (OSError, TypeError, ValueError, KeyError, fits.VerifyError) as error:
+        raise InputError(f"{path}: is a cut-off or damaged maps file; make it again") from error
+
+
+def _from_hdus(hdus: fits.HDUList, path: PathLike) -> FlowMaps:
+    names = [hdu.name for hdu in hdus if hdu.name.removesuffix("_ERR") in UNITS]
+    if not names:
+        raise InputError(f"{path}: is not a maps file; `flows`, `lct` and `simulate` write those")
+    depths = hdus["DEPTHS"].data
+    columns = {name.upper(): np.array(depths[name], float) for name in depths.names}
+    heights = columns.pop("HEIGHT")
+    times = np.array(hdus["TIMES"].data["TIME"], float) if "TIMES" in hdus else None
+    shape = (*(() if times is None else times.shape), len(heights), *hdus[names[0]].shape[-2:])
+    images = {name: hdus[name].data.astype(np.float32).reshape(shape) for name in names}
+    keywords = Keywords(hdus[names[0]].header.tostring()).over(Keywords(hdus[0].header.tostring()))
+    if (steps := read_steps(keywords)) is None or min(steps) < 0:
+        raise InputError(f"{path}: needs a positive CDELT1 and CDELT2, with their units")
+    start, stop = keywords.time("T_START"), keywords.time("T_STOP")
+    duration = stop - start if start is not None and stop is not None else 0.0
+    place = replace(read_place(keywords, shape), start=start, duration=duration)
+    settings = {key: value for key, value in hdus[0].header.items() if key not in _STRUCTURE}
+    return FlowMaps(images, heights, steps[0], times, columns, settings, place)

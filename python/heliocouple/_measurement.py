@@ -1,0 +1,134 @@
+"""What to measure: the estimator, the couplings, and their ranges."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._errors import InputError, require_choice
+from ._fourier import disc
+from ._units import SOLAR_RADIUS, Measure, to_array, to_positive
+
+METHODS = ("optimal", "paper")
+DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"
+#: Table 1 of Mani, Hanson & Hanasoge (2022): each coupling's ranges of kR, and their separations.
+_PAPER_TABLE = {
+    "f-f": ((400, 1000, 4.0), (1000, 1500, 1.1), (1500, 2000, 0.4)),
+    "p1-p1": ((400, 1000, 4.5), (1000, 1750, 2.0)),
+    "p2-p2": ((200, 1000, 3.0), (1000, 1300, 3.0)),
+}
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Pairs of modes from two ridges, named like "f-f" or "p1-p2".
+
+    Both modes have kR within `degrees`, which by default follows the fitted ridges. Their
+    frequencies differ by at most `separation` linewidths. One name may be given several times, with
+    a separation for each range; a pair takes that of its first mode.
+    """
+
+    name: str
+    degrees: tuple[float, float] | None = None
+    separation: float = 4.0
+
+    def __post_init__(self) -> None:
+        match = re.fullmatch(r"(f|p[1-9])\s*-\s*(f|p[1-9])", self.name.strip().lower())
+        if not match:
+            raise InputError(f"{self.name!r} is no coupling; join two of f, p1 ... p9, as in p1-p2")
+        object.__setattr__(self, "name", "-".join(sorted(match.groups())))
+        if self.degrees is not None and not 0 <= self.degrees[0] < self.degrees[1] < np.inf:
+            raise InputError(f"{self.name}: the range of kR must increase, not {self.degrees}")
+        if not 0 < self.separation < np.inf:
+            raise InputError(f"{self.name}: the separation must be positive")
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        first, second = (int(part[1:] or 0) for part in self.name.split("-"))
+        return first, second
+
+    def __str__(self) -> str:
+        if self.degrees is None:
+            return self.name if self.separation == 4 else f"{self.name}::{self.separation:g}"
+        return f"{self.name}:{self.degrees[0]:g}-{self.degrees[1]:g}:{self.separation:g}"
+
+
+def _parse(text: str, method: str) -> list[Coupling]:
+    """NAME, NAME:LOW-HIGH or NAME:LOW-HIGH:SEPARATION."""
+    match = re.fullmatch(r"([^:]*)(?::(?:(\d+\.?\d*)-(\d+\.?\d*))?(?::(\d*\.?\d+))?)?", text.strip())
+    if not match:
+        raise InputError(f"{text!r} is no coupling; write f-f, f-f:400-1000 or f-f:400-1000:4")
+    degrees = (float(match[2]), float(match[3])) if match[2] else None
+    coupling = Coupling(match[1], degrees, float(match[4] or 4))
+    if method != "paper" or degrees or coupling.name not in _PAPER_TABLE:
+        return [coupling]
+    return [
+        Coupling(coupling.name, (low, high), float(match[4] or separation))
+        for low, high, separation in _PAPER_TABLE[coupling.name]
+    ]
+
+
+@dataclass(frozen=True, init=False)
+class Measurement:
+    """How B and G are measured.
+
+    `method` is "optimal" (maximum-likelihood weights) or "paper" (the published estimator), and
+    sets the defaults of the rest. `couplings` is text such as "f-f,p1-p1:400-1000:2", or a list of
+    names and `Coupling`s. `window` is the full width, in linewidths, of the frequencies summed
+    around a mode. `frequencies` bounds them, in mHz. Flows are measured up to qR = `max_degree`.
+    `time_steps` is the number of maps across the cube, or None for the mean alone.
+    """
+
+    method: str
+    couplings: tuple[Coupling, ...]
+    window: float
+    frequencies: tuple[float, float]
+    max_degree: float
+    time_steps: int | None
+
+    def __init__(
+        self,
+        method: str = "optimal",
+        *,
+        couplings: str | Sequence[str | Coupling] | None = None,
+        window: float | None = None,
+        frequencies: Measure = None,
+        max_degree: float = 300.0,
+        time_steps: int | None = None,
+    ) -> None:
+        require_choice("the method", method, METHODS)
+        paper = method == "paper"
+        if couplings is None:
+            couplings = list(_PAPER_TABLE) if paper else DEFAULT_COUPLINGS
+        items = couplings.split(",") if isinstance(couplings, str) else couplings
+        parsed = [c for i in items for c in (_parse(i, method) if isinstance(i, str) else [i])]
+        if frequencies is None:
+            frequencies = (2, 5) if paper else (1.2, 6)
+        band = to_array(frequencies, "mHz", "frequencies")
+        if not parsed or band.shape != (2,) or not 0 <= band[0] < band[1]:
+            raise InputError("give at least one coupling, and two increasing frequencies in mHz")
+        if not 0 < max_degree <= 1000:
+            raise InputError(f"the greatest qR must be above 0 and at most 1000, not {max_degree}")
+        if time_steps is not None and not 1 <= time_steps <= 48:
+            raise InputError(f"the time steps must number from 1 to 48, not {time_steps}")
+        window = (3.0 if paper else 6.0) if window is None else window
+        vars(self).update(
+            method=method,
+            couplings=tuple(dict.fromkeys(parsed)),
+            window=to_positive(window, "", "the window"),
+            frequencies=tuple(band.tolist()),
+            max_degree=float(max_degree),
+            time_steps=time_steps,
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The couplings' names, each once."""
+        return tuple(dict.fromkeys(coupling.name for coupling in self.couplings))
+
+    def mode_counts(self, side: Measure) -> list[int]:
+        """For each coupling with a range of kR, its wavevectors in a square of `side` (Mm)."""
+        unit = 2 * np.pi * SOLAR_RADIUS / to_positive(side, "Mm", "side")
+        ranges = [coupling.degrees for coupling in self.couplings if coupling.degrees]
+        return [int((np.hypot(*disc(high / unit).T) >= low / unit).sum()) for low, high in ranges]

@@ -1,0 +1,123 @@
+"""Solar models: density and sound speed against height."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+
+from . import _reference_fit as fit
+from ._errors import InputError
+from ._tables import read_table
+from ._units import SOLAR_RADIUS, Array
+
+#: Models are cut to these heights, in Mm. The waves in use have no energy outside them.
+_DEEPEST, _HIGHEST = -250.0, 0.5
+_SOLAR_GRAVITY = 2.74e-4
+
+
+@dataclass(frozen=True, eq=False)
+class SolarModel:
+    """A plane-parallel atmosphere with constant gravity.
+
+    `height` is in Mm and increases, `density` is in g/cm^3, `sound_speed` in Mm/s and `gravity` in
+    Mm/s^2. The top is a free surface.
+    """
+
+    height: Array
+    density: Array
+    sound_speed: Array
+    gravity: float = _SOLAR_GRAVITY
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        if not (self.height.ndim == 1 and len(self.height) >= 10 and all(np.diff(self.height) > 0)):
+            raise InputError(f"{self.name}: a model needs at least 10 heights, in increasing order")
+        for values in (self.density, self.sound_speed):
+            if values.shape != self.height.shape or not np.all(np.isfinite(values) & (values > 0)):
+                raise InputError(f"{self.name}: density and sound speed must be positive throughout")
+
+    def density_at(self, height: Array) -> Array:
+        """Density in g/cm^3 at heights in Mm."""
+        return np.exp(np.interp(height, self.height, np.log(self.density)))
+
+    def sound_speed_at(self, height: Array) -> Array:
+        """Sound speed in Mm/s at heights in Mm."""
+        return np.interp(height, self.height, self.sound_speed)
+
+
+def acoustic_grid(model: SolarModel, bottom: float, fractions: Array) -> Array:
+    """The heights at `fractions` of the sound's travel time from the top down to `bottom`."""
+    depth = -model.height[::-1]
+    time = cumulative_trapezoid(1 / model.sound_speed[::-1], depth, initial=0)
+    return -np.interp(fractions * np.interp(-bottom, depth, time), time, depth)
+
+
+def gauss_nodes(edges: Array, count: int) -> tuple[Array, Array]:
+    """Nodes and weights of `count`-point Gauss quadrature on each interval between `edges`."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
+
+
+def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
+    """The built-in fit to Model S, or the model in an FGONG file, an ADIPLS file or a text table.
+
+    A table has columns r/R, sound speed and density in cgs: in that order, or found by their
+    titles. FGONG and ADIPLS files need the ``models`` extra.
+    """
+    if path is None:
+        knots = -np.log(1 - np.array(fit.HEIGHTS))
+        points = np.linspace(knots[0], knots[-1], 1500)
+        speed, density = np.exp(
+            CubicSpline(knots, (fit.LOG_SOUND_SPEED, fit.LOG_DENSITY), axis=1)(points)
+        )
+        return SolarModel(1 - np.exp(-points), density, speed, name="built-in")
+
+    kind = _kind(path)
+    radius, speed, density = _read_plain(path) if kind == "table" else _read_stellar(path, kind)
+    height, first = np.unique((radius - 1) * SOLAR_RADIUS, return_index=True)
+    if not (height[0] < -40 and -0.05 < height[-1] < 70):
+        raise InputError(f"{path}: r/R must run from below 0.94 up to the photosphere, at 1")
+    keep = (height >= _DEEPEST) & (height <= _HIGHEST)
+    model = SolarModel(
+        height[keep], density[first][keep], speed[first][keep] * 1e-8, name=os.fspath(path)
+    )
+    if not 0.004 < model.sound_speed_at(np.zeros(1))[0] < 0.016:
+        raise InputError(f"{path}: the photosphere's sound speed is not near 8e5; give it in cm/s")
+    return model
+
+
+def _kind(path: str | os.PathLike[str]) -> str:
+    try:
+        with open(path, "rb") as file:
+            start = file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    # A Fortran record opens with its length, and FGONG's fifth line holds four integers.
+    if len(start) > 4 and int.from_bytes(start[:4], "little") == os.path.getsize(path) - 8:
+        return "ADIPLS"
+    sizes = b"".join(start.splitlines()[4:5]).split()
+    return "FGONG" if len(sizes) == 4 and all(word.isdigit() for word in sizes) else "table"
+
+
+def _read_plain(path: str | os.PathLike[str]) -> tuple[Array, Array, Array]:
+    table = read_table(path, 3)
+    found = [table.find(p) for p in (r"(r|x|radius)(\b|_)", r"cs?(\b|_)|sound", r"rho|dens")]
+    columns = [column for column in found if column is not None]
+    radius, speed, density = table.values[:, columns if len(columns) == 3 else [0, 1, 2]].T
+    return radius, speed, density
+
+
+def _read_stellar(path: str | os.PathLike[str], kind: str) -> tuple[Array, Array, Array]:
+    try:
+        from tomso import adipls, fgong
+    except ImportError as error:
+        raise InputError(f"{path}: {kind} files need tomso: pip install tomso") from error
+    try:
+        star = (fgong.load_fgong if kind == "FGONG" else adipls.load_amdl)(os.path.abspath(path))
+        with np.errstate(all="ignore"):
+            return star.x, star.cs, star.rho
+    except (ValueError, IndexError, OSError) as error:
+        raise InputError(f"{path}: is not a whole {kind} file ({error})") from error

@@ -1,0 +1,62 @@
+"""Writes files whole or not at all."""
+
+import contextlib
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from ._errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, overwrite: bool, size: float = 0) -> None:
+    """Refuse, before any work is done, an output of about `size` bytes that cannot be written."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: is a folder; give a file name")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path}: is not an ordinary file; give another name")
+    if target.exists() and not overwrite:
+        raise InputError(f"{path}: exists already; give --overwrite to replace it")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist; make it first")
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"{path}: the folder {target.parent} is not writable; choose another")
+    if size > (free := shutil.disk_usage(target.parent).free):
+        raise InputError(
+            f"{path}: no room: it needs {size / 1e6:.1f} MB and the disk has {free / 1e6:.1f} MB "
+            "free; clear some space, or write elsewhere"
+        )
+
+
+def partial_files(path: PathLike) -> list[Path]:
+    """What killed writers of `path` have left behind."""
+    target = Path(path)
+    prefix = f".{target.name[:200]}."
+    return [p for p in target.parent.glob(".*.part") if p.name[:-13] == prefix]
+
+
+@contextlib.contextmanager
+def whole_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[BinaryIO]:
+    """Write under a hidden name, and take the real one only when all is written."""
+    check_output(path, overwrite, size)
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.part")
+    try:
+        with open(partial, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        check_output(path, overwrite)
+        os.replace(partial, target)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror or error}; "
+            "clear some space, or write elsewhere"
+        ) from error
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,58 @@
+"""How much of each pair of orders' coupling ends up in one measured B.
+
+A flow also scatters a mode into the other ridges, far from their resonance. That shifts the mode's
+phase at the surface, which looks just like the poloidal signal, and grows against it as q^2. So the
+kernel of a measurement is a mix of the kernels of neighbouring orders.
+"""
+
+import numpy as np
+
+from ._survey import Survey
+from ._units import Array
+
+#: Orders this far from the two in use are in the mix.
+REACH = 1
+
+
+def order_mix(
+    survey: Survey, orders: tuple[int, int], degree: Array, surface: Array, nodes: Array
+) -> Array:
+    """The weights T of <B> = sum over orders a, b of T_ab M_ab, as [node, a, b].
+
+    T_ab = Re sum g conj(Hw) H_ab / sum g |Hw|^2, where H_ab is Hw for the orders a and b. `nodes`
+    [node, 2] index the two modes' `degree`, and `surface` is V as [order, degree].
+    """
+    count = len(surface)
+    mix = np.zeros((len(nodes), count, count), np.float32)
+    if not survey.optimal:
+        mix[:, orders[0], orders[1]] = 1
+        return mix
+
+    # The ridges are many bins wide, so a long cube's bins can be thinned.
+    stride = max(len(survey.bins) // 200, 1)
+    frequency = survey.bins[::stride] * survey.patch.resolution
+    lines = survey.lines(degree)[:, :count]
+    w = (frequency * 50).astype(np.float32)
+    centre, width, height = (lines * [[[50]], [[50]], [[1]]]).astype(np.float32)[..., None]
+    inverse = 1 / ((centre**2 - w**2) ** 2 + (w * width) ** 2)
+    v = np.maximum(surface / surface.max(), 1e-3).astype(np.float32)[..., None]
+    x = height * (centre * width) ** 2 * inverse / v
+    y = v * w * inverse * (centre**2 - w**2 + 1j * w * width)
+    # A Dopplergram shows the velocity of moving gas, dxi/dt + u.grad(xi), which adds this factor.
+    seen = y * (centre**2 + w**2) / (2 * w**2)
+    power = survey.ridges.power(degree, frequency).astype(np.float32)
+
+    (n, m), (i, j) = orders, nodes.T
+    first, second = (survey.window(lines[0, o], lines[1, o]) for o in orders)
+    bins = np.arange(0, len(survey.bins), stride)
+    inside = (bins >= np.minimum(first[i], second[j])[:, :1]) & (
+        bins < np.maximum(first[i], second[j])[:, 1:]
+    )
+    model = x[n, i] * y[m, j] + x[m, j] * y[n, i].conj()
+    weight = model.conj() * inside / (power[i] * power[j])
+    norm = np.maximum((weight * model).real.sum(axis=1), 1e-30)
+    for a in range(max(n - REACH, 0), min(n + REACH + 1, count)):
+        left, right = weight * x[a, i], weight * seen[a, i].conj()
+        for b in range(max(m - REACH, 0), min(m + REACH + 1, count)):
+            mix[:, a, b] = (left * seen[b, j] + right * x[b, j]).real.sum(axis=1) / norm
+    return mix

@@ -1,0 +1,84 @@
+"""Checks that a cube's ridges are where the Sun's are, and says what is wrong if not."""
+
+import numpy as np
+
+from ._errors import InputError, warn
+from ._reference import reference_ridges
+from ._ridges import RingPower
+from ._spectrum import Patch
+from ._units import DEGREE, MICROHERTZ, Array
+
+#: The factors by which a pixel size or a cadence is tried.
+_FACTORS = np.exp(np.arange(-210, 211) * 0.01)
+#: A pixel size off by more than the first share draws a warning, and by the second a refusal.
+_DOUBTFUL, _WRONG = 0.045, 0.085
+#: Ridges must stand this many standard deviations above what noise would give.
+_DETECTION = 8.0
+
+
+def _contrast(rings: RingPower) -> Array:
+    """The logarithm of the power, less its running mean over 400 microhertz."""
+    logarithm = np.log(np.maximum(rings.power, 1e-9 * rings.power.mean() + 1e-30))
+    half = max(round(200 * MICROHERTZ / (rings.frequency[1] - rings.frequency[0])), 1)
+    padded = np.pad(logarithm, ((0, 0), (half + 1, half)), mode="reflect", reflect_type="odd")
+    total = np.cumsum(padded, axis=1, dtype=float)
+    return logarithm - (total[:, 2 * half + 1 :] - total[:, : -2 * half - 1]) / (2 * half + 1)
+
+
+def _scores(rings: RingPower, contrast: Array, pixel: Array, cadence: Array) -> tuple[Array, Array]:
+    """The contrast summed along the Sun's ridges, and its terms, if the scales were so multiplied."""
+    grid = np.geomspace(200, 2400, 512)
+    frequency = reference_ridges(grid, 6)[0]
+    place = np.rint(np.log(rings.degree / pixel[:, None] / 200) / np.log(grid[1] / 200)).astype(int)
+    true = frequency[:, np.clip(place, 0, len(grid) - 1)]
+    step = rings.frequency[1] - rings.frequency[0]
+    column = np.rint((true * cadence[:, None] - rings.frequency[0]) / step).astype(int)
+    seen = (place >= 0) & (place < len(grid)) & (column >= 0) & (column < contrast.shape[1])
+    seen &= true < 5300 * MICROHERTZ
+    values = contrast[np.arange(len(contrast)), column * seen] * seen
+    return values.sum(axis=(0, 2)), seen.sum(axis=(0, 2))
+
+
+def locate_ridges(rings: RingPower, patch: Patch) -> float:
+    """The factor on kR, close to 1, that puts the Sun's ridges on the cube's."""
+    contrast = _contrast(rings)
+    same = np.ones_like(_FACTORS)
+    # The scatter from one bin to the next measures the noise, whatever the ridges do.
+    noise = np.median(abs(np.diff(contrast, 2, axis=1))) / 0.6745 / 6**0.5
+
+    def best(pixel: Array, cadence: Array) -> tuple[float, float]:
+        score, terms = _scores(rings, contrast, pixel, cadence)
+        i = int(score.argmax())
+        clear = score[i] > max(_DETECTION * noise * terms[i] ** 0.5, 0.04 * terms[i])
+        return float(_FACTORS[i]), float(score[i]) if clear else 0.0
+
+    factor, score = best(_FACTORS, same)
+    if score and abs(np.log(factor)) < _WRONG:
+        if abs(np.log(factor)) > _DOUBTFUL:
+            warn(f"{patch.name}: the ridges suggest a pixel of {patch.pixel * factor:.3f} Mm")
+        return 1 / factor
+
+    slower, other_score = best(same, _FACTORS)
+    if not score and not other_score:
+        raise InputError(
+            f"{patch.name}: shows none of the Sun's ridges: it holds no waves, or its axis order "
+            "is not [time, y, x], or its pixel size or cadence is far out"
+        )
+    pixel = patch.pixel * _rounded(factor)
+    guesses = [
+        (score, f"the pixel size is {pixel:.3g} Mm (--pixel {pixel / DEGREE:.3g}deg)"),
+        (other_score, f"the cadence is --cadence {patch.cadence * _rounded(slower):.3g}s"),
+    ]
+    likely = [text for merit, text in sorted(guesses, reverse=True) if merit > 0.7 * max(guesses)[0]]
+    raise InputError(
+        f"{patch.name}: the ridges are not where the Sun's are for {patch.pixel:.4g} Mm and "
+        f"{patch.cadence:g} s; most likely {', or else '.join(likely)}"
+    )
+
+
+def _rounded(factor: float) -> float:
+    """The usual slips are simple ratios, so name one if it is within the search's own error."""
+    simple = np.array([2, 3, 4, 3 / 2, 4 / 3, 8])
+    simple = np.concatenate([simple, 1 / simple])
+    nearest = simple[abs(np.log(simple / factor)).argmin()]
+    return float(nearest) if abs(np.log(nearest / factor)) < 0.035 else factor

@@ -1,0 +1,101 @@
+"""Threads, memory and progress bars."""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ._errors import InputError
+
+T = TypeVar("T")
+_MAX_THREADS = 1024
+
+
+def thread_count(threads: int | None) -> int:
+    """The threads to use: as asked, else OMP_NUM_THREADS, else every core that we may run on."""
+    if threads is not None:
+        if not 1 <= threads <= _MAX_THREADS:
+            raise InputError(f"threads must be from 1 to {_MAX_THREADS}, not {threads}")
+        return int(threads)
+    setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    if setting.isdigit() and int(setting) > 0:
+        return min(int(setting), _MAX_THREADS)
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread: our matrices are small, and its idle threads spin on our cores."""
+    with threadpool_limits(1, user_api="blas"):
+        yield
+
+
+def memory_limit() -> float:
+    """The bytes that this process can hope for: the machine's, or its container's if fewer."""
+    limits = [float("inf")]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(name: str, needed: float) -> None:
+    if needed > (limit := memory_limit()):
+        raise InputError(
+            f"{name}: the job needs about {needed / 1e9:.1f} GB of memory and there are "
+            f"{limit / 1e9:.1f} GB; use a shorter or a smaller cube"
+        )
+
+
+def progress_bar(label: str, total: int, show: bool) -> "tqdm[Any]":
+    """A bar on standard error, drawn only on a terminal and only once the work proves slow."""
+    return tqdm(desc=label, total=total, disable=None if show else True, delay=0.5, leave=False)
+
+
+def run_workers(
+    make_worker: Callable[[], Callable[[T], int]],
+    tasks: Iterable[T],
+    threads: int,
+    bar: "tqdm[Any] | None" = None,
+) -> None:
+    """Share `tasks` among threads. Each makes its own worker, which returns the units it did."""
+    pending: queue.SimpleQueue[T] = queue.SimpleQueue()
+    for task in tasks:
+        pending.put(task)
+    stop = threading.Event()
+
+    def drain() -> None:
+        try:
+            work = make_worker()
+            while not stop.is_set():
+                try:
+                    task = pending.get_nowait()
+                except queue.Empty:
+                    return
+                done = work(task)
+                if bar is not None:
+                    bar.update(done)
+        except BaseException:
+            stop.set()
+            raise
+
+    # The calling thread works too, so Ctrl-C reaches it between two tasks.
+    with ThreadPoolExecutor(threads) as pool:
+        others = [pool.submit(drain) for _ in range(min(threads, pending.qsize()) - 1)]
+        drain()
+        for other in others:
+            other.result()

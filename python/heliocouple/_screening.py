@@ -1,0 +1,85 @@
+"""Finds what is not signal in a cube: the static image, bad pixels, and frames that were filled in."""
+
+import numpy as np
+
+from ._cube import Cube
+from ._errors import InputError, warn
+from ._units import Array
+
+#: A pixel this many standard deviations from the static image is a spike.
+SPIKE = 8.0
+#: Below this share of observed frames the user is warned.
+_LOW_COVERAGE = 0.8
+_REFERENCE_FRAMES = 7
+
+
+def sparse_sample(frame: Array, count: int = 256) -> Array:
+    """About `count` of a frame's pixels, on an even grid."""
+    step = max(int((frame.size / count) ** 0.5), 1)
+    return frame[step // 2 :: step, step // 2 :: step]
+
+
+def typical(values: Array) -> float:
+    """The median of the finite values, or NaN if they are none or all alike."""
+    finite = np.sort(values[np.isfinite(values)])
+    if not len(finite) or finite[0] == finite[-1]:
+        return np.nan
+    return float(finite[len(finite) // 2])
+
+
+def usable_frames(cube: Cube, count: int) -> list[int]:
+    """Up to `count` frames that hold data, spread over the cube."""
+    found = []
+    for run in np.array_split(np.arange(cube.shape[0]), min(count, cube.shape[0])):
+        # Probing a few frames of each run keeps the refusal of an empty cube quick.
+        for index in run[np.unique(np.arange(16) * len(run) // 16)]:
+            if np.isfinite(typical(sparse_sample(cube.read(index, index + 1)[0]))):
+                found.append(int(index))
+                break
+    if not found:
+        raise InputError(
+            f"{cube.name}: holds no data: its frames are all NaN, blank or constant; "
+            "check the export"
+        )
+    return found
+
+
+def static_image(cube: Cube) -> tuple[Array, float]:
+    """The median of a few frames, each less its own offset, and the frames' scatter about it.
+
+    It holds the rotation and the supergranules. Filling a bad pixel with it leaves no step.
+    """
+    frames = np.concatenate([cube.read(i, i + 1) for i in usable_frames(cube, _REFERENCE_FRAMES)])
+    frames[np.isinf(frames)] = np.nan
+    offsets = np.array([typical(sparse_sample(frame, 4096)) for frame in frames], np.float32)
+    with np.errstate(all="ignore"):
+        frames -= offsets[:, None, None]
+        changes = np.diff([sparse_sample(frame, 4096) for frame in frames], axis=0)
+    scatter = typical(abs(changes[changes != 0])) / 0.954
+    if not 1e-30 < scatter < 1e30:
+        raise InputError(f"{cube.name}: holds no waves: its frames do not change; check the export")
+    middle = (np.count_nonzero(~np.isnan(frames), axis=0) - 1) // 2
+    frames.sort(axis=0)
+    reference = np.take_along_axis(frames, middle[None], axis=0)[0]
+    # Where the few frames all lack a pixel, the others may still have it.
+    return np.nan_to_num(reference, nan=0, posinf=0, neginf=0), scatter
+
+
+def invented_frames(series: Array, observed: Array) -> Array:
+    """Which frames repeat a neighbour or lie on the line between two, judged on [frame, sample]."""
+
+    def still(order: int) -> Array:
+        change = (abs(np.diff(series, order, axis=0)) ** 2).sum(axis=1)
+        whole = np.convolve(observed, np.ones(order + 1), "valid") == order + 1
+        return whole & (change <= 1e-3 * np.quantile(change[whole], 0.9) if whole.any() else False)
+
+    repeats = still(1)
+    invented = np.r_[False, repeats] | np.r_[False, still(2), False]
+    if repeats[0]:  # A gap at the start is filled with the frame that ends it.
+        invented[0], invented[repeats.argmin()] = True, False
+    return invented
+
+
+def report_coverage(name: str, observed: int, total: int) -> None:
+    if observed < _LOW_COVERAGE * total:
+        warn(f"{name}: low coverage: only {observed / total:.0%} of the frames were observed")

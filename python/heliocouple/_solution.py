@@ -1,0 +1,94 @@
+"""The result of an inversion: the flow's Fourier coefficients, with errors and averaging kernels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._basis import DepthGrid
+from ._errors import InputError
+from ._lattice import frames_of
+from ._spectrum import Patch
+from ._units import METRE, Array
+
+
+@dataclass(frozen=True, eq=False)
+class FlowSolution:
+    """The transform of w^2 u / <w^2>, where w is the window, as [harmonic, height, part, q].
+
+    The parts of `velocity` are along qhat (poloidal), along qhat x e_z (toroidal) and upward, in m/s.
+    The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel, t from the first
+    frame, and sigma = `frequencies`[harmonic] in rad/s. `variance` is infinite where nothing was
+    measured. `wavevectors` are lattice points, to be multiplied by `step` for rad/Mm. `misfit` is
+    the mean of |B|^2 / G at each q, which is 1 for pure noise.
+    """
+
+    heights: Array
+    wavevectors: Array
+    velocity: Array
+    variance: Array
+    misfit: Array
+    settings: dict[str, Any]
+    _patch: Patch
+    _grid: DepthGrid
+    _averaging: Array  # [height, poloidal and toroidal, q, function]
+    _widths: Array  # of the SOLA targets; empty for RLS
+
+    @property
+    def step(self) -> float:
+        return self._patch.step
+
+    @property
+    def frequencies(self) -> Array:
+        return np.arange(len(self.velocity)) * self._patch.resolution
+
+    @property
+    def poloidal_potential(self) -> Array:
+        """P in m^3/s as [harmonic, height, q], where rho u = curl curl (rho P e_z) + ..., NaN at 0."""
+        return self.velocity[:, :, 2] * self._inverse_wavenumber() ** 2
+
+    @property
+    def toroidal_potential(self) -> Array:
+        """T in m^2/s as [harmonic, height, q], where u = ... + curl (T e_z), NaN at q = 0."""
+        return -1j * self.velocity[:, :, 1] * self._inverse_wavenumber()
+
+    def _inverse_wavenumber(self) -> Array:
+        length = np.hypot(*self.wavevectors.T) * self.step * METRE
+        return 1 / np.where(length > 0, length, np.nan)
+
+    def averaging_kernels(self, height: Array, q: tuple[int, int] | None = None) -> Array:
+        """The averaging kernels for each Mm, as [target height, poloidal and toroidal, `height`].
+
+        They are those of the lattice point `q`, or by default the mean over all that were measured.
+        """
+        if q is None:
+            weight = np.isfinite(self.variance[0, :, :2])
+        else:
+            weight = np.broadcast_to((self.wavevectors == q).all(axis=1), self._averaging.shape[:-1])
+            if not weight.any():
+                raise InputError(f"q = {q} is not among the solution's lattice points")
+        mean = np.einsum("hcq,hcqj->hcj", weight, self._averaging)
+        mean /= np.maximum(weight.sum(axis=-1), 1)[..., None]
+        return mean @ self._grid.functions(np.asarray(height, dtype=float)).T
+
+    def resolution(self) -> tuple[Array, Array]:
+        """The mean averaging kernels' centres and widths in Mm, each as [height, 2].
+
+        The centre is the median of the kernel's magnitude. The width is the standard deviation of
+        the Gaussian that has the same quartiles, so side lobes make a kernel wider.
+        """
+        z = np.linspace(self._grid.basis.bottom, self._grid.model.height[-1], 2000)
+        share = np.cumsum(abs(self.averaging_kernels(z)), axis=-1)
+        quartiles = [z[(share >= p * share[..., -1:]).argmax(axis=-1)] for p in (0.25, 0.5, 0.75)]
+        low, middle, high = np.where(share[..., -1] > 0, quartiles, np.nan)
+        return middle, (high - low) / 1.349
+
+    def _cartesian(self) -> tuple[Array, Array]:
+        """u_x, u_y and u_z, and their variances, with zeros where nothing was measured."""
+        turn = np.zeros((len(self.wavevectors), 3, 3))
+        turn[:, :2, :2], turn[:, 2, 2] = frames_of(self.wavevectors), 1
+        variance = np.nan_to_num(self.variance, posinf=0)
+        return (
+            np.einsum("shpq,qpc->shcq", self.velocity, turn),
+            np.einsum("shpq,qpc->shcq", variance, turn**2),
+        )
