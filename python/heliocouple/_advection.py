@@ -16,7 +16,7 @@ from ._units import METRE, Array
 #: A layer leaves out the wavenumbers whose modes have less than this share of their energy in it.
 _NEGLIGIBLE = 2e-5
 #: An evolving flow is evaluated this often, in seconds, and is linear in between.
-_FLOW_INTERVAL = 900.0
+FLOW_INTERVAL = 900.0
 #: Spare columns, without which the rows of some grids fight over the same cache lines.
 _PAD = 4
 
@@ -91,7 +91,7 @@ class Advection:
 
     def _sample(self, index: int) -> list[Array]:
         if index not in self._samples:
-            values = self.box.coefficients(self.heights, index * _FLOW_INTERVAL)
+            values = self.box.coefficients(self.heights, index * FLOW_INTERVAL)
             self._samples.pop(index - 2, None)
             self._samples[index] = [
                 layer.velocity(values[:, i]) for i, layer in enumerate(self.layers)
@@ -99,7 +99,7 @@ class Advection:
         return self._samples[index]
 
     def __call__(self, amplitudes: Array, time: float, pool: Executor) -> Array:
-        index, share = divmod(time / _FLOW_INTERVAL if self.evolving else 0.0, 1)
+        index, share = divmod(time / FLOW_INTERVAL if self.evolving else 0.0, 1)
         before = self._sample(int(index))
         after = self._sample(int(index) + 1) if share else before
 

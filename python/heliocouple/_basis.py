@@ -35,7 +35,7 @@ class Basis:
 class DepthGrid:
     """A basis in a model, with a quadrature for every integral over height.
 
-    `height` increases and `weight` is its dz. `inside` marks the nodes above the basis's bottom.
+    `height` increases and `weight` is its dz.
     """
 
     basis: Basis
@@ -50,19 +50,11 @@ class DepthGrid:
         lower = -np.geomspace(-max(model.height[0], -150), -bottom, 5)
         return cls(basis, model, *gauss_nodes(np.r_[lower[:-1], upper], 4))
 
-    @property
-    def inside(self) -> Array:
-        return self.height > self.basis.bottom
-
     def functions(self, height: Array) -> Array:
         """The basis functions, as [height, function]."""
         fractions = np.linspace(0, 1, 2000)
         depths = -acoustic_grid(self.model, self.basis.bottom, fractions)
-        return self.on_fractions(np.interp(-height, depths, fractions))
-
-    def on_fractions(self, fraction: Array) -> Array:
-        """The basis functions at fractions of the acoustic depth of the bottom."""
-        count = self.basis.functions
+        fraction, count = np.interp(-height, depths, fractions), self.basis.functions
         if self.basis.kind == "chebyshev":
             return np.polynomial.chebyshev.chebvander(2 * fraction - 1, count - 1)
         knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")
@@ -86,4 +78,4 @@ class DepthGrid:
     def gram(self) -> Array:
         """The integrals of f_i f_j dz."""
         values = self.functions(self.height)
-        return values.T * (self.weight * self.inside) @ values
+        return values.T * (self.weight * (self.height > self.basis.bottom)) @ values

@@ -44,7 +44,11 @@ def _filter(image: Array, pixel: float, degree: float, width: float, smoothing: 
     """Taper [..., y, x], with NaN as 0, and keep a Gaussian band of qR."""
     shape = image.shape[-2:]
     taper = np.cos(np.pi / 2 * np.clip((_radius(shape) - _FLAT) / (_EDGE - _FLAT), 0, 1)) ** 2
-    q = 2 * np.pi * np.hypot(np.fft.fftfreq(shape[0], pixel)[:, None], np.fft.rfftfreq(shape[1], pixel))
+    q = (
+        2
+        * np.pi
+        * np.hypot(np.fft.fftfreq(shape[0], pixel)[:, None], np.fft.rfftfreq(shape[1], pixel))
+    )
     band = np.exp(-(((q * SOLAR_RADIUS - degree) / width) ** 2 + (q * smoothing) ** 2) / 2)
     band *= q * SOLAR_RADIUS <= max(_CUT, degree + 2 * width)
     return np.fft.irfft2(np.fft.rfft2(np.nan_to_num(image) * taper) * band, shape)
@@ -75,9 +79,7 @@ def _positions(maps: FlowMaps, other: FlowMaps) -> Array:
     if len(frames) == 1 and "" not in frames:
         from astropy.wcs import WCS
 
-        ours, theirs = (
-            WCS(m._header("DIV"), fix=False) for m in (maps, other)
-        )
+        ours, theirs = (WCS(m._header("DIV"), fix=False) for m in (maps, other))
         return np.array(theirs.wcs_world2pix(*ours.wcs_pix2world(columns, rows, 0), 0)[::-1])
     # Without a common frame on the Sun, the two grids share their centre.
     middles = [(np.array(m.shape[-2:])[:, None, None] - 1) / 2 for m in (maps, other)]

@@ -85,7 +85,9 @@ class Couplings:
             raise InputError(f"{name} was not measured at harmonic {harmonic}")
         if index_of(survey.shifts, np.array(q)) < 0:
             raise InputError(f"q = {q} is not among the measured lattice points")
-        matches = (images_of(survey.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]).all(-1)
+        matches = (
+            images_of(survey.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]
+        ).all(-1)
         rows = []
         for block in (block for block in self._blocks if block.name == name):
             for backwards in (False, True):
@@ -124,7 +126,9 @@ def measure_couplings(
     with serial_blas():
         survey = plan_survey(spectrum, ridges, measurement or Measurement())
         core = engine(threads)
-        count = sum(len(pairs) for name in survey.rules for pairs in _pair_lists(survey, name, core))
+        count = sum(
+            len(pairs) for name in survey.rules for pairs in _pair_lists(survey, name, core)
+        )
         held = 88 * count * (2 * survey.harmonics + 1) + 2 * spectrum._values.nbytes
         require_memory(survey.patch.name, held)
         blocks = measure_blocks(spectrum, survey, model or solar_model(), core, progress)
@@ -185,7 +189,12 @@ def measure_blocks(
         own = np.ascontiguousarray(np.c_[(lines * in_bins)[:, order].T, surface[order]], np.float32)
         first_bin = float(survey.bins[0])
         core.line_profiles(
-            every_line, own, background, first_bin=first_bin, optimal=survey.optimal, profile=profile
+            every_line,
+            own,
+            background,
+            first_bin=first_bin,
+            optimal=survey.optimal,
+            profile=profile,
         )
         return profile, survey.window(lines[0, order], lines[1, order])
 

@@ -1,7 +1,8 @@
 """A time series of images, streamed from files or from an array."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -12,6 +13,7 @@ from ._geometry import Place, check_axis_order, read_cadence, read_place, read_s
 from ._header import Keywords, make_header
 from ._images import MAX_FRAMES, ArrayPixels, Pixels, open_pixels
 from ._output import PathLike, whole_file
+from ._runtime import progress_bar, thread_count
 from ._units import Array, Measure, to_pixel, to_positive
 from ._version import __version__
 
@@ -174,26 +176,44 @@ def _arrange(
     return order, starts
 
 
-def write_frames(cube: Cube, frames: Iterable[Array], path: PathLike, overwrite: bool) -> None:
-    """Write `frames`, a frame or a run of frames at a time, under `cube`'s header."""
+def write_cube(
+    cube: Cube,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> None:
+    """Write a cube as float32 FITS, streaming, whole or not at all."""
     count, rows, columns = cube.shape
     cards: dict[str, Any] = {"SIMPLE": True, "BITPIX": -32, "NAXIS": 3}
     cards |= {"NAXIS1": columns, "NAXIS2": rows, "NAXIS3": count}
-    time_axis: dict[str, Any] = {"CTYPE3": "TIME", "CUNIT3": "s", "CDELT3": cube.cadence, "CADENCE": cube.cadence}
+    time_axis: dict[str, Any] = {
+        "CTYPE3": "TIME",
+        "CUNIT3": "s",
+        "CDELT3": cube.cadence,
+        "CADENCE": cube.cadence,
+    }
     time_axis |= {"CRPIX3": (count + 1) / 2, "CRVAL3": (count - 1) / 2 * cube.cadence}
     if cube._place.start is not None:
-        time_axis["CRVAL3"] = (cube._place.start + cube._place.duration / 2, "TAI seconds from 1977")
+        time_axis["CRVAL3"] = (
+            cube._place.start + cube._place.duration / 2,
+            "TAI seconds from 1977",
+        )
     stamp = {"HCKIND": "cube", "HCFORMAT": (CUBE_FORMAT, "format version"), "HCVERS": __version__}
     place = cube._place.cards(cube.shape, cube.pixel)
     header = make_header(cards | stamp | place | time_axis | cube._cards)
     size = 4 * count * rows * columns
-    with whole_file(path, overwrite, size) as file:
+    threads = thread_count(threads)
+    with (
+        whole_file(path, overwrite, size) as file,
+        ThreadPoolExecutor(threads) as pool,
+        progress_bar("writing", count, progress) as bar,
+    ):
         file.write(header.tostring().encode())
-        for frame in frames:
-            file.write(frame.astype(">f4").data)
+        for start in range(0, count, 8 * threads):
+            run = range(start, min(start + 8 * threads, count))
+            for frame in pool.map(lambda i: cube.read(i, i + 1).astype(">f4"), run):
+                file.write(frame.data)
+            bar.update(len(run))
         file.write(bytes(-size % 2880))
-
-
-def write_cube(cube: Cube, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a cube as float32 FITS, streaming."""
-    write_frames(cube, (cube.read(i, i + 8) for i in range(0, cube.shape[0], 8)), path, overwrite)

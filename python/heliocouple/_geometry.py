@@ -193,11 +193,21 @@ def read_place(keywords: Keywords, shape: tuple[int, ...]) -> Place:
     axes = tuple(keywords.text(f"CTYPE{axis}").upper() for axis in (1, 2))
     x, y = keywords.number("CRVAL1"), keywords.number("CRVAL2")
     unit = _unit(keywords.text("CUNIT1") or "deg")
-    named = all(re.fullmatch(rf"(CR|HG|HP)L{end}-[A-Z]{{3}}", a) for a, end in zip(axes, "NT", strict=True))
-    if named and x is not None and y is not None and unit is not None and unit.unit.is_equivalent(u.deg):
+    named = all(
+        re.fullmatch(rf"(CR|HG|HP)L{end}-[A-Z]{{3}}", a) for a, end in zip(axes, "NT", strict=True)
+    )
+    if (
+        named
+        and x is not None
+        and y is not None
+        and unit is not None
+        and unit.unit.is_equivalent(u.deg)
+    ):
         degrees = float(unit.to_value(u.deg))
         scale = 1 / (DEGREE if _on_sun(keywords) else _sky_scale(keywords))
-        return replace(plain, axes=axes, value=(x * degrees, y * degrees), offset=offset, scale=scale)
+        return replace(
+            plain, axes=axes, value=(x * degrees, y * degrees), offset=offset, scale=scale
+        )
     x, y = keywords.number("LONHG"), keywords.number("LATHG")
     if x is not None and y is not None:
         return replace(plain, axes=axes if named and _on_sun(keywords) else POSTEL, value=(x, y))

@@ -30,6 +30,14 @@ _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _AGAIN = "download it again"
 
 
+class NoImageError(InputError):
+    """A FITS file of headers alone, as JSOC exports for a slot with no observation."""
+
+    def __init__(self, message: str, keywords: Keywords | None = None) -> None:
+        super().__init__(message)
+        self.keywords = keywords or Keywords()
+
+
 class Pixels(Protocol):
     """An image or a cube that any thread can read along its first axis."""
 
@@ -222,7 +230,7 @@ def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:
         if stream.read(6) == b"\x93NUMPY":
             return _open_npy(file), Keywords()
         stream.seek(0)
-        inherited = Keywords()
+        inherited = every = Keywords()
         for index in range(_MAX_HDUS):
             if (keywords := _read_header(stream, file.name, first=index == 0)) is None:
                 break
@@ -234,11 +242,11 @@ def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:
                 _check_size(file.name, shape)
                 pixels = _open_hdu(file, index, offset, keywords, shape)
                 return pixels, keywords.over(inherited)
-            inherited = inherited if index else keywords
+            inherited, every = inherited if index else keywords, keywords.over(every)
             size = _data_bytes(keywords, file.name)
             file.require(offset + size)
             stream.seek(offset + size + -size % _BLOCK)
-    raise InputError(f"{file.name}: holds no image, or is cut off before it; {_AGAIN}")
+    raise NoImageError(f"{file.name}: holds no image, or is cut off before it; {_AGAIN}", every)
 
 
 def _open_npy(file: _File) -> Pixels:

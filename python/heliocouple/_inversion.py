@@ -9,9 +9,11 @@ from ._basis import Basis, DepthGrid
 from ._couplings import Couplings
 from ._engine import engine
 from ._errors import InputError, require_choice
+from ._footprint import footprint
 from ._kernels import Kernels
 from ._lattice import index_of
 from ._measurement import Measurement
+from ._model import acoustic_grid
 from ._normal import NormalEquations, accumulate
 from ._runtime import serial_blas
 from ._solution import FlowSolution
@@ -21,7 +23,10 @@ INVERSIONS = ("rls", "sola")
 PENALTIES = ("slope", "identity")
 DEFAULT_HEIGHTS = (0.0, -0.5, -1.0, -2.0, -3.0, -5.0)
 #: The default strengths, in units of the information that each q holds on a uniform flow.
-_SLOPE_STRENGTH, _SOLA_STRENGTH = 1e-3, 1e-2
+_SLOPE_STRENGTH, _SOLA_STRENGTH = 0.035, 0.005
+#: To that information is added what is known beforehand: as much as from a map with this error,
+#: in m/s. It holds back the inversion of weak data, and hardly touches good data.
+_PRIOR_SPEED = 30.0
 #: A q counts as unmeasured if a map made of such q would have a larger error than this, in m/s.
 _USELESS = 1500.0
 
@@ -121,7 +126,9 @@ def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurv
     return LCurve(strengths, misfit, norm, int(knee))
 
 
-def _normal_equations(couplings: Couplings, kernels: Kernels, threads: int | None) -> NormalEquations:
+def _normal_equations(
+    couplings: Couplings, kernels: Kernels, threads: int | None
+) -> NormalEquations:
     if kernels._survey is not couplings._survey:
         raise InputError("these kernels belong to other couplings; call compute_kernels on these")
     return accumulate(kernels, couplings._blocks, engine(threads))
@@ -141,7 +148,9 @@ def invert(
     kernel's integral 1.
     """
     with serial_blas():
-        return solve(_normal_equations(couplings, kernels, threads), kernels, inversion or Inversion())
+        return solve(
+            _normal_equations(couplings, kernels, threads), kernels, inversion or Inversion()
+        )
 
 
 def _targets(grid: DepthGrid, inversion: Inversion) -> tuple[Array, Array]:
@@ -172,10 +181,12 @@ def _penalty(normal: NormalEquations, grid: DepthGrid, inversion: Inversion) -> 
     if inversion.method == "sola":
         shape = _SOLA_STRENGTH * grid.gram
     else:
-        slopes = np.diff(grid.on_fractions(np.linspace(0, 1, 401)), axis=0) * 400
-        shape = _SLOPE_STRENGTH * slopes.T @ slopes / 400
+        z = acoustic_grid(grid.model, grid.basis.bottom, np.linspace(0, 1, 401))
+        rises = np.diff(grid.functions(z), axis=0)
+        shape = _SLOPE_STRENGTH * rises.T / -np.diff(z) @ rises
     # Scaling with the information gives every q, and every cube, nearly the same averaging kernels.
-    information = np.maximum(_information(normal, grid), 1e-12) * (inversion.strength or 1)
+    information = _information(normal, grid) + normal.matrix.shape[1] / _PRIOR_SPEED**2
+    information *= inversion.strength or 1
     return np.kron(np.eye(2), shape) * information.repeat(count, axis=-1)[..., None]
 
 
@@ -198,7 +209,9 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
         # Two multipliers: the kernel integrates to the target's integral, and its cross-talk to 0.
         reach = unity.T @ matrix @ solved
         shortfall = unity.T @ targets - reach[..., :-2]
-        weights = weights + solved[..., -2:] @ np.linalg.solve(reach[..., -2:] + 1e-12 * np.eye(2), shortfall)
+        weights = weights + solved[..., -2:] @ np.linalg.solve(
+            reach[..., -2:] + 1e-12 * np.eye(2), shortfall
+        )
     resolved = matrix @ weights
 
     def by_part(values: Array) -> Array:
@@ -206,17 +219,20 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
 
     velocity = by_part((normal.vector[..., None, :] @ weights)[..., 0, :])
     variance = by_part((weights * resolved).sum(axis=-2))
-    measured = (_information(normal, grid).mT * _USELESS**2 > len(survey.shifts))[:, None, [0, 1, 0]]
+    measured = (_information(normal, grid).mT * _USELESS**2 > len(survey.shifts))[
+        :, None, [0, 1, 0]
+    ]
     if not measured.any():
         raise InputError(
             f"{patch.name}: the couplings {', '.join(survey.rules)} hold no usable signal; "
             "add others, or widen their ranges"
         )
     wavenumber = np.hypot(*survey.shifts.T) * patch.step
+    window, gain = footprint(survey)
+    velocity /= gain[[0, 1, 0]]
     velocity[:, :, 2] *= 1j * wavenumber
     # The window and the gaps correlate neighbouring bins, so there are fewer independent ones.
-    inflation = patch.size**2 * np.sum(patch.weight**2, dtype=float) / patch.weight.sum(dtype=float) ** 2
-    variance *= inflation / patch.coverage
+    variance *= window[1, wavenumber.argmin()].real / patch.coverage / gain[[0, 1, 0]] ** 2
     variance[:, :, 2] *= wavenumber**2
 
     rows = resolved[0].reshape(-1, 2, count, heights, 3)
@@ -229,6 +245,7 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
         normal.squares[0] / np.where(normal.pairs[0] > 0, normal.pairs[0], np.nan),
         settings_of(kernels, inversion),
         patch,
+        window,
         grid,
         averaging @ np.linalg.inv(grid.gram),
         np.array(inversion.widths),

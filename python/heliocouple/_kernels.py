@@ -82,7 +82,9 @@ def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Ker
     shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])
     # Half of the density goes to each eigenfunction, which keeps every factor near 1.
     density = grid.model.density_at(z)[:, None]
-    shapes = np.ascontiguousarray((shapes * np.sqrt(density)[..., None]).transpose(3, 2, 0, 1), np.float32)
+    shapes = np.ascontiguousarray(
+        (shapes * np.sqrt(density)[..., None]).transpose(3, 2, 0, 1), np.float32
+    )
     count = grid.basis.functions
     functions = np.zeros((2, count + -count % 8, len(z)), np.float32)
     functions[:, :count] = np.stack([grid.functions(z), grid.columns(z) / density]).mT * grid.weight

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._fourier import fourier_coefficients, fourier_sum
-from ._maps import UNITS, FlowMaps
+from ._fourier import fourier_sum
+from ._maps import UNITS, FlowMaps, step_times
 from ._runtime import require_memory, serial_blas
 from ._solution import FlowSolution
 from ._units import METRE, Array
@@ -32,16 +32,13 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
 
     # The solution holds no q past its limit, so the window that divides it must not either.
     dx, dy = 1j * patch.step * METRE * points.T
-    windows = np.stack([patch.weight, patch.weight**2])
-    taper, square = fourier_coefficients(windows, points, patch.step, *patch.axes) / patch.size**2
+    taper, square = solution._footprint
     weight, slope_x, slope_y, noise = in_space(np.stack([taper, dx * taper, dy * taper, square]))
-    keep = (weight > _LEAST_WEIGHT * np.quantile(patch.weight, 0.9)) & (patch.weight > 0.25)
+    keep = (weight > _LEAST_WEIGHT * weight.max()) & (patch.weight > _LEAST_WEIGHT / 2)
     inverse = 1 / np.where(keep, weight, np.nan)
-    middle = ~points.any(axis=1)
-    gain = inverse * float(taper[middle][0].real)
     slope_x, slope_y = slope_x * inverse, slope_y * inverse
-    # The noise of each place follows the window's fourth power there.
-    spread = gain * np.sqrt(abs(noise) / float(square[middle][0].real))
+    # The noise of each place follows the footprint's square there.
+    spread = inverse * np.sqrt(abs(noise) / float(square[~points.any(axis=1)][0].real))
 
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution._cartesian()
@@ -51,7 +48,11 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
     for time, level in np.ndindex(shape[:2]):
         ux, uy, uz = np.tensordot(phases[time], velocity[:, level], 1)
         fields, errors = images[:, :, time, level]
-        np.multiply(in_space(np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])), gain, out=fields)
+        np.multiply(
+            in_space(np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])),
+            inverse,
+            out=fields,
+        )
         fields[3] -= fields[0] * slope_x + fields[1] * slope_y
         fields[4] -= fields[1] * slope_x - fields[0] * slope_y
         x, y, z, div, curl = (scatter[time] @ variance[:, level]).astype(np.float32)
@@ -84,7 +85,7 @@ def _time_weights(solution: FlowSolution, steps: int) -> tuple[Array, Array, Arr
     Gaps are a window in time, and are undone as the window in space is.
     """
     patch, sigma = solution._patch, solution.frequencies
-    times = ((np.arange(steps) + 0.5) / steps * len(patch.observed) - 0.5) * patch.cadence
+    times = step_times(steps, len(patch.observed), patch.cadence)
     both_signs = np.where(sigma > 0, 2, 1)
     phases = both_signs * np.exp(-1j * np.outer(times, sigma))
     observed = np.flatnonzero(patch.observed) * patch.cadence

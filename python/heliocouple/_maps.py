@@ -74,6 +74,11 @@ class FlowMaps:
         return make_header({"BUNIT": unit} | self._place.cards(self.shape, self.pixel))
 
 
+def step_times(steps: int, frames: int, cadence: float) -> Array:
+    """The middles of `steps` equal parts of a cube, in seconds from its first frame."""
+    return ((np.arange(steps) + 0.5) / steps * frames - 0.5) * cadence
+
+
 def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a maps file, whole or not at all."""
     stamp = {"HCKIND": "maps", "HCFORMAT": (MAPS_FORMAT, "format version"), "HCVERS": __version__}

@@ -56,7 +56,9 @@ class Coupling:
 
 def _parse(text: str, method: str) -> list[Coupling]:
     """NAME, NAME:LOW-HIGH or NAME:LOW-HIGH:SEPARATION."""
-    match = re.fullmatch(r"([^:]*)(?::(?:(\d+\.?\d*)-(\d+\.?\d*))?(?::(\d*\.?\d+))?)?", text.strip())
+    match = re.fullmatch(
+        r"([^:]*)(?::(?:(\d+\.?\d*)-(\d+\.?\d*))?(?::(\d*\.?\d+))?)?", text.strip()
+    )
     if not match:
         raise InputError(f"{text!r} is no coupling; write f-f, f-f:400-1000 or f-f:400-1000:4")
     degrees = (float(match[2]), float(match[3])) if match[2] else None

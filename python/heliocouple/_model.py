@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 
 from . import _reference_fit as fit
@@ -36,7 +35,9 @@ class SolarModel:
             raise InputError(f"{self.name}: a model needs at least 10 heights, in increasing order")
         for values in (self.density, self.sound_speed):
             if values.shape != self.height.shape or not np.all(np.isfinite(values) & (values > 0)):
-                raise InputError(f"{self.name}: density and sound speed must be positive throughout")
+                raise InputError(
+                    f"{self.name}: density and sound speed must be positive throughout"
+                )
 
     def density_at(self, height: Array) -> Array:
         """Density in g/cm^3 at heights in Mm."""
@@ -50,7 +51,7 @@ class SolarModel:
 def acoustic_grid(model: SolarModel, bottom: float, fractions: Array) -> Array:
     """The heights at `fractions` of the sound's travel time from the top down to `bottom`."""
     depth = -model.height[::-1]
-    time = cumulative_trapezoid(1 / model.sound_speed[::-1], depth, initial=0)
+    time = np.r_[0, np.cumsum(np.diff(depth) / model.sound_speed[:0:-1])]
     return -np.interp(fractions * np.interp(-bottom, depth, time), time, depth)
 
 

@@ -38,7 +38,10 @@ def solve_flows(
     if ridge_table is not None:
         read_ridge_table(ridge_table)  # A bad table is refused before the cube is read.
     spectrum = compute_spectrum(
-        read_cube(cube), exact_size=measurement.method == "paper", threads=threads, progress=progress
+        read_cube(cube),
+        exact_size=measurement.method == "paper",
+        threads=threads,
+        progress=progress,
     )
     with serial_blas():
         survey = plan_survey(spectrum, fit_ridges(spectrum, table=ridge_table), measurement)

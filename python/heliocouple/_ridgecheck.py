@@ -69,7 +69,9 @@ def locate_ridges(rings: RingPower, patch: Patch) -> float:
         (score, f"the pixel size is {pixel:.3g} Mm (--pixel {pixel / DEGREE:.3g}deg)"),
         (other_score, f"the cadence is --cadence {patch.cadence * _rounded(slower):.3g}s"),
     ]
-    likely = [text for merit, text in sorted(guesses, reverse=True) if merit > 0.7 * max(guesses)[0]]
+    likely = [
+        text for merit, text in sorted(guesses, reverse=True) if merit > 0.7 * max(guesses)[0]
+    ]
     raise InputError(
         f"{patch.name}: the ridges are not where the Sun's are for {patch.pixel:.4g} Mm and "
         f"{patch.cadence:g} s; most likely {', or else '.join(likely)}"

@@ -6,7 +6,7 @@ from scipy.interpolate import BSpline
 from ._output import PathLike
 from ._reference import ORDERS, reference_ridges
 from ._ridgecheck import locate_ridges
-from ._ridges import RingPower, Ridges, background_terms, lorentzian, read_ridge_table, ring_power
+from ._ridges import Ridges, RingPower, background_terms, lorentzian, read_ridge_table, ring_power
 from ._runtime import serial_blas
 from ._spectrum import Spectrum
 from ._units import MICROHERTZ, SOLAR_RADIUS, Array

@@ -109,7 +109,12 @@ def read_ridge_table(path: PathLike) -> Array:
     microhertz, unless a title says mHz.
     """
     table = read_table(path, 4)
-    patterns = (r"n$|(radial.)?order", r"k|l$|ell|degree", r"freq|nu|\u03bd", r"fwhm|(line.?)?width|gamma")
+    patterns = (
+        r"n$|(radial.)?order",
+        r"k|l$|ell|degree",
+        r"freq|nu|\u03bd",
+        r"fwhm|(line.?)?width|gamma",
+    )
     found = [column for column in map(table.find, patterns) if column is not None]
     columns = found if len(set(found)) == 4 else [0, 1, 2, 3]
     rows = table.values[:, columns]

@@ -65,19 +65,40 @@ def static_image(cube: Cube) -> tuple[Array, float]:
     return np.nan_to_num(reference, nan=0, posinf=0, neginf=0), scatter
 
 
-def invented_frames(series: Array, observed: Array) -> Array:
-    """Which frames repeat a neighbour or lie on the line between two, judged on [frame, sample]."""
+def roughness(series: Array) -> list[Array]:
+    """The mean squares of the first and the second differences in time of [frame, sample].
 
-    def still(order: int) -> Array:
-        change = (abs(np.diff(series, order, axis=0)) ** 2).sum(axis=1)
-        whole = np.convolve(observed, np.ones(order + 1), "valid") == order + 1
-        return whole & (change <= 1e-3 * np.quantile(change[whole], 0.9) if whole.any() else False)
+    NaN marks a difference that involves a missing frame.
+    """
+    results = []
+    for order in (1, 2):
+        squares = abs(np.diff(series, order, axis=0)) ** 2
+        count = np.isfinite(squares).sum(axis=1)
+        results.append(np.nansum(squares, axis=1) / np.where(count > 0, count, np.nan))
+    return results
 
-    repeats = still(1)
-    invented = np.r_[False, repeats] | np.r_[False, still(2), False]
-    if repeats[0]:  # A gap at the start is filled with the frame that ends it.
-        invented[0], invented[repeats.argmin()] = True, False
+
+def usual_roughness(values: list[Array]) -> list[float]:
+    """What `roughness` gives for real frames, even if most frames were filled in."""
+    finite = (part[np.isfinite(part)] for part in values)
+    return [float(np.quantile(part, 0.9, method="lower")) if len(part) else 0.0 for part in finite]
+
+
+def invented_frames(values: list[Array], usual: list[float]) -> Array:
+    """Which frames repeat the one before, or lie on the line between their two neighbours."""
+    invented = np.r_[False, values[0] < 1e-3 * usual[0]]
+    invented[1:-1] |= values[1] < 1e-3 * usual[1]
     return invented
+
+
+def real_frames(series: Array, observed: Array) -> Array:
+    """Which of the `observed` frames of [frame, sample] were not filled in."""
+    values = roughness(np.where(observed[:, None], series, np.nan))
+    usual = usual_roughness(values)
+    real = observed & ~invented_frames(values, usual)
+    if (copies := int((values[0] < 1e-3 * usual[0]).argmin())) > 0:
+        real[0], real[copies] = False, True  # A gap at the start holds the frame that ends it.
+    return real
 
 
 def report_coverage(name: str, observed: int, total: int) -> None:

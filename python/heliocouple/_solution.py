@@ -14,7 +14,7 @@ from ._units import METRE, Array
 
 @dataclass(frozen=True, eq=False)
 class FlowSolution:
-    """The transform of w^2 u / <w^2>, where w is the window, as [harmonic, height, part, q].
+    """The transform of W u, where W is the window's footprint of mean 1, as [harmonic, height, part, q].
 
     The parts of `velocity` are along qhat (poloidal), along qhat x e_z (toroidal) and upward, in m/s.
     The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel, t from the first
@@ -30,6 +30,7 @@ class FlowSolution:
     misfit: Array
     settings: dict[str, Any]
     _patch: Patch
+    _footprint: Array  # [W and W^2, q]
     _grid: DepthGrid
     _averaging: Array  # [height, poloidal and toroidal, q, function]
     _widths: Array  # of the SOLA targets; empty for RLS
@@ -64,7 +65,9 @@ class FlowSolution:
         if q is None:
             weight = np.isfinite(self.variance[0, :, :2])
         else:
-            weight = np.broadcast_to((self.wavevectors == q).all(axis=1), self._averaging.shape[:-1])
+            weight = np.broadcast_to(
+                (self.wavevectors == q).all(axis=1), self._averaging.shape[:-1]
+            )
             if not weight.any():
                 raise InputError(f"q = {q} is not among the solution's lattice points")
         mean = np.einsum("hcq,hcqj->hcj", weight, self._averaging)

@@ -13,7 +13,7 @@ from ._fourier import aligned_zeros, centred, fast_length, plan
 from ._geometry import Place
 from ._lattice import OPPOSITE, images_of, index_of, octant
 from ._runtime import progress_bar, require_memory, run_workers, serial_blas, thread_count
-from ._screening import SPIKE, invented_frames, report_coverage, sparse_sample, static_image, typical
+from ._screening import SPIKE, real_frames, report_coverage, sparse_sample, static_image, typical
 from ._units import MICROHERTZ, SOLAR_RADIUS, Array
 
 #: The kR and the frequencies that a spectrum keeps.
@@ -164,7 +164,7 @@ def compute_spectrum(
         with progress_bar("reading", frames, progress) as bar:
             run_workers(space.make_worker, range(0, frames, _FRAMES_A_TASK), threads, bar)
         sample = space.series[:, :: max(space.series.shape[1] // 64, 1)]
-        observed = space.observed & ~invented_frames(sample, space.observed)
+        observed = real_frames(sample, space.observed)
         if observed.sum() < max(32, 0.1 * frames):
             raise InputError(
                 f"{cube.name}: only {observed.sum()} of {frames} frames hold data; the rest are "

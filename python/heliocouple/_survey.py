@@ -96,15 +96,20 @@ def plan_survey(spectrum: Spectrum, ridges: Ridges, measurement: Measurement) ->
 
 
 def _summed_heights(ridges: Ridges) -> Array:
-    """The paper's N: the ring's power within five linewidths, over the sum of |R|^2 there."""
+    """The paper's N: a ridge's power within five linewidths, over the sum of |R|^2 there.
+
+    The fitted background and neighbours are taken off first: left in, they make flows too slow.
+    """
     rings = ridges.rings
+    excess = rings.power - ridges.power(rings.degree, rings.frequency)
     heights = ridges.height.copy()
-    for order, (centre, width) in enumerate(ridges.lines(rings.degree)[:2, ..., None].swapaxes(0, 1)):
+    for order, line in enumerate(ridges.lines(rings.degree)[..., None].swapaxes(0, 1)):
+        centre, width, height = line
         inside = abs(rings.frequency - centre) <= 2.5 * width
         if (held := inside.any(axis=1)).any():
             shape = (lorentzian(centre, width, 1.0, rings.frequency) * inside).sum(axis=1)
-            ratio = (rings.power * inside).sum(axis=1)[held] / shape[held]
-            heights[order] = np.interp(ridges.degree, rings.degree[held], ratio)
+            ratio = 1 + (excess * inside).sum(axis=1)[held] / (shape * height[:, 0])[held]
+            heights[order] *= np.interp(ridges.degree, rings.degree[held], ratio.clip(0.5, 2))
     return heights
 
 

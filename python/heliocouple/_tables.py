@@ -94,7 +94,9 @@ def read_table(path: str | os.PathLike[str], min_columns: int) -> Table:
     for number, line in enumerate(lines, 1):
         row = _numbers(line, separator)
         known = sum(cell is not None for cell in row)
-        if not rows and (known < min_columns - 1 or known <= len(row) / 2 or len(row) < min_columns):
+        if not rows and (
+            known < min_columns - 1 or known <= len(row) / 2 or len(row) < min_columns
+        ):
             preamble.append(_split(line.lstrip("#%! \t"), separator))
         elif row and _split(line, separator) not in preamble:
             if known < len(row) or (rows and len(row) != len(rows[0])):

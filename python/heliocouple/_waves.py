@@ -46,11 +46,10 @@ class Stepper:
         self.history = [term * factor, older * factor]
 
 
-def box_wavevectors(size: int, side: float, pixel: float, patch: int) -> tuple[Array, Array]:
-    """The wavevectors of a `size` grid as [2, y, x], and the phases that put the patch first."""
+def box_wavevectors(size: int, side: float) -> Array:
+    """The wavevectors of a periodic grid, as [x and y, row, column]."""
     k = 2 * np.pi * np.fft.fftfreq(size, side / size)
-    wavevectors = np.stack(np.meshgrid(k, k))
-    return wavevectors, np.exp(-1j * wavevectors.sum(axis=0) * pixel * (patch - 1) / 2)
+    return np.stack(np.meshgrid(k, k))
 
 
 def doppler_frames(
@@ -96,9 +95,10 @@ def doppler_frames(
     stepper = Stepper((-1j * frequency - width / 2)[:, ring], step)
     advection = Advection(box, solve_modes(box.model, degree, orders), points, ring, evolving)
 
-    wavevectors, phase = box_wavevectors(size, box.side, pixel, patch)
+    wavevectors = box_wavevectors(size, box.side)
     slots = points[:, 1] % size * size + points[:, 0] % size
-    mode_phase = phase.ravel()[slots].astype(np.complex64)
+    # These phases put the box's centre in the middle of the image's first `patch` pixels.
+    mode_phase = np.exp(-0.5j * box.step * pixel * (patch - 1) * points.sum(axis=1))
     memory = float(np.exp(-cadence / _NOISE_LIFETIME))
     power = _NOISE_POWER * np.exp((800 - np.hypot(*wavevectors) * SOLAR_RADIUS) / 1270)
     # The noise's two signs of frequency both land on each wavevector, which halves its share.

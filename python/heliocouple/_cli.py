@@ -1,0 +1,196 @@
+"""The command line: parses, calls, and reports errors in a line."""
+
+import argparse
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from . import _commands
+from ._basis import BASES
+from ._errors import DataWarning, InputError
+from ._inversion import INVERSIONS, PENALTIES
+from ._lct import LCT_METHODS
+from ._measurement import DEFAULT_COUPLINGS, METHODS
+from ._version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}; see {self.prog} --help\n")
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def _add_scales(add: Callable[..., Any]) -> None:
+    add("--pixel", help="pixel size with a unit, as 0.04deg or 0.486Mm (default: from the header)")
+    add("--cadence", help="time between frames, as 45s (default: from the header)")
+
+
+def _add_flow_options(parser: argparse.ArgumentParser) -> None:
+    _add_scales(parser.add_argument)
+    add = parser.add_argument_group("measuring").add_argument
+    add("--method", choices=METHODS, help="the estimator (default: optimal)")
+    add("--couplings", help=f"each NAME or NAME:LOW-HIGH:SEPARATION (default: {DEFAULT_COUPLINGS})")
+    add("--window", type=float, help="linewidths summed around a mode (default: 6; paper: 3)")
+    add("--frequencies", type=numbers, metavar="LOW,HIGH", help="the band to use, in mHz")
+    add("--max-degree", type=float, metavar="QR", help="the flow's greatest qR (default: 300)")
+    add("--time-steps", type=int, metavar="N", help="make N maps across the cube")
+    add("--ridges", metavar="TABLE", help="use these frequencies and widths, and do not fit them")
+    add("--model", metavar="FILE", help="FGONG, ADIPLS or text model (default: a fit to Model S)")
+    add = parser.add_argument_group("inverting").add_argument
+    add("--inversion", choices=INVERSIONS, default="rls", help="(default: rls)")
+    add("--heights", type=numbers, help="in Mm, negative below the surface (default: 0 to -5)")
+    add("--penalty", choices=PENALTIES, help="what RLS penalises (default: slope)")
+    add("--strength", type=float, help="factor on the regularisation; lambda for identity")
+    add("--widths", type=numbers, help="standard deviations of SOLA's targets, in Mm")
+    add("--basis", dest="kind", choices=BASES, help="(default: bspline)")
+    add("--functions", type=int, metavar="J", help="basis functions (default: 11)")
+    add("--bottom", type=float, help="height of the basis's bottom, in Mm (default: -20)")
+
+
+def _add_simulation(add: Callable[..., Any]) -> None:
+    add("--truth", metavar="MAPS", help="write the true flow here")
+    add("--intensity", metavar="CUBE", help="also write granules carried by the surface flow")
+    add("--seed", type=int, default=0)
+    add("--size", type=int, default=400, help="pixels a side (default: 400)")
+    add("--frames", type=int, help="(default: 1920)")
+    add("--pixel", default="0.486Mm", help="(default: 0.486Mm)")
+    add("--cadence", help="(default: 45s)")
+    add("--poloidal", type=float, help="rms speed of the random flow, in m/s (default: 280)")
+    add("--toroidal", type=float, help="likewise (default: 90)")
+    add("--depth", type=float, help="its depth scale, in Mm (default: 6)")
+    add("--flow", metavar="FILE.py", help="run this Python file, and use its flow(x, y, z, t)")
+    add("--evolving", action="store_true", help="that flow depends on t")
+    add("--orders", type=int, help="ridges to advect (default: 4, f to p3)")
+    add("--damping", type=float, help="factor on the observed linewidths (default: 0.7)")
+    add("--heights", type=numbers, help="of the truth, in Mm")
+    add("--time-steps", type=int, metavar="N", help="of the truth")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="heliocouple", description="Image flows under the Sun's surface.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(
+        name: str, run: Callable[..., Any], summary: str, threads: bool = True, **output: Any
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(run=run)
+        if output:
+            sub.add_argument("-o", "--output", required="default" not in output, **output)
+            sub.add_argument("--overwrite", action="store_true", help="replace existing files")
+        if threads:
+            sub.add_argument("--threads", type=int, metavar="N", help="(default: every core)")
+        return sub
+
+    command("demo", _commands.demo, "simulate a small cube and recover its flow",
+            metavar="DIR", default="heliocouple-demo")  # fmt: skip
+    sub = command("simulate", _commands.simulate_command, "simulate a Doppler cube", metavar="CUBE")
+    _add_simulation(sub.add_argument)
+
+    sub = command("flows", _commands.flows, "map flows by mode coupling", metavar="MAPS")
+    sub.add_argument(
+        "cube", nargs="+", metavar="CUBE", help="a cube, its pieces, or saved couplings"
+    )
+    _add_flow_options(sub)
+    for kind in ("ridges", "couplings", "solution"):
+        sub.add_argument(f"--save-{kind}", metavar="FILE.npz", help=f"also save the {kind}")
+
+    add = command(
+        "lct", _commands.lct, "map the surface flow by tracking granules", metavar="MAPS"
+    ).add_argument
+    add("cube", nargs="+", metavar="CUBE", help="an intensity cube, or its pieces")
+    add("--method", choices=LCT_METHODS, help="(default: unbiased)")
+    add("--sigma", type=float, help="the window's size, in pixels (default: 4)")
+    add(
+        "--threshold",
+        type=float,
+        help="flct: skip dimmer pixels; below 1, a share of the brightest",
+    )
+    add("--low-pass", type=float, metavar="KR", help="flct: filter at this share of Nyquist")
+    add(
+        "--bias-correction", dest="correct_bias", action="store_true", help="flct: correct the bias"
+    )
+    _add_scales(add)
+
+    add = command("compare", _commands.compare, "score maps against reference maps", False,
+                  metavar="FIGURE", default=None).add_argument  # fmt: skip
+    add("maps", nargs=2, metavar="MAPS", help="the maps to score, then the reference")
+    add("--height", type=float, default=-0.5, help="in Mm (default: -0.5)")
+    add("--search", action="store_true", help="report the best over heights and smoothings")
+    add("--degree", type=float, default=100, metavar="QR", help="the figure's band (default: 100)")
+
+    add = command(
+        "plot", _commands.plot_command, "draw a file", False, metavar="FIGURE"
+    ).add_argument
+    add("file", metavar="FILE", help="maps, a Doppler cube, or saved ridges, couplings or solution")
+    add("--kind", choices=("maps", "ridges", "kernels", "lcurve", "averaging", "power"))
+    add("--height", type=float, default=-0.5, help="in Mm (default: -0.5)")
+    _add_scales(add)
+
+    add = command(
+        "track", _commands.track, "make a tracked cube from HMI frames", metavar="CUBE"
+    ).add_argument
+    add("frames", nargs="+", metavar="FRAME")
+    add("--lon", required=True, metavar="DEG", help="Carrington longitude at the middle time")
+    add("--lat", required=True, metavar="DEG", help="latitude")
+    add("--size", type=int, help="pixels a side (default: 400)")
+    add("--scale", help="pixel size (default: 0.04deg)")
+    add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
+
+    sub = command("batch", _commands.batch, "run flows on many cubes", metavar="DIR")
+    sub.add_argument("cubes", nargs="+", metavar="CUBE")
+    sub.add_argument("--scheduler", metavar="ADDRESS", help="of dask (default: a local cluster)")
+    sub.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: one a core)"
+    )
+    _add_flow_options(sub)
+
+    add = command("stack", _commands.stack, "average maps around their supergranules", False,
+                  metavar="MAPS").add_argument  # fmt: skip
+    add("maps", nargs="+", metavar="MAPS")
+    add("--radius", type=float, help="in Mm (default: 30)")
+
+    command("info", _commands.info, "show the version, CPU level and threads", False)
+    return parser
+
+
+def _attach_negatives(words: Sequence[str]) -> list[str]:
+    """Join "--heights -0.5,-3", which argparse would take for two options."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _report(kind: str, message: object) -> None:
+    print(f"heliocouple: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
+    if argv is None and threading.current_thread() is threading.main_thread():
+        # Unwinding, as for Ctrl-C, removes any half-written file.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    with warnings.catch_warnings(action="default", category=DataWarning):
+        warnings.showwarning = lambda message, *_, **__: _report("warning", message)
+        try:
+            return args.run(args) or 0
+        except InputError as error:
+            _report("error", error)
+        except MemoryError:
+            _report("error", "out of memory; use a smaller cube, or close other programs")
+        except KeyboardInterrupt:
+            _report("error", "interrupted")
+            return 130
+    return 1

@@ -1,0 +1,49 @@
+"""The demonstration: a small simulation, its flow found in two ways, and the truth."""
+
+from pathlib import Path
+
+import numpy as np
+
+from . import plot
+from ._compare import compare_maps, score_table
+from ._errors import InputError
+from ._figures import panels, write_figure
+from ._lct import track_granules
+from ._maps import write_maps
+from ._output import PathLike, check_output
+from ._pipeline import infer_flows
+from ._simulate import Scene, simulate, simulate_intensity, true_maps
+
+_SIZE, _FRAMES = 240, 640
+
+
+def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
+    paths = [Path(folder, name) for name in ("truth.fits", "flows.fits", "lct.fits", "demo.png")]
+    for path in paths:
+        check_output(path, overwrite, 2e7)
+
+    scene = Scene(size=_SIZE, frames=_FRAMES)
+    hours, side = scene.frames * scene.cadence / 3600, scene.size * scene.pixel
+    print(
+        f"Simulating {hours:g} hours of a {side:.0f} Mm patch, which takes most of the time.",
+        flush=True,
+    )
+    truth = true_maps(scene)
+    flows = infer_flows(simulate(scene, threads=threads, progress=True), threads=threads)
+    lct = track_granules(simulate_intensity(scene, progress=True), threads=threads)
+
+    figure, axes = panels(2, 3, 5.2)
+    results = {"truth": truth, "mode coupling": flows, "LCT": lct}
+    for column, (title, maps), path in zip(axes.T, results.items(), paths, strict=False):
+        write_maps(maps, path, overwrite=overwrite)
+        if maps is not truth:
+            print(f"\n{title} against the truth\n{score_table(compare_maps(maps, truth))}")
+        for ax, name in zip(column, ("DIV", "CURL"), strict=True):
+            plot.flow_map(maps, name, limit=float(np.abs(truth.plane(name)).max()), ax=ax)
+            ax.set_title(f"{title}, {ax.get_title('left')}", loc="left")
+    write_figure(figure, paths[-1], overwrite)
+    print(f"\nThe maps and {paths[-1].name} are in {folder}")

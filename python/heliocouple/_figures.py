@@ -1,0 +1,92 @@
+"""The command line's figures: which panels each kind of file gets, and how they are written."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from . import plot
+from ._couplings import Couplings
+from ._errors import InputError
+from ._inversion import l_curve
+from ._kernels import compute_kernels
+from ._mapping import make_maps
+from ._maps import FlowMaps
+from ._output import PathLike, check_output, whole_file
+from ._power import flow_power
+from ._ridges import Ridges
+from ._solution import FlowSolution
+from ._units import SOLAR_RADIUS
+
+#: The figures that each kind of value has. The first is its default.
+_KINDS: dict[type, tuple[str, ...]] = {
+    FlowMaps: ("maps",),
+    Ridges: ("ridges",),
+    Couplings: ("kernels", "lcurve", "ridges"),
+    FlowSolution: ("averaging", "power", "maps"),
+}
+#: The qR of the paper's figures.
+_PAPER_Q = np.array([-112, -45])
+
+
+def panels(rows: int, columns: int, width: float = 5.6) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(width * columns, 4.5 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns)
+
+
+def check_figure(path: PathLike, overwrite: bool) -> str:
+    """The format that the file's name asks for."""
+    kind = Path(path).suffix[1:].lower() or "png"
+    if kind not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"{path}: is no kind of figure; end the name in .png, .pdf or .svg")
+    check_output(path, overwrite)
+    return kind
+
+
+def write_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
+    with whole_file(path, overwrite) as file:
+        figure.savefig(file, format=check_figure(path, overwrite), dpi=90)
+
+
+def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
+    kinds = _KINDS[type(value)]
+    if (kind := kind or kinds[0]) not in kinds:
+        raise InputError(f"{name}: has no {kind} figure; its kinds are {', '.join(kinds)}")
+    if kind == "ridges":
+        figure, ax = panels(1, 1, 8)
+        plot.ridges(getattr(value, "ridges", value), ax)
+        return figure
+    if kind == "power":
+        figure, axes = panels(2, 2 + (len(value.frequencies) > 1))
+        for row, field in zip(axes, ("div", "curl"), strict=True):
+            power = flow_power(value, field, height)
+            for ax, show in zip(
+                row, (plot.power_2d, plot.power_rings, plot.power_sigma), strict=False
+            ):
+                show(power, ax)
+        return figure
+    if kind == "lcurve":
+        figure, ax = panels(1, 1)
+        plot.l_curve(l_curve(value, compute_kernels(value), _nearest_q(value)), ax)
+        return figure
+    figure, axes = panels(1, 2)
+    if kind == "maps":
+        maps = value if isinstance(value, FlowMaps) else make_maps(value)
+        for ax, field in zip(axes, ("DIV", "CURL"), strict=True):
+            plot.flow_map(maps, field, height, ax=ax)
+        return figure
+    tables = compute_kernels(value) if kind == "kernels" else None
+    for ax, part in zip(axes, ("poloidal", "toroidal"), strict=True):
+        if tables is None:
+            plot.averaging_kernels(value, part=part, ax=ax)
+        else:
+            plot.kernels(value, tables, _nearest_q(value), part=part, ax=ax)
+    return figure
+
+
+def _nearest_q(couplings: Couplings) -> tuple[int, int]:
+    points = couplings.wavevectors
+    x, y = points[np.hypot(*(points * couplings.step * SOLAR_RADIUS - _PAPER_Q).T).argmin()]
+    return int(x), int(y)

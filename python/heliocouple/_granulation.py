@@ -1,0 +1,75 @@
+"""Simulated intensity frames: granules that evolve, carried by the surface flow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._advection import FLOW_INTERVAL
+from ._flowfield import BoxFlow
+from ._fourier import aligned_zeros, fourier_sum, plan
+from ._units import METRE, Array
+from ._waves import Stepper, box_wavevectors, complex_noise
+
+#: The wavenumber at which the granules' power for each Fourier mode has fallen by e, in rad/Mm.
+_GRANULE_WAVENUMBER = 2.6
+#: HMI's continuum: the mean in DN/s, and the granules' rms contrast.
+_MEAN, _CONTRAST = 6e4, 0.03
+_SPIN_UP_LIFETIMES = 2
+
+
+def intensity_frames(
+    box: BoxFlow,
+    shape: tuple[int, int],
+    pixel: float,
+    cadence: float,
+    *,
+    seed: int,
+    lifetime: float,
+    noise: float,
+    evolving: bool,
+) -> Iterator[Array]:
+    """Step dI/dt = -u.grad(I) - I / lifetime + forcing, and add `noise` times the contrast."""
+    frames, patch = shape
+    size = round(box.side / pixel)
+    wavevectors = box_wavevectors(size, box.side)
+    wavenumber = np.hypot(*wavevectors)
+    resolved = wavenumber < 0.9 * np.pi / pixel
+    power = np.exp(-((wavenumber / _GRANULE_WAVENUMBER) ** 2)) * -np.expm1(-(wavenumber**2))
+    spread = np.sqrt(2 * power * resolved / np.sum(power * resolved)).astype(np.float32)
+    substeps = int(np.ceil(cadence / 45 - 1e-6))
+    step = cadence / substeps
+    kick = spread * np.float32(np.sqrt(-np.expm1(-2 * step / lifetime)))
+    stepper = Stepper(np.full(spread.shape, -1 / lifetime), step)
+    gradient = (1j * wavevectors * resolved).astype(np.complex64)
+    x = (np.arange(size) - (patch - 1) / 2) * pixel
+
+    def surface_flow(time: float) -> Array:
+        values = box.coefficients(np.zeros(1), time)[:2, 0] * METRE
+        return fourier_sum(values.astype(np.complex64), box.points, box.step, x, x)
+
+    source, target = aligned_zeros((2, size, size))
+    transforms = {sign: plan(source, target, (0, 1), sign) for sign in (1, -1)}
+
+    def transform(values: Array, sign: int) -> Array:
+        source[:] = values
+        transforms[sign]()
+        return target.copy()
+
+    random, photons = np.random.default_rng([seed, 3]), np.random.default_rng([seed, 4])
+    amplitudes = spread * complex_noise(random, spread.shape)
+    interval, velocity = round(FLOW_INTERVAL / step), surface_flow(0.0)
+    spin_up = round(min(_SPIN_UP_LIFETIMES * lifetime, 1800) / step)
+    for index in range(-spin_up, frames * substeps):
+        if evolving and index % interval == 0:
+            velocity = surface_flow((index + interval / 2) * step)
+        if index >= 0 and index % substeps == 0:
+            image = transform(amplitudes, 1).real[:patch, :patch]
+            grain = photons.standard_normal(image.shape, dtype=np.float32)
+            yield _MEAN * (1 + _CONTRAST * (image + noise * grain))
+        carried = sum(
+            u * transform(d * amplitudes, 1) for u, d in zip(velocity, gradient, strict=True)
+        )
+        stepper(
+            amplitudes, transform(np.asarray(carried), -1) * resolved * np.float32(-1 / size**2)
+        )
+        amplitudes += kick * complex_noise(random, spread.shape)

@@ -1,0 +1,167 @@
+"""Local correlation tracking of granules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from . import _core
+from ._cube import CubeLike, read_cube
+from ._engine import engine
+from ._errors import InputError, require_choice, warn
+from ._maps import FlowMaps
+from ._pairing import FramePairs
+from ._runtime import progress_bar, require_memory
+from ._screening import report_coverage
+from ._units import METRE, Array
+
+LCT_METHODS = ("unbiased", "flct")
+#: The errors come from the scatter among this many parts of the series.
+_SEGMENTS = 16
+#: The gradient method is linear only for shifts well below a pixel.
+_LINEAR_SHIFT = 0.4
+
+
+@dataclass(frozen=True)
+class _Unbiased:
+    sigma: float
+    planes = 7
+
+    def add(self, core: _core.Engine, frames: Array, levels: Array, sums: Array) -> None:
+        core.gradient_moments(frames, sums=sums)
+
+    def shifts(self, sums: Array) -> Array:
+        """Solve the windowed 2 x 2 equations, then solve again for what that left unexplained.
+
+        The second pass gives back the amplitude that the window smooths out of a varying flow.
+        """
+
+        def blur(planes: Array) -> Array:
+            return ndimage.gaussian_filter(
+                planes, self.sigma / 2**0.5, mode="constant", axes=(1, 2)
+            )
+
+        scale = np.sum(abs(sums[0]), dtype=float) / sums[0].size or 1.0
+        moments = (sums[:6] / scale).astype(np.float32)
+        xx, xy, yx, yy = blur(moments[:4])
+        determinant = xx * yy - xy * yx
+        determinant[~((xx > 0) & (yy > 0) & (determinant > 1e-3 * (xx + yy) ** 2))] = np.nan
+
+        def solve(right: Array) -> Array:
+            x, y = blur(right)
+            return np.stack([yy * x - xy * y, xx * y - yx * x]) / determinant
+
+        first = solve(moments[4:])
+        left = moments[4:] - moments[0:4:2] * first[0] - moments[1:4:2] * first[1]
+        return np.where(sums[6] > 0, first + solve(np.nan_to_num(left)), np.nan)
+
+
+@dataclass(frozen=True)
+class _Flct:
+    sigma: float
+    threshold: float
+    low_pass: float | None
+    correct_bias: bool
+    planes = 3
+
+    @property
+    def half(self) -> int:
+        return int(int(self.sigma) * np.sqrt(np.log(100))) // 2 * 2
+
+    def add(self, core: _core.Engine, frames: Array, levels: Array, sums: Array) -> None:
+        threshold = np.full(len(frames) - 1, self.threshold, np.float32)
+        if 0 < self.threshold < 1:
+            peaks = np.fmax.reduce(abs(frames), axis=(1, 2))
+            threshold *= np.fmax(peaks[1:], peaks[:-1])
+        taps = np.empty(0, np.float32)
+        if self.low_pass is not None:
+            # Filtering both boxes filters their correlation twice.
+            k = 2 * np.fft.fftfreq(2 * self.half) / self.low_pass
+            taps = np.fft.ifft(np.exp(-2 * k**2)).real.astype(np.float32)
+        core.flct_shifts(
+            frames, levels, threshold, taps,
+            half=self.half, sigma=self.sigma, correct_bias=self.correct_bias, sums=sums,
+        )  # fmt: skip
+
+    def shifts(self, sums: Array) -> Array:
+        return sums[:2] / np.where(sums[2] > 0, sums[2], np.nan)
+
+
+def _with_derivatives(shifts: Array) -> Array:
+    """The x and y shifts, their divergence and their vorticity, in pixels."""
+    (xy, yy), (xx, yx) = np.gradient(shifts, axis=(1, 2))
+    return np.stack([*shifts, xx + yy, yx - xy])
+
+
+def track_granules(
+    cube: CubeLike,
+    method: str = "unbiased",
+    *,
+    sigma: float = 4.0,
+    threshold: float = 0.0,
+    low_pass: float | None = None,
+    correct_bias: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> FlowMaps:
+    """Map the mean surface flow from an intensity cube, in the window exp(-r^2 / sigma^2) (pixels).
+
+    "unbiased" is a gradient estimate that returns the true speed. "flct" is that of Fisher & Welsch
+    (2008), averaged over consecutive pairs, and has their options: pixels dimmer than `threshold`
+    (a share of the brightest, if below 1) are left out, `low_pass` is their kr, and `correct_bias`
+    their bias correction. Errors come from the scatter over time, so two frames alone have none.
+    """
+    require_choice("the method", method, LCT_METHODS)
+    if not 1 <= sigma <= 50:
+        raise InputError(f"sigma must be from 1 to 50 pixels, not {sigma}; 4 is usual")
+    if not (threshold >= 0 and (low_pass is None or 0 < low_pass <= 20)):
+        raise InputError("the threshold may not be negative, and the low-pass is from 0 to 20")
+    if method != "flct" and (threshold or low_pass or correct_bias):
+        raise InputError("the threshold, low-pass and bias correction need --method flct")
+    flct = _Flct(float(sigma), threshold, low_pass, correct_bias)
+    estimator = flct if method == "flct" else _Unbiased(sigma)
+    cube = read_cube(cube)
+    count, rows, columns = cube.shape
+    if min(rows, columns) <= (side := 2 * flct.half if method == "flct" else 12):
+        raise InputError(f"{cube.name}: frames must be over {side} pixels a side; lower --sigma")
+    require_memory(cube.name, 400.0 * rows * columns)
+
+    core, pairs = engine(threads), FramePairs(cube)
+    total = np.zeros((estimator.planes, rows, columns))
+    scatter = np.zeros((4, 4, rows, columns))
+    edges = np.linspace(0, count - 1, min(_SEGMENTS, count - 1) + 1).round().astype(int)
+    with progress_bar("tracking", count - 1, progress) as bar:
+        for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+            sums = np.zeros(total.shape, np.float32)
+            for frames, levels in pairs.runs(first, last):
+                estimator.add(core, frames, levels, sums)
+                bar.update(len(frames) - 1)
+            total += sums
+            fields = _with_derivatives(estimator.shifts(sums))
+            weight, fields = np.isfinite(fields) * sums[-1], np.nan_to_num(fields).astype(float)
+            scatter += [weight > 0, weight, weight * fields, weight * fields**2]
+
+    fields = _with_derivatives(estimator.shifts(total))
+    if not np.isfinite(fields[0]).any():
+        raise InputError(
+            f"{cube.name}: nothing could be tracked: no two consecutive frames share a pattern "
+            "of good pixels above the threshold"
+        )
+    report_coverage(cube.name, pairs.observed.sum(), count)
+    if method == "unbiased" and (
+        pairs.whole_pixels or np.nanmedian(np.hypot(*fields[:2])) > _LINEAR_SHIFT
+    ):
+        warn(f"{cube.name}: features move too far a frame for this method; use --method flct")
+    parts, weight, first_moment, second_moment = np.where(scatter[0] > 1, scatter, np.nan)
+    errors = np.sqrt(abs(second_moment / weight - (first_moment / weight) ** 2) / (parts - 1))
+
+    speed = cube.pixel / METRE / cube.cadence
+    scales = {"UX": speed, "UY": speed, "DIV": 1 / cube.cadence, "CURL": 1 / cube.cadence}
+    images = {}
+    for (name, scale), field, error in zip(scales.items(), fields, errors, strict=True):
+        images[name] = (scale * field[None]).astype(np.float32)
+        images[f"{name}_ERR"] = (scale * (error + 0 * field)[None]).astype(np.float32)
+    settings = {"INPUT": cube.name, "PIXEL": cube.pixel, "CADENCE": cube.cadence, "METHOD": method}
+    settings |= {"SIGMA": sigma, "THRESH": threshold, "LOWPASS": low_pass or "none"}
+    settings |= {"BIASCOR": correct_bias, "FRAMES": count, "COVERAGE": float(pairs.observed.mean())}
+    return FlowMaps(images, np.zeros(1), cube.pixel, settings=settings, _place=cube._place)

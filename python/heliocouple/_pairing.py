@@ -1,0 +1,102 @@
+"""Streams an intensity cube for tracking, with everything that is not an observation set to NaN."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ._cube import Cube
+from ._errors import warn
+from ._screening import (
+    invented_frames,
+    roughness,
+    sparse_sample,
+    typical,
+    usable_frames,
+    usual_roughness,
+)
+from ._units import Array
+
+#: Granules cannot be followed over more than this many seconds, or below this correlation.
+_LONGEST_CADENCE, _LEAST_CORRELATION = 240.0, 0.3
+#: A spike differs from its neighbour in time by this many times the largest usual change.
+_SPIKE = 10.0
+_RUN_BYTES = 12 << 20
+
+
+def _samples(frames: Array) -> tuple[Array, Array]:
+    """Each frame's typical value, and some of its pixels less their mean, as [frame, sample]."""
+    samples = np.array([sparse_sample(frame, 1024).ravel() for frame in frames], float)
+    samples[np.isinf(samples)] = np.nan
+    levels = np.array([typical(sample) for sample in samples])
+    means = np.nansum(samples, axis=1) / np.maximum(np.isfinite(samples).sum(axis=1), 1)
+    return levels, samples - (means + 0 * levels)[:, None]
+
+
+def _best_match(pair: Array) -> tuple[float, int]:
+    """The best correlation of two frames' fine structure within 3 pixels, and that lag's size."""
+    rows, columns = (slice(max(n // 2 - 128, 0), n // 2 + 128) for n in pair.shape[1:])
+    with np.errstate(all="ignore"):
+        fine = np.nan_to_num(
+            np.diff(pair[:, rows, columns].astype(float), axis=2), posinf=0, neginf=0
+        )
+    fine = fine.clip(*np.quantile(fine, [0.01, 0.99]))
+    first, second = np.fft.rfft2(fine)
+    lags = np.arange(-3, 4)
+    near = np.fft.irfft2(first.conj() * second, fine.shape[1:])[lags][:, lags]
+    y, x = np.unravel_index(near.argmax(), near.shape)
+    energy = np.sqrt(np.sum(fine[0] ** 2) * np.sum(fine[1] ** 2))
+    return float(near.max() / energy) if energy else 1.0, max(abs(lags[y]), abs(lags[x]))
+
+
+class FramePairs:
+    """A cube's consecutive frames. `whole_pixels` tells if they typically move by a pixel or more."""
+
+    def __init__(self, cube: Cube) -> None:
+        self.cube, self.observed = cube, np.zeros(cube.shape[0], bool)
+        probes, matches, changes = [], [], []
+        for index in usable_frames(cube, 8):
+            frames = cube.read(max(min(index, cube.shape[0] - 3), 0), index + 3)
+            levels, samples = _samples(frames)
+            probes.append(roughness(samples))
+            changes.append(abs(np.diff(samples, axis=0)).ravel())
+            if np.isfinite(levels[:2]).all():
+                matches.append(_best_match(frames[:2]))
+        self.usual = usual_roughness([np.concatenate(part) for part in zip(*probes, strict=True)])
+        change = np.concatenate(changes)
+        change = change[change > 0]
+        self.spike = _SPIKE * float(np.quantile(change, 0.999)) if len(change) else np.inf
+        correlation, lag = np.median(matches, axis=0) if matches else (1.0, 0)
+        self.whole_pixels = bool(lag >= 1)
+        if cube.cadence > _LONGEST_CADENCE or correlation < _LEAST_CORRELATION:
+            warn(
+                f"{cube.name}: the frames are too far apart to track granules (cadence "
+                f"{cube.cadence:g} s, correlation {correlation:.2f}); the maps follow only "
+                "longer-lived features, if any"
+            )
+
+    def runs(self, first: int, last: int) -> Iterator[tuple[Array, Array]]:
+        """The frames `first` to `last` and their typical values, in runs that overlap by one."""
+        count, rows, columns = self.cube.shape
+        length = max(_RUN_BYTES // (4 * rows * columns), 4)
+        for start in range(first, last, length):
+            stop = min(start + length, last) + 1
+            before = min(start, 1)
+            frames = self.cube.read(start - before, min(stop + 1, count))
+            levels, samples = _samples(frames)
+            levels[invented_frames(roughness(samples), self.usual)] = np.nan
+            frames[np.isnan(levels)] = np.nan
+            self._remove_spikes(frames, levels.astype(np.float32))
+            own = slice(before, before + stop - start)
+            self.observed[start:stop] = np.isfinite(levels[own])
+            yield frames[own], levels[own].astype(np.float32)
+
+    def _remove_spikes(self, frames: Array, levels: Array) -> None:
+        with np.errstate(all="ignore"):
+            for i in range(len(frames) - 1):
+                jump = frames[i + 1] - frames[i]
+                rise = levels[i + 1] - levels[i]
+                highest, lowest = np.fmax.reduce(jump, None), np.fmin.reduce(jump, None)
+                if highest - rise > self.spike or rise - lowest > self.spike:
+                    jumped = abs(jump - rise) > self.spike
+                    later = abs(frames[i + 1] - levels[i + 1]) > abs(frames[i] - levels[i])
+                    frames[i + 1][jumped & later] = frames[i][jumped & ~later] = np.nan

@@ -1,0 +1,149 @@
+"""Simulated cubes of a known flow, and maps of that flow."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._cube import Cube
+from ._errors import InputError
+from ._flowfield import BOX_RATIO, BoxFlow, Flow, random_flow
+from ._fourier import centred
+from ._granulation import intensity_frames
+from ._images import ArrayPixels
+from ._inversion import DEFAULT_HEIGHTS, checked_heights
+from ._maps import UNITS, FlowMaps, step_times
+from ._model import solar_model
+from ._reference import ORDERS
+from ._runtime import progress_bar, require_memory, serial_blas, thread_count
+from ._units import Array, Measure, to_pixel, to_positive
+from ._waves import doppler_frames
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Scene:
+    """A patch of `size` pixels a side, seen for `frames` frames, and the flow in it.
+
+    `flow(x, y, z, t)` returns (ux, uy) in m/s, for a row of x and a column of y in Mm from the
+    centre, one height z in Mm and one time t in seconds from the first frame. It is cut to qR <= 400,
+    and u_z follows from mass conservation. It is read only at t = 0 unless it is `evolving`. The
+    default is `random_flow` with this `seed`, which also seeds the waves and the granules.
+    """
+
+    flow: Flow
+    evolving: bool
+    seed: int
+    size: int
+    frames: int
+    pixel: float
+    cadence: float
+
+    def __init__(
+        self,
+        flow: Flow | None = None,
+        *,
+        evolving: bool = False,
+        seed: int = 0,
+        size: int = 400,
+        frames: int = 1920,
+        pixel: Measure = "0.486Mm",
+        cadence: Measure = "45s",
+    ) -> None:
+        step = to_pixel(pixel)
+        if not (
+            size >= 16 and frames >= 2 and seed >= 0 and 20 <= size * step <= 800 and step <= 4
+        ):
+            raise InputError(
+                "a scene needs a side of 20 to 800 Mm, at least 16 pixels of at most 4 Mm, "
+                "at least 2 frames, and a seed that is not negative"
+            )
+        vars(self).update(
+            flow=flow or random_flow(size * step, seed=seed),
+            evolving=evolving,
+            seed=seed,
+            size=size,
+            frames=frames,
+            pixel=step,
+            cadence=to_positive(cadence, "s", "the cadence", bare=False),
+        )
+
+    def _box(self) -> BoxFlow:
+        return BoxFlow(self.flow, solar_model(), round(BOX_RATIO * self.size) * self.pixel)
+
+    def _collect(self, frames: Iterator[Array], cards: dict[str, Any], progress: bool) -> Cube:
+        require_memory("the simulation", 4.0 * (self.frames + 1000) * self.size**2)
+        data = np.empty((self.frames, self.size, self.size), np.float32)
+        with serial_blas(), progress_bar("simulating", self.frames, progress) as bar:
+            for target, frame in zip(data, frames, strict=True):
+                target[:] = frame
+                bar.update()
+        cards |= {"SEED": self.seed}
+        return Cube(ArrayPixels(data), self.pixel, self.cadence, "the simulation", _cards=cards)
+
+
+def simulate(
+    scene: Scene,
+    *,
+    orders: int = 4,
+    damping: float = 0.7,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Cube:
+    """A Doppler cube, in m/s, of waves like the Sun's in the scene's flow.
+
+    The lowest `orders` ridges are advected (4 is f to p3), and at least f to p7 are present. The
+    modes' own widths are `damping` times those that HMI sees.
+    """
+    if not 1 <= orders <= ORDERS:
+        raise InputError(f"from 1 to {ORDERS} orders can be advected, not {orders}")
+    frames = doppler_frames(
+        scene._box(),
+        (scene.frames, scene.size),
+        scene.pixel,
+        scene.cadence,
+        seed=scene.seed,
+        orders=orders,
+        damping=to_positive(damping, "", "the damping"),
+        evolving=scene.evolving,
+        threads=thread_count(threads),
+    )
+    return scene._collect(frames, {"BUNIT": "m/s", "ORDERS": orders, "DAMPING": damping}, progress)
+
+
+def simulate_intensity(
+    scene: Scene, *, lifetime: Measure = 400.0, noise: float = 0.05, progress: bool = False
+) -> Cube:
+    """A cube of granules carried by the scene's surface flow.
+
+    Their pattern fades by e in `lifetime` (s). Photon noise is `noise` times their contrast.
+    """
+    frames = intensity_frames(
+        scene._box(),
+        (scene.frames, scene.size),
+        scene.pixel,
+        scene.cadence,
+        seed=scene.seed,
+        lifetime=to_positive(lifetime, "s", "the lifetime"),
+        noise=noise,
+        evolving=scene.evolving,
+    )
+    return scene._collect(frames, {"BUNIT": "DN/s"}, progress)
+
+
+def true_maps(
+    scene: Scene, *, heights: Measure = DEFAULT_HEIGHTS, time_steps: int | None = None
+) -> FlowMaps:
+    """The scene's flow as maps, with zero errors: its mean, or at the times of `time_steps` maps."""
+    z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene._box()
+    times = step_times(time_steps or (24 if scene.evolving else 1), scene.frames, scene.cadence)
+    with serial_blas():
+        fields = np.stack(
+            [box.fields(z, t * scene.evolving, x, x).astype(np.float32) for t in times], axis=1
+        )
+    images = {}
+    for name, image in zip(UNITS, fields if time_steps else fields.mean(axis=1), strict=True):
+        images |= {name: image, f"{name}_ERR": np.zeros_like(image)}
+    settings = {"METHOD": "truth", "SEED": scene.seed, "PIXEL": scene.pixel}
+    settings |= {"CADENCE": scene.cadence, "FRAMES": scene.frames}
+    return FlowMaps(images, z, scene.pixel, times if time_steps else None, settings=settings)

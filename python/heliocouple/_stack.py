@@ -1,0 +1,99 @@
+"""Averages flows around many centres, such as supergranules."""
+
+from collections.abc import Iterable
+from itertools import repeat
+
+import numpy as np
+from scipy import ndimage
+
+from ._errors import InputError
+from ._fourier import centred
+from ._mapping import make_maps
+from ._maps import FlowMaps
+from ._solution import FlowSolution
+from ._units import Array, Measure, to_array, to_positive
+
+#: Divergence is smoothed by a Gaussian of this standard deviation, in Mm, before its peaks are found.
+_SMOOTHING = 3.0
+
+
+def find_supergranules(
+    maps: FlowMaps, *, height: Measure = -0.5, separation: Measure = 20.0
+) -> Array:
+    """The centres of outflows, as [centre, (x, y)] in Mm from the middle, strongest first.
+
+    They are the peaks of the smoothed divergence that exceed its rms, at least `separation` (Mm) apart.
+    """
+    apart = to_positive(separation, "Mm", "the separation")
+    smooth = ndimage.gaussian_filter(maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2)
+    if not np.isfinite(smooth).any():
+        return np.empty((0, 2))
+    level = np.sqrt(np.nanmean(smooth**2))
+    # A slope that runs up into the unmeasured rim is no peak.
+    highest = ndimage.maximum_filter(
+        np.nan_to_num(smooth, nan=np.inf), 3, mode="constant", cval=np.inf
+    )
+    rows, columns = np.nonzero((smooth == highest) & (smooth > level))
+    y, x = (centred(count, maps.pixel) for count in smooth.shape)
+    centres: list[Array] = []
+    for i in np.argsort(-smooth[rows, columns]):
+        centre = np.array([x[columns[i]], y[rows[i]]])
+        if all(np.hypot(*(centre - other)) >= apart for other in centres):
+            centres.append(centre)
+    return np.reshape(centres, (-1, 2))
+
+
+def stack_flows(
+    flows: Iterable[FlowMaps | FlowSolution],
+    centres: Iterable[Measure] | None = None,
+    *,
+    radius: Measure = 30.0,
+) -> FlowMaps:
+    """Shift each flow to each of its `centres`, and average out to `radius` (Mm).
+
+    `centres` holds, for each flow, [centre, (x, y)] in Mm from its middle; by default they are from
+    `find_supergranules`. The flows are taken one at a time, so a generator can stream an archive.
+    The errors add as if independent, which they are for centres a supergranule apart.
+    """
+    reach = to_positive(radius, "Mm", "the radius")
+    first, sums, total = None, {}, 0
+    given = repeat(None) if centres is None else centres
+    for flow, own in zip(flows, given, strict=centres is not None):
+        maps = make_maps(flow) if isinstance(flow, FlowSolution) else flow
+        first = first or maps
+        if maps.shape[:-2] != first.shape[:-2] or (maps.heights != first.heights).any():
+            raise InputError("the flows to stack must have the same heights and time steps")
+        offsets = centred(2 * round(reach / first.pixel) + 1, first.pixel)
+        places = find_supergranules(maps) if own is None else to_array(own, "Mm", "centres")
+        for x, y in places.reshape(-1, 2):
+            total += 1
+            for name in (name for name in first.images if not name.endswith("_ERR")):
+                if name not in maps.images:
+                    raise InputError(f"some of the flows to stack have no {name}")
+                value, error = (
+                    _sample(image, maps.pixel, x + offsets, y + offsets)
+                    for image in (maps[name], maps.images.get(f"{name}_ERR", np.nan * maps[name]))
+                )
+                there = np.isfinite(value)
+                sums[name] = sums.get(name, 0) + np.where(there, [there, value, error**2], 0)
+    if first is None or not total:
+        raise InputError("there is no centre to stack on")
+    images = {}
+    for name, (count, value, variance) in sums.items():
+        count = np.where(count > 0, count, np.nan)
+        images[name] = (value / count).astype(np.float32)
+        images[f"{name}_ERR"] = (np.sqrt(variance) / count).astype(np.float32)
+    settings = {"METHOD": "stack", "CENTRES": total, "RADIUS": reach, "PIXEL": first.pixel}
+    return FlowMaps(images, first.heights, first.pixel, first.times, first.resolution, settings)
+
+
+def _sample(image: Array, pixel: float, x: Array, y: Array) -> Array:
+    """Interpolate [..., y, x] linearly at positions in Mm from the middle, with NaN outside."""
+    for axis, wanted in ((-2, y), (-1, x)):
+        count = image.shape[axis]
+        position = wanted / pixel + (count - 1) / 2
+        below = np.clip(np.floor(position).astype(int), 0, count - 2)
+        share = np.where(abs(position - below - 0.5) <= 0.5 + 1e-6, position - below, np.nan)
+        share = share[:, None] if axis == -2 else share
+        image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis) * share
+    return image
