@@ -8,7 +8,7 @@ from ._advection import FLOW_INTERVAL
 from ._flowfield import BoxFlow
 from ._fourier import aligned_zeros, fourier_sum, plan
 from ._units import METRE, Array
-from ._waves import Stepper, box_wavevectors, complex_noise
+from ._waves import box_wavevectors, complex_noise
 
 #: The wavenumber at which the granules' power for each Fourier mode has fallen by e, in rad/Mm.
 _GRANULE_WAVENUMBER = 2.6
@@ -39,7 +39,7 @@ def intensity_frames(
     substeps = int(np.ceil(cadence / 45 - 1e-6))
     step = cadence / substeps
     kick = spread * np.float32(np.sqrt(-np.expm1(-2 * step / lifetime)))
-    stepper = Stepper(np.full(spread.shape, -1 / lifetime), step)
+    fading = np.float32(np.exp(-step / lifetime))
     gradient = (1j * wavevectors * resolved).astype(np.complex64)
     x = (np.arange(size) - (patch - 1) / 2) * pixel
 
@@ -55,6 +55,12 @@ def intensity_frames(
         transforms[sign]()
         return target.copy()
 
+    def advect(values: Array, velocity: Array) -> Array:
+        """One step's worth of -u.grad(I)."""
+        carried = velocity[0] * transform(gradient[0] * values, 1)
+        carried += velocity[1] * transform(gradient[1] * values, 1)
+        return transform(carried, -1) * resolved * np.float32(-step / size**2)
+
     random, photons = np.random.default_rng([seed, 3]), np.random.default_rng([seed, 4])
     amplitudes = spread * complex_noise(random, spread.shape)
     interval, velocity = round(FLOW_INTERVAL / step), surface_flow(0.0)
@@ -66,10 +72,7 @@ def intensity_frames(
             image = transform(amplitudes, 1).real[:patch, :patch]
             grain = photons.standard_normal(image.shape, dtype=np.float32)
             yield _MEAN * (1 + _CONTRAST * (image + noise * grain))
-        carried = sum(
-            u * transform(d * amplitudes, 1) for u, d in zip(velocity, gradient, strict=True)
-        )
-        stepper(
-            amplitudes, transform(np.asarray(carried), -1) * resolved * np.float32(-1 / size**2)
-        )
+        # A multistep scheme would carry each new granule too far in its first step, and LCT sees that.
+        change = advect(amplitudes, velocity)
+        amplitudes = (amplitudes + change + advect(change, velocity) / 2) * fading
         amplitudes += kick * complex_noise(random, spread.shape)

@@ -19,17 +19,16 @@ from ._units import Array
 #: Granules cannot be followed over more than this many seconds, or below this correlation.
 _LONGEST_CADENCE, _LEAST_CORRELATION = 240.0, 0.3
 #: A spike differs from its neighbour in time by this many times the largest usual change.
-_SPIKE = 10.0
+_SPIKE = 15.0
 _RUN_BYTES = 12 << 20
 
 
 def _samples(frames: Array) -> tuple[Array, Array]:
-    """Each frame's typical value, and some of its pixels less their mean, as [frame, sample]."""
+    """Each frame's typical value, and some of its pixels less that, as [frame, sample]."""
     samples = np.array([sparse_sample(frame, 1024).ravel() for frame in frames], float)
     samples[np.isinf(samples)] = np.nan
     levels = np.array([typical(sample) for sample in samples])
-    means = np.nansum(samples, axis=1) / np.maximum(np.isfinite(samples).sum(axis=1), 1)
-    return levels, samples - (means + 0 * levels)[:, None]
+    return levels, samples - levels[:, None]
 
 
 def _best_match(pair: Array) -> tuple[float, int]:
@@ -64,7 +63,7 @@ class FramePairs:
         self.usual = usual_roughness([np.concatenate(part) for part in zip(*probes, strict=True)])
         change = np.concatenate(changes)
         change = change[change > 0]
-        self.spike = _SPIKE * float(np.quantile(change, 0.999)) if len(change) else np.inf
+        self.spike = _SPIKE * float(np.quantile(change, 0.99)) if len(change) else np.inf
         correlation, lag = np.median(matches, axis=0) if matches else (1.0, 0)
         self.whole_pixels = bool(lag >= 1)
         if cube.cadence > _LONGEST_CADENCE or correlation < _LEAST_CORRELATION:

@@ -11,6 +11,8 @@ SPIKE = 8.0
 #: Below this share of observed frames the user is warned.
 _LOW_COVERAGE = 0.8
 _REFERENCE_FRAMES = 7
+#: A frame is a copy or an interpolation if its difference is below this share of the usual one.
+_FILLED = 0.03
 
 
 def sparse_sample(frame: Array, count: int = 256) -> Array:
@@ -65,17 +67,19 @@ def static_image(cube: Cube) -> tuple[Array, float]:
     return np.nan_to_num(reference, nan=0, posinf=0, neginf=0), scatter
 
 
-def roughness(series: Array) -> list[Array]:
-    """The mean squares of the first and the second differences in time of [frame, sample].
+def _row_quantile(values: Array, share: float) -> Array:
+    """A quantile of each row's finite values, as a column. NumPy's own goes a row at a time."""
+    index = (share * (np.isfinite(values).sum(axis=1, keepdims=True) - 1)).astype(int)
+    return np.take_along_axis(np.sort(values, axis=1), index, axis=1)
 
-    NaN marks a difference that involves a missing frame.
+
+def roughness(series: Array) -> list[Array]:
+    """The sizes of the first and the second differences in time of a real [frame, sample].
+
+    Neither a frame's offset nor a few wild pixels count. NaN marks a difference with a missing frame.
     """
-    results = []
-    for order in (1, 2):
-        squares = abs(np.diff(series, order, axis=0)) ** 2
-        count = np.isfinite(squares).sum(axis=1)
-        results.append(np.nansum(squares, axis=1) / np.where(count > 0, count, np.nan))
-    return results
+    changes = (np.diff(series, order, axis=0) for order in (1, 2))
+    return [_row_quantile(abs(c - _row_quantile(c, 0.5)), 0.9)[:, 0] for c in changes]
 
 
 def usual_roughness(values: list[Array]) -> list[float]:
@@ -86,8 +90,8 @@ def usual_roughness(values: list[Array]) -> list[float]:
 
 def invented_frames(values: list[Array], usual: list[float]) -> Array:
     """Which frames repeat the one before, or lie on the line between their two neighbours."""
-    invented = np.r_[False, values[0] < 1e-3 * usual[0]]
-    invented[1:-1] |= values[1] < 1e-3 * usual[1]
+    invented = np.r_[False, values[0] < _FILLED * usual[0]]
+    invented[1:-1] |= values[1] < _FILLED * usual[1]
     return invented
 
 
@@ -96,7 +100,7 @@ def real_frames(series: Array, observed: Array) -> Array:
     values = roughness(np.where(observed[:, None], series, np.nan))
     usual = usual_roughness(values)
     real = observed & ~invented_frames(values, usual)
-    if (copies := int((values[0] < 1e-3 * usual[0]).argmin())) > 0:
+    if (copies := int((values[0] < _FILLED * usual[0]).argmin())) > 0:
         real[0], real[copies] = False, True  # A gap at the start holds the frame that ends it.
     return real
 

@@ -164,7 +164,7 @@ def compute_spectrum(
         with progress_bar("reading", frames, progress) as bar:
             run_workers(space.make_worker, range(0, frames, _FRAMES_A_TASK), threads, bar)
         sample = space.series[:, :: max(space.series.shape[1] // 64, 1)]
-        observed = real_frames(sample, space.observed)
+        observed = real_frames(sample.real, space.observed)
         if observed.sum() < max(32, 0.1 * frames):
             raise InputError(
                 f"{cube.name}: only {observed.sum()} of {frames} frames hold data; the rest are "

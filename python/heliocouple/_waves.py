@@ -30,7 +30,7 @@ def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
     return pairs.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
 
 
-class Stepper:
+class _Stepper:
     """Steps db/dt = rate b + term: exactly for the rate, and by Adams-Bashforth 3 for the term."""
 
     def __init__(self, rate: Array, step: float) -> None:
@@ -92,7 +92,7 @@ def doppler_frames(
     kick = (spread * np.sqrt(-np.expm1(-width * step)))[:, ring].astype(np.float32)
     driven_counts = np.searchsorted(ring, driven.sum(axis=1))
     visibility = visibility[:, ring].astype(np.float32)
-    stepper = Stepper((-1j * frequency - width / 2)[:, ring], step)
+    stepper = _Stepper((-1j * frequency - width / 2)[:, ring], step)
     advection = Advection(box, solve_modes(box.model, degree, orders), points, ring, evolving)
 
     wavevectors = box_wavevectors(size, box.side)

@@ -1,0 +1,131 @@
+"""The mode-coupling kernels against their literal twins, at each CPU level."""
+
+import numpy as np
+import pytest
+import twins
+
+import heliocouple as hc
+from heliocouple._engine import engine
+from heliocouple._lattice import index_of
+from heliocouple._normal import accumulate
+
+QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
+
+
+@pytest.fixture(scope="module")
+def ridges(tiny):
+    return hc.fit_ridges(tiny)
+
+
+def measure(tiny, ridges, method="optimal", couplings="f-f,p1-p2", threads=None, **options):
+    measurement = hc.Measurement(method, couplings=couplings, **options)
+    return hc.measure_couplings(tiny, ridges, measurement, threads=threads)
+
+
+@pytest.mark.parametrize("name", ["f-f", "p1-p2"])
+@pytest.mark.parametrize("q", QS)
+def test_each_pair_is_listed_once(tiny, ridges, name, q):
+    couplings = measure(tiny, ridges)
+    pairs = couplings.at(name, q)
+    listed = [tuple(row) for row in np.c_[pairs.orders, pairs.k].tolist()]
+    assert sorted(listed) == sorted(twins.pair_set(couplings._survey, name, np.array(q)))
+
+
+@pytest.mark.parametrize("method", ["optimal", "paper"])
+@pytest.mark.parametrize("harmonic", [0, 1, -1])
+def test_b_and_g(level, tiny, ridges, method, harmonic):
+    couplings = measure(tiny, ridges, method, time_steps=3)
+    for name, q in [("f-f", q) for q in QS] + [("p1-p2", (1, -3))]:
+        pairs = couplings.at(name, q, harmonic)
+        assert len(pairs.k) > 5
+        for i in np.linspace(0, len(pairs.k) - 1, 5).astype(int):
+            b, g = twins.b_and_g(tiny, couplings._survey, pairs.orders[i], pairs.k[i], q, harmonic)
+            assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
+            assert pairs.g[i] == pytest.approx(g, rel=1e-3, abs=0)
+
+
+def test_separate_windows_of_the_paper(level, tiny, ridges):
+    couplings = measure(tiny, ridges, "paper", "f-f:400-1000:6", window=1)
+    pairs = couplings.at("f-f", (3, 1))
+    for i in range(0, len(pairs.k), 25):
+        b, g = twins.b_and_g(tiny, couplings._survey, pairs.orders[i], pairs.k[i], (3, 1), 0)
+        assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
+
+
+@pytest.mark.parametrize("harmonic", [0, 1])
+def test_parity(tiny, ridges, harmonic):
+    """B(k, q, sigma) = -conj B(k + q, -q, -sigma): M is anti-Hermitian, so the flow is real."""
+    couplings, q = measure(tiny, ridges, time_steps=3), (2, 1)
+    there, back = couplings.at("f-f", q, harmonic), couplings.at("f-f", (-2, -1), -harmonic)
+    match = index_of(back.k, there.k + q)
+    assert (match >= 0).all()
+    np.testing.assert_allclose(back.b[match], -there.b.conj(), rtol=1e-3)
+    np.testing.assert_allclose(back.g[match], there.g, rtol=1e-4)
+    np.testing.assert_allclose(back.g[index_of(back.k, -there.k)], couplings.at("f-f", q, -harmonic).g, rtol=1e-4)
+
+
+@pytest.mark.parametrize("basis", [hc.Basis(), hc.Basis("chebyshev", 6)])
+def test_kernels(level, tiny, ridges, basis):
+    couplings = measure(tiny, ridges, "paper")  # The published kernels have no mix of orders.
+    kernels = hc.compute_kernels(couplings, basis=basis)
+    for name, q in [("f-f", q) for q in QS] + [("p1-p2", (1, -3))]:
+        pairs = couplings.at(name, q)
+        values = kernels.at(pairs)
+        for i in np.linspace(0, len(pairs.k) - 1, 4).astype(int):
+            k, shift = pairs.k[i] * couplings.step, np.multiply(q, couplings.step)
+            literal = twins.kernel(kernels._grid, pairs.orders[i], k, shift)
+            np.testing.assert_allclose(values[i], literal, atol=0.015 * abs(literal).max())
+
+
+def test_mixed_depth_integrals(level):
+    random = np.random.default_rng(0)
+    shapes, mix, basis = (random.normal(size=s).astype("f4") for s in ((5, 3, 4, 37), (6, 3, 3), (2, 8, 37)))
+    where, found = random.integers(5, size=(6, 2), dtype="i4"), np.empty((6, 4, 8), "f4")
+    engine(2).depth_integrals(shapes, where, mix, basis, integrals=found)
+    one, two = shapes[where[:, 0]], shapes[where[:, 1]]
+
+    def integral(a, b, functions):
+        return np.einsum("nab,nacz,nbcz,jz->ncj", mix, a, b, functions)
+
+    slopes = integral(one[:, :, 2:], two[:, :, :2], basis[1]) - integral(one[:, :, :2], two[:, :, 2:], basis[1])
+    np.testing.assert_allclose(found[:, :2], integral(one[:, :, :2], two[:, :, :2], basis[0]), atol=1e-3)
+    np.testing.assert_allclose(found[:, 2:], slopes / 2, atol=1e-3)
+
+
+@pytest.mark.parametrize("harmonic", [0, 1])
+def test_normal_equations(level, tiny, ridges, harmonic):
+    couplings = measure(tiny, ridges, time_steps=2)
+    kernels = hc.compute_kernels(couplings)
+    normal = accumulate(kernels, couplings._blocks, engine(2))
+    for q in QS:
+        both = [couplings.at(name, q, harmonic) for name in couplings.measurement.names]
+        k = np.concatenate([kernels.at(pairs).reshape(-1, 22) for pairs in both]).astype(float)
+        b, g = (np.concatenate([getattr(pairs, name) for pairs in both]) for name in "bg")
+        i = index_of(couplings.wavevectors, np.array(q))
+        for found, literal in ((normal.matrix, k.T / g @ k), (normal.vector, k.T / g @ b / 1j)):
+            np.testing.assert_allclose(found[harmonic, i], literal, atol=1e-4 * abs(literal).max())
+        assert normal.squares[harmonic, i] == pytest.approx(np.sum(abs(b) ** 2 / g), rel=1e-4)
+        assert normal.pairs[harmonic, i] == len(b)
+
+
+def test_threads_change_no_bit(level, still):
+    one, three = (hc.infer_flows(still, threads=threads) for threads in (1, 3))
+    for name, image in one.images.items():
+        np.testing.assert_array_equal(image, three[name])
+
+
+def test_wrong_arrays_raise():
+    core, good = engine(1), np.zeros((2, 20, 20), "f4")
+    sums = np.zeros((7, 20, 20), "f4")
+    for cube in (good.astype("f8"), good.astype(">f4"), np.zeros((2, 20, 40), "f4")[..., ::2]):
+        with pytest.raises(TypeError):
+            core.gradient_moments(cube, sums=sums)
+    with pytest.raises(ValueError, match="sums must have the shape"):
+        core.gradient_moments(good, sums=sums[:6])
+    points, table = np.ones((1, 2), "i4"), np.zeros((2, 2, 4, 8), "f4")
+    for position, pair in ((1.5, [0, 0, 0, 1]), (np.nan, [0, 0, 0, 1]), (0, [0, 8, 0, 1]), (0, [-1, 0, 0, 1])):
+        with pytest.raises(ValueError, match="out of range"):
+            core.kernel_rows(
+                table, points, points, np.array([position], "f4"), 1.0, np.array([pair], "i4"),
+                rows=np.zeros((1, 2, 8), "f4"),
+            )  # fmt: skip

@@ -1,0 +1,102 @@
+"""The image kernels against their literal twins, at each CPU level."""
+
+import numpy as np
+import pytest
+import twins
+from astropy.io import fits
+from hypothesis import given
+from hypothesis import strategies as st
+from support import granules, shifted
+
+import heliocouple as hc
+from heliocouple._engine import engine
+from heliocouple._images import open_pixels
+
+
+def test_prepare_frame(level):
+    frame, reference, window = np.random.default_rng(0).normal(size=(3, 23, 37)).astype("f4")
+    frame[3, 4], frame[5, 6], frame[7, 8] = np.nan, 1e30, -np.inf
+    out = np.full((23, 40, 2), 7, "f4")
+    for part in (0, 1):
+        bad = engine(1).prepare_frame(frame, reference, window, centre=0.1, limit=20, part=part, out=out)
+    change = np.where(abs(frame) < 100, frame - reference, np.nan)
+    literal = np.nan_to_num(change - np.nanmean(change)) * window
+    assert bad == 3
+    np.testing.assert_allclose(out[:, :37], np.stack([literal, literal], -1), atol=1e-5)
+    assert (out[:, 37:] == 7).all()
+
+
+def test_gradient_moments(level):
+    cube = np.array([granules((30, 43), seed) - 5e4 for seed in range(3)], "f4")
+    sums = np.zeros((7, 30, 43), "f4")
+    engine(3).gradient_moments(cube, sums=sums)
+    literal = twins.gradient_moments(*cube[:2]) + twins.gradient_moments(*cube[1:])
+    np.testing.assert_allclose(sums[:6, 5:-5, 5:-5], literal[:, 5:-5, 5:-5], atol=1e-5 * literal.max())
+    assert sums[6].sum() == 2 * 20 * 33
+
+
+@pytest.mark.parametrize(("sigma", "half"), [(4, 8), (2.9, 4), (5, 10)])
+@pytest.mark.parametrize("shift", [0.05, 1.7])
+def test_flct(level, sigma, half, shift):
+    image = granules((55, 170))
+    cube = np.array([image, shifted(image, shift, -shift / 3)], "f4")
+    sums = np.zeros((3, 55, 170), "f4")
+    nothing, levels = np.zeros(1, "f4"), np.full(2, 5e4, "f4")
+    engine(3).flct_shifts(
+        cube, levels, nothing, nothing[:0], half=half, sigma=sigma, correct_bias=False, sums=sums
+    )
+    places = [(x, y) for y in (half - 1, 31, 54 - half) for x in (half - 1, 77, 137, 169 - half)]
+    places = [(x, y) for x, y in places if sums[2, y, x]]
+    assert len(places) >= 9
+    for x, y in places:
+        np.testing.assert_allclose(sums[:2, y, x], twins.flct(*cube, x, y, sigma, half), atol=0.01 * shift)
+
+
+def test_remap(level):
+    random = np.random.default_rng(1)
+    image, points = random.normal(size=(20, 30)).astype("f4"), random.uniform(-1, 1, (400, 3))
+    transform = np.array(
+        [[40, 3, 0, 45], [-2, 30, 0, 30], [0, 0, -0.3, 3], *np.eye(4)[:3] + np.eye(4)[3], [0, 0, 1, 0.5], [1, 2, 3, 0]]
+    )
+    out = np.empty(400, "f4")
+    engine(2).remap(image, points, transform, out=out)
+    for point, found in zip(points, out, strict=True):
+        values = transform @ np.r_[point, 1]
+        x, y = values[:2] / values[2]
+        added = values[3:6] @ [1, 2, 3] / np.linalg.norm(values[3:6])
+        inside = 1 <= x < 28 and 1 <= y < 18 and values[6] > 0
+        np.testing.assert_allclose(found, twins.cubic(image, x, y) + added if inside else np.nan, atol=1e-4)
+    assert 100 < np.isfinite(out).sum() < 400
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "i4"])
+@pytest.mark.parametrize("tile", [(1, 9, 77), (1, 1, 77), (2, 9, 77), (1, 3, 77), (1, 4, 20)])
+def test_rice_agrees_with_astropy(level, tmp_path, dtype, tile):
+    random, limits = np.random.default_rng(2), np.iinfo(dtype)
+    data = random.integers(limits.min, limits.max, (5, 9, 77), dtype, endpoint=True)
+    data[1], data[2], data[3] = 7, data[2] % 100, data[3] % 3
+    data[3, ::2, 40] = 120
+    fits.CompImageHDU(data, tile_shape=tile).writeto(tmp_path / "rice.fits")
+    out = np.empty((4, 9, 77), "f4")
+    open_pixels(tmp_path / "rice.fits")[0].read(1, out)
+    np.testing.assert_array_equal(out, data[1:].astype("f4"))
+
+
+@given(st.binary(max_size=200), st.sampled_from([1, 2, 4]), st.integers(1, 64), st.integers(0, 3000))
+def test_rice_stays_within_its_arrays(level, data, pixel_bytes, block, pixels):
+    out = np.full(pixels + 8, 7, "f4")
+    whole = engine(1).decode_rice(
+        np.frombuffer(data, "u1").copy(), np.array([[0, len(data), pixels]]),
+        pixel_bytes=pixel_bytes, block=block, scale=1, zero=0, blank=0, out=out,
+    )  # fmt: skip
+    assert (out[pixels:] == 7).all()
+    assert not whole or len(data) * 8 >= 8 * pixel_bytes + 3 * (pixels // block)
+
+
+@given(st.integers(34, 60), st.integers(34, 170), st.sampled_from([np.nan, np.inf, 3e38, 0]), st.sampled_from(["flct", "unbiased"]))
+@pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
+def test_tracking_any_shape_with_a_wild_pixel(rows, columns, value, method):
+    cube = np.array([shifted(granules((rows, columns)), 0.1 * t, 0) for t in range(4)], "f4")
+    cube[1, rows // 2, columns // 3] = value
+    found = hc.track_granules(hc.read_cube(cube, pixel="1m", cadence="1s"), method)["UX"]
+    assert 0.03 < np.nanmedian(found) < 0.12

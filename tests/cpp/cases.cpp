@@ -1,0 +1,357 @@
+#include "cases.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <memory>
+#include <random>
+
+namespace heliocouple {
+namespace {
+
+using Complex = std::complex<double>;
+
+// An array, starting on a cache line, that all copies of a lambda share.
+template <class T> struct Shared {
+    explicit Shared(Index n) : count(n), memory(std::make_shared<std::vector<T>>(n + 64)) {
+        const auto address = reinterpret_cast<std::intptr_t>(memory->data());
+        data = memory->data() + (-address & 63) / sizeof(T);
+    }
+    T &operator[](Index i) const { return data[i]; }
+    void clear() const { std::fill(data, data + count, T{}); }
+    Index count;
+    std::shared_ptr<std::vector<T>> memory;
+    T *data;
+};
+
+Shared<float> noise(Index count, float low, float high) {
+    static std::mt19937 random(1);
+    Shared<float> values(count);
+    std::generate(values.data, values.data + count,
+                  [&] { return std::uniform_real_distribution<float>(low, high)(random); });
+    return values;
+}
+
+struct Misfit {
+    double error = 0, size = 0;
+    void add(Complex found, Complex wanted) {
+        error += std::norm(found - wanted), size += std::norm(wanted);
+    }
+    operator double() const { return std::sqrt(error / size); }
+};
+
+// An octant of modes on one ridge, and its pairs.
+struct Lattice {
+    std::vector<std::int32_t> points, shifts;
+    std::vector<float> lines;
+    std::vector<Pair> pairs;
+    PairRule rule{};
+
+    explicit Lattice(int size) {
+        const int reach = size / 5 + 1;
+        for (int block = 0; block < size * size; ++block)
+            for (int i = 0; i < 16; ++i) {
+                const int x = block % size * 4 + i % 4, y = block / size * 4 + i / 4;
+                if (y > x || x == 0 || std::hypot(x, y) > size)
+                    continue;
+                points.insert(points.end(), {x, y});
+                lines.insert(lines.end(), {static_cast<float>(60 + std::hypot(x, y)), 12, 4});
+            }
+        for (int y = -reach; y <= reach; ++y)
+            for (int x = -reach; x <= reach; ++x)
+                if (std::hypot(x, y) <= reach)
+                    shifts.insert(shifts.end(), {x, y});
+        rule = {modes(), static_cast<Index>(shifts.size() / 2), points.data(), shifts.data(),
+                lines.data(), lines.data(), true, 0, modes()};
+        pairs = list_pairs(rule, 1);
+    }
+    Index modes() const { return static_cast<Index>(points.size() / 2); }
+    Index count() const { return static_cast<Index>(pairs.size()); }
+};
+
+void turn(int image, int &x, int &y) {
+    if (image & 4)
+        std::swap(x, y);
+    x *= image & 1 ? -1 : 1, y *= image & 2 ? -1 : 1;
+}
+
+// The image that does `inner` and then `outer`.
+int compose(int outer, int inner) {
+    int x = 2, y = 1;
+    turn(inner, x, y), turn(outer, x, y);
+    return (x < 0) + 2 * (y < 0) + 4 * (std::abs(y) > std::abs(x));
+}
+
+Case pairs_case(std::shared_ptr<Lattice> l) {
+    auto found = std::make_shared<std::vector<Pair>>();
+    return {"list_pairs", static_cast<double>(l->count()),
+            [=](const Engine &e) { *found = list_pairs(l->rule, e.threads); },
+            [=] {
+                double wrong = found->empty();
+                for (const Pair &p : *found) {
+                    int x = l->points[p.second / 8 * 2], y = l->points[p.second / 8 * 2 + 1];
+                    turn(p.second % 8, x, y);
+                    wrong += x != l->points[2 * p.first] + l->shifts[2 * p.shift] ||
+                             y != l->points[2 * p.first + 1] + l->shifts[2 * p.shift + 1];
+                }
+                return wrong;
+            }};
+}
+
+Case profile_case(Index modes) {
+    constexpr Index bins = 400;
+    const auto lines = noise(modes * 30, 20, 300), own = noise(modes * 4, 20, 300);
+    const auto background = noise(modes * bins, 1, 2);
+    const Shared<float> out(modes * 4 * (bins + slack));
+    return {"line_profiles", static_cast<double>(modes * bins),
+            [=](const Engine &e) {
+                line_profiles(e, {modes, 10, bins, 5, lines.data, own.data, background.data, true,
+                                  out.data});
+            },
+            [=] {
+                Misfit misfit;
+                for (Index i = 0; i < bins; ++i) {
+                    const auto power = [w = 5.0 + i](const float *l) {
+                        return l[2] * std::norm(double{l[0]} * l[1] /
+                                                Complex(l[0] * l[0] - w * w, -w * l[1]));
+                    };
+                    double total = background[i];
+                    for (int ridge = 0; ridge < 10; ++ridge)
+                        total += power(lines.data + 3 * ridge);
+                    misfit.add(out[i], power(own.data) / own[3] / total);
+                }
+                return misfit;
+            }};
+}
+
+Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
+    constexpr Index bins = 300, stride = bins + slack, width = 90;
+    const auto field = noise(l->modes() * bins * record, -1, 1);
+    const auto profile = noise(l->modes() * 4 * stride, 0.5, 1);
+    const Shared<float> leak(l->rule.shifts * record), b(l->count() * record), g(l->count());
+    const Shared<std::int32_t> window(2 * l->modes()), used(l->count());
+    for (Index i = 0; i < l->modes(); ++i) {
+        window[2 * i] = static_cast<std::int32_t>(l->lines[3 * i]) % 200;
+        window[2 * i + 1] = window[2 * i] + width;
+    }
+    const auto span = [=](const Pair &p) {
+        return std::pair{std::min(window[2 * p.first], window[p.second / 8 * 2]),
+                         std::max(window[2 * p.first + 1], window[p.second / 8 * 2 + 1])};
+    };
+    double total = 0;
+    for (const Pair &p : l->pairs)
+        total += images * (span(p).second - span(p).first);
+    return {optimal ? "coupling_sums_optimal" : "coupling_sums_paper", total,
+            [=](const Engine &e) {
+                const Ridge ridge{profile.data, window.data};
+                coupling_sums(e, {bins, l->count(), field.data, ridge, ridge, l->pairs.data(),
+                                  leak.data, 0, optimal, 1, b.data, g.data, used.data});
+            },
+            [=] {
+                Misfit misfit;
+                for (Index i = 0; i < l->count(); i += 37) {
+                    const Pair &p = l->pairs[i];
+                    const int lane = i % images, other = compose(lane, p.second % 8);
+                    Complex sum;
+                    double norm = 0;
+                    for (Index w = span(p).first; w < span(p).second; ++w) {
+                        const float *a = &profile[p.first * 4 * stride + w];
+                        const float *c = &profile[p.second / 8 * 4 * stride + w];
+                        const Complex weight =
+                            Complex(0, -2) * (double{a[0]} * Complex(c[stride], -c[2 * stride]) +
+                                              double{c[0]} * Complex(a[stride], a[2 * stride]));
+                        const float *one = &field[(p.first * bins + w) * record + lane];
+                        const float *two = &field[(p.second / 8 * bins + w) * record + other];
+                        sum += weight * Complex(one[0], -one[8]) * Complex(two[0], two[8]);
+                        norm += std::norm(weight) * (optimal ? a[3 * stride] * c[3 * stride] : 1);
+                    }
+                    misfit.add(Complex(b[i * record + lane], b[i * record + 8 + lane]), sum / norm);
+                }
+                return misfit;
+            }};
+}
+
+Case depth_case(Index nodes) {
+    constexpr Index n = 131, functions = 11;
+    const auto shapes = noise(3 * 4 * n, -1, 1), mix = noise(nodes * 9, -1, 1);
+    const auto basis = noise(2 * functions * n, -1, 1);
+    const Shared<std::int32_t> where(2 * nodes);
+    const Shared<float> out(nodes * 4 * functions);
+    return {"depth_integrals", static_cast<double>(nodes),
+            [=](const Engine &e) {
+                depth_integrals(e, {nodes, 3, n, functions, shapes.data, where.data, mix.data,
+                                    basis.data, out.data});
+            },
+            [=] {
+                Misfit misfit;
+                for (Index j = 0; j < functions; ++j) {
+                    double sum = 0;
+                    for (Index i = 0; i < 9 * n; ++i) {
+                        const Index a = i / n / 3, c = i / n % 3, z = i % n;
+                        sum += mix[i / n] * shapes[a * 4 * n + z] * shapes[c * 4 * n + z] *
+                               basis[j * n + z];
+                    }
+                    misfit.add(out[j], sum);
+                }
+                return misfit;
+            }};
+}
+
+// Its check also covers kernel_rows, which must give the rows that the normal equations square.
+Case normal_case(std::shared_ptr<Lattice> l) {
+    constexpr Index width = 16, functions = 11, length = 2 * width + record;
+    const auto integrals = noise(80 * 80 * 4 * width, -1, 1), position = noise(l->modes(), 0, 78);
+    const auto b = noise(l->count() * record, -1, 1), g = noise(l->count(), 1, 2);
+    const Shared<double> matrix(l->rule.shifts * 2 * functions * length), totals(l->rule.shifts * 9);
+    const KernelTable table{80, width, integrals.data, l->points.data(), l->shifts.data(),
+                            position.data, 0.1f};
+    return {"normal_equations", static_cast<double>(l->count()),
+            [=](const Engine &e) {
+                matrix.clear();
+                normal_equations(e, {table, l->count(), l->rule.shifts, functions, l->pairs.data(),
+                                     b.data, g.data, matrix.data, totals.data});
+            },
+            [=, keep = std::pair{integrals, position}] {
+                const Shared<float> rows(l->count() * 2 * width);
+                kernel_rows({*levels()[0].kernels, 1}, table, l->pairs.data(), l->count(), rows.data);
+                std::vector<Complex> sums(l->rule.shifts);
+                for (Index i = 0; i < l->count(); ++i)
+                    sums[l->pairs[i].shift] += rows[i * 2 * width] / double{g[i]} / l->pairs[i].repeat *
+                                               Complex(rows[i * 2 * width + width], b[i * record]);
+                Misfit misfit;
+                for (Index q = 0; q < l->rule.shifts; ++q) {
+                    const double *row = &matrix[q * 2 * functions * length];
+                    misfit.add(Complex(row[width], row[2 * width]), sums[q]);
+                }
+                return misfit;
+            }};
+}
+
+Case frame_case(Index side) {
+    const auto frame = noise(side * side, 0, 2), window = noise(side * side, 0, 1);
+    const Shared<float> reference(side * side), out(2 * side * side);
+    frame[3] = NAN;
+    return {"prepare_frame", static_cast<double>(side * side),
+            [=](const Engine &e) {
+                e.kernels.frame({side, side, side, frame.data, reference.data, window.data, 1, 5, 0,
+                                 out.data});
+            },
+            [=] {
+                double sum = 0;
+                for (Index i = 0; i < frame.count; ++i)
+                    sum += i == 3 ? 0 : frame[i];
+                Misfit misfit;
+                for (Index i = 0; i < frame.count; ++i)
+                    misfit.add(out[2 * i], i == 3 ? 0 : (frame[i] - sum / (frame.count - 1)) * window[i]);
+                return misfit;
+            }};
+}
+
+Case rice_case(Index pixels) {
+    const auto values = noise(pixels, -600, 600);
+    std::vector<bool> bits(16);
+    const auto put = [&](unsigned value, int count) {
+        while (count--)
+            bits.push_back(value >> count & 1);
+    };
+    for (Index i = 0; i < pixels; ++i) {
+        if (i % 32 == 0)
+            put(8 + 1, 4);
+        values[i] = std::round(values[i]);
+        const int step = static_cast<int>(values[i] - (i ? values[i - 1] : 0));
+        const unsigned code = step < 0 ? -2 * step - 1 : 2 * step;
+        put(1, (code >> 8) + 1), put(code, 8);
+    }
+    const Shared<std::uint8_t> bytes(static_cast<Index>(bits.size() + 7) / 8);
+    for (std::size_t i = 0; i < bits.size(); ++i)
+        bytes[i / 8] |= bits[i] << (7 - i % 8);
+    const Shared<float> out(pixels);
+    return {"decode_rice", static_cast<double>(pixels),
+            [=](const Engine &e) {
+                e.kernels.rice({bytes.data, bytes.count, pixels, 2, 32, 1, 0, -32768, out.data});
+            },
+            [=] { return std::equal(out.data, out.data + pixels, values.data) ? 0.0 : 1.0; }};
+}
+
+double pattern(double x, double y) { return std::sin(0.7 * x + 0.2 * y) + std::cos(0.3 * x - 0.8 * y); }
+
+// Two frames of the pattern, the second moved along x.
+Shared<float> moving(Index side, double shift) {
+    const Shared<float> cube(2 * side * side);
+    for (Index i = 0; i < cube.count; ++i)
+        cube[i] = static_cast<float>(pattern(i % side - shift * (i / side / side), i / side % side));
+    return cube;
+}
+
+Case moments_case(Index side) {
+    const Index plane = side * side;
+    const Shared<float> cube = moving(side, 0.02), sums(7 * plane);
+    return {"gradient_moments", static_cast<double>(plane),
+            [=](const Engine &e) {
+                sums.clear();
+                gradient_moments(e, {2, side, side, cube.data, sums.data});
+            },
+            [=] {
+                Misfit misfit;
+                for (Index i = 0; i < plane; ++i)
+                    misfit.add(sums[4 * plane + i], 0.02 * sums[i]);
+                return misfit;
+            }};
+}
+
+// The separable sums must agree with the whole correlation, which a filter that does nothing forces.
+Case flct_case(Index side) {
+    const Shared<float> cube = moving(side, 0.2), zeros(2), identity(16), sums(3 * side * side);
+    identity[0] = 1;
+    const auto job = [=](const float *filter, float *out) {
+        return FlctJob{2, side, side, cube.data, zeros.data, zeros.data, 8, 4, filter, false, out};
+    };
+    return {"flct_shifts", static_cast<double>(side * side),
+            [=](const Engine &e) { sums.clear(), flct_shifts(e, job(nullptr, sums.data)); },
+            [=] {
+                const Shared<float> whole(sums.count);
+                flct_shifts({*levels()[0].kernels, 1}, job(identity.data, whole.data));
+                Misfit misfit;
+                for (Index i = 0; i < sums.count; ++i)
+                    misfit.add(sums[i], whole[i]);
+                return misfit;
+            }};
+}
+
+// Cubic convolution is exact for a quadratic.
+Case remap_case(Index side) {
+    const Index count = side * side;
+    const auto exact = [](double x, double y) { return x * y + 3 * x; };
+    const auto places = noise(3 * count, 1, static_cast<float>(side - 3));
+    const Shared<float> image(count), out(count);
+    const Shared<double> points(3 * count), transform(32);
+    std::copy(places.data, places.data + places.count, points.data);
+    for (Index i = 0; i < count; ++i)
+        image[i] = static_cast<float>(exact(i % side, i / side));
+    transform[0] = transform[5] = transform[11] = transform[23] = transform[27] = 1;
+    return {"remap", static_cast<double>(count),
+            [=](const Engine &e) {
+                remap(e, {side, side, count, image.data, points.data, transform.data, out.data});
+            },
+            [=] {
+                Misfit misfit;
+                for (Index i = 0; i < count; ++i)
+                    misfit.add(out[i], exact(points[3 * i], points[3 * i + 1]));
+                return misfit;
+            }};
+}
+
+} // namespace
+
+std::vector<Case> make_cases(int size) {
+    const auto lattice = std::make_shared<Lattice>(size);
+    const Index side = 6 * size + 1;
+    return {pairs_case(lattice),      profile_case(lattice->modes()),
+            sums_case(lattice, true), sums_case(lattice, false),
+            depth_case(10 * size),    normal_case(lattice),
+            frame_case(side),         rice_case(side * side),
+            moments_case(side),       flct_case(side),
+            remap_case(side)};
+}
+
+} // namespace heliocouple

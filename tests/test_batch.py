@@ -1,0 +1,67 @@
+import os
+import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import heliocouple as hc
+from heliocouple._cli import main
+
+distributed = pytest.importorskip("distributed")
+
+
+def copies(cube_file, folder, count):
+    return [str(shutil.copy(cube_file, folder / f"day{i}.fits")) for i in range(count)]
+
+
+def test_local_cluster_reports_skips_and_guards(cube_file, maps, tmp_path, capsys):
+    cubes = copies(cube_file, tmp_path, 2)
+    (tmp_path / "bad.fits").write_text("<html>")
+    command = ["batch", str(tmp_path / "bad.fits"), *cubes, "-o", str(tmp_path / "out")]
+    assert main(command) == 1
+    printed = capsys.readouterr()
+    assert "2 done, 0 skipped, 1 failed" in printed.out
+    assert "bad.fits: is an HTML page" in printed.err
+    np.testing.assert_array_equal(hc.read_maps(tmp_path / "out/day1.flows.fits")["UX"], maps["UX"])
+    assert main([command[0], *command[2:]]) == 0
+    assert "0 done, 2 skipped" in capsys.readouterr().out
+    other = hc.run_batch(cubes[:1], tmp_path / "out", inversion=hc.Inversion("sola"))
+    assert "--overwrite" in other[0].message
+
+
+def test_two_cubes_of_one_name_are_refused(tmp_path):
+    with pytest.raises(hc.InputError, match="rename"):
+        hc.run_batch(["a/day.fits", "b/day.fits.gz"], tmp_path)
+
+
+def test_a_killed_worker_loses_nothing(cube_file, maps, tmp_path):
+    cubes, out = copies(cube_file, tmp_path, 8), tmp_path / "out"
+    options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        address = cluster.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads", "1"]
+        command += ["--host", "127.0.0.1", "--no-nanny", "--no-dashboard"]
+        workers = {}
+        try:
+            for name in "ab":
+                workers[name] = subprocess.Popen([*command, "--name", name], stderr=subprocess.DEVNULL)
+            client.wait_for_workers(2, timeout=120)
+            with ThreadPoolExecutor() as pool:
+                running = pool.submit(hc.run_batch, cubes, out, scheduler=address)
+                while not running.done() and not list(out.glob("*.fits")):
+                    time.sleep(0.01)
+                busy = next(w.name for w in cluster.scheduler.workers.values() if w.processing)
+                workers[busy].kill()
+                results = running.result(timeout=300)
+        finally:
+            for worker in workers.values():
+                worker.kill()
+                worker.wait()
+    assert {result.status for result in results} <= {"done", "skipped"}
+    assert sorted(os.listdir(out)) == [f"day{i}.flows.fits" for i in range(8)]
+    for result in results:
+        np.testing.assert_array_equal(hc.read_maps(result.output)["CURL"], maps["CURL"])

@@ -1,0 +1,144 @@
+import errno
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import heliocouple as hc
+from heliocouple import _figures, plot
+from heliocouple._cli import main
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, cube_file):
+    """Runs a command in an empty folder, with CUBE for the test cube."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line):
+        status = main([str(cube_file) if word == "CUBE" else word for word in line.split()])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_flows_saves_and_inverts_again(run, maps):
+    status, out, _ = run("flows CUBE -o a.fits --save-couplings c.npz --save-ridges r.npz --save-solution s.npz")
+    assert status == 0
+    assert "coverage 100.0%" in out
+    np.testing.assert_array_equal(hc.read_maps("a.fits")["DIV"], maps["DIV"])
+    assert run("flows c.npz -o b.fits --inversion sola --heights -0.5,-3 --widths 0.7")[0] == 0
+    assert hc.read_maps("b.fits").heights.tolist() == [-0.5, -3]
+    assert re.search(r"div +100 +0\.9", run("compare b.fits a.fits -o compare.png")[1])
+    assert run("stack a.fits a.fits -o stack.fits")[0] == 0
+    for i, source in enumerate(["a.fits", "stack.fits", "CUBE", "r.npz", "c.npz", "s.npz"]):
+        assert run(f"plot {source} -o {i}.png")[0] == 0
+        assert plt.imread(f"{i}.png").std() > 0.05
+
+
+def test_time_steps(run):
+    assert run("flows CUBE -o a.fits --time-steps 3 --couplings f-f --heights=-1")[0] == 0
+    maps = hc.read_maps("a.fits")
+    assert maps["UX"].shape == (3, 1, 80, 80)
+    np.testing.assert_allclose(maps.times, [7177.5, 21577.5, 35977.5])
+
+
+def test_simulate_a_users_flow_and_track_it(run):
+    Path("flow.py").write_text("def flow(x, y, z, t):\n    return 400, -200\n")
+    line = "simulate -o v.fits --truth t.fits --intensity i.fits --size 48 --frames 200 --flow flow.py"
+    assert run(line + " --orders 1")[0] == 0
+    assert hc.read_cube("v.fits").shape == (200, 48, 48)
+    assert run("lct i.fits -o l.fits")[0] == 0
+    for path in ("t.fits", "l.fits"):
+        maps = hc.read_maps(path)
+        np.testing.assert_allclose([np.nanmean(maps["UX"]), np.nanmean(maps["UY"])], [400, -200], atol=30)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("flows absent.fits -o m.fits", "absent.fits: cannot be read"),
+        ("flows CUBE -o nowhere/m.fits", "does not exist"),
+        ("flows CUBE -o CUBE --overwrite", "named twice"),
+        ("flows CUBE -o m.fits --pixel 0.04", "unit"),
+        ("flows CUBE -o m.fits --pixel 2.8Mm", "1.4 Mm"),
+        ("flows CUBE -o m.fits --threads 0", "threads"),
+        ("flows CUBE -o m.fits --couplings f-g", "no coupling"),
+        ("flows CUBE -o m.fits --model CUBE", "cube.fits"),
+        ("lct CUBE -o m.fits --sigma 0.3", "sigma"),
+        ("compare CUBE CUBE", "not a maps file"),
+        ("plot CUBE -o m.txt", ".png"),
+        ("track CUBE -o m.fits --lon 0 --lat 0", "cube already"),
+    ],
+)
+def test_refusals_are_one_line_and_leave_nothing(run, line, cause):
+    status, _, error = run(line)
+    assert (status, error.count("\n"), os.listdir()) == (1, 1, [])
+    assert cause in error
+
+
+def test_a_full_disk(run, monkeypatch):
+    def fail(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    Path("m.fits").write_text("precious")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fail)
+        assert "No space left" in run("flows CUBE -o m.fits --overwrite")[2]
+    assert (os.listdir(), Path("m.fits").read_text()) == (["m.fits"], "precious")
+    usage = shutil.disk_usage(".")._replace(free=200_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    assert "no room" in run("flows CUBE -o n.fits")[2]
+
+
+def test_info_follows_the_cap(run, level):
+    assert f"CPU level: {level} " in run("info")[1]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
+def test_ctrl_c(cube_file, tmp_path):
+    script = (
+        "import signal, sys; from heliocouple._cli import main; "
+        "signal.signal(signal.SIGINT, signal.default_int_handler); print(flush=True); sys.exit(main())"
+    )
+    line = ["flows", cube_file, "-o", tmp_path / "m.fits", "--time-steps", "48", "--max-degree", "900"]
+    with subprocess.Popen([sys.executable, "-c", script, *line], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as job:
+        job.stdout.readline()
+        time.sleep(2)
+        job.send_signal(signal.SIGINT)
+        assert job.communicate(timeout=60)[1] == b"heliocouple: error: interrupted\n"
+    assert (job.returncode, os.listdir(tmp_path)) == (130, [])
+
+
+def test_every_axis_states_its_unit(couplings, solution, maps, truth):
+    values = [(couplings, kind) for kind in ("ridges", "kernels", "lcurve")]
+    values += [(solution, kind) for kind in ("averaging", "power", "maps")]
+    figures = [_figures.draw(value, kind, -0.5, "") for value, kind in values]
+    figures += [plot.comparison(maps, truth)[0, 0].figure, plot.power_sigma(hc.flow_power(solution)).figure]
+    for ax in (ax for figure in figures for ax in figure.axes):
+        assert "(" in ax.get_ylabel()
+        assert "(" in ax.get_xlabel() or ax.get_label() == "<colorbar>"
+    plt.close("all")
+
+
+def test_the_tutorial_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S):
+        exec(block, names)
+    plt.close("all")
+    assert names["scores"][0].r > 0.95
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in hc.__all__ + plot.__all__ if not re.search(rf"`{name}\b", page)] == []

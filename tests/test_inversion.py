@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from support import scores
+
+import heliocouple as hc
+from heliocouple import _inversion
+from heliocouple._footprint import footprint
+from heliocouple._lattice import index_of
+
+Q = (3, 1)
+Z = np.linspace(-20, 0.496, 4000)
+
+
+def whitened(couplings, kernels):
+    """K / sqrt(G) and B / (i sqrt(G)) of all the pairs at Q."""
+    both = [couplings.at(name, Q) for name in couplings.measurement.names]
+    k = np.concatenate([kernels.at(pairs).reshape(-1, 22) for pairs in both]).astype(float)
+    b, g = (np.concatenate([getattr(pairs, name) for pairs in both]) for name in "bg")
+    return k / np.sqrt(g)[:, None], b / 1j / np.sqrt(g)
+
+
+def at_q(solution, couplings):
+    """The poloidal and toroidal estimates at Q, before the footprint's gain is divided out."""
+    i = index_of(solution.wavevectors, np.array(Q))
+    return solution.velocity[0, 0, :2, i] * footprint(couplings._survey)[1][:, i]
+
+
+def test_sola_equals_the_literal_m_by_m_solve(tiny):
+    couplings = hc.measure_couplings(tiny, hc.fit_ridges(tiny), hc.Measurement(couplings="p1-p1"))
+    kernels = hc.compute_kernels(couplings)
+    k, b = whitened(couplings, kernels)
+    grid, count = kernels._grid, len(k)
+    weight = grid.weight * (grid.height > -20)
+    against_z = k.reshape(count, 2, 11) @ np.linalg.solve(grid.gram, grid.functions(grid.height).T)
+    target = np.exp(-(((grid.height + 1) / 0.9) ** 2) / 2)
+    integrals = against_z @ weight
+    # One mu for each part, so weigh each part's misfit by its inverse.
+    mu = _inversion._SOLA_STRENGTH * (
+        (integrals**2).sum(axis=0) + len(couplings.wavevectors) / _inversion._PRIOR_SPEED**2
+    )
+    overlap = np.einsum("mpz,npz,z,p->mn", against_z, against_z, weight, 1 / mu, optimize=True)
+    system = np.block([[overlap + np.eye(count), integrals], [integrals.T, np.zeros((2, 2))]])
+    right = np.r_[against_z @ (weight * target) / (weight @ target) / mu, np.eye(2)]
+    literal = b @ np.linalg.solve(system, right)[:count]
+    solution = hc.invert(couplings, kernels, hc.Inversion("sola", heights=[-1], widths=0.9))
+    np.testing.assert_allclose(at_q(solution, couplings), literal, rtol=2e-3)
+
+
+def test_identity_penalty_equals_the_literal_solve(couplings, kernels):
+    k, b = whitened(couplings, kernels)
+    curve = hc.l_curve(couplings, kernels, Q)
+    strength = curve.strengths[curve.knee]
+    x = np.linalg.solve(k.T @ k + strength * np.eye(22), k.T @ b)
+    assert curve.norm[curve.knee] == pytest.approx(np.linalg.norm(x), rel=1e-3)
+    assert curve.misfit[curve.knee] == pytest.approx(np.linalg.norm(k @ x - b), rel=1e-4)
+    literal = x.reshape(2, 11) @ kernels._grid.functions(np.array([-0.5]))[0]
+    for given in (strength, None):
+        inversion = hc.Inversion(heights=[-0.5], penalty="identity", strength=given)
+        found = at_q(hc.invert(couplings, kernels, inversion), couplings)
+        np.testing.assert_allclose(found, literal, rtol=1e-3)
+
+
+def test_the_knee_is_the_greatest_curvature(couplings, kernels):
+    curve = hc.l_curve(couplings, kernels, Q)
+    dx, dy = np.gradient(np.log([curve.misfit, curve.norm]), axis=1)
+    curvature = (dx * np.gradient(dy) - dy * np.gradient(dx)) / np.hypot(dx, dy) ** 3
+    assert curvature[curve.knee] > 0.95 * curvature[2:-2].max()
+
+
+@pytest.mark.parametrize("method", ["rls", "sola"])
+@pytest.mark.parametrize("basis", ["bspline", "chebyshev"])
+def test_averaging_kernels_and_recovery(couplings, truth, method, basis):
+    kernels = hc.compute_kernels(couplings, basis=hc.Basis(basis))
+    solution = hc.invert(couplings, kernels, hc.Inversion(method, heights=[-0.5, -3]))
+    for q in (None, Q):
+        np.testing.assert_allclose(np.trapezoid(solution.averaging_kernels(Z, q), Z), 1, atol=0.01)
+    maps = hc.make_maps(solution)
+    assert maps.resolution["CENTRE"][0] == pytest.approx(-0.5, abs=0.5)
+    assert maps.resolution["CENTRE"][1] < maps.resolution["CENTRE"][0] - 0.5
+    r, slope = scores(maps, truth)[0, 0]
+    assert r > 0.97
+    assert slope == pytest.approx(1, abs=0.1)
+
+
+def test_a_height_that_the_data_cannot_see_says_so(cube):
+    maps = hc.infer_flows(cube, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-15]))
+    assert maps.resolution["CENTRE"][0] > -4
+    with pytest.raises(hc.InputError, match="--bottom"):
+        hc.infer_flows(cube, None, hc.Inversion(heights=[-30]))
+
+
+def test_potentials_give_back_the_flow(couplings, kernels):
+    """u = curl curl (rho P e_z) / rho + curl (T e_z)."""
+    z = np.array([-2.05, -2, -1.95])
+    solution = hc.invert(couplings, kernels, hc.Inversion(heights=z))
+    i = index_of(solution.wavevectors, np.array(Q))
+    q, rho = np.hypot(*Q) * solution.step * 1e-6, hc.solar_model().density_at(z)
+    flux = rho * solution.poloidal_potential[0, :, i]
+    poloidal, toroidal = solution.velocity[0, 1, :2, i]
+    assert 1j * q * (flux[2] - flux[0]) / 1e5 / rho[1] == pytest.approx(poloidal, rel=0.02)
+    assert 1j * q * solution.toroidal_potential[0, 1, i] == pytest.approx(toroidal)
+
+
+def test_power_sums_to_the_variance(solution):
+    power = hc.flow_power(solution, "div")
+    assert np.nansum(power.grid) == pytest.approx(hc.make_maps(solution).plane("DIV")[15:65, 15:65].var(), rel=0.25)
+    assert (power.power[0, 2:6] > 5 * power.noise[0, 2:6]).all()
+
+
+def test_power_of_noise_is_zero_within_its_errors(still):
+    power = hc.flow_power(hc.solve_flows(still), "curl")
+    assert np.sqrt(np.mean((power.power[0, 1:] / power.error[0, 1:]) ** 2)) < 2

@@ -1,0 +1,133 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import SCALES, as_cube, middle, scores, shifted
+
+import heliocouple as hc
+
+
+def test_recovers_a_random_flow(maps, truth):
+    found = scores(maps, truth)
+    assert (found[0, :, 0] > [0.98, 0.97, 0.93, 0.85]).all()
+    assert (found[1, :2, 0] > 0.85).all()
+    np.testing.assert_allclose(found[0, :, 1], 1, atol=0.12)
+    np.testing.assert_allclose(found[1, :2, 1], 1, atol=0.2)
+
+
+def test_vertical_flow(maps, truth):
+    found, true = (middle(hc.band_pass(m, 120).plane("UZ")).ravel() for m in (maps, truth))
+    assert np.corrcoef(found, true)[0, 1] > 0.95
+    assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-100, -100)])
+def test_uniform_flow(still, velocity):
+    moves = np.outer(np.arange(960) * 45e-6 / 1.4, velocity)
+    data = np.array([shifted(frame, *move) for frame, move in zip(still.read(), moves, strict=True)])
+    maps = hc.infer_flows(as_cube(data[:, 8:88, 8:88]))
+    found = [middle(maps.plane(name)).mean() for name in ("UX", "UY")]
+    np.testing.assert_allclose(found, velocity, atol=15)
+
+
+def test_signs_of_an_outflow_and_an_anticlockwise_vortex():
+    def flow(x, y, z, t):
+        source, vortex = (60 * np.exp(-((x - at) ** 2 + y**2) / 150) for at in (-20, 20))
+        return source * (x + 20) - vortex * y, source * y + vortex * (x - 20)
+
+    scene = hc.Scene(flow, size=72, frames=480, **SCALES)
+    for maps in (hc.true_maps(scene), hc.infer_flows(hc.simulate(scene, orders=3), hc.Measurement(couplings="f-f,p1-p1"))):
+        assert maps.plane("DIV")[34:38, 20:24].mean() == pytest.approx(1.1e-4, rel=0.3)
+        assert maps.plane("CURL")[34:38, 48:52].mean() == pytest.approx(1.1e-4, rel=0.3)
+        assert maps.plane("UZ")[34:38, 20:24].mean() > 0
+
+
+@pytest.mark.parametrize("inversion", ["rls", "sola"])
+def test_errors_match_the_noise(still, inversion):
+    solution = hc.solve_flows(still, None, hc.Inversion(inversion))
+    maps = hc.make_maps(solution)
+    radius = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, 96)] * 2))
+    assert solution.misfit.mean() == pytest.approx(1, abs=0.05)
+    for name in ("UX", "UY", "UZ", "DIV", "CURL"):
+        ratio = maps[name] / maps[f"{name}_ERR"]
+        assert np.sqrt(np.nanmean(ratio**2)) == pytest.approx(1, abs=0.2)
+        assert np.sqrt(np.nanmean(ratio[:, radius > 0.75] ** 2)) < 1.4
+        assert np.isnan(ratio[:, radius > 1]).all()
+        assert np.isfinite(ratio[:, radius < 0.85]).all()
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(79, 79), (61, 80), (80, 67)])
+def test_odd_and_oblong_cubes(cube, truth, rows, columns):
+    found = hc.infer_flows(as_cube(cube.read()[:, :rows, :columns]))
+    cut = replace(truth, images={k: v[:, :rows, :columns] for k, v in truth.images.items()})
+    assert found.shape[1:] == (rows, columns)
+    r, slope = scores(found, cut)[0, 0]
+    assert r > 0.96
+    assert slope == pytest.approx(1, abs=0.12)
+
+
+def test_the_paper_method(cube, truth):
+    assert hc.Measurement("paper").mode_counts(194.85) == [5240, 7784, 10940, 5240, 12852, 5996, 4280]
+    r, slope = scores(hc.infer_flows(cube, hc.Measurement("paper")), truth)[0, 0]
+    assert r > 0.95
+    assert slope == pytest.approx(1, abs=0.15)
+
+
+def test_unlike_orders_alone(cube, truth):
+    maps = hc.infer_flows(cube, hc.Measurement(couplings="p2-p1,p2-p3"))
+    r, slope = scores(maps, truth, height=-2)[0, 2]
+    assert r > 0.7
+    assert slope == pytest.approx(1, abs=0.3)
+
+
+def test_blocks_give_the_result_of_the_steps(solution, maps):
+    np.testing.assert_array_equal(hc.make_maps(solution)["DIV"], maps["DIV"])
+
+
+def test_a_reversal_at_depth_is_seen():
+    surface = hc.random_flow(80 * 1.4, seed=2, depth=12)
+    scene = hc.Scene(
+        lambda x, y, z, t: np.multiply(surface(x, y, z, t), np.cos(np.pi * max(z, -9) / 6)),
+        size=80, frames=960, **SCALES,
+    )  # fmt: skip
+    maps, top = hc.infer_flows(hc.simulate(scene)), hc.true_maps(scene, heights=[0])
+    assert scores(maps, top, height=-0.5)[0, 0, 1] > 0.7
+    assert scores(maps, top, height=-5)[0, 0, 1] < -0.1
+
+
+def test_a_travelling_pattern_travels_the_right_way():
+    q, sigma = 2 * np.pi * 3 / 100.8, 2 * np.pi / (640 * 45)
+    scene = hc.Scene(
+        lambda x, y, z, t: (300 * np.cos(q * x - sigma * t), 0),
+        evolving=True, size=72, frames=640, **SCALES,
+    )  # fmt: skip
+    measurement = hc.Measurement(couplings="f-f,p1-p1", time_steps=4)
+    solution = hc.solve_flows(hc.simulate(scene, orders=3), measurement)
+    maps, truth = hc.make_maps(solution), hc.true_maps(scene, time_steps=4)
+    np.testing.assert_allclose(maps.times, (np.arange(4) * 160 + 79.5) * 45)
+    found, true = (middle(m["UX"][:, 1]).ravel() for m in (maps, truth))
+    assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.2)
+    assert np.std((found - true) / middle(maps["UX_ERR"][:, 1]).ravel()) == pytest.approx(1, abs=0.3)
+    power = hc.flow_power(solution, "poloidal")
+    index, _, column = np.unravel_index(np.nanargmax(power.grid), power.grid.shape)
+    assert power.sigma[index] / power.axis[column] == pytest.approx(sigma / q / 696)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: hc.Measurement("best"),
+        lambda: hc.Measurement(couplings="f-p10"),
+        lambda: hc.Measurement(couplings="f-f:900-400"),
+        lambda: hc.Measurement(time_steps=0),
+        lambda: hc.Inversion(heights=[3]),
+        lambda: hc.Inversion(heights="1s"),
+        lambda: hc.Inversion("sola", heights=[-1, -2, -3], widths=[1, 2]),
+        lambda: hc.Basis(functions=2),
+        lambda: hc.Scene(size=4),
+        lambda: hc.true_maps(hc.Scene(lambda x, y, z, t: (np.nan, 0))),
+    ],
+)
+def test_bad_settings(make):
+    with pytest.raises(hc.InputError):
+        make()
