@@ -54,9 +54,9 @@ def test_time_steps(run):
 
 def test_simulate_a_users_flow_and_track_it(run):
     Path("flow.py").write_text("def flow(x, y, z, t):\n    return 400, -200\n")
-    line = "simulate -o v.fits --truth t.fits --intensity i.fits --size 48 --frames 200 --flow flow.py"
+    line = "simulate -o v.fits --truth t.fits --intensity i.fits --size 80 --frames 400 --flow flow.py"
     assert run(line + " --orders 1")[0] == 0
-    assert hc.read_cube("v.fits").shape == (200, 48, 48)
+    assert hc.read_cube("v.fits").shape == (400, 80, 80)
     assert run("lct i.fits -o l.fits")[0] == 0
     for path in ("t.fits", "l.fits"):
         maps = hc.read_maps(path)

@@ -130,7 +130,7 @@ def _user_flow(path: str) -> Flow:
         raise InputError(f"{path}: cannot be run as Python: {error}") from error
     if not callable(flow):
         raise InputError(f"{path}: must define a function flow(x, y, z, t) that returns (ux, uy)")
-    return flow  # type: ignore[no-any-return]
+    return flow
 
 
 def simulate_command(args: Namespace) -> None:

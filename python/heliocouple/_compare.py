@@ -93,7 +93,7 @@ class CommonGrid:
         self.first, self.second = first, second
         positions = _positions(first, second).round(4)
         limits = np.array(second.shape[-2:])[:, None, None] - 0.5
-        covered = ((positions >= -0.5) & (positions <= limits)).all(axis=0)
+        covered = np.logical_and(*(positions >= -0.5) & (positions <= limits))
         if covered.sum() < 64:
             raise InputError("the two maps do not overlap on the Sun; check their coordinates")
         self.box = ndimage.find_objects(covered.astype(np.int8))[0]

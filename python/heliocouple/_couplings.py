@@ -151,7 +151,7 @@ def _pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Array
 
 def surface_amplitudes(survey: Survey, model: SolarModel, degree: Array) -> Array:
     """V at the observing height, as [order, degree], on a scale of about 1."""
-    coarse = np.geomspace(*survey.ridges.degree[[0, -1]], 12)
+    coarse = np.geomspace(survey.ridges.degree[0], survey.ridges.degree[-1], 12)
     highest = max(max(orders_of(name)) for name in survey.rules)
     surface = solve_modes(model, coarse, highest + 1).surface
     # Far above the cut-off, where no mode is in use, V passes through zero.

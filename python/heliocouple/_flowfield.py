@@ -85,8 +85,8 @@ class BoxFlow:
         fine = np.linspace(levels[:-1], levels[1:], 33)
         share = np.linspace(0, 1, 33)[:, None]
         density = self.model.density_at(fine)
-        upper = np.trapezoid(density * share, fine, axis=0)[:, None]
-        lower = np.trapezoid(density * (1 - share), fine, axis=0)[:, None]
+        masses = np.trapezoid([density * share, density * (1 - share)], fine[None], axis=1)
+        upper, lower = np.asarray(masses)[..., None]
         flux = np.zeros_like(divergence)
         flux[:-1] = np.cumsum((lower * divergence[:-1] + upper * divergence[1:])[::-1], 0)[::-1]
         vertical = flux / self.model.density_at(levels)[:, None]

@@ -117,7 +117,7 @@ def fill_slots(
     """The best frame of each evenly spaced slot, the first slot's time, and the cadence."""
     frames = []
     with progress_bar("reading headers", len(paths), progress) as bar:
-        for path in sorted(map(os.fspath, paths)):
+        for path in sorted(os.fspath(path) for path in paths):
             if frame := read_frame(path):
                 frames.append(frame)
             bar.update()

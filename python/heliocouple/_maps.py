@@ -85,7 +85,7 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
     settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
     primary = fits.PrimaryHDU(header=make_header(stamp | settings))
     primary.header.set("EXTEND", True, after="NAXIS")
-    hdus = [(primary.header, np.empty(0))]
+    hdus: list[tuple[fits.Header, Array]] = [(primary.header, np.empty(0))]
     for name, image in maps.images.items():
         values = np.asarray(image, np.float32)
         hdus.append((fits.ImageHDU(values, maps._header(name), name=name).header, values))

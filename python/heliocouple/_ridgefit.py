@@ -48,11 +48,11 @@ def fit_ridges(spectrum: Spectrum, *, table: PathLike | None = None) -> Ridges:
         if table is not None:
             given = _impose(read_ridge_table(table), grid, guess)
 
-        ends = np.linspace(*np.sqrt(grid[[0, -1]]), _SPLINES - 2)
+        ends = np.linspace(grid[0] ** 0.5, grid[-1] ** 0.5, _SPLINES - 2)
         splines = BSpline(np.pad(ends, 3, mode="edge"), np.eye(_SPLINES), 3)
         start = np.concatenate([np.log(guess).reshape(-1, len(grid)), np.zeros((3, len(grid)))])
         at_rings = np.array([np.interp(rings.degree, grid, row) for row in start])
-        fit = _Fit(rings, at_rings, splines(np.sqrt(rings.degree)), given.any(axis=1))
+        fit = _Fit(rings, at_rings, splines(np.sqrt(rings.degree)), given.max(axis=1))
         values = start + fit.solve() @ splines(np.sqrt(grid)).T
 
     frequency, width, height = np.exp(values[:-3]).reshape(3, ORDERS, -1)
@@ -101,7 +101,7 @@ class _Fit:
         # Most orders are far above the band in most rings, so each group of rings fits only its own.
         self.groups = []
         for first in range(0, len(splines), _RINGS_A_GROUP):
-            orders = max(np.count_nonzero(np.exp(self.start[:ORDERS, first]) < 6.4), 1)
+            orders = max(int(np.sum(np.exp(self.start[:ORDERS, first]) < 6.4)), 1)
             rows = np.r_[(np.arange(orders) + ORDERS * np.arange(3)[:, None]).ravel(), -3:0]
             self.groups.append((slice(first, first + _RINGS_A_GROUP), rows % len(_KINDS)))
 

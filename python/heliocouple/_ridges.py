@@ -56,7 +56,8 @@ class Ridges:
 
     def power(self, degree: Array, frequency: Array) -> Array:
         """The power of all the ridges and the background, as [degree, frequency]."""
-        lines = lorentzian(*self.lines(degree)[..., None], frequency)
+        centre, width, height = self.lines(degree)[..., None]
+        lines = lorentzian(centre, width, height, frequency)
         return lines.sum(axis=0) + self.background(degree, frequency)
 
     def _at(self, values: Array, degree: Array) -> Array:

@@ -141,7 +141,7 @@ def true_maps(
         fields = np.stack(
             [box.fields(z, t * scene.evolving, x, x).astype(np.float32) for t in times], axis=1
         )
-    images = {}
+    images: dict[str, Array] = {}
     for name, image in zip(UNITS, fields if time_steps else fields.mean(axis=1), strict=True):
         images |= {name: image, f"{name}_ERR": np.zeros_like(image)}
     settings = {"METHOD": "truth", "SEED": scene.seed, "PIXEL": scene.pixel}

@@ -185,7 +185,7 @@ class _SpaceTransform:
     ) -> None:
         self.cube, self.crop, self.size = cube, crop, size
         self.reference, scatter = static_image(cube)
-        self.limit, self.window = SPIKE * scatter, window / np.float32(scatter)
+        self.limit, self.window = SPIKE * scatter, (window / scatter).astype(np.float32)
         self.inside = np.count_nonzero(window)
         self.reach = int(points.max())
         wanted = images_of(points)[:, _HALF].reshape(-1, 2)
@@ -284,14 +284,12 @@ def _transform_time(
             # The field is real, so phi(-k, w) is the conjugate of phi(k, -w).
             out[..., _HALF] = parts[:, :, positive].transpose(0, 2, 3, 1)
             out[..., _HALF ^ OPPOSITE] = parts[:, :, negative].transpose(0, 2, 3, 1)
-            flat = out.reshape(len(out), -1)
-            flat *= signs
+            out *= signs
             return len(out)
 
         return work
 
-    signs = np.full(values.shape[1:], scale)
+    signs = np.full((len(bins), 2, 8), scale)
     signs[:, 1, _HALF ^ OPPOSITE] *= -1
-    signs = signs.ravel()
     run_workers(make_worker, range(0, modes, _MODES_A_TASK), threads)
     return values

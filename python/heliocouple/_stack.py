@@ -56,7 +56,8 @@ def stack_flows(
     The errors add as if independent, which they are for centres a supergranule apart.
     """
     reach = to_positive(radius, "Mm", "the radius")
-    first, sums, total = None, {}, 0
+    first, total = None, 0
+    sums: dict[str, Array] = {}
     given = repeat(None) if centres is None else centres
     for flow, own in zip(flows, given, strict=centres is not None):
         maps = make_maps(flow) if isinstance(flow, FlowSolution) else flow

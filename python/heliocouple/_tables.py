@@ -1,8 +1,11 @@
 """Reads numeric text tables, however they were typed or exported."""
 
 import codecs
+import csv
 import os
 import re
+import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
-_GROUPED = re.compile(r"[+-]?\d{1,3}(,\d{3})+\.\d*|[+-]?\d{1,3}(\.\d{3})+,\d*")
+#: A comment starts with #, and so does a spreadsheet's error, which is a damaged cell instead.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 
 
 @dataclass(frozen=True)
@@ -45,70 +48,73 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) // 3:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     # Only digits and ASCII titles matter, and every legacy code page agrees on those.
-    return raw.decode(encoding, errors="replace").replace("\ufeff", "").replace("\x1a", "")
+    text = unicodedata.normalize("NFKC", raw.decode(encoding, errors="replace"))
+    return text.translate({0xFEFF: None, 0x1A: None, 0x2212: "-"})
 
 
-def _number(cell: str) -> float | None:
-    cell = cell.lower().replace("\u2212", "-").replace("d", "e").lstrip("'")
-    if _GROUPED.fullmatch(cell):
-        cell = cell.replace("," if cell.rfind(".") > cell.rfind(",") else ".", "")
-    cell = cell.replace(",", ".")
-    return float(cell) if _NUMBER.fullmatch(cell) else None
+@dataclass(frozen=True)
+class _Dialect:
+    """What parts the cells, with none for white space, and the decimal mark."""
+
+    separator: str | None
+    decimal: str
+
+    def cells(self, line: str) -> list[str]:
+        if self.separator is None:
+            # A unit in brackets belongs to the title before it.
+            cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
+        else:
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True), [])
+        return [cell.strip().strip("\"'") for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        groups = "[ ',]" if self.decimal == "." else "[ '.]"
+        whole, mark = rf"([1-9]\d?\d?({groups}\d{{3}})+|\d+)", re.escape(self.decimal)
+        if not re.fullmatch(rf"[+-]?({whole}({mark}\d*)?|{mark}\d+)([eEdD][+-]?\d+)?", cell):
+            return None
+        return float(re.sub("[dD]", "e", re.sub(groups, "", cell).replace(",", ".")))
+
+    def numbers(self, line: str) -> dict[int, float]:
+        """The line's numbers, by column."""
+        values = map(self.number, self.cells(_COMMENT.sub("", line)))
+        return {column: value for column, value in enumerate(values) if value is not None}
 
 
-def _split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        # A unit in brackets belongs to the title before it.
-        cells = re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)
-    else:
-        cells = re.split(re.escape(separator) + r'(?=(?:[^"]*"[^"]*")*[^"]*$)', line)
-    cells = [cell.strip().strip('"').strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    while cells and not cells[0]:
-        cells.pop(0)
-    return cells
+def _dialect(lines: list[str]) -> _Dialect:
+    """The one under which the most of the table's text is numbers."""
+    sample = lines[:: len(lines) // 40 + 1]
 
+    def digits_read(dialect: _Dialect) -> int:
+        cells = (cell for line in sample for cell in dialect.cells(line))
+        return sum(sum(map(str.isdigit, cell)) for cell in cells if dialect.number(cell) is not None)
 
-def _numbers(line: str, separator: str | None) -> list[float | None]:
-    return [_number(cell) for cell in _split(line.partition("#")[0], separator)]
-
-
-def _separator(lines: list[str]) -> str | None:
-    """The separator under which the most cells of the table's middle are numbers."""
-    middle = lines[max(len(lines) // 2 - 10, 0) :][:20]
-
-    def score(separator: str | None) -> int:
-        rows = [_numbers(line, separator) for line in middle]
-        return sum(len(row) for row in rows if None not in row)
-
-    return max((";", "\t", "|", None, ","), key=score)
+    # In a tie the first wins, so "0 400" is two numbers and "1.025" is near 1.
+    separators = (None, ";", "\t", "|", ",")
+    return max((_Dialect(s, mark) for s in separators for mark in ".,"), key=digits_read)
 
 
 def read_table(path: str | os.PathLike[str], min_columns: int) -> Table:
-    """Read the numbers below any titles and comments. A damaged row is an error, never skipped."""
-    lines = read_text(path).splitlines()
-    separator = _separator([line for line in lines if re.search(r"\d", line)])
-    rows: list[list[float | None]] = []
-    preamble: list[list[str]] = []
-    for number, line in enumerate(lines, 1):
-        row = _numbers(line, separator)
-        known = sum(cell is not None for cell in row)
-        if not rows and (
-            known < min_columns - 1 or known <= len(row) / 2 or len(row) < min_columns
-        ):
-            preamble.append(_split(line.lstrip("#%! \t"), separator))
-        elif row and _split(line, separator) not in preamble:
-            if known < len(row) or (rows and len(row) != len(rows[0])):
-                raise InputError(
-                    f"{path}: line {number} is not a row of {len(rows[0] if rows else row)} "
-                    f"numbers: {line.strip()[:60]!r}; mend it, or start it with #"
-                )
-            rows.append(row)
-    if len(rows) < 2:
+    """Read the numeric columns below any titles. A damaged row is an error, and is never skipped."""
+    lines = [line[:4000] for line in read_text(path).splitlines()]
+    dialect = _dialect(lines)
+    parsed = [dialect.numbers(line) for line in lines]
+    layouts = Counter(tuple(row) for row in parsed if len(row) >= min_columns)
+    if layouts.total() < 2:
         raise InputError(f"{path}: holds no table of at least {min_columns} columns of numbers")
-    values = np.array(rows, dtype=float)
+    columns = layouts.most_common(1)[0][0]
+    rows: list[list[float]] = []
+    titles: tuple[str, ...] = ()
+    for number, (line, row) in enumerate(zip(lines, parsed, strict=True), 1):
+        if tuple(row) == columns:
+            rows.append(list(row.values()))
+        elif row if rows else 2 * len(row.keys() & columns) > len(columns):
+            raise InputError(
+                f"{path}: line {number} is not a row of {len(columns)} numbers: "
+                f"{line.strip()[:60]!r}; mend it, or start it with #"
+            )
+        elif not rows and len(cells := dialect.cells(line.lstrip("#%! "))) > columns[-1]:
+            titles = tuple(cells[column] for column in columns) if any(cells) else titles
+    values = np.array(rows)
     if not np.isfinite(values).all():
         raise InputError(f"{path}: holds a number that is too large")
-    titles = next((cells for cells in reversed(preamble) if len(cells) == values.shape[1]), [])
-    return Table(values, tuple(titles))
+    return Table(values, titles)

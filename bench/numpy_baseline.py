@@ -1,0 +1,61 @@
+"""B, G and the kernels in vectorised NumPy, with the same symmetries and precision as the core."""
+
+from typing import Any
+
+import numpy as np
+from timing import require
+
+from heliocouple._lattice import IMAGES
+
+_CHUNK = 256
+#: Lane l of the image h of a stored mode is its stored lane _COMPOSED[h, l].
+_COMPOSED = ((IMAGES[None] @ IMAGES[:, None])[:, :, None] == IMAGES).all(axis=(3, 4)).argmax(axis=2)
+
+
+def coupling_sums(field: Any, *arrays: Any, unit: float, b: Any, g: Any, **_: Any) -> None:
+    """Repeat one call of the core's optimal sums, and check that the answers agree."""
+    first, first_window, second, second_window, pairs, leak = arrays
+    for start in range(0, len(pairs), _CHUNK):
+        i, code, shift, _repeat = pairs[start : start + _CHUNK].T
+        j = code // 8
+        low = np.minimum(first_window[i, 0], second_window[j, 0])
+        high = np.maximum(first_window[i, 1], second_window[j, 1])
+        span = slice(low.min(), high.max())
+        bins = np.arange(span.start, span.stop)
+        x1, yr1, yi1, s1 = first[i, :, span].swapaxes(0, 1)
+        x2, yr2, yi2, s2 = second[j, :, span].swapaxes(0, 1)
+        weight = -2j * (x1 * (yr2 - 1j * yi2) + x2 * (yr1 + 1j * yi1))
+        weight *= (bins >= low[:, None]) & (bins < high[:, None])
+        norm = (abs(weight) ** 2 * s1 * s2).sum(axis=1)
+        # One matrix product for each pair gives all 8 x 8 lanes, of which 8 are wanted.
+        left = field[i, span].conj() * weight[..., None]
+        sums = (left.mT @ field[j, span])[np.arange(len(i))[:, None], np.arange(8), _COMPOSED[code % 8]]
+        sums -= (leak[shift, 0] + 1j * leak[shift, 1]) * (weight * (s1 + s2) / 2).sum(axis=1)[:, None]
+        if start % (64 * _CHUNK) == 0:
+            theirs, variance = b[start : start + _CHUNK], g[start : start + _CHUNK]
+            change = sums * (unit / norm)[:, None] - (theirs[:, 0] + 1j * theirs[:, 1])
+            require((abs(change) ** 2 < 1e-4 * variance[:, None]).all(), "NumPy's B")
+            require(np.allclose(unit**2 / norm, variance, rtol=1e-3, atol=0), "NumPy's G")
+
+
+def normal_equations(table: Any, points: Any, shifts: Any, position: Any, step: float, *data: Any) -> Any:
+    """The first row of the core's sums for each q, with all the rest computed too."""
+    pairs, b, g = data
+    order = np.argsort(pairs[:, 2], kind="stable")
+    ends = np.searchsorted(pairs[order, 2], np.arange(len(shifts) + 1))
+    rows = []
+    for q, low, high in zip(shifts.astype(np.float32), ends, ends[1:], strict=False):
+        own = order[low:high]
+        k, length = points[pairs[own, 0]].astype(np.float32), np.hypot(*q)
+        hat = q / length if length else np.float32([1, 0])
+        cosine = (k * (k + q)).sum(axis=1) / np.hypot(*k.T) / np.hypot(*(k + q).T)
+        (du, i), (dv, j) = np.modf(position[pairs[own, 0]]), np.modf(position[pairs[own, 1] // 8])
+        i, j, du, dv = i.astype(int), j.astype(int), du[:, None, None], dv[:, None, None]
+        at = (1 - du) * ((1 - dv) * table[i, j] + dv * table[i, j + 1])
+        at += du * ((1 - dv) * table[i + 1, j] + dv * table[i + 1, j + 1])
+        horizontal, vertical = (cosine[:, None, None] * at[:, ::2] + at[:, 1::2]).swapaxes(0, 1) * step
+        poloidal = (k @ hat + length / 2)[:, None] * horizontal + length * vertical
+        kernel = np.c_[poloidal, (k @ (hat[::-1] * np.float32([1, -1])))[:, None] * horizontal]
+        weighted = kernel.T / (g[own] * pairs[own, 3].astype(np.float32))
+        rows.append((weighted @ np.c_[kernel, b[own].reshape(-1, 16)])[0])
+    return np.array(rows)
