@@ -53,7 +53,9 @@ class Cubes:
 
     def cube(self, case: str, seed: int) -> hc.Cube:
         if not (path := self.folder / f"{case}{seed}.fits").exists():
-            hc.write_cube(hc.simulate(self.scene(case, seed), progress=True, **CASES[case][1]), path)
+            hc.write_cube(
+                hc.simulate(self.scene(case, seed), progress=True, **CASES[case][1]), path
+            )
         return hc.read_cube(path)
 
     def scores(self, case: str, seeds: Iterable[int], heights: list[float], *settings: Any) -> Any:
@@ -109,14 +111,18 @@ def seen_by(solution: hc.FlowSolution, scene: hc.Scene) -> hc.FlowMaps:
     profile = np.exp(-((z / 6) ** 2))
     gains = np.trapezoid(solution.averaging_kernels(z)[0] * profile, z)
     truth = hc.true_maps(scene, heights=[0])
-    return replace(truth, images={f: truth[f] * g for f, g in zip(("DIV", "CURL"), gains, strict=True)})
+    return replace(
+        truth, images={f: truth[f] * g for f, g in zip(("DIV", "CURL"), gains, strict=True)}
+    )
 
 
 def alone(cubes: Cubes) -> None:
     """Each coupling against the flow that its own averaging kernel should see."""
     table("coupling | cube")
     cases = [("sun", SEEDS, name) for name in ("f-f", "p1-p1", "p2-p2", "p3-p3", "p1-p2", "p2-p3")]
-    cases += [("orders", (1,), name) for name in ("f-p1", "p2-p2", "p4-p4", "p5-p5", "p3-p4", "p2-p4")]
+    cases += [
+        ("orders", (1,), name) for name in ("f-p1", "p2-p2", "p4-p4", "p5-p5", "p3-p4", "p2-p4")
+    ]
     for case, seeds, name in cases:
         results = []
         for seed in seeds:
@@ -140,7 +146,9 @@ def errors(cubes: Cubes) -> None:
             settings = hc.Measurement(method), hc.Inversion(inversion)
             solution = hc.solve_flows(cubes.cube("none", seed), *settings)
             maps = hc.make_maps(solution)
-            squares = np.array([(maps[f] / maps[f + "_ERR"]) ** 2 for f in ("UX", "UY", "UZ", "DIV", "CURL")])
+            squares = np.array(
+                [(maps[f] / maps[f + "_ERR"]) ** 2 for f in ("UX", "UY", "UZ", "DIV", "CURL")]
+            )
             rim = np.nanmean(squares[..., radius > 0.8])
             values.append([*np.nanmean(squares, axis=(1, 2, 3)), rim, solution.misfit.mean() ** 2])
         cells = " | ".join(f"{value:.2f}" for value in np.sqrt(np.mean(values, axis=0)))
@@ -193,12 +201,18 @@ def spoil(data: Any, fault: str, random: np.random.Generator) -> None:
         data[400:700, 150:180, 220:250] = np.nan
     else:
         kind, pattern = fault.split(", ")
-        gap = np.arange(900, 996) if pattern == "in one gap" else random.permutation(count - 2)[:96] + 1
+        gap = (
+            np.arange(900, 996)
+            if pattern == "in one gap"
+            else random.permutation(count - 2)[:96] + 1
+        )
         kept = np.setdiff1d(np.arange(count), gap)
         for i in gap:
             before, after = kept[np.searchsorted(kept, i) + np.array([-1, 0])]
             share = (i - before) / (after - before) if kind == "interpolated" else 0
-            data[i] = {"NaN": np.nan, "zeros": 0}.get(kind, data[before] * (1 - share) + data[after] * share)
+            data[i] = {"NaN": np.nan, "zeros": 0}.get(
+                kind, data[before] * (1 - share) + data[after] * share
+            )
 
 
 def faults(cubes: Cubes) -> None:

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from timing import require
 
 from heliocouple._lattice import IMAGES
+from timing import require
 
 _CHUNK = 256
 #: Lane l of the image h of a stored mode is its stored lane _COMPOSED[h, l].
@@ -29,8 +29,12 @@ def coupling_sums(field: Any, *arrays: Any, unit: float, b: Any, g: Any, **_: An
         norm = (abs(weight) ** 2 * s1 * s2).sum(axis=1)
         # One matrix product for each pair gives all 8 x 8 lanes, of which 8 are wanted.
         left = field[i, span].conj() * weight[..., None]
-        sums = (left.mT @ field[j, span])[np.arange(len(i))[:, None], np.arange(8), _COMPOSED[code % 8]]
-        sums -= (leak[shift, 0] + 1j * leak[shift, 1]) * (weight * (s1 + s2) / 2).sum(axis=1)[:, None]
+        sums = (left.mT @ field[j, span])[
+            np.arange(len(i))[:, None], np.arange(8), _COMPOSED[code % 8]
+        ]
+        sums -= (leak[shift, 0] + 1j * leak[shift, 1]) * (weight * (s1 + s2) / 2).sum(axis=1)[
+            :, None
+        ]
         if start % (64 * _CHUNK) == 0:
             theirs, variance = b[start : start + _CHUNK], g[start : start + _CHUNK]
             change = sums * (unit / norm)[:, None] - (theirs[:, 0] + 1j * theirs[:, 1])
@@ -38,7 +42,9 @@ def coupling_sums(field: Any, *arrays: Any, unit: float, b: Any, g: Any, **_: An
             require(np.allclose(unit**2 / norm, variance, rtol=1e-3, atol=0), "NumPy's G")
 
 
-def normal_equations(table: Any, points: Any, shifts: Any, position: Any, step: float, *data: Any) -> Any:
+def normal_equations(
+    table: Any, points: Any, shifts: Any, position: Any, step: float, *data: Any
+) -> Any:
     """The first row of the core's sums for each q, with all the rest computed too."""
     pairs, b, g = data
     order = np.argsort(pairs[:, 2], kind="stable")
@@ -53,7 +59,9 @@ def normal_equations(table: Any, points: Any, shifts: Any, position: Any, step: 
         i, j, du, dv = i.astype(int), j.astype(int), du[:, None, None], dv[:, None, None]
         at = (1 - du) * ((1 - dv) * table[i, j] + dv * table[i, j + 1])
         at += du * ((1 - dv) * table[i + 1, j] + dv * table[i + 1, j + 1])
-        horizontal, vertical = (cosine[:, None, None] * at[:, ::2] + at[:, 1::2]).swapaxes(0, 1) * step
+        horizontal, vertical = (cosine[:, None, None] * at[:, ::2] + at[:, 1::2]).swapaxes(
+            0, 1
+        ) * step
         poloidal = (k @ hat + length / 2)[:, None] * horizontal + length * vertical
         kernel = np.c_[poloidal, (k @ (hat[::-1] * np.float32([1, -1])))[:, None] * horizontal]
         weighted = kernel.T / (g[own] * pairs[own, 3].astype(np.float32))

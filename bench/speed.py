@@ -2,7 +2,8 @@
 
     python bench/speed.py CACHE [SECTION ...]
 
-CACHE is a folder for the cubes, shared with accuracy.py. All the sections together need 20 GB in it.
+CACHE is a folder for the cubes, shared with accuracy.py. All the sections together need 20 GB in
+it.
 """
 
 import argparse
@@ -15,13 +16,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import numpy_baseline
-from accuracy import Cubes
 from astropy.io import fits
-from speed_images import lct, track
-from timing import best, command, fft_unit, heading, report, require
 
 import heliocouple as hc
+import numpy_baseline
+from accuracy import Cubes
 from heliocouple._basis import DepthGrid
 from heliocouple._couplings import measure_blocks
 from heliocouple._engine import engine
@@ -30,8 +29,13 @@ from heliocouple._kernels import tabulate_kernels
 from heliocouple._normal import accumulate
 from heliocouple._runtime import serial_blas, thread_count
 from heliocouple._survey import plan_survey
+from speed_images import lct, track
+from timing import best, command, fft_unit, heading, report, require
 
 THREADS = thread_count(None)
+_IMPORTS = (
+    "import sys; sys.modules['dask'] = None; import heliocouple._cli, pyfftw, scipy.interpolate"
+)
 
 
 class Timed:
@@ -85,9 +89,13 @@ def whole(folder: Path) -> None:
     heading(f"U = {unit:.2f} s on {THREADS} threads")
     report("the whole `flows` command", f"{seconds / unit:.2f} U ({seconds:.2f} s)", "5 U", "3 U")
     report("its peak resident memory", f"{memory:.2f} GB", "1.5 GB", "1 GB")
-    report("SOLA over RLS", f"{flows(cube.name, '--inversion', 'sola')[0] / seconds:.2f}", "1.1", "1.0")
+    report(
+        "SOLA over RLS", f"{flows(cube.name, '--inversion', 'sola')[0] / seconds:.2f}", "1.1", "1.0"
+    )
     report("401 x 401 over 400 x 400", f"{flows(odd)[0] / seconds:.2f}", "1.5", "1.1")
-    added = (flows(rice)[0] - seconds) / best(lambda: fits.getdata(rice, do_not_scale_image_data=True))
+    added = (flows(rice)[0] - seconds) / best(
+        lambda: fits.getdata(rice, do_not_scale_image_data=True)
+    )
     report("Rice: time added over astropy's decompression", f"{added:.2f}", "0.6", "0.3")
 
 
@@ -116,7 +124,9 @@ def core(folder: Path) -> None:
         elif name == "normal_equations":
             count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)
             theirs = options["matrix"][:, 0, 0]
-            require(np.allclose(count["rows"], theirs, atol=1e-3 * abs(theirs).max()), "NumPy's A and b")
+            require(
+                np.allclose(count["rows"], theirs, atol=1e-3 * abs(theirs).max()), "NumPy's A and b"
+            )
         count[name] += time.perf_counter() - start
 
     def fastest(threads: int) -> dict[str, float]:
@@ -132,10 +142,20 @@ def core(folder: Path) -> None:
     rate = 16 * count["bins"] / every["coupling_sums"]
     heading(f"the core: {count['pairs']:.2g} pairs, {count['bins']:.2g} bins")
     report("B and G, `paper` method", f"{paper / unit:.2f} U", "0.3 U", "0.1 U")
-    report("B sums over float32 matrix product", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s", "30%", "60%")
+    report(
+        "B sums over float32 matrix product",
+        f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s",
+        "30%",
+        "60%",
+    )
     report("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}", "1.8", "1.95")
-    for name, what in (("coupling_sums", "B and G"), ("normal_equations", "kernels and normal equations")):
-        report(f"{what}: NumPy's time over the core's, one thread", f"{count[name] / one[name]:.0f}")
+    for name, what in (
+        ("coupling_sums", "B and G"),
+        ("normal_equations", "kernels and normal equations"),
+    ):
+        report(
+            f"{what}: NumPy's time over the core's, one thread", f"{count[name] / one[name]:.0f}"
+        )
 
 
 def stages(folder: Path) -> None:
@@ -146,24 +166,35 @@ def stages(folder: Path) -> None:
         print(f"| {name} | {best(work):.2f} |", flush=True)
         return work()
 
-    stage("start-up and imports", lambda: subprocess.run([sys.executable, "-c", "import heliocouple._cli, pyfftw"], check=True))
+    stage(
+        "start-up and imports", lambda: subprocess.run([sys.executable, "-c", _IMPORTS], check=True)
+    )
     with serial_blas():
         spectrum = stage("reading and transforms", lambda: hc.compute_spectrum(cube))
         ridges, model = stage("ridge fit", lambda: hc.fit_ridges(spectrum)), hc.solar_model()
         survey, fast = plan_survey(spectrum, ridges, hc.Measurement()), engine(None)
         grid = DepthGrid.of(hc.Basis(), model)
-        kernels = stage("eigenfunctions and depth integrals", lambda: tabulate_kernels(survey, grid, fast))
-        blocks = stage("B and G", lambda: list(measure_blocks(spectrum, survey, model, fast, False)))
+        kernels = stage(
+            "eigenfunctions and depth integrals", lambda: tabulate_kernels(survey, grid, fast)
+        )
+        blocks = stage(
+            "B and G", lambda: list(measure_blocks(spectrum, survey, model, fast, False))
+        )
         normal = stage("kernels and normal equations", lambda: accumulate(kernels, blocks, fast))
         solution = stage("inversion", lambda: solve(normal, kernels, hc.Inversion()))
-    stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), folder / "maps.fits", overwrite=True))
+    stage(
+        "maps and their file",
+        lambda: hc.write_maps(hc.make_maps(solution), folder / "maps.fits", overwrite=True),
+    )
 
 
 def growth(folder: Path) -> None:
     print("\n| cube with no flow | seconds | GB |\n|---|---|---|")
     for size, frames in ((200, 1920), (200, 19200), (400, 1920), (800, 1920)):
         scene = hc.Scene(lambda x, y, z, t: (0, 0), size=size, frames=frames)
-        path = variant(folder, f"still{size}x{frames}.fits", lambda s=scene: hc.simulate(s, orders=1))
+        path = variant(
+            folder, f"still{size}x{frames}.fits", lambda s=scene: hc.simulate(s, orders=1)
+        )
         seconds, memory = command("flows", path, "-o", folder / "maps.fits", "--overwrite")
         maps = hc.read_maps(folder / "maps.fits")
         require(0.7 < np.nanstd(maps["DIV"] / maps["DIV_ERR"]) < 1.3, f"the noise of {path}")

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 from scipy import ndimage
-from timing import best, command, heading, report, require
 
 import heliocouple as hc
 from heliocouple._header import tai_text, utc_text
+from timing import best, command, heading, report, require
 
 
 def lct(folder: Path) -> None:
@@ -22,7 +22,9 @@ def lct(folder: Path) -> None:
             hc.write_cube(hc.simulate_intensity(hc.Scene(frames=frames)), path)
     pair = hc.read_cube(paths[1000]).read(0, 2)
     theirs = pyflct.flct(*pair.astype(float), 45, 0.486e6, 4, quiet=True)[0][10:-10, 10:-10]
-    ours = hc.track_granules(hc.read_cube(pair, pixel="0.486Mm", cadence="45s"), "flct")["UX"][0, 10:-10, 10:-10]
+    ours = hc.track_granules(hc.read_cube(pair, pixel="0.486Mm", cadence="45s"), "flct")["UX"][
+        0, 10:-10, 10:-10
+    ]
     require(np.corrcoef(ours[np.isfinite(ours)], theirs[np.isfinite(ours)])[0, 1] > 0.999, "FLCT")
     reference = 999 * best(lambda: pyflct.flct(*pair.astype(float), 45, 0.486e6, 4, quiet=True), 5)
 
@@ -32,8 +34,14 @@ def lct(folder: Path) -> None:
 
     (seconds, memory), shorter = run(1000, "flct"), run(250, "flct")[1]
     heading("LCT: 400 x 400 x 1000, one core each")
-    report("pyflct (999 times one pair) over `--method flct`", f"{reference / seconds:.0f} ({seconds:.1f} s)", "40")
-    report("memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)", "1")
+    report(
+        "pyflct (999 times one pair) over `--method flct`",
+        f"{reference / seconds:.0f} ({seconds:.1f} s)",
+        "40",
+    )
+    report(
+        "memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)", "1"
+    )
     report("`--method unbiased`", f"{run(1000, 'unbiased')[0]:.1f} s")
 
 
@@ -48,7 +56,13 @@ def track(folder: Path) -> None:
     for slot, path in enumerate(paths):
         time = 1.2e9 + 45 * slot
         cards = {"CTYPE1": "HPLN-TAN", "CTYPE2": "HPLT-TAN", "CUNIT1": "arcsec", "CUNIT2": "arcsec"}
-        cards |= {"CDELT1": 0.504, "CDELT2": 0.504, "CRPIX1": 2040.0, "CRPIX2": 2050.0, "CROTA2": 179.93}
+        cards |= {
+            "CDELT1": 0.504,
+            "CDELT2": 0.504,
+            "CRPIX1": 2040.0,
+            "CRPIX2": 2050.0,
+            "CROTA2": 179.93,
+        }
         cards |= {"CRLN_OBS": 90.0, "CRLT_OBS": 3.0, "DSUN_OBS": 1.48e11, "RSUN_REF": 6.96e8}
         cards |= {"T_REC": tai_text(time), "DATE-OBS": utc_text(time)}
         if not path.exists():
@@ -60,13 +74,25 @@ def track(folder: Path) -> None:
     def theirs() -> np.ndarray:
         frame = sunpy.map.Map(os.fspath(paths[0]))
         observer = frame.observer_coordinate
-        centre = SkyCoord(100 * u.deg, 15 * u.deg, frame="heliographic_carrington", obstime=frame.date, observer=observer)
+        centre = SkyCoord(
+            100 * u.deg,
+            15 * u.deg,
+            frame="heliographic_carrington",
+            obstime=frame.date,
+            observer=observer,
+        )
         scale = [0.04, 0.04] * u.deg / u.pix
-        header = sunpy.map.make_fitswcs_header((400, 400), centre, scale=scale, projection_code="ARC")
+        header = sunpy.map.make_fitswcs_header(
+            (400, 400), centre, scale=scale, projection_code="ARC"
+        )
         return frame.reproject_to(header).data
 
     with warnings.catch_warnings(action="ignore"):
         require(np.corrcoef(ours().ravel(), theirs().ravel())[0, 1] > 0.99, "the tracked frame")
         seconds, reference = best(ours) / len(paths), best(theirs)
     heading("tracking: a 4096 x 4096 Rice frame to 400 x 400, one core each")
-    report("SunPy's `reproject_to` over `track_frames`", f"{reference / seconds:.0f} ({seconds * 1e3:.0f} ms)", "10")
+    report(
+        "SunPy's `reproject_to` over `track_frames`",
+        f"{reference / seconds:.0f} ({seconds * 1e3:.0f} ms)",
+        "10",
+    )

@@ -30,7 +30,15 @@ def best(work: Callable[[], Any], repeats: int = 3) -> float:
 
 def command(*words: Any, repeats: int = 3) -> tuple[float, float]:
     """The best seconds and the greatest resident GB of a heliocouple command."""
-    line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "heliocouple", *map(os.fspath, words)]
+    line = [
+        sys.executable,
+        "-c",
+        _LAUNCHER,
+        sys.executable,
+        "-m",
+        "heliocouple",
+        *map(os.fspath, words),
+    ]
     runs = np.array([subprocess.check_output(line).split() for _ in range(repeats)], float)
     return runs[:, 0].min(), runs[:, 1].max() * (1 if sys.platform == "darwin" else 1024) / 1e9
 

@@ -2,6 +2,8 @@
 #include "core.hpp"
 
 #include <algorithm>
+#include <memory>
+#include <utility>
 
 #include "parallel.hpp"
 
@@ -27,7 +29,7 @@ void line_profiles(const Engine &engine, const ProfileJob &job) {
 }
 
 void coupling_sums(const Engine &engine, const SumsJob &job) {
-    in_ranges(engine.threads, job.count, 2048, (record + 2) * (job.bins + slack),
+    in_ranges(engine.threads, job.count, 1024, (record + 2) * (job.bins + slack),
               [&](Index begin, Index end, float *scratch) {
                   engine.kernels.sums(job, begin, end, scratch);
               });
@@ -50,20 +52,28 @@ void kernel_rows(const Engine &engine, const KernelTable &table, const Pair *pai
 }
 
 void normal_equations(const Engine &engine, const NormalJob &job) {
-    // Sort the pairs by q, so that one thread makes all of one q's sums.
-    std::vector<Index> starts(job.shifts + 2);
-    for (Index i = 0; i < job.count; ++i)
-        ++starts[job.pairs[i].shift + 2];
-    for (Index i = 2; i < job.shifts + 2; ++i)
-        starts[i] += starts[i - 1];
-    std::vector<std::int32_t> order(job.count);
-    for (Index i = 0; i < job.count; ++i)
-        order[starts[job.pairs[i].shift + 1]++] = static_cast<std::int32_t>(i);
+    // Sort the pairs by q, so that one thread makes all of one q's sums. The sort is stable, so its
+    // result does not depend on how the pairs are shared out.
+    const Index size = pieces(job.count + 1, engine.threads), parts = pieces(job.count, size);
+    std::vector<Index> next(parts * job.shifts), starts(job.shifts + 1);
+    const auto each_pair = [&](const auto &work) {
+        in_ranges(engine.threads, job.count, size, 0, [&](Index begin, Index end, float *) {
+            Index *own = next.data() + begin / size * job.shifts;
+            for (Index i = begin; i < end; ++i)
+                work(i, own[job.pairs[i].shift]);
+        });
+    };
+    each_pair([](Index, Index &count) { ++count; });
+    for (Index q = 0, total = 0; q < job.shifts; starts[++q] = total)
+        for (Index part = 0; part < parts; ++part)
+            total += std::exchange(next[part * job.shifts + q], Index{total});
+    const std::unique_ptr<std::int32_t[]> order(new std::int32_t[job.count]);
+    each_pair([&](Index i, Index &slot) { order[slot++] = static_cast<std::int32_t>(i); });
 
     in_ranges(engine.threads, job.shifts, 8, normal_batch * (2 * job.table.width + record),
               [&](Index begin, Index end, float *scratch) {
                   for (Index q = begin; q < end; ++q)
-                      engine.kernels.normal(job, q, order.data() + starts[q],
+                      engine.kernels.normal(job, q, order.get() + starts[q],
                                             starts[q + 1] - starts[q], scratch);
               });
 }
@@ -80,8 +90,8 @@ void flct_shifts(const Engine &engine, const FlctJob &job) {
     const Index side = 2 * job.half;
     const Index down = pieces(job.rows - side + 1, tile_rows);
     const Index across = pieces(job.columns - side + 1, tile_columns);
-    const Index plane = (tile_rows + side + 1) * (tile_columns + side + 6 * slack);
-    parallel_for(engine.threads, down * across, 16 * plane + 8 * side * (side + slack),
+    const Index plane = (tile_rows + side + 2) * (tile_columns + side + 6 * slack);
+    parallel_for(engine.threads, down * across, 19 * plane + 8 * side * (side + slack),
                  [&](Index i, float *scratch) {
                      engine.kernels.flct(job, i / across * tile_rows, i % across * tile_columns,
                                          scratch);

@@ -29,8 +29,8 @@ struct PairRule {
     Index modes, shifts;
     const std::int32_t *points; // [mode, 2]
     const std::int32_t *shift;  // [shift, 2]
-    // [mode, 3]: frequency, width and greatest separation in widths; the last is negative for a mode
-    // that is not in use.
+    // [mode, 3]: frequency, width and greatest separation in widths; the last is negative for a
+    // mode that is not in use.
     const float *first, *second;
     bool same_ridge;
     Index begin, end; // the first modes to list

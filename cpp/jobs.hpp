@@ -47,12 +47,12 @@ struct SumsJob {
     const float *field; // [mode, bin, record]
     Ridge first, second;
     const Pair *pairs;
-    const float *leak; // [shift, record]: the window's own correlation
-    int offset;        // the second mode is read this many bins higher
-    bool optimal;      // one span, and weights 1 / (S S'); else either window, and unit weights
-    float unit;        // the frequency of one bin
-    float *b;          // [pair, record]
-    float *g;          // [pair]; infinite where the window is empty
+    const float *leak;  // [shift, record]: the window's own correlation
+    int offset;         // the second mode is read this many bins higher
+    bool optimal;       // one span, and weights 1 / (S S'); else either window, and unit weights
+    float unit;         // the frequency of one bin
+    float *b;           // [pair, record]
+    float *g;           // [pair]; infinite where the window is empty
     std::int32_t *used; // [pair]: the bins summed
 };
 
@@ -62,8 +62,8 @@ struct DepthJob {
     const float *shapes;       // [wavenumber, order, 4, height]: H, V, dH/dz and dV/dz
     const std::int32_t *where; // [node, 2]: the two wavenumbers
     const float *mix;          // [node, order, order]
-    const float *basis;        // [2, function, height]: rho f dz, and (rho f summed from the top) dz
-    float *integrals;          // [node, 4, function]: H H', V V', and their antisymmetric slopes
+    const float *basis; // [2, function, height]: rho f dz, and (rho f summed from the top) dz
+    float *integrals;   // [node, 4, function]: H H', V V', and their antisymmetric slopes
 };
 
 // The kernels of pairs of modes, interpolated in a table of depth integrals.

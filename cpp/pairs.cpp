@@ -47,8 +47,8 @@ void visit(const PairRule &rule, const Lookup &modes, const Lookup &shifts, Inde
         if (line[2] < 0)
             continue;
         const int x = rule.points[2 * i], y = rule.points[2 * i + 1];
-        members[count++] = {static_cast<std::int32_t>(i), x, y, x * x + y * y,
-                            line[0], line[1], line[2]};
+        members[count++] = {
+            static_cast<std::int32_t>(i), x, y, x * x + y * y, line[0], line[1], line[2]};
         left = std::min(left, x), right = std::max(right, x);
         bottom = std::min(bottom, y), top = std::max(top, y);
     }

@@ -4,10 +4,10 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
-from support import SCALES
 
 import heliocouple as hc
 from heliocouple import _core
+from support import SCALES
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -27,7 +27,9 @@ def level(request, monkeypatch):
 @pytest.fixture(scope="session")
 def outside():
     """Finds a file of real data, which the project may not hold."""
-    folder = Path(os.environ.get("HELIOCOUPLE_TEST_DATA") or Path(__file__).parents[2] / "shared/data")
+    folder = Path(
+        os.environ.get("HELIOCOUPLE_TEST_DATA") or Path(__file__).parents[2] / "shared/data"
+    )
 
     def find(name):
         if not (folder / name).exists():

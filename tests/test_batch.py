@@ -48,7 +48,9 @@ def test_a_killed_worker_loses_nothing(cube_file, maps, tmp_path):
         workers = {}
         try:
             for name in "ab":
-                workers[name] = subprocess.Popen([*command, "--name", name], stderr=subprocess.DEVNULL)
+                workers[name] = subprocess.Popen(
+                    [*command, "--name", name], stderr=subprocess.DEVNULL
+                )
             client.wait_for_workers(2, timeout=120)
             with ThreadPoolExecutor() as pool:
                 running = pool.submit(hc.run_batch, cubes, out, scheduler=address)

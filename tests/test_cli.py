@@ -32,7 +32,9 @@ def run(tmp_path, monkeypatch, capsys, cube_file):
 
 
 def test_flows_saves_and_inverts_again(run, maps):
-    status, out, _ = run("flows CUBE -o a.fits --save-couplings c.npz --save-ridges r.npz --save-solution s.npz")
+    status, out, _ = run(
+        "flows CUBE -o a.fits --save-couplings c.npz --save-ridges r.npz --save-solution s.npz"
+    )
     assert status == 0
     assert "coverage 100.0%" in out
     np.testing.assert_array_equal(hc.read_maps("a.fits")["DIV"], maps["DIV"])
@@ -54,13 +56,17 @@ def test_time_steps(run):
 
 def test_simulate_a_users_flow_and_track_it(run):
     Path("flow.py").write_text("def flow(x, y, z, t):\n    return 400, -200\n")
-    line = "simulate -o v.fits --truth t.fits --intensity i.fits --size 80 --frames 400 --flow flow.py"
+    line = (
+        "simulate -o v.fits --truth t.fits --intensity i.fits --size 80 --frames 400 --flow flow.py"
+    )
     assert run(line + " --orders 1")[0] == 0
     assert hc.read_cube("v.fits").shape == (400, 80, 80)
     assert run("lct i.fits -o l.fits")[0] == 0
     for path in ("t.fits", "l.fits"):
         maps = hc.read_maps(path)
-        np.testing.assert_allclose([np.nanmean(maps["UX"]), np.nanmean(maps["UY"])], [400, -200], atol=30)
+        np.testing.assert_allclose(
+            [np.nanmean(maps["UX"]), np.nanmean(maps["UY"])], [400, -200], atol=30
+        )
 
 
 @pytest.mark.parametrize(
@@ -108,10 +114,22 @@ def test_info_follows_the_cap(run, level):
 def test_ctrl_c(cube_file, tmp_path):
     script = (
         "import signal, sys; from heliocouple._cli import main; "
-        "signal.signal(signal.SIGINT, signal.default_int_handler); print(flush=True); sys.exit(main())"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "print(flush=True); sys.exit(main())"
     )
-    line = ["flows", cube_file, "-o", tmp_path / "m.fits", "--time-steps", "48", "--max-degree", "900"]
-    with subprocess.Popen([sys.executable, "-c", script, *line], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as job:
+    line = [
+        "flows",
+        cube_file,
+        "-o",
+        tmp_path / "m.fits",
+        "--time-steps",
+        "48",
+        "--max-degree",
+        "900",
+    ]
+    with subprocess.Popen(
+        [sys.executable, "-c", script, *line], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as job:
         job.stdout.readline()
         time.sleep(2)
         job.send_signal(signal.SIGINT)
@@ -123,7 +141,10 @@ def test_every_axis_states_its_unit(couplings, solution, maps, truth):
     values = [(couplings, kind) for kind in ("ridges", "kernels", "lcurve")]
     values += [(solution, kind) for kind in ("averaging", "power", "maps")]
     figures = [_figures.draw(value, kind, -0.5, "") for value, kind in values]
-    figures += [plot.comparison(maps, truth)[0, 0].figure, plot.power_sigma(hc.flow_power(solution)).figure]
+    figures += [
+        plot.comparison(maps, truth)[0, 0].figure,
+        plot.power_sigma(hc.flow_power(solution)).figure,
+    ]
     for ax in (ax for figure in figures for ax in figure.axes):
         assert "(" in ax.get_ylabel()
         assert "(" in ax.get_xlabel() or ax.get_label() == "<colorbar>"
@@ -133,7 +154,9 @@ def test_every_axis_states_its_unit(couplings, solution, maps, truth):
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S):
+    for block in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S
+    ):
         exec(block, names)
     plt.close("all")
     assert names["scores"][0].r > 0.95

@@ -8,9 +8,9 @@ import pytest
 from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CARDS, SCALES, write_fits
 
 import heliocouple as hc
+from support import CARDS, SCALES, write_fits
 
 DATA = np.random.default_rng(0).integers(-2000, 2000, (12, 7, 9)) / 2
 DATA[3, 2, 1] = np.nan
@@ -54,7 +54,9 @@ def test_npy(tmp_path, dtype, order):
 
 def test_pieces_follow_their_times_and_keep_gaps(tmp_path):
     late = write_fits(tmp_path / "a.fits", DATA[6:], CARDS | {"T_START": "2017.11.14_00:04:30_TAI"})
-    early = write_fits(tmp_path / "b.fits", DATA[:4], CARDS | {"T_START": "2017.11.14_00:00:00_TAI"})
+    early = write_fits(
+        tmp_path / "b.fits", DATA[:4], CARDS | {"T_START": "2017.11.14_00:00:00_TAI"}
+    )
     wanted = DATA.copy()
     wanted[4:6] = np.nan
     np.testing.assert_array_equal(hc.read_cube([late, early]).read(), wanted)
@@ -63,7 +65,10 @@ def test_pieces_follow_their_times_and_keep_gaps(tmp_path):
 
 
 def test_pieces_without_times_keep_their_order(tmp_path):
-    paths = [write_fits(tmp_path / f"{n}.fits", part) for n, part in zip("ba", np.split(DATA, [5]), strict=True)]
+    paths = [
+        write_fits(tmp_path / f"{n}.fits", part)
+        for n, part in zip("ba", np.split(DATA, [5]), strict=True)
+    ]
     np.testing.assert_array_equal(hc.read_cube(paths).read(2, 9), DATA[2:9])
 
 
@@ -85,7 +90,9 @@ def test_scales(tmp_path, cards):
     hdu.header.update(cards)
     hdu.writeto(path := tmp_path / "cube.fits")
     raw = path.read_bytes()
-    path.write_bytes(raw[:2880].replace(b"CDELT", b"cdelt").replace(b"MAPSCALE", b"MapScale") + raw[2880:])
+    path.write_bytes(
+        raw[:2880].replace(b"CDELT", b"cdelt").replace(b"MAPSCALE", b"MapScale") + raw[2880:]
+    )
     cube = hc.read_cube(path)
     assert (cube.pixel, cube.cadence) == pytest.approx((0.4859, 45), rel=1e-3)
     cube = hc.read_cube(path, pixel=1000 * u.km, cadence=1 * u.min)

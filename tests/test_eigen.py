@@ -36,7 +36,9 @@ def test_modes_are_orthonormal():
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_observed_frequencies(outside, order):
     table = np.loadtxt(outside("hmi_ridges.csv"), delimiter=",", skiprows=1)
-    _, degree, frequency, width, _ = table[(table[:, 0] == order) & (abs(table[:, 1] - 850) <= 450)].T
+    _, degree, frequency, width, _ = table[
+        (table[:, 0] == order) & (abs(table[:, 1] - 850) <= 450)
+    ].T
     solved = hc.solve_modes(hc.solar_model(), degree).frequency[order]
     np.testing.assert_allclose(solved / MICROHERTZ, frequency, rtol=0.02)
     guess = reference_ridges(degree)

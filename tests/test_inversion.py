@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from support import scores
 
 import heliocouple as hc
 from heliocouple import _inversion
 from heliocouple._footprint import footprint
 from heliocouple._lattice import index_of
+from support import scores
 
 Q = (3, 1)
 Z = np.linspace(-20, 0.496, 4000)
@@ -103,7 +103,9 @@ def test_potentials_give_back_the_flow(couplings, kernels):
 
 def test_power_sums_to_the_variance(solution):
     power = hc.flow_power(solution, "div")
-    assert np.nansum(power.grid) == pytest.approx(hc.make_maps(solution).plane("DIV")[15:65, 15:65].var(), rel=0.25)
+    assert np.nansum(power.grid) == pytest.approx(
+        hc.make_maps(solution).plane("DIV")[15:65, 15:65].var(), rel=0.25
+    )
     assert (power.power[0, 2:6] > 5 * power.noise[0, 2:6]).all()
 
 

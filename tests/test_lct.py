@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from scipy import ndimage
-from support import granules, middle, scores, shifted
 
 import heliocouple as hc
+from support import granules, middle, scores, shifted
 
 
 def track(frames, *method, **options):
     """Maps in pixels a frame."""
-    return hc.track_granules(hc.read_cube(np.array(frames), pixel="1m", cadence="1s"), *method, **options)
+    return hc.track_granules(
+        hc.read_cube(np.array(frames), pixel="1m", cadence="1s"), *method, **options
+    )
 
 
 def drifting(count, shape=(48, 70)):
@@ -60,7 +62,9 @@ def test_evolving_noisy_granules():
     assert r > 0.97
     assert slope == pytest.approx(1, abs=0.08)
     for name in ("UX", "UY", "DIV", "CURL"):
-        assert np.std(middle((maps[name] - truth[name]) / maps[f"{name}_ERR"])) == pytest.approx(1, abs=0.25)
+        assert np.std(middle((maps[name] - truth[name]) / maps[f"{name}_ERR"])) == pytest.approx(
+            1, abs=0.25
+        )
     assert scores(hc.track_granules(cube, "flct"), truth)[0, 0, 1] < 0.85
 
 
@@ -68,7 +72,12 @@ def test_evolving_noisy_granules():
 def test_gaps_never_become_velocities(method):
     frames = drifting(40) + np.random.default_rng(0).normal(0, 5, (40, 48, 70))
     clean = track(frames, method)
-    frames[5], frames[11], frames[20], frames[30] = np.nan, 0, frames[19], (frames[29] + frames[31]) / 2
+    frames[5], frames[11], frames[20], frames[30] = (
+        np.nan,
+        0,
+        frames[19],
+        (frames[29] + frames[31]) / 2,
+    )
     frames[:, 20:24, 30:34], frames[14:17, 30:, 50:], frames[25, 12, 12] = np.nan, np.nan, 1e9
     maps = track(frames, method)
     assert maps.settings["COVERAGE"] == 0.9

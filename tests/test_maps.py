@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy.io import fits
-from support import SCALES, scores, write_fits
 
 import heliocouple as hc
+from support import SCALES, scores, write_fits
 
 MTRACK = {
     "CTYPE1": "CRLN-ARC", "CTYPE2": "CRLT-ARC", "CTYPE3": "TIME", "CUNIT1": "deg", "CUNIT2": "deg",
@@ -25,7 +25,9 @@ def test_the_file_is_as_documented(maps, tmp_path):
             assert hdus[name].header["BUNIT"] == unit
             np.testing.assert_array_equal(hdus[name].data, maps[name])
     back = hc.read_maps(path)
-    np.testing.assert_equal((back.images, back.resolution, back.pixel), (maps.images, maps.resolution, 1.4))
+    np.testing.assert_equal(
+        (back.images, back.resolution, back.pixel), (maps.images, maps.resolution, 1.4)
+    )
     assert back.settings["COUPLING"] == maps.settings["COUPLING"]
 
     with pytest.raises(hc.InputError, match="--overwrite"):
@@ -51,7 +53,9 @@ def test_band_pass_keeps_its_band():
     x = np.arange(200) * 1.0
     wave = np.cos(150 / 696 * x) + np.zeros((1, 200, 1))
     maps = hc.FlowMaps({"DIV": wave + np.cos(30 / 696 * x)}, np.zeros(1), 1.0)
-    np.testing.assert_allclose(hc.band_pass(maps, 150)["DIV"][0, 100, 70:130], wave[0, 0, 70:130], atol=0.25)
+    np.testing.assert_allclose(
+        hc.band_pass(maps, 150)["DIV"][0, 100, 70:130], wave[0, 0, 70:130], atol=0.25
+    )
     assert np.nanmax(abs(hc.band_pass(maps, 280)["DIV"])) < 0.1
 
 
@@ -67,7 +71,9 @@ def test_compare_follows_the_coordinates(truth):
         place = replace(truth._place, axes=("CRLN-ARC", "CRLT-ARC"), value=(90, latitude))
         return replace(truth, images={k: v[:, rows] for k, v in truth.images.items()}, _place=place)
 
-    np.testing.assert_allclose(scores(at(0, slice(None)), at(1.1525, slice(20, None))), 1, atol=0.01)
+    np.testing.assert_allclose(
+        scores(at(0, slice(None)), at(1.1525, slice(20, None))), 1, atol=0.01
+    )
     with pytest.raises(hc.InputError, match="overlap"):
         hc.compare_maps(at(0, slice(None)), at(40, slice(None)))
 
@@ -88,7 +94,9 @@ def test_stacked_supergranules_flow_outward(maps, solution):
 def test_stack_errors_fall_as_the_root_of_the_count():
     random = np.random.default_rng(0)
     noisy = (
-        hc.FlowMaps({"UX": random.normal(size=(1, 41, 41)), "UX_ERR": np.ones((1, 41, 41))}, np.zeros(1), 1)
+        hc.FlowMaps(
+            {"UX": random.normal(size=(1, 41, 41)), "UX_ERR": np.ones((1, 41, 41))}, np.zeros(1), 1
+        )
         for _ in range(25)
     )
     stack = hc.stack_flows(noisy, [[(3, -2)]] * 25, radius=15)
@@ -98,6 +106,9 @@ def test_stack_errors_fall_as_the_root_of_the_count():
 
 def test_true_maps_conserve_mass():
     z = np.array([-1.02, -1, -0.98])
-    truth, rho = hc.true_maps(hc.Scene(size=40, **SCALES), heights=z), hc.solar_model().density_at(z)
+    truth, rho = (
+        hc.true_maps(hc.Scene(size=40, **SCALES), heights=z),
+        hc.solar_model().density_at(z),
+    )
     rise = (rho[2] * truth["UZ"][2] - rho[0] * truth["UZ"][0]) / 4e4 / rho[1]
     np.testing.assert_allclose(rise, -truth["DIV"][1], atol=0.01 * abs(rise).max())

@@ -7,7 +7,12 @@ import heliocouple as hc
 from heliocouple._ridges import read_ridge_table
 from heliocouple._tables import read_table
 
-ROWS = [[0, 400, 2009.8, 26.0], [0, 800, 2830.8, 28.6], [1, 400, 2557.6, 24.2], [1, 800, 3462, 35.5]]
+ROWS = [
+    [0, 400, 2009.8, 26.0],
+    [0, 800, 2830.8, 28.6],
+    [1, 400, 2557.6, 24.2],
+    [1, 800, 3462, 35.5],
+]
 
 
 def test_built_in_model_follows_model_s(outside):
@@ -35,7 +40,9 @@ def test_model_table_columns_by_title_and_units(tmp_path):
     model, path = hc.solar_model(), tmp_path / "model.csv"
     columns = [model.density, model.height / 696 + 1, model.sound_speed * 1e8]
     np.savetxt(path, np.transpose(columns), delimiter=",", header="rho,r/R,c (cm/s)", comments="")
-    np.testing.assert_allclose(hc.solar_model(path).density_at(model.height), model.density, rtol=0.05)
+    np.testing.assert_allclose(
+        hc.solar_model(path).density_at(model.height), model.density, rtol=0.05
+    )
     np.savetxt(path, np.transpose([columns[1], columns[2] / 100, columns[0]]))
     with pytest.raises(hc.InputError, match="cm/s"):
         hc.solar_model(path)

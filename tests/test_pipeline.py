@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SCALES, as_cube, middle, scores, shifted
 
 import heliocouple as hc
+from support import SCALES, as_cube, middle, scores, shifted
 
 
 def test_recovers_a_random_flow(maps, truth):
@@ -24,7 +24,9 @@ def test_vertical_flow(maps, truth):
 @pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-100, -100)])
 def test_uniform_flow(still, velocity):
     moves = np.outer(np.arange(960) * 45e-6 / 1.4, velocity)
-    data = np.array([shifted(frame, *move) for frame, move in zip(still.read(), moves, strict=True)])
+    data = np.array(
+        [shifted(frame, *move) for frame, move in zip(still.read(), moves, strict=True)]
+    )
     maps = hc.infer_flows(as_cube(data[:, 8:88, 8:88]))
     found = [middle(maps.plane(name)).mean() for name in ("UX", "UY")]
     np.testing.assert_allclose(found, velocity, atol=15)
@@ -36,7 +38,10 @@ def test_signs_of_an_outflow_and_an_anticlockwise_vortex():
         return source * (x + 20) - vortex * y, source * y + vortex * (x - 20)
 
     scene = hc.Scene(flow, size=72, frames=480, **SCALES)
-    for maps in (hc.true_maps(scene), hc.infer_flows(hc.simulate(scene, orders=3), hc.Measurement(couplings="f-f,p1-p1"))):
+    for maps in (
+        hc.true_maps(scene),
+        hc.infer_flows(hc.simulate(scene, orders=3), hc.Measurement(couplings="f-f,p1-p1")),
+    ):
         assert maps.plane("DIV")[34:38, 20:24].mean() == pytest.approx(1.1e-4, rel=0.3)
         assert maps.plane("CURL")[34:38, 48:52].mean() == pytest.approx(1.1e-4, rel=0.3)
         assert maps.plane("UZ")[34:38, 20:24].mean() > 0
@@ -67,7 +72,15 @@ def test_odd_and_oblong_cubes(cube, truth, rows, columns):
 
 
 def test_the_paper_method(cube, truth):
-    assert hc.Measurement("paper").mode_counts(194.85) == [5240, 7784, 10940, 5240, 12852, 5996, 4280]
+    assert hc.Measurement("paper").mode_counts(194.85) == [
+        5240,
+        7784,
+        10940,
+        5240,
+        12852,
+        5996,
+        4280,
+    ]
     r, slope = scores(hc.infer_flows(cube, hc.Measurement("paper")), truth)[0, 0]
     assert r > 0.95
     assert slope == pytest.approx(1, abs=0.15)
@@ -107,7 +120,9 @@ def test_a_travelling_pattern_travels_the_right_way():
     np.testing.assert_allclose(maps.times, (np.arange(4) * 160 + 79.5) * 45)
     found, true = (middle(m["UX"][:, 1]).ravel() for m in (maps, truth))
     assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.2)
-    assert np.std((found - true) / middle(maps["UX_ERR"][:, 1]).ravel()) == pytest.approx(1, abs=0.3)
+    assert np.std((found - true) / middle(maps["UX_ERR"][:, 1]).ravel()) == pytest.approx(
+        1, abs=0.3
+    )
     power = hc.flow_power(solution, "poloidal")
     index, _, column = np.unravel_index(np.nanargmax(power.grid), power.grid.shape)
     assert power.sigma[index] / power.axis[column] == pytest.approx(sigma / q / 696)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from support import SCALES, as_cube, scores
 
 import heliocouple as hc
 from heliocouple._reference import reference_ridges
 from heliocouple._spectrum import apodisation
 from heliocouple._units import MICROHERTZ
+from support import SCALES, as_cube, scores
 
 
 @pytest.mark.parametrize("shape", [(201, 32, 32), (200, 31, 37)])
@@ -29,17 +29,25 @@ def test_fitted_ridges_are_the_simulated_ones(couplings):
     true = reference_ridges(degree, 3)
     np.testing.assert_allclose(frequency, true[0], atol=15 * MICROHERTZ)
     assert (width > 0.7 * true[1]).all()
-    assert np.mean(ridges.rings.power / ridges.power(ridges.rings.degree, ridges.rings.frequency)) == pytest.approx(1, abs=0.02)
+    assert np.mean(
+        ridges.rings.power / ridges.power(ridges.rings.degree, ridges.rings.frequency)
+    ) == pytest.approx(1, abs=0.02)
 
 
 def test_a_table_of_ridges_is_used_as_given(cube, couplings, truth, tmp_path):
     degree = np.arange(400.0, 1301, 50)
     lines = couplings.ridges.lines(degree) / MICROHERTZ
-    rows = [(n, k, lines[0, n, i] + 5, 1.1 * lines[1, n, i]) for n in (0, 1) for i, k in enumerate(degree)]
+    rows = [
+        (n, k, lines[0, n, i] + 5, 1.1 * lines[1, n, i])
+        for n in (0, 1)
+        for i, k in enumerate(degree)
+    ]
     np.savetxt(path := tmp_path / "ridges.txt", rows)
     ridges = hc.fit_ridges(hc.compute_spectrum(cube), table=path)
     np.testing.assert_allclose(ridges.lines(degree)[0, :2] / MICROHERTZ, lines[0, :2] + 5, atol=0.5)
-    np.testing.assert_allclose(ridges.lines(degree)[1, :2] / MICROHERTZ, 1.1 * lines[1, :2], rtol=0.01)
+    np.testing.assert_allclose(
+        ridges.lines(degree)[1, :2] / MICROHERTZ, 1.1 * lines[1, :2], rtol=0.01
+    )
     maps = hc.infer_flows(cube, hc.Measurement(couplings="f-f,p1-p1"), ridge_table=path)
     assert scores(maps, truth)[0, 0, 0] > 0.95
 
@@ -79,7 +87,9 @@ def fill(data, kind, gap):
         j = np.searchsorted(kept, i)
         before, after = kept[max(j - 1, 0)], kept[min(j, len(kept) - 1)]
         share = (i - before) / max(after - before, 1) if kind == "interpolated" else 0
-        data[i] = {"nan": np.nan, "zeros": 0}.get(kind, data[before] + share * (data[after] - data[before]))
+        data[i] = {"nan": np.nan, "zeros": 0}.get(
+            kind, data[before] + share * (data[after] - data[before])
+        )
 
 
 @pytest.mark.parametrize("kind", ["nan", "zeros", "interpolated", "repeated"])

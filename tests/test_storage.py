@@ -12,10 +12,16 @@ STORED = Path(__file__).parent / "stored"
 
 
 def test_saved_values_give_the_same_maps(cube, couplings, solution, maps, tmp_path):
-    for name, value in (("ridges", couplings.ridges), ("couplings", couplings), ("solution", solution)):
+    for name, value in (
+        ("ridges", couplings.ridges),
+        ("couplings", couplings),
+        ("solution", solution),
+    ):
         hc.save(value, tmp_path / name)
     measured = hc.measure_couplings(hc.compute_spectrum(cube), hc.load(tmp_path / "ridges"))
-    solutions = [hc.invert(c, hc.compute_kernels(c)) for c in (measured, hc.load(tmp_path / "couplings"))]
+    solutions = [
+        hc.invert(c, hc.compute_kernels(c)) for c in (measured, hc.load(tmp_path / "couplings"))
+    ]
     for found in (*solutions, hc.load(tmp_path / "solution")):
         np.testing.assert_equal(hc.make_maps(found).images, maps.images)
 
@@ -25,11 +31,16 @@ def test_version_1_files_open():
     again = hc.invert(couplings, hc.compute_kernels(couplings), hc.Inversion(heights=[-0.5]))
     for solution in (hc.load(STORED / "v1-solution.npz"), again):
         np.testing.assert_allclose(hc.make_maps(solution)["UX"], maps["UX"], atol=5)
-    assert couplings.ridges.lines(np.array([800.0]))[0, 0, 0] / 2e-3 / np.pi == pytest.approx(2.83, abs=0.02)
+    assert couplings.ridges.lines(np.array([800.0]))[0, 0, 0] / 2e-3 / np.pi == pytest.approx(
+        2.83, abs=0.02
+    )
 
 
 def test_newer_and_damaged_files_are_refused(solution, maps, tmp_path):
-    np.savez(path := tmp_path / "new.npz", manifest=np.frombuffer(json.dumps({"format": 2}).encode(), "u1"))
+    np.savez(
+        path := tmp_path / "new.npz",
+        manifest=np.frombuffer(json.dumps({"format": 2}).encode(), "u1"),
+    )
     with pytest.raises(hc.InputError, match="upgrade"):
         hc.load(path)
     hc.save(solution, path, overwrite=True)

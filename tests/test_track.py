@@ -4,10 +4,10 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
 from scipy import ndimage
-from support import scores, write_fits
 
 import heliocouple as hc
 from heliocouple._header import tai_text
+from support import scores, write_fits
 
 DISTANCE, SIDE = 1.48e11 / 696e6, 256
 START = 1.2e9
@@ -32,7 +32,11 @@ def surface(cards):
     with np.errstate(invalid="ignore"):
         x, y, z = sight * (-DISTANCE * sight[2] - np.sqrt(1 - DISTANCE**2 * (1 - sight[2] ** 2)))
     z, b = z + DISTANCE, np.radians(cards["CRLT_OBS"])
-    return np.arctan2(x, z * np.cos(b) - y * np.sin(b)), np.arcsin(y * np.cos(b) + z * np.sin(b)), sight
+    return (
+        np.arctan2(x, z * np.cos(b) - y * np.sin(b)),
+        np.arcsin(y * np.cos(b) + z * np.sin(b)),
+        sight,
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*BLANK", "ignore::sunpy.util.exceptions.SunpyWarning")
@@ -53,11 +57,26 @@ def test_positions_agree_with_sunpy(outside, tmp_path, lon, lat):
         found.append(cube.read(0, 1)[0])
     cards["CRLN_OBS"] -= 0.081894
     frame = sunpy_map.Map(image, cards)
-    postel = WCS({"CTYPE1": "RA---ARC", "CTYPE2": "DEC--ARC", "CRVAL1": lon, "CRVAL2": lat, "CRPIX1": 11, "CRPIX2": 11})
+    postel = WCS(
+        {
+            "CTYPE1": "RA---ARC",
+            "CTYPE2": "DEC--ARC",
+            "CRVAL1": lon,
+            "CRVAL2": lat,
+            "CRPIX1": 11,
+            "CRPIX2": 11,
+        }
+    )
     longitude, latitude = postel.wcs_pix2world(*np.indices((21, 21))[::-1], 0)
     # Stonyhurst, from the header's own Carrington longitude, so that no ephemeris comes in.
     longitude = frame.observer_coordinate.lon + (longitude - cards["CRLN_OBS"]) * u.deg
-    points = SkyCoord(longitude, latitude * u.deg, 696 * u.Mm, frame="heliographic_stonyhurst", obstime=frame.observer_coordinate.obstime)
+    points = SkyCoord(
+        longitude,
+        latitude * u.deg,
+        696 * u.Mm,
+        frame="heliographic_stonyhurst",
+        obstime=frame.observer_coordinate.obstime,
+    )
     # 0.05 of one of HMI's own pixels, which are 41 times smaller than this frame's.
     np.testing.assert_allclose(found, frame.wcs.world_to_pixel(points), atol=0.05 / 41)
 
@@ -66,22 +85,34 @@ def test_a_painted_cube_comes_back(cube, maps, truth, tmp_path):
     """Cut-outs of a turning Sun, with the spacecraft's velocity, give the cube's own flow."""
     cards = {"CDELT1": 0.9, "CDELT2": 0.9, "BUNIT": "m/s", "OBS_VW": 3e4, "OBS_VN": -1400.0}
     longitude, latitude, sight = surface(header(0, **cards))
-    rate = (2.8364 - 0.3441 * np.sin(np.radians(-7)) ** 2 - 0.5037 * np.sin(np.radians(-7)) ** 4) - 2.86532908457
+    rate = (
+        2.8364 - 0.3441 * np.sin(np.radians(-7)) ** 2 - 0.5037 * np.sin(np.radians(-7)) ** 4
+    ) - 2.86532908457
     paths, b = [], np.radians(-7)
     for slot, image in enumerate(cube.read()):
         own = header(slot, OBS_VR=3000 * np.sin(slot / 300), **cards)
-        turn = longitude + np.radians(own["CRLN_OBS"] - 356.7) - 1e-6 * rate * (45 * (slot - 479.5) - 5)
+        turn = (
+            longitude
+            + np.radians(own["CRLN_OBS"] - 356.7)
+            - 1e-6 * rate * (45 * (slot - 479.5) - 5)
+        )
         west = np.cos(latitude) * np.sin(turn)
         north = np.cos(b) * np.sin(latitude) - np.sin(b) * np.cos(latitude) * np.cos(turn)
         stretch = 696 / 1.4 / np.sinc(np.arcsin(np.hypot(west, north)) / np.pi)
-        painted = ndimage.map_coordinates(image, [north * stretch + 39.5, west * stretch + 39.5], mode="nearest")
+        painted = ndimage.map_coordinates(
+            image, [north * stretch + 39.5, west * stretch + 39.5], mode="nearest"
+        )
         painted -= np.tensordot([3e4, -1400, own["OBS_VR"]], sight, 1)
         paths.append(write_fits(tmp_path / f"{slot * 7 % 960}.fits", painted, own))
     with pytest.warns(hc.DataWarning, match="off the disc or the frames"):
         tracked = hc.track_frames(paths, lon=356.7, lat=-7, size=80, scale="1.4Mm")
     assert (tracked.cadence, tracked.shape) == (45, (960, 80, 80))
-    np.testing.assert_allclose(tracked.read(300, 301)[0, 20:60, 20:60], cube.read(300, 301)[0, 20:60, 20:60], atol=40)
-    np.testing.assert_allclose(scores(hc.infer_flows(tracked), truth)[0], scores(maps, truth)[0], atol=0.06)
+    np.testing.assert_allclose(
+        tracked.read(300, 301)[0, 20:60, 20:60], cube.read(300, 301)[0, 20:60, 20:60], atol=40
+    )
+    np.testing.assert_allclose(
+        scores(hc.infer_flows(tracked), truth)[0], scores(maps, truth)[0], atol=0.06
+    )
 
 
 def test_slots_quality_and_keywords(tmp_path):
@@ -93,12 +124,20 @@ def test_slots_quality_and_keywords(tmp_path):
 
     paths = [frame(f"{slot}.fits", slot, slot) for slot in (19, 0, 1, 3, *range(7, 19))]
     paths += [frame("worse.fits", 3, 99, QUALITY=4), frame("eclipse.fits", 4, 99, QUALITY=0x100)]
-    paths += [frame("dateless.fits", 5, 99, T_OBS="-4712.01.01_12:00:00_TAI"), frame("6.fits", 6, 6, QUALITY=4)]
+    paths += [
+        frame("dateless.fits", 5, 99, T_OBS="-4712.01.01_12:00:00_TAI"),
+        frame("6.fits", 6, 6, QUALITY=4),
+    ]
     paths.append(write_fits(tmp_path / "empty.fits", None, header(2, QUALITY=-(2**31))))
     hc.write_cube(hc.track_frames(paths, lon=0, lat=10, size=16), tmp_path / "cube.fits")
     data, cards = fits.getdata(tmp_path / "cube.fits", header=True)
     np.testing.assert_allclose(data[:8, 8, 8], [0, 1, np.nan, 3, np.nan, np.nan, 6, 7], atol=1e-4)
-    assert (cards["CTYPE1"], cards["LATHG"], cards["CDELT3"], cards["COVERAGE"]) == ("CRLN-ARC", 10, 45, 0.85)
+    assert (cards["CTYPE1"], cards["LATHG"], cards["CDELT3"], cards["COVERAGE"]) == (
+        "CRLN-ARC",
+        10,
+        45,
+        0.85,
+    )
     assert cards["T_START"] == tai_text(START)
     assert cards["ZONALTRK"] == pytest.approx(-0.03976, abs=1e-5)
 

@@ -66,7 +66,9 @@ def kernel(grid, orders, k, q):
     model, second = grid.model, k + q
     z = np.sort(0.496 - np.r_[0, np.geomspace(1e-3, 120, 6000)])
     modes = hc.solve_modes(model, np.hypot(*np.transpose([k, second])) * R, max(orders) + 1)
-    h, v, dh, dv = (f(z, d)[:, orders, [0, 1]].T for d in (0, 1) for f in (modes.horizontal, modes.vertical))
+    h, v, dh, dv = (
+        f(z, d)[:, orders, [0, 1]].T for d in (0, 1) for f in (modes.horizontal, modes.vertical)
+    )
     c = k @ second / np.hypot(*k) / np.hypot(*second)
     rho_f = model.density_at(z) * grid.functions(z).T
     layers = (rho_f[:, 1:] + rho_f[:, :-1]) / 2 * np.diff(z)
@@ -89,13 +91,18 @@ def flct(first, second, x, y, sigma, half):
     c = c[j - 1 : j + 2, i - 1 : i + 2]
     cross = (c[2, 2] + c[0, 0] - c[0, 2] - c[2, 0]) / 4
     hessian = [[c[1] @ [1, -2, 1], cross], [cross, c[:, 1] @ [1, -2, 1]]]
-    return [i - half, j - half] - np.linalg.solve(hessian, [c[1, 2] - c[1, 0], c[2, 1] - c[0, 1]]) / 2
+    return [i - half, j - half] - np.linalg.solve(
+        hessian, [c[1, 2] - c[1, 0], c[2, 1] - c[0, 1]]
+    ) / 2
 
 
 def gradient_moments(first, second):
     def derivative(image, taps):
         return [
-            sum(t * (np.roll(image, -n, axis) - np.roll(image, n, axis)) for n, t in enumerate(taps, 1))
+            sum(
+                t * (np.roll(image, -n, axis) - np.roll(image, n, axis))
+                for n, t in enumerate(taps, 1)
+            )
             for axis in (1, 0)
         ]
 

@@ -12,32 +12,23 @@ constexpr float trusted_correlation = 0.6f;
 constexpr float negligible_wrap = 5e-3f;
 constexpr int longest_side = 256;
 
-// One Newton step from the middle of a 3 x 3 patch of correlations, which lies at the lag (x, y).
-inline void add_shift(const FlctJob &job, const float *c, float x, float y, Index pixel) {
-    const float cx = (c[5] - c[3]) / 2, cy = (c[7] - c[1]) / 2;
-    const float cxx = c[5] + c[3] - 2 * c[4], cyy = c[7] + c[1] - 2 * c[4];
-    const float cxy = (c[8] + c[0] - c[2] - c[6]) / 4;
-    // Ratios to the peak keep the determinant within range for images in any unit.
-    const float unit = 1 / c[4], xx = cxx * unit, yy = cyy * unit, xy = cxy * unit;
-    const float determinant = xx * yy - xy * xy;
-    float step_x = (cy * xy - cx * yy) * unit / determinant;
-    float step_y = (cx * xy - cy * xx) * unit / determinant;
-    if (!finite(step_x + step_y))
-        return;
-    float gain = 1;
-    if (job.correct_bias && determinant > 0)
-        gain /= 1 - 0.8f * lesser(1 / (sqrtf(determinant) * job.sigma * job.sigma), 0.95f);
-    const Index plane = job.rows * job.columns;
-    job.sums[pixel] += gain * (x + step_x);
-    job.sums[plane + pixel] += gain * (y + step_y);
-    job.sums[2 * plane + pixel] += 1;
-}
+struct Step {
+    float x, y, gain; // the gain is Fisher & Welsch's bias correction
+};
 
-inline bool peaks_in_middle(const float *c, float energy1, float energy2) {
-    float highest = 0;
-    for (int i = 0; i < 9; ++i)
-        highest = greater(highest, c[i]);
-    return c[4] >= highest && c[4] > trusted_correlation * sqrtf(energy1) * sqrtf(energy2);
+// One Newton step from the middle of a 3 x 3 patch of correlations, stored `pitch` floats apart.
+inline Step newton_step(const float *patch, Index pitch, float sigma, bool correct_bias) {
+    // Ratios to the peak keep the determinant within range for images in any unit.
+    const float peak = patch[4 * pitch], unit = 1 / peak;
+    const float left = patch[3 * pitch] - peak, right = patch[5 * pitch] - peak;
+    const float below = patch[pitch] - peak, above = patch[7 * pitch] - peak;
+    const float x = (right - left) * unit / 2, y = (above - below) * unit / 2;
+    const float xx = (right + left) * unit, yy = (above + below) * unit;
+    const float xy = (patch[8 * pitch] + patch[0] - patch[2 * pitch] - patch[6 * pitch]) * unit / 4;
+    const float determinant = xx * yy - xy * xy, inverse = 1 / determinant;
+    const float blur = lesser(sqrtf(fabsf(inverse)) / (sigma * sigma), 0.95f);
+    return {(y * xy - x * yy) * inverse, (x * xy - y * xx) * inverse,
+            1 / (1 - (correct_bias & (determinant > 0) ? 0.8f : 0.0f) * blur)};
 }
 
 // The whole circular correlation of one box, for the pixels that the separable sums cannot settle.
@@ -52,17 +43,13 @@ struct Box {
         float *tiled = c + side * (side + slack);
         if (!apodise(one, stride, first) || !apodise(two, stride, second))
             return;
-        float *filtered = second;
-        if (job.low_pass) {
-            filter_and_transpose(second, c, tiled);
-            filter_and_transpose(c, filtered = tiled + 2 * area, tiled);
-            memcpy(second, filtered, area * sizeof(float));
-        }
+        if (job.low_pass)
+            filter_and_transpose(second, c, tiled), filter_and_transpose(c, second, tiled);
         for (int y = 0; y < side; ++y)
             for (int copy = 0; copy < 2; ++copy)
                 memcpy(tiled + y * wrapped + copy * side, second + y * side, side * sizeof(float));
 
-        // Lag (x, y) lands at c[y + half][x + half] once both are taken modulo the side.
+        // Lag (x, y) lands at c[y][x], with both taken modulo the side.
         const int pitch = side + slack;
         for (int y = 0; y < side; y += 4)
             for (int x = 0; x < side; x += wide)
@@ -83,7 +70,13 @@ struct Box {
         float patch[9];
         for (int i = 0; i < 9; ++i)
             patch[i] = at(peak_x + i % 3 - 1, peak_y + i / 3 - 1);
-        add_shift(job, patch, static_cast<float>(peak_x), static_cast<float>(peak_y), pixel);
+        const Step step = newton_step(patch, 1, job.sigma, job.correct_bias);
+        if (!finite(step.x + step.y))
+            return;
+        const Index plane = job.rows * job.columns;
+        job.sums[pixel] += step.gain * (static_cast<float>(peak_x) + step.x);
+        job.sums[plane + pixel] += step.gain * (static_cast<float>(peak_y) + step.y);
+        job.sums[2 * plane + pixel] += 1;
     }
 
     bool apodise(const float *image, Index stride, float *out) const {
@@ -98,7 +91,8 @@ struct Box {
             mean += columns[x] / static_cast<float>(side * side);
         for (int y = 0; y < side; ++y)
             for (int x = 0; x < side; ++x)
-                out[y * side + x] = (image[y * stride + x] - image[0] - mean) * weight[y] * weight[x];
+                out[y * side + x] =
+                    (image[y * stride + x] - image[0] - mean) * weight[y] * weight[x];
         return finite(mean);
     }
 
@@ -121,53 +115,64 @@ struct Box {
     void correlate(const float *first, const float *tiled, int lag, int wrapped, float *out,
                    int pitch) const {
         const int side = 2 * job.half;
-        Wide even[4] = {}, odd[4] = {};
+        Wide a{}, b{}, c{}, d{}, e{}, f{}, g{}, h{};
         for (int y = 0; y < side; ++y) {
-            const float *row = tiled + y * wrapped, *against[4];
-            for (int i = 0; i < 4; ++i)
-                against[i] = first + (y < lag + i ? y - lag - i + side : y - lag - i) * side;
+            const auto row = [&](int up) {
+                return first + (y < up ? y - up + side : y - up) * side;
+            };
+            const float *p = row(lag), *q = row(lag + 1), *r = row(lag + 2), *s = row(lag + 3);
             for (int x = 0; x < side; x += 2) {
-                const Wide a = load<Wide>(row + x), b = load<Wide>(row + x + 1);
-                for (int i = 0; i < 4; ++i)
-                    even[i] += against[i][x] * a, odd[i] += against[i][x + 1] * b;
+                const Wide even = load<Wide>(tiled + y * wrapped + x);
+                const Wide odd = load<Wide>(tiled + y * wrapped + x + 1);
+                a += p[x] * even, b += q[x] * even, c += r[x] * even, d += s[x] * even;
+                e += p[x + 1] * odd, f += q[x + 1] * odd, g += r[x + 1] * odd, h += s[x + 1] * odd;
             }
         }
-        for (int i = 0; i < 4; ++i)
-            store(out + i * pitch, even[i] + odd[i]);
+        store(out, a + e), store(out + pitch, b + f);
+        store(out + 2 * pitch, c + g), store(out + 3 * pitch, d + h);
     }
 };
 
-// out[i] = sum over taps of weight[tap] in[i + tap step], for whole groups of four vectors.
+// out[i] = sum over taps of weight[tap] in[i + tap step], for whole groups of four vectors. The
+// even and the odd taps have their own sums, so that eight additions are in flight.
 inline void blur(const float *in, Index step, const float *weight, int taps, Index count,
                  float *out) {
     for (Index i = 0; i < count; i += 4 * wide) {
-        Wide sum[4] = {};
-        for (int tap = 0; tap < taps; ++tap)
-            for (int v = 0; v < 4; ++v)
-                sum[v] += weight[tap] * load<Wide>(in + i + tap * step + v * wide);
-        for (int v = 0; v < 4; ++v)
-            store(out + i + v * wide, sum[v]);
+        Wide a{}, b{}, c{}, d{}, e{}, f{}, g{}, h{};
+        const float *even = in + i;
+        for (int tap = 0; tap < taps; tap += 2, even += 2 * step) {
+            const float *odd = even + step, u = weight[tap], v = weight[tap + 1];
+            a += u * load<Wide>(even), b += u * load<Wide>(even + wide);
+            c += u * load<Wide>(even + 2 * wide), d += u * load<Wide>(even + 3 * wide);
+            e += v * load<Wide>(odd), f += v * load<Wide>(odd + wide);
+            g += v * load<Wide>(odd + 2 * wide), h += v * load<Wide>(odd + 3 * wide);
+        }
+        store(out + i, a + e), store(out + i + wide, b + f);
+        store(out + i + 2 * wide, c + g), store(out + i + 3 * wide, d + h);
     }
 }
+
+constexpr Index tile_area = tile_rows * tile_columns;
 
 // At a fixed lag l the correlation is the sum over the box of w(x) w(x + l) (I1(x) - mean1)
 // (I2(x + l) - mean2). Multiplied out, that is separable blurs of I1(x) I2(x + l), I1 and I2.
 struct Tile {
-    const FlctJob &job;
     Index rows, columns; // of the results
     int side;
     Index stride;
-    float *one, *two, *products, *lines;
+    float *one, *two, *product, *down1, *down2, *line; // rows `stride` apart
+    float *c;    // [13, row, tile_columns]: nine correlations, two energies, and two means
+    float *rest; // the scratch that is left
     float weight[longest_side], flat[longest_side], lagged[3][longest_side], mass[3];
 
-    Tile(const FlctJob &work, Index top, Index left, float *scratch)
-        : job(work), side(2 * work.half) {
+    Tile(const FlctJob &job, Index top, Index left, float *scratch) : side(2 * job.half) {
         rows = lesser<Index>(tile_rows, job.rows - side + 1 - top);
         columns = lesser<Index>(tile_columns, job.columns - side + 1 - left);
         stride = (tile_columns + side + 4 * wide + 15) / 16 * 16 | 16;
-        const Index plane = (tile_rows + side + 1) * stride;
-        one = scratch, two = one + plane + stride + slack, products = one + 3 * plane;
-        lines = products + 11 * plane;
+        const Index plane = (tile_rows + side + 2) * stride;
+        one = scratch, two = one + plane + 2 * stride, product = two + plane;
+        down1 = product + plane, down2 = down1 + plane, line = down2 + plane;
+        c = line + stride, rest = c + 13 * tile_area;
         for (int i = 0; i < side; ++i) {
             const float r = static_cast<float>(i + 1 - job.half) / job.sigma;
             weight[i] = expf(-r * r), flat[i] = 1 / static_cast<float>(side);
@@ -177,104 +182,130 @@ struct Tile {
             for (int i = 0, j = lag - 1; i < side; ++i, ++j)
                 mass[lag] += lagged[lag][i] = j < 0 || j == side ? 0 : weight[i] * weight[j];
         }
-    }
-
-    float *product(int index) const { return products + index * (tile_rows + side + 1) * stride; }
-
-    // Copies both frames less their levels, and forms the nine lagged products and the two squares.
-    void prepare(const float *frame1, const float *frame2, float level) {
-        const Index width = columns + side - 1, height = rows + side - 1;
         // The rim of the second frame has no weight, but must not hold a NaN from an earlier tile.
-        memset(two - stride - slack, 0, ((height + 2) * stride + slack) * sizeof(float));
-        for (Index y = 0; y < height; ++y) {
+        memset(two - 2 * stride, 0, (plane + 2 * stride) * sizeof(float));
+        memset(c, 0, 13 * tile_area * sizeof(float));
+    }
+
+    void copy(const float *frame, Index pitch, float level, float *out) const {
+        const Index width = columns + side - 1;
+        for (Index y = 0; y < rows + side - 1; ++y, frame += pitch, out += stride) {
             HELIOCOUPLE_SIMD
-            for (Index x = 0; x < width; ++x) {
-                one[y * stride + x] = frame1[y * job.columns + x] - level;
-                two[y * stride + x] = frame2[y * job.columns + x] - level;
-            }
-        }
-        for (int index = 0; index < 11; ++index) {
-            const float *a = index == 10 ? two : one;
-            const float *b = index < 9 ? two + (index / 3 - 1) * stride + index % 3 - 1 : a;
-            float *out = product(index);
-            for (Index start = 0; start < height * stride; start += stride)
-                for (Index x = start; x < start + width; x += wide)
-                    store(out + x, load<Wide>(a + x) * load<Wide>(b + x));
+            for (Index x = 0; x < width; ++x)
+                out[x] = frame[x] - level;
         }
     }
 
-    // For one row of results: the nine correlations, then the two energies, as [11, tile_columns].
-    void correlate_row(Index y, float *c) const {
-        float *down1 = lines, *down2 = down1 + stride, *spare = down2 + stride;
-        float mean1[tile_columns], mean2[tile_columns], sum1[tile_columns], sum2[tile_columns];
-        const auto down = [&](const float *plane, const float *taps, float *out) {
-            blur(plane + y * stride, stride, taps, side, columns + side - 1, out);
-            return out;
-        };
-        const auto across = [&](const float *line, const float *taps, float *out) {
-            blur(line, 1, taps, side, columns, out);
-        };
-        const auto centre = [&](int index, int lag_x, int lag_y, const float *a, const float *b,
-                                const float *mean_a, const float *mean_b) {
-            float *out = c + index * tile_columns;
-            across(down(product(index), lagged[lag_y], spare), lagged[lag_x], out);
-            const float both = mass[lag_x] * mass[lag_y];
+    void down(const float *in, const float *taps, float *out) const {
+        blur(in, stride, taps, side, columns + side - 1, out);
+    }
+
+    void across(const float *in, const float *taps, float *out) const {
+        blur(in, 1, taps, side, columns, out);
+    }
+
+    // Correlates `a` with `b` at one lag, counted from -1. `down_a` and `down_b` hold their blurs
+    // down the columns at that lag.
+    void correlate(const float *a, const float *b, int lag_x, int lag_y, const float *down_a,
+                   const float *down_b, const float *mean_a, const float *mean_b,
+                   float *out) const {
+        b += (lag_y - 1) * stride + lag_x - 1;
+        for (Index start = 0; start < (rows + side - 1) * stride; start += stride)
+            for (Index x = start; x < start + columns + side - 1; x += wide)
+                store(product + x, load<Wide>(a + x) * load<Wide>(b + x));
+        const float both = mass[lag_x] * mass[lag_y];
+        float sum_a[tile_columns], sum_b[tile_columns];
+        for (Index y = 0; y < rows; ++y) {
+            down(product + y * stride, lagged[lag_y], line);
+            across(down_a + y * stride, lagged[lag_x], sum_a);
+            across(down_b + y * stride, lagged[2 - lag_x], sum_b);
+            across(line, lagged[lag_x], out);
             HELIOCOUPLE_SIMD
             for (Index x = 0; x < columns; ++x)
-                out[x] = fabsf(out[x] - mean_b[x] * a[x] - mean_a[x] * (b[x] - both * mean_b[x]));
-        };
-        across(down(one, flat, spare), flat, mean1);
-        across(down(two, flat, spare), flat, mean2);
+                out[x] = fabsf(out[x] - mean_b[x] * sum_a[x] -
+                               mean_a[x] * (sum_b[x] - both * mean_b[x]));
+            out += tile_columns, mean_a += tile_columns, mean_b += tile_columns;
+        }
+    }
+
+    // Fills `c` from the copied frames. One lag at a time keeps its product in the cache.
+    void correlate_all() const {
+        float *mean1 = c + 11 * tile_area, *mean2 = mean1 + tile_area;
+        for (Index y = 0; y < rows; ++y) {
+            down(one + y * stride, flat, line), across(line, flat, mean1 + y * tile_columns);
+            down(two + y * stride, flat, line), across(line, flat, mean2 + y * tile_columns);
+        }
         for (int lag_y = 0; lag_y < 3; ++lag_y) {
-            down(one, lagged[lag_y], down1), down(two, lagged[2 - lag_y], down2);
-            for (int lag_x = 0; lag_x < 3; ++lag_x) {
-                across(down1, lagged[lag_x], sum1), across(down2, lagged[2 - lag_x], sum2);
-                centre(3 * lag_y + lag_x, lag_x, lag_y, sum1, sum2, mean1, mean2);
-                if (lag_x == 1 && lag_y == 1) {
-                    centre(9, 1, 1, sum1, sum1, mean1, mean1);
-                    centre(10, 1, 1, sum2, sum2, mean2, mean2);
-                }
+            for (Index y = 0; y < rows * stride; y += stride)
+                down(one + y, lagged[lag_y], down1 + y);
+            for (Index y = 0; y < rows * stride; y += stride)
+                down(two + y, lagged[2 - lag_y], down2 + y);
+            for (int lag_x = 0; lag_x < 3; ++lag_x)
+                correlate(one, two, lag_x, lag_y, down1, down2, mean1, mean2,
+                          c + (3 * lag_y + lag_x) * tile_area);
+            if (lag_y == 1) {
+                correlate(one, one, 1, 1, down1, down1, mean1, mean1, c + 9 * tile_area);
+                correlate(two, two, 1, 1, down2, down2, mean2, mean2, c + 10 * tile_area);
             }
         }
         // Where the means dwarf the contrast, rounding has eaten the correlation: ask for the box.
-        for (Index x = 0; x < columns; ++x)
-            if (c[4 * tile_columns + x] < 2e-3f * mass[1] * mass[1] * fabsf(mean1[x] * mean2[x]))
-                c[4 * tile_columns + x] = 0;
+        float *peak = c + 4 * tile_area;
+        const float least = 2e-3f * mass[1] * mass[1];
+        HELIOCOUPLE_SIMD
+        for (Index i = 0; i < rows * tile_columns; ++i)
+            peak[i] = peak[i] < least * fabsf(mean1[i] * mean2[i]) ? 0 : peak[i];
     }
 };
 
+// Adds the shifts of the pixels whose peak is surely at zero lag, and marks the others.
+inline void settle_row(const FlctJob &job, const float *c, const float *image, float threshold,
+                       Index count, Index pixel, float *doubtful) {
+    constexpr Index n = tile_area;
+    const Index plane = job.rows * job.columns;
+    const float sigma = job.sigma;
+    const bool correct_bias = job.correct_bias;
+    float *sums = job.sums + pixel;
+    HELIOCOUPLE_SIMD
+    for (Index x = 0; x < count; ++x) {
+        const float *p = c + x, peak = p[4 * n], energy = sqrtf(p[9 * n]) * sqrtf(p[10 * n]);
+        const float rim =
+            greater(greater(greater(p[0], p[n]), greater(p[2 * n], p[3 * n])),
+                    greater(greater(p[5 * n], p[6 * n]), greater(p[7 * n], p[8 * n])));
+        const Step step = newton_step(p, n, sigma, correct_bias);
+        const bool wanted = (fabsf(image[x] + image[plane + x]) >= 2 * threshold) & finite(energy);
+        const bool sure = wanted & (peak >= rim) & (peak > trusted_correlation * energy) &
+                          finite(step.x + step.y);
+        sums[x] += sure ? step.gain * step.x : 0.0f;
+        sums[plane + x] += sure ? step.gain * step.y : 0.0f;
+        sums[2 * plane + x] += sure ? 1.0f : 0.0f;
+        doubtful[x] = wanted & !sure ? 1.0f : 0.0f;
+    }
+}
+
 void flct(const FlctJob &job, Index top, Index left, float *scratch) {
     Tile tile(job, top, left, scratch);
-    const Box box{job, tile.weight, tile.lines + 3 * tile.stride};
+    const Box box{job, tile.weight, tile.rest};
     const bool separable =
         !job.low_pass && tile.weight[0] * tile.weight[tile.side - 1] < negligible_wrap;
     const Index plane = job.rows * job.columns, middle = (job.half - 1) * (job.columns + 1);
-    float c[11 * tile_columns] = {};
+    float doubtful[tile_columns];
     for (Index t = 0; t + 1 < job.frames; ++t) {
         const float *one = job.cube + t * plane, *two = one + plane;
         const Index origin = top * job.columns + left;
         if (!finite(job.level[t] + job.level[t + 1]))
             continue;
-        if (separable)
-            tile.prepare(one + origin, two + origin, job.level[t]);
+        if (separable) {
+            tile.copy(one + origin, job.columns, job.level[t], tile.one);
+            tile.copy(two + origin, job.columns, job.level[t + 1], tile.two);
+            tile.correlate_all();
+        }
         for (Index y = 0; y < tile.rows; ++y) {
-            if (separable)
-                tile.correlate_row(y, c);
-            for (Index x = 0; x < tile.columns; ++x) {
-                const Index corner = origin + y * job.columns + x, pixel = corner + middle;
-                const float energy1 = c[9 * tile_columns + x], energy2 = c[10 * tile_columns + x];
-                if (!(fabsf(one[pixel] + two[pixel]) / 2 >= job.threshold[t]) ||
-                    !finite(energy1 + energy2))
-                    continue;
-                float patch[9];
-                for (int i = 0; i < 9; ++i)
-                    patch[i] = c[i * tile_columns + x];
-                if (peaks_in_middle(patch, energy1, energy2) && finite(patch[0] + patch[8] +
-                                                                       patch[2] + patch[6]))
-                    add_shift(job, patch, 0, 0, pixel);
-                else
-                    box.track(one + corner, two + corner, job.columns, pixel);
-            }
+            const Index corner = origin + y * job.columns, pixel = corner + middle;
+            settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t], tile.columns,
+                       pixel, doubtful);
+            for (Index x = 0; x < tile.columns; ++x)
+                if (doubtful[x] != 0)
+                    box.track(one + corner + x, two + corner + x, job.columns, pixel + x);
         }
     }
 }

@@ -20,8 +20,9 @@ Index frame(const FrameJob &job) {
         for (Index i = 0; i < count; ++i) {
             const float change = values[i] - reference[i] - centre;
             const bool good = fabsf(change) < limit;
-            sums[i] += good ? change : 0.0f;
-            counts[i] += good ? 1.0f : 0.0f;
+            const float sum = sums[i], counted = counts[i];
+            sums[i] = sum + (good ? change : 0.0f);
+            counts[i] = counted + (good ? 1.0f : 0.0f);
         }
     }
     double sum = 0, good = 0;

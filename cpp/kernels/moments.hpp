@@ -9,12 +9,13 @@ namespace {
 // The tenth-order central derivative.
 inline float derivative(const float *at, Index step) {
     return 5.0f / 6 * (at[step] - at[-step]) - 5.0f / 21 * (at[2 * step] - at[-2 * step]) +
-           5.0f / 84 * (at[3 * step] - at[-3 * step]) - 5.0f / 504 * (at[4 * step] - at[-4 * step]) +
+           5.0f / 84 * (at[3 * step] - at[-3 * step]) -
+           5.0f / 504 * (at[4 * step] - at[-4 * step]) +
            1.0f / 1260 * (at[5 * step] - at[-5 * step]);
 }
 
-// Each frame's coarse gradient multiplies the other frame's accurate one. Noise, and the part of the
-// granulation that is new, are not shared by the two frames, so neither inflates the matrix.
+// Each frame's coarse gradient multiplies the other frame's accurate one. Noise, and the part of
+// the granulation that is new, are not shared by the two frames, so neither inflates the matrix.
 void moments(const MomentsJob &job, Index row) {
     const Index columns = job.columns, plane = job.rows * columns;
     float *sums = job.sums + row * columns;

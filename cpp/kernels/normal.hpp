@@ -35,7 +35,8 @@ void depth(const DepthJob &job, Index node, float *scratch) {
 inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, float *row) {
     const auto real = [](std::int32_t value) { return static_cast<float>(value); };
     const float x = real(table.points[2 * pair.first]), y = real(table.points[2 * pair.first + 1]);
-    const float qx = real(table.shifts[2 * pair.shift]), qy = real(table.shifts[2 * pair.shift + 1]);
+    const float qx = real(table.shifts[2 * pair.shift]),
+                qy = real(table.shifts[2 * pair.shift + 1]);
     const float q = sqrtf(qx * qx + qy * qy), x2 = x + qx, y2 = y + qy;
     const float cosine = (x * x2 + y * y2) / sqrtf((x * x + y * y) * (x2 * x2 + y2 * y2));
     // At q = 0 the direction of q is taken to be x.
@@ -81,7 +82,8 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
             for (int lane = 0; lane < record; lane += narrow)
                 store(data + lane, scale * load<Narrow>(job.b + p * record + lane));
             for (int lane = 0; lane < images; ++lane)
-                squares[lane] += data[lane] * data[lane] + data[images + lane] * data[images + lane];
+                squares[lane] +=
+                    data[lane] * data[lane] + data[images + lane] * data[images + lane];
             pairs += scale > 0 ? 1 / repeat : 0;
         }
         for (int lane = 0; lane < images; ++lane)

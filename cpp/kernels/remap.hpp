@@ -24,7 +24,9 @@ void remap(const RemapJob &job, Index begin, Index end) {
         HELIOCOUPLE_SIMD
         for (Index i = 0; i < count; ++i) {
             const double x = points[3 * i], y = points[3 * i + 1], z = points[3 * i + 2];
-            const auto apply = [&](int r) { return m[r][0] * x + m[r][1] * y + m[r][2] * z + m[r][3]; };
+            const auto apply = [&](int r) {
+                return m[r][0] * x + m[r][1] * y + m[r][2] * z + m[r][3];
+            };
             const double scale = 1 / apply(2), a = apply(3), b = apply(4), c = apply(5);
             column[i] = apply(0) * scale + (apply(6) > 0 ? 0.0 : static_cast<double>(NAN));
             row[i] = apply(1) * scale;

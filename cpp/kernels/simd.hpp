@@ -41,7 +41,7 @@ template <int size> struct Pack {
             a.lane[i] = a.lane[i] op b.lane[i];                                                    \
         return a;                                                                                  \
     }                                                                                              \
-    template <int size> void operator op##=(Pack<size> &a, const Pack<size> &b) { a = a op b; }
+    template <int size> void operator op## = (Pack<size> & a, const Pack<size> &b) { a = a op b; }
 HELIOCOUPLE_OPERATOR(+)
 HELIOCOUPLE_OPERATOR(-)
 HELIOCOUPLE_OPERATOR(*)

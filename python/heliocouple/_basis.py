@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from ._errors import InputError, require_choice
 from ._model import SolarModel, acoustic_grid, gauss_nodes
@@ -58,7 +58,7 @@ class DepthGrid:
         if self.basis.kind == "chebyshev":
             return np.polynomial.chebyshev.chebvander(2 * fraction - 1, count - 1)
         knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")
-        return np.asarray(BSpline(knots, np.eye(count), 3)(fraction))
+        return np.asarray(scipy.interpolate.BSpline(knots, np.eye(count), 3)(fraction))
 
     def columns(self, height: Array) -> Array:
         """The integrals of rho f from each height to the top, as [height, function]."""

@@ -123,8 +123,8 @@ def run_batch(
 ) -> list[BatchResult]:
     """Write `folder`/<stem>.flows.fits for each cube. `options` go to `infer_flows`, by keyword.
 
-    The cubes run on the dask `scheduler` at that address, or else on `workers` local processes. Each
-    cube takes `threads` threads: one on a scheduler, whose workers run a cube on each of their
+    The cubes run on the dask `scheduler` at that address, or else on `workers` local processes.
+    Each cube takes `threads` threads: one on a scheduler, whose workers run a cube on each of their
     threads, and locally an equal share of the cores. A cube that is finished with the same settings
     is skipped, and one that fails does not stop the rest.
     """

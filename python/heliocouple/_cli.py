@@ -1,10 +1,10 @@
 """The command line: parses, calls, and reports errors in a line."""
 
 import argparse
+import gc
 import re
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -179,9 +179,6 @@ def _report(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
-    if argv is None and threading.current_thread() is threading.main_thread():
-        # Unwinding, as for Ctrl-C, removes any half-written file.
-        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with warnings.catch_warnings(action="default", category=DataWarning):
         warnings.showwarning = lambda message, *_, **__: _report("warning", message)
         try:
@@ -194,3 +191,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             _report("error", "interrupted")
             return 130
     return 1
+
+
+def program() -> int:
+    """`main`, in a process that is ours alone."""
+    # Unwinding, as for Ctrl-C, removes any half-written file.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if sys.argv[1:2] == ["flows"]:
+        # pyFFTW would spend a quarter of a second on importing dask, for an interface we do not
+        # use.
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        gc.disable()  # Importing sets off many collections, and this command makes few cycles.
+    status = main()
+    gc.freeze()  # Spares the collection of every module at exit.
+    return status

@@ -202,9 +202,8 @@ def track(args: Namespace) -> None:
         args.frames, progress=True, **_given(args, "lon", "lat", "size", "scale", "rate")
     )
     write_cube(cube, args.output, overwrite=args.overwrite, threads=args.threads, progress=True)
-    print(
-        f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {cube._cards['COVERAGE']:.1%}"
-    )
+    coverage = cube._cards["COVERAGE"]
+    print(f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {coverage:.1%}")
 
 
 def batch(args: Namespace) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ._errors import InputError
 from ._fourier import centred
@@ -96,7 +96,7 @@ class CommonGrid:
         covered = np.logical_and(*(positions >= -0.5) & (positions <= limits))
         if covered.sum() < 64:
             raise InputError("the two maps do not overlap on the Sun; check their coordinates")
-        self.box = ndimage.find_objects(covered.astype(np.int8))[0]
+        self.box = scipy.ndimage.find_objects(covered.astype(np.int8))[0]
         self.positions, self.covered = positions[:, *self.box], covered[self.box]
 
     def planes(self, field: str, height: float, other_height: float) -> Array:
@@ -104,9 +104,11 @@ class CommonGrid:
         image = self.second.plane(field, other_height)
         # Averaging first keeps the fine structure of smaller pixels from aliasing.
         if (ratio := self.first.pixel / self.second.pixel) > 1.5:
-            image = ndimage.gaussian_filter(image, 0.3 * ratio)
+            image = scipy.ndimage.gaussian_filter(image, 0.3 * ratio)
         values, holes = (
-            ndimage.map_coordinates(part, self.positions, order=1, mode="nearest", output=float)
+            scipy.ndimage.map_coordinates(
+                part, self.positions, order=1, mode="nearest", output=float
+            )
             for part in (np.nan_to_num(image), np.isnan(image).astype(float))
         )
         pair = np.stack([self.first.plane(field, height)[self.box], values])

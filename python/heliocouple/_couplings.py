@@ -19,7 +19,7 @@ from ._spectrum import Spectrum
 from ._survey import Survey, orders_of, plan_survey
 from ._units import Array
 
-#: A block holds at most this many sets of eight pairs, at 88 bytes a set.
+#: A block holds at most this many sets of eight pairs, at 84 bytes a set.
 _BLOCK = 400_000
 
 
@@ -32,7 +32,6 @@ class Block:
     pairs: Array
     b: Array
     g: Array
-    used: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +128,7 @@ def measure_couplings(
         count = sum(
             len(pairs) for name in survey.rules for pairs in _pair_lists(survey, name, core)
         )
-        held = 88 * count * (2 * survey.harmonics + 1) + 2 * spectrum._values.nbytes
+        held = 84 * count * (2 * survey.harmonics + 1) + 2 * spectrum._values.nbytes
         require_memory(survey.patch.name, held)
         blocks = measure_blocks(spectrum, survey, model or solar_model(), core, progress)
         return Couplings(survey, tuple(blocks))
@@ -212,5 +211,5 @@ def measure_blocks(
                         offset=offset, optimal=survey.optimal, unit=patch.resolution,
                         b=b, g=g, used=used,
                     )  # fmt: skip
-                    yield Block(name, offset, pairs, b, g, used)
+                    yield Block(name, offset, pairs, b, g)
                 bar.update()

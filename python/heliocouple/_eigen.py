@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline, CubicSpline
+import scipy
 
 from ._errors import InputError
 from ._model import SolarModel, acoustic_grid, gauss_nodes
@@ -27,8 +27,8 @@ class Eigenfunctions:
 
     degree: Array
     frequency: Array
-    horizontal: BSpline
-    vertical: BSpline
+    horizontal: "scipy.interpolate.BSpline"
+    vertical: "scipy.interpolate.BSpline"
 
     @property
     def surface(self) -> Array:
@@ -56,8 +56,8 @@ def solve_modes(model: SolarModel, degree: Array, orders: int = 3) -> Eigenfunct
     z, weight = gauss_nodes(edges, 8)
     mass = weight * model.density_at(z)
     stiffness = mass * model.sound_speed_at(z) ** 2
-    v_spline = BSpline(knots, np.eye(count), _SPLINE_DEGREE)
-    h_spline = BSpline(knots[1:-1], np.eye(count - 1), _SPLINE_DEGREE - 1)
+    v_spline = scipy.interpolate.BSpline(knots, np.eye(count), _SPLINE_DEGREE)
+    h_spline = scipy.interpolate.BSpline(knots[1:-1], np.eye(count - 1), _SPLINE_DEGREE - 1)
     to_v, to_h = (_orthonormaliser(spline(z), mass) for spline in (v_spline, h_spline))
     v, slope, h = v_spline(z) @ to_v, v_spline(z, 1) @ to_v, h_spline(z) @ to_h
 
@@ -81,14 +81,14 @@ def solve_modes(model: SolarModel, degree: Array, orders: int = 3) -> Eigenfunct
     vertical, horizontal = (np.moveaxis(part * sign, 0, -1) for part in (vertical, horizontal))
     if solved is not degree:
         frequency, vertical, horizontal = (
-            CubicSpline(np.log(solved), part, axis=-1)(np.log(degree))
+            scipy.interpolate.CubicSpline(np.log(solved), part, axis=-1)(np.log(degree))
             for part in (frequency, vertical, horizontal)
         )
     return Eigenfunctions(
         degree,
         frequency,
-        BSpline(h_spline.t, horizontal, h_spline.k),
-        BSpline(knots, vertical, v_spline.k),
+        scipy.interpolate.BSpline(h_spline.t, horizontal, h_spline.k),
+        scipy.interpolate.BSpline(knots, vertical, v_spline.k),
     )
 
 

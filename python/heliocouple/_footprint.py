@@ -1,8 +1,8 @@
 """How strongly the flow at each place shows in the measurements.
 
 To first order that is the squared window. But a wave is seen once before it crosses the flow and
-once after, tens of Mm apart, and both times it must be inside the window. So the middle of the patch
-counts for several per cent more than w^2 says, and the rim for less.
+once after, tens of Mm apart, and both times it must be inside the window. So the middle of the
+patch counts for several per cent more than w^2 says, and the rim for less.
 """
 
 import numpy as np
@@ -29,8 +29,8 @@ def _ridge_signal(survey: Survey, order: int, rule: Array) -> Array:
     """One ridge's signal at each of the distances, as [qR, poloidal and toroidal, distance].
 
     Two modes a gap apart in frequency correlate as the difference of their powers over the gap, and
-    the estimator weighs that. Transformed to time lags, the product of the two is the signal at each
-    lag, and the group speed makes the lag a distance.
+    the estimator weighs that. Transformed to time lags, the product of the two is the signal at
+    each lag, and the group speed makes the lag a distance.
     """
     ridges, patch, frequency = survey.ridges, survey.patch, survey.ridges.rings.frequency
     used = np.sort(patch.degree(survey.points[rule[:, 2] > 0]))
@@ -88,8 +88,8 @@ def _footprints(survey: Survey) -> tuple[Array, Array]:
 def footprint(survey: Survey) -> tuple[Array, Array]:
     """The mean footprint, and each q's gain against it.
 
-    The first is the Fourier coefficients of the footprint and of its square, as [2, q]. The second is
-    [poloidal and toroidal, q]: the longest flows are seen over the longest distances.
+    The first is the Fourier coefficients of the footprint and of its square, as [2, q]. The second
+    is [poloidal and toroidal, q]: the longest flows are seen over the longest distances.
     """
     # Beside like orders, unlike ones carry little of the signal.
     like = [name for name in survey.rules if len(set(orders_of(name))) == 1] or survey.rules

@@ -13,7 +13,8 @@ from astropy.io import fits
 #: Times are seconds of TAI from here, as at JSOC.
 _EPOCH = datetime(1977, 1, 1)
 _TIME = re.compile(
-    r"(\d{4})[.\-/](\d\d?)[.\-/](\d\d?)(?:[_T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?)?_?(TAI|UTC?|Z)?"
+    r"(\d{4})[.\-/](\d\d?)[.\-/](\d\d?)"
+    r"(?:[_T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?)?_?(TAI|UTC?|Z)?"
 )
 
 

@@ -37,8 +37,9 @@ class Inversion:
 
     `method` is "rls" or "sola". RLS penalises the flow's "slope" with depth, or with "identity" its
     size, as the paper does. For the slope penalty and for SOLA, `strength` multiplies the default
-    regularisation. For the identity penalty it is lambda in (m/s)^-2, by default the L-curve's knee.
-    `widths` are the standard deviations in Mm of SOLA's Gaussian targets: one, or one a height.
+    regularisation. For the identity penalty it is lambda in (m/s)^-2, by default the L-curve's
+    knee. `widths` are the standard deviations in Mm of SOLA's Gaussian targets: one, or one a
+    height.
     """
 
     method: str

@@ -64,7 +64,7 @@ def compute_kernels(
     basis: Basis | None = None,
     threads: int | None = None,
 ) -> Kernels:
-    """The kernels of M = integral of rho conj(xi').(u.grad xi) dz, for a flow that conserves mass."""
+    """The kernels of M = integral of rho conj(xi').(u.grad xi) dz, where div(rho u) = 0."""
     with serial_blas():
         grid = DepthGrid.of(basis or Basis(), model or solar_model())
         return tabulate_kernels(couplings._survey, grid, engine(threads))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from . import _core
 from ._cube import CubeLike, read_cube
@@ -37,7 +37,7 @@ class _Unbiased:
         """
 
         def blur(planes: Array) -> Array:
-            return ndimage.gaussian_filter(
+            return scipy.ndimage.gaussian_filter(
                 planes, self.sigma / 2**0.5, mode="constant", axes=(1, 2)
             )
 

@@ -80,7 +80,7 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
 
 
 def _time_weights(solution: FlowSolution, steps: int) -> tuple[Array, Array, Array]:
-    """The maps' times, and each harmonic's weight in their values and variances, as [time, harmonic].
+    """The maps' times, and the weights [time, harmonic] for their values and their variances.
 
     Gaps are a window in time, and are undone as the window in space is.
     """

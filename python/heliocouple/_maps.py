@@ -46,7 +46,7 @@ class FlowMaps:
         return next(iter(self.images.values())).shape
 
     def plane(self, name: str, height: Measure = -0.5, step: int | None = None) -> Array:
-        """One image as [y, x] at the height nearest to `height` (Mm): at a time `step`, or the mean."""
+        """One image as [y, x], at the nearest `height` (Mm): at a time `step`, or the mean."""
         if name.upper() not in self.images:
             raise InputError(f"these maps hold {', '.join(self.images)}, and no {name}")
         image = self[name][..., self._level(height), :, :]

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from . import _reference_fit as fit
 from ._errors import InputError
@@ -72,7 +72,9 @@ def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
         knots = -np.log(1 - np.array(fit.HEIGHTS))
         points = np.linspace(knots[0], knots[-1], 1500)
         speed, density = np.exp(
-            CubicSpline(knots, (fit.LOG_SOUND_SPEED, fit.LOG_DENSITY), axis=1)(points)
+            scipy.interpolate.CubicSpline(knots, (fit.LOG_SOUND_SPEED, fit.LOG_DENSITY), axis=1)(
+                points
+            )
         )
         return SolarModel(1 - np.exp(-points), density, speed, name="built-in")
 

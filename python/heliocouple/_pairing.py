@@ -48,7 +48,7 @@ def _best_match(pair: Array) -> tuple[float, int]:
 
 
 class FramePairs:
-    """A cube's consecutive frames. `whole_pixels` tells if they typically move by a pixel or more."""
+    """A cube's consecutive frames. `whole_pixels` tells if they move by a pixel or more."""
 
     def __init__(self, cube: Cube) -> None:
         self.cube, self.observed = cube, np.zeros(cube.shape[0], bool)

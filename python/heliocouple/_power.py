@@ -24,9 +24,9 @@ class FlowPower:
     """The power in each Fourier mode of one field, in `unit`. Over all modes it sums to a variance.
 
     `grid` is [sigma, qy, qx] on the qR values `axis`, with the noise left in. `power` is its mean
-    around rings of qR = `degree` as [sigma, ring], less the `noise` that the errors predict, with the
-    one-sigma `error` of one realisation. `sigma` is in rad/s, and has both signs: a pattern that
-    travels along +q has its power at positive sigma.
+    around rings of qR = `degree` as [sigma, ring], less the `noise` that the errors predict, with
+    the one-sigma `error` of one realisation. `sigma` is in rad/s, and has both signs: a pattern
+    that travels along +q has its power at positive sigma.
     """
 
     field: str

@@ -26,7 +26,7 @@ def _contrast(rings: RingPower) -> Array:
 
 
 def _scores(rings: RingPower, contrast: Array, pixel: Array, cadence: Array) -> tuple[Array, Array]:
-    """The contrast summed along the Sun's ridges, and its terms, if the scales were so multiplied."""
+    """The contrast summed along the Sun's ridges, and its terms, for these factors on scales."""
     grid = np.geomspace(200, 2400, 512)
     frequency = reference_ridges(grid, 6)[0]
     place = np.rint(np.log(rings.degree / pixel[:, None] / 200) / np.log(grid[1] / 200)).astype(int)

@@ -1,7 +1,7 @@
 """Fits every ridge and the background to a cube's own power, by Whittle likelihood."""
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from ._output import PathLike
 from ._reference import ORDERS, reference_ridges
@@ -49,7 +49,7 @@ def fit_ridges(spectrum: Spectrum, *, table: PathLike | None = None) -> Ridges:
             given = _impose(read_ridge_table(table), grid, guess)
 
         ends = np.linspace(grid[0] ** 0.5, grid[-1] ** 0.5, _SPLINES - 2)
-        splines = BSpline(np.pad(ends, 3, mode="edge"), np.eye(_SPLINES), 3)
+        splines = scipy.interpolate.BSpline(np.pad(ends, 3, mode="edge"), np.eye(_SPLINES), 3)
         start = np.concatenate([np.log(guess).reshape(-1, len(grid)), np.zeros((3, len(grid)))])
         at_rings = np.array([np.interp(rings.degree, grid, row) for row in start])
         fit = _Fit(rings, at_rings, splines(np.sqrt(rings.degree)), given.max(axis=1))
@@ -98,7 +98,8 @@ class _Fit:
         self.prior += np.kron(np.diag(_BEND**-2), bend.T @ bend)
         self.centre = self._first_powers()
 
-        # Most orders are far above the band in most rings, so each group of rings fits only its own.
+        # Most orders are far above the band in most rings, so each group of rings fits only its
+        # own.
         self.groups = []
         for first in range(0, len(splines), _RINGS_A_GROUP):
             orders = max(int(np.sum(np.exp(self.start[:ORDERS, first]) < 6.4)), 1)

@@ -18,7 +18,7 @@ _PIVOT = 3000 * MICROHERTZ
 
 @dataclass(frozen=True, eq=False)
 class RingPower:
-    """Power averaged around rings, as [degree, frequency], and the `count` of bins in each value."""
+    """Power averaged around rings, as [degree, frequency], with `count` bins in each value."""
 
     degree: Array
     frequency: Array
@@ -32,8 +32,8 @@ class Ridges:
 
     A ridge's power is height (frequency width)^2 / |frequency^2 - w^2 - i w width|^2. `frequency`
     and the full `width` are in rad/s. `visible` marks where a ridge stands clear of the background
-    and of its neighbours. `rings` is the power that was fitted, and `source` is "fitted" or the name
-    of the table that gave the frequencies and widths.
+    and of its neighbours. `rings` is the power that was fitted, and `source` is "fitted" or the
+    name of the table that gave the frequencies and widths.
     """
 
     degree: Array

@@ -1,4 +1,4 @@
-"""Finds what is not signal in a cube: the static image, bad pixels, and frames that were filled in."""
+"""Finds what is not signal in a cube: the static image, bad pixels and filled-in frames."""
 
 import numpy as np
 
@@ -76,7 +76,8 @@ def _row_quantile(values: Array, share: float) -> Array:
 def roughness(series: Array) -> list[Array]:
     """The sizes of the first and the second differences in time of a real [frame, sample].
 
-    Neither a frame's offset nor a few wild pixels count. NaN marks a difference with a missing frame.
+    Neither a frame's offset nor a few wild pixels count. NaN marks a difference with a missing
+    frame.
     """
     changes = (np.diff(series, order, axis=0) for order in (1, 2))
     return [_row_quantile(abs(c - _row_quantile(c, 0.5)), 0.9)[:, 0] for c in changes]

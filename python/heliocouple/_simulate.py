@@ -26,9 +26,9 @@ class Scene:
     """A patch of `size` pixels a side, seen for `frames` frames, and the flow in it.
 
     `flow(x, y, z, t)` returns (ux, uy) in m/s, for a row of x and a column of y in Mm from the
-    centre, one height z in Mm and one time t in seconds from the first frame. It is cut to qR <= 400,
-    and u_z follows from mass conservation. It is read only at t = 0 unless it is `evolving`. The
-    default is `random_flow` with this `seed`, which also seeds the waves and the granules.
+    centre, one height z in Mm and one time t in seconds from the first frame. It is cut to qR <=
+    400, and u_z follows from mass conservation. It is read only at t = 0 unless it is `evolving`.
+    The default is `random_flow` with this `seed`, which also seeds the waves and the granules.
     """
 
     flow: Flow
@@ -134,7 +134,7 @@ def simulate_intensity(
 def true_maps(
     scene: Scene, *, heights: Measure = DEFAULT_HEIGHTS, time_steps: int | None = None
 ) -> FlowMaps:
-    """The scene's flow as maps, with zero errors: its mean, or at the times of `time_steps` maps."""
+    """The scene's flow as maps, with zero errors: its mean, or at `time_steps` times."""
     z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene._box()
     times = step_times(time_steps or (24 if scene.evolving else 1), scene.frames, scene.cadence)
     with serial_blas():

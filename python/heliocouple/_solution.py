@@ -1,4 +1,4 @@
-"""The result of an inversion: the flow's Fourier coefficients, with errors and averaging kernels."""
+"""An inversion's result: the flow's Fourier coefficients, errors and averaging kernels."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,13 +14,13 @@ from ._units import METRE, Array
 
 @dataclass(frozen=True, eq=False)
 class FlowSolution:
-    """The transform of W u, where W is the window's footprint of mean 1, as [harmonic, height, part, q].
+    """The transform of the flow times the window's footprint, as [harmonic, height, part, q].
 
-    The parts of `velocity` are along qhat (poloidal), along qhat x e_z (toroidal) and upward, in m/s.
-    The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel, t from the first
-    frame, and sigma = `frequencies`[harmonic] in rad/s. `variance` is infinite where nothing was
-    measured. `wavevectors` are lattice points, to be multiplied by `step` for rad/Mm. `misfit` is
-    the mean of |B|^2 / G at each q, which is 1 for pure noise.
+    The parts of `velocity` are along qhat (poloidal), along qhat x e_z (toroidal) and upward, in
+    m/s. The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel, t from
+    the first frame, and sigma = `frequencies`[harmonic] in rad/s. `variance` is infinite where
+    nothing was measured. `wavevectors` are lattice points, to be multiplied by `step` for rad/Mm.
+    `misfit` is the mean of |B|^2 / G at each q, which is 1 for pure noise.
     """
 
     heights: Array
@@ -45,12 +45,12 @@ class FlowSolution:
 
     @property
     def poloidal_potential(self) -> Array:
-        """P in m^3/s as [harmonic, height, q], where rho u = curl curl (rho P e_z) + ..., NaN at 0."""
+        """P in m^3/s as [harmonic, height, q], where rho u = curl curl (rho P e_z) + ..."""
         return self.velocity[:, :, 2] * self._inverse_wavenumber() ** 2
 
     @property
     def toroidal_potential(self) -> Array:
-        """T in m^2/s as [harmonic, height, q], where u = ... + curl (T e_z), NaN at q = 0."""
+        """T in m^2/s as [harmonic, height, q], where u = ... + curl (T e_z)."""
         return -1j * self.velocity[:, :, 1] * self._inverse_wavenumber()
 
     def _inverse_wavenumber(self) -> Array:

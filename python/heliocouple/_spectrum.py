@@ -73,7 +73,7 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """phi(k, w) at positive frequencies, scaled so that white noise of the cube's rms has power 1."""
+    """phi(k, w) at positive frequencies. White noise of the cube's rms would have power 1."""
 
     _patch: Patch
     _points: Array
@@ -130,8 +130,8 @@ def _check_scales(cube: Cube, unit: float, size: int) -> None:
         )
     if min(rows, columns) * cube.pixel < 25 or min(rows, columns) < 16 or unit * size / 2 < 300:
         raise InputError(
-            f"{cube.name}: {columns} x {rows} pixels of {cube.pixel:.4g} Mm cannot hold the ridges, "
-            "which need 25 Mm a side and pixels under 7 Mm; check the pixel size (--pixel)"
+            f"{cube.name}: {columns} x {rows} pixels of {cube.pixel:.4g} Mm cannot hold the "
+            "ridges, which need 25 Mm a side and pixels under 7 Mm; check the pixel size"
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import repeat
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ._errors import InputError
 from ._fourier import centred
@@ -13,7 +13,8 @@ from ._maps import FlowMaps
 from ._solution import FlowSolution
 from ._units import Array, Measure, to_array, to_positive
 
-#: Divergence is smoothed by a Gaussian of this standard deviation, in Mm, before its peaks are found.
+#: Divergence is smoothed by a Gaussian of this standard deviation, in Mm, before its peaks are
+#: found.
 _SMOOTHING = 3.0
 
 
@@ -22,15 +23,18 @@ def find_supergranules(
 ) -> Array:
     """The centres of outflows, as [centre, (x, y)] in Mm from the middle, strongest first.
 
-    They are the peaks of the smoothed divergence that exceed its rms, at least `separation` (Mm) apart.
+    They are the peaks of the smoothed divergence that exceed its rms, at least `separation` (Mm)
+    apart.
     """
     apart = to_positive(separation, "Mm", "the separation")
-    smooth = ndimage.gaussian_filter(maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2)
+    smooth = scipy.ndimage.gaussian_filter(
+        maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2
+    )
     if not np.isfinite(smooth).any():
         return np.empty((0, 2))
     level = np.sqrt(np.nanmean(smooth**2))
     # A slope that runs up into the unmeasured rim is no peak.
-    highest = ndimage.maximum_filter(
+    highest = scipy.ndimage.maximum_filter(
         np.nan_to_num(smooth, nan=np.inf), 3, mode="constant", cval=np.inf
     )
     rows, columns = np.nonzero((smooth == highest) & (smooth > level))

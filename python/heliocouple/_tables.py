@@ -86,7 +86,9 @@ def _dialect(lines: list[str]) -> _Dialect:
 
     def digits_read(dialect: _Dialect) -> int:
         cells = (cell for line in sample for cell in dialect.cells(line))
-        return sum(sum(map(str.isdigit, cell)) for cell in cells if dialect.number(cell) is not None)
+        return sum(
+            sum(map(str.isdigit, cell)) for cell in cells if dialect.number(cell) is not None
+        )
 
     # In a tie the first wins, so "0 400" is two numbers and "1.025" is near 1.
     separators = (None, ";", "\t", "|", ",")
@@ -94,7 +96,7 @@ def _dialect(lines: list[str]) -> _Dialect:
 
 
 def read_table(path: str | os.PathLike[str], min_columns: int) -> Table:
-    """Read the numeric columns below any titles. A damaged row is an error, and is never skipped."""
+    """Read the numeric columns below any titles. A damaged row is an error, never skipped."""
     lines = [line[:4000] for line in read_text(path).splitlines()]
     dialect = _dialect(lines)
     parsed = [dialect.numbers(line) for line in lines]

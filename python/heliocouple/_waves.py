@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from ._advection import Advection
 from ._eigen import solve_modes
@@ -79,7 +79,9 @@ def doppler_frames(
     frequency, width, height = reference_ridges(degree, min(max(8, orders + 2), ORDERS))
     width = width * damping
     coarse = np.geomspace(degree[0], degree[-1], 28)
-    surface = CubicSpline(coarse, solve_modes(box.model, coarse, len(width)).surface, axis=1)
+    surface = scipy.interpolate.CubicSpline(
+        coarse, solve_modes(box.model, coarse, len(width)).surface, axis=1
+    )
     visibility = surface(degree) * np.sqrt(frequency)
     scale = _SPEED * box.step
     driven = frequency < _HIGHEST_DRIVEN

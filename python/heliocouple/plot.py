@@ -78,7 +78,7 @@ def kernels(
     part: str = "poloidal",
     ax: Axes | None = None,
 ) -> Axes:
-    """Each coupling's kernel against height, at the lattice point `q` and the mode nearest kR = `k`."""
+    """Each coupling's kernel against height, at lattice point `q` and the mode nearest kR = `k`."""
     ax = _axes(ax)
     z = np.linspace(max(tables._grid.basis.bottom, -10), tables._grid.model.height[-1], 400)
     unit = couplings.step * SOLAR_RADIUS
@@ -213,7 +213,7 @@ def comparison(
     labels: Sequence[str] = ("first", "second"),
     axes: Any = None,
 ) -> Any:
-    """Band-passed divergence and vorticity of two maps above their scatter plots, on 3 x 2 `axes`."""
+    """Two maps' band-passed divergence and vorticity above scatter plots, on 3 x 2 `axes`."""
     if axes is None:
         axes = plt.subplots(3, 2, figsize=(10, 12), layout="constrained")[1]
     grid = CommonGrid(first, second)

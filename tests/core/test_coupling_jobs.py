@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import twins
 
 import heliocouple as hc
+import twins
 from heliocouple._engine import engine
 from heliocouple._lattice import index_of
 from heliocouple._normal import accumulate
@@ -61,7 +61,9 @@ def test_parity(tiny, ridges, harmonic):
     assert (match >= 0).all()
     np.testing.assert_allclose(back.b[match], -there.b.conj(), rtol=1e-3)
     np.testing.assert_allclose(back.g[match], there.g, rtol=1e-4)
-    np.testing.assert_allclose(back.g[index_of(back.k, -there.k)], couplings.at("f-f", q, -harmonic).g, rtol=1e-4)
+    np.testing.assert_allclose(
+        back.g[index_of(back.k, -there.k)], couplings.at("f-f", q, -harmonic).g, rtol=1e-4
+    )
 
 
 @pytest.mark.parametrize("basis", [hc.Basis(), hc.Basis("chebyshev", 6)])
@@ -79,7 +81,9 @@ def test_kernels(level, tiny, ridges, basis):
 
 def test_mixed_depth_integrals(level):
     random = np.random.default_rng(0)
-    shapes, mix, basis = (random.normal(size=s).astype("f4") for s in ((5, 3, 4, 37), (6, 3, 3), (2, 8, 37)))
+    shapes, mix, basis = (
+        random.normal(size=s).astype("f4") for s in ((5, 3, 4, 37), (6, 3, 3), (2, 8, 37))
+    )
     where, found = random.integers(5, size=(6, 2), dtype="i4"), np.empty((6, 4, 8), "f4")
     engine(2).depth_integrals(shapes, where, mix, basis, integrals=found)
     one, two = shapes[where[:, 0]], shapes[where[:, 1]]
@@ -87,8 +91,12 @@ def test_mixed_depth_integrals(level):
     def integral(a, b, functions):
         return np.einsum("nab,nacz,nbcz,jz->ncj", mix, a, b, functions)
 
-    slopes = integral(one[:, :, 2:], two[:, :, :2], basis[1]) - integral(one[:, :, :2], two[:, :, 2:], basis[1])
-    np.testing.assert_allclose(found[:, :2], integral(one[:, :, :2], two[:, :, :2], basis[0]), atol=1e-3)
+    slopes = integral(one[:, :, 2:], two[:, :, :2], basis[1]) - integral(
+        one[:, :, :2], two[:, :, 2:], basis[1]
+    )
+    np.testing.assert_allclose(
+        found[:, :2], integral(one[:, :, :2], two[:, :, :2], basis[0]), atol=1e-3
+    )
     np.testing.assert_allclose(found[:, 2:], slopes / 2, atol=1e-3)
 
 
@@ -123,7 +131,12 @@ def test_wrong_arrays_raise():
     with pytest.raises(ValueError, match="sums must have the shape"):
         core.gradient_moments(good, sums=sums[:6])
     points, table = np.ones((1, 2), "i4"), np.zeros((2, 2, 4, 8), "f4")
-    for position, pair in ((1.5, [0, 0, 0, 1]), (np.nan, [0, 0, 0, 1]), (0, [0, 8, 0, 1]), (0, [-1, 0, 0, 1])):
+    for position, pair in (
+        (1.5, [0, 0, 0, 1]),
+        (np.nan, [0, 0, 0, 1]),
+        (0, [0, 8, 0, 1]),
+        (0, [-1, 0, 0, 1]),
+    ):
         with pytest.raises(ValueError, match="out of range"):
             core.kernel_rows(
                 table, points, points, np.array([position], "f4"), 1.0, np.array([pair], "i4"),

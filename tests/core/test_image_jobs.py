@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-import twins
 from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
-from support import granules, shifted
 
 import heliocouple as hc
+import twins
 from heliocouple._engine import engine
 from heliocouple._images import open_pixels
+from support import granules, shifted
 
 
 def test_prepare_frame(level):
@@ -18,7 +18,9 @@ def test_prepare_frame(level):
     frame[3, 4], frame[5, 6], frame[7, 8] = np.nan, 1e30, -np.inf
     out = np.full((23, 40, 2), 7, "f4")
     for part in (0, 1):
-        bad = engine(1).prepare_frame(frame, reference, window, centre=0.1, limit=20, part=part, out=out)
+        bad = engine(1).prepare_frame(
+            frame, reference, window, centre=0.1, limit=20, part=part, out=out
+        )
     change = np.where(abs(frame) < 100, frame - reference, np.nan)
     literal = np.nan_to_num(change - np.nanmean(change)) * window
     assert bad == 3
@@ -31,7 +33,9 @@ def test_gradient_moments(level):
     sums = np.zeros((7, 30, 43), "f4")
     engine(3).gradient_moments(cube, sums=sums)
     literal = twins.gradient_moments(*cube[:2]) + twins.gradient_moments(*cube[1:])
-    np.testing.assert_allclose(sums[:6, 5:-5, 5:-5], literal[:, 5:-5, 5:-5], atol=1e-5 * literal.max())
+    np.testing.assert_allclose(
+        sums[:6, 5:-5, 5:-5], literal[:, 5:-5, 5:-5], atol=1e-5 * literal.max()
+    )
     assert sums[6].sum() == 2 * 20 * 33
 
 
@@ -49,14 +53,23 @@ def test_flct(level, sigma, half, shift):
     places = [(x, y) for x, y in places if sums[2, y, x]]
     assert len(places) >= 9
     for x, y in places:
-        np.testing.assert_allclose(sums[:2, y, x], twins.flct(*cube, x, y, sigma, half), atol=0.01 * shift)
+        np.testing.assert_allclose(
+            sums[:2, y, x], twins.flct(*cube, x, y, sigma, half), atol=0.01 * shift
+        )
 
 
 def test_remap(level):
     random = np.random.default_rng(1)
     image, points = random.normal(size=(20, 30)).astype("f4"), random.uniform(-1, 1, (400, 3))
     transform = np.array(
-        [[40, 3, 0, 45], [-2, 30, 0, 30], [0, 0, -0.3, 3], *np.eye(4)[:3] + np.eye(4)[3], [0, 0, 1, 0.5], [1, 2, 3, 0]]
+        [
+            [40, 3, 0, 45],
+            [-2, 30, 0, 30],
+            [0, 0, -0.3, 3],
+            *np.eye(4)[:3] + np.eye(4)[3],
+            [0, 0, 1, 0.5],
+            [1, 2, 3, 0],
+        ]
     )
     out = np.empty(400, "f4")
     engine(2).remap(image, points, transform, out=out)
@@ -65,7 +78,9 @@ def test_remap(level):
         x, y = values[:2] / values[2]
         added = values[3:6] @ [1, 2, 3] / np.linalg.norm(values[3:6])
         inside = 1 <= x < 28 and 1 <= y < 18 and values[6] > 0
-        np.testing.assert_allclose(found, twins.cubic(image, x, y) + added if inside else np.nan, atol=1e-4)
+        np.testing.assert_allclose(
+            found, twins.cubic(image, x, y) + added if inside else np.nan, atol=1e-4
+        )
     assert 100 < np.isfinite(out).sum() < 400
 
 
@@ -82,7 +97,9 @@ def test_rice_agrees_with_astropy(level, tmp_path, dtype, tile):
     np.testing.assert_array_equal(out, data[1:].astype("f4"))
 
 
-@given(st.binary(max_size=200), st.sampled_from([1, 2, 4]), st.integers(1, 64), st.integers(0, 3000))
+@given(
+    st.binary(max_size=200), st.sampled_from([1, 2, 4]), st.integers(1, 64), st.integers(0, 3000)
+)
 def test_rice_stays_within_its_arrays(level, data, pixel_bytes, block, pixels):
     out = np.full(pixels + 8, 7, "f4")
     whole = engine(1).decode_rice(
@@ -93,7 +110,12 @@ def test_rice_stays_within_its_arrays(level, data, pixel_bytes, block, pixels):
     assert not whole or len(data) * 8 >= 8 * pixel_bytes + 3 * (pixels // block)
 
 
-@given(st.integers(34, 60), st.integers(34, 170), st.sampled_from([np.nan, np.inf, 3e38, 0]), st.sampled_from(["flct", "unbiased"]))
+@given(
+    st.integers(34, 60),
+    st.integers(34, 170),
+    st.sampled_from([np.nan, np.inf, 3e38, 0]),
+    st.sampled_from(["flct", "unbiased"]),
+)
 @pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
 def test_tracking_any_shape_with_a_wild_pixel(rows, columns, value, method):
     cube = np.array([shifted(granules((rows, columns)), 0.1 * t, 0) for t in range(4)], "f4")

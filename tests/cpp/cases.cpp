@@ -61,8 +61,11 @@ struct Lattice {
             for (int x = -reach; x <= reach; ++x)
                 if (std::hypot(x, y) <= reach)
                     shifts.insert(shifts.end(), {x, y});
-        rule = {modes(), static_cast<Index>(shifts.size() / 2), points.data(), shifts.data(),
-                lines.data(), lines.data(), true, 0, modes()};
+        rule = {modes(),       static_cast<Index>(shifts.size() / 2),
+                points.data(), shifts.data(),
+                lines.data(),  lines.data(),
+                true,          0,
+                modes()};
         pairs = list_pairs(rule, 1);
     }
     Index modes() const { return static_cast<Index>(points.size() / 2); }
@@ -105,8 +108,8 @@ Case profile_case(Index modes) {
     const Shared<float> out(modes * 4 * (bins + slack));
     return {"line_profiles", static_cast<double>(modes * bins),
             [=](const Engine &e) {
-                line_profiles(e, {modes, 10, bins, 5, lines.data, own.data, background.data, true,
-                                  out.data});
+                line_profiles(
+                    e, {modes, 10, bins, 5, lines.data, own.data, background.data, true, out.data});
             },
             [=] {
                 Misfit misfit;
@@ -202,29 +205,31 @@ Case normal_case(std::shared_ptr<Lattice> l) {
     constexpr Index width = 16, functions = 11, length = 2 * width + record;
     const auto integrals = noise(80 * 80 * 4 * width, -1, 1), position = noise(l->modes(), 0, 78);
     const auto b = noise(l->count() * record, -1, 1), g = noise(l->count(), 1, 2);
-    const Shared<double> matrix(l->rule.shifts * 2 * functions * length), totals(l->rule.shifts * 9);
-    const KernelTable table{80, width, integrals.data, l->points.data(), l->shifts.data(),
-                            position.data, 0.1f};
-    return {"normal_equations", static_cast<double>(l->count()),
-            [=](const Engine &e) {
-                matrix.clear();
-                normal_equations(e, {table, l->count(), l->rule.shifts, functions, l->pairs.data(),
-                                     b.data, g.data, matrix.data, totals.data});
-            },
-            [=, keep = std::pair{integrals, position}] {
-                const Shared<float> rows(l->count() * 2 * width);
-                kernel_rows({*levels()[0].kernels, 1}, table, l->pairs.data(), l->count(), rows.data);
-                std::vector<Complex> sums(l->rule.shifts);
-                for (Index i = 0; i < l->count(); ++i)
-                    sums[l->pairs[i].shift] += rows[i * 2 * width] / double{g[i]} / l->pairs[i].repeat *
-                                               Complex(rows[i * 2 * width + width], b[i * record]);
-                Misfit misfit;
-                for (Index q = 0; q < l->rule.shifts; ++q) {
-                    const double *row = &matrix[q * 2 * functions * length];
-                    misfit.add(Complex(row[width], row[2 * width]), sums[q]);
-                }
-                return misfit;
-            }};
+    const Shared<double> matrix(l->rule.shifts * 2 * functions * length),
+        totals(l->rule.shifts * 9);
+    const KernelTable table{
+        80, width, integrals.data, l->points.data(), l->shifts.data(), position.data, 0.1f};
+    return {
+        "normal_equations", static_cast<double>(l->count()),
+        [=](const Engine &e) {
+            matrix.clear();
+            normal_equations(e, {table, l->count(), l->rule.shifts, functions, l->pairs.data(),
+                                 b.data, g.data, matrix.data, totals.data});
+        },
+        [=, keep = std::pair{integrals, position}] {
+            const Shared<float> rows(l->count() * 2 * width);
+            kernel_rows({*levels()[0].kernels, 1}, table, l->pairs.data(), l->count(), rows.data);
+            std::vector<Complex> sums(l->rule.shifts);
+            for (Index i = 0; i < l->count(); ++i)
+                sums[l->pairs[i].shift] += rows[i * 2 * width] / double{g[i]} / l->pairs[i].repeat *
+                                           Complex(rows[i * 2 * width + width], b[i * record]);
+            Misfit misfit;
+            for (Index q = 0; q < l->rule.shifts; ++q) {
+                const double *row = &matrix[q * 2 * functions * length];
+                misfit.add(Complex(row[width], row[2 * width]), sums[q]);
+            }
+            return misfit;
+        }};
 }
 
 Case frame_case(Index side) {
@@ -233,8 +238,8 @@ Case frame_case(Index side) {
     frame[3] = NAN;
     return {"prepare_frame", static_cast<double>(side * side),
             [=](const Engine &e) {
-                e.kernels.frame({side, side, side, frame.data, reference.data, window.data, 1, 5, 0,
-                                 out.data});
+                e.kernels.frame(
+                    {side, side, side, frame.data, reference.data, window.data, 1, 5, 0, out.data});
             },
             [=] {
                 double sum = 0;
@@ -242,7 +247,8 @@ Case frame_case(Index side) {
                     sum += i == 3 ? 0 : frame[i];
                 Misfit misfit;
                 for (Index i = 0; i < frame.count; ++i)
-                    misfit.add(out[2 * i], i == 3 ? 0 : (frame[i] - sum / (frame.count - 1)) * window[i]);
+                    misfit.add(out[2 * i],
+                               i == 3 ? 0 : (frame[i] - sum / (frame.count - 1)) * window[i]);
                 return misfit;
             }};
 }
@@ -273,13 +279,16 @@ Case rice_case(Index pixels) {
             [=] { return std::equal(out.data, out.data + pixels, values.data) ? 0.0 : 1.0; }};
 }
 
-double pattern(double x, double y) { return std::sin(0.7 * x + 0.2 * y) + std::cos(0.3 * x - 0.8 * y); }
+double pattern(double x, double y) {
+    return std::sin(0.7 * x + 0.2 * y) + std::cos(0.3 * x - 0.8 * y);
+}
 
 // Two frames of the pattern, the second moved along x.
 Shared<float> moving(Index side, double shift) {
     const Shared<float> cube(2 * side * side);
     for (Index i = 0; i < cube.count; ++i)
-        cube[i] = static_cast<float>(pattern(i % side - shift * (i / side / side), i / side % side));
+        cube[i] =
+            static_cast<float>(pattern(i % side - shift * (i / side / side), i / side % side));
     return cube;
 }
 
@@ -299,7 +308,8 @@ Case moments_case(Index side) {
             }};
 }
 
-// The separable sums must agree with the whole correlation, which a filter that does nothing forces.
+// The separable sums must agree with the whole correlation, which a filter that does nothing
+// forces.
 Case flct_case(Index side) {
     const Shared<float> cube = moving(side, 0.2), zeros(2), identity(16), sums(3 * side * side);
     identity[0] = 1;

@@ -1,4 +1,5 @@
-// A problem for each kernel, with a slow check of its answer. The tests and the benchmarks share them.
+// A problem for each kernel, with a slow check of its answer. The tests and the benchmarks share
+// them.
 #pragma once
 
 #include <functional>

@@ -1,4 +1,5 @@
-// Checks every kernel at every level that this CPU runs. It needs no Python, so it runs emulated too.
+// Checks every kernel at every level that this CPU runs. It needs no Python, so it runs emulated
+// too.
 #include <cstdio>
 
 #include "cases.hpp"
