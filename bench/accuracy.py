@@ -49,7 +49,9 @@ class Cubes:
         self.folder = folder
 
     def scene(self, case: str, seed: int) -> hc.Scene:
-        return hc.Scene(CASES[case][0](seed), seed=seed, evolving=case == "swinging")
+        # The high orders need no fine pixels, and advecting ten orders on them would take an hour.
+        grid = {"size": 120, "pixel": "1.62Mm"} if case == "orders" else {}
+        return hc.Scene(CASES[case][0](seed), seed=seed, evolving=case == "swinging", **grid)
 
     def cube(self, case: str, seed: int) -> hc.Cube:
         if not (path := self.folder / f"{case}{seed}.fits").exists():

@@ -2,8 +2,7 @@
 
     python bench/speed.py CACHE [SECTION ...]
 
-CACHE is a folder for the cubes, shared with accuracy.py. All the sections together need 20 GB in
-it.
+CACHE is a folder for the cubes, shared with accuracy.py. All the sections need 20 GB in it.
 """
 
 import argparse

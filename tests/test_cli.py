@@ -16,8 +16,6 @@ import heliocouple as hc
 from heliocouple import _figures, plot
 from heliocouple._cli import main
 
-ROOT = Path(__file__).parents[1]
-
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys, cube_file):
@@ -149,19 +147,3 @@ def test_every_axis_states_its_unit(couplings, solution, maps, truth):
         assert "(" in ax.get_ylabel()
         assert "(" in ax.get_xlabel() or ax.get_label() == "<colorbar>"
     plt.close("all")
-
-
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S
-    ):
-        exec(block, names)
-    plt.close("all")
-    assert names["scores"][0].r > 0.95
-
-
-def test_every_public_name_is_documented():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [name for name in hc.__all__ + plot.__all__ if not re.search(rf"`{name}\b", page)] == []

@@ -1,9 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import heliocouple as hc
 from heliocouple import _inversion
-from heliocouple._footprint import footprint
 from heliocouple._lattice import index_of
 from support import scores
 
@@ -19,15 +20,21 @@ def whitened(couplings, kernels):
     return k / np.sqrt(g)[:, None], b / 1j / np.sqrt(g)
 
 
-def at_q(solution, couplings):
-    """The poloidal and toroidal estimates at Q, before the footprint's gain is divided out."""
+def linear(couplings):
+    """The couplings without the correction of the mean flow, and their kernels."""
+    couplings = replace(couplings, _survey=replace(couplings._survey, mean_factor=1.0))
+    return couplings, hc.compute_kernels(couplings)
+
+
+def at_q(solution):
+    """The poloidal and toroidal estimates at Q."""
     i = index_of(solution.wavevectors, np.array(Q))
-    return solution.velocity[0, 0, :2, i] * footprint(couplings._survey)[1][:, i]
+    return solution.velocity[0, 0, :2, i]
 
 
 def test_sola_equals_the_literal_m_by_m_solve(tiny):
     couplings = hc.measure_couplings(tiny, hc.fit_ridges(tiny), hc.Measurement(couplings="p1-p1"))
-    kernels = hc.compute_kernels(couplings)
+    couplings, kernels = linear(couplings)
     k, b = whitened(couplings, kernels)
     grid, count = kernels._grid, len(k)
     weight = grid.weight * (grid.height > -20)
@@ -43,10 +50,11 @@ def test_sola_equals_the_literal_m_by_m_solve(tiny):
     right = np.r_[against_z @ (weight * target) / (weight @ target) / mu, np.eye(2)]
     literal = b @ np.linalg.solve(system, right)[:count]
     solution = hc.invert(couplings, kernels, hc.Inversion("sola", heights=[-1], widths=0.9))
-    np.testing.assert_allclose(at_q(solution, couplings), literal, rtol=2e-3)
+    np.testing.assert_allclose(at_q(solution), literal, rtol=2e-3)
 
 
-def test_identity_penalty_equals_the_literal_solve(couplings, kernels):
+def test_identity_penalty_equals_the_literal_solve(couplings):
+    couplings, kernels = linear(couplings)
     k, b = whitened(couplings, kernels)
     curve = hc.l_curve(couplings, kernels, Q)
     strength = curve.strengths[curve.knee]
@@ -56,7 +64,7 @@ def test_identity_penalty_equals_the_literal_solve(couplings, kernels):
     literal = x.reshape(2, 11) @ kernels._grid.functions(np.array([-0.5]))[0]
     for given in (strength, None):
         inversion = hc.Inversion(heights=[-0.5], penalty="identity", strength=given)
-        found = at_q(hc.invert(couplings, kernels, inversion), couplings)
+        found = at_q(hc.invert(couplings, kernels, inversion))
         np.testing.assert_allclose(found, literal, rtol=1e-3)
 
 

@@ -21,7 +21,7 @@ def test_vertical_flow(maps, truth):
     assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.12)
 
 
-@pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-100, -100)])
+@pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-300, -300)])
 def test_uniform_flow(still, velocity):
     moves = np.outer(np.arange(960) * 45e-6 / 1.4, velocity)
     data = np.array(
@@ -29,7 +29,7 @@ def test_uniform_flow(still, velocity):
     )
     maps = hc.infer_flows(as_cube(data[:, 8:88, 8:88]))
     found = [middle(maps.plane(name)).mean() for name in ("UX", "UY")]
-    np.testing.assert_allclose(found, velocity, atol=15)
+    np.testing.assert_allclose(found, velocity, atol=0.08 * np.hypot(*velocity))
 
 
 def test_signs_of_an_outflow_and_an_anticlockwise_vortex():

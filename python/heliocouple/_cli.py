@@ -198,8 +198,7 @@ def program() -> int:
     # Unwinding, as for Ctrl-C, removes any half-written file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if sys.argv[1:2] == ["flows"]:
-        # pyFFTW would spend a quarter of a second on importing dask, for an interface we do not
-        # use.
+        # pyFFTW would spend a quarter of a second importing dask, which we do not need here.
         sys.modules["dask"] = None  # type: ignore[assignment]
         gc.disable()  # Importing sets off many collections, and this command makes few cycles.
     status = main()

@@ -72,8 +72,7 @@ def intensity_frames(
             image = transform(amplitudes, 1).real[:patch, :patch]
             grain = photons.standard_normal(image.shape, dtype=np.float32)
             yield _MEAN * (1 + _CONTRAST * (image + noise * grain))
-        # A multistep scheme would carry each new granule too far in its first step, and LCT sees
-        # that.
+        # A multistep scheme would carry each new granule too far at first, which LCT would see.
         change = advect(amplitudes, velocity)
         amplitudes = (amplitudes + change + advect(change, velocity) / 2) * fading
         amplitudes += kick * complex_noise(random, spread.shape)

@@ -9,9 +9,8 @@ from ._basis import Basis, DepthGrid
 from ._couplings import Couplings
 from ._engine import engine
 from ._errors import InputError, require_choice
-from ._footprint import footprint
 from ._kernels import Kernels
-from ._lattice import index_of
+from ._lattice import frames_of, index_of
 from ._measurement import Measurement
 from ._model import acoustic_grid
 from ._normal import NormalEquations, accumulate
@@ -23,7 +22,10 @@ INVERSIONS = ("rls", "sola")
 PENALTIES = ("slope", "identity")
 DEFAULT_HEIGHTS = (0.0, -0.5, -1.0, -2.0, -3.0, -5.0)
 #: The default strengths, in units of the information that each q holds on a uniform flow.
-_SLOPE_STRENGTH, _SOLA_STRENGTH = 0.035, 0.005
+_SLOPE_STRENGTH, _SOLA_STRENGTH = 0.05, 0.005
+#: The slope penalty fades below this depth in Mm, as the data do. If it did not, every deep
+#: estimate would copy the flow above it, and hide a reversal.
+_FADING_DEPTH = 3.0
 #: To that information is added what is known beforehand: as much as from a map with this error,
 #: in m/s. It holds back the inversion of weak data, and hardly touches good data.
 _PRIOR_SPEED = 30.0
@@ -184,7 +186,8 @@ def _penalty(normal: NormalEquations, grid: DepthGrid, inversion: Inversion) -> 
     else:
         z = acoustic_grid(grid.model, grid.basis.bottom, np.linspace(0, 1, 401))
         rises = np.diff(grid.functions(z), axis=0)
-        shape = _SLOPE_STRENGTH * rises.T / -np.diff(z) @ rises
+        weights = 1 / (-np.diff(z) * (1 + (z[1:] / _FADING_DEPTH) ** 2))
+        shape = _SLOPE_STRENGTH * rises.T * weights @ rises
     # Scaling with the information gives every q, and every cube, nearly the same averaging kernels.
     information = _information(normal, grid) + normal.matrix.shape[1] / _PRIOR_SPEED**2
     information *= inversion.strength or 1
@@ -229,11 +232,14 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
             "add others, or widen their ranges"
         )
     wavenumber = np.hypot(*survey.shifts.T) * patch.step
-    window, gain = footprint(survey)
-    velocity /= gain[[0, 1, 0]]
+    window = kernels._footprint
+    # The window spreads the mean flow over the nearby q, and so its correction too.
+    frames, origin = frames_of(survey.shifts), wavenumber.argmin()
+    mean = velocity[0, :, :2, origin].real @ frames[origin]
+    velocity[0, :, :2] += (survey.mean_factor - 1) * (frames @ mean.T).T * window[0]
     velocity[:, :, 2] *= 1j * wavenumber
     # The window and the gaps correlate neighbouring bins, so there are fewer independent ones.
-    variance *= window[1, wavenumber.argmin()].real / patch.coverage / gain[[0, 1, 0]] ** 2
+    variance *= window[1, origin].real / patch.coverage
     variance[:, :, 2] *= wavenumber**2
 
     rows = resolved[0].reshape(-1, 2, count, heights, 3)

@@ -9,6 +9,7 @@ from ._basis import Basis, DepthGrid
 from ._couplings import Couplings, Pairs
 from ._eigen import solve_modes
 from ._engine import engine
+from ._footprint import Footprint
 from ._lattice import IMAGES, frames_of
 from ._model import SolarModel, solar_model
 from ._reference import ORDERS
@@ -32,6 +33,7 @@ class Kernels:
     _grid: DepthGrid
     _position: Array
     _tables: dict[str, Array]
+    _footprint: Array
 
     def at(self, pairs: Pairs) -> Array:
         """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
@@ -89,15 +91,15 @@ def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Ker
     functions = np.zeros((2, count + -count % 8, len(z)), np.float32)
     functions[:, :count] = np.stack([grid.functions(z), grid.columns(z) / density]).mT * grid.weight
 
-    tables = {}
+    tables, footprint = {}, Footprint(survey)
     for name in survey.rules:
         nodes = _needed_nodes(survey, name, position, len(degree))
-        mix = _response.order_mix(survey, orders_of(name), degree, modes.surface, nodes)
+        mix = _response.order_mix(survey, footprint, orders_of(name), degree, modes.surface, nodes)
         integrals = np.empty((len(nodes), 4, functions.shape[1]), np.float32)
         core.depth_integrals(shapes, nodes, mix, functions, integrals=integrals)
         tables[name] = np.zeros((len(degree), len(degree), *integrals.shape[1:]), np.float32)
         tables[name][nodes[:, 0], nodes[:, 1]] = integrals
-    return Kernels(survey, grid, position, tables)
+    return Kernels(survey, grid, position, tables, footprint.coefficients)
 
 
 def _needed_nodes(survey: Survey, name: str, position: Array, count: int) -> Array:

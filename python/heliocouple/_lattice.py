@@ -5,8 +5,7 @@ import numpy as np
 from ._fourier import disc
 from ._units import Array
 
-#: The eight symmetries as matrices. Bit 2 of the index swaps x and y; then bits 0 and 1 negate
-#: them.
+#: The eight symmetries as matrices. Bit 2 of the index swaps x and y; bits 0 and 1 negate them.
 IMAGES = np.array(
     [
         np.diag([1 - 2 * (i & 1), 1 - (i & 2)]) @ np.eye(2, dtype=int)[:: -1 if i & 4 else 1]

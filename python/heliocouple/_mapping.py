@@ -37,7 +37,6 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
     keep = (weight > _LEAST_WEIGHT * weight.max()) & (patch.weight > _LEAST_WEIGHT / 2)
     inverse = 1 / np.where(keep, weight, np.nan)
     slope_x, slope_y = slope_x * inverse, slope_y * inverse
-    # The noise of each place follows the footprint's square there.
     spread = inverse * np.sqrt(abs(noise) / float(square[~points.any(axis=1)][0].real))
 
     times, phases, scatter = _time_weights(solution, shape[0])

@@ -49,7 +49,7 @@ def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.
     points = solution.wavevectors
     length = np.hypot(*points.T)
     # The window spreads a mode's power, and raises the sum by the mean of the footprint's square.
-    inflation = solution._footprint[1, length.argmin()].real
+    inflation = np.sum(abs(solution._footprint[0]) ** 2)
     scale = (length * solution.step * METRE) ** (2 * derivative) / inflation
     variance = solution.variance[:, level, part]
     measured = np.isfinite(variance)

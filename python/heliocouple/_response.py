@@ -7,6 +7,7 @@ kernel of a measurement is a mix of the kernels of neighbouring orders.
 
 import numpy as np
 
+from ._footprint import Footprint
 from ._survey import Survey
 from ._units import Array
 
@@ -15,12 +16,18 @@ REACH = 1
 
 
 def order_mix(
-    survey: Survey, orders: tuple[int, int], degree: Array, surface: Array, nodes: Array
+    survey: Survey,
+    footprint: Footprint,
+    orders: tuple[int, int],
+    degree: Array,
+    surface: Array,
+    nodes: Array,
 ) -> Array:
     """The weights T of <B> = sum over orders a, b of T_ab M_ab, as [node, a, b].
 
-    T_ab = Re sum g conj(Hw) H_ab / sum g |Hw|^2, where H_ab is Hw for the orders a and b. `nodes`
-    [node, 2] index the two modes' `degree`, and `surface` is V as [order, degree].
+    T_ab = Re sum g conj(Hw) H_ab / sum g |Hw|^2, where H_ab is Hw for the orders a and b, times the
+    pair's gain in the footprint. `nodes` [node, 2] index the two modes' `degree`, and `surface` is
+    V as [order, degree].
     """
     count = len(surface)
     mix = np.zeros((len(nodes), count, count), np.float32)
@@ -55,4 +62,6 @@ def order_mix(
         left, right = weight * x[a, i], weight * seen[a, i].conj()
         for b in range(max(m - REACH, 0), min(m + REACH + 1, count)):
             mix[:, a, b] = (left * seen[b, j] + right * x[b, j]).real.sum(axis=1) / norm
-    return mix
+    gap = 2 * abs(lines[0, n, i] - lines[0, m, j]) / (lines[1, n, i] + lines[1, m, j])
+    gain = (footprint.gain(n, degree[i], gap) + footprint.gain(m, degree[j], gap)) / 2
+    return mix * gain.astype(np.float32)[:, None, None]

@@ -98,8 +98,7 @@ class _Fit:
         self.prior += np.kron(np.diag(_BEND**-2), bend.T @ bend)
         self.centre = self._first_powers()
 
-        # Most orders are far above the band in most rings, so each group of rings fits only its
-        # own.
+        # Most orders are far above the band in most rings, so a group of rings fits only its own.
         self.groups = []
         for first in range(0, len(splines), _RINGS_A_GROUP):
             orders = max(int(np.sum(np.exp(self.start[:ORDERS, first]) < 6.4)), 1)

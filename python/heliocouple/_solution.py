@@ -30,7 +30,7 @@ class FlowSolution:
     misfit: Array
     settings: dict[str, Any]
     _patch: Patch
-    _footprint: Array  # [W and W^2, q]
+    _footprint: Array  # [the flow's and the noise's, q]
     _grid: DepthGrid
     _averaging: Array  # [height, poloidal and toroidal, q, function]
     _widths: Array  # of the SOLA targets; empty for RLS

@@ -13,8 +13,7 @@ from ._maps import FlowMaps
 from ._solution import FlowSolution
 from ._units import Array, Measure, to_array, to_positive
 
-#: Divergence is smoothed by a Gaussian of this standard deviation, in Mm, before its peaks are
-#: found.
+#: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
 _SMOOTHING = 3.0
 
 

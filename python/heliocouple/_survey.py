@@ -6,6 +6,7 @@ import numpy as np
 
 from ._errors import InputError, warn
 from ._fourier import disc
+from ._meanflow import mean_flow_factor
 from ._measurement import Coupling, Measurement
 from ._ridges import Ridges, lorentzian
 from ._spectrum import Patch, Spectrum
@@ -23,7 +24,7 @@ class Survey:
 
     `points` is the octant of modes and `shifts` the wavevectors q, both on the lattice. `rules`
     holds, for each coupling, the core's pair rule as [side, mode, 3]. `heights` is each ridge's
-    power in the coupling weights, as [order, ridges.degree].
+    power in the coupling weights, as [order, ridges.degree]. `mean_factor` corrects the mean flow.
     """
 
     patch: Patch
@@ -34,6 +35,7 @@ class Survey:
     bins: Array
     heights: Array
     rules: dict[str, Array]
+    mean_factor: float
 
     @property
     def optimal(self) -> bool:
@@ -83,6 +85,12 @@ def plan_survey(spectrum: Spectrum, ridges: Ridges, measurement: Measurement) ->
     if unseen:
         warn(f"{patch.name}: shows no modes for {', '.join(unseen)}, which is left out")
 
+    rules = {name: rule for name, rule in rules.items() if name not in unseen}
+    used = np.zeros(frequency.shape, bool)
+    for name, rule in rules.items():
+        used[list(orders_of(name))] |= rule[..., 2] > 0
+    optimal = measurement.method == "optimal"
+
     return Survey(
         patch,
         ridges,
@@ -90,8 +98,9 @@ def plan_survey(spectrum: Spectrum, ridges: Ridges, measurement: Measurement) ->
         spectrum._points,
         disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32),
         spectrum._bins,
-        ridges.height if measurement.method == "optimal" else _summed_heights(ridges),
-        {name: rule for name, rule in rules.items() if name not in unseen},
+        ridges.height if optimal else _summed_heights(ridges),
+        rules,
+        mean_flow_factor(spectrum, ridges, used) if optimal else 1.0,
     )
 
 

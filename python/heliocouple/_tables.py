@@ -48,8 +48,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) // 3:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     # Only digits and ASCII titles matter, and every legacy code page agrees on those.
-    text = unicodedata.normalize("NFKC", raw.decode(encoding, errors="replace"))
-    return text.translate({0xFEFF: None, 0x1A: None, 0x2212: "-"})
+    text = raw.decode(encoding, errors="replace").rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{path}: is a binary file; save the table as plain text or CSV")
+    return unicodedata.normalize("NFKC", text).translate({0xFEFF: None, 0x1A: None, 0x2212: "-"})
 
 
 @dataclass(frozen=True)
