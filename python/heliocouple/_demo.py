@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from . import plot
-from ._compare import compare_maps, score_table
+from ._compare import band_pass, compare_maps, score_table
 from ._errors import InputError
 from ._figures import panels, write_figure
 from ._lct import track_granules
@@ -15,6 +15,8 @@ from ._pipeline import infer_flows
 from ._simulate import Scene, simulate, simulate_intensity, true_maps
 
 _SIZE, _FRAMES = 240, 640
+#: The centre and the width in qR of the picture's band. Unfiltered, the three differ in sharpness.
+_BAND = 140, 80
 
 
 def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
@@ -37,13 +39,16 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
     lct = track_granules(simulate_intensity(scene, progress=True), threads=threads)
 
     figure, axes = panels(2, 3, 5.2)
+    figure.suptitle(f"All filtered alike, to $qR_\\odot$ = {_BAND[0]} $\\pm$ {_BAND[1]}")
+    reference = band_pass(truth, *_BAND)
     results = {"truth": truth, "mode coupling": flows, "LCT": lct}
     for column, (title, maps), path in zip(axes.T, results.items(), paths, strict=False):
         write_maps(maps, path, overwrite=overwrite)
         if maps is not truth:
             print(f"\n{title} against the truth\n{score_table(compare_maps(maps, truth))}")
+        shown = band_pass(maps, *_BAND)
         for ax, name in zip(column, ("DIV", "CURL"), strict=True):
-            plot.flow_map(maps, name, limit=float(np.abs(truth.plane(name)).max()), ax=ax)
+            plot.flow_map(shown, name, limit=float(np.nanmax(abs(reference.plane(name)))), ax=ax)
             ax.set_title(f"{title}, {ax.get_title('left')}", loc="left")
     write_figure(figure, paths[-1], overwrite)
     print(f"\nThe maps and {paths[-1].name} are in {folder}")
