@@ -40,6 +40,7 @@ CASES: dict[str, tuple[Callable[[int], Any], dict[str, Any]]] = {
     "reversing": (reversing, {}),
     "swinging": (swinging, {}),
     "orders": (lambda seed: hc.random_flow(seed=seed), {"orders": 10}),
+    "orders-none": (lambda seed: hc.random_flow(poloidal=0, toroidal=0), {"orders": 10}),
 }
 
 
@@ -50,7 +51,7 @@ class Cubes:
 
     def scene(self, case: str, seed: int) -> hc.Scene:
         # The high orders need no fine pixels, and advecting ten orders on them would take an hour.
-        grid = {"size": 120, "pixel": "1.62Mm"} if case == "orders" else {}
+        grid = {"size": 120, "pixel": "1.62Mm"} if case.startswith("orders") else {}
         return hc.Scene(CASES[case][0](seed), seed=seed, evolving=case == "swinging", **grid)
 
     def cube(self, case: str, seed: int) -> hc.Cube:
@@ -76,7 +77,7 @@ def pairs(scores: list[hc.Score]) -> list[tuple[float, float]]:
 
 def row(label: str, scores: Any) -> None:
     cells = [
-        " ".join(f"{value:.{3 - column}f}" for value in field[:, column])
+        " ".join(f"{value:.{3 - column}f}" for value in field[:, column]).replace("nan", "-")
         for field in np.split(np.asarray(scores), 2)
         for column in (0, 1)
     ]
@@ -107,35 +108,40 @@ def methods(cubes: Cubes) -> None:
             row(f"{couplings or 'default'} | {method}", scores[0])
 
 
-def seen_by(solution: hc.FlowSolution, scene: hc.Scene) -> hc.FlowMaps:
-    """The truth, averaged over height as the solution's first averaging kernels average it."""
+def expected_slopes(solution: hc.FlowSolution) -> Any:
+    """The share of the surface flow that the averaging kernels see, for each field and band.
+
+    It is NaN where much of the band was not measured.
+    """
     z = np.linspace(-20, 0.49, 400)
-    profile = np.exp(-((z / 6) ** 2))
-    gains = np.trapezoid(solution.averaging_kernels(z)[0] * profile, z)
-    truth = hc.true_maps(scene, heights=[0])
-    return replace(
-        truth, images={f: truth[f] * g for f, g in zip(("DIV", "CURL"), gains, strict=True)}
-    )
+    kernels = [solution.averaging_kernels(z, tuple(q))[0] for q in solution.wavevectors]
+    gains = np.trapezoid(np.array(kernels) * np.exp(-((z / 6) ** 2)), z).T
+    degree = np.hypot(*solution.wavevectors.T) * solution.step * 696
+    bands = np.exp(-(((degree[:, None] - [100, 150, 200, 250]) / 25) ** 2))
+    bands /= bands.sum(axis=0)
+    measured = np.isfinite(solution.variance[0, 0, :2]) @ bands
+    return np.where(measured > 0.9, gains @ bands, np.nan).ravel()
 
 
 def alone(cubes: Cubes) -> None:
-    """Each coupling against the flow that its own averaging kernel should see."""
-    table("coupling | cube")
-    cases = [("sun", SEEDS, name) for name in ("f-f", "p1-p1", "p2-p2", "p3-p3", "p1-p2", "p2-p3")]
-    cases += [
-        ("orders", (1,), name) for name in ("f-p1", "p2-p2", "p4-p4", "p5-p5", "p3-p4", "p2-p4")
-    ]
-    for case, seeds, name in cases:
-        results = []
+    """Each coupling against the flow that its own averaging kernels should see.
+
+    A weak coupling's slope would be mostly noise. So for the slope alone, the maps of the same
+    waves with no flow are taken off.
+    """
+    table("coupling")
+    low = ("f-f", "p1-p1", "p2-p2", "p3-p3", "p1-p2", "p2-p3")
+    for name in (*low, "p4-p4", "p5-p5", "f-p1", "p3-p4", "p4-p5", "p2-p4"):
+        cases, seeds = (("sun", "none"), SEEDS) if name in low else (("orders", "orders-none"), [1])
+        settings, results = (hc.Measurement(couplings=name), hc.Inversion(heights=[-2])), []
         for seed in seeds:
-            settings = hc.Measurement(couplings=name), hc.Inversion(heights=[-2])
-            try:
-                solution = hc.solve_flows(cubes.cube(case, seed), *settings)
-            except hc.InputError:
-                continue
-            truth = seen_by(solution, cubes.scene(case, seed))
-            results.append(pairs(hc.compare_maps(hc.make_maps(solution), truth)))
-        row(f"{name} | {case}", np.mean(results, axis=0) if results else np.full((8, 2), np.nan))
+            solutions = [hc.solve_flows(cubes.cube(case, seed), *settings) for case in cases]
+            maps, noise = map(hc.make_maps, solutions)
+            signal = replace(maps, images={f: maps[f] - noise[f] for f in ("DIV", "CURL")})
+            truth = hc.true_maps(cubes.scene(cases[0], seed), heights=[0])
+            r, slope = (np.array(pairs(hc.compare_maps(m, truth))) for m in (maps, signal))
+            results.append(np.c_[r[:, 0], slope[:, 1] / expected_slopes(solutions[0])])
+        row(name, np.mean(results, axis=0))
 
 
 def errors(cubes: Cubes) -> None:

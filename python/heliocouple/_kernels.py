@@ -12,7 +12,6 @@ from ._engine import engine
 from ._footprint import Footprint
 from ._lattice import IMAGES, frames_of
 from ._model import SolarModel, solar_model
-from ._reference import ORDERS
 from ._runtime import serial_blas
 from ._survey import Survey, orders_of
 from ._units import METRE, Array
@@ -78,7 +77,7 @@ def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Ker
     degree = np.arange(first, last + 3) * _TABLE_STEP
     position = (modes_degree / _TABLE_STEP - first).clip(0).astype(np.float32)
     highest = max(max(orders_of(name)) for name in survey.rules)
-    modes = solve_modes(grid.model, degree, min(highest + _response.REACH + 1, ORDERS))
+    modes = solve_modes(grid.model, degree, _response.neighbours(highest).stop)
 
     z = grid.height
     shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])

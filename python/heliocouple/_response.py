@@ -8,11 +8,15 @@ kernel of a measurement is a mix of the kernels of neighbouring orders.
 import numpy as np
 
 from ._footprint import Footprint
+from ._reference import ORDERS
 from ._survey import Survey
 from ._units import Array
 
-#: Orders this far from the two in use are in the mix.
-REACH = 1
+
+def neighbours(order: int) -> range:
+    """The orders in the mix. The higher ridges lie closer together, so more of them count."""
+    reach = 1 + order // 2
+    return range(max(order - reach, 0), min(order + reach + 1, ORDERS))
 
 
 def order_mix(
@@ -58,9 +62,9 @@ def order_mix(
     model = x[n, i] * y[m, j] + x[m, j] * y[n, i].conj()
     weight = model.conj() * inside / (power[i] * power[j])
     norm = np.maximum((weight * model).real.sum(axis=1), 1e-30)
-    for a in range(max(n - REACH, 0), min(n + REACH + 1, count)):
+    for a in neighbours(n):
         left, right = weight * x[a, i], weight * seen[a, i].conj()
-        for b in range(max(m - REACH, 0), min(m + REACH + 1, count)):
+        for b in neighbours(m):
             mix[:, a, b] = (left * seen[b, j] + right * x[b, j]).real.sum(axis=1) / norm
     gap = 2 * abs(lines[0, n, i] - lines[0, m, j]) / (lines[1, n, i] + lines[1, m, j])
     gain = (footprint.gain(n, degree[i], gap) + footprint.gain(m, degree[j], gap)) / 2
