@@ -28,7 +28,7 @@ inline Step newton_step(const float *patch, Index pitch, float sigma, bool corre
     const float determinant = xx * yy - xy * xy, inverse = 1 / determinant;
     const float blur = lesser(sqrtf(fabsf(inverse)) / (sigma * sigma), 0.95f);
     return {(y * xy - x * yy) * inverse, (x * xy - y * xx) * inverse,
-            1 / (1 - (correct_bias & (determinant > 0) ? 0.8f : 0.0f) * blur)};
+            1 / (1 - ((correct_bias & (determinant > 0)) ? 0.8f : 0.0f) * blur)};
 }
 
 // The whole circular correlation of one box, for the pixels that the separable sums cannot settle.
@@ -278,7 +278,7 @@ inline void settle_row(const FlctJob &job, const float *c, const float *image, f
         sums[x] += sure ? step.gain * step.x : 0.0f;
         sums[plane + x] += sure ? step.gain * step.y : 0.0f;
         sums[2 * plane + x] += sure ? 1.0f : 0.0f;
-        doubtful[x] = wanted & !sure ? 1.0f : 0.0f;
+        doubtful[x] = (wanted & !sure) ? 1.0f : 0.0f;
     }
 }
 

@@ -106,7 +106,7 @@ template <class Stored> bool rice_of(const RiceJob &job) {
         HELIOCOUPLE_SIMD
         for (int j = 0; j < count; ++j) {
             const std::int32_t stored = static_cast<Stored>(codes[j]);
-            const float hole = has_blank & (stored == blank) ? NAN : 0.0f;
+            const float hole = (has_blank & (stored == blank)) ? NAN : 0.0f;
             out[j] = static_cast<float>(stored * scale + zero) + hole;
         }
     }
