@@ -130,8 +130,9 @@ def alone(cubes: Cubes) -> None:
     waves with no flow are taken off.
     """
     table("coupling")
-    low = ("f-f", "p1-p1", "p2-p2", "p3-p3", "p1-p2", "p2-p3")
-    for name in (*low, "p4-p4", "p5-p5", "f-p1", "p3-p4", "p4-p5", "p2-p4"):
+    # The Sun-like cubes advect nothing above p3, so they lack p3's scattering into its neighbours.
+    low = ("f-f", "p1-p1", "p2-p2", "p1-p2", "p2-p3")
+    for name in (*low, "p3-p3", "p4-p4", "p5-p5", "f-p1", "p3-p4", "p4-p5", "p2-p4"):
         cases, seeds = (("sun", "none"), SEEDS) if name in low else (("orders", "orders-none"), [1])
         settings, results = (hc.Measurement(couplings=name), hc.Inversion(heights=[-2])), []
         for seed in seeds:

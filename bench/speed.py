@@ -68,7 +68,7 @@ def whole(folder: Path) -> None:
     cube, truth = cubes.cube("sun", 1), hc.true_maps(cubes.scene("sun", 1))
 
     def flows(path: Any, *options: str) -> tuple[float, float]:
-        result = command("flows", path, "-o", out, "--overwrite", *options, repeats=5)
+        result = command("flows", path, "-o", out, "--overwrite", *options, repeats=1)
         require(hc.compare_maps(hc.read_maps(out), truth)[0].r > 0.99, f"the maps of {path}")
         return result
 
@@ -83,18 +83,18 @@ def whole(folder: Path) -> None:
         return hdu
 
     odd, rice = variant(folder, "prime.fits", prime), variant(folder, "rice.fits", compressed)
+    lines = ((cube.name,), (cube.name, "--inversion", "sola"), (odd,), (rice,))
+    # A shared machine's speed drifts, so the rivals take turns.
+    rounds = np.array([[flows(*line) for line in lines] for _ in range(9)])
+    (seconds, sola, prime_size, packed), memory = rounds[..., 0].min(axis=0), rounds[:, 0, 1].max()
     unit = fft_unit(THREADS)
-    seconds, memory = flows(cube.name)
+    unpacking = best(lambda: fits.getdata(rice, do_not_scale_image_data=True))
     heading(f"U = {unit:.2f} s on {THREADS} threads")
     report("the whole `flows` command", f"{seconds / unit:.2f} U ({seconds:.2f} s)", "5 U", "3 U")
     report("its peak resident memory", f"{memory:.2f} GB", "1.5 GB", "1 GB")
-    report(
-        "SOLA over RLS", f"{flows(cube.name, '--inversion', 'sola')[0] / seconds:.2f}", "1.1", "1.0"
-    )
-    report("401 x 401 over 400 x 400", f"{flows(odd)[0] / seconds:.2f}", "1.5", "1.1")
-    added = (flows(rice)[0] - seconds) / best(
-        lambda: fits.getdata(rice, do_not_scale_image_data=True)
-    )
+    report("SOLA over RLS", f"{sola / seconds:.2f}", "1.1", "1.0")
+    report("401 x 401 over 400 x 400", f"{prime_size / seconds:.2f}", "1.5", "1.1")
+    added = (packed - seconds) / unpacking
     report("Rice: time added over astropy's decompression", f"{added:.2f}", "0.6", "0.3")
 
 
@@ -128,12 +128,12 @@ def core(folder: Path) -> None:
             )
         count[name] += time.perf_counter() - start
 
-    def fastest(threads: int) -> dict[str, float]:
-        runs = [run(Timed(threads)).seconds for _ in range(7)]
-        return {name: min(seconds[name] for seconds in runs) for name in runs[0]}
-
     run(Timed(1, repeat_in_numpy))
-    one, two, every = fastest(1), fastest(2), fastest(THREADS)
+    rounds = [{n: run(Timed(n)).seconds for n in {1, 2, THREADS}} for _ in range(15)]
+    one, two, every = (
+        {job: min(times[n][job] for times in rounds) for job in rounds[0][n]}
+        for n in (1, 2, THREADS)
+    )
     matrix = np.ones((3000, 3000), np.float32)
     peak = 2 * 3000**3 / best(lambda: matrix @ matrix, 5)
     time.sleep(1)  # BLAS's threads spin for a while.
