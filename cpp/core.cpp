@@ -3,7 +3,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <utility>
 
 #include "parallel.hpp"
 
@@ -64,9 +63,16 @@ void normal_equations(const Engine &engine, const NormalJob &job) {
         });
     };
     each_pair([](Index, Index &count) { ++count; });
-    for (Index q = 0, total = 0; q < job.shifts; starts[++q] = total)
-        for (Index part = 0; part < parts; ++part)
-            total += std::exchange(next[part * job.shifts + q], Index{total});
+    // Turn each part's count of a q into the slot where its first such pair goes.
+    Index total = 0;
+    for (Index q = 0; q < job.shifts; ++q) {
+        for (Index part = 0; part < parts; ++part) {
+            const Index count = next[part * job.shifts + q];
+            next[part * job.shifts + q] = total;
+            total += count;
+        }
+        starts[q + 1] = total;
+    }
     const std::unique_ptr<std::int32_t[]> order(new std::int32_t[job.count]);
     each_pair([&](Index i, Index &slot) { order[slot++] = static_cast<std::int32_t>(i); });
 
