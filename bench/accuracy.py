@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 import heliocouple as hc
+from heliocouple._compare import _WIDTH, DEGREES
 
 SEEDS = (1, 2, 3)
 DAY = 86400.0
@@ -116,8 +117,8 @@ def expected_slopes(solution: hc.FlowSolution) -> Any:
     z = np.linspace(-20, 0.49, 400)
     kernels = [solution.averaging_kernels(z, tuple(q))[0] for q in solution.wavevectors]
     gains = np.trapezoid(np.array(kernels) * np.exp(-((z / 6) ** 2)), z).T
-    degree = np.hypot(*solution.wavevectors.T) * solution.step * 696
-    bands = np.exp(-(((degree[:, None] - [100, 150, 200, 250]) / 25) ** 2))
+    degree = solution._patch.degree(solution.wavevectors)
+    bands = np.exp(-(((degree[:, None] - DEGREES) / _WIDTH) ** 2))
     bands /= bands.sum(axis=0)
     measured = np.isfinite(solution.variance[0, 0, :2]) @ bands
     return np.where(measured > 0.9, gains @ bands, np.nan).ravel()

@@ -40,15 +40,15 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
 
     figure, axes = panels(2, 3, 5.2)
     figure.suptitle(f"All filtered alike, to $qR_\\odot$ = {_BAND[0]} $\\pm$ {_BAND[1]}")
-    reference = band_pass(truth, *_BAND)
     results = {"truth": truth, "mode coupling": flows, "LCT": lct}
+    shown = {title: band_pass(maps, *_BAND) for title, maps in results.items()}
     for column, (title, maps), path in zip(axes.T, results.items(), paths, strict=False):
         write_maps(maps, path, overwrite=overwrite)
         if maps is not truth:
             print(f"\n{title} against the truth\n{score_table(compare_maps(maps, truth))}")
-        shown = band_pass(maps, *_BAND)
         for ax, name in zip(column, ("DIV", "CURL"), strict=True):
-            plot.flow_map(shown, name, limit=float(np.nanmax(abs(reference.plane(name)))), ax=ax)
+            limit = float(np.nanmax(abs(shown["truth"].plane(name))))
+            plot.flow_map(shown[title], name, limit=limit, ax=ax)
             ax.set_title(f"{title}, {ax.get_title('left')}", loc="left")
     write_figure(figure, paths[-1], overwrite)
     print(f"\nThe maps and {paths[-1].name} are in {folder}")
