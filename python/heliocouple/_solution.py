@@ -45,12 +45,15 @@ class FlowSolution:
 
     @property
     def poloidal_potential(self) -> Array:
-        """P in m^3/s as [harmonic, height, q], where rho u = curl curl (rho P e_z) + ..."""
+        """P in m^3/s as [harmonic, height, q], where rho u = curl curl (rho P e_z) + ...
+
+        It is NaN at q = 0.
+        """
         return self.velocity[:, :, 2] * self._inverse_wavenumber() ** 2
 
     @property
     def toroidal_potential(self) -> Array:
-        """T in m^2/s as [harmonic, height, q], where u = ... + curl (T e_z)."""
+        """T in m^2/s as [harmonic, height, q], where u = ... + curl (T e_z); NaN at q = 0."""
         return -1j * self.velocity[:, :, 1] * self._inverse_wavenumber()
 
     def _inverse_wavenumber(self) -> Array:

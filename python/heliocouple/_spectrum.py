@@ -131,7 +131,7 @@ def _check_scales(cube: Cube, unit: float, size: int) -> None:
     if min(rows, columns) * cube.pixel < 25 or min(rows, columns) < 16 or unit * size / 2 < 300:
         raise InputError(
             f"{cube.name}: {columns} x {rows} pixels of {cube.pixel:.4g} Mm cannot hold the "
-            "ridges, which need 25 Mm a side and pixels under 7 Mm; check the pixel size"
+            "ridges, which need 25 Mm a side and pixels under 7 Mm; check the pixel size (--pixel)"
         )
 
 

@@ -152,6 +152,7 @@ def track_frames(
             f"outside the frames; disc centre is at Carrington longitude {observer['CRLN_OBS']:.1f}"
         )
     if min(seen) < 0.99:
-        warn(f"{name}: up to {1 - min(seen):.0%} of the patch is off the disc or the frames")
+        lost = 1 - min(seen)
+        warn(f"{name}: up to {lost:.0%} of the patch is off the disc or the frames, and is NaN")
     report_coverage(name, len(present), len(slots))
     return cube
