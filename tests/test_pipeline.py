@@ -21,7 +21,7 @@ def test_vertical_flow(maps, truth):
     assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.12)
 
 
-@pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-300, -300)])
+@pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-100, -100), (-300, -300)])
 def test_uniform_flow(still, velocity):
     moves = np.outer(np.arange(960) * 45e-6 / 1.4, velocity)
     data = np.array(
