@@ -32,12 +32,13 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
 
     # The solution holds no q past its limit, so the window that divides it must not either.
     dx, dy = 1j * patch.step * METRE * points.T
-    taper, square = solution._footprint
-    weight, slope_x, slope_y, noise = in_space(np.stack([taper, dx * taper, dy * taper, square]))
+    taper, noise_taper = solution._footprint
+    spectra = np.stack([taper, dx * taper, dy * taper, noise_taper])
+    weight, slope_x, slope_y, noise = in_space(spectra)
     keep = (weight > _LEAST_WEIGHT * weight.max()) & (patch.weight > _LEAST_WEIGHT / 2)
     inverse = 1 / np.where(keep, weight, np.nan)
     slope_x, slope_y = slope_x * inverse, slope_y * inverse
-    spread = inverse * np.sqrt(abs(noise) / float(square[~points.any(axis=1)][0].real))
+    spread = inverse * np.sqrt(abs(noise) / float(noise_taper[~points.any(axis=1)][0].real))
 
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution._cartesian()
