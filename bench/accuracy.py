@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import heliocouple as hc
-from heliocouple._compare import _WIDTH, DEGREES
+from heliocouple.maps.compare import _WIDTH, DEGREES
 
 SEEDS = (1, 2, 3)
 DAY = 86400.0

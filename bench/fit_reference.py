@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from heliocouple._reference import frequency_terms, shape_terms
+from heliocouple.sun.hmi_ridges import frequency_terms, shape_terms
 
 HEIGHTS = [-250.0, -200.0, -170.0, -89.0, -25.0, -12.0, -10.0, -5.2, -3.6, -2.2, -1.9]
 HEIGHTS += [-0.31, -0.28, -0.15, -0.079, -0.055, -0.02, 0.068, 0.3, 0.42, 0.496]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from heliocouple._lattice import IMAGES
+from heliocouple.base.lattice import IMAGES
 from timing import require
 
 _CHUNK = 256

@@ -20,21 +20,19 @@ from astropy.io import fits
 import heliocouple as hc
 import numpy_baseline
 from accuracy import Cubes
-from heliocouple._basis import DepthGrid
-from heliocouple._couplings import measure_blocks
-from heliocouple._engine import engine
-from heliocouple._inversion import solve
-from heliocouple._kernels import tabulate_kernels
-from heliocouple._normal import accumulate
-from heliocouple._runtime import serial_blas, thread_count
-from heliocouple._survey import plan_survey
+from heliocouple.base.cpu import engine
+from heliocouple.base.runtime import serial_blas, thread_count
+from heliocouple.couplings.sums import measure_blocks
+from heliocouple.couplings.survey import plan_survey
+from heliocouple.inversion.estimators import solve
+from heliocouple.inversion.normal_equations import accumulate
+from heliocouple.kernels.basis import DepthGrid
+from heliocouple.kernels.tables import tabulate_kernels
 from speed_images import lct, track
 from timing import best, command, fft_unit, heading, report, require
 
 THREADS = thread_count(None)
-_IMPORTS = (
-    "import sys; sys.modules['dask'] = None; import heliocouple._cli, pyfftw, scipy.interpolate"
-)
+_IMPORTS = "import sys; sys.modules['dask'] = None; import heliocouple.cli.parser, pyfftw, scipy.interpolate"
 
 
 class Timed:

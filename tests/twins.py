@@ -3,7 +3,7 @@
 import numpy as np
 
 import heliocouple as hc
-from heliocouple._couplings import surface_amplitudes
+from heliocouple.couplings.sums import surface_amplitudes
 
 R = 696.0
 

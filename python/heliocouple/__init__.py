@@ -4,32 +4,30 @@ These names and those of `heliocouple.plot` are the public interface. Anything t
 underscore may change.
 """
 
-from ._basis import Basis
-from ._batch import BatchResult, run_batch
-from ._compare import Score, band_pass, compare_maps
-from ._couplings import Couplings, Pairs, measure_couplings
-from ._cube import Cube, read_cube, write_cube
-from ._eigen import Eigenfunctions, solve_modes
-from ._errors import DataWarning, InputError
-from ._flowfield import random_flow
-from ._inversion import Inversion, LCurve, invert, l_curve
-from ._kernels import Kernels, compute_kernels
-from ._lct import track_granules
-from ._mapping import make_maps
-from ._maps import FlowMaps, read_maps, write_maps
-from ._measurement import Coupling, Measurement
-from ._model import SolarModel, solar_model
-from ._pipeline import infer_flows, solve_flows
-from ._power import FlowPower, flow_power
-from ._ridgefit import fit_ridges
-from ._ridges import Ridges
-from ._simulate import Scene, simulate, simulate_intensity, true_maps
-from ._solution import FlowSolution
-from ._spectrum import Spectrum, compute_spectrum
-from ._stack import find_supergranules, stack_flows
-from ._storage import load, save
-from ._track import track_frames
 from ._version import __version__
+from .base import DataWarning, InputError
+from .couplings import Coupling, Couplings, Measurement, Pairs, measure_couplings
+from .inversion import FlowSolution, Inversion, LCurve, invert, l_curve
+from .jobs import BatchResult, infer_flows, load, run_batch, save, solve_flows
+from .kernels import Basis, Kernels, compute_kernels
+from .lct import track_granules
+from .maps import (
+    FlowMaps,
+    FlowPower,
+    Score,
+    band_pass,
+    compare_maps,
+    find_supergranules,
+    flow_power,
+    make_maps,
+    read_maps,
+    stack_flows,
+    write_maps,
+)
+from .observations import Cube, read_cube, track_frames, write_cube
+from .simulation import Scene, random_flow, simulate, simulate_intensity, true_maps
+from .spectra import Ridges, Spectrum, compute_spectrum, fit_ridges
+from .sun import Eigenfunctions, SolarModel, solar_model, solve_modes
 
 __all__ = [
     "Basis",

@@ -1,6 +1,6 @@
 import sys
 
-from ._cli import program
+from .cli import program
 
 if __name__ == "__main__":
     sys.exit(program())

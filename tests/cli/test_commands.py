@@ -14,7 +14,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple import _figures, plot
-from heliocouple._cli import main
+from heliocouple.cli.parser import main
 
 
 @pytest.fixture
@@ -111,7 +111,7 @@ def test_info_follows_the_cap(run, level):
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
 def test_ctrl_c(cube_file, tmp_path):
     script = (
-        "import signal, sys; from heliocouple._cli import main; "
+        "import signal, sys; from heliocouple.cli.parser import main; "
         "signal.signal(signal.SIGINT, signal.default_int_handler); "
         "print(flush=True); sys.exit(main())"
     )

@@ -5,9 +5,9 @@ import pytest
 
 import heliocouple as hc
 import twins
-from heliocouple._engine import engine
-from heliocouple._lattice import index_of
-from heliocouple._normal import accumulate
+from heliocouple.base.cpu import engine
+from heliocouple.base.lattice import index_of
+from heliocouple.inversion.normal_equations import accumulate
 
 QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
 

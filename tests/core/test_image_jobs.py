@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import heliocouple as hc
 import twins
-from heliocouple._engine import engine
-from heliocouple._images import open_pixels
+from heliocouple.base.cpu import engine
+from heliocouple.formats.pixels import open_pixels
 from support import granules, shifted
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple import _inversion
-from heliocouple._lattice import index_of
+from heliocouple.base.lattice import index_of
 from support import scores
 
 Q = (3, 1)

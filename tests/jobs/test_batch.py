@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple._cli import main
+from heliocouple.cli.parser import main
 
 distributed = pytest.importorskip("distributed")
 

@@ -6,7 +6,7 @@ from astropy.wcs import WCS
 from scipy import ndimage
 
 import heliocouple as hc
-from heliocouple._header import tai_text
+from heliocouple.formats.keywords import tai_text
 from support import scores, write_fits
 
 DISTANCE, SIDE = 1.48e11 / 696e6, 256

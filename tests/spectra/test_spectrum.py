@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple._reference import reference_ridges
-from heliocouple._spectrum import apodisation
-from heliocouple._units import MICROHERTZ
+from heliocouple.base.units import MICROHERTZ
+from heliocouple.spectra.spectrum import apodisation
+from heliocouple.sun.hmi_ridges import reference_ridges
 from support import SCALES, as_cube, scores
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple._reference import reference_ridges
-from heliocouple._units import MICROHERTZ
+from heliocouple.base.units import MICROHERTZ
+from heliocouple.sun.hmi_ridges import reference_ridges
 
 DEGREES = np.arange(100.0, 2501, 50)
 

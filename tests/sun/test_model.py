@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import heliocouple as hc
-from heliocouple._ridges import read_ridge_table
-from heliocouple._tables import read_table
+from heliocouple.formats.tables import read_table
+from heliocouple.spectra.ridges import read_ridge_table
 
 ROWS = [
     [0, 400, 2009.8, 26.0],

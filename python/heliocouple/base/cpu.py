@@ -3,9 +3,9 @@
 import os
 import warnings
 
-from . import _core
-from ._errors import require_choice
-from ._runtime import thread_count
+from .. import _core
+from .errors import require_choice
+from .runtime import thread_count
 
 _RANKS = {"baseline": 0, "neon": 0, "avx2": 1, "avx512": 2}
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._units import Array
+from .units import Array
 
 
 def fast_length(length: int) -> int:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ._fourier import disc
-from ._units import Array
+from .fourier import disc
+from .units import Array
 
 #: The eight symmetries as matrices. Bit 2 of the index swaps x and y; bits 0 and 1 negate them.
 IMAGES = np.array(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from ._errors import InputError
+from .errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

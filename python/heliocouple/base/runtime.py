@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ._errors import InputError
+from .errors import InputError
 
 T = TypeVar("T")
 _MAX_THREADS = 1024

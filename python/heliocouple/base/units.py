@@ -10,7 +10,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from .errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 #: An astropy quantity, or a string such as "45s". Each function says if it takes bare numbers.

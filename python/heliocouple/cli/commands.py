@@ -8,34 +8,28 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from . import _core
-from ._basis import Basis
-from ._batch import run_batch
-from ._compare import compare_maps, score_table
-from ._couplings import Couplings, measure_couplings
-from ._cube import Cube, read_cube, write_cube
-from ._engine import cpu_level
-from ._errors import InputError
-from ._flowfield import Flow, random_flow
-from ._images import open_pixels
-from ._inversion import Inversion, invert
-from ._kernels import compute_kernels
-from ._lct import track_granules
-from ._mapping import make_maps
-from ._maps import FlowMaps, read_maps, write_maps
-from ._measurement import Measurement
-from ._model import solar_model
-from ._output import check_output
-from ._pipeline import solve_flows
-from ._ridgefit import fit_ridges
-from ._runtime import thread_count
-from ._simulate import Scene, simulate, simulate_intensity, true_maps
-from ._spectrum import compute_spectrum
-from ._stack import stack_flows
-from ._storage import is_stored, load, save
-from ._track import track_frames
-from ._units import to_pixel
-from ._version import __version__
+from .. import _core
+from .._version import __version__
+from ..base import InputError, check_output, cpu_level, thread_count, to_pixel
+from ..couplings import Couplings, Measurement, measure_couplings
+from ..formats import open_pixels
+from ..inversion import Inversion, invert
+from ..jobs import is_stored, load, run_batch, save, solve_flows
+from ..kernels import Basis, compute_kernels
+from ..lct import track_granules
+from ..maps import (
+    FlowMaps,
+    compare_maps,
+    make_maps,
+    read_maps,
+    score_table,
+    stack_flows,
+    write_maps,
+)
+from ..observations import Cube, read_cube, track_frames, write_cube
+from ..simulation import Flow, Scene, random_flow, simulate, simulate_intensity, true_maps
+from ..spectra import compute_spectrum, fit_ridges
+from ..sun import solar_model
 
 
 def _given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -165,26 +159,27 @@ def compare(args: Namespace) -> None:
     _check_outputs(args, args.maps, args.output)
     first, second = map(read_maps, args.maps)
     if args.output:
-        from . import _figures, plot
+        from .. import plot
+        from . import figures
 
-        _figures.check_figure(args.output, args.overwrite)
+        figures.check_figure(args.output, args.overwrite)
     print(
         score_table(
             compare_maps(first, second, height=args.height, search=args.search), args.search
         )
     )
     if args.output:
-        figure, axes = _figures.panels(3, 2)
+        figure, axes = figures.panels(3, 2)
         labels = [os.path.basename(path) for path in args.maps]
         plot.comparison(first, second, args.degree, args.height, labels=labels, axes=axes)
-        _figures.write_figure(figure, args.output, args.overwrite)
+        figures.write_figure(figure, args.output, args.overwrite)
 
 
 def plot_command(args: Namespace) -> None:
-    from . import _figures
+    from . import figures
 
     _check_outputs(args, [args.file], args.output)
-    _figures.check_figure(args.output, args.overwrite)
+    figures.check_figure(args.output, args.overwrite)
     value: Any
     if is_stored(args.file):
         value = load(args.file)
@@ -192,8 +187,8 @@ def plot_command(args: Namespace) -> None:
         value = read_maps(args.file)
     else:
         value = fit_ridges(compute_spectrum(_cube(args, [args.file]), progress=True))
-    figure = _figures.draw(value, args.kind, args.height, args.file)
-    _figures.write_figure(figure, args.output, args.overwrite)
+    figure = figures.draw(value, args.kind, args.height, args.file)
+    figures.write_figure(figure, args.output, args.overwrite)
 
 
 def track(args: Namespace) -> None:
@@ -227,7 +222,7 @@ def stack(args: Namespace) -> None:
 
 
 def demo(args: Namespace) -> None:
-    from ._demo import run_demo
+    from .demo import run_demo
 
     run_demo(args.output, overwrite=args.overwrite, threads=args.threads)
 

@@ -4,15 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from . import plot
-from ._compare import band_pass, compare_maps, score_table
-from ._errors import InputError
-from ._figures import panels, write_figure
-from ._lct import track_granules
-from ._maps import write_maps
-from ._output import PathLike, check_output
-from ._pipeline import infer_flows
-from ._simulate import Scene, simulate, simulate_intensity, true_maps
+from .. import plot
+from ..base import InputError, PathLike, check_output
+from ..jobs import infer_flows
+from ..lct import track_granules
+from ..maps import band_pass, compare_maps, score_table, write_maps
+from ..simulation import Scene, simulate, simulate_intensity, true_maps
+from .figures import panels, write_figure
 
 _SIZE, _FRAMES = 240, 640
 #: The centre and the width in qR of the picture's band. Unfiltered, the three differ in sharpness.

@@ -7,18 +7,13 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from . import plot
-from ._couplings import Couplings
-from ._errors import InputError
-from ._inversion import l_curve
-from ._kernels import compute_kernels
-from ._mapping import make_maps
-from ._maps import FlowMaps
-from ._output import PathLike, check_output, whole_file
-from ._power import flow_power
-from ._ridges import Ridges
-from ._solution import FlowSolution
-from ._units import SOLAR_RADIUS
+from .. import plot
+from ..base import SOLAR_RADIUS, InputError, PathLike, check_output, whole_file
+from ..couplings import Couplings
+from ..inversion import FlowSolution, l_curve
+from ..kernels import compute_kernels
+from ..maps import FlowMaps, flow_power, make_maps
+from ..spectra import Ridges
 
 #: The figures that each kind of value has. The first is its default.
 _KINDS: dict[type, tuple[str, ...]] = {

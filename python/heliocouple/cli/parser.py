@@ -9,13 +9,13 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
-from . import _commands
-from ._basis import BASES
-from ._errors import DataWarning, InputError
-from ._inversion import INVERSIONS, PENALTIES
-from ._lct import LCT_METHODS
-from ._measurement import DEFAULT_COUPLINGS, METHODS
-from ._version import __version__
+from .._version import __version__
+from ..base import DataWarning, InputError
+from ..couplings import DEFAULT_COUPLINGS, METHODS
+from ..inversion import INVERSIONS, PENALTIES
+from ..kernels import BASES
+from ..lct import LCT_METHODS
+from . import commands
 
 
 class _Parser(argparse.ArgumentParser):
@@ -76,12 +76,12 @@ def _add_simulation(add: Callable[..., Any]) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="heliocouple", description="Image flows under the Sun's surface.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(
         name: str, run: Callable[..., Any], summary: str, threads: bool = True, **output: Any
     ) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub = choices.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         sub.set_defaults(run=run)
         if output:
             sub.add_argument("-o", "--output", required="default" not in output, **output)
@@ -90,12 +90,12 @@ def _parser() -> argparse.ArgumentParser:
             sub.add_argument("--threads", type=int, metavar="N", help="(default: every core)")
         return sub
 
-    command("demo", _commands.demo, "simulate a small cube and recover its flow",
+    command("demo", commands.demo, "simulate a small cube and recover its flow",
             metavar="DIR", default="heliocouple-demo")  # fmt: skip
-    sub = command("simulate", _commands.simulate_command, "simulate a Doppler cube", metavar="CUBE")
+    sub = command("simulate", commands.simulate_command, "simulate a Doppler cube", metavar="CUBE")
     _add_simulation(sub.add_argument)
 
-    sub = command("flows", _commands.flows, "map flows by mode coupling", metavar="MAPS")
+    sub = command("flows", commands.flows, "map flows by mode coupling", metavar="MAPS")
     sub.add_argument(
         "cube", nargs="+", metavar="CUBE", help="a cube, its pieces, or saved couplings"
     )
@@ -104,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(f"--save-{kind}", metavar="FILE.npz", help=f"also save the {kind}")
 
     add = command(
-        "lct", _commands.lct, "map the surface flow by tracking granules", metavar="MAPS"
+        "lct", commands.lct, "map the surface flow by tracking granules", metavar="MAPS"
     ).add_argument
     add("cube", nargs="+", metavar="CUBE", help="an intensity cube, or its pieces")
     add("--method", choices=LCT_METHODS, help="(default: unbiased)")
@@ -120,7 +120,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_scales(add)
 
-    add = command("compare", _commands.compare, "score maps against reference maps", False,
+    add = command("compare", commands.compare, "score maps against reference maps", False,
                   metavar="FIGURE", default=None).add_argument  # fmt: skip
     add("maps", nargs=2, metavar="MAPS", help="the maps to score, then the reference")
     add("--height", type=float, default=-0.5, help="in Mm (default: -0.5)")
@@ -128,7 +128,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--degree", type=float, default=100, metavar="QR", help="the figure's band (default: 100)")
 
     add = command(
-        "plot", _commands.plot_command, "draw a file", False, metavar="FIGURE"
+        "plot", commands.plot_command, "draw a file", False, metavar="FIGURE"
     ).add_argument
     add("file", metavar="FILE", help="maps, a Doppler cube, or saved ridges, couplings or solution")
     add("--kind", choices=("maps", "ridges", "kernels", "lcurve", "averaging", "power"))
@@ -136,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_scales(add)
 
     add = command(
-        "track", _commands.track, "make a tracked cube from HMI frames", metavar="CUBE"
+        "track", commands.track, "make a tracked cube from HMI frames", metavar="CUBE"
     ).add_argument
     add("frames", nargs="+", metavar="FRAME")
     add("--lon", required=True, metavar="DEG", help="Carrington longitude at the middle time")
@@ -145,7 +145,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--scale", help="pixel size (default: 0.04deg)")
     add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
 
-    sub = command("batch", _commands.batch, "run flows on many cubes", metavar="DIR")
+    sub = command("batch", commands.batch, "run flows on many cubes", metavar="DIR")
     sub.add_argument("cubes", nargs="+", metavar="CUBE")
     sub.add_argument("--scheduler", metavar="ADDRESS", help="of dask (default: a local cluster)")
     sub.add_argument(
@@ -153,12 +153,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_flow_options(sub)
 
-    add = command("stack", _commands.stack, "average maps around their supergranules", False,
+    add = command("stack", commands.stack, "average maps around their supergranules", False,
                   metavar="MAPS").add_argument  # fmt: skip
     add("maps", nargs="+", metavar="MAPS")
     add("--radius", type=float, help="in Mm (default: 30)")
 
-    command("info", _commands.info, "show the version, CPU level and threads", False)
+    command("info", commands.info, "show the version, CPU level and threads", False)
     return parser
 
 

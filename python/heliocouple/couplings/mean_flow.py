@@ -7,11 +7,8 @@ places has no such bias, so the ratio of the two corrects the mean flow.
 
 import numpy as np
 
-from ._fourier import fast_length
-from ._lattice import images_of
-from ._ridges import Ridges, lorentzian
-from ._spectrum import Spectrum
-from ._units import Array
+from ..base import Array, fast_length, images_of
+from ..spectra import Ridges, Spectrum, lorentzian
 
 _SAMPLES = 256
 #: The ratios that are tried.

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._errors import InputError, require_choice
-from ._fourier import disc
-from ._units import SOLAR_RADIUS, Measure, to_array, to_positive
+from ..base import SOLAR_RADIUS, InputError, Measure, disc, require_choice, to_array, to_positive
 
 METHODS = ("optimal", "paper")
 DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"

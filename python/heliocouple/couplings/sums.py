@@ -5,19 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _core
-from ._eigen import solve_modes
-from ._engine import engine
-from ._errors import InputError
-from ._fourier import aligned_zeros, fourier_coefficients
-from ._lattice import IMAGES, images_of, index_of
-from ._measurement import Coupling, Measurement
-from ._model import SolarModel, solar_model
-from ._ridges import Ridges
-from ._runtime import progress_bar, require_memory, serial_blas
-from ._spectrum import Spectrum
-from ._survey import Survey, orders_of, plan_survey
-from ._units import Array
+from .. import _core
+from ..base import (
+    IMAGES,
+    Array,
+    InputError,
+    aligned_zeros,
+    engine,
+    fourier_coefficients,
+    images_of,
+    index_of,
+    progress_bar,
+    require_memory,
+    serial_blas,
+)
+from ..spectra import Ridges, Spectrum
+from ..sun import SolarModel, solar_model, solve_modes
+from .measurement import Coupling, Measurement
+from .survey import Survey, orders_of, plan_survey
 
 #: A block holds at most this many sets of eight pairs, at 84 bytes a set.
 _BLOCK = 400_000

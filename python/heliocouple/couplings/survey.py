@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._errors import InputError, warn
-from ._fourier import disc
-from ._meanflow import mean_flow_factor
-from ._measurement import Coupling, Measurement
-from ._ridges import Ridges, lorentzian
-from ._spectrum import Patch, Spectrum
-from ._units import MICROHERTZ, SOLAR_RADIUS, Array
+from ..base import MICROHERTZ, SOLAR_RADIUS, Array, InputError, disc, warn
+from ..spectra import Patch, Ridges, Spectrum, lorentzian
+from .mean_flow import mean_flow_factor
+from .measurement import Coupling, Measurement
 
 #: The widest default ranges of kR, for f, for p1, and for the rest.
 _DEGREES = ((300, 2100), (225, 1700), (200, 1300))

@@ -16,11 +16,8 @@ from typing import BinaryIO, Protocol
 import numpy as np
 from astropy.io import fits
 
-from ._engine import engine
-from ._errors import InputError
-from ._header import Keywords
-from ._output import PathLike
-from ._units import Array
+from ..base import Array, InputError, PathLike, engine
+from .keywords import Keywords
 
 #: The most pixels along a side, and the most frames, that a file may claim.
 MAX_SIDE, MAX_FRAMES = 16384, 1_000_000

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._errors import InputError
-from ._units import Array
+from ..base import Array, InputError
 
 _MAX_BYTES = 64 << 20
 _MARKS = (

@@ -5,22 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from ._basis import Basis, DepthGrid
-from ._couplings import Couplings
-from ._engine import engine
-from ._errors import InputError, require_choice
-from ._kernels import Kernels
-from ._lattice import frames_of, index_of
-from ._measurement import Measurement
-from ._model import acoustic_grid
-from ._normal import NormalEquations, accumulate
-from ._runtime import serial_blas
-from ._solution import FlowSolution
-from ._units import Array, Measure, to_array, to_positive
+from ..base import (
+    Array,
+    InputError,
+    Measure,
+    engine,
+    frames_of,
+    index_of,
+    require_choice,
+    serial_blas,
+    to_array,
+    to_positive,
+)
+from ..couplings import Couplings, Measurement
+from ..kernels import Basis, DepthGrid, Kernels
+from ..sun import DEFAULT_HEIGHTS, acoustic_grid, checked_heights
+from .normal_equations import NormalEquations, accumulate
+from .solution import FlowSolution
 
 INVERSIONS = ("rls", "sola")
 PENALTIES = ("slope", "identity")
-DEFAULT_HEIGHTS = (0.0, -0.5, -1.0, -2.0, -3.0, -5.0)
 #: The default strengths, in units of the information that each q holds on a uniform flow.
 _SLOPE_STRENGTH, _SOLA_STRENGTH = 0.05, 0.005
 #: The slope penalty fades below this depth in Mm, as the data do. If it did not, every deep
@@ -74,13 +78,6 @@ class Inversion:
             strength=None if strength is None else to_positive(strength, "", "the strength"),
             widths=tuple(np.broadcast_to(spread, z.shape).tolist()) if method == "sola" else (),
         )
-
-
-def checked_heights(heights: Measure) -> Array:
-    z = to_array(heights, "Mm", "heights").ravel()
-    if not 0 < len(z) <= 100 or z.max() > 0.4:
-        raise InputError("give 1 to 100 heights in Mm, negative below the photosphere, as -0.5,-3")
-    return z
 
 
 def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:

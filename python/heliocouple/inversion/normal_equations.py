@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _core
-from ._couplings import Block
-from ._kernels import Kernels, frame_turns
-from ._lattice import IMAGES, index_of
-from ._units import Array
+from .. import _core
+from ..base import IMAGES, Array, index_of
+from ..couplings import Block
+from ..kernels import Kernels, frame_turns
 
 
 @dataclass(frozen=True, eq=False)

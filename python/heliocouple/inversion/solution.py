@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._basis import DepthGrid
-from ._errors import InputError
-from ._lattice import frames_of
-from ._spectrum import Patch
-from ._units import METRE, Array
+from ..base import METRE, Array, InputError, frames_of
+from ..kernels import DepthGrid
+from ..spectra import Patch
 
 
 @dataclass(frozen=True, eq=False)

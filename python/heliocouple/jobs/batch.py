@@ -14,18 +14,23 @@ from typing import Any
 
 from astropy.io import fits
 
-from ._basis import Basis
-from ._cube import read_cube
-from ._errors import InputError
-from ._inversion import Inversion, setting_cards
-from ._maps import write_maps
-from ._measurement import Measurement
-from ._model import SolarModel, solar_model
-from ._output import PathLike, partial_files
-from ._pipeline import infer_flows
-from ._ridges import read_ridge_table
-from ._runtime import memory_limit, progress_bar, thread_count
-from ._units import Measure
+from ..base import (
+    InputError,
+    Measure,
+    PathLike,
+    memory_limit,
+    partial_files,
+    progress_bar,
+    thread_count,
+)
+from ..couplings import Measurement
+from ..inversion import Inversion, setting_cards
+from ..kernels import Basis
+from ..maps import write_maps
+from ..observations import read_cube
+from ..spectra import read_ridge_table
+from ..sun import SolarModel, solar_model
+from .pipeline import infer_flows
 
 #: A local cluster starts no more workers than have this many bytes each.
 _WORKER_MEMORY = 2e9

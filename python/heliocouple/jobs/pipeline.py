@@ -1,23 +1,13 @@
 """The whole job in one call."""
 
-from ._basis import Basis, DepthGrid
-from ._couplings import measure_blocks
-from ._cube import CubeLike, read_cube
-from ._engine import engine
-from ._inversion import Inversion, require_within, solve
-from ._kernels import tabulate_kernels
-from ._mapping import make_maps
-from ._maps import FlowMaps
-from ._measurement import Measurement
-from ._model import SolarModel, solar_model
-from ._normal import accumulate
-from ._output import PathLike
-from ._ridgefit import fit_ridges
-from ._ridges import read_ridge_table
-from ._runtime import serial_blas
-from ._solution import FlowSolution
-from ._spectrum import compute_spectrum
-from ._survey import plan_survey
+from ..base import PathLike, engine, serial_blas
+from ..couplings import Measurement, measure_blocks, plan_survey
+from ..inversion import FlowSolution, Inversion, accumulate, require_within, solve
+from ..kernels import Basis, DepthGrid, tabulate_kernels
+from ..maps import FlowMaps, make_maps
+from ..observations import CubeLike, read_cube
+from ..spectra import compute_spectrum, fit_ridges, read_ridge_table
+from ..sun import SolarModel, solar_model
 
 
 def solve_flows(

@@ -11,19 +11,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._basis import Basis, DepthGrid
-from ._couplings import Block, Couplings
-from ._errors import InputError
-from ._geometry import Place
-from ._measurement import Coupling, Measurement
-from ._model import SolarModel
-from ._output import PathLike, whole_file
-from ._ridges import Ridges, RingPower
-from ._solution import FlowSolution
-from ._spectrum import Patch
-from ._survey import Survey
-from ._units import Array
-from ._version import __version__
+from .._version import __version__
+from ..base import Array, InputError, PathLike, whole_file
+from ..couplings import Block, Coupling, Couplings, Measurement, Survey
+from ..inversion import FlowSolution
+from ..kernels import Basis, DepthGrid
+from ..observations import Place
+from ..spectra import Patch, Ridges, RingPower
+from ..sun import SolarModel
 
 #: The fields of the classes below are the format. Changing one needs a new version and a migration.
 STORE_FORMAT = 1

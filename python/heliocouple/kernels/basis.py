@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ._errors import InputError, require_choice
-from ._model import SolarModel, acoustic_grid, gauss_nodes
-from ._units import Array, Measure, to_array
+from ..base import Array, InputError, Measure, require_choice, to_array
+from ..sun import SolarModel, acoustic_grid, gauss_nodes
 
 BASES = ("bspline", "chebyshev")
 

@@ -7,10 +7,9 @@ patch counts for several per cent more than w^2 says, and the rim for less.
 
 import numpy as np
 
-from ._fourier import disc, fourier_coefficients, fourier_sum
-from ._ridges import lorentzian
-from ._survey import Survey, orders_of
-from ._units import SOLAR_RADIUS, Array
+from ..base import SOLAR_RADIUS, Array, disc, fourier_coefficients, fourier_sum
+from ..couplings import Survey, orders_of
+from ..spectra import lorentzian
 
 #: The distances between the two sightings for which the footprint is made, as shares of the side.
 _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])

@@ -7,10 +7,10 @@ kernel of a measurement is a mix of the kernels of neighbouring orders.
 
 import numpy as np
 
-from ._footprint import Footprint
-from ._reference import ORDERS
-from ._survey import Survey
-from ._units import Array
+from ..base import Array
+from ..couplings import Survey
+from ..sun import ORDERS
+from .footprint import Footprint
 
 
 def neighbours(order: int) -> range:

@@ -4,17 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _core, _response
-from ._basis import Basis, DepthGrid
-from ._couplings import Couplings, Pairs
-from ._eigen import solve_modes
-from ._engine import engine
-from ._footprint import Footprint
-from ._lattice import IMAGES, frames_of
-from ._model import SolarModel, solar_model
-from ._runtime import serial_blas
-from ._survey import Survey, orders_of
-from ._units import METRE, Array
+from .. import _core
+from ..base import IMAGES, METRE, Array, engine, frames_of, serial_blas
+from ..couplings import Couplings, Pairs, Survey, orders_of
+from ..sun import SolarModel, solar_model, solve_modes
+from . import response
+from .basis import Basis, DepthGrid
+from .footprint import Footprint
 
 #: The depth integrals are smooth in both wavenumbers, and are tabulated in this step of kR.
 _TABLE_STEP = 25.0
@@ -77,7 +73,7 @@ def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Ker
     degree = np.arange(first, last + 3) * _TABLE_STEP
     position = (modes_degree / _TABLE_STEP - first).clip(0).astype(np.float32)
     highest = max(max(orders_of(name)) for name in survey.rules)
-    modes = solve_modes(grid.model, degree, _response.neighbours(highest).stop)
+    modes = solve_modes(grid.model, degree, response.neighbours(highest).stop)
 
     z = grid.height
     shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])
@@ -93,7 +89,7 @@ def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Ker
     tables, footprint = {}, Footprint(survey)
     for name in survey.rules:
         nodes = _needed_nodes(survey, name, position, len(degree))
-        mix = _response.order_mix(survey, footprint, orders_of(name), degree, modes.surface, nodes)
+        mix = response.order_mix(survey, footprint, orders_of(name), degree, modes.surface, nodes)
         integrals = np.empty((len(nodes), 4, functions.shape[1]), np.float32)
         core.depth_integrals(shapes, nodes, mix, functions, integrals=integrals)
         tables[name] = np.zeros((len(degree), len(degree), *integrals.shape[1:]), np.float32)

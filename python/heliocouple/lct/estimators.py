@@ -5,15 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from . import _core
-from ._cube import CubeLike, read_cube
-from ._engine import engine
-from ._errors import InputError, require_choice, warn
-from ._maps import FlowMaps
-from ._pairing import FramePairs
-from ._runtime import progress_bar, require_memory
-from ._screening import report_coverage
-from ._units import METRE, Array
+from .. import _core
+from ..base import (
+    METRE,
+    Array,
+    InputError,
+    engine,
+    progress_bar,
+    require_choice,
+    require_memory,
+    warn,
+)
+from ..maps import FlowMaps
+from ..observations import CubeLike, read_cube, report_coverage
+from .frame_pairs import FramePairs
 
 LCT_METHODS = ("unbiased", "flct")
 #: The errors come from the scatter among this many parts of the series.

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._cube import Cube
-from ._errors import warn
-from ._screening import (
+from ..base import Array, warn
+from ..observations import (
+    Cube,
     invented_frames,
     roughness,
     sparse_sample,
@@ -14,7 +14,6 @@ from ._screening import (
     usable_frames,
     usual_roughness,
 )
-from ._units import Array
 
 #: Granules cannot be followed over more than this many seconds, or below this correlation.
 _LONGEST_CADENCE, _LEAST_CORRELATION = 240.0, 0.3

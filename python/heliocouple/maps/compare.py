@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ._errors import InputError
-from ._fourier import centred
-from ._maps import FlowMaps
-from ._units import SOLAR_RADIUS, Array, Measure, to_array, to_positive
+from ..base import SOLAR_RADIUS, Array, InputError, Measure, centred, to_array, to_positive
+from .flow_maps import FlowMaps
 
 DEGREES = (100.0, 150.0, 200.0, 250.0)
 FIELDS = ("DIV", "CURL")

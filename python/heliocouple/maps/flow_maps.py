@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from ._errors import InputError
-from ._geometry import Place, read_place, read_steps
-from ._header import Keywords, make_header
-from ._images import open_pixels
-from ._output import PathLike, whole_file
-from ._units import Array, Measure, to_array
-from ._version import __version__
+from .._version import __version__
+from ..base import Array, InputError, Measure, PathLike, to_array, whole_file
+from ..formats import Keywords, make_header, open_pixels
+from ..observations import Place, read_place, read_steps
 
 MAPS_FORMAT = 1
 UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "1/s", "CURL": "1/s"}

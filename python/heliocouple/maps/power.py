@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._errors import require_choice
-from ._lattice import index_of
-from ._solution import FlowSolution
-from ._units import METRE, SOLAR_RADIUS, Array, Measure, to_array
+from ..base import METRE, SOLAR_RADIUS, Array, Measure, index_of, require_choice, to_array
+from ..inversion import FlowSolution
 
 #: Each field's part of the solution, and the power of q that multiplies it.
 _FIELDS = {

@@ -6,12 +6,10 @@ from itertools import repeat
 import numpy as np
 import scipy
 
-from ._errors import InputError
-from ._fourier import centred
-from ._mapping import make_maps
-from ._maps import FlowMaps
-from ._solution import FlowSolution
-from ._units import Array, Measure, to_array, to_positive
+from ..base import Array, InputError, Measure, centred, to_array, to_positive
+from ..inversion import FlowSolution
+from .flow_maps import FlowMaps
+from .synthesis import make_maps
 
 #: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
 _SMOOTHING = 3.0

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ._fourier import fourier_sum
-from ._maps import UNITS, FlowMaps, step_times
-from ._runtime import require_memory, serial_blas
-from ._solution import FlowSolution
-from ._units import METRE, Array
+from ..base import METRE, Array, fourier_sum, require_memory, serial_blas
+from ..inversion import FlowSolution
+from .flow_maps import UNITS, FlowMaps, step_times
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
 _LEAST_WEIGHT = 0.5

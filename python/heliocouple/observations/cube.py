@@ -8,14 +8,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._errors import InputError, warn
-from ._geometry import Place, check_axis_order, read_cadence, read_place, read_start, read_steps
-from ._header import Keywords, make_header
-from ._images import MAX_FRAMES, ArrayPixels, Pixels, open_pixels
-from ._output import PathLike, whole_file
-from ._runtime import progress_bar, thread_count
-from ._units import Array, Measure, to_pixel, to_positive
-from ._version import __version__
+from .._version import __version__
+from ..base import (
+    Array,
+    InputError,
+    Measure,
+    PathLike,
+    progress_bar,
+    thread_count,
+    to_pixel,
+    to_positive,
+    warn,
+    whole_file,
+)
+from ..formats import MAX_FRAMES, ArrayPixels, Keywords, Pixels, make_header, open_pixels
+from .place import Place, check_axis_order, read_cadence, read_place, read_start, read_steps
 
 CUBE_FORMAT = 1
 _PIXEL_HINT = "give --pixel, for example --pixel 0.04deg or --pixel 0.486Mm"

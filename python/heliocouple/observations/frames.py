@@ -7,12 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._errors import InputError
-from ._header import Keywords
-from ._images import MAX_FRAMES, NoImageError, open_pixels
-from ._output import PathLike
-from ._runtime import progress_bar
-from ._units import SOLAR_RADIUS, Array
+from ..base import SOLAR_RADIUS, Array, InputError, PathLike, progress_bar
+from ..formats import MAX_FRAMES, Keywords, NoImageError, open_pixels
 
 #: QUALITY bits: no image, the other one that JSOC's pipelines drop, and an eclipse.
 _REJECTED = 0x80000000 | 0x4000 | 0x100

@@ -7,9 +7,8 @@ from typing import Any
 
 import astropy.units as u
 
-from ._errors import InputError, warn
-from ._header import Keywords, tai_text, utc_text
-from ._units import ARCSECOND, DEGREE, SOLAR_RADIUS
+from ..base import ARCSECOND, DEGREE, SOLAR_RADIUS, InputError, warn
+from ..formats import Keywords, tai_text, utc_text
 
 POSTEL = ("CRLN-ARC", "CRLT-ARC")
 _OBSERVER = ("CRLN_OBS", "CRLT_OBS", "HGLN_OBS", "HGLT_OBS", "DSUN_OBS")

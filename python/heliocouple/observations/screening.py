@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ._cube import Cube
-from ._errors import InputError, warn
-from ._units import Array
+from ..base import Array, InputError, warn
+from .cube import Cube
 
 #: A pixel this many standard deviations from the static image is a spike.
 SPIKE = 8.0

@@ -5,16 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ._cube import Cube
-from ._engine import engine
-from ._errors import InputError, warn
-from ._fourier import centred
-from ._frames import Frame, fill_slots
-from ._geometry import POSTEL, Place
-from ._images import open_pixels
-from ._output import PathLike
-from ._screening import report_coverage
-from ._units import DEGREE, SOLAR_RADIUS, Array, Measure, to_array, to_pixel
+from ..base import (
+    DEGREE,
+    SOLAR_RADIUS,
+    Array,
+    InputError,
+    Measure,
+    PathLike,
+    centred,
+    engine,
+    to_array,
+    to_pixel,
+    warn,
+)
+from ..formats import open_pixels
+from .cube import Cube
+from .frames import Frame, fill_slots
+from .place import POSTEL, Place
+from .screening import report_coverage
 
 #: Sidereal rates A + B sin^2(latitude) + C sin^4(latitude) in microrad/s. The first is Snodgrass
 #: 1984, as in mtrack; SunPy's rate of that name is another.

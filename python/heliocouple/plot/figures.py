@@ -1,4 +1,4 @@
-"""Figures. Each function draws on the matplotlib axes given, or on new ones, and returns them."""
+"""Each figure of `heliocouple.plot`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,28 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from ._compare import FIELDS, CommonGrid, regress
-from ._couplings import Couplings
-from ._fourier import centred
-from ._inversion import LCurve
-from ._kernels import Kernels
-from ._maps import UNITS, FlowMaps
-from ._power import FlowPower
-from ._ridges import Ridges
-from ._solution import FlowSolution
-from ._units import MICROHERTZ, SOLAR_RADIUS, Array, Measure
-
-__all__ = [
-    "averaging_kernels",
-    "comparison",
-    "flow_map",
-    "kernels",
-    "l_curve",
-    "power_2d",
-    "power_rings",
-    "power_sigma",
-    "ridges",
-]
+from ..base import MICROHERTZ, SOLAR_RADIUS, Array, Measure, centred
+from ..couplings import Couplings
+from ..inversion import FlowSolution, LCurve
+from ..kernels import Kernels
+from ..maps import FIELDS, UNITS, CommonGrid, FlowMaps, FlowPower, regress
+from ..spectra import Ridges
 
 _MILLIHERTZ = 1000 * MICROHERTZ
 _PARTS = ("poloidal", "toroidal")

@@ -7,11 +7,9 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ._eigen import Eigenfunctions
-from ._flowfield import BOTTOM, BoxFlow
-from ._fourier import aligned_zeros, fast_length, fourier_sum, plan
-from ._model import gauss_nodes
-from ._units import METRE, Array
+from ..base import METRE, Array, aligned_zeros, fast_length, fourier_sum, plan
+from ..sun import Eigenfunctions, gauss_nodes
+from .flow_field import BOTTOM, BoxFlow
 
 #: A layer leaves out the wavenumbers whose modes have less than this share of their energy in it.
 _NEGLIGIBLE = 2e-5

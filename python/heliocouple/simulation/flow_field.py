@@ -6,10 +6,20 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ._errors import InputError
-from ._fourier import centred, disc, fourier_coefficients, fourier_sum
-from ._model import SolarModel, acoustic_grid
-from ._units import METRE, SOLAR_RADIUS, Array, Measure, to_array, to_positive
+from ..base import (
+    METRE,
+    SOLAR_RADIUS,
+    Array,
+    InputError,
+    Measure,
+    centred,
+    disc,
+    fourier_coefficients,
+    fourier_sum,
+    to_array,
+    to_positive,
+)
+from ..sun import SolarModel, acoustic_grid
 
 #: flow(x, y, z, t) -> (ux, uy) in m/s. x is a row and y a column, in Mm from the patch's centre;
 #: z is one height in Mm, and t one time in seconds from the first frame.

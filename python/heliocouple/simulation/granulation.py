@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._advection import FLOW_INTERVAL
-from ._flowfield import BoxFlow
-from ._fourier import aligned_zeros, fourier_sum, plan
-from ._units import METRE, Array
-from ._waves import box_wavevectors, complex_noise
+from ..base import METRE, Array, aligned_zeros, fourier_sum, plan
+from .advection import FLOW_INTERVAL
+from .flow_field import BoxFlow
+from .modes import box_wavevectors, complex_noise
 
 #: The wavenumber at which the granules' power for each Fourier mode has fallen by e, in rad/Mm.
 _GRANULE_WAVENUMBER = 2.6

@@ -6,12 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import scipy
 
-from ._advection import Advection
-from ._eigen import solve_modes
-from ._flowfield import BoxFlow
-from ._fourier import aligned_zeros, disc, plan
-from ._reference import ORDERS, reference_ridges
-from ._units import MICROHERTZ, SOLAR_RADIUS, Array
+from ..base import MICROHERTZ, SOLAR_RADIUS, Array, aligned_zeros, disc, plan
+from ..sun import ORDERS, reference_ridges, solve_modes
+from .advection import Advection
+from .flow_field import BoxFlow
 
 _DEGREES = (60.0, 2400.0)
 #: No mode is driven above this frequency, far beyond the acoustic cut-off.

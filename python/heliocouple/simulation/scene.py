@@ -6,19 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ._cube import Cube
-from ._errors import InputError
-from ._flowfield import BOX_RATIO, BoxFlow, Flow, random_flow
-from ._fourier import centred
-from ._granulation import intensity_frames
-from ._images import ArrayPixels
-from ._inversion import DEFAULT_HEIGHTS, checked_heights
-from ._maps import UNITS, FlowMaps, step_times
-from ._model import solar_model
-from ._reference import ORDERS
-from ._runtime import progress_bar, require_memory, serial_blas, thread_count
-from ._units import Array, Measure, to_pixel, to_positive
-from ._waves import doppler_frames
+from ..base import (
+    Array,
+    InputError,
+    Measure,
+    centred,
+    progress_bar,
+    require_memory,
+    serial_blas,
+    thread_count,
+    to_pixel,
+    to_positive,
+)
+from ..formats import ArrayPixels
+from ..maps import UNITS, FlowMaps, step_times
+from ..observations import Cube
+from ..sun import DEFAULT_HEIGHTS, ORDERS, checked_heights, solar_model
+from .flow_field import BOX_RATIO, BoxFlow, Flow, random_flow
+from .granulation import intensity_frames
+from .modes import doppler_frames
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -3,13 +3,11 @@
 import numpy as np
 import scipy
 
-from ._output import PathLike
-from ._reference import ORDERS, reference_ridges
-from ._ridgecheck import locate_ridges
-from ._ridges import Ridges, RingPower, background_terms, lorentzian, read_ridge_table, ring_power
-from ._runtime import serial_blas
-from ._spectrum import Spectrum
-from ._units import MICROHERTZ, SOLAR_RADIUS, Array
+from ..base import MICROHERTZ, SOLAR_RADIUS, Array, PathLike, serial_blas
+from ..sun import ORDERS, reference_ridges
+from .ridges import Ridges, RingPower, background_terms, lorentzian, read_ridge_table, ring_power
+from .scale_check import locate_ridges
+from .spectrum import Spectrum
 
 _SPLINES = 11
 #: The fit's unknowns are corrections, smooth in kR, to the logarithms of each ridge's frequency,

@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._errors import InputError
-from ._lattice import multiplicity
-from ._output import PathLike
-from ._reference import ORDERS
-from ._spectrum import Spectrum
-from ._tables import read_table
-from ._units import MICROHERTZ, Array
+from ..base import MICROHERTZ, Array, InputError, PathLike, multiplicity
+from ..formats import read_table
+from ..sun import ORDERS
+from .spectrum import Spectrum
 
 #: The background is a parabola in the logarithm of frequency over this.
 _PIVOT = 3000 * MICROHERTZ

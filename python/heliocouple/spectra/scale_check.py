@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ._errors import InputError, warn
-from ._reference import reference_ridges
-from ._ridges import RingPower
-from ._spectrum import Patch
-from ._units import DEGREE, MICROHERTZ, Array
+from ..base import DEGREE, MICROHERTZ, Array, InputError, warn
+from ..sun import reference_ridges
+from .ridges import RingPower
+from .spectrum import Patch
 
 #: The factors by which a pixel size or a cadence is tried.
 _FACTORS = np.exp(np.arange(-210, 211) * 0.01)

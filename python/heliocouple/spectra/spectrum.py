@@ -6,15 +6,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._cube import Cube
-from ._engine import engine
-from ._errors import InputError
-from ._fourier import aligned_zeros, centred, fast_length, plan
-from ._geometry import Place
-from ._lattice import OPPOSITE, images_of, index_of, octant
-from ._runtime import progress_bar, require_memory, run_workers, serial_blas, thread_count
-from ._screening import SPIKE, real_frames, report_coverage, sparse_sample, static_image, typical
-from ._units import MICROHERTZ, SOLAR_RADIUS, Array
+from ..base import (
+    MICROHERTZ,
+    OPPOSITE,
+    SOLAR_RADIUS,
+    Array,
+    InputError,
+    aligned_zeros,
+    centred,
+    engine,
+    fast_length,
+    images_of,
+    index_of,
+    octant,
+    plan,
+    progress_bar,
+    require_memory,
+    run_workers,
+    serial_blas,
+    thread_count,
+)
+from ..observations import (
+    SPIKE,
+    Cube,
+    Place,
+    real_frames,
+    report_coverage,
+    sparse_sample,
+    static_image,
+    typical,
+)
 
 #: The kR and the frequencies that a spectrum keeps.
 DEGREES = (130.0, 2125.0)

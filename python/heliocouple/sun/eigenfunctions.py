@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ._errors import InputError
-from ._model import SolarModel, acoustic_grid, gauss_nodes
-from ._units import SOLAR_RADIUS, Array
+from ..base import SOLAR_RADIUS, Array, InputError
+from .model import SolarModel, acoustic_grid, gauss_nodes
 
 #: Where the Doppler signal forms, in Mm.
 OBSERVING_HEIGHT = 0.1

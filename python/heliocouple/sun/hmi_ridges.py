@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from . import _reference_fit as fit
-from ._units import MICROHERTZ, Array
+from ..base import MICROHERTZ, Array
+from . import coefficients as fit
 
 #: The ridges f to p9.
 ORDERS = 10

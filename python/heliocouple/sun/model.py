@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from . import _reference_fit as fit
-from ._errors import InputError
-from ._tables import read_table
-from ._units import SOLAR_RADIUS, Array
+from ..base import SOLAR_RADIUS, Array, InputError
+from ..formats import read_table
+from . import coefficients as fit
 
 #: Models are cut to these heights, in Mm. The waves in use have no energy outside them.
 _DEEPEST, _HIGHEST = -250.0, 0.5

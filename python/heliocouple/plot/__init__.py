@@ -1,0 +1,25 @@
+"""Figures. Each function draws on the matplotlib axes given, or on new ones, and returns them."""
+
+from .figures import (
+    averaging_kernels,
+    comparison,
+    flow_map,
+    kernels,
+    l_curve,
+    power_2d,
+    power_rings,
+    power_sigma,
+    ridges,
+)
+
+__all__ = [
+    "averaging_kernels",
+    "comparison",
+    "flow_map",
+    "kernels",
+    "l_curve",
+    "power_2d",
+    "power_rings",
+    "power_sigma",
+    "ridges",
+]
