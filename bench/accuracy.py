@@ -117,7 +117,7 @@ def expected_slopes(solution: hc.FlowSolution) -> Any:
     z = np.linspace(-20, 0.49, 400)
     kernels = [solution.averaging_kernels(z, tuple(q))[0] for q in solution.wavevectors]
     gains = np.trapezoid(np.array(kernels) * np.exp(-((z / 6) ** 2)), z).T
-    degree = solution._patch.degree(solution.wavevectors)
+    degree = solution.patch.degree(solution.wavevectors)
     bands = np.exp(-(((degree[:, None] - DEGREES) / _WIDTH) ** 2))
     bands /= bands.sum(axis=0)
     measured = np.isfinite(solution.variance[0, 0, :2]) @ bands

@@ -1,6 +1,6 @@
-"""Fit the built-in solar model and ridge guesses, and print them as ``_reference_fit.py``.
+"""Fit the built-in solar model and ridge guesses, and print them as ``coefficients.py``.
 
-    python bench/fit_reference.py MODEL_S_TABLE RIDGE_TABLE > python/heliocouple/_reference_fit.py
+    python bench/fit_reference.py MODEL_S_TABLE RIDGE_TABLE > python/heliocouple/sun/coefficients.py
 
 MODEL_S_TABLE has the columns r/R, c and rho in cgs. RIDGE_TABLE is a CSV file with the columns
 n, kR, frequency_uHz, fwhm_uHz and relative_amplitude. The misfits go to standard error.

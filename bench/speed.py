@@ -32,7 +32,9 @@ from speed_images import lct, track
 from timing import best, command, fft_unit, heading, report, require
 
 THREADS = thread_count(None)
-_IMPORTS = "import sys; sys.modules['dask'] = None; import heliocouple.cli.parser, pyfftw, scipy.interpolate"
+_IMPORTS = (
+    "import sys; sys.modules['dask'] = None; import heliocouple.cli, pyfftw, scipy.interpolate"
+)
 
 
 class Timed:
@@ -110,13 +112,15 @@ def core(folder: Path) -> None:
             accumulate(kernels, measure_blocks(spectrum, survey, model, timed, False), timed)
         return timed
 
-    field = spectrum._values[:, :, 0] + 1j * spectrum._values[:, :, 1]
+    field = spectrum.values[:, :, 0] + 1j * spectrum.values[:, :, 1]
 
     def repeat_in_numpy(name: str, *arrays: Any, **options: Any) -> None:
         start = time.perf_counter()
         if name == "coupling_sums":
             numpy_baseline.coupling_sums(field, *arrays[1:], **options)
-            count["bins"] += 8 * np.sum(options["used"] / arrays[5][:, 3])
+            first, second = arrays[2][arrays[5][:, 0]], arrays[4][arrays[5][:, 1] // 8]
+            bins = np.maximum(first, second)[:, 1] - np.minimum(first, second)[:, 0]
+            count["bins"] += 8 * np.sum(bins / arrays[5][:, 3])
             count["pairs"] += 8 * np.sum(1 / arrays[5][:, 3])
         elif name == "normal_equations":
             count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)

@@ -47,13 +47,12 @@ struct SumsJob {
     const float *field; // [mode, bin, record]
     Ridge first, second;
     const Pair *pairs;
-    const float *leak;  // [shift, record]: the window's own correlation
-    int offset;         // the second mode is read this many bins higher
-    bool optimal;       // one span, and weights 1 / (S S'); else either window, and unit weights
-    float unit;         // the frequency of one bin
-    float *b;           // [pair, record]
-    float *g;           // [pair]; infinite where the window is empty
-    std::int32_t *used; // [pair]: the bins summed
+    const float *leak; // [shift, record]: the window's own correlation
+    int offset;        // the second mode is read this many bins higher
+    bool optimal;      // one span, and weights 1 / (S S'); else either window, and unit weights
+    float unit;        // the frequency of one bin
+    float *b;          // [pair, record]
+    float *g;          // [pair]; infinite where the window is empty
 };
 
 // Integrals over depth of products of eigenfunctions, mixed over pairs of orders.

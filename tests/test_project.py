@@ -1,8 +1,8 @@
 """The manual and the layout of the package."""
 
 import ast
-import graphlib
 import re
+from dataclasses import fields
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,6 +10,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple import plot
+from heliocouple.jobs.schema import RECORDS
 
 ROOT = Path(__file__).parents[1]
 
@@ -29,16 +30,24 @@ def test_every_public_name_is_documented():
     assert [name for name in hc.__all__ + plot.__all__ if not re.search(rf"`{name}\b", page)] == []
 
 
-def test_imports_run_one_way():
-    imports = {
-        path.stem: {
-            node.module or alias.name
-            for node in ast.walk(ast.parse(path.read_text("utf-8")))
-            if isinstance(node, ast.ImportFrom) and node.level
-            for alias in node.names
-        }
-        for path in Path(hc.__file__).parent.glob("*.py")
-    }
-    order = list(graphlib.TopologicalSorter(imports).static_order())  # Raises on a cycle.
-    row = ["_cube", "_spectrum", "_ridges", "_couplings", "_kernels", "_inversion", "_cli"]
-    assert sorted(row, key=order.index) == row
+def test_no_module_reaches_into_another():
+    """import-linter holds the folders' order. This holds each folder to what it offers."""
+    faults = []
+    for path in Path(hc.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                private = [a.name for a in node.names if re.match("_(?!_|core$)", a.name)]
+                if private or "." in (node.module or ""):
+                    faults.append((path.name, ast.unparse(node)))
+            elif isinstance(node, ast.Attribute) and re.match("_(?!_)", node.attr):
+                own = re.search(rf"(def |self\.){node.attr}\b", path.read_text("utf-8"))
+                faults += [] if own else [(path.name, ast.unparse(node))]
+    assert faults == []
+
+
+def test_the_stored_format_is_written_down():
+    page = (ROOT / "docs/files.md").read_text("utf-8")
+    for tag, record in RECORDS.items():
+        row = re.search(rf"^\| `{tag}` \|(.*)", page, re.M)[1]
+        assert set(record.attributes) <= set(re.findall(r"`(\w+)`", row))
+        assert set(record.attributes.values()) == {f.name for f in fields(record.kind)}

@@ -75,7 +75,7 @@ void profiles_of(const Engine &engine, const Floats &lines, const Floats &own,
 void sums_of(const Engine &engine, const Floats &field, const Floats &first_profile,
              const Integers &first_window, const Floats &second_profile,
              const Integers &second_window, const Integers &pairs, const Floats &leak, int offset,
-             bool optimal, float unit, Floats &b, Floats &g, Integers &used) {
+             bool optimal, float unit, Floats &b, Floats &g) {
     SumsJob job{};
     job.field = input(field, "field", {any, any, 2, images});
     const Index modes = field.shape(0);
@@ -91,7 +91,6 @@ void sums_of(const Engine &engine, const Floats &field, const Floats &first_prof
     job.count = pairs.shape(0), job.offset = offset, job.optimal = optimal, job.unit = unit;
     job.b = output(b, "b", {job.count, 2, images});
     job.g = output(g, "g", {job.count});
-    job.used = output(used, "used", {job.count});
     without_gil([&] { coupling_sums(engine, job); });
 }
 
@@ -147,7 +146,7 @@ void bind_couplings(py::class_<Engine> &engine) {
     engine.def("coupling_sums", sums_of, exact("field"), exact("first_profile"),
                exact("first_window"), exact("second_profile"), exact("second_window"),
                exact("pairs"), exact("leak"), py::kw_only(), arg("offset"), arg("optimal"),
-               arg("unit"), exact("b"), exact("g"), exact("used"));
+               arg("unit"), exact("b"), exact("g"));
     engine.def("depth_integrals", integrals_of, exact("shapes"), exact("where"), exact("mix"),
                exact("basis"), py::kw_only(), exact("integrals"));
     engine.def("kernel_rows", rows_of, exact("integrals"), exact("points"), exact("shifts"),

@@ -154,13 +154,11 @@ template <bool optimal> void sums_of(const SumsJob &job, Index begin, Index end,
         }
 
         PairSums sums;
-        Index used = 0;
         for (int s = 0; s < (optimal ? 1 : 2); ++s) {
             const Index from = greater(spans[s][0], lowest);
             const Index count = lesser(spans[s][1], highest) - from, other = from + offset;
             if (count <= 0)
                 continue;
-            used += count;
             sums.weigh<optimal>(job.first.profile + first * 4 * stride + from,
                                 job.second.profile + second * 4 * stride + other, stride, count,
                                 v_real, v_imag);
@@ -180,7 +178,6 @@ template <bool optimal> void sums_of(const SumsJob &job, Index begin, Index end,
             store(out + images, -scale * (sums.real[part] - (leak_real * a - leak_imag * b)));
         }
         job.g[p] = scale > 0 ? noise * scale * scale : HUGE_VALF;
-        job.used[p] = static_cast<std::int32_t>(used);
     }
 }
 

@@ -1,7 +1,7 @@
 """Images flows under the Sun's surface by Cartesian mode coupling.
 
-These names and those of `heliocouple.plot` are the public interface. Anything that starts with an
-underscore may change.
+These names and those of `heliocouple.plot` are the public interface. The other folders are the
+package's own rooms, and may change.
 """
 
 from ._version import __version__

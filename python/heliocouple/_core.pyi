@@ -49,7 +49,6 @@ class Engine:
         unit: float,
         b: _Floats,
         g: _Floats,
-        used: _Integers,
     ) -> None: ...
     def depth_integrals(
         self, shapes: _Floats, where: _Integers, mix: _Floats, basis: _Floats, *, integrals: _Floats

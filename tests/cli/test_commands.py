@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple import _figures, plot
+from heliocouple import plot
+from heliocouple.cli.figures import draw
 from heliocouple.cli.parser import main
 
 
@@ -138,7 +139,7 @@ def test_ctrl_c(cube_file, tmp_path):
 def test_every_axis_states_its_unit(couplings, solution, maps, truth):
     values = [(couplings, kind) for kind in ("ridges", "kernels", "lcurve")]
     values += [(solution, kind) for kind in ("averaging", "power", "maps")]
-    figures = [_figures.draw(value, kind, -0.5, "") for value, kind in values]
+    figures = [draw(value, kind, -0.5, "") for value, kind in values]
     figures += [
         plot.comparison(maps, truth)[0, 0].figure,
         plot.power_sigma(hc.flow_power(solution)).figure,

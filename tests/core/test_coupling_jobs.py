@@ -28,7 +28,7 @@ def test_each_pair_is_listed_once(tiny, ridges, name, q):
     couplings = measure(tiny, ridges)
     pairs = couplings.at(name, q)
     listed = [tuple(row) for row in np.c_[pairs.orders, pairs.k].tolist()]
-    assert sorted(listed) == sorted(twins.pair_set(couplings._survey, name, np.array(q)))
+    assert sorted(listed) == sorted(twins.pair_set(couplings.survey, name, np.array(q)))
 
 
 @pytest.mark.parametrize("method", ["optimal", "paper"])
@@ -39,7 +39,7 @@ def test_b_and_g(level, tiny, ridges, method, harmonic):
         pairs = couplings.at(name, q, harmonic)
         assert len(pairs.k) > 5
         for i in np.linspace(0, len(pairs.k) - 1, 5).astype(int):
-            b, g = twins.b_and_g(tiny, couplings._survey, pairs.orders[i], pairs.k[i], q, harmonic)
+            b, g = twins.b_and_g(tiny, couplings.survey, pairs.orders[i], pairs.k[i], q, harmonic)
             assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
             assert pairs.g[i] == pytest.approx(g, rel=1e-3, abs=0)
 
@@ -48,7 +48,7 @@ def test_separate_windows_of_the_paper(level, tiny, ridges):
     couplings = measure(tiny, ridges, "paper", "f-f:400-1000:6", window=1)
     pairs = couplings.at("f-f", (3, 1))
     for i in range(0, len(pairs.k), 25):
-        b, g = twins.b_and_g(tiny, couplings._survey, pairs.orders[i], pairs.k[i], (3, 1), 0)
+        b, g = twins.b_and_g(tiny, couplings.survey, pairs.orders[i], pairs.k[i], (3, 1), 0)
         assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
 
 
@@ -75,7 +75,7 @@ def test_kernels(level, tiny, ridges, basis):
         values = kernels.at(pairs)
         for i in np.linspace(0, len(pairs.k) - 1, 4).astype(int):
             k, shift = pairs.k[i] * couplings.step, np.multiply(q, couplings.step)
-            literal = twins.kernel(kernels._grid, pairs.orders[i], k, shift)
+            literal = twins.kernel(kernels.grid, pairs.orders[i], k, shift)
             np.testing.assert_allclose(values[i], literal, atol=0.015 * abs(literal).max())
 
 
@@ -104,7 +104,7 @@ def test_mixed_depth_integrals(level):
 def test_normal_equations(level, tiny, ridges, harmonic):
     couplings = measure(tiny, ridges, time_steps=2)
     kernels = hc.compute_kernels(couplings)
-    normal = accumulate(kernels, couplings._blocks, engine(2))
+    normal = accumulate(kernels, couplings.blocks, engine(2))
     for q in QS:
         both = [couplings.at(name, q, harmonic) for name in couplings.measurement.names]
         k = np.concatenate([kernels.at(pairs).reshape(-1, 22) for pairs in both]).astype(float)

@@ -132,7 +132,7 @@ Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
     const auto field = noise(l->modes() * bins * record, -1, 1);
     const auto profile = noise(l->modes() * 4 * stride, 0.5, 1);
     const Shared<float> leak(l->rule.shifts * record), b(l->count() * record), g(l->count());
-    const Shared<std::int32_t> window(2 * l->modes()), used(l->count());
+    const Shared<std::int32_t> window(2 * l->modes());
     for (Index i = 0; i < l->modes(); ++i) {
         window[2 * i] = static_cast<std::int32_t>(l->lines[3 * i]) % 200;
         window[2 * i + 1] = window[2 * i] + width;
@@ -148,7 +148,7 @@ Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
             [=](const Engine &e) {
                 const Ridge ridge{profile.data, window.data};
                 coupling_sums(e, {bins, l->count(), field.data, ridge, ridge, l->pairs.data(),
-                                  leak.data, 0, optimal, 1, b.data, g.data, used.data});
+                                  leak.data, 0, optimal, 1, b.data, g.data});
             },
             [=] {
                 Misfit misfit;

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple import _inversion
 from heliocouple.base.lattice import index_of
+from heliocouple.inversion import estimators
 from support import scores
 
 Q = (3, 1)
@@ -22,7 +22,7 @@ def whitened(couplings, kernels):
 
 def linear(couplings):
     """The couplings without the correction of the mean flow, and their kernels."""
-    couplings = replace(couplings, _survey=replace(couplings._survey, mean_factor=1.0))
+    couplings = replace(couplings, survey=replace(couplings.survey, mean_factor=1.0))
     return couplings, hc.compute_kernels(couplings)
 
 
@@ -36,14 +36,14 @@ def test_sola_equals_the_literal_m_by_m_solve(tiny):
     couplings = hc.measure_couplings(tiny, hc.fit_ridges(tiny), hc.Measurement(couplings="p1-p1"))
     couplings, kernels = linear(couplings)
     k, b = whitened(couplings, kernels)
-    grid, count = kernels._grid, len(k)
+    grid, count = kernels.grid, len(k)
     weight = grid.weight * (grid.height > -20)
     against_z = k.reshape(count, 2, 11) @ np.linalg.solve(grid.gram, grid.functions(grid.height).T)
     target = np.exp(-(((grid.height + 1) / 0.9) ** 2) / 2)
     integrals = against_z @ weight
     # One mu for each part, so weigh each part's misfit by its inverse.
-    mu = _inversion._SOLA_STRENGTH * (
-        (integrals**2).sum(axis=0) + len(couplings.wavevectors) / _inversion._PRIOR_SPEED**2
+    mu = estimators._SOLA_STRENGTH * (
+        (integrals**2).sum(axis=0) + len(couplings.wavevectors) / estimators._PRIOR_SPEED**2
     )
     overlap = np.einsum("mpz,npz,z,p->mn", against_z, against_z, weight, 1 / mu, optimize=True)
     system = np.block([[overlap + np.eye(count), integrals], [integrals.T, np.zeros((2, 2))]])
@@ -61,7 +61,7 @@ def test_identity_penalty_equals_the_literal_solve(couplings):
     x = np.linalg.solve(k.T @ k + strength * np.eye(22), k.T @ b)
     assert curve.norm[curve.knee] == pytest.approx(np.linalg.norm(x), rel=1e-3)
     assert curve.misfit[curve.knee] == pytest.approx(np.linalg.norm(k @ x - b), rel=1e-4)
-    literal = x.reshape(2, 11) @ kernels._grid.functions(np.array([-0.5]))[0]
+    literal = x.reshape(2, 11) @ kernels.grid.functions(np.array([-0.5]))[0]
     for given in (strength, None):
         inversion = hc.Inversion(heights=[-0.5], penalty="identity", strength=given)
         found = at_q(hc.invert(couplings, kernels, inversion))

@@ -8,7 +8,7 @@ from astropy.io import fits
 import heliocouple as hc
 
 #: Files as each released format version wrote them. They are never remade.
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def test_saved_values_give_the_same_maps(cube, couplings, solution, maps, tmp_path):

@@ -68,8 +68,8 @@ def test_compare_on_different_grids(scene, truth):
 
 def test_compare_follows_the_coordinates(truth):
     def at(latitude, rows):
-        place = replace(truth._place, axes=("CRLN-ARC", "CRLT-ARC"), value=(90, latitude))
-        return replace(truth, images={k: v[:, rows] for k, v in truth.images.items()}, _place=place)
+        place = replace(truth.place, axes=("CRLN-ARC", "CRLT-ARC"), value=(90, latitude))
+        return replace(truth, images={k: v[:, rows] for k, v in truth.images.items()}, place=place)
 
     np.testing.assert_allclose(
         scores(at(0, slice(None)), at(1.1525, slice(20, None))), 1, atol=0.01

@@ -15,7 +15,7 @@ def test_transform_is_forward_in_space_and_backward_in_time(shape):
     data = (data - data.mean(axis=(1, 2), keepdims=True)) * apodisation(*shape[1:])
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(data)), 3)
     data -= np.tensordot(trend @ np.linalg.pinv(trend), data, 1)
-    literal = np.fft.ifft(np.fft.fft2(data, (max(shape[1:]),) * 2), axis=0)[spectrum._bins]
+    literal = np.fft.ifft(np.fft.fft2(data, (max(shape[1:]),) * 2), axis=0)[spectrum.bins]
     points = [(5, 2), (-5, 2), (2, -5), (-2, -5), (0, 7), (-4, 4)]
     found = np.array([spectrum.at(*k) for k in points])
     literal = np.array([literal[:, y, x] for x, y in points])

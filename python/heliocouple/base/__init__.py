@@ -1,5 +1,6 @@
 """Foundations that know no Sun: units, errors, threads, the C++ core, transforms, safe writes."""
 
+from .arrays import AnyArray, Complexes, Indices, Mask, Reals
 from .cpu import cpu_level, engine
 from .errors import DataWarning, InputError, require_choice, warn
 from .fourier import (
@@ -27,7 +28,6 @@ from .units import (
     METRE,
     MICROHERTZ,
     SOLAR_RADIUS,
-    Array,
     Measure,
     to_array,
     to_pixel,
@@ -42,11 +42,15 @@ __all__ = [
     "MICROHERTZ",
     "OPPOSITE",
     "SOLAR_RADIUS",
-    "Array",
+    "AnyArray",
+    "Complexes",
     "DataWarning",
+    "Indices",
     "InputError",
+    "Mask",
     "Measure",
     "PathLike",
+    "Reals",
     "aligned_zeros",
     "centred",
     "check_output",

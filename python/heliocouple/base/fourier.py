@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .units import Array
+from .arrays import AnyArray, Complexes, Indices, Reals
 
 
 def fast_length(length: int) -> int:
@@ -19,7 +19,7 @@ def fast_length(length: int) -> int:
         length += 1
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> AnyArray:
     """Zeros that start on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
@@ -27,7 +27,9 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def plan(source: Array, target: Array, axes: tuple[int, ...], sign: int) -> Callable[[], None]:
+def plan(
+    source: Complexes, target: Complexes, axes: tuple[int, ...], sign: int
+) -> Callable[[], None]:
     """An unnormalised transform with exp(sign i ...), which releases the GIL when called.
 
     Estimated plans take no time to make, and give the same bits in every run.
@@ -40,7 +42,7 @@ def plan(source: Array, target: Array, axes: tuple[int, ...], sign: int) -> Call
     return execute
 
 
-def disc(radius: float) -> Array:
+def disc(radius: float) -> Indices:
     """The integer points (x, y) within `radius` of the origin, as [point, 2]."""
     reach = int(radius)
     y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
@@ -48,7 +50,7 @@ def disc(radius: float) -> Array:
     return np.stack([x[inside], y[inside]], axis=-1)
 
 
-def fourier_sum(values: Array, points: Array, step: float, x: Array, y: Array) -> Array:
+def fourier_sum(values: Complexes, points: Indices, step: float, x: Reals, y: Reals) -> Reals:
     """The real part of sum values[..., p] exp(i step points[p].(x, y)), as [..., y, x]."""
     reach = int(abs(points).max())
     grid = np.zeros((*values.shape[:-1], 2 * reach + 1, 2 * reach + 1), complex)
@@ -62,7 +64,9 @@ def fourier_sum(values: Array, points: Array, step: float, x: Array, y: Array) -
     return stacked.astype(precision) @ waves
 
 
-def fourier_coefficients(images: Array, points: Array, step: float, x: Array, y: Array) -> Array:
+def fourier_coefficients(
+    images: AnyArray, points: Indices, step: float, x: Reals, y: Reals
+) -> Complexes:
     """The sums over pixels of images[..., y, x] exp(-i step points[p].(x, y)), as [..., p]."""
     reach = int(abs(points).max())
     wavenumbers = step * np.arange(-reach, reach + 1)
@@ -72,6 +76,6 @@ def fourier_coefficients(images: Array, points: Array, step: float, x: Array, y:
     return np.asarray(grid[..., points[:, 1] + reach, points[:, 0] + reach])
 
 
-def centred(count: int, pixel: float) -> Array:
+def centred(count: int, pixel: float) -> Reals:
     """Pixel positions along one axis, measured from its middle."""
     return (np.arange(count) - (count - 1) / 2) * pixel

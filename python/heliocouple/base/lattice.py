@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .arrays import Indices, Reals
 from .fourier import disc
-from .units import Array
 
 #: The eight symmetries as matrices. Bit 2 of the index swaps x and y; bits 0 and 1 negate them.
 IMAGES = np.array(
@@ -16,7 +16,7 @@ IMAGES = np.array(
 OPPOSITE = 3
 
 
-def octant(lowest: float, highest: float) -> Array:
+def octant(lowest: float, highest: float) -> Indices:
     """The points with 0 <= y <= x and a length in the range, in blocks of 4 x 4 neighbours."""
     points = disc(highest)
     x, y = points.T
@@ -25,17 +25,17 @@ def octant(lowest: float, highest: float) -> Array:
     return points[np.lexsort((x, y, x // 4, y // 4))].astype(np.int32)
 
 
-def images_of(points: Array) -> Array:
+def images_of(points: Indices) -> Indices:
     """Each point's eight images, as [point, image, 2]."""
     return np.einsum("gij,pj->pgi", IMAGES, points)
 
 
-def multiplicity(points: Array) -> Array:
+def multiplicity(points: Indices) -> Indices:
     """How many different images each point of the octant has."""
     return np.where((points[:, 1] == 0) | (points[:, 0] == points[:, 1]), 4, 8)
 
 
-def index_of(points: Array, wanted: Array) -> Array:
+def index_of(points: Indices, wanted: Indices) -> Indices:
     """Where each of `wanted` [..., 2] stands in `points`, or -1."""
     reach = int(max(abs(points).max(), abs(wanted).max()))
     table = np.full((2 * reach + 1, 2 * reach + 1), -1)
@@ -43,7 +43,7 @@ def index_of(points: Array, wanted: Array) -> Array:
     return table[wanted[..., 0], wanted[..., 1]]
 
 
-def frames_of(shifts: Array) -> Array:
+def frames_of(shifts: Indices) -> Reals:
     """qhat and qhat x e_z for each q, as [..., 2, xy]. At q = 0, qhat is taken to be x."""
     length = np.hypot(shifts[..., 0], shifts[..., 1])[..., None]
     along = np.where(length > 0, shifts / np.maximum(length, 1), [1.0, 0.0])

@@ -8,11 +8,10 @@ from typing import Any, TypeAlias
 
 import astropy.units as u
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import Reals
 from .errors import InputError
 
-Array: TypeAlias = NDArray[Any]
 #: An astropy quantity, or a string such as "45s". Each function says if it takes bare numbers.
 Measure: TypeAlias = Any
 
@@ -27,7 +26,7 @@ MICROHERTZ = 2e-6 * np.pi
 METRE = 1e-6
 
 
-def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Array:
+def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Reals:
     """Express `value` in `unit`. With `bare`, a plain number is taken to be in that unit."""
     try:
         quantity = u.Quantity(value, dtype=float)

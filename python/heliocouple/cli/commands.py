@@ -197,7 +197,7 @@ def track(args: Namespace) -> None:
         args.frames, progress=True, **_given(args, "lon", "lat", "size", "scale", "rate")
     )
     write_cube(cube, args.output, overwrite=args.overwrite, threads=args.threads, progress=True)
-    coverage = cube._cards["COVERAGE"]
+    coverage = cube.cards["COVERAGE"]
     print(f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {coverage:.1%}")
 
 

@@ -7,7 +7,7 @@ places has no such bias, so the ratio of the two corrects the mean flow.
 
 import numpy as np
 
-from ..base import Array, fast_length, images_of
+from ..base import Mask, fast_length, images_of
 from ..spectra import Ridges, Spectrum, lorentzian
 
 _SAMPLES = 256
@@ -15,12 +15,12 @@ _SAMPLES = 256
 _RATIOS = np.linspace(0.4, 1.6, 25)
 
 
-def mean_flow_factor(spectrum: Spectrum, ridges: Ridges, used: Array) -> float:
+def mean_flow_factor(spectrum: Spectrum, ridges: Ridges, used: Mask) -> float:
     """The true mean flow over the linear estimate, from the modes `used` [order, mode]."""
     modes = np.flatnonzero(used.any(axis=0))
     modes = modes[:: len(modes) // _SAMPLES + 1]
-    points, frequency = spectrum._points[modes], spectrum.frequency
-    degree = spectrum._patch.degree(points)
+    points, frequency = spectrum.points[modes], spectrum.frequency
+    degree = spectrum.patch.degree(points)
     centre, width, height = ridges.lines(degree)[..., None]
     lines = lorentzian(centre, width, height, frequency)
     background = ridges.background(degree, frequency)
@@ -29,7 +29,7 @@ def mean_flow_factor(spectrum: Spectrum, ridges: Ridges, used: Array) -> float:
 
     # pull[mode, lag, image] is what the estimator sums if it expects the lines `lag` bins higher.
     length = fast_length(3 * len(frequency) // 2)
-    power = (spectrum._values[modes] ** 2).sum(axis=2) - background[..., None]
+    power = (spectrum.values[modes] ** 2).sum(axis=2) - background[..., None]
     product = np.fft.rfft(power, length, axis=1) * np.fft.rfft(weight, length).conj()[..., None]
     pull = -np.fft.irfft(product, length, axis=1)
     k = images_of(points)

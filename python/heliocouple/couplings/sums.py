@@ -8,8 +8,10 @@ import numpy as np
 from .. import _core
 from ..base import (
     IMAGES,
-    Array,
+    Complexes,
+    Indices,
     InputError,
+    Reals,
     aligned_zeros,
     engine,
     fourier_coefficients,
@@ -34,9 +36,9 @@ class Block:
 
     name: str
     offset: int
-    pairs: Array
-    b: Array
-    g: Array
+    pairs: Indices
+    b: Reals
+    g: Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,43 +50,42 @@ class Pairs:
     """
 
     q: tuple[int, int]
-    k: Array
-    orders: Array
-    b: Array
-    g: Array
-    _name: str
-    _stored: Array  # The core's pair behind each.
-    _turns: Array  # The image that takes the stored pair to it.
-    _reversed: Array
+    k: Indices
+    orders: Reals
+    b: Complexes
+    g: Reals
+    coupling: str
+    stored: Indices  # The core's pair behind each.
+    images: Indices  # The image that takes the stored pair to it.
 
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
     """B and G of a cube. `measure_couplings` makes them, and `invert` takes them."""
 
-    _survey: Survey
-    _blocks: tuple[Block, ...]
+    survey: Survey
+    blocks: tuple[Block, ...]
 
     @property
     def ridges(self) -> Ridges:
-        return self._survey.ridges
+        return self.survey.ridges
 
     @property
     def measurement(self) -> Measurement:
-        return self._survey.measurement
+        return self.survey.measurement
 
     @property
-    def wavevectors(self) -> Array:
+    def wavevectors(self) -> Indices:
         """Every q, as lattice points [q, xy]. Multiply by `step` for rad/Mm."""
-        return self._survey.shifts
+        return self.survey.shifts
 
     @property
     def step(self) -> float:
-        return self._survey.patch.step
+        return self.survey.patch.step
 
     def at(self, coupling: str, q: tuple[int, int], harmonic: int = 0) -> Pairs:
         """B and G at the lattice point `q`, with the second mode `harmonic` bins higher."""
-        survey, name = self._survey, Coupling(coupling).name
+        survey, name = self.survey, Coupling(coupling).name
         if name not in survey.rules or abs(harmonic) > survey.harmonics:
             raise InputError(f"{name} was not measured at harmonic {harmonic}")
         if index_of(survey.shifts, np.array(q)) < 0:
@@ -93,7 +94,7 @@ class Couplings:
             images_of(survey.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]
         ).all(-1)
         rows = []
-        for block in (block for block in self._blocks if block.name == name):
+        for block in (block for block in self.blocks if block.name == name):
             for backwards in (False, True):
                 if block.offset != (-harmonic if backwards else harmonic):
                     continue
@@ -105,11 +106,11 @@ class Couplings:
                 real, imaginary = block.b[pair, :, turn].T
                 b = (-real if backwards else real) + 1j * imaginary
                 orders = np.tile(orders_of(name)[:: -1 if backwards else 1], (len(k), 1))
-                rows.append((k, orders, b, block.g[pair], stored, turn, np.full(len(k), backwards)))
+                rows.append((k, orders, b, block.g[pair], stored, turn))
         k, orders, *rest = (np.concatenate(column) for column in zip(*rows, strict=True))
         keep = np.unique(np.c_[orders, k], axis=0, return_index=True)[1]
-        b, g, stored, turns, flipped = (column[keep] for column in rest)
-        return Pairs(q, k[keep], orders[keep], b, g, name, stored, turns, flipped)
+        b, g, stored, turns = (column[keep] for column in rest)
+        return Pairs(q, k[keep], orders[keep], b, g, name, stored, turns)
 
 
 def measure_couplings(
@@ -133,7 +134,7 @@ def measure_couplings(
         count = sum(
             len(pairs) for name in survey.rules for pairs in _pair_lists(survey, name, core)
         )
-        held = 84 * count * (2 * survey.harmonics + 1) + 2 * spectrum._values.nbytes
+        held = 84 * count * (2 * survey.harmonics + 1) + 2 * spectrum.values.nbytes
         require_memory(survey.patch.name, held)
         blocks = measure_blocks(spectrum, survey, model or solar_model(), core, progress)
         return Couplings(survey, tuple(blocks))
@@ -143,7 +144,7 @@ def _runs(survey: Survey) -> range:
     return range(0, len(survey.points), max(_BLOCK // len(survey.shifts) // 16, 1) * 16)
 
 
-def _pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Array]:
+def _pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
     first, second = survey.rules[name]
     same, runs = len(set(orders_of(name))) == 1, _runs(survey)
     for begin in runs:
@@ -153,7 +154,7 @@ def _pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Array
         )
 
 
-def surface_amplitudes(survey: Survey, model: SolarModel, degree: Array) -> Array:
+def surface_amplitudes(survey: Survey, model: SolarModel, degree: Reals) -> Reals:
     """V at the observing height, as [order, degree], on a scale of about 1."""
     coarse = np.geomspace(survey.ridges.degree[0], survey.ridges.degree[-1], 12)
     highest = max(max(orders_of(name)) for name in survey.rules)
@@ -163,7 +164,7 @@ def surface_amplitudes(survey: Survey, model: SolarModel, degree: Array) -> Arra
     return np.exp([np.interp(np.log(degree), np.log(coarse), row) for row in logarithm])
 
 
-def _leak(survey: Survey, offset: int) -> Array:
+def _leak(survey: Survey, offset: int) -> Reals:
     """The correlation that the window and the gaps alone would cause, as [q, 2, image]."""
     patch = survey.patch
     if not survey.optimal:
@@ -189,7 +190,7 @@ def measure_blocks(
     leaks = {s: _leak(survey, s) for s in range(-survey.harmonics, survey.harmonics + 1)}
     profiles = np.empty((2, modes, 4, bins + _core.SLACK), np.float32)
 
-    def ridge(order: int, profile: Array) -> tuple[Array, Array]:
+    def ridge(order: int, profile: Reals) -> tuple[Reals, Indices]:
         own = np.ascontiguousarray(np.c_[(lines * in_bins)[:, order].T, surface[order]], np.float32)
         first_bin = float(survey.bins[0])
         core.line_profiles(
@@ -210,11 +211,11 @@ def measure_blocks(
             for pairs in _pair_lists(survey, name, core):
                 for offset, leak in leaks.items():
                     b = aligned_zeros((len(pairs), 2, 8), np.float32)
-                    g, used = np.empty(len(pairs), np.float32), np.empty(len(pairs), np.int32)
+                    g = np.empty(len(pairs), np.float32)
                     core.coupling_sums(
-                        spectrum._values, *first, *second, pairs, leak,
+                        spectrum.values, *first, *second, pairs, leak,
                         offset=offset, optimal=survey.optimal, unit=patch.resolution,
-                        b=b, g=g, used=used,
+                        b=b, g=g,
                     )  # fmt: skip
                     yield Block(name, offset, pairs, b, g)
                 bar.update()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Array, InputError, disc, warn
+from ..base import MICROHERTZ, SOLAR_RADIUS, Indices, InputError, Reals, disc, warn
 from ..spectra import Patch, Ridges, Spectrum, lorentzian
 from .mean_flow import mean_flow_factor
 from .measurement import Coupling, Measurement
@@ -27,11 +27,11 @@ class Survey:
     patch: Patch
     ridges: Ridges
     measurement: Measurement
-    points: Array
-    shifts: Array
-    bins: Array
-    heights: Array
-    rules: dict[str, Array]
+    points: Indices
+    shifts: Indices
+    bins: Indices
+    heights: Reals
+    rules: dict[str, Reals]
     mean_factor: float
 
     @property
@@ -43,13 +43,13 @@ class Survey:
         """The flow is measured at this many frequencies to each side of zero."""
         return (self.measurement.time_steps or 1) // 2
 
-    def lines(self, degree: Array) -> Array:
+    def lines(self, degree: Reals) -> Reals:
         """Frequency, width and weighting height, as [3, order, degree]."""
         lines = self.ridges.lines(degree)
-        lines[2] = self.ridges._at(self.heights, degree)
+        lines[2] = self.ridges.interpolate(self.heights, degree)
         return lines
 
-    def window(self, frequency: Array, width: Array) -> Array:
+    def window(self, frequency: Reals, width: Reals) -> Indices:
         """Each mode's first bin and the one after its last, counted from the spectrum's first."""
         reach = self.measurement.window / 2 * width
         band = np.array(self.measurement.frequencies) * 1000 * MICROHERTZ
@@ -59,14 +59,14 @@ class Survey:
 
 
 def plan_survey(spectrum: Spectrum, ridges: Ridges, measurement: Measurement) -> Survey:
-    patch = spectrum._patch
-    degree = patch.degree(spectrum._points)
+    patch = spectrum.patch
+    degree = patch.degree(spectrum.points)
     frequency, width, _ = ridges.lines(degree)
     band = np.array(measurement.frequencies) * 1000 * MICROHERTZ
     in_band = (frequency > band[0]) & (frequency < min(band[1], spectrum.frequency[-1]))
-    visible = ridges._at(ridges.visible.astype(float), degree) > 0.5
+    visible = ridges.interpolate(ridges.visible.astype(float), degree) > 0.5
 
-    rules: dict[str, Array] = {}
+    rules: dict[str, Reals] = {}
     for coupling in measurement.couplings:
         rule = rules.setdefault(coupling.name, np.full((2, len(degree), 3), -1, np.float32))
         for side, n in zip(rule, coupling.orders, strict=True):
@@ -92,16 +92,16 @@ def plan_survey(spectrum: Spectrum, ridges: Ridges, measurement: Measurement) ->
         patch,
         ridges,
         measurement,
-        spectrum._points,
+        spectrum.points,
         disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32),
-        spectrum._bins,
+        spectrum.bins,
         ridges.height if optimal else _summed_heights(ridges),
         rules,
         mean_flow_factor(spectrum, ridges, used) if optimal else 1.0,
     )
 
 
-def _summed_heights(ridges: Ridges) -> Array:
+def _summed_heights(ridges: Ridges) -> Reals:
     """The paper's N: a ridge's power within five linewidths, over the sum of |R|^2 there.
 
     The fitted background and neighbours are taken off first: left in, they make flows too slow.

@@ -16,7 +16,7 @@ from typing import BinaryIO, Protocol
 import numpy as np
 from astropy.io import fits
 
-from ..base import Array, InputError, PathLike, engine
+from ..base import AnyArray, InputError, PathLike, Reals, engine
 from .keywords import Keywords
 
 #: The most pixels along a side, and the most frames, that a file may claim.
@@ -41,19 +41,19 @@ class Pixels(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         """Fill the contiguous float32 `out` from index `start` on, with NaN for blanks."""
 
 
 @dataclass(frozen=True, eq=False)
 class ArrayPixels:
-    data: Array
+    data: AnyArray
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.data.shape
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         part = self.data[start : start + len(out)]
         with np.errstate(all="ignore"):
             np.copyto(out, part, casting="unsafe")
@@ -104,7 +104,7 @@ class _File:
                 f"{self.name}: is cut off (truncated) at {present} of {size} bytes; {_AGAIN}"
             )
 
-    def fill(self, offset: int, out: Array) -> Array:
+    def fill(self, offset: int, out: AnyArray) -> AnyArray:
         with self.open() as file:
             file.seek(offset)
             if file.readinto(out.reshape(-1).view(np.uint8).data) < out.nbytes:  # type: ignore[attr-defined]
@@ -127,7 +127,7 @@ class _PlainPixels:
         self.file, self.offset, self.shape = file, offset, shape
         self.dtype, self.scaling = dtype, scaling
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         offset = self.offset + start * math.prod(self.shape[1:]) * self.dtype.itemsize
         scaling = self.scaling
         in_place = self.dtype.kind == "f" and self.dtype.itemsize == 4
@@ -169,7 +169,7 @@ class _RicePixels:
         file.require(self.heap + int(self.tiles.sum(axis=1).max()))
         self.engine = engine(1)
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         begin = start * math.prod(self.shape[1:])
         first, last = begin // self.tile, -(-(begin + out.size) // self.tile)
         sizes, places = self.tiles[first:last].T
@@ -202,7 +202,7 @@ class _AstropyPixels:
         self.lock = threading.Lock()
         self.hdus: fits.HDUList | None = None
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         try:
             with self.lock, warnings.catch_warnings(action="ignore"):
                 if self.hdus is None:

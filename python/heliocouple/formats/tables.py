@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Array, InputError
+from ..base import InputError, Reals
 
 _MAX_BYTES = 64 << 20
 _MARKS = (
@@ -27,7 +27,7 @@ _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 class Table:
     """Numbers as [row, column], and the columns' titles, or none if the file has no titles."""
 
-    values: Array
+    values: Reals
     titles: tuple[str, ...]
 
     def find(self, pattern: str) -> int | None:

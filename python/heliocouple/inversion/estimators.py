@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..base import (
-    Array,
+    AnyArray,
+    Complexes,
+    Indices,
     InputError,
     Measure,
+    Reals,
     engine,
     frames_of,
     index_of,
@@ -92,13 +95,15 @@ def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
 class LCurve:
     """The `misfit` and the `norm` (m/s) of the solution at each of `strengths`, and its `knee`."""
 
-    strengths: Array
-    misfit: Array
-    norm: Array
+    strengths: Reals
+    misfit: Reals
+    norm: Reals
     knee: int
 
 
-def _l_curves(matrix: Array, vector: Array, squares: Array) -> tuple[Array, Array, Array, Array]:
+def _l_curves(
+    matrix: Reals, vector: Complexes, squares: Reals
+) -> tuple[Reals, Reals, Reals, Indices]:
     """Strengths, misfits and norms as [..., strength], and the index of the greatest curvature."""
     values, vectors = np.linalg.eigh(matrix)
     values = values.clip(0)[..., None]
@@ -129,9 +134,9 @@ def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurv
 def _normal_equations(
     couplings: Couplings, kernels: Kernels, threads: int | None
 ) -> NormalEquations:
-    if kernels._survey is not couplings._survey:
+    if kernels.survey is not couplings.survey:
         raise InputError("these kernels belong to other couplings; call compute_kernels on these")
-    return accumulate(kernels, couplings._blocks, engine(threads))
+    return accumulate(kernels, couplings.blocks, engine(threads))
 
 
 def invert(
@@ -153,7 +158,7 @@ def invert(
         )
 
 
-def _targets(grid: DepthGrid, inversion: Inversion) -> tuple[Array, Array]:
+def _targets(grid: DepthGrid, inversion: Inversion) -> tuple[Reals, Reals]:
     """What to take of the coefficients for u_h and for u_z / (i q), each as [height, function]."""
     z = np.array(inversion.heights)
     if inversion.method == "rls":
@@ -165,13 +170,13 @@ def _targets(grid: DepthGrid, inversion: Inversion) -> tuple[Array, Array]:
     return target @ grid.functions(fine), target @ vertical
 
 
-def _information(normal: NormalEquations, grid: DepthGrid) -> Array:
+def _information(normal: NormalEquations, grid: DepthGrid) -> Reals:
     """One over the variance of a flow that is uniform in depth, as [harmonic, q, part]."""
     unity = np.kron(np.eye(2), grid.unity).T
     return ((normal.matrix @ unity) * unity).sum(axis=-2)
 
 
-def _penalty(normal: NormalEquations, grid: DepthGrid, inversion: Inversion) -> Array:
+def _penalty(normal: NormalEquations, grid: DepthGrid, inversion: Inversion) -> Reals:
     count = grid.basis.functions
     if inversion.penalty == "identity":
         if inversion.strength is not None:
@@ -192,7 +197,7 @@ def _penalty(normal: NormalEquations, grid: DepthGrid, inversion: Inversion) -> 
 
 
 def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> FlowSolution:
-    grid, survey = kernels._grid, kernels._survey
+    grid, survey = kernels.grid, kernels.survey
     patch, count, heights = survey.patch, grid.basis.functions, len(inversion.heights)
     require_within(inversion.heights, grid)
     horizontal, vertical = _targets(grid, inversion)
@@ -215,7 +220,7 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
         )
     resolved = matrix @ weights
 
-    def by_part(values: Array) -> Array:
+    def by_part(values: AnyArray) -> AnyArray:
         return values.reshape(*values.shape[:2], heights, 3).transpose(0, 2, 3, 1)
 
     velocity = by_part((normal.vector[..., None, :] @ weights)[..., 0, :])
@@ -229,7 +234,7 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
             "add others, or widen their ranges"
         )
     wavenumber = np.hypot(*survey.shifts.T) * patch.step
-    window = kernels._footprint
+    window = kernels.footprint
     # The window spreads the mean flow over the nearby q, and so its correction too.
     frames, origin = frames_of(survey.shifts), wavenumber.argmin()
     mean = velocity[0, :, :2, origin].real @ frames[origin]
@@ -258,7 +263,7 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
 
 def settings_of(kernels: Kernels, inversion: Inversion) -> dict[str, Any]:
     """Every setting of a run, under the keywords of the maps file."""
-    survey, grid = kernels._survey, kernels._grid
+    survey, grid = kernels.survey, kernels.grid
     return (
         {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
         | setting_cards(survey.measurement, grid.basis, inversion)

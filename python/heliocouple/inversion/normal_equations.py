@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..base import IMAGES, Array, index_of
+from ..base import IMAGES, Complexes, Reals, index_of
 from ..couplings import Block
 from ..kernels import Kernels, frame_turns
 
@@ -18,14 +18,14 @@ class NormalEquations:
     The unknowns are the poloidal coefficients and then the toroidal ones, in m/s.
     """
 
-    matrix: Array
-    vector: Array
-    squares: Array
-    pairs: Array
+    matrix: Reals
+    vector: Complexes
+    squares: Reals
+    pairs: Reals
 
 
 def accumulate(kernels: Kernels, blocks: Iterable[Block], core: _core.Engine) -> NormalEquations:
-    survey, count = kernels._survey, kernels._grid.basis.functions
+    survey, count = kernels.survey, kernels.grid.basis.functions
     shifts, harmonics = survey.shifts, survey.harmonics
     width = count + -count % 8
     # Negative offsets index from the end.
@@ -33,7 +33,7 @@ def accumulate(kernels: Kernels, blocks: Iterable[Block], core: _core.Engine) ->
     totals = np.zeros((*sums.shape[:2], 9))
     for block in blocks:
         core.normal_equations(
-            *kernels._arguments(block.name), block.pairs, block.b, block.g,
+            *kernels.core_arguments(block.name), block.pairs, block.b, block.g,
             matrix=sums[block.offset], totals=totals[block.offset],
         )  # fmt: skip
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import METRE, Array, InputError, frames_of
+from ..base import METRE, Complexes, Indices, InputError, Reals, frames_of
 from ..kernels import DepthGrid
 from ..spectra import Patch
 
@@ -21,28 +21,28 @@ class FlowSolution:
     `misfit` is the mean of |B|^2 / G at each q, which is 1 for pure noise.
     """
 
-    heights: Array
-    wavevectors: Array
-    velocity: Array
-    variance: Array
-    misfit: Array
+    heights: Reals
+    wavevectors: Indices
+    velocity: Complexes
+    variance: Reals
+    misfit: Reals
     settings: dict[str, Any]
-    _patch: Patch
-    _footprint: Array  # [the flow's and the noise's, q]
-    _grid: DepthGrid
-    _averaging: Array  # [height, poloidal and toroidal, q, function]
-    _widths: Array  # of the SOLA targets; empty for RLS
+    patch: Patch
+    footprint: Complexes  # [the flow's and the noise's, q]
+    grid: DepthGrid
+    averaging: Reals  # [height, poloidal and toroidal, q, function]
+    target_widths: Reals  # of the SOLA targets; empty for RLS
 
     @property
     def step(self) -> float:
-        return self._patch.step
+        return self.patch.step
 
     @property
-    def frequencies(self) -> Array:
-        return np.arange(len(self.velocity)) * self._patch.resolution
+    def frequencies(self) -> Reals:
+        return np.arange(len(self.velocity)) * self.patch.resolution
 
     @property
-    def poloidal_potential(self) -> Array:
+    def poloidal_potential(self) -> Complexes:
         """P in m^3/s as [harmonic, height, q], where rho u = curl curl (rho P e_z) + ...
 
         It is NaN at q = 0.
@@ -50,15 +50,15 @@ class FlowSolution:
         return self.velocity[:, :, 2] * self._inverse_wavenumber() ** 2
 
     @property
-    def toroidal_potential(self) -> Array:
+    def toroidal_potential(self) -> Complexes:
         """T in m^2/s as [harmonic, height, q], where u = ... + curl (T e_z); NaN at q = 0."""
         return -1j * self.velocity[:, :, 1] * self._inverse_wavenumber()
 
-    def _inverse_wavenumber(self) -> Array:
+    def _inverse_wavenumber(self) -> Reals:
         length = np.hypot(*self.wavevectors.T) * self.step * METRE
         return 1 / np.where(length > 0, length, np.nan)
 
-    def averaging_kernels(self, height: Array, q: tuple[int, int] | None = None) -> Array:
+    def averaging_kernels(self, height: Reals, q: tuple[int, int] | None = None) -> Reals:
         """The averaging kernels for each Mm, as [target height, poloidal and toroidal, `height`].
 
         They are those of the lattice point `q`, or by default the mean over all that were measured.
@@ -66,28 +66,26 @@ class FlowSolution:
         if q is None:
             weight = np.isfinite(self.variance[0, :, :2])
         else:
-            weight = np.broadcast_to(
-                (self.wavevectors == q).all(axis=1), self._averaging.shape[:-1]
-            )
+            weight = np.broadcast_to((self.wavevectors == q).all(axis=1), self.averaging.shape[:-1])
             if not weight.any():
                 raise InputError(f"q = {q} is not among the solution's lattice points")
-        mean = np.einsum("hcq,hcqj->hcj", weight, self._averaging)
+        mean = np.einsum("hcq,hcqj->hcj", weight, self.averaging)
         mean /= np.maximum(weight.sum(axis=-1), 1)[..., None]
-        return mean @ self._grid.functions(np.asarray(height, dtype=float)).T
+        return mean @ self.grid.functions(np.asarray(height, dtype=float)).T
 
-    def resolution(self) -> tuple[Array, Array]:
+    def resolution(self) -> tuple[Reals, Reals]:
         """The mean averaging kernels' centres and widths in Mm, each as [height, 2].
 
         The centre is the median of the kernel's magnitude. The width is the standard deviation of
         the Gaussian that has the same quartiles, so side lobes make a kernel wider.
         """
-        z = np.linspace(self._grid.basis.bottom, self._grid.model.height[-1], 2000)
+        z = np.linspace(self.grid.basis.bottom, self.grid.model.height[-1], 2000)
         share = np.cumsum(abs(self.averaging_kernels(z)), axis=-1)
         quartiles = [z[(share >= p * share[..., -1:]).argmax(axis=-1)] for p in (0.25, 0.5, 0.75)]
         low, middle, high = np.where(share[..., -1] > 0, quartiles, np.nan)
         return middle, (high - low) / 1.349
 
-    def _cartesian(self) -> tuple[Array, Array]:
+    def cartesian(self) -> tuple[Complexes, Reals]:
         """u_x, u_y and u_z, and their variances, with zeros where nothing was measured."""
         turn = np.zeros((len(self.wavevectors), 3, 3))
         turn[:, :2, :2], turn[:, 2, 2] = frames_of(self.wavevectors), 1

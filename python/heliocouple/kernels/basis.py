@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..base import Array, InputError, Measure, require_choice, to_array
+from ..base import InputError, Measure, Reals, require_choice, to_array
 from ..sun import SolarModel, acoustic_grid, gauss_nodes
 
 BASES = ("bspline", "chebyshev")
@@ -39,8 +39,8 @@ class DepthGrid:
 
     basis: Basis
     model: SolarModel
-    height: Array
-    weight: Array
+    height: Reals
+    weight: Reals
 
     @classmethod
     def of(cls, basis: Basis, model: SolarModel) -> "DepthGrid":
@@ -49,7 +49,7 @@ class DepthGrid:
         lower = -np.geomspace(-max(model.height[0], -150), -bottom, 5)
         return cls(basis, model, *gauss_nodes(np.r_[lower[:-1], upper], 4))
 
-    def functions(self, height: Array) -> Array:
+    def functions(self, height: Reals) -> Reals:
         """The basis functions, as [height, function]."""
         fractions = np.linspace(0, 1, 2000)
         depths = -acoustic_grid(self.model, self.basis.bottom, fractions)
@@ -59,7 +59,7 @@ class DepthGrid:
         knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")
         return np.asarray(scipy.interpolate.BSpline(knots, np.eye(count), 3)(fraction))
 
-    def columns(self, height: Array) -> Array:
+    def columns(self, height: Reals) -> Reals:
         """The integrals of rho f from each height to the top, as [height, function]."""
         fine = np.union1d(self.model.height, np.linspace(self.basis.bottom, 0, 400))
         values = self.functions(fine) * self.model.density_at(fine)[:, None]
@@ -68,13 +68,13 @@ class DepthGrid:
         return np.stack([np.interp(height, fine, column) for column in above.T], axis=1)
 
     @property
-    def unity(self) -> Array:
+    def unity(self) -> Reals:
         """The coefficients of a flow that is 1 at every height."""
         count = self.basis.functions
         return np.eye(count)[0] if self.basis.kind == "chebyshev" else np.ones(count)
 
     @property
-    def gram(self) -> Array:
+    def gram(self) -> Reals:
         """The integrals of f_i f_j dz."""
         values = self.functions(self.height)
         return values.T * (self.weight * (self.height > self.basis.bottom)) @ values

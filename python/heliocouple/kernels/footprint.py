@@ -7,7 +7,7 @@ patch counts for several per cent more than w^2 says, and the rim for less.
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Array, disc, fourier_coefficients, fourier_sum
+from ..base import SOLAR_RADIUS, Indices, Reals, disc, fourier_coefficients, fourier_sum
 from ..couplings import Survey, orders_of
 from ..spectra import lorentzian
 
@@ -20,7 +20,7 @@ _MODE_SAMPLES, _GAPS = 12, 9
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
 
 
-def _hats(values: Array, nodes: Array) -> Array:
+def _hats(values: Reals, nodes: Indices) -> Reals:
     """The weights of linear interpolation between `nodes`, as [..., node]."""
     return np.stack([np.interp(values, nodes, hat) for hat in np.eye(len(nodes))], axis=-1)
 
@@ -33,7 +33,7 @@ class _RidgeLags:
     each lag, and the group speed makes the lag a distance. Both sum to 1 over the distances.
     """
 
-    def __init__(self, survey: Survey, order: int, rule: Array) -> None:
+    def __init__(self, survey: Survey, order: int, rule: Reals) -> None:
         ridges, patch, frequency = survey.ridges, survey.patch, survey.ridges.rings.frequency
         used = patch.degree(survey.points[rule[:, 2] > 0])
         self.degree = degree = np.linspace(used.min(), used.max() + 1, _MODE_SAMPLES)
@@ -64,7 +64,7 @@ class _RidgeLags:
         self.information = shares * modes * degree[:, None] ** 2 * (change**2 / noise).sum(axis=-1)
 
 
-def _footprints(survey: Survey) -> tuple[Array, Array, Array]:
+def _footprints(survey: Survey) -> tuple[Reals, Reals, Reals]:
     """A coarse periodic grid, and on it each distance's footprint, of mean 1, and its variance."""
     patch = survey.patch
     size = 32 * max(3, int(survey.shifts.max()) // 8 + 1)
@@ -73,7 +73,7 @@ def _footprints(survey: Survey) -> tuple[Array, Array, Array]:
     values = fourier_coefficients(np.sqrt(patch.weight), points, patch.step, *patch.axes)
     tiled = np.tile(fourier_sum(values, points, patch.step, x, x), (2, 2))
 
-    def moved(offset: Array) -> Array:
+    def moved(offset: Reals) -> Reals:
         row, column = np.rint(offset).astype(int) % size
         return tiled[row : row + size, column : column + size]
 
@@ -117,7 +117,7 @@ class Footprint:
         middle = both[0] > 0.9 * both[0].max()
         self._gains = images[0][:, middle].mean(axis=1) / both[0, middle].mean()
 
-    def gain(self, order: int, degree: Array, gap: Array) -> Array:
+    def gain(self, order: int, degree: Reals, gap: Reals) -> Reals:
         """In the middle of the patch, for pairs at these kR and gaps (in linewidths).
 
         The p modes are fast and long-lived, so theirs is the largest; left out, it would make deep

@@ -7,7 +7,7 @@ kernel of a measurement is a mix of the kernels of neighbouring orders.
 
 import numpy as np
 
-from ..base import Array
+from ..base import Indices, Reals
 from ..couplings import Survey
 from ..sun import ORDERS
 from .footprint import Footprint
@@ -23,10 +23,10 @@ def order_mix(
     survey: Survey,
     footprint: Footprint,
     orders: tuple[int, int],
-    degree: Array,
-    surface: Array,
-    nodes: Array,
-) -> Array:
+    degree: Reals,
+    surface: Reals,
+    nodes: Indices,
+) -> Reals:
     """The weights T of <B> = sum over orders a, b of T_ab M_ab, as [node, a, b].
 
     T_ab = Re sum g conj(Hw) H_ab / sum g |Hw|^2, where H_ab is Hw for the orders a and b, times the

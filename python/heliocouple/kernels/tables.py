@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..base import IMAGES, METRE, Array, engine, frames_of, serial_blas
+from ..base import IMAGES, METRE, Complexes, Indices, Reals, engine, frames_of, serial_blas
 from ..couplings import Couplings, Pairs, Survey, orders_of
 from ..sun import SolarModel, solar_model, solve_modes
 from . import response
@@ -24,32 +24,32 @@ class Kernels:
     <B> = i sum over j of (K_poloidal,j a_j + K_toroidal,j b_j).
     """
 
-    _survey: Survey
-    _grid: DepthGrid
-    _position: Array
-    _tables: dict[str, Array]
-    _footprint: Array
+    survey: Survey
+    grid: DepthGrid
+    position: Reals
+    tables: dict[str, Reals]
+    footprint: Complexes
 
-    def at(self, pairs: Pairs) -> Array:
+    def at(self, pairs: Pairs) -> Reals:
         """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
-        rows = np.empty((len(pairs.k), 2, self._tables[pairs._name].shape[-1]), np.float32)
-        engine(None).kernel_rows(*self._arguments(pairs._name), pairs._stored, rows=rows)
-        stored = self._survey.shifts[pairs._stored[:, 2]]
-        turns = frame_turns(stored, IMAGES[pairs._turns], np.array(pairs.q))
-        return (turns @ rows)[..., : self._grid.basis.functions]
+        rows = np.empty((len(pairs.k), 2, self.tables[pairs.coupling].shape[-1]), np.float32)
+        engine(None).kernel_rows(*self.core_arguments(pairs.coupling), pairs.stored, rows=rows)
+        stored = self.survey.shifts[pairs.stored[:, 2]]
+        turns = frame_turns(stored, IMAGES[pairs.images], np.array(pairs.q))
+        return (turns @ rows)[..., : self.grid.basis.functions]
 
-    def against_height(self, pairs: Pairs, height: Array) -> Array:
+    def against_height(self, pairs: Pairs, height: Reals) -> Reals:
         """K as a function of `height` (Mm), for each Mm, as [pair, 2, height]."""
-        grid = self._grid
+        grid = self.grid
         return self.at(pairs) @ np.linalg.solve(grid.gram, grid.functions(np.asarray(height)).T)
 
-    def _arguments(self, name: str) -> tuple[Array, Array, Array, Array, float]:
-        survey = self._survey
+    def core_arguments(self, name: str) -> tuple[Reals, Indices, Indices, Reals, float]:
+        survey = self.survey
         step = survey.patch.step * METRE
-        return self._tables[name], survey.points, survey.shifts, self._position, step
+        return self.tables[name], survey.points, survey.shifts, self.position, step
 
 
-def frame_turns(shifts: Array, images: Array, targets: Array) -> Array:
+def frame_turns(shifts: Indices, images: Indices, targets: Indices) -> Reals:
     """Takes (poloidal, toroidal) parts at `shifts`, turned by `images`, to those at `targets`."""
     return frames_of(targets) @ images @ frames_of(shifts).mT
 
@@ -64,7 +64,7 @@ def compute_kernels(
     """The kernels of M = integral of rho conj(xi').(u.grad xi) dz, where div(rho u) = 0."""
     with serial_blas():
         grid = DepthGrid.of(basis or Basis(), model or solar_model())
-        return tabulate_kernels(couplings._survey, grid, engine(threads))
+        return tabulate_kernels(couplings.survey, grid, engine(threads))
 
 
 def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Kernels:
@@ -97,7 +97,7 @@ def tabulate_kernels(survey: Survey, grid: DepthGrid, core: _core.Engine) -> Ker
     return Kernels(survey, grid, position, tables, footprint.coefficients)
 
 
-def _needed_nodes(survey: Survey, name: str, position: Array, count: int) -> Array:
+def _needed_nodes(survey: Survey, name: str, position: Reals, count: int) -> Indices:
     """The corners of every cell of the table that could hold a pair, as [node, 2]."""
     low, high = np.full((2, count - 1, 3), np.inf), np.full((2, count - 1, 3), -np.inf)
     for side, rule in enumerate(survey.rules[name]):

@@ -8,8 +8,8 @@ import scipy
 from .. import _core
 from ..base import (
     METRE,
-    Array,
     InputError,
+    Reals,
     engine,
     progress_bar,
     require_choice,
@@ -32,16 +32,16 @@ class _Unbiased:
     sigma: float
     planes = 7
 
-    def add(self, core: _core.Engine, frames: Array, levels: Array, sums: Array) -> None:
+    def add(self, core: _core.Engine, frames: Reals, levels: Reals, sums: Reals) -> None:
         core.gradient_moments(frames, sums=sums)
 
-    def shifts(self, sums: Array) -> Array:
+    def shifts(self, sums: Reals) -> Reals:
         """Solve the windowed 2 x 2 equations, then solve again for what that left unexplained.
 
         The second pass gives back the amplitude that the window smooths out of a varying flow.
         """
 
-        def blur(planes: Array) -> Array:
+        def blur(planes: Reals) -> Reals:
             return scipy.ndimage.gaussian_filter(
                 planes, self.sigma / 2**0.5, mode="constant", axes=(1, 2)
             )
@@ -52,7 +52,7 @@ class _Unbiased:
         determinant = xx * yy - xy * yx
         determinant[~((xx > 0) & (yy > 0) & (determinant > 1e-3 * (xx + yy) ** 2))] = np.nan
 
-        def solve(right: Array) -> Array:
+        def solve(right: Reals) -> Reals:
             x, y = blur(right)
             return np.stack([yy * x - xy * y, xx * y - yx * x]) / determinant
 
@@ -73,7 +73,7 @@ class _Flct:
     def half(self) -> int:
         return int(int(self.sigma) * np.sqrt(np.log(100))) // 2 * 2
 
-    def add(self, core: _core.Engine, frames: Array, levels: Array, sums: Array) -> None:
+    def add(self, core: _core.Engine, frames: Reals, levels: Reals, sums: Reals) -> None:
         threshold = np.full(len(frames) - 1, self.threshold, np.float32)
         if 0 < self.threshold < 1:
             peaks = np.fmax.reduce(abs(frames), axis=(1, 2))
@@ -88,14 +88,14 @@ class _Flct:
             half=self.half, sigma=self.sigma, correct_bias=self.correct_bias, sums=sums,
         )  # fmt: skip
 
-    def shifts(self, sums: Array) -> Array:
+    def shifts(self, sums: Reals) -> Reals:
         return sums[:2] / np.where(sums[2] > 0, sums[2], np.nan)
 
 
-def _with_derivatives(shifts: Array) -> Array:
+def _with_derivatives(shifts: Reals) -> Reals:
     """The x and y shifts, their divergence and their vorticity, in pixels."""
-    (xy, yy), (xx, yx) = np.gradient(shifts, axis=(1, 2))
-    return np.stack([*shifts, xx + yy, yx - xy])
+    (xy, yy), (xx, yx) = np.asarray(np.gradient(shifts, axis=(1, 2)))
+    return np.stack([shifts[0], shifts[1], xx + yy, yx - xy])
 
 
 def track_granules(
@@ -169,4 +169,4 @@ def track_granules(
     settings = {"INPUT": cube.name, "PIXEL": cube.pixel, "CADENCE": cube.cadence, "METHOD": method}
     settings |= {"SIGMA": sigma, "THRESH": threshold, "LOWPASS": low_pass or "none"}
     settings |= {"BIASCOR": correct_bias, "FRAMES": count, "COVERAGE": float(pairs.observed.mean())}
-    return FlowMaps(images, np.zeros(1), cube.pixel, settings=settings, _place=cube._place)
+    return FlowMaps(images, np.zeros(1), cube.pixel, settings=settings, place=cube.place)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base import Array, warn
+from ..base import Reals, warn
 from ..observations import (
     Cube,
     invented_frames,
@@ -22,7 +22,7 @@ _SPIKE = 15.0
 _RUN_BYTES = 12 << 20
 
 
-def _samples(frames: Array) -> tuple[Array, Array]:
+def _samples(frames: Reals) -> tuple[Reals, Reals]:
     """Each frame's typical value, and some of its pixels less that, as [frame, sample]."""
     samples = np.array([sparse_sample(frame, 1024).ravel() for frame in frames], float)
     samples[np.isinf(samples)] = np.nan
@@ -30,7 +30,7 @@ def _samples(frames: Array) -> tuple[Array, Array]:
     return levels, samples - levels[:, None]
 
 
-def _best_match(pair: Array) -> tuple[float, int]:
+def _best_match(pair: Reals) -> tuple[float, int]:
     """The best correlation of two frames' fine structure within 3 pixels, and that lag's size."""
     rows, columns = (slice(max(n // 2 - 128, 0), n // 2 + 128) for n in pair.shape[1:])
     with np.errstate(all="ignore"):
@@ -72,7 +72,7 @@ class FramePairs:
                 "longer-lived features, if any"
             )
 
-    def runs(self, first: int, last: int) -> Iterator[tuple[Array, Array]]:
+    def runs(self, first: int, last: int) -> Iterator[tuple[Reals, Reals]]:
         """The frames `first` to `last` and their typical values, in runs that overlap by one."""
         count, rows, columns = self.cube.shape
         length = max(_RUN_BYTES // (4 * rows * columns), 4)
@@ -88,7 +88,7 @@ class FramePairs:
             self.observed[start:stop] = np.isfinite(levels[own])
             yield frames[own], levels[own].astype(np.float32)
 
-    def _remove_spikes(self, frames: Array, levels: Array) -> None:
+    def _remove_spikes(self, frames: Reals, levels: Reals) -> None:
         with np.errstate(all="ignore"):
             for i in range(len(frames) - 1):
                 jump = frames[i + 1] - frames[i]

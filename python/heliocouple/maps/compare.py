@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, Array, InputError, Measure, centred, to_array, to_positive
+from ..base import SOLAR_RADIUS, InputError, Measure, Reals, centred, to_array, to_positive
 from .flow_maps import FlowMaps
 
 DEGREES = (100.0, 150.0, 200.0, 250.0)
@@ -34,11 +34,11 @@ class Score:
     smoothing: float
 
 
-def _radius(shape: tuple[int, ...]) -> Array:
+def _radius(shape: tuple[int, ...]) -> Reals:
     return np.hypot(centred(shape[0], 2 / shape[0])[:, None], centred(shape[1], 2 / shape[1]))
 
 
-def _filter(image: Array, pixel: float, degree: float, width: float, smoothing: float = 0) -> Array:
+def _filter(image: Reals, pixel: float, degree: float, width: float, smoothing: float = 0) -> Reals:
     """Taper [..., y, x], with NaN as 0, and keep a Gaussian band of qR."""
     shape = image.shape[-2:]
     taper = np.cos(np.pi / 2 * np.clip((_radius(shape) - _FLAT) / (_EDGE - _FLAT), 0, 1)) ** 2
@@ -70,14 +70,14 @@ def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
     return replace(maps, images=images, settings=maps.settings | {"BAND": degree, "BANDWID": width})
 
 
-def _positions(maps: FlowMaps, other: FlowMaps) -> Array:
+def _positions(maps: FlowMaps, other: FlowMaps) -> Reals:
     """Where the pixels of `maps` lie on the grid of `other`, as [y and x, row, column]."""
     rows, columns = np.indices(maps.shape[-2:])
-    frames = {(m._place.axes or ("",))[0][:4] for m in (maps, other)}
+    frames = {(m.place.axes or ("",))[0][:4] for m in (maps, other)}
     if len(frames) == 1 and "" not in frames:
         from astropy.wcs import WCS
 
-        ours, theirs = (WCS(m._header("DIV"), fix=False) for m in (maps, other))
+        ours, theirs = (WCS(m.header("DIV"), fix=False) for m in (maps, other))
         return np.array(theirs.wcs_world2pix(*ours.wcs_pix2world(columns, rows, 0), 0)[::-1])
     # Without a common frame on the Sun, the two grids share their centre.
     middles = [(np.array(m.shape[-2:])[:, None, None] - 1) / 2 for m in (maps, other)]
@@ -97,7 +97,7 @@ class CommonGrid:
         self.box = scipy.ndimage.find_objects(covered.astype(np.int8))[0]
         self.positions, self.covered = positions[:, *self.box], covered[self.box]
 
-    def planes(self, field: str, height: float, other_height: float) -> Array:
+    def planes(self, field: str, height: float, other_height: float) -> Reals:
         """The two images as [2, y, x], both NaN where either is."""
         image = self.second.plane(field, other_height)
         # Averaging first keeps the fine structure of smaller pixels from aliasing.
@@ -112,7 +112,7 @@ class CommonGrid:
         pair = np.stack([self.first.plane(field, height)[self.box], values])
         return np.where(self.covered & (holes < 1e-3) & np.isfinite(pair[0]), pair, np.nan)
 
-    def filtered(self, pair: Array, degree: float, smoothing: float = 0) -> Array:
+    def filtered(self, pair: Reals, degree: float, smoothing: float = 0) -> Reals:
         """Both images in one band, NaN outside the circle that is scored."""
         bands = [
             _filter(image, self.first.pixel, degree, _WIDTH, blur)
@@ -121,7 +121,7 @@ class CommonGrid:
         return np.where((_radius(pair.shape[1:]) <= _EDGE) & np.isfinite(pair[0]), bands, np.nan)
 
 
-def regress(pair: Array) -> tuple[float, float]:
+def regress(pair: Reals) -> tuple[float, float]:
     """Pearson's r and the slope of pair[0] against pair[1]; NaN if either is constant."""
     values = pair[:, np.isfinite(pair[0])]
     if values.shape[1] < 3:
@@ -148,7 +148,7 @@ def compare_maps(
     second, as in the paper; that flatters r, and the smoothing raises the slope.
     """
     grid, wanted = CommonGrid(first, second), float(to_array(height, "Mm", "the height"))
-    heights = [float(first.heights[first._level(wanted)])]
+    heights = [float(first.heights[first.level(wanted)])]
     if search:
         heights = first.heights[abs(first.heights) <= _SEARCH_DEPTH].tolist() or heights
     scores = []

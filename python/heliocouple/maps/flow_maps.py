@@ -8,7 +8,7 @@ import numpy as np
 from astropy.io import fits
 
 from .._version import __version__
-from ..base import Array, InputError, Measure, PathLike, to_array, whole_file
+from ..base import InputError, Measure, PathLike, Reals, to_array, whole_file
 from ..formats import Keywords, make_header, open_pixels
 from ..observations import Place, read_place, read_steps
 
@@ -27,26 +27,26 @@ class FlowMaps:
     `resolution` holds the centres and widths of the averaging kernels, in Mm, for each height.
     """
 
-    images: dict[str, Array]
-    heights: Array
+    images: dict[str, Reals]
+    heights: Reals
     pixel: float
-    times: Array | None = None
-    resolution: dict[str, Array] = field(default_factory=dict)
+    times: Reals | None = None
+    resolution: dict[str, Reals] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
-    _place: Place = field(default_factory=Place)
+    place: Place = field(default_factory=Place)
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> Reals:
         return self.images[name.upper()]
 
     @property
     def shape(self) -> tuple[int, ...]:
         return next(iter(self.images.values())).shape
 
-    def plane(self, name: str, height: Measure = -0.5, step: int | None = None) -> Array:
+    def plane(self, name: str, height: Measure = -0.5, step: int | None = None) -> Reals:
         """One image as [y, x], at the nearest `height` (Mm): at a time `step`, or the mean."""
         if name.upper() not in self.images:
             raise InputError(f"these maps hold {', '.join(self.images)}, and no {name}")
-        image = self[name][..., self._level(height), :, :]
+        image = self[name][..., self.level(height), :, :]
         if self.times is None or step is not None:
             return image if self.times is None else image[step]
         present = np.isfinite(image).sum(axis=0)
@@ -55,23 +55,23 @@ class FlowMaps:
             return np.sqrt(np.nansum(image**2, axis=0)) / count
         return np.nansum(image, axis=0) / count
 
-    def _level(self, height: Measure) -> int:
+    def level(self, height: Measure) -> int:
         return int(abs(self.heights - to_array(height, "Mm", "the height")).argmin())
 
     def to_sunpy(self, name: str, height: Measure = -0.5, step: int | None = None) -> Any:
         """One plane as a `sunpy.map.Map`. It needs sunpy, and a cube that stated its position."""
         import sunpy.map
 
-        if not self._place.axes:
+        if not self.place.axes:
             raise InputError("these maps have no position on the Sun: their cube stated none")
-        return sunpy.map.Map(self.plane(name, height, step), self._header(name.upper()))
+        return sunpy.map.Map(self.plane(name, height, step), self.header(name.upper()))
 
-    def _header(self, name: str) -> fits.Header:
+    def header(self, name: str) -> fits.Header:
         unit = UNITS[name.removesuffix("_ERR")]
-        return make_header({"BUNIT": unit} | self._place.cards(self.shape, self.pixel))
+        return make_header({"BUNIT": unit} | self.place.cards(self.shape, self.pixel))
 
 
-def step_times(steps: int, frames: int, cadence: float) -> Array:
+def step_times(steps: int, frames: int, cadence: float) -> Reals:
     """The middles of `steps` equal parts of a cube, in seconds from its first frame."""
     return ((np.arange(steps) + 0.5) / steps * frames - 0.5) * cadence
 
@@ -82,10 +82,10 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
     settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
     primary = fits.PrimaryHDU(header=make_header(stamp | settings))
     primary.header.set("EXTEND", True, after="NAXIS")
-    hdus: list[tuple[fits.Header, Array]] = [(primary.header, np.empty(0))]
+    hdus: list[tuple[fits.Header, Reals]] = [(primary.header, np.empty(0))]
     for name, image in maps.images.items():
         values = np.asarray(image, np.float32)
-        hdus.append((fits.ImageHDU(values, maps._header(name), name=name).header, values))
+        hdus.append((fits.ImageHDU(values, maps.header(name), name=name).header, values))
     hdus.append(_table("DEPTHS", {"HEIGHT": maps.heights} | maps.resolution, "Mm"))
     if maps.times is not None:
         hdus.append(_table("TIMES", {"TIME": maps.times}, "s"))
@@ -96,7 +96,7 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
             file.write(bytes(-data.nbytes % 2880))
 
 
-def _table(name: str, columns: dict[str, Array], unit: str) -> tuple[fits.Header, Array]:
+def _table(name: str, columns: dict[str, Reals], unit: str) -> tuple[fits.Header, Reals]:
     """A binary table of doubles. astropy's own would import astropy.table, which is slow."""
     rows = np.stack(list(columns.values()), axis=1).astype(float)
     cards: dict[str, Any] = {"XTENSION": "BINTABLE", "BITPIX": 8, "NAXIS": 2}

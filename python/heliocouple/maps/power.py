@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import METRE, SOLAR_RADIUS, Array, Measure, index_of, require_choice, to_array
+from ..base import METRE, SOLAR_RADIUS, Measure, Reals, index_of, require_choice, to_array
 from ..inversion import FlowSolution
 
 #: Each field's part of the solution, and the power of q that multiplies it.
@@ -30,13 +30,13 @@ class FlowPower:
     field: str
     unit: str
     height: float
-    sigma: Array
-    axis: Array
-    grid: Array
-    degree: Array
-    power: Array
-    noise: Array
-    error: Array
+    sigma: Reals
+    axis: Reals
+    grid: Reals
+    degree: Reals
+    power: Reals
+    noise: Reals
+    error: Reals
 
 
 def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.5) -> FlowPower:
@@ -47,7 +47,7 @@ def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.
     points = solution.wavevectors
     length = np.hypot(*points.T)
     # The window spreads a mode's power, and raises the sum by the mean of the footprint's square.
-    inflation = np.sum(abs(solution._footprint[0]) ** 2)
+    inflation = np.sum(abs(solution.footprint[0]) ** 2)
     scale = (length * solution.step * METRE) ** (2 * derivative) / inflation
     variance = solution.variance[:, level, part]
     measured = np.isfinite(variance)

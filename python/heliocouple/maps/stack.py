@@ -6,7 +6,7 @@ from itertools import repeat
 import numpy as np
 import scipy
 
-from ..base import Array, InputError, Measure, centred, to_array, to_positive
+from ..base import InputError, Measure, Reals, centred, to_array, to_positive
 from ..inversion import FlowSolution
 from .flow_maps import FlowMaps
 from .synthesis import make_maps
@@ -17,7 +17,7 @@ _SMOOTHING = 3.0
 
 def find_supergranules(
     maps: FlowMaps, *, height: Measure = -0.5, separation: Measure = 20.0
-) -> Array:
+) -> Reals:
     """The centres of outflows, as [centre, (x, y)] in Mm from the middle, strongest first.
 
     They are the peaks of the smoothed divergence that exceed its rms, at least `separation` (Mm)
@@ -36,7 +36,7 @@ def find_supergranules(
     )
     rows, columns = np.nonzero((smooth == highest) & (smooth > level))
     y, x = (centred(count, maps.pixel) for count in smooth.shape)
-    centres: list[Array] = []
+    centres: list[Reals] = []
     for i in np.argsort(-smooth[rows, columns]):
         centre = np.array([x[columns[i]], y[rows[i]]])
         if all(np.hypot(*(centre - other)) >= apart for other in centres):
@@ -58,7 +58,7 @@ def stack_flows(
     """
     reach = to_positive(radius, "Mm", "the radius")
     first, total = None, 0
-    sums: dict[str, Array] = {}
+    sums: dict[str, Reals] = {}
     given = repeat(None) if centres is None else centres
     for flow, own in zip(flows, given, strict=centres is not None):
         maps = make_maps(flow) if isinstance(flow, FlowSolution) else flow
@@ -89,7 +89,7 @@ def stack_flows(
     return FlowMaps(images, first.heights, first.pixel, first.times, first.resolution, settings)
 
 
-def _sample(image: Array, pixel: float, x: Array, y: Array) -> Array:
+def _sample(image: Reals, pixel: float, x: Reals, y: Reals) -> Reals:
     """Interpolate [..., y, x] linearly at positions in Mm from the middle, with NaN outside."""
     for axis, wanted in ((-2, y), (-1, x)):
         count = image.shape[axis]

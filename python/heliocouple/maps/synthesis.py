@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import METRE, Array, fourier_sum, require_memory, serial_blas
+from ..base import METRE, Complexes, Reals, fourier_sum, require_memory, serial_blas
 from ..inversion import FlowSolution
 from .flow_maps import UNITS, FlowMaps, step_times
 
@@ -20,17 +20,17 @@ def make_maps(solution: FlowSolution) -> FlowMaps:
 
 
 def _make_maps(solution: FlowSolution) -> FlowMaps:
-    patch, points = solution._patch, solution.wavevectors
+    patch, points = solution.patch, solution.wavevectors
     steps = solution.settings["TSTEPS"]
     shape = (max(steps, 1), len(solution.heights), *patch.weight.shape)
     require_memory(patch.name, 48.0 * np.prod(shape))
 
-    def in_space(values: Array) -> Array:
+    def in_space(values: Complexes) -> Reals:
         return fourier_sum(values.astype(np.complex64), points, patch.step, *patch.axes)
 
     # The solution holds no q past its limit, so the window that divides it must not either.
     dx, dy = 1j * patch.step * METRE * points.T
-    taper, noise_taper = solution._footprint
+    taper, noise_taper = solution.footprint
     spectra = np.stack([taper, dx * taper, dy * taper, noise_taper])
     weight, slope_x, slope_y, noise = in_space(spectra)
     keep = (weight > _LEAST_WEIGHT * weight.max()) & (patch.weight > _LEAST_WEIGHT / 2)
@@ -39,7 +39,7 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
     spread = inverse * np.sqrt(abs(noise) / float(noise_taper[~points.any(axis=1)][0].real))
 
     times, phases, scatter = _time_weights(solution, shape[0])
-    velocity, variance = solution._cartesian()
+    velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(dx**2 + dy**2)
     variance = np.concatenate([variance, polar], axis=2).sum(axis=-1)
     images = np.empty((2, len(UNITS), *shape), np.float32)
@@ -77,12 +77,12 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
     )
 
 
-def _time_weights(solution: FlowSolution, steps: int) -> tuple[Array, Array, Array]:
+def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Reals]:
     """The maps' times, and the weights [time, harmonic] for their values and their variances.
 
     Gaps are a window in time, and are undone as the window in space is.
     """
-    patch, sigma = solution._patch, solution.frequencies
+    patch, sigma = solution.patch, solution.frequencies
     times = step_times(steps, len(patch.observed), patch.cadence)
     both_signs = np.where(sigma > 0, 2, 1)
     phases = both_signs * np.exp(-1j * np.outer(times, sigma))

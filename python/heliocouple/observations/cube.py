@@ -10,10 +10,11 @@ import numpy as np
 
 from .._version import __version__
 from ..base import (
-    Array,
+    AnyArray,
     InputError,
     Measure,
     PathLike,
+    Reals,
     progress_bar,
     thread_count,
     to_pixel,
@@ -36,27 +37,27 @@ class Cube:
     `pixel` is in Mm and `cadence` in seconds. No pixel is read until it is asked for.
     """
 
-    _pixels: Pixels
+    pixels: Pixels
     pixel: float
     cadence: float
     name: str = "the array"
-    _place: Place = field(default_factory=Place)
-    _cards: dict[str, Any] = field(default_factory=dict)
+    place: Place = field(default_factory=Place)
+    cards: dict[str, Any] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._pixels.shape
+        return self.pixels.shape
 
-    def read(self, start: int = 0, stop: int | None = None) -> Array:
+    def read(self, start: int = 0, stop: int | None = None) -> Reals:
         """The frames from `start` up to `stop` as float32, with NaN where there are no data."""
         start, stop, _ = slice(start, stop).indices(self.shape[0])
         out = np.empty((max(stop - start, 0), *self.shape[1:]), np.float32)
         if len(out):
-            self._pixels.read(start, out)
+            self.pixels.read(start, out)
         return out
 
 
-CubeLike: TypeAlias = Cube | Array | PathLike | Sequence[PathLike]
+CubeLike: TypeAlias = Cube | AnyArray | PathLike | Sequence[PathLike]
 
 
 class _Series:
@@ -68,7 +69,7 @@ class _Series:
         self.shape = (int(self.stops.max()), *parts[0].shape[-2:])
         self.reversed = tuple(-1 - axis for axis, step in enumerate(steps) if step < 0)
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         done = 0
         for i in np.flatnonzero((self.starts < start + len(out)) & (self.stops > start)):
             begin, end = max(self.starts[i] - start, 0), min(self.stops[i] - start, len(out))
@@ -202,14 +203,14 @@ def write_cube(
         "CADENCE": cube.cadence,
     }
     time_axis |= {"CRPIX3": (count + 1) / 2, "CRVAL3": (count - 1) / 2 * cube.cadence}
-    if cube._place.start is not None:
+    if cube.place.start is not None:
         time_axis["CRVAL3"] = (
-            cube._place.start + cube._place.duration / 2,
+            cube.place.start + cube.place.duration / 2,
             "TAI seconds from 1977",
         )
     stamp = {"HCKIND": "cube", "HCFORMAT": (CUBE_FORMAT, "format version"), "HCVERS": __version__}
-    place = cube._place.cards(cube.shape, cube.pixel)
-    header = make_header(cards | stamp | place | time_axis | cube._cards)
+    place = cube.place.cards(cube.shape, cube.pixel)
+    header = make_header(cards | stamp | place | time_axis | cube.cards)
     size = 4 * count * rows * columns
     threads = thread_count(threads)
     with (

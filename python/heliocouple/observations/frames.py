@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Array, InputError, PathLike, progress_bar
+from ..base import SOLAR_RADIUS, InputError, PathLike, Reals, progress_bar
 from ..formats import MAX_FRAMES, Keywords, NoImageError, open_pixels
 
 #: QUALITY bits: no image, the other one that JSOC's pipelines drop, and an eclipse.
@@ -29,9 +29,9 @@ class Frame:
     latitude: float
     distance: float
     #: Takes a line of sight (west, north, away) to homogeneous pixel coordinates, from 0.
-    camera: Array
+    camera: Reals
     #: The observer's velocity in m/s, in the same axes; none unless the frame is a Dopplergram.
-    velocity: Array | None
+    velocity: Reals | None
     sign: float
     unit: str
 
@@ -42,7 +42,7 @@ def _required(keywords: Keywords, key: str, path: str) -> float:
     return value
 
 
-def _camera(keywords: Keywords, path: str) -> Array:
+def _camera(keywords: Keywords, path: str) -> Reals:
     kind, unit = keywords.text("CTYPE1").upper(), keywords.text("CUNIT1").lower() or "arcsec"
     if kind not in ("", "HPLN-TAN", "SOLAR-X", "SOLAR_X", "SOLARX") or unit not in _ANGLES:
         raise InputError(

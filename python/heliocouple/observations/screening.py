@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array, InputError, warn
+from ..base import InputError, Mask, Reals, warn
 from .cube import Cube
 
 #: A pixel this many standard deviations from the static image is a spike.
@@ -14,13 +14,13 @@ _REFERENCE_FRAMES = 7
 _FILLED = 0.03
 
 
-def sparse_sample(frame: Array, count: int = 256) -> Array:
+def sparse_sample(frame: Reals, count: int = 256) -> Reals:
     """About `count` of a frame's pixels, on an even grid."""
     step = max(int((frame.size / count) ** 0.5), 1)
     return frame[step // 2 :: step, step // 2 :: step]
 
 
-def typical(values: Array) -> float:
+def typical(values: Reals) -> float:
     """The median of the finite values, or NaN if they are none or all alike."""
     finite = np.sort(values[np.isfinite(values)])
     if not len(finite) or finite[0] == finite[-1]:
@@ -45,7 +45,7 @@ def usable_frames(cube: Cube, count: int) -> list[int]:
     return found
 
 
-def static_image(cube: Cube) -> tuple[Array, float]:
+def static_image(cube: Cube) -> tuple[Reals, float]:
     """The median of a few frames, each less its own offset, and the frames' scatter about it.
 
     It holds the rotation and the supergranules. Filling a bad pixel with it leaves no step.
@@ -66,13 +66,13 @@ def static_image(cube: Cube) -> tuple[Array, float]:
     return np.nan_to_num(reference, nan=0, posinf=0, neginf=0), scatter
 
 
-def _row_quantile(values: Array, share: float) -> Array:
+def _row_quantile(values: Reals, share: float) -> Reals:
     """A quantile of each row's finite values, as a column. NumPy's own goes a row at a time."""
     index = (share * (np.isfinite(values).sum(axis=1, keepdims=True) - 1)).astype(int)
     return np.take_along_axis(np.sort(values, axis=1), index, axis=1)
 
 
-def roughness(series: Array) -> list[Array]:
+def roughness(series: Reals) -> list[Reals]:
     """The sizes of the first and the second differences in time of a real [frame, sample].
 
     Neither a frame's offset nor a few wild pixels count. NaN marks a difference with a missing
@@ -82,20 +82,20 @@ def roughness(series: Array) -> list[Array]:
     return [_row_quantile(abs(c - _row_quantile(c, 0.5)), 0.9)[:, 0] for c in changes]
 
 
-def usual_roughness(values: list[Array]) -> list[float]:
+def usual_roughness(values: list[Reals]) -> list[float]:
     """What `roughness` gives for real frames, even if most frames were filled in."""
     finite = (part[np.isfinite(part)] for part in values)
     return [float(np.quantile(part, 0.9, method="lower")) if len(part) else 0.0 for part in finite]
 
 
-def invented_frames(values: list[Array], usual: list[float]) -> Array:
+def invented_frames(values: list[Reals], usual: list[float]) -> Mask:
     """Which frames repeat the one before, or lie on the line between their two neighbours."""
     invented = np.r_[False, values[0] < _FILLED * usual[0]]
     invented[1:-1] |= values[1] < _FILLED * usual[1]
     return invented
 
 
-def real_frames(series: Array, observed: Array) -> Array:
+def real_frames(series: Reals, observed: Mask) -> Mask:
     """Which of the `observed` frames of [frame, sample] were not filled in."""
     values = roughness(np.where(observed[:, None], series, np.nan))
     usual = usual_roughness(values)

@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..base import (
     DEGREE,
     SOLAR_RADIUS,
-    Array,
     InputError,
     Measure,
     PathLike,
+    Reals,
     centred,
     engine,
     to_array,
@@ -29,7 +30,7 @@ from .screening import report_coverage
 _RATES = {"snodgrass": (2.83640, -0.3441, -0.5037), "carrington": (2.86532908457, 0.0, 0.0)}
 
 
-def _axes(longitude: float, latitude: float) -> Array:
+def _axes(longitude: float, latitude: float) -> Reals:
     """West, north and up at a place, as rows of Carrington coordinates."""
     c, s = math.cos(longitude), math.sin(longitude)
     cos, sin = math.cos(latitude), math.sin(latitude)
@@ -60,7 +61,7 @@ class _Tracked:
         self.outline = np.c_[grid[marks][:, marks].reshape(-1, 3), np.ones(len(marks) ** 2)]
         self.engine = engine(1)
 
-    def transform(self, frame: Frame) -> Array:
+    def transform(self, frame: Frame) -> NDArray[np.float64]:
         """The core's matrix from the patch's unit vectors to the frame."""
         longitude = self.centre[0] + self.drift * (frame.time - self.middle)
         turn = _axes(frame.longitude, frame.latitude) @ _axes(longitude, self.centre[1]).T
@@ -69,7 +70,7 @@ class _Tracked:
         facing = np.r_[turn[2], -1 / frame.distance]
         return np.vstack([frame.camera @ sight, sight, facing, np.r_[velocity, 0]])
 
-    def read(self, start: int, out: Array) -> None:
+    def read(self, start: int, out: Reals) -> None:
         for frame, target in zip(self.slots[start:], out, strict=False):
             if frame is None:
                 target[:] = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Array, Measure, centred
+from ..base import MICROHERTZ, SOLAR_RADIUS, Measure, Reals, centred
 from ..couplings import Couplings
 from ..inversion import FlowSolution, LCurve
 from ..kernels import Kernels
@@ -64,9 +64,9 @@ def kernels(
 ) -> Axes:
     """Each coupling's kernel against height, at lattice point `q` and the mode nearest kR = `k`."""
     ax = _axes(ax)
-    z = np.linspace(max(tables._grid.basis.bottom, -10), tables._grid.model.height[-1], 400)
+    z = np.linspace(max(tables.grid.basis.bottom, -10), tables.grid.model.height[-1], 400)
     unit = couplings.step * SOLAR_RADIUS
-    for name in couplings._survey.rules:
+    for name in couplings.survey.rules:
         pairs = couplings.at(name, q)
         if len(pairs.k):
             nearest = int(np.hypot(*(pairs.k * unit - k).T).argmin())
@@ -87,15 +87,15 @@ def averaging_kernels(
     ax: Axes | None = None,
 ) -> Axes:
     """The averaging kernel of each height, with its target: a Gaussian for SOLA, a line for RLS."""
-    ax, grid = _axes(ax), solution._grid
+    ax, grid = _axes(ax), solution.grid
     z = np.linspace(
         max(grid.basis.bottom, 2 * solution.heights.min() - 4), grid.model.height[-1], 500
     )
     values = solution.averaging_kernels(z, q)[:, _PARTS.index(part)]
     for i, (height, kernel) in enumerate(zip(solution.heights, values, strict=True)):
         ax.plot(z, kernel, f"C{i}", label=f"{height:g} Mm")
-        if len(solution._widths):
-            target = np.exp(-(((z - height) / solution._widths[i]) ** 2) / 2)
+        if len(solution.target_widths):
+            target = np.exp(-(((z - height) / solution.target_widths[i]) ** 2) / 2)
             ax.plot(z, target / np.trapezoid(target, z), f"C{i}:")
         else:
             ax.axvline(height, color=f"C{i}", ls=":")
@@ -149,7 +149,7 @@ def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _image(ax: Axes, image: Array, pixel: float, name: str, limit: float | None = None) -> None:
+def _image(ax: Axes, image: Reals, pixel: float, name: str, limit: float | None = None) -> None:
     field = name.removesuffix("_ERR")
     scale, unit = _UNITS[UNITS[field]]
     limit = scale * (limit or float(np.quantile(abs(np.nan_to_num(image)), 0.998)) or 1 / scale)
@@ -184,7 +184,7 @@ def flow_map(
         x, y, ux, uy, angles="xy", scale_units="xy", scale=speed / every / maps.pixel
     )
     ax.quiverkey(arrows, 0.8, 1.03, speed, f"{speed:g} m/s", labelpos="E")
-    ax.set_title(f"z = {maps.heights[maps._level(height)]:g} Mm", loc="left")
+    ax.set_title(f"z = {maps.heights[maps.level(height)]:g} Mm", loc="left")
     return ax
 
 

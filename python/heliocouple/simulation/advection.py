@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..base import METRE, Array, aligned_zeros, fast_length, fourier_sum, plan
+from ..base import METRE, Complexes, Indices, Reals, aligned_zeros, fast_length, fourier_sum, plan
 from ..sun import Eigenfunctions, gauss_nodes
 from .flow_field import BOTTOM, BoxFlow
 
@@ -22,7 +22,7 @@ _PAD = 4
 class _Layer:
     """rho u.grad(xi) at one height, projected back on the modes."""
 
-    def __init__(self, box: BoxFlow, points: Array, shapes: Array, mass: float) -> None:
+    def __init__(self, box: BoxFlow, points: Indices, shapes: Reals, mass: float) -> None:
         """`shapes` is H, V, dH/dz and dV/dz as [4, order, point]."""
         self.box, self.count = box, len(points)
         # This size is just enough for the product not to alias onto the modes.
@@ -37,13 +37,13 @@ class _Layer:
         self.to_space = plan(self.spectrum[:, :size], self.field[:, :size], (0, 1), +1)
         self.to_modes = plan(self.total[:, :size], self.field[:, :size], (0, 1), -1)
 
-    def velocity(self, coefficients: Array) -> Array:
+    def velocity(self, coefficients: Complexes) -> Reals:
         """The flow in Mm/s as [component, y, 2 x], doubled to multiply complex numbers as pairs."""
         x = np.arange(self.size + _PAD) * self.box.side / self.size
         values = fourier_sum(coefficients * METRE, self.box.points, self.box.step, x, x[:-_PAD])
         return values.astype(np.float32).repeat(2, axis=-1)
 
-    def __call__(self, amplitudes: Array, velocity: Array) -> Array:
+    def __call__(self, amplitudes: Complexes, velocity: Reals) -> Complexes:
         pairs = amplitudes[:, : self.count].view(np.float32)
         h, v, dh, dv = np.einsum("snp,np->sp", self.shapes, pairs).view(np.complex64)
         field, total = self.field.view(np.float32), self.total.view(np.float32)
@@ -70,7 +70,7 @@ class Advection:
     """
 
     def __init__(
-        self, box: BoxFlow, modes: Eigenfunctions, points: Array, ring: Array, evolving: bool
+        self, box: BoxFlow, modes: Eigenfunctions, points: Indices, ring: Indices, evolving: bool
     ) -> None:
         orders = len(modes.frequency)
         # Gauss nodes in log(depth) keep the modes orthonormal to better than 1%.
@@ -85,9 +85,9 @@ class Advection:
             present = (mass * (shapes[0] ** 2 + shapes[1] ** 2) > _NEGLIGIBLE).any(axis=0)
             count = int(np.flatnonzero(present[ring]).max(initial=0)) + 1
             self.layers.append(_Layer(box, points[:count], shapes[..., ring[:count]], mass))
-        self._samples: dict[int, list[Array]] = {}
+        self._samples: dict[int, list[Reals]] = {}
 
-    def _sample(self, index: int) -> list[Array]:
+    def _sample(self, index: int) -> list[Reals]:
         if index not in self._samples:
             values = self.box.coefficients(self.heights, index * FLOW_INTERVAL)
             self._samples.pop(index - 2, None)
@@ -96,12 +96,12 @@ class Advection:
             ]
         return self._samples[index]
 
-    def __call__(self, amplitudes: Array, time: float, pool: Executor) -> Array:
+    def __call__(self, amplitudes: Complexes, time: float, pool: Executor) -> Complexes:
         index, share = divmod(time / FLOW_INTERVAL if self.evolving else 0.0, 1)
         before = self._sample(int(index))
         after = self._sample(int(index) + 1) if share else before
 
-        def advect(layer: _Layer, first: Array, second: Array) -> Array:
+        def advect(layer: _Layer, first: Reals, second: Reals) -> Complexes:
             velocity = first + np.float32(share) * (second - first) if share else first
             if abs(velocity[:, ::4, ::8]).max() < 1e-3 * METRE:
                 return amplitudes[:, :0]

@@ -9,9 +9,11 @@ import numpy as np
 from ..base import (
     METRE,
     SOLAR_RADIUS,
-    Array,
+    Complexes,
+    Indices,
     InputError,
     Measure,
+    Reals,
     centred,
     disc,
     fourier_coefficients,
@@ -23,7 +25,7 @@ from ..sun import SolarModel, acoustic_grid
 
 #: flow(x, y, z, t) -> (ux, uy) in m/s. x is a row and y a column, in Mm from the patch's centre;
 #: z is one height in Mm, and t one time in seconds from the first frame.
-Flow: TypeAlias = Callable[[Array, Array, float, float], tuple[Array | float, Array | float]]
+Flow: TypeAlias = Callable[[Reals, Reals, float, float], tuple[Reals | float, Reals | float]]
 
 #: The box is this much wider than the patch, so that the patch is not periodic.
 BOX_RATIO = 1.2
@@ -62,7 +64,7 @@ def random_flow(
     x_hat, y_hat = points.T / length
     surface = np.stack([parts[0] * x_hat + parts[1] * y_hat, parts[0] * y_hat - parts[1] * x_hat])
 
-    def flow(x: Array, y: Array, z: float, t: float) -> tuple[Array, Array]:
+    def flow(x: Reals, y: Reals, z: float, t: float) -> tuple[Reals, Reals]:
         ux, uy = fourier_sum(surface * np.exp(-((z / scale) ** 2)), points, step, x, y)
         return ux, uy
 
@@ -82,10 +84,10 @@ class BoxFlow:
         return 2 * np.pi / self.side
 
     @property
-    def points(self) -> Array:
+    def points(self) -> Indices:
         return disc(FLOW_DEGREE / SOLAR_RADIUS / self.step)
 
-    def coefficients(self, heights: Array, time: float) -> Array:
+    def coefficients(self, heights: Reals, time: float) -> Complexes:
         """u_x, u_y and u_z in m/s, as [component, height, point]."""
         levels = acoustic_grid(self.model, min(BOTTOM, *heights), np.linspace(0, 1, _LEVELS) ** 1.5)
         levels, where = np.unique(np.concatenate([heights, levels]), return_inverse=True)
@@ -102,14 +104,14 @@ class BoxFlow:
         vertical = flux / self.model.density_at(levels)[:, None]
         return np.concatenate([horizontal, vertical[None]])[:, where[: len(heights)]]
 
-    def fields(self, heights: Array, time: float, x: Array, y: Array) -> Array:
+    def fields(self, heights: Reals, time: float, x: Reals, y: Reals) -> Reals:
         """u_x, u_y, u_z, divergence and vorticity, as [field, height, y, x]."""
         ux, uy, uz = self.coefficients(heights, time)
         dx, dy = 1j * self.step * METRE * self.points.T
         values = np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])
         return fourier_sum(values, self.points, self.step, x, y)
 
-    def _horizontal(self, levels: Array, time: float) -> Array:
+    def _horizontal(self, levels: Reals, time: float) -> Complexes:
         count = 6 * int(abs(self.points).max() + 1)
         x = centred(count, self.side / count)
         samples = np.empty((2, len(levels), count, count))
@@ -118,7 +120,7 @@ class BoxFlow:
         if not (abs(samples) < 5000).all():
             raise InputError("the flow must be finite and slower than 5000 m/s throughout the box")
 
-        def transform(values: Array) -> Array:
+        def transform(values: Reals) -> Complexes:
             return fourier_coefficients(values, self.points, self.step, x, x) / count**2
 
         result = transform(samples)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base import METRE, Array, aligned_zeros, fourier_sum, plan
+from ..base import METRE, Complexes, Reals, aligned_zeros, fourier_sum, plan
 from .advection import FLOW_INTERVAL
 from .flow_field import BoxFlow
 from .modes import box_wavevectors, complex_noise
@@ -26,7 +26,7 @@ def intensity_frames(
     lifetime: float,
     noise: float,
     evolving: bool,
-) -> Iterator[Array]:
+) -> Iterator[Reals]:
     """Step dI/dt = -u.grad(I) - I / lifetime + forcing, and add `noise` times the contrast."""
     frames, patch = shape
     size = round(box.side / pixel)
@@ -42,19 +42,19 @@ def intensity_frames(
     gradient = (1j * wavevectors * resolved).astype(np.complex64)
     x = (np.arange(size) - (patch - 1) / 2) * pixel
 
-    def surface_flow(time: float) -> Array:
+    def surface_flow(time: float) -> Reals:
         values = box.coefficients(np.zeros(1), time)[:2, 0] * METRE
         return fourier_sum(values.astype(np.complex64), box.points, box.step, x, x)
 
     source, target = aligned_zeros((2, size, size))
     transforms = {sign: plan(source, target, (0, 1), sign) for sign in (1, -1)}
 
-    def transform(values: Array, sign: int) -> Array:
+    def transform(values: Complexes, sign: int) -> Complexes:
         source[:] = values
         transforms[sign]()
         return target.copy()
 
-    def advect(values: Array, velocity: Array) -> Array:
+    def advect(values: Complexes, velocity: Reals) -> Complexes:
         """One step's worth of -u.grad(I)."""
         carried = velocity[0] * transform(gradient[0] * values, 1)
         carried += velocity[1] * transform(gradient[1] * values, 1)

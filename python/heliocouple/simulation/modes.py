@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import scipy
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Array, aligned_zeros, disc, plan
+from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, aligned_zeros, disc, plan
 from ..sun import ORDERS, reference_ridges, solve_modes
 from .advection import Advection
 from .flow_field import BoxFlow
@@ -22,7 +22,7 @@ _NOISE_LIFETIME, _NOISE_POWER = 250.0, 0.0048
 _SPEED = 8e3
 
 
-def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
+def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
     """Complex Gaussian numbers of unit variance."""
     pairs = random.standard_normal((*shape, 2), dtype=np.float32)
     return pairs.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
@@ -31,11 +31,11 @@ def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Array:
 class _Stepper:
     """Steps db/dt = rate b + term: exactly for the rate, and by Adams-Bashforth 3 for the term."""
 
-    def __init__(self, rate: Array, step: float) -> None:
+    def __init__(self, rate: Complexes, step: float) -> None:
         self.factor, self.step = np.exp(rate * step).astype(np.complex64), step
-        self.history: list[Array] = []
+        self.history: list[Complexes] = []
 
-    def __call__(self, amplitudes: Array, term: Array) -> None:
+    def __call__(self, amplitudes: Complexes, term: Complexes) -> None:
         """Advance `amplitudes` in place. `term` may cover only their leading rows."""
         older, oldest = self.history or (term, term)
         factor = self.factor[: len(term)]
@@ -44,7 +44,7 @@ class _Stepper:
         self.history = [term * factor, older * factor]
 
 
-def box_wavevectors(size: int, side: float) -> Array:
+def box_wavevectors(size: int, side: float) -> Reals:
     """The wavevectors of a periodic grid, as [x and y, row, column]."""
     k = 2 * np.pi * np.fft.fftfreq(size, side / size)
     return np.stack(np.meshgrid(k, k))
@@ -61,7 +61,7 @@ def doppler_frames(
     damping: float,
     evolving: bool,
     threads: int,
-) -> Iterator[Array]:
+) -> Iterator[Reals]:
     """Yield the `shape` = (frames, patch) Doppler images, with the lowest `orders` advected."""
     frames, patch = shape
     size = round(box.side / pixel)

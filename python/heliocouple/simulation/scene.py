@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..base import (
-    Array,
     InputError,
     Measure,
+    Reals,
     centred,
     progress_bar,
     require_memory,
@@ -74,10 +74,10 @@ class Scene:
             cadence=to_positive(cadence, "s", "the cadence", bare=False),
         )
 
-    def _box(self) -> BoxFlow:
+    def box(self) -> BoxFlow:
         return BoxFlow(self.flow, solar_model(), round(BOX_RATIO * self.size) * self.pixel)
 
-    def _collect(self, frames: Iterator[Array], cards: dict[str, Any], progress: bool) -> Cube:
+    def collect(self, frames: Iterator[Reals], cards: dict[str, Any], progress: bool) -> Cube:
         require_memory("the simulation", 4.0 * (self.frames + 1000) * self.size**2)
         data = np.empty((self.frames, self.size, self.size), np.float32)
         with serial_blas(), progress_bar("simulating", self.frames, progress) as bar:
@@ -85,7 +85,7 @@ class Scene:
                 target[:] = frame
                 bar.update()
         cards |= {"SEED": self.seed}
-        return Cube(ArrayPixels(data), self.pixel, self.cadence, "the simulation", _cards=cards)
+        return Cube(ArrayPixels(data), self.pixel, self.cadence, "the simulation", cards=cards)
 
 
 def simulate(
@@ -104,7 +104,7 @@ def simulate(
     if not 1 <= orders <= ORDERS:
         raise InputError(f"from 1 to {ORDERS} orders can be advected, not {orders}")
     frames = doppler_frames(
-        scene._box(),
+        scene.box(),
         (scene.frames, scene.size),
         scene.pixel,
         scene.cadence,
@@ -114,7 +114,7 @@ def simulate(
         evolving=scene.evolving,
         threads=thread_count(threads),
     )
-    return scene._collect(frames, {"BUNIT": "m/s", "ORDERS": orders, "DAMPING": damping}, progress)
+    return scene.collect(frames, {"BUNIT": "m/s", "ORDERS": orders, "DAMPING": damping}, progress)
 
 
 def simulate_intensity(
@@ -125,7 +125,7 @@ def simulate_intensity(
     Their pattern fades by e in `lifetime` (s). Photon noise is `noise` times their contrast.
     """
     frames = intensity_frames(
-        scene._box(),
+        scene.box(),
         (scene.frames, scene.size),
         scene.pixel,
         scene.cadence,
@@ -134,20 +134,20 @@ def simulate_intensity(
         noise=noise,
         evolving=scene.evolving,
     )
-    return scene._collect(frames, {"BUNIT": "DN/s"}, progress)
+    return scene.collect(frames, {"BUNIT": "DN/s"}, progress)
 
 
 def true_maps(
     scene: Scene, *, heights: Measure = DEFAULT_HEIGHTS, time_steps: int | None = None
 ) -> FlowMaps:
     """The scene's flow as maps, with zero errors: its mean, or at `time_steps` times."""
-    z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene._box()
+    z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene.box()
     times = step_times(time_steps or (24 if scene.evolving else 1), scene.frames, scene.cadence)
     with serial_blas():
         fields = np.stack(
             [box.fields(z, t * scene.evolving, x, x).astype(np.float32) for t in times], axis=1
         )
-    images: dict[str, Array] = {}
+    images: dict[str, Reals] = {}
     for name, image in zip(UNITS, fields if time_steps else fields.mean(axis=1), strict=True):
         images |= {name: image, f"{name}_ERR": np.zeros_like(image)}
     settings = {"METHOD": "truth", "SEED": scene.seed, "PIXEL": scene.pixel}

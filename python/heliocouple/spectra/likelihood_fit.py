@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Array, PathLike, serial_blas
+from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, PathLike, Reals, serial_blas
 from ..sun import ORDERS, reference_ridges
 from .ridges import Ridges, RingPower, background_terms, lorentzian, read_ridge_table, ring_power
 from .scale_check import locate_ridges
@@ -34,12 +34,12 @@ def fit_ridges(spectrum: Spectrum, *, table: PathLike | None = None) -> Ridges:
     """
     with serial_blas():
         rings = ring_power(spectrum)
-        stretch = locate_ridges(rings, spectrum._patch)
+        stretch = locate_ridges(rings, spectrum.patch)
         grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, 500)
         guess = np.stack(reference_ridges(grid * stretch))
         # The window spreads each mode over about one lattice step, and so over frequency.
         slope = np.gradient(guess[0], grid, axis=1)
-        spread = np.hypot(slope * spectrum.step * SOLAR_RADIUS, spectrum._patch.resolution)
+        spread = np.hypot(slope * spectrum.step * SOLAR_RADIUS, spectrum.patch.resolution)
         widths = np.hypot(guess[1], spread)
         guess[1:] = widths, guess[2] * guess[1] / widths
         given = np.zeros(guess.shape[1:], bool)
@@ -65,7 +65,7 @@ def fit_ridges(spectrum: Spectrum, *, table: PathLike | None = None) -> Ridges:
     return Ridges(grid, frequency, width, height, visible, rings, source, values[-3:])
 
 
-def _impose(rows: Array, grid: Array, guess: Array) -> Array:
+def _impose(rows: Reals, grid: Reals, guess: Reals) -> Mask:
     """Put a table's frequencies and widths into `guess`, and mark where the table reaches."""
     given = np.zeros(guess.shape[1:], bool)
     for order in np.unique(rows[:, 0]).astype(int):
@@ -80,7 +80,7 @@ def _impose(rows: Array, grid: Array, guess: Array) -> Array:
 class _Fit:
     """Fisher scoring on the spline coefficients of all the corrections at once."""
 
-    def __init__(self, rings: RingPower, start: Array, splines: Array, fixed: Array) -> None:
+    def __init__(self, rings: RingPower, start: Reals, splines: Reals, fixed: Reals) -> None:
         self.start, self.splines = start.copy(), splines
         self.start[: 2 * ORDERS] -= np.log(_UNIT)
         self.frequency = (rings.frequency / _UNIT).astype(np.float32)
@@ -103,7 +103,7 @@ class _Fit:
             rows = np.r_[(np.arange(orders) + ORDERS * np.arange(3)[:, None]).ravel(), -3:0]
             self.groups.append((slice(first, first + _RINGS_A_GROUP), rows % len(_KINDS)))
 
-    def _first_powers(self) -> Array:
+    def _first_powers(self) -> Reals:
         """Corrections that give each ring about its observed floor and its total power."""
         floor = np.quantile(self.power * np.exp(1.5 * self.terms[1]), 0.2, axis=1)
         centre, width, height = np.exp(self.start[:-3]).reshape(3, ORDERS, -1)
@@ -117,7 +117,7 @@ class _Fit:
         gram = self.splines.T @ self.splines + bend.T @ bend
         return np.linalg.solve(gram, self.splines.T @ corrections.T).T
 
-    def _evaluate(self, coefficients: Array) -> tuple[float, Array, Array]:
+    def _evaluate(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
         """The negative log posterior, its gradient, and its Fisher matrix."""
         values = (self.start + coefficients @ self.splines.T).T.astype(np.float32)
         gradient = np.zeros(values.shape)
@@ -153,12 +153,12 @@ class _Fit:
         away = (coefficients - self.centre).ravel()
         pull = self.prior @ away
         return (
-            cost + away @ pull / 2,
+            float(cost + away @ pull / 2),
             (gradient.T @ self.splines).ravel() + pull,
             matrix.reshape(self.prior.shape) + self.prior,
         )
 
-    def solve(self) -> Array:
+    def solve(self) -> Reals:
         """The corrections' coefficients, as [unknown, spline]."""
         best, damping = self.centre, 1.0
         cost, gradient, matrix = self._evaluate(best)

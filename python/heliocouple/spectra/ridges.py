@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import MICROHERTZ, Array, InputError, PathLike, multiplicity
+from ..base import MICROHERTZ, InputError, Mask, PathLike, Reals, multiplicity
 from ..formats import read_table
 from ..sun import ORDERS
 from .spectrum import Spectrum
@@ -17,10 +17,10 @@ _PIVOT = 3000 * MICROHERTZ
 class RingPower:
     """Power averaged around rings, as [degree, frequency], with `count` bins in each value."""
 
-    degree: Array
-    frequency: Array
-    power: Array
-    count: Array
+    degree: Reals
+    frequency: Reals
+    power: Reals
+    count: Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,64 +33,64 @@ class Ridges:
     name of the table that gave the frequencies and widths.
     """
 
-    degree: Array
-    frequency: Array
-    width: Array
-    height: Array
-    visible: Array
+    degree: Reals
+    frequency: Reals
+    width: Reals
+    height: Reals
+    visible: Mask
     rings: RingPower
     source: str
-    _background: Array  # [3, degree]
+    background_coefficients: Reals  # [3, degree]
 
-    def lines(self, degree: Array) -> Array:
+    def lines(self, degree: Reals) -> Reals:
         """Frequency, width and height at each kR, as [3, order, ...]."""
-        return self._at(np.stack([self.frequency, self.width, self.height]), degree)
+        return self.interpolate(np.stack([self.frequency, self.width, self.height]), degree)
 
-    def background(self, degree: Array, frequency: Array) -> Array:
+    def background(self, degree: Reals, frequency: Reals) -> Reals:
         """The background's power, as [degree, frequency]."""
-        terms = self._at(self._background, degree).T.astype(np.float32)
+        terms = self.interpolate(self.background_coefficients, degree).T.astype(np.float32)
         return np.exp(terms @ background_terms(frequency))
 
-    def power(self, degree: Array, frequency: Array) -> Array:
+    def power(self, degree: Reals, frequency: Reals) -> Reals:
         """The power of all the ridges and the background, as [degree, frequency]."""
         centre, width, height = self.lines(degree)[..., None]
         lines = lorentzian(centre, width, height, frequency)
         return lines.sum(axis=0) + self.background(degree, frequency)
 
-    def _at(self, values: Array, degree: Array) -> Array:
+    def interpolate(self, values: Reals, degree: Reals) -> Reals:
         position = np.interp(degree, self.degree, np.arange(len(self.degree)))
         below = np.minimum(position.astype(int), len(self.degree) - 2)
         share = position - below
         return values[..., below] * (1 - share) + values[..., below + 1] * share
 
 
-def lorentzian(centre: Array, width: Array, height: Array | float, frequency: Array) -> Array:
+def lorentzian(centre: Reals, width: Reals, height: Reals | float, frequency: Reals) -> Reals:
     detuning = (centre - frequency) * (centre + frequency)
     return height * (centre * width) ** 2 / (detuning**2 + (frequency * width) ** 2)
 
 
-def background_terms(frequency: Array) -> Array:
+def background_terms(frequency: Reals) -> Reals:
     x = np.log(frequency / _PIVOT)
     return np.stack([x**0, x, x**2]).astype(np.float32)
 
 
-def mode_power(spectrum: Spectrum) -> Array:
+def mode_power(spectrum: Spectrum) -> Reals:
     """|phi|^2 averaged over the eight images, as [mode, bin]."""
-    values = spectrum._values.reshape(*spectrum._values.shape[:2], -1)
+    values = spectrum.values.reshape(*spectrum.values.shape[:2], -1)
     return np.einsum("mbi,mbi->mb", values, values) / 8
 
 
 def ring_power(spectrum: Spectrum) -> RingPower:
     """Average in rings narrow enough that a ridge's slope across one does not widen it."""
-    degree = spectrum._patch.degree(spectrum._points)
+    degree = spectrum.patch.degree(spectrum.points)
     ring = np.where(degree < 600, degree / 6, 100 + 100 * np.log(degree / 600)).astype(int)
     order = np.argsort(ring, kind="stable")
     starts = np.flatnonzero(np.diff(ring[order], prepend=-1))
-    weight = multiplicity(spectrum._points)[order].astype(np.float32)
+    weight = multiplicity(spectrum.points)[order].astype(np.float32)
     count = np.add.reduceat(weight, starts)
     power = np.add.reduceat(mode_power(spectrum)[order] * weight[:, None], starts) / count[:, None]
     # A long cube has far finer bins than any ridge needs.
-    merge = max(int(8 * MICROHERTZ / spectrum._patch.resolution), 1)
+    merge = max(int(8 * MICROHERTZ / spectrum.patch.resolution), 1)
     bins = power.shape[1] // merge
     return RingPower(
         np.add.reduceat(degree[order] * weight, starts) / count,
@@ -100,7 +100,7 @@ def ring_power(spectrum: Spectrum) -> RingPower:
     )
 
 
-def read_ridge_table(path: PathLike) -> Array:
+def read_ridge_table(path: PathLike) -> Reals:
     """Rows of order, kR, frequency and full width, the last two in rad/s.
 
     The columns are in that order, or found by their titles. Frequencies and widths are in

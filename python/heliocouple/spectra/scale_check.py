@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import DEGREE, MICROHERTZ, Array, InputError, warn
+from ..base import DEGREE, MICROHERTZ, InputError, Reals, warn
 from ..sun import reference_ridges
 from .ridges import RingPower
 from .spectrum import Patch
@@ -15,7 +15,7 @@ _DOUBTFUL, _WRONG = 0.045, 0.085
 _DETECTION = 8.0
 
 
-def _contrast(rings: RingPower) -> Array:
+def _contrast(rings: RingPower) -> Reals:
     """The logarithm of the power, less its running mean over 400 microhertz."""
     logarithm = np.log(np.maximum(rings.power, 1e-9 * rings.power.mean() + 1e-30))
     half = max(round(200 * MICROHERTZ / (rings.frequency[1] - rings.frequency[0])), 1)
@@ -24,7 +24,7 @@ def _contrast(rings: RingPower) -> Array:
     return logarithm - (total[:, 2 * half + 1 :] - total[:, : -2 * half - 1]) / (2 * half + 1)
 
 
-def _scores(rings: RingPower, contrast: Array, pixel: Array, cadence: Array) -> tuple[Array, Array]:
+def _scores(rings: RingPower, contrast: Reals, pixel: Reals, cadence: Reals) -> tuple[Reals, Reals]:
     """The contrast summed along the Sun's ridges, and its terms, for these factors on scales."""
     grid = np.geomspace(200, 2400, 512)
     frequency = reference_ridges(grid, 6)[0]
@@ -45,7 +45,7 @@ def locate_ridges(rings: RingPower, patch: Patch) -> float:
     # The scatter from one bin to the next measures the noise, whatever the ridges do.
     noise = np.median(abs(np.diff(contrast, 2, axis=1))) / 0.6745 / 6**0.5
 
-    def best(pixel: Array, cadence: Array) -> tuple[float, float]:
+    def best(pixel: Reals, cadence: Reals) -> tuple[float, float]:
         score, terms = _scores(rings, contrast, pixel, cadence)
         i = int(score.argmax())
         clear = score[i] > max(_DETECTION * noise * terms[i] ** 0.5, 0.04 * terms[i])

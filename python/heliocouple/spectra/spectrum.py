@@ -10,8 +10,11 @@ from ..base import (
     MICROHERTZ,
     OPPOSITE,
     SOLAR_RADIUS,
-    Array,
+    Complexes,
+    Indices,
     InputError,
+    Mask,
+    Reals,
     aligned_zeros,
     centred,
     engine,
@@ -62,8 +65,8 @@ class Patch:
     cadence: float
     size: int
     origin: tuple[int, ...]
-    weight: Array
-    observed: Array
+    weight: Reals
+    observed: Mask
     place: Place
 
     @property
@@ -81,13 +84,13 @@ class Patch:
         return float(self.observed.mean())
 
     @property
-    def axes(self) -> tuple[Array, Array]:
+    def axes(self) -> tuple[Reals, Reals]:
         """x and y of the cube's pixels in Mm, from the transform's origin."""
         rows, columns = self.weight.shape
         x, y = np.arange(columns) - self.origin[0], np.arange(rows) - self.origin[1]
         return x * self.pixel, y * self.pixel
 
-    def degree(self, points: Array) -> Array:
+    def degree(self, points: Indices) -> Reals:
         """kR of lattice points [..., 2]."""
         return np.hypot(points[..., 0], points[..., 1]) * self.step * SOLAR_RADIUS
 
@@ -96,36 +99,36 @@ class Patch:
 class Spectrum:
     """phi(k, w) at positive frequencies. White noise of the cube's rms would have power 1."""
 
-    _patch: Patch
-    _points: Array
-    _bins: Array
-    _values: Array  # [mode, bin, real and imaginary, image]
+    patch: Patch
+    points: Indices
+    bins: Indices
+    values: Reals  # [mode, bin, real and imaginary, image]
 
     @property
-    def frequency(self) -> Array:
+    def frequency(self) -> Reals:
         """The angular frequencies, in rad/s."""
-        return self._bins * self._patch.resolution
+        return self.bins * self.patch.resolution
 
     @property
     def step(self) -> float:
         """The spacing of the lattice of wavevectors, in rad/Mm."""
-        return self._patch.step
+        return self.patch.step
 
     @property
     def coverage(self) -> float:
         """The share of the frames that were observed."""
-        return self._patch.coverage
+        return self.patch.coverage
 
-    def at(self, kx: int, ky: int) -> Array:
+    def at(self, kx: int, ky: int) -> Complexes:
         """phi against frequency, at the wavevector `step` * (kx, ky)."""
-        found = int(index_of(images_of(self._points).reshape(-1, 2), np.array([kx, ky])))
+        found = int(index_of(images_of(self.points).reshape(-1, 2), np.array([kx, ky])))
         if found < 0:
             raise InputError(f"the spectrum does not hold the lattice point ({kx}, {ky})")
-        real, imaginary = self._values[found // 8, :, :, found % 8].T
+        real, imaginary = self.values[found // 8, :, :, found % 8].T
         return real + 1j * imaginary
 
 
-def apodisation(rows: int, columns: int) -> Array:
+def apodisation(rows: int, columns: int) -> Reals:
     """The window: an ellipse that touches the edges, flat inside and ending in a raised cosine."""
     radius = np.hypot(centred(rows, 2 / rows)[:, None], centred(columns, 2 / columns))
     fall = np.clip((radius - _FLAT) / (1 - _FLAT), 0, 1)
@@ -194,7 +197,7 @@ def compute_spectrum(
         report_coverage(cube.name, observed.sum(), frames)
         weight = window**2 * (1 - space.bad / np.float32(space.observed.sum()))
         values = _transform_time(space.series, observed, bins, float(weight.sum()), threads)
-    patch = Patch(cube.name, cube.pixel, cube.cadence, size, origin, weight, observed, cube._place)
+    patch = Patch(cube.name, cube.pixel, cube.cadence, size, origin, weight, observed, cube.place)
     return Spectrum(patch, points, bins, values)
 
 
@@ -202,7 +205,7 @@ class _SpaceTransform:
     """Transforms two frames at once, as the real and imaginary parts of one image."""
 
     def __init__(
-        self, cube: Cube, window: Array, crop: tuple[slice, slice], size: int, points: Array
+        self, cube: Cube, window: Reals, crop: tuple[slice, slice], size: int, points: Indices
     ) -> None:
         self.cube, self.crop, self.size = cube, crop, size
         self.reference, scatter = static_image(cube)
@@ -239,7 +242,7 @@ class _SpaceTransform:
             stop = min(start + _FRAMES_A_TASK, len(self.series))
             for first in range(start, stop, 2):
                 count = min(2, stop - first)
-                self.cube._pixels.read(first, frames[:count])
+                self.cube.pixels.read(first, frames[:count])
                 for part in range(count):
                     self.observed[first + part] = self._prepare(frames[part], part, parts)
                 for transform in transforms:
@@ -254,7 +257,7 @@ class _SpaceTransform:
 
         return work
 
-    def _prepare(self, frame: Array, part: int, out: Array) -> bool:
+    def _prepare(self, frame: Reals, part: int, out: Reals) -> bool:
         """Window one frame into `out`, and tell whether it is fit to use."""
         sample = sparse_sample(frame)
         with np.errstate(all="ignore"):
@@ -275,8 +278,8 @@ class _SpaceTransform:
 
 
 def _transform_time(
-    series: Array, observed: Array, bins: Array, area: float, threads: int
-) -> Array:
+    series: Complexes, observed: Mask, bins: Indices, area: float, threads: int
+) -> Reals:
     """Detrend the observed frames, and lay the spectrum out as [mode, bin, 2, image]."""
     frames, modes = len(series), series.shape[1] // len(_HALF)
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), _TREND_DEGREE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, Array, InputError
+from ..base import SOLAR_RADIUS, InputError, Reals
 from .model import SolarModel, acoustic_grid, gauss_nodes
 
 #: Where the Doppler signal forms, in Mm.
@@ -24,18 +24,18 @@ class Eigenfunctions:
     called with heights in Mm, they give [height, order, degree]. V is positive at the top.
     """
 
-    degree: Array
-    frequency: Array
+    degree: Reals
+    frequency: Reals
     horizontal: "scipy.interpolate.BSpline"
     vertical: "scipy.interpolate.BSpline"
 
     @property
-    def surface(self) -> Array:
+    def surface(self) -> Reals:
         """V at the observing height, as [order, degree]."""
         return np.asarray(self.vertical(min(OBSERVING_HEIGHT, self.vertical.t[-1])))
 
 
-def solve_modes(model: SolarModel, degree: Array, orders: int = 3) -> Eigenfunctions:
+def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunctions:
     """Solve for the lowest `orders` modes (f, p1, ...) at each kR in `degree`.
 
     In the Cowling approximation, with a free surface, the modes make stationary
@@ -91,7 +91,7 @@ def solve_modes(model: SolarModel, degree: Array, orders: int = 3) -> Eigenfunct
     )
 
 
-def _orthonormaliser(functions: Array, mass: Array) -> Array:
+def _orthonormaliser(functions: Reals, mass: Reals) -> Reals:
     """The matrix that mixes `functions` [node, function] into ones orthonormal under `mass`."""
     gram = functions.T * mass @ functions
     scale = np.diag(gram) ** -0.5

@@ -1,6 +1,6 @@
 """The heights at which flows are mapped."""
 
-from ..base import Array, InputError, Measure, to_array
+from ..base import InputError, Measure, Reals, to_array
 
 DEFAULT_HEIGHTS = (0.0, -0.5, -1.0, -2.0, -3.0, -5.0)
 #: No wave that is used reaches much above this height, in Mm.
@@ -8,7 +8,7 @@ _HIGHEST = 0.4
 _MOST_HEIGHTS = 100
 
 
-def checked_heights(heights: Measure) -> Array:
+def checked_heights(heights: Measure) -> Reals:
     z = to_array(heights, "Mm", "heights").ravel()
     if not 0 < len(z) <= _MOST_HEIGHTS or z.max() > _HIGHEST:
         raise InputError("give 1 to 100 heights in Mm, negative below the photosphere, as -0.5,-3")

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ..base import MICROHERTZ, Array
+from ..base import MICROHERTZ, Reals
 from . import coefficients as fit
 
 #: The ridges f to p9.
 ORDERS = 10
 
 
-def _polynomial(x: Array, y: Array, powers: tuple[int, ...]) -> Array:
+def _polynomial(x: Reals, y: Reals, powers: tuple[int, ...]) -> Reals:
     """Terms x^i y^j, with `powers[j]` values of i for each j."""
     return np.stack([x**i * y**j for j, count in enumerate(powers) for i in range(count)], axis=-1)
 
 
-def frequency_terms(order: Array, degree: Array) -> Array:
+def frequency_terms(order: Reals, degree: Reals) -> Reals:
     """Terms of log(frequency / sqrt(kR)), for f modes alone or for p modes alone."""
     if not order.any():
         return _polynomial(np.clip(degree, 225, 2500) / 1000, order, (4,))
@@ -24,7 +24,7 @@ def frequency_terms(order: Array, degree: Array) -> Array:
     return _polynomial(duvall, np.log((order + 1.5) / 4), (5, 4, 3, 2))
 
 
-def shape_terms(order: Array, frequency: Array) -> Array:
+def shape_terms(order: Reals, frequency: Reals) -> Reals:
     """Terms of log(width) and log(height), from the frequency in microhertz."""
     if not order.any():
         return _polynomial(np.clip(frequency, 1700, 4900) / 1000 - 3, order, (5,))
@@ -32,7 +32,7 @@ def shape_terms(order: Array, frequency: Array) -> Array:
     return _polynomial(x, np.log(np.minimum(order, 7) / 3), (5, 3, 2))
 
 
-def reference_ridges(degree: Array, orders: int = ORDERS) -> tuple[Array, Array, Array]:
+def reference_ridges(degree: Reals, orders: int = ORDERS) -> tuple[Reals, Reals, Reals]:
     """Frequency and full width in rad/s, and relative peak height, each as [order, degree]."""
     rows = []
     for n in range(orders):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, Array, InputError
+from ..base import SOLAR_RADIUS, InputError, Reals
 from ..formats import read_table
 from . import coefficients as fit
 
@@ -23,9 +23,9 @@ class SolarModel:
     Mm/s^2. The top is a free surface.
     """
 
-    height: Array
-    density: Array
-    sound_speed: Array
+    height: Reals
+    density: Reals
+    sound_speed: Reals
     gravity: float = _SOLAR_GRAVITY
     name: str = "custom"
 
@@ -38,23 +38,23 @@ class SolarModel:
                     f"{self.name}: density and sound speed must be positive throughout"
                 )
 
-    def density_at(self, height: Array) -> Array:
+    def density_at(self, height: Reals) -> Reals:
         """Density in g/cm^3 at heights in Mm."""
         return np.exp(np.interp(height, self.height, np.log(self.density)))
 
-    def sound_speed_at(self, height: Array) -> Array:
+    def sound_speed_at(self, height: Reals) -> Reals:
         """Sound speed in Mm/s at heights in Mm."""
         return np.interp(height, self.height, self.sound_speed)
 
 
-def acoustic_grid(model: SolarModel, bottom: float, fractions: Array) -> Array:
+def acoustic_grid(model: SolarModel, bottom: float, fractions: Reals) -> Reals:
     """The heights at `fractions` of the sound's travel time from the top down to `bottom`."""
     depth = -model.height[::-1]
     time = np.r_[0, np.cumsum(np.diff(depth) / model.sound_speed[:0:-1])]
     return -np.interp(fractions * np.interp(-bottom, depth, time), time, depth)
 
 
-def gauss_nodes(edges: Array, count: int) -> tuple[Array, Array]:
+def gauss_nodes(edges: Reals, count: int) -> tuple[Reals, Reals]:
     """Nodes and weights of `count`-point Gauss quadrature on each interval between `edges`."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     half = np.diff(edges)[:, None] / 2
@@ -104,7 +104,7 @@ def _kind(path: str | os.PathLike[str]) -> str:
     return "FGONG" if len(sizes) == 4 and all(word.isdigit() for word in sizes) else "table"
 
 
-def _read_plain(path: str | os.PathLike[str]) -> tuple[Array, Array, Array]:
+def _read_plain(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals]:
     table = read_table(path, 3)
     found = [table.find(p) for p in (r"(r|x|radius)(\b|_)", r"cs?(\b|_)|sound", r"rho|dens")]
     columns = [column for column in found if column is not None]
@@ -112,7 +112,7 @@ def _read_plain(path: str | os.PathLike[str]) -> tuple[Array, Array, Array]:
     return radius, speed, density
 
 
-def _read_stellar(path: str | os.PathLike[str], kind: str) -> tuple[Array, Array, Array]:
+def _read_stellar(path: str | os.PathLike[str], kind: str) -> tuple[Reals, Reals, Reals]:
     try:
         from tomso import adipls, fgong
     except ImportError as error:

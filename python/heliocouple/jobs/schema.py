@@ -1,0 +1,101 @@
+"""The records of the .npz format, and the attributes that they are read into.
+
+This table is the format, and docs/files.md describes it. Renaming an attribute changes only the
+right-hand side here. Changing a stored key, or its meaning, needs a new version.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base import AnyArray
+from ..couplings import Block, Coupling, Couplings, Measurement, Survey
+from ..inversion import FlowSolution
+from ..kernels import Basis, DepthGrid
+from ..observations import Place
+from ..spectra import Patch, Ridges, RingPower
+from ..sun import SolarModel
+
+STORE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Record:
+    """A kind of stored value: its class, and each stored key's attribute."""
+
+    kind: type
+    attributes: dict[str, str]
+
+
+def _record(kind: type, same: str, **renamed: str) -> Record:
+    """`same` lists the stored keys whose attributes bear their names."""
+    return Record(kind, {key: key for key in same.split()} | renamed)
+
+
+RECORDS = {
+    "Basis": _record(Basis, "kind functions bottom"),
+    "Block": _record(Block, "name offset pairs b g"),
+    "Coupling": _record(Coupling, "name degrees separation"),
+    "Couplings": _record(Couplings, "", _survey="survey", _blocks="blocks"),
+    "DepthGrid": _record(DepthGrid, "basis model height weight"),
+    "FlowSolution": _record(
+        FlowSolution,
+        "heights wavevectors velocity variance misfit settings",
+        _patch="patch",
+        _footprint="footprint",
+        _grid="grid",
+        _averaging="averaging",
+        _widths="target_widths",
+    ),
+    "Measurement": _record(
+        Measurement, "method couplings window frequencies max_degree time_steps"
+    ),
+    "Patch": _record(Patch, "name pixel cadence size origin weight observed place"),
+    "Place": _record(Place, "axes value offset rotation scale start duration observer"),
+    "Ridges": _record(
+        Ridges,
+        "degree frequency width height visible rings source",
+        _background="background_coefficients",
+    ),
+    "RingPower": _record(RingPower, "degree frequency power count"),
+    "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
+    "Survey": _record(
+        Survey, "patch ridges measurement points shifts bins heights rules mean_factor"
+    ),
+}
+_TAGS = {record.kind: tag for tag, record in RECORDS.items()}
+
+
+def encode(value: Any, arrays: dict[str, AnyArray]) -> Any:
+    """The value as JSON's types. Its arrays are put in `arrays`, and named in their places."""
+    if isinstance(value, np.ndarray):
+        arrays[name := f"a{len(arrays)}"] = value
+        return {"array": name}
+    if tag := _TAGS.get(type(value)):
+        attributes = RECORDS[tag].attributes.items()
+        fields = {key: encode(getattr(value, name), arrays) for key, name in attributes}
+        return {"class": tag, "fields": fields}
+    if isinstance(value, dict):
+        return {"fields": {key: encode(item, arrays) for key, item in value.items()}}
+    if isinstance(value, tuple | list):
+        return [encode(item, arrays) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def decode(node: Any, arrays: Mapping[str, AnyArray]) -> Any:
+    if isinstance(node, list):
+        return tuple(decode(item, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        return arrays[node["array"]]
+    fields = {key: decode(item, arrays) for key, item in node["fields"].items()}
+    if "class" not in node:
+        return fields
+    record = RECORDS[node["class"]]
+    # The constructors parse users' arguments, and these are parsed already.
+    value: Any = object.__new__(record.kind)
+    vars(value).update({name: fields[key] for key, name in record.attributes.items()})
+    return value
