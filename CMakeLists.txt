@@ -77,7 +77,7 @@ if(SKBUILD)
   find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core cpp/bindings/module.cpp cpp/bindings/couplings.cpp
-                      cpp/bindings/images.cpp)
+                      cpp/bindings/images.cpp cpp/bindings/waves.cpp)
   target_link_libraries(_core PRIVATE core)
   install(TARGETS _core DESTINATION heliocouple)
 endif()

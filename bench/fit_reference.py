@@ -3,7 +3,7 @@
     python bench/fit_reference.py MODEL_S_TABLE RIDGE_TABLE > python/heliocouple/sun/coefficients.py
 
 MODEL_S_TABLE has the columns r/R, c and rho in cgs. RIDGE_TABLE is a CSV file with the columns
-n, kR, frequency_uHz, fwhm_uHz and relative_amplitude. The misfits go to standard error.
+n, kR, frequency_uHz, half_width_uHz and relative_amplitude. The misfits go to standard error.
 """
 
 import sys
@@ -51,14 +51,14 @@ def main(model_path: str, ridge_path: str) -> None:
 
     table = np.loadtxt(ridge_path, delimiter=",", skiprows=1)
     for name, rows in (("F", table[table[:, 0] == 0]), ("P", table[table[:, 0] > 0])):
-        order, degree, frequency, width, amplitude = rows.T
+        order, degree, frequency, half_width, amplitude = rows.T
         # The widths of the weak ends of the ridges, and of p7 and above, are poorly measured.
         poor = (order > 6) | ((order == 0) & (degree < 350)) | ((order > 4) & (degree < 225))
         weight = np.where(poor, 0.1, np.where(order < 3, 2.0, 1.0))
         terms = frequency_terms(order, degree)
         fit(f"{name}_FREQUENCY", terms, np.log(frequency / np.sqrt(degree)), np.sqrt(weight))
         terms = shape_terms(order, frequency)
-        fit(f"{name}_WIDTH", terms, np.log(width), weight)
+        fit(f"{name}_WIDTH", terms, np.log(2 * half_width), weight)
         fit(f"{name}_HEIGHT", terms, np.log(amplitude), weight)
 
 

@@ -9,7 +9,7 @@ from astropy.io import fits
 from scipy import ndimage
 
 import heliocouple as hc
-from heliocouple.formats.keywords import tai_text, utc_text
+from heliocouple.formats import tai_text, utc_text
 from timing import best, command, heading, report, require
 
 

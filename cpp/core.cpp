@@ -20,6 +20,13 @@ void in_ranges(int threads, Index count, Index size, Index floats, const Work &w
 
 } // namespace
 
+void add_lines(const Engine &engine, const PowerJob &job) {
+    in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
+        for (Index mode = begin; mode < end; ++mode)
+            engine.kernels.add_lines(job, mode);
+    });
+}
+
 void line_profiles(const Engine &engine, const ProfileJob &job) {
     in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
         for (Index mode = begin; mode < end; ++mode)
@@ -28,7 +35,7 @@ void line_profiles(const Engine &engine, const ProfileJob &job) {
 }
 
 void coupling_sums(const Engine &engine, const SumsJob &job) {
-    in_ranges(engine.threads, job.count, 1024, (record + 2) * (job.bins + slack),
+    in_ranges(engine.threads, job.count, 1024, (record + 3) * (job.bins + slack),
               [&](Index begin, Index end, float *scratch) {
                   engine.kernels.sums(job, begin, end, scratch);
               });
@@ -42,11 +49,28 @@ void depth_integrals(const Engine &engine, const DepthJob &job) {
               });
 }
 
+void overlap_integrals(const Engine &engine, const OverlapJob &job) {
+    in_ranges(engine.threads, job.nodes, 16, terms * job.cells * (slack + 1),
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index node = begin; node < end; ++node)
+                      engine.kernels.overlap(job, node, scratch);
+              });
+}
+
+void solve_columns(const Engine &engine, const ColumnJob &job) {
+    // The elimination keeps five complex vectors for each cell, and the solution two more.
+    in_ranges(engine.threads, job.layout.blocks, 8, 7 * bundle * (job.cells + 1),
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index block = begin; block < end; ++block)
+                      engine.kernels.column(job, block, scratch);
+              });
+}
+
 void kernel_rows(const Engine &engine, const KernelTable &table, const Pair *pairs, Index count,
                  float *rows) {
     in_ranges(engine.threads, count, 4096, 0, [&](Index begin, Index end, float *) {
         for (Index i = begin; i < end; ++i)
-            engine.kernels.kernel_row(table, pairs[i], 1, rows + i * 2 * table.width);
+            engine.kernels.kernel_row(table, pairs[i], 1, table.width, rows + i * 3 * table.width);
     });
 }
 
@@ -76,7 +100,7 @@ void normal_equations(const Engine &engine, const NormalJob &job) {
     const std::unique_ptr<std::int32_t[]> order(new std::int32_t[job.count]);
     each_pair([&](Index i, Index &slot) { order[slot++] = static_cast<std::int32_t>(i); });
 
-    in_ranges(engine.threads, job.shifts, 8, normal_batch * (2 * job.table.width + record),
+    in_ranges(engine.threads, job.shifts, 8, (normal_batch + 1) * (3 * job.table.width + record),
               [&](Index begin, Index end, float *scratch) {
                   for (Index q = begin; q < end; ++q)
                       engine.kernels.normal(job, q, order.get() + starts[q],

@@ -39,9 +39,12 @@ struct PairRule {
 // The pairs, in an order that keeps each mode in the cache for as long as it is needed.
 std::vector<Pair> list_pairs(const PairRule &, int threads);
 
+void add_lines(const Engine &, const PowerJob &);
 void line_profiles(const Engine &, const ProfileJob &);
 void coupling_sums(const Engine &, const SumsJob &);
 void depth_integrals(const Engine &, const DepthJob &);
+void overlap_integrals(const Engine &, const OverlapJob &);
+void solve_columns(const Engine &, const ColumnJob &);
 void kernel_rows(const Engine &, const KernelTable &, const Pair *, Index count, float *rows);
 void normal_equations(const Engine &, const NormalJob &);
 void gradient_moments(const Engine &, const MomentsJob &);

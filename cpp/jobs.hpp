@@ -18,15 +18,23 @@ constexpr int record = 2 * images;
 // Rows end with this many spare floats, so that the widest vector can read past the last value.
 constexpr int slack = 16;
 
-// One ridge's factors of the coupling weights. Frequencies are in bins.
-struct ProfileJob {
+// Adds the lines of every ridge to a background. Frequencies are in bins.
+struct PowerJob {
     Index modes, ridges, bins;
-    float first_bin;
-    const float *lines;      // [mode, ridge, 3]: frequency, width and height of every ridge
-    const float *own;        // [mode, 4]: the same for this ridge, and its V at the surface
-    const float *background; // [mode, bin]
-    bool optimal;            // divide by S
-    float *profile;          // [mode, 4, bin + slack]: P / V, the two parts of w R V, and S
+    float first_bin, taper; // a line's asymmetry fades beyond `taper` from its centre
+    const float *lines;     // [mode, ridge, 4]: frequency, width, height and asymmetry
+    float *power;           // [mode, bin], added to
+};
+
+// One ridge's factors of the coupling weights. The third is the imaginary part of
+// w R V for the paper's weights, and otherwise the root of the line's asymmetric factor.
+struct ProfileJob {
+    Index modes, bins;
+    float first_bin, taper;
+    const float *own;   // [mode, 5]: the ridge's line, and its V at the surface
+    const float *power; // [mode, bin]: S
+    bool optimal;       // divide by S
+    float *profile;     // [mode, 4, bin + slack]: P / V, the real part of w R V, the third, S
 };
 
 // The modes of one ridge in the lattice's first octant, 0 <= y <= x.
@@ -49,26 +57,31 @@ struct SumsJob {
     const Pair *pairs;
     const float *leak; // [shift, record]: the window's own correlation
     int offset;        // the second mode is read this many bins higher
-    bool optimal;      // one span, and weights 1 / (S S'); else either window, and unit weights
+    bool optimal;      // one span, and the real weights; else either window, and conj(Hw)
+    bool probe;        // weigh the peaks, which the real weights leave out
     float unit;        // the frequency of one bin
     float *b;          // [pair, record]
     float *g;          // [pair]; infinite where the window is empty
 };
 
-// Integrals over depth of products of eigenfunctions, mixed over pairs of orders.
+// A table holds these depth integrals: of H H', of V V', of their antisymmetric slopes, and of D
+// D'.
+constexpr int terms = 5;
+constexpr int most_functions = 40;
+
+// Integrals over depth of products of two eigenfunctions. The term for sound speed is left at zero.
 struct DepthJob {
-    Index nodes, orders, heights, functions;
-    const float *shapes;       // [wavenumber, order, 4, height]: H, V, dH/dz and dV/dz
-    const std::int32_t *where; // [node, 2]: the two wavenumbers
-    const float *mix;          // [node, order, order]
+    Index nodes, heights, functions;
+    const float *shapes;       // [mode, 4, height]: H, V, dH/dz and dV/dz
+    const std::int32_t *where; // [node, 2]: the two modes
     const float *basis; // [2, function, height]: rho f dz, and (rho f summed from the top) dz
-    float *integrals;   // [node, 4, function]: H H', V V', and their antisymmetric slopes
+    float *integrals;   // [node, term, function]
 };
 
 // The kernels of pairs of modes, interpolated in a table of depth integrals.
 struct KernelTable {
     Index wavenumbers, width;   // width is the number of basis functions, padded to a multiple of 8
-    const float *integrals;     // [wavenumber, wavenumber, 4, width]
+    const float *integrals;     // [wavenumber, wavenumber, term, width]
     const std::int32_t *points; // [mode, 2]
     const std::int32_t *shifts; // [shift, 2]
     const float *position;      // [mode]: where the mode lies among the table's wavenumbers
@@ -80,8 +93,62 @@ struct NormalJob {
     Index count, shifts, functions;
     const Pair *pairs;
     const float *b, *g;
-    double *matrix; // [shift, 2 function, 2 width + record], added to: K' [K, B] / G
+    double *flow;   // [shift, 2 function, record + 2 function], added to: K' [B, K] / G
+    double *sound;  // [shift, function, record + function], added to: the same for sound speed
     double *totals; // [shift, images + 1], added to: |B|^2 / G for each image, and the pairs
+};
+
+// The wave equation is solved for this many columns at once, each with its own k and frequency.
+constexpr int columns_a_block = 16;
+// One complex number for each column of a block: the real parts, then the imaginary parts.
+constexpr int bundle = 2 * columns_a_block;
+
+// Where the top levels of each block lie in an array of [level of a block, part, side, bundle]. The
+// parts are H, V, D = dV/dz - k H and perhaps dH/dz, or the forces on the first two or three. The
+// sides share a column's k and frequency, as the images of a wavevector do.
+struct ColumnLayout {
+    Index blocks, sides;
+    const std::int32_t *starts; // [block + 1]
+};
+
+// The response of a stratified atmosphere to forces. Cells run downward.
+struct ColumnJob {
+    ColumnLayout layout;
+    Index cells, source_cell, force_parts, field_parts;
+    const std::int32_t *levels; // [level]: the cells in which fields are held, increasing
+    const float *roots;         // [level]: the root of the mass that each stands for
+    float gravity;
+    const float *medium;     // [cell, 4]: thickness, mass, c^2, and the absorber's Im s^2 / Re s^2
+    const float *wavenumber; // [block, column]
+    const float *square;     // [block, bundle]: s^2 = w^2 + i w Gamma
+    const float *top;        // [block, bundle]: the stiffness of the air above the first cell
+    const float *source;     // [block, 3, side, bundle]: forces in `source_cell`; or null
+    const float *force;      // in the layout, each over the root of its level's mass; or null
+    float *field;            // in the layout
+};
+
+// One level of a wave field, and the periodic grid on which a flow acts on it. The sides are the
+// eight images, and the level is held by the first `blocks` of the layout.
+struct LayerJob {
+    ColumnLayout layout;
+    Index level, blocks, plane;
+    const std::int32_t *slots; // [block, image, column]: each wavevector's place in a plane
+    const float *wavevector;   // [block, image, 2, column]
+};
+// The gradient of the displacement has this many distinct parts, since its horizontal part is
+// itself a gradient: xx, xy, yy, the horizontal slopes of V, and the vertical ones of x, y and V.
+constexpr int gradient_parts = 8;
+
+// Integrals over depth and frequency of products of two Green's functions.
+struct OverlapJob {
+    ColumnLayout layout; // one side; each wavenumber has `frequency_blocks` blocks in a row
+    Index frequency_blocks, nodes, cells, functions;
+    const float *field;        // in the layout
+    const std::int32_t *where; // [node, 2]: the two wavenumbers
+    const float *weight;       // [node, real and imaginary, frequency]
+    const float *frequency;    // [frequency]
+    const float *basis;        // [3, function, cell]: for the plain, the slope and the sound terms
+    float *integrals;          // [node, term, function]
 };
 
 // Turns one frame into the real or the imaginary part of an apodised complex image.
@@ -140,10 +207,17 @@ struct RemapJob {
 
 // The kernels of one instruction set. Each does one piece of a job, on one thread.
 struct Kernels {
+    void (*add_lines)(const PowerJob &, Index mode);
     void (*profile)(const ProfileJob &, Index mode);
     void (*sums)(const SumsJob &, Index begin, Index end, float *scratch);
     void (*depth)(const DepthJob &, Index node, float *scratch);
-    void (*kernel_row)(const KernelTable &, const Pair &, float scale, float *row);
+    void (*overlap)(const OverlapJob &, Index node, float *scratch);
+    void (*column)(const ColumnJob &, Index block, float *scratch);
+    void (*gradients)(const LayerJob &, const float *field, float *planes);
+    void (*advect)(Index plane, const float *gradients, const float *flow, Index parts, float *out);
+    void (*forces)(const LayerJob &, const float *planes, Index parts, const float *scales,
+                   float *);
+    void (*kernel_row)(const KernelTable &, const Pair &, float scale, Index apart, float *row);
     void (*normal)(const NormalJob &, Index shift, const std::int32_t *, Index, float *scratch);
     Index (*frame)(const FrameJob &);
     bool (*rice)(const RiceJob &);

@@ -66,6 +66,19 @@ def still():
 
 
 @pytest.fixture(scope="session")
+def waves():
+    """A solution of the wave equation with a flow and a change of sound speed."""
+    flow, sound = hc.random_flow(134.4, seed=7), hc.random_sound(134.4, seed=7)
+    return hc.simulate_waves(hc.Scene(flow, sound=sound, seed=7, size=96, frames=800, **SCALES))
+
+
+@pytest.fixture(scope="session")
+def wave_maps(waves):
+    """Its maps, and those of its twin at rest."""
+    return [hc.infer_flows(waves.observe(flow=flow)) for flow in (True, False)]
+
+
+@pytest.fixture(scope="session")
 def tiny(still):
     """A spectrum small enough for the literal twins."""
     return hc.compute_spectrum(hc.read_cube(still.read(0, 480)[:, :40, :40], **SCALES))

@@ -1,5 +1,7 @@
 """Helpers that several test files share."""
 
+from dataclasses import replace
+
 import numpy as np
 from astropy.io import fits
 
@@ -17,6 +19,15 @@ def scores(maps, truth, **options):
     """r and the slope, as [field, band, 2]."""
     found = hc.compare_maps(maps, truth, **options)
     return np.reshape([(score.r, score.slope) for score in found], (2, -1, 2))
+
+
+def difference(maps, twin):
+    """The maps with the noise that they share with their twin taken off."""
+    return replace(maps, images={name: maps[name] - twin[name] for name in maps.images})
+
+
+def over_error(maps, name, where=...):
+    return np.sqrt(np.nanmean((maps[name] / maps[f"{name}_ERR"])[:, where] ** 2))
 
 
 def write_fits(path, data, cards=CARDS):

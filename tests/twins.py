@@ -3,7 +3,6 @@
 import numpy as np
 
 import heliocouple as hc
-from heliocouple.couplings.sums import surface_amplitudes
 
 R = 696.0
 
@@ -16,10 +15,13 @@ def b_and_g(spectrum, survey, orders, k, q, harmonic):
     count = len(spectrum.frequency)
     i = np.arange(max(0, -harmonic), min(count, count - harmonic))
     w = spectrum.frequency[[i, i + harmonic]]
-    centre, width, height = survey.lines(degree)[:, orders, [0, 1], None]
-    v = surface_amplitudes(survey, hc.solar_model(), degree)[orders, [0, 1]]
+    line = survey.lines(degree)[orders, [0, 1], None]
+    centre, width, height = line.frequency, line.width, line.height
+    v = ridges.interpolate(survey.surface, degree)[orders, [0, 1]]
+    fading = line.asymmetry / (1 + ((w - centre) / (2 * np.pi * 500e-6)) ** 2)
+    tilt = (1 + 2 * fading * (w - centre) / width) ** 2 + fading**2
     response = 1 / (centre**2 - w**2 - 1j * w * width)
-    power = height * (centre * width) ** 2 * abs(response) ** 2
+    power = height * (centre * width) ** 2 * abs(response) ** 2 * tilt
     s = [ridges.power(degree[[side]], w[side])[0] for side in (0, 1)]
     h = 2j * w[1] * power[0] * response[1] * v[1] / v[0]
     h += 2j * w[0] * power[1] * response[0].conj() * v[0] / v[1]
@@ -32,6 +34,10 @@ def b_and_g(spectrum, survey, orders, k, q, harmonic):
         g = 1.0 * (above & below).any(axis=0)
     else:
         g = (above.any(axis=0) & below.any(axis=0)) / (s[0] * s[1])
+        mean_tilt = np.sqrt(tilt.prod(axis=0))
+        even = np.c_[power.prod(axis=0) / mean_tilt, (w * response.real).prod(axis=0) * mean_tilt]
+        even /= np.sqrt(g @ even**2)
+        h = 1j * (h.imag - even @ np.linalg.solve(even.T * g @ even, even.T * g @ h.imag))
         x, y = patch.axes
         wave = np.exp(-1j * spectrum.step * (q[0] * x + q[1] * y[:, None]))
         turns = harmonic * np.flatnonzero(patch.observed) / len(patch.observed)

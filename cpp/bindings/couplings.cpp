@@ -33,10 +33,11 @@ KernelTable kernel_table(const Floats &integrals, const Integers &points, const 
     table.points = lattice_points(points, "points");
     table.shifts = lattice_points(shifts, "shifts");
     table.position = input(position, "position", {points.shape(0)});
-    input(integrals, "integrals", {any, any, 4, any});
+    input(integrals, "integrals", {any, any, terms, any});
     table.wavenumbers = integrals.shape(0), table.width = integrals.shape(3), table.step = step;
-    table.integrals = input(integrals, "integrals", {any, table.wavenumbers, 4, any});
+    table.integrals = input(integrals, "integrals", {any, table.wavenumbers, terms, any});
     require(table.width > 0 && table.width % 8 == 0, "integrals must be padded to a multiple of 8");
+    require(table.width <= most_functions, "integrals has too many functions");
     require_within(position, "position", 0.0f, static_cast<float>(table.wavenumbers - 1));
     return table;
 }
@@ -60,14 +61,23 @@ Integers pairs_of(const Engine &engine, const Integers &points, const Integers &
                     reinterpret_cast<const std::int32_t *>(held.data()), owner);
 }
 
-void profiles_of(const Engine &engine, const Floats &lines, const Floats &own,
-                 const Floats &background, float first_bin, bool optimal, Floats &profile) {
-    ProfileJob job{};
-    job.lines = input(lines, "lines", {any, any, 3});
+void lines_of(const Engine &engine, const Floats &lines, float first_bin, float taper,
+              Floats &power) {
+    PowerJob job{};
+    job.lines = input(lines, "lines", {any, any, 4});
     job.modes = lines.shape(0), job.ridges = lines.shape(1);
-    job.own = input(own, "own", {job.modes, 4});
-    job.background = input(background, "background", {job.modes, any});
-    job.bins = background.shape(1), job.first_bin = first_bin, job.optimal = optimal;
+    job.power = output(power, "power", {job.modes, any});
+    job.bins = power.shape(1), job.first_bin = first_bin, job.taper = taper;
+    without_gil([&] { add_lines(engine, job); });
+}
+
+void profiles_of(const Engine &engine, const Floats &own, const Floats &power, float first_bin,
+                 float taper, bool optimal, Floats &profile) {
+    ProfileJob job{};
+    job.own = input(own, "own", {any, 5});
+    job.power = input(power, "power", {own.shape(0), any});
+    job.modes = power.shape(0), job.bins = power.shape(1);
+    job.first_bin = first_bin, job.taper = taper, job.optimal = optimal;
     job.profile = output(profile, "profile", {job.modes, 4, job.bins + slack});
     without_gil([&] { line_profiles(engine, job); });
 }
@@ -75,7 +85,7 @@ void profiles_of(const Engine &engine, const Floats &lines, const Floats &own,
 void sums_of(const Engine &engine, const Floats &field, const Floats &first_profile,
              const Integers &first_window, const Floats &second_profile,
              const Integers &second_window, const Integers &pairs, const Floats &leak, int offset,
-             bool optimal, float unit, Floats &b, Floats &g) {
+             bool optimal, bool probe, float unit, Floats &b, Floats &g) {
     SumsJob job{};
     job.field = input(field, "field", {any, any, 2, images});
     const Index modes = field.shape(0);
@@ -89,22 +99,22 @@ void sums_of(const Engine &engine, const Floats &field, const Floats &first_prof
     job.leak = input(leak, "leak", {any, 2, images});
     job.pairs = checked_pairs(pairs, modes, leak.shape(0));
     job.count = pairs.shape(0), job.offset = offset, job.optimal = optimal, job.unit = unit;
+    job.probe = probe;
     job.b = output(b, "b", {job.count, 2, images});
     job.g = output(g, "g", {job.count});
     without_gil([&] { coupling_sums(engine, job); });
 }
 
 void integrals_of(const Engine &engine, const Floats &shapes, const Integers &where,
-                  const Floats &mix, const Floats &basis, Floats &integrals) {
+                  const Floats &basis, Floats &integrals) {
     DepthJob job{};
-    job.shapes = input(shapes, "shapes", {any, any, 4, any});
+    job.shapes = input(shapes, "shapes", {any, 4, any});
     job.where = input(where, "where", {any, 2});
     require_within(where, "where", 0, static_cast<std::int32_t>(shapes.shape(0)));
-    job.nodes = where.shape(0), job.orders = shapes.shape(1), job.heights = shapes.shape(3);
-    job.mix = input(mix, "mix", {job.nodes, job.orders, job.orders});
+    job.nodes = where.shape(0), job.heights = shapes.shape(2);
     job.basis = input(basis, "basis", {2, any, job.heights});
     job.functions = basis.shape(1);
-    job.integrals = output(integrals, "integrals", {job.nodes, 4, job.functions});
+    job.integrals = output(integrals, "integrals", {job.nodes, terms, job.functions});
     without_gil([&] { depth_integrals(engine, job); });
 }
 
@@ -114,13 +124,13 @@ void rows_of(const Engine &engine, const Floats &integrals, const Integers &poin
     const KernelTable table = kernel_table(integrals, points, shifts, position, step);
     const Pair *list = checked_pairs(pairs, points.shape(0), shifts.shape(0));
     const Index count = pairs.shape(0);
-    float *out = output(rows, "rows", {count, 2, table.width});
+    float *out = output(rows, "rows", {count, 3, table.width});
     without_gil([&] { kernel_rows(engine, table, list, count, out); });
 }
 
 void normal_of(const Engine &engine, const Floats &integrals, const Integers &points,
                const Integers &shifts, const Floats &position, float step, const Integers &pairs,
-               const Floats &b, const Floats &g, Doubles &matrix, Doubles &totals) {
+               const Floats &b, const Floats &g, Doubles &flow, Doubles &sound, Doubles &totals) {
     NormalJob job{};
     job.table = kernel_table(integrals, points, shifts, position, step);
     job.shifts = shifts.shape(0);
@@ -128,9 +138,11 @@ void normal_of(const Engine &engine, const Floats &integrals, const Integers &po
     job.count = pairs.shape(0);
     job.b = input(b, "b", {job.count, 2, images});
     job.g = input(g, "g", {job.count});
-    job.matrix = output(matrix, "matrix", {job.shifts, 2, any, 2 * job.table.width + record});
-    job.functions = matrix.shape(2);
-    require(job.functions <= job.table.width, "matrix has more functions than integrals has");
+    input(sound, "sound", {any, any, any});
+    const Index n = job.functions = sound.shape(1);
+    require(n <= job.table.width, "sound has more functions than integrals has");
+    job.flow = output(flow, "flow", {job.shifts, 2 * n, record + 2 * n});
+    job.sound = output(sound, "sound", {job.shifts, n, record + n});
     job.totals = output(totals, "totals", {job.shifts, images + 1});
     without_gil([&] { normal_equations(engine, job); });
 }
@@ -141,19 +153,21 @@ void bind_couplings(py::class_<Engine> &engine) {
     using py::arg;
     engine.def("list_pairs", pairs_of, exact("points"), exact("shifts"), exact("first"),
                exact("second"), py::kw_only(), arg("same_ridge"), arg("begin"), arg("end"));
-    engine.def("line_profiles", profiles_of, exact("lines"), exact("own"), exact("background"),
-               py::kw_only(), arg("first_bin"), arg("optimal"), exact("profile"));
+    engine.def("add_lines", lines_of, exact("lines"), py::kw_only(), arg("first_bin"), arg("taper"),
+               exact("power"));
+    engine.def("line_profiles", profiles_of, exact("own"), exact("power"), py::kw_only(),
+               arg("first_bin"), arg("taper"), arg("optimal"), exact("profile"));
     engine.def("coupling_sums", sums_of, exact("field"), exact("first_profile"),
                exact("first_window"), exact("second_profile"), exact("second_window"),
                exact("pairs"), exact("leak"), py::kw_only(), arg("offset"), arg("optimal"),
-               arg("unit"), exact("b"), exact("g"));
-    engine.def("depth_integrals", integrals_of, exact("shapes"), exact("where"), exact("mix"),
-               exact("basis"), py::kw_only(), exact("integrals"));
+               arg("probe"), arg("unit"), exact("b"), exact("g"));
+    engine.def("depth_integrals", integrals_of, exact("shapes"), exact("where"), exact("basis"),
+               py::kw_only(), exact("integrals"));
     engine.def("kernel_rows", rows_of, exact("integrals"), exact("points"), exact("shifts"),
                exact("position"), arg("step"), exact("pairs"), py::kw_only(), exact("rows"));
     engine.def("normal_equations", normal_of, exact("integrals"), exact("points"), exact("shifts"),
                exact("position"), arg("step"), exact("pairs"), exact("b"), exact("g"),
-               py::kw_only(), exact("matrix"), exact("totals"));
+               py::kw_only(), exact("flow"), exact("sound"), exact("totals"));
 }
 
 } // namespace heliocouple::bindings

@@ -1,12 +1,25 @@
 // The private module heliocouple._core. Its arrays are described in jobs.hpp.
 #include "arrays.hpp"
 
+// GCC's OpenMP threads do not survive a fork, and a child would wait for them for ever.
+#if defined(_OPENMP) && defined(__GNUC__) && !defined(__clang__) && !defined(_WIN32) &&            \
+    __GNUC__ >= 9
+#define HELIOCOUPLE_END_THREADS_AT_FORK
+#include <omp.h>
+#include <pthread.h>
+#endif
+
 using namespace heliocouple;
 using namespace heliocouple::bindings;
 
 PYBIND11_MODULE(_core, module) {
+#ifdef HELIOCOUPLE_END_THREADS_AT_FORK
+    pthread_atfork([] { omp_pause_resource_all(omp_pause_hard); }, nullptr, nullptr);
+#endif
     module.attr("HAS_OPENMP") = has_openmp();
     module.attr("SLACK") = slack;
+    module.attr("BLOCK") = columns_a_block;
+    module.attr("TERMS") = terms;
     py::list names;
     for (const Level &level : levels())
         names.append(level.name);
@@ -24,4 +37,5 @@ PYBIND11_MODULE(_core, module) {
     engine.def_readonly("threads", &Engine::threads);
     bind_couplings(engine);
     bind_images(engine);
+    bind_waves(engine);
 }

@@ -1,15 +1,19 @@
 // Compiled once for each instruction set, with HELIOCOUPLE_LEVEL as its name.
+#include "column.hpp"
 #include "flct.hpp"
 #include "frame.hpp"
+#include "integrals.hpp"
 #include "moments.hpp"
 #include "normal.hpp"
 #include "remap.hpp"
 #include "rice.hpp"
+#include "scattering.hpp"
 #include "sums.hpp"
 
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 
 extern const Kernels kernels;
-const Kernels kernels{profile, sums, depth, kernel_row, normal, frame, rice, moments, flct, remap};
+const Kernels kernels{add_lines, profile,    sums,   depth, overlap, column,  gradients, advect,
+                      forces,    kernel_row, normal, frame, rice,    moments, flct,      remap};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

@@ -1,4 +1,4 @@
-// Flow kernels: their depth integrals, their values for a pair, and the normal equations.
+// The kernels of a pair of modes, and the normal equations.
 #pragma once
 
 #include "simd.hpp"
@@ -6,33 +6,10 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
-void depth(const DepthJob &job, Index node, float *scratch) {
-    const Index n = job.heights;
-    memset(scratch, 0, 4 * n * sizeof(float));
-    for (Index a = 0; a < job.orders; ++a) {
-        for (Index b = 0; b < job.orders; ++b) {
-            const float weight = job.mix[(node * job.orders + a) * job.orders + b];
-            if (weight == 0)
-                continue;
-            const float *one = job.shapes + (job.where[2 * node] * job.orders + a) * 4 * n;
-            const float *two = job.shapes + (job.where[2 * node + 1] * job.orders + b) * 4 * n;
-            // H and V lie side by side, and so do their slopes: one loop serves both.
-            HELIOCOUPLE_SIMD
-            for (Index z = 0; z < 2 * n; ++z) {
-                scratch[z] += weight * one[z] * two[z];
-                scratch[2 * n + z] +=
-                    weight / 2 * (one[2 * n + z] * two[z] - one[z] * two[2 * n + z]);
-            }
-        }
-    }
-    for (Index term = 0; term < 4; ++term)
-        for (Index j = 0; j < job.functions; ++j)
-            job.integrals[(node * 4 + term) * job.functions + j] =
-                dot(scratch + term * n, job.basis + (term / 2 * job.functions + j) * n, n);
-}
-
-// Writes `scale` times the poloidal and then the toroidal kernels of one pair.
-inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, float *row) {
+// Writes `scale` times one pair's poloidal, toroidal and sound-speed kernels, `apart` floats apart.
+// Each is written in whole vectors, and may run into the next, so they are written in order.
+inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, Index apart,
+                       float *row) {
     const auto real = [](std::int32_t value) { return static_cast<float>(value); };
     const float x = real(table.points[2 * pair.first]), y = real(table.points[2 * pair.first + 1]);
     const float qx = real(table.shifts[2 * pair.shift]),
@@ -41,14 +18,14 @@ inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, 
     const float cosine = (x * x2 + y * y2) / sqrtf((x * x + y * y) * (x2 * x2 + y2 * y2));
     // At q = 0 the direction of q is taken to be x.
     const float hat_x = q > 0 ? qx / q : 1, hat_y = q > 0 ? qy / q : 0;
-    scale *= table.step;
-    const float along = scale * (x * hat_x + y * hat_y + q / 2), lift = scale * q;
-    const float across = scale * (x * hat_y - y * hat_x);
+    const float moving = scale * table.step;
+    const float along = moving * (x * hat_x + y * hat_y + q / 2), lift = moving * q;
+    const float across = moving * (x * hat_y - y * hat_x);
 
     const float u = table.position[pair.first], v = table.position[pair.second / images];
     const int i = static_cast<int>(u), j = static_cast<int>(v);
     const float du = u - real(i), dv = v - real(j);
-    const Index width = table.width, right = 4 * width, below = table.wavenumbers * right;
+    const Index width = table.width, right = terms * width, below = table.wavenumbers * right;
     const float *corner = table.integrals + i * below + j * right;
     const auto at = [&](Index slot) {
         return (1 - du) * (1 - dv) * load<Narrow>(corner + slot) +
@@ -56,18 +33,48 @@ inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, 
                du * (1 - dv) * load<Narrow>(corner + below + slot) +
                du * dv * load<Narrow>(corner + below + right + slot);
     };
+    Narrow horizontal[most_functions / narrow];
     for (Index f = 0; f < width; f += narrow) {
-        const Narrow horizontal = cosine * at(f) + at(width + f);
+        horizontal[f / narrow] = cosine * at(f) + at(width + f);
         const Narrow vertical = cosine * at(2 * width + f) + at(3 * width + f);
-        store(row + f, along * horizontal + lift * vertical);
-        store(row + width + f, across * horizontal);
+        store(row + f, along * horizontal[f / narrow] + lift * vertical);
+    }
+    for (Index f = 0; f < width; f += narrow)
+        store(row + apart + f, across * horizontal[f / narrow]);
+    for (Index f = 0; f < width; f += narrow)
+        store(row + 2 * apart + f, scale * at(4 * width + f));
+}
+
+// Adds left' right to `out`, which is [lefts, stride]. Both are columns of the `count` rows, and
+// each may be read a little past its end. Single precision within a batch, double between batches.
+inline void add_products(const float *left, Index lefts, const float *right, Index rights,
+                         Index count, Index length, double *out, Index stride) {
+    constexpr int tall = 11; // As many sums as AVX2 has registers for, and the usual basis's size.
+    for (Index j = 0; j < lefts; j += tall) {
+        for (Index column = 0; column < rights; column += narrow) {
+            Narrow block[tall] = {};
+            for (Index i = 0; i < count * length; i += length) {
+                const Narrow values = load<Narrow>(right + i + column);
+                for (int r = 0; r < tall; ++r)
+                    block[r] += left[i + j + r] * values;
+            }
+            float sums[tall][narrow];
+            for (int r = 0; r < tall; ++r)
+                store(sums[r], block[r]);
+            const Index lanes = lesser<Index>(narrow, rights - column);
+            for (Index r = 0; r < lesser<Index>(tall, lefts - j); ++r)
+                for (Index lane = 0; lane < lanes; ++lane)
+                    out[(j + r) * stride + column + lane] += sums[r][lane];
+        }
     }
 }
 
 void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index count,
             float *rows) {
-    const Index width = job.table.width, length = 2 * width + record;
-    double *matrix = job.matrix + shift * 2 * job.functions * length;
+    // A row is the pair's B, and then its three kernels.
+    const Index n = job.functions, length = record + 3 * job.table.width;
+    double *flow = job.flow + shift * 2 * n * (record + 2 * n);
+    double *sound = job.sound + shift * n * (record + n);
     double *totals = job.totals + shift * (images + 1);
     for (Index start = 0; start < count; start += normal_batch) {
         const Index batch = lesser<Index>(normal_batch, count - start);
@@ -77,8 +84,8 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
             prefetch(job.b + ahead * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
             const float repeat = static_cast<float>(job.pairs[p].repeat);
             const float scale = 1 / sqrtf(repeat * job.g[p]);
-            float *row = rows + i * length, *data = row + 2 * width;
-            kernel_row(job.table, job.pairs[p], scale, row);
+            float *data = rows + i * length;
+            kernel_row(job.table, job.pairs[p], scale, n, data + record);
             for (int lane = 0; lane < record; lane += narrow)
                 store(data + lane, scale * load<Narrow>(job.b + p * record + lane));
             for (int lane = 0; lane < images; ++lane)
@@ -90,28 +97,10 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
             totals[lane] += squares[lane];
         totals[images] += pairs;
 
-        // Single precision within a batch, double between batches. Each pass makes a block of two
-        // poloidal and two toroidal rows by two vectors.
-        for (Index j = 0; j < job.functions; j += 2) {
-            for (Index column = 0; column < length; column += 2 * narrow) {
-                Narrow block[4][2] = {};
-                for (const float *row = rows; row < rows + batch * length; row += length)
-                    for (int r = 0; r < 4; ++r)
-                        for (int c = 0; c < 2; ++c)
-                            block[r][c] += row[r / 2 * width + j + r % 2] *
-                                           load<Narrow>(row + column + c * narrow);
-                float values[4][2 * narrow];
-                for (int r = 0; r < 4; ++r)
-                    store(values[r], block[r][0]), store(values[r] + narrow, block[r][1]);
-                for (int r = 0; r < 4; ++r) {
-                    if (j + r % 2 == job.functions)
-                        continue;
-                    double *out = matrix + (r / 2 * job.functions + j + r % 2) * length + column;
-                    for (int lane = 0; lane < 2 * narrow; ++lane)
-                        out[lane] += values[r][lane];
-                }
-            }
-        }
+        const float *moving = rows + record, *still = moving + 2 * n;
+        add_products(moving, 2 * n, rows, record + 2 * n, batch, length, flow, record + 2 * n);
+        add_products(still, n, rows, record, batch, length, sound, record + n);
+        add_products(still, n, still, n, batch, length, sound + record, record + n);
     }
 }
 

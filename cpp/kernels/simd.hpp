@@ -45,6 +45,7 @@ template <int size> struct Pack {
 HELIOCOUPLE_OPERATOR(+)
 HELIOCOUPLE_OPERATOR(-)
 HELIOCOUPLE_OPERATOR(*)
+HELIOCOUPLE_OPERATOR(/)
 #undef HELIOCOUPLE_OPERATOR
 template <int size> Pack<size> operator*(float a, Pack<size> b) {
     for (int i = 0; i < size; ++i)

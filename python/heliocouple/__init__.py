@@ -25,7 +25,16 @@ from .maps import (
     write_maps,
 )
 from .observations import Cube, read_cube, track_frames, write_cube
-from .simulation import Scene, random_flow, simulate, simulate_intensity, true_maps
+from .simulation import (
+    Scene,
+    WaveField,
+    random_flow,
+    random_sound,
+    simulate,
+    simulate_intensity,
+    simulate_waves,
+    true_maps,
+)
 from .spectra import Ridges, Spectrum, compute_spectrum, fit_ridges
 from .sun import Eigenfunctions, SolarModel, solar_model, solve_modes
 
@@ -51,6 +60,7 @@ __all__ = [
     "Score",
     "SolarModel",
     "Spectrum",
+    "WaveField",
     "__version__",
     "band_pass",
     "compare_maps",
@@ -66,12 +76,14 @@ __all__ = [
     "make_maps",
     "measure_couplings",
     "random_flow",
+    "random_sound",
     "read_cube",
     "read_maps",
     "run_batch",
     "save",
     "simulate",
     "simulate_intensity",
+    "simulate_waves",
     "solar_model",
     "solve_flows",
     "solve_modes",

@@ -8,6 +8,8 @@ _Integers = NDArray[np.int32]
 HAS_OPENMP: bool
 LEVELS: tuple[str, ...]
 SLACK: int
+BLOCK: int
+TERMS: int
 
 class Engine:
     def __init__(self, level: str, threads: int) -> None: ...
@@ -24,13 +26,16 @@ class Engine:
         begin: int,
         end: int,
     ) -> _Integers: ...
+    def add_lines(
+        self, lines: _Floats, *, first_bin: float, taper: float, power: _Floats
+    ) -> None: ...
     def line_profiles(
         self,
-        lines: _Floats,
         own: _Floats,
-        background: _Floats,
+        power: _Floats,
         *,
         first_bin: float,
+        taper: float,
         optimal: bool,
         profile: _Floats,
     ) -> None: ...
@@ -46,12 +51,13 @@ class Engine:
         *,
         offset: int,
         optimal: bool,
+        probe: bool,
         unit: float,
         b: _Floats,
         g: _Floats,
     ) -> None: ...
     def depth_integrals(
-        self, shapes: _Floats, where: _Integers, mix: _Floats, basis: _Floats, *, integrals: _Floats
+        self, shapes: _Floats, where: _Integers, basis: _Floats, *, integrals: _Floats
     ) -> None: ...
     def kernel_rows(
         self,
@@ -75,8 +81,59 @@ class Engine:
         b: _Floats,
         g: _Floats,
         *,
-        matrix: _Doubles,
+        flow: _Doubles,
+        sound: _Doubles,
         totals: _Doubles,
+    ) -> None: ...
+    def solve_columns(
+        self,
+        medium: _Floats,
+        gravity: float,
+        starts: _Integers,
+        wavenumber: _Floats,
+        square: _Floats,
+        top: _Floats,
+        *,
+        levels: _Integers,
+        roots: _Floats,
+        source_cell: int,
+        source: _Floats | None,
+        force: _Floats | None,
+        field: _Floats,
+    ) -> None: ...
+    def overlap_integrals(
+        self,
+        field: _Floats,
+        starts: _Integers,
+        where: _Integers,
+        weight: _Floats,
+        frequency: _Floats,
+        basis: _Floats,
+        *,
+        integrals: _Floats,
+    ) -> None: ...
+    def spread_gradients(
+        self,
+        field: _Floats,
+        starts: _Integers,
+        level: int,
+        slots: _Integers,
+        wavevector: _Floats,
+        *,
+        planes: _Floats,
+    ) -> None: ...
+    def advect(self, gradients: _Floats, flow: _Floats, *, planes: _Floats) -> None: ...
+    def gather_forces(
+        self,
+        planes: _Floats,
+        starts: _Integers,
+        level: int,
+        slots: _Integers,
+        wavevector: _Floats,
+        *,
+        flow_scale: float,
+        sound_scale: float,
+        force: _Floats,
     ) -> None: ...
     def prepare_frame(
         self,

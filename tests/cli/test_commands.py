@@ -1,4 +1,5 @@
 import errno
+import io
 import os
 import re
 import shutil
@@ -15,7 +16,7 @@ import pytest
 import heliocouple as hc
 from heliocouple import plot
 from heliocouple.cli.figures import draw
-from heliocouple.cli.parser import main
+from heliocouple.cli.running import main
 
 
 @pytest.fixture
@@ -79,6 +80,9 @@ def test_simulate_a_users_flow_and_track_it(run):
         ("flows CUBE -o m.fits --threads 0", "threads"),
         ("flows CUBE -o m.fits --couplings f-g", "no coupling"),
         ("flows CUBE -o m.fits --model CUBE", "cube.fits"),
+        ("flows CUBE -o m.fits --mask CUBE", "one image"),
+        ("simulate -o m.fits --time-steps 1000000", "time steps"),
+        ("simulate -o m.fits --twin t.fits", "--twin needs --physics waves"),
         ("lct CUBE -o m.fits --sigma 0.3", "sigma"),
         ("compare CUBE CUBE", "not a maps file"),
         ("plot CUBE -o m.txt", ".png"),
@@ -105,6 +109,37 @@ def test_a_full_disk(run, monkeypatch):
     assert "no room" in run("flows CUBE -o n.fits")[2]
 
 
+def test_simulate_waves_and_their_twin(run):
+    line = "simulate -o v.fits --physics waves --twin n.fits --truth t.fits --size 24 --pixel 1.4Mm"
+    assert run(line + " --frames 64 --sound-speed 0.01 --angle 30 --azimuth 0 --blur inf")[0] == 0
+    cube, twin = hc.read_cube("v.fits"), hc.read_cube("n.fits")
+    assert 0.3 < np.corrcoef(cube.read().ravel(), twin.read().ravel())[0, 1] < 0.999
+    assert cube.place.value == pytest.approx((210, 0))
+    assert hc.read_maps("t.fits").plane("SOUND", -2).std() == pytest.approx(0.01, rel=0.5)
+
+
+def test_info_names_each_keyword_and_each_refusal(run):
+    Path("page.fits").write_text("<html>")
+    status, out, _ = run("info CUBE page.fits")
+    assert status == 1
+    for line in (
+        r"pixel +1.4 Mm +\(CDELT1",
+        r"cadence +45 s +\(CDELT3",
+        "refused .*HTML",
+        "flows +960 frames",
+        "track +refused: .*cube already",
+    ):
+        assert re.search(line, out)
+
+
+def test_strange_names_on_a_narrow_console(run, maps, monkeypatch):
+    hc.write_maps(maps, "a$b_$c^.fits")
+    assert run("compare a$b_$c^.fits a$b_$c^.fits -o c.png")[0] == 0
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["stack", "a$b_$c^.fits", "-o", "\u592a\u967d.fits"]) == 0
+    assert sys.stdout.buffer.getvalue().startswith(rb"\u592a")
+
+
 def test_info_follows_the_cap(run, level):
     assert f"CPU level: {level} " in run("info")[1]
 
@@ -112,7 +147,7 @@ def test_info_follows_the_cap(run, level):
 @pytest.mark.skipif(sys.platform == "win32", reason="SIGINT cannot be sent to one process")
 def test_ctrl_c(cube_file, tmp_path):
     script = (
-        "import signal, sys; from heliocouple.cli.parser import main; "
+        "import signal, sys; from heliocouple.cli.running import main; "
         "signal.signal(signal.SIGINT, signal.default_int_handler); "
         "print(flush=True); sys.exit(main())"
     )

@@ -7,7 +7,7 @@ import heliocouple as hc
 import twins
 from heliocouple.base.cpu import engine
 from heliocouple.base.lattice import index_of
-from heliocouple.inversion.normal_equations import accumulate
+from heliocouple.couplings import Weighting
 
 QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
 
@@ -79,38 +79,59 @@ def test_kernels(level, tiny, ridges, basis):
             np.testing.assert_allclose(values[i], literal, atol=0.015 * abs(literal).max())
 
 
-def test_mixed_depth_integrals(level):
-    random = np.random.default_rng(0)
-    shapes, mix, basis = (
-        random.normal(size=s).astype("f4") for s in ((5, 3, 4, 37), (6, 3, 3), (2, 8, 37))
+def test_overlap_integrals(level):
+    random, cells = np.random.default_rng(0), 9
+    field = random.normal(size=(3, 2, cells, 3, 2, 16)).astype("f4")
+    weight, basis, frequency = (
+        random.normal(size=s).astype("f4") for s in ((4, 2, 32), (3, 5, cells), 32)
     )
-    where, found = random.integers(5, size=(6, 2), dtype="i4"), np.empty((6, 4, 8), "f4")
-    engine(2).depth_integrals(shapes, where, mix, basis, integrals=found)
-    one, two = shapes[where[:, 0]], shapes[where[:, 1]]
+    where, found = random.integers(3, size=(4, 2), dtype="i4"), np.empty((4, 5, 5), "f4")
+    starts = np.arange(7, dtype="i4") * cells
+    engine(2).overlap_integrals(
+        field.reshape(-1, 3, 1, 2, 16), starts, where, weight, frequency, basis, integrals=found
+    )
+    waves = (
+        (field[..., 0, :] + 1j * field[..., 1, :]).transpose(0, 3, 2, 1, 4).reshape(3, 3, cells, 32)
+    )
+    one, two, weight = waves[where[:, 0]], waves[where[:, 1]], weight[:, 0] + 1j * weight[:, 1]
 
-    def integral(a, b, functions):
-        return np.einsum("nab,nacz,nbcz,jz->ncj", mix, a, b, functions)
+    def integral(products, factor, functions):
+        return np.einsum("npzw,nw,jz->npj", products, factor, functions).real
 
-    slopes = integral(one[:, :, 2:], two[:, :, :2], basis[1]) - integral(
-        one[:, :, :2], two[:, :, 2:], basis[1]
-    )
-    np.testing.assert_allclose(
-        found[:, :2], integral(one[:, :, :2], two[:, :, :2], basis[0]), atol=1e-3
-    )
-    np.testing.assert_allclose(found[:, 2:], slopes / 2, atol=1e-3)
+    slopes = one[:, :2, :-1] * two[:, :2, 1:] - one[:, :2, 1:] * two[:, :2, :-1]
+    literal = [
+        integral((one * two)[:, :2], weight * frequency, basis[0]),
+        integral(slopes, weight * frequency, basis[1][:, 1:]),
+        integral((one * two)[:, 2:], weight, basis[2]),
+    ]
+    np.testing.assert_allclose(found, np.concatenate(literal, axis=1), atol=2e-3)
+
+
+@pytest.mark.parametrize("probe", [False, True])
+def test_the_kernels_use_the_weights_of_the_core(level, tiny, ridges, probe):
+    couplings = measure(tiny, ridges)
+    survey, block = couplings.survey, getattr(couplings.probe, "peaks" if probe else "usual")
+    pairs = np.c_[block.pairs[::50, 0], block.pairs[::50, 1] // 8]
+    weighting = Weighting(survey, survey.patch.degree(survey.points), tiny.frequency)
+    weights = weighting((0, 0), pairs, probe).real
+    variance = np.sum(weights**2 * weighting.power[pairs].prod(axis=1), axis=1) / 4
+    np.testing.assert_allclose(variance, block.g[::50], rtol=2e-3)
 
 
 @pytest.mark.parametrize("harmonic", [0, 1])
 def test_normal_equations(level, tiny, ridges, harmonic):
     couplings = measure(tiny, ridges, time_steps=2)
     kernels = hc.compute_kernels(couplings)
-    normal = accumulate(kernels, couplings.blocks, engine(2))
+    normal = kernels.normal_equations(couplings.blocks, engine(2))
     for q in QS:
         both = [couplings.at(name, q, harmonic) for name in couplings.measurement.names]
         k = np.concatenate([kernels.at(pairs).reshape(-1, 22) for pairs in both]).astype(float)
         b, g = (np.concatenate([getattr(pairs, name) for pairs in both]) for name in "bg")
         i = index_of(couplings.wavevectors, np.array(q))
-        for found, literal in ((normal.matrix, k.T / g @ k), (normal.vector, k.T / g @ b / 1j)):
+        for found, literal in (
+            (normal.flow.matrix, k.T / g @ k),
+            (normal.flow.vector, k.T / g @ b / 1j),
+        ):
             np.testing.assert_allclose(found[harmonic, i], literal, atol=1e-4 * abs(literal).max())
         assert normal.squares[harmonic, i] == pytest.approx(np.sum(abs(b) ** 2 / g), rel=1e-4)
         assert normal.pairs[harmonic, i] == len(b)
@@ -130,7 +151,7 @@ def test_wrong_arrays_raise():
             core.gradient_moments(cube, sums=sums)
     with pytest.raises(ValueError, match="sums must have the shape"):
         core.gradient_moments(good, sums=sums[:6])
-    points, table = np.ones((1, 2), "i4"), np.zeros((2, 2, 4, 8), "f4")
+    points, table = np.ones((1, 2), "i4"), np.zeros((2, 2, 5, 8), "f4")
     for position, pair in (
         (1.5, [0, 0, 0, 1]),
         (np.nan, [0, 0, 0, 1]),
@@ -140,5 +161,5 @@ def test_wrong_arrays_raise():
         with pytest.raises(ValueError, match="out of range"):
             core.kernel_rows(
                 table, points, points, np.array([position], "f4"), 1.0, np.array([pair], "i4"),
-                rows=np.zeros((1, 2, 8), "f4"),
+                rows=np.zeros((1, 3, 8), "f4"),
             )  # fmt: skip

@@ -103,25 +103,29 @@ Case pairs_case(std::shared_ptr<Lattice> l) {
 
 Case profile_case(Index modes) {
     constexpr Index bins = 400;
-    const auto lines = noise(modes * 30, 20, 300), own = noise(modes * 4, 20, 300);
-    const auto background = noise(modes * bins, 1, 2);
-    const Shared<float> out(modes * 4 * (bins + slack));
+    const auto lines = noise(modes * 40, 20, 300), own = noise(modes * 5, 20, 300);
+    for (Index i = 0; i < modes * 10; ++i)
+        lines[4 * i + 3] = -0.1f, own[i / 10 * 5 + 3] = 0.05f;
+    const Shared<float> total(modes * bins), out(modes * 4 * (bins + slack));
     return {"line_profiles", static_cast<double>(modes * bins),
             [=](const Engine &e) {
-                line_profiles(
-                    e, {modes, 10, bins, 5, lines.data, own.data, background.data, true, out.data});
+                total.clear();
+                add_lines(e, {modes, 10, bins, 5, 50, lines.data, total.data});
+                line_profiles(e, {modes, bins, 5, 50, own.data, total.data, true, out.data});
             },
             [=] {
                 Misfit misfit;
                 for (Index i = 0; i < bins; ++i) {
                     const auto power = [w = 5.0 + i](const float *l) {
-                        return l[2] * std::norm(double{l[0]} * l[1] /
+                        const double s = l[3] / (1 + std::pow((w - l[0]) / 50, 2));
+                        return l[2] * std::norm(double{l[0]} * l[1] *
+                                                Complex(1 + 2 * s * (w - l[0]) / l[1], s) /
                                                 Complex(l[0] * l[0] - w * w, -w * l[1]));
                     };
-                    double total = background[i];
+                    double sum = 0;
                     for (int ridge = 0; ridge < 10; ++ridge)
-                        total += power(lines.data + 3 * ridge);
-                    misfit.add(out[i], power(own.data) / own[3] / total);
+                        sum += power(lines.data + 4 * ridge);
+                    misfit.add(out[i], power(own.data) / own[4] / sum);
                 }
                 return misfit;
             }};
@@ -130,7 +134,7 @@ Case profile_case(Index modes) {
 Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
     constexpr Index bins = 300, stride = bins + slack, width = 90;
     const auto field = noise(l->modes() * bins * record, -1, 1);
-    const auto profile = noise(l->modes() * 4 * stride, 0.5, 1);
+    const auto profile = noise(l->modes() * 4 * stride, 0.3f, 1);
     const Shared<float> leak(l->rule.shifts * record), b(l->count() * record), g(l->count());
     const Shared<std::int32_t> window(2 * l->modes());
     for (Index i = 0; i < l->modes(); ++i) {
@@ -148,25 +152,46 @@ Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
             [=](const Engine &e) {
                 const Ridge ridge{profile.data, window.data};
                 coupling_sums(e, {bins, l->count(), field.data, ridge, ridge, l->pairs.data(),
-                                  leak.data, 0, optimal, 1, b.data, g.data});
+                                  leak.data, 0, optimal, false, 1, b.data, g.data});
             },
             [=] {
                 Misfit misfit;
                 for (Index i = 0; i < l->count(); i += 37) {
                     const Pair &p = l->pairs[i];
                     const int lane = i % images, other = compose(lane, p.second % 8);
-                    Complex sum;
-                    double norm = 0;
+                    // The odd shape, the two even ones, and the noise.
+                    std::vector<Complex> shapes[3];
+                    std::vector<double> variance;
                     for (Index w = span(p).first; w < span(p).second; ++w) {
                         const float *a = &profile[p.first * 4 * stride + w];
                         const float *c = &profile[p.second / 8 * 4 * stride + w];
-                        const Complex weight =
-                            Complex(0, -2) * (double{a[0]} * Complex(c[stride], -c[2 * stride]) +
-                                              double{c[0]} * Complex(a[stride], a[2 * stride]));
+                        const Complex v = double{a[0]} * Complex(c[stride], -c[2 * stride]) +
+                                          double{c[0]} * Complex(a[stride], a[2 * stride]);
+                        const double tilt = a[2 * stride] * c[2 * stride];
+                        shapes[0].push_back(optimal ? v.real() : v);
+                        shapes[1].push_back(a[stride] * c[stride] * tilt);
+                        shapes[2].push_back(a[0] * c[0] / tilt);
+                        variance.push_back(optimal ? a[3 * stride] * c[3 * stride] : 1);
+                    }
+                    const auto dot = [&](int m, int n) {
+                        double result = 0;
+                        for (std::size_t w = 0; w < variance.size(); ++w)
+                            result += (conj(shapes[m][w]) * shapes[n][w]).real() * variance[w];
+                        return result;
+                    };
+                    for (int n = 2; optimal && n > 0; --n)
+                        for (int m = 0; m < n; ++m) {
+                            const double share = dot(m, n) / dot(n, n);
+                            for (std::size_t w = 0; w < variance.size(); ++w)
+                                shapes[m][w] -= share * shapes[n][w];
+                        }
+                    Complex sum;
+                    const double norm = 4 * dot(0, 0);
+                    for (Index w = span(p).first; w < span(p).second; ++w) {
                         const float *one = &field[(p.first * bins + w) * record + lane];
                         const float *two = &field[(p.second / 8 * bins + w) * record + other];
-                        sum += weight * Complex(one[0], -one[8]) * Complex(two[0], two[8]);
-                        norm += std::norm(weight) * (optimal ? a[3 * stride] * c[3 * stride] : 1);
+                        sum += Complex(0, -2) * shapes[0][w - span(p).first] *
+                               Complex(one[0], -one[8]) * Complex(two[0], two[8]);
                     }
                     misfit.add(Complex(b[i * record + lane], b[i * record + 8 + lane]), sum / norm);
                 }
@@ -176,57 +201,115 @@ Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
 
 Case depth_case(Index nodes) {
     constexpr Index n = 131, functions = 11;
-    const auto shapes = noise(3 * 4 * n, -1, 1), mix = noise(nodes * 9, -1, 1);
-    const auto basis = noise(2 * functions * n, -1, 1);
+    const auto shapes = noise(4 * n, -1, 1), basis = noise(2 * functions * n, -1, 1);
     const Shared<std::int32_t> where(2 * nodes);
-    const Shared<float> out(nodes * 4 * functions);
+    const Shared<float> out(nodes * terms * functions);
     return {"depth_integrals", static_cast<double>(nodes),
             [=](const Engine &e) {
-                depth_integrals(e, {nodes, 3, n, functions, shapes.data, where.data, mix.data,
-                                    basis.data, out.data});
+                depth_integrals(
+                    e, {nodes, n, functions, shapes.data, where.data, basis.data, out.data});
             },
             [=] {
                 Misfit misfit;
                 for (Index j = 0; j < functions; ++j) {
                     double sum = 0;
-                    for (Index i = 0; i < 9 * n; ++i) {
-                        const Index a = i / n / 3, c = i / n % 3, z = i % n;
-                        sum += mix[i / n] * shapes[a * 4 * n + z] * shapes[c * 4 * n + z] *
-                               basis[j * n + z];
-                    }
+                    for (Index z = 0; z < n; ++z)
+                        sum += shapes[z] * shapes[z] * basis[j * n + z];
                     misfit.add(out[j], sum);
                 }
                 return misfit;
             }};
 }
 
+// In a uniform gas with no gravity, a push at k = 0 sends out plane waves of a known size. Their
+// overlap with themselves checks the integrals too.
+Case column_case(Index blocks) {
+    constexpr Index cells = 200, source_cell = 100;
+    constexpr float thickness = 0.05f;
+    const Complex square(1, 1.5);
+    const Shared<float> medium(4 * cells), roots(cells), k(blocks * columns_a_block);
+    const Shared<float> squares(blocks * bundle), top(blocks * bundle), source(3 * blocks * bundle);
+    const Shared<float> field(blocks * cells * 3 * bundle), basis(3 * cells), weight(bundle),
+        out(terms);
+    const Shared<std::int32_t> levels(cells), starts(blocks + 1), where(2);
+    const Complex wavenumber = std::sqrt(square), stiffness = Complex(0, -1) * wavenumber;
+    for (Index j = 0; j < cells; ++j) {
+        medium[4 * j] = medium[4 * j + 1] = basis[j] = thickness, medium[4 * j + 2] = 1;
+        levels[j] = static_cast<std::int32_t>(j);
+    }
+    for (Index i = 0; i < blocks * columns_a_block; ++i) {
+        const Index block = i / columns_a_block, at = block * bundle + i % columns_a_block;
+        starts[block + 1] = static_cast<std::int32_t>((block + 1) * cells);
+        squares[at] = 1, squares[at + columns_a_block] = 1.5f;
+        top[at] = static_cast<float>(stiffness.real());
+        top[at + columns_a_block] = static_cast<float>(stiffness.imag());
+        source[at + (2 * block + 1) * bundle] = weight[i % columns_a_block] = 1;
+    }
+    const ColumnLayout layout{blocks, 1, starts.data};
+    return {"solve_columns", static_cast<double>(blocks * columns_a_block * cells),
+            [=, keep = starts](const Engine &e) {
+                solve_columns(e, {layout, cells, source_cell, 2, 3, levels.data, roots.data, 0,
+                                  medium.data, k.data, squares.data, top.data, source.data, nullptr,
+                                  field.data});
+                overlap_integrals(e, {layout, 1, 1, cells, 1, field.data, where.data, weight.data,
+                                      weight.data, basis.data, out.data});
+            },
+            [=] {
+                Misfit misfit;
+                const auto v = [&](Index j) {
+                    return Complex(field[(3 * j + 1) * bundle],
+                                   field[(3 * j + 1) * bundle + columns_a_block]);
+                };
+                // The discrete equation's own wave, which the top and the bottom hardly send back.
+                const Complex half = Complex(0, thickness / 2) * wavenumber,
+                              step = (1.0 + half) / (1.0 - half);
+                Complex overlap;
+                for (Index j = 0; j < cells; ++j) {
+                    if (j < source_cell - 1)
+                        misfit.add(v(j), v(j + 1) * step);
+                    overlap += v(j) * v(j) * double{thickness * columns_a_block};
+                }
+                misfit.add(out[1], overlap.real());
+                const double size = std::abs(2.0 * stiffness * v(source_cell));
+                return std::abs(size - 1) < 0.05 ? double{misfit} : 1.0;
+            }};
+}
+
 // Its check also covers kernel_rows, which must give the rows that the normal equations square.
 Case normal_case(std::shared_ptr<Lattice> l) {
-    constexpr Index width = 16, functions = 11, length = 2 * width + record;
-    const auto integrals = noise(80 * 80 * 4 * width, -1, 1), position = noise(l->modes(), 0, 78);
+    constexpr Index width = 16, n = 11;
+    const auto integrals = noise(80 * 80 * terms * width, -1, 1),
+               position = noise(l->modes(), 0, 78);
     const auto b = noise(l->count() * record, -1, 1), g = noise(l->count(), 1, 2);
-    const Shared<double> matrix(l->rule.shifts * 2 * functions * length),
-        totals(l->rule.shifts * 9);
+    const Index shifts = l->rule.shifts;
+    const Shared<double> flow(shifts * 2 * n * (record + 2 * n)), sound(shifts * n * (record + n)),
+        totals(shifts * 9);
     const KernelTable table{
         80, width, integrals.data, l->points.data(), l->shifts.data(), position.data, 0.1f};
     return {
         "normal_equations", static_cast<double>(l->count()),
         [=](const Engine &e) {
-            matrix.clear();
-            normal_equations(e, {table, l->count(), l->rule.shifts, functions, l->pairs.data(),
-                                 b.data, g.data, matrix.data, totals.data});
+            flow.clear(), sound.clear();
+            normal_equations(e, {table, l->count(), shifts, n, l->pairs.data(), b.data, g.data,
+                                 flow.data, sound.data, totals.data});
         },
         [=, keep = std::pair{integrals, position}] {
-            const Shared<float> rows(l->count() * 2 * width);
+            const Shared<float> rows(l->count() * 3 * width);
             kernel_rows({*levels()[0].kernels, 1}, table, l->pairs.data(), l->count(), rows.data);
-            std::vector<Complex> sums(l->rule.shifts);
-            for (Index i = 0; i < l->count(); ++i)
-                sums[l->pairs[i].shift] += rows[i * 2 * width] / double{g[i]} / l->pairs[i].repeat *
-                                           Complex(rows[i * 2 * width + width], b[i * record]);
+            std::vector<Complex> sums(2 * shifts);
+            for (Index i = 0; i < l->count(); ++i) {
+                const float *row = &rows[i * 3 * width];
+                const double weight = 1 / double{g[i]} / l->pairs[i].repeat;
+                sums[2 * l->pairs[i].shift] += weight * row[0] * Complex(row[width], b[i * record]);
+                sums[2 * l->pairs[i].shift + 1] +=
+                    weight * row[2 * width] * Complex(row[2 * width + 1], b[i * record]);
+            }
             Misfit misfit;
-            for (Index q = 0; q < l->rule.shifts; ++q) {
-                const double *row = &matrix[q * 2 * functions * length];
-                misfit.add(Complex(row[width], row[2 * width]), sums[q]);
+            for (Index q = 0; q < shifts; ++q) {
+                const double *row = &flow[q * 2 * n * (record + 2 * n)],
+                             *still = &sound[q * n * (record + n)];
+                misfit.add(Complex(row[record + n], row[0]), sums[2 * q]);
+                misfit.add(Complex(still[record + 1], still[0]), sums[2 * q + 1]);
             }
             return misfit;
         }};
@@ -361,7 +444,7 @@ std::vector<Case> make_cases(int size) {
             depth_case(10 * size),    normal_case(lattice),
             frame_case(side),         rice_case(side * side),
             moments_case(side),       flct_case(side),
-            remap_case(side)};
+            remap_case(side),         column_case(size)};
 }
 
 } // namespace heliocouple

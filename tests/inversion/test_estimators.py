@@ -5,7 +5,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.base.lattice import index_of
-from heliocouple.inversion import estimators
+from heliocouple.inversion import estimators, solving
 from support import scores
 
 Q = (3, 1)
@@ -43,7 +43,7 @@ def test_sola_equals_the_literal_m_by_m_solve(tiny):
     integrals = against_z @ weight
     # One mu for each part, so weigh each part's misfit by its inverse.
     mu = estimators._SOLA_STRENGTH * (
-        (integrals**2).sum(axis=0) + len(couplings.wavevectors) / estimators._PRIOR_SPEED**2
+        (integrals**2).sum(axis=0) + len(couplings.wavevectors) / solving.FLOW_SCALE.prior**2
     )
     overlap = np.einsum("mpz,npz,z,p->mn", against_z, against_z, weight, 1 / mu, optimize=True)
     system = np.block([[overlap + np.eye(count), integrals], [integrals.T, np.zeros((2, 2))]])

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -9,7 +10,8 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple.cli.parser import main
+from heliocouple.cli.running import main
+from support import write_fits
 
 distributed = pytest.importorskip("distributed")
 
@@ -67,3 +69,40 @@ def test_a_killed_worker_loses_nothing(cube_file, maps, tmp_path):
     assert sorted(os.listdir(out)) == [f"day{i}.flows.fits" for i in range(8)]
     for result in results:
         np.testing.assert_array_equal(hc.read_maps(result.output)["CURL"], maps["CURL"])
+
+
+def test_the_process_is_left_as_it_was_and_warnings_come_back(cube, tmp_path):
+    data = cube.read()
+    data[300:650] = np.nan
+    environment = dict(os.environ)
+    with pytest.warns(hc.DataWarning, match="low coverage"):
+        (result,) = hc.run_batch([write_fits(tmp_path / "gaps.fits", data)], tmp_path)
+    assert (result.status, dict(os.environ)) == ("done", environment)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there are no process groups")
+@pytest.mark.parametrize("idle", [False, True])
+def test_ctrl_c_in_a_batch(cube_file, tmp_path, idle):
+    """On local workers, and on a scheduler that has none."""
+    script = "import signal, sys; signal.signal(2, signal.default_int_handler); "
+    script += "from heliocouple.cli import program; sys.exit(program())"
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "batch",
+        *copies(cube_file, tmp_path, 20),
+        "-o",
+        tmp_path / "out",
+    ]
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        command += ["--scheduler", cluster.scheduler_address] * idle
+        with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as job:
+            if idle:
+                assert b"no workers; waiting" in job.stderr.readline()
+            while not idle and job.poll() is None and not list(tmp_path.glob("out/*.fits")):
+                time.sleep(0.01)
+            os.killpg(job.pid, signal.SIGINT)
+            assert job.communicate(timeout=60)[1] == b"heliocouple: error: interrupted\n"

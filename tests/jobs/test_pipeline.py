@@ -40,7 +40,9 @@ def test_signs_of_an_outflow_and_an_anticlockwise_vortex():
     scene = hc.Scene(flow, size=72, frames=480, **SCALES)
     for maps in (
         hc.true_maps(scene),
-        hc.infer_flows(hc.simulate(scene, orders=3), hc.Measurement(couplings="f-f,p1-p1")),
+        hc.infer_flows(
+            hc.simulate(scene, orders=3), hc.Measurement(couplings="f-f,p1-p1", max_degree=250)
+        ),
     ):
         assert maps.plane("DIV")[34:38, 20:24].mean() == pytest.approx(1.1e-4, rel=0.3)
         assert maps.plane("CURL")[34:38, 48:52].mean() == pytest.approx(1.1e-4, rel=0.3)

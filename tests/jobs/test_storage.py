@@ -29,8 +29,10 @@ def test_saved_values_give_the_same_maps(cube, couplings, solution, maps, tmp_pa
 def test_version_1_files_open():
     maps, couplings = hc.read_maps(STORED / "v1-maps.fits"), hc.load(STORED / "v1-couplings.npz")
     again = hc.invert(couplings, hc.compute_kernels(couplings), hc.Inversion(heights=[-0.5]))
-    for solution in (hc.load(STORED / "v1-solution.npz"), again):
-        np.testing.assert_allclose(hc.make_maps(solution)["UX"], maps["UX"], atol=5)
+    stored = hc.make_maps(hc.load(STORED / "v1-solution.npz"))
+    np.testing.assert_allclose(stored["UX"], maps["UX"], atol=0.01)
+    # The kernels are exact now, which moves the speeds by less than their errors.
+    assert np.nanmax(abs(hc.make_maps(again)["UX"] - maps["UX"]) / maps["UX_ERR"]) < 1
     assert couplings.ridges.lines(np.array([800.0]))[0, 0, 0] / 2e-3 / np.pi == pytest.approx(
         2.83, abs=0.02
     )
@@ -39,7 +41,7 @@ def test_version_1_files_open():
 def test_newer_and_damaged_files_are_refused(solution, maps, tmp_path):
     np.savez(
         path := tmp_path / "new.npz",
-        manifest=np.frombuffer(json.dumps({"format": 2}).encode(), "u1"),
+        manifest=np.frombuffer(json.dumps({"format": 3}).encode(), "u1"),
     )
     with pytest.raises(hc.InputError, match="upgrade"):
         hc.load(path)

@@ -21,7 +21,7 @@ def test_the_file_is_as_documented(maps, tmp_path):
         hdus.verify("exception")
         assert (hdus[0].header["HCFORMAT"], hdus[0].header["METHOD"]) == (1, "optimal")
         assert {-0.5, -3} <= set(hdus["DEPTHS"].data["HEIGHT"])
-        for name, unit in {"UX": "m/s", "UZ_ERR": "m/s", "DIV": "1/s", "CURL_ERR": "1/s"}.items():
+        for name, unit in {"UX": "m/s", "UZ_ERR": "m/s", "DIV": "s-1", "CURL_ERR": "s-1"}.items():
             assert hdus[name].header["BUNIT"] == unit
             np.testing.assert_array_equal(hdus[name].data, maps[name])
     back = hc.read_maps(path)

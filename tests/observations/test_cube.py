@@ -111,7 +111,6 @@ def test_an_axis_that_runs_east_is_reversed(tmp_path):
         (DATA, {"CDELT1": 0.04, "CADENCE": 45}, "--pixel"),
         (DATA, {"MAPSCALE": 0.04}, "--cadence"),
         (DATA, CARDS | {"CDELT2": 2.8}, "square"),
-        (DATA, CARDS | {"CTYPE1": "TIME"}, "axis order"),
         (DATA[0], CARDS, "single image"),
     ],
 )

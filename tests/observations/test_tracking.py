@@ -6,7 +6,7 @@ from astropy.wcs import WCS
 from scipy import ndimage
 
 import heliocouple as hc
-from heliocouple.formats.keywords import tai_text
+from heliocouple.formats import tai_text
 from support import scores, write_fits
 
 DISTANCE, SIDE = 1.48e11 / 696e6, 256
@@ -129,7 +129,9 @@ def test_slots_quality_and_keywords(tmp_path):
         frame("6.fits", 6, 6, QUALITY=4),
     ]
     paths.append(write_fits(tmp_path / "empty.fits", None, header(2, QUALITY=-(2**31))))
-    hc.write_cube(hc.track_frames(paths, lon=0, lat=10, size=16), tmp_path / "cube.fits")
+    left_out = "4 of 21 frames are left out: 1 no time, 1 eclipse, 1 no image, 1 second in a slot"
+    with pytest.warns(hc.DataWarning, match=left_out):
+        hc.write_cube(hc.track_frames(paths, lon=0, lat=10, size=16), tmp_path / "cube.fits")
     data, cards = fits.getdata(tmp_path / "cube.fits", header=True)
     np.testing.assert_allclose(data[:8, 8, 8], [0, 1, np.nan, 3, np.nan, np.nan, 6, 7], atol=1e-4)
     assert (cards["CTYPE1"], cards["LATHG"], cards["CDELT3"], cards["COVERAGE"]) == (
@@ -141,16 +143,76 @@ def test_slots_quality_and_keywords(tmp_path):
     assert cards["T_START"] == tai_text(START)
     assert cards["ZONALTRK"] == pytest.approx(-0.03976, abs=1e-5)
 
+    paths = paths[:16]
     with pytest.raises(hc.InputError, match="behind the limb"):
         hc.track_frames(paths, lon=180, lat=0)
     with pytest.raises(hc.InputError, match="rate"):
         hc.track_frames(paths, lon=0, lat=0, rate="howard")
     with pytest.raises(hc.InputError, match="observable"):
-        hc.track_frames([*paths, frame("v.fits", 20, 0, BUNIT="m/s")], lon=0, lat=0)
+        hc.track_frames([frame("v.fits", 20, 0, BUNIT="m/s"), *paths], lon=0, lat=0)
 
 
-def test_datasign_and_the_observers_velocity(tmp_path):
-    cards = {"BUNIT": "m/s", "DATASIGN": -1, "OBS_VR": 2000.0}
-    image = np.full((SIDE, SIDE), -2100.0)
-    paths = [write_fits(tmp_path / f"{slot}.fits", image, header(slot, **cards)) for slot in (0, 1)]
-    np.testing.assert_allclose(hc.track_frames(paths, lon=0, lat=-7, size=8).read(), 100, atol=0.01)
+def two_frames(folder, image, *drop, **cards):
+    headers = ({k: v for k, v in header(slot, **cards).items() if k not in drop} for slot in (0, 1))
+    return [write_fits(folder / f"{i}.fits", image, own) for i, own in enumerate(headers)]
+
+
+@pytest.mark.parametrize(
+    ("value", "cards"),
+    [
+        (2100, {"BUNIT": "m/s", "DATASIGN": -1}),
+        (2100, {"BUNIT": "meter/sec"}),
+        (2100, {"CONTENT": "DOPPLERGRAM"}),
+        (2100, {"BUNIT": "cm/s", "TELESCOP": "SDO/HMI"}),
+        (2.1, {"BUNIT": "km/s"}),
+        (2.1, {"BUNIT": "KM S-1"}),
+        (2.1e5, {"BUNIT": "cm/s"}),
+    ],
+)
+def test_doppler_frames_lose_the_observers_velocity(tmp_path, value, cards):
+    paths = two_frames(tmp_path, np.full((SIDE, SIDE), float(value)), OBS_VR=2000.0, **cards)
+    cube = hc.track_frames(paths, lon=0, lat=-7, size=8)
+    np.testing.assert_allclose(cube.read(), 100, atol=0.01)
+    assert cube.cards["BUNIT"] == "m/s"
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"BUNIT": "DN/s"}, {"BUNIT": "Mx/cm^2"}),
+        ({"CONTENT": "CONTINUUM INTENSITY"}, {"CONTENT": "MAGNETOGRAM"}),
+        ({"WAVELNTH": 1600}, {"WAVELNTH": 1700}),
+    ],
+)
+def test_two_observables_are_refused(tmp_path, first, second):
+    image = np.ones((SIDE, SIDE))
+    paths = [
+        write_fits(tmp_path / f"{i}.fits", image, header(i, **c))
+        for i, c in enumerate((first, second))
+    ]
+    for read in (hc.read_cube, lambda frames: hc.track_frames(frames, lon=0, lat=0)):
+        with pytest.raises(hc.InputError, match="observable"):
+            read(paths)
+
+
+COS, SIN = 8 * np.cos(np.radians(179.9)), 8 * np.sin(np.radians(179.9))
+
+
+@pytest.mark.parametrize(
+    ("drop", "cards"),
+    [
+        (("CDELT1", "CDELT2", "CROTA2"), {"CD1_1": COS, "CD1_2": -SIN, "CD2_1": SIN, "CD2_2": COS}),
+        (("CROTA2",), {"SOLAR_P": -179.9}),
+        (("CROTA2",), {"LONPOLE": 0.1}),
+        (
+            ("CRLN_OBS", "CRLT_OBS", "DSUN_OBS"),
+            {"OBS_L0": 0.02, "OBS_B0": -7.0, "OBS_DIST": 1.48e11 / 149597870700},
+        ),
+        ((), {"CUNIT1": "DEGREE", "CUNIT2": "deg", "CDELT1": 8 / 3600, "CDELT2": 8 / 3600}),
+    ],
+)
+def test_other_spellings_of_a_frame(tmp_path, drop, cards):
+    image = np.indices((SIDE, SIDE)).T @ [1.0, 0.3]
+    usual = hc.track_frames(two_frames(tmp_path, image), lon=20, lat=30, size=8).read(0, 1)
+    found = hc.track_frames(two_frames(tmp_path, image, *drop, **cards), lon=20, lat=30, size=8)
+    np.testing.assert_allclose(found.read(0, 1), usual, atol=2e-3)

@@ -3,7 +3,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.base.units import MICROHERTZ
-from heliocouple.spectra.spectrum import apodisation
+from heliocouple.spectra.transform import apodisation
 from heliocouple.sun.hmi_ridges import reference_ridges
 from support import SCALES, as_cube, scores
 

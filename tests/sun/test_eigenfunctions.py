@@ -3,6 +3,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.base.units import MICROHERTZ
+from heliocouple.sun import find_resonances, observed_column
 from heliocouple.sun.hmi_ridges import reference_ridges
 
 DEGREES = np.arange(100.0, 2501, 50)
@@ -36,11 +37,20 @@ def test_modes_are_orthonormal():
 @pytest.mark.parametrize("order", [0, 1, 2])
 def test_observed_frequencies(outside, order):
     table = np.loadtxt(outside("hmi_ridges.csv"), delimiter=",", skiprows=1)
-    _, degree, frequency, width, _ = table[
+    _, degree, frequency, half_width, _ = table[
         (table[:, 0] == order) & (abs(table[:, 1] - 850) <= 450)
     ].T
     solved = hc.solve_modes(hc.solar_model(), degree).frequency[order]
     np.testing.assert_allclose(solved / MICROHERTZ, frequency, rtol=0.02)
     guess = reference_ridges(degree)
     np.testing.assert_allclose(guess[0][order] / MICROHERTZ, frequency, rtol=0.005)
-    np.testing.assert_allclose(guess[1][order] / MICROHERTZ, width, rtol=0.2)
+    np.testing.assert_allclose(guess[1][order] / MICROHERTZ, 2 * half_width, rtol=0.2)
+
+
+def test_the_columns_resonances_are_the_modes():
+    """Two solvers that share only the model: cells with a radiating top, and spline elements."""
+    model, degree = hc.solar_model(), np.array([150.0, 300, 600, 900])
+    found, modes = find_resonances(*observed_column(model), degree), hc.solve_modes(model, degree)
+    np.testing.assert_allclose(found.square[:3] ** 0.5, modes.frequency, rtol=5e-3)
+    residue = modes.surface**2 * model.density_at(np.zeros(1))
+    np.testing.assert_allclose(found.residue[:3], residue, rtol=0.04)

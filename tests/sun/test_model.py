@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import heliocouple as hc
 from heliocouple.formats.tables import read_table
-from heliocouple.spectra.ridges import read_ridge_table
+from heliocouple.spectra import read_ridge_table
 
 ROWS = [
     [0, 400, 2009.8, 26.0],
@@ -79,3 +79,49 @@ def test_bad_ridge_tables(tmp_path, text, cause):
     (tmp_path / "table").write_text(text)
     with pytest.raises(hc.InputError, match=cause):
         read_ridge_table(tmp_path / "table")
+
+
+@pytest.mark.parametrize(
+    ("titles", "stored"),
+    [
+        ("n kR frequency half_width", lambda w: w / 2),
+        ("n  kR  frequency (uHz)  half width (uHz)", lambda w: w / 2),
+        ("n,kR,nu,HWHM [mHz]", lambda w: w / 2000),
+        ("# order degree freq ln_fwhm", np.log),
+        ("n kR frequency line width", lambda w: w),
+    ],
+)
+def test_what_a_title_says_of_the_widths(tmp_path, titles, stored):
+    rows = np.array(ROWS)
+    rows[:, 3] = stored(rows[:, 3])
+    separator = "," if "," in titles else " "
+    np.savetxt(tmp_path / "table", rows, delimiter=separator, header=titles, comments="")
+    np.testing.assert_allclose(
+        read_ridge_table(tmp_path / "table")[:, 3] / 2e-6 / np.pi, np.array(ROWS)[:, 3]
+    )
+
+
+def test_a_ring_fit_is_refused_by_name(tmp_path):
+    rows = [(n, k, k / 696, nu, 0.3, np.log(width)) for n, k, nu, width in ROWS]
+    np.savetxt(tmp_path / "table", rows, header="n l k nu d_nu w")
+    with pytest.raises(hc.InputError, match="natural logarithms"):
+        read_ridge_table(tmp_path / "table")
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "r/R  sound speed  pressure  density",
+        "r/R sound speed pressure density",
+        "# x c p rho",
+        "r/R c p rho\n(1) (cm/s) (dyn/cm2) (g/cm3)",
+    ],
+)
+def test_a_model_is_read_by_its_titles(tmp_path, titles):
+    model, path = hc.solar_model(), tmp_path / "model.txt"
+    rows = np.c_[model.height / 696 + 1, model.sound_speed * 1e8, model.density**1.5, model.density]
+    np.savetxt(path, rows, header=f"A model of the Sun\n{titles}", comments="")
+    np.testing.assert_allclose(hc.solar_model(path).density[-9:], model.density[-9:])
+    np.savetxt(path, rows, header="r/R c p T")
+    with pytest.raises(hc.InputError, match="means density"):
+        hc.solar_model(path)

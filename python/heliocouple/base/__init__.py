@@ -2,7 +2,15 @@
 
 from .arrays import AnyArray, Complexes, Indices, Mask, Reals
 from .cpu import cpu_level, engine
-from .errors import DataWarning, InputError, require_choice, warn
+from .errors import (
+    DataWarning,
+    InputError,
+    collected_warnings,
+    require_choice,
+    system_error,
+    warn,
+    without_astropy_warnings,
+)
 from .fourier import (
     aligned_zeros,
     centred,
@@ -12,7 +20,16 @@ from .fourier import (
     fourier_sum,
     plan,
 )
-from .lattice import IMAGES, OPPOSITE, frames_of, images_of, index_of, multiplicity, octant
+from .lattice import (
+    IMAGES,
+    OPPOSITE,
+    frame_turns,
+    frames_of,
+    images_of,
+    index_of,
+    multiplicity,
+    octant,
+)
 from .output import PathLike, check_output, partial_files, whole_file
 from .runtime import (
     memory_limit,
@@ -22,6 +39,8 @@ from .runtime import (
     serial_blas,
     thread_count,
 )
+from .smoothing import smoothed
+from .splines import cubic_through, even_splines, hats, resampled
 from .units import (
     ARCSECOND,
     DEGREE,
@@ -29,9 +48,11 @@ from .units import (
     MICROHERTZ,
     SOLAR_RADIUS,
     Measure,
+    is_usual_unit,
     to_array,
     to_pixel,
     to_positive,
+    unit_size,
 )
 
 __all__ = [
@@ -54,15 +75,21 @@ __all__ = [
     "aligned_zeros",
     "centred",
     "check_output",
+    "collected_warnings",
     "cpu_level",
+    "cubic_through",
     "disc",
     "engine",
+    "even_splines",
     "fast_length",
     "fourier_coefficients",
     "fourier_sum",
+    "frame_turns",
     "frames_of",
+    "hats",
     "images_of",
     "index_of",
+    "is_usual_unit",
     "memory_limit",
     "multiplicity",
     "octant",
@@ -71,12 +98,17 @@ __all__ = [
     "progress_bar",
     "require_choice",
     "require_memory",
+    "resampled",
     "run_workers",
     "serial_blas",
+    "smoothed",
+    "system_error",
     "thread_count",
     "to_array",
     "to_pixel",
     "to_positive",
+    "unit_size",
     "warn",
     "whole_file",
+    "without_astropy_warnings",
 ]

@@ -1,7 +1,11 @@
 """What the package raises and warns."""
 
+import contextlib
+import errno
+import threading
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -12,8 +16,42 @@ class DataWarning(UserWarning):
     """The job goes on, but something about the data limits the result."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_filters = threading.RLock()
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    if (messages := _collected.get()) is None:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    else:
+        messages.append(message)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep this thread's warnings about data in a list, and do not issue them."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+@contextlib.contextmanager
+def without_astropy_warnings() -> Iterator[None]:
+    """Python's filters are global, so our threads take turns, and only astropy's are hidden."""
+    from astropy.utils.exceptions import AstropyWarning
+
+    with _filters, warnings.catch_warnings(action="ignore", category=AstropyWarning):
+        yield
+
+
+def system_error(name: object, error: OSError) -> InputError:
+    """For a read that the system refused. Unless the file is at fault, it is not blamed."""
+    if error.errno in (errno.EMFILE, errno.ENFILE):
+        return InputError(f"the system allows no more open files, for {name}; raise `ulimit -n`")
+    return InputError(f"{name}: cannot be read: {error.strerror or error}")
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:

@@ -48,3 +48,8 @@ def frames_of(shifts: Indices) -> Reals:
     length = np.hypot(shifts[..., 0], shifts[..., 1])[..., None]
     along = np.where(length > 0, shifts / np.maximum(length, 1), [1.0, 0.0])
     return np.stack([along, along[..., ::-1] * [1, -1]], axis=-2)
+
+
+def frame_turns(shifts: Indices, images: Indices, targets: Indices) -> Reals:
+    """Takes (poloidal, toroidal) parts at `shifts`, turned by `images`, to those at `targets`."""
+    return frames_of(targets) @ images @ frames_of(shifts).mT

@@ -31,21 +31,54 @@ def thread_count(threads: int | None) -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
+class _BlasLimit:
+    """BLAS's thread count is global, so our first call lowers it and our last restores it."""
+
+    def __init__(self) -> None:
+        self.lock, self.users = threading.Lock(), 0
+        self.limits: Any = None
+
+
+_blas = _BlasLimit()
+if hasattr(os, "register_at_fork"):  # Another thread may hold the lock when the process forks.
+    os.register_at_fork(after_in_child=lambda: setattr(_blas, "lock", threading.Lock()))
+
+
 @contextlib.contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread: our matrices are small, and its idle threads spin on our cores."""
-    with threadpool_limits(1, user_api="blas"):
+    with _blas.lock:
+        if not _blas.users:
+            _blas.limits = threadpool_limits(1, user_api="blas")
+        _blas.users += 1
+    try:
         yield
+    finally:
+        with _blas.lock:
+            _blas.users -= 1
+            if not _blas.users:
+                _blas.limits.restore_original_limits()
+
+
+def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The memory limits of this process's control groups, and of all the groups around them."""
+    groups = {"": "/", "memory": "/"}
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= {name: group for name in controllers.split(",") if name in groups}
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        for level in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):
+                yield int((root / "sys/fs/cgroup" / controller / level / name).read_text())
 
 
 def memory_limit() -> float:
     """The bytes that this process can hope for: the machine's, or its container's if fewer."""
-    limits = [float("inf")]
+    limits = [float("inf"), *cgroup_limits()]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
     with contextlib.suppress(ImportError):
         import resource
 

@@ -4,9 +4,9 @@ Inside, lengths are in Mm, times in s, angular frequencies in rad/s, wavenumbers
 speeds in m/s. A "degree" is a wavenumber times the solar radius: kR or qR.
 """
 
+import re
 from typing import Any, TypeAlias
 
-import astropy.units as u
 import numpy as np
 
 from .arrays import Reals
@@ -26,18 +26,91 @@ MICROHERTZ = 2e-6 * np.pi
 METRE = 1e-6
 
 
+#: Spellings that astropy does not know, or knows as something else, by their lower case. No solar
+#: pixel is measured in millimetres, so "mm" is megametres.
+_SPELLINGS = {
+    r"deg(ree)?s?": "deg",
+    r"arc[- _]?sec(ond)?s?|asec": "arcsec",
+    r"arc[- _]?min(ute)?s?": "arcmin",
+    r"rad(ian)?s?": "rad",
+    r"mm|megamet(er|re)s?": "Mm",
+    r"km|kilomet(er|re)s?": "km",
+    r"m|met(er|re)s?": "m",
+    r"solrad|r_?sun": f"{SOLAR_RADIUS} Mm",
+    r"s|sec(ond)?s?": "s",
+    r"min(ute)?s?": "min",
+    r"h|hrs?|hours?": "h",
+    r"d|days?": "d",
+    r"cm|mas|ms": None,
+    r"g|gauss": "G",
+}
+#: The sizes of the usual units in Mm, degrees and seconds. They spare the import of astropy's.
+_PLAIN = {
+    "Mm": {"Mm": 1.0, "km": 1e-3},
+    "deg": {"deg": 1.0, "arcsec": 1 / 3600},
+    "s": {"s": 1.0, "min": 60.0},
+    "m/s": {"m/s": 1.0},
+}
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+#: In an image of the sky, an angle below this many degrees is one on the sky and not on the Sun.
+_LARGEST_SKY_PIXEL = 0.005
+
+
+def _respelled(word: re.Match[str]) -> str:
+    lower = word[0].lower()
+    found = (name or lower for key, name in _SPELLINGS.items() if re.fullmatch(key, lower))
+    return next(found, word[0])
+
+
+def is_usual_unit(word: str) -> bool:
+    """Whether a word of prose is a unit. To astropy, many short words are."""
+    return any(re.fullmatch(key, word.lower()) for key in _SPELLINGS)
+
+
+def unit_size(text: str, target: str) -> float | None:
+    """The size in `target` of the unit that a header spells `text`, if they are of one kind."""
+    text = re.sub(r"\s*(/|per )\s*(pix(el)?|px|frame)s?$", "", text.strip(), flags=re.IGNORECASE)
+    text = re.sub(r"[Aa][Rr][Cc][- _][A-Za-z]+|[A-Za-z_]+", _respelled, text.replace(" per ", "/"))
+    if not text or any(text in sizes for sizes in _PLAIN.values()):
+        return _PLAIN.get(target, {}).get(text)
+    import astropy.units as u
+
+    try:
+        return float(u.Unit(text).to(target))
+    except (TypeError, ValueError):
+        return None
+
+
 def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Reals:
     """Express `value` in `unit`. With `bare`, a plain number is taken to be in that unit."""
     try:
-        quantity = u.Quantity(value, dtype=float)
-        if bare and quantity.unit == u.dimensionless_unscaled:
-            quantity = quantity * u.Unit(unit)
-        result = np.asarray(quantity.to_value(unit))
+        if isinstance(value, str) and (parts := re.fullmatch(rf"\s*({_NUMBER})\s*(.*)", value)):
+            size = unit_size(parts[2], unit) if parts[2] else 1.0 if bare else None
+            result = np.asarray(float(parts[1]) * size) if size else _converted(value, unit, bare)
+        elif bare and _is_plain(value):
+            result = np.asarray(value, float)
+        else:
+            result = _converted(value, unit, bare)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} needs a number and a unit such as {unit}, not {value}") from error
     if not np.isfinite(result).all():
         raise InputError(f"{name} must be finite, not {value}")
     return result
+
+
+def _is_plain(value: Measure) -> bool:
+    if isinstance(value, tuple | list):
+        return all(map(_is_plain, value))
+    return isinstance(value, int | float) or type(value) is np.ndarray
+
+
+def _converted(value: Measure, unit: str, bare: bool) -> Reals:
+    import astropy.units as u
+
+    quantity = u.Quantity(value, dtype=float)
+    if bare and quantity.unit == u.dimensionless_unscaled:
+        quantity = quantity * u.Unit(unit)
+    return np.asarray(quantity.to_value(unit))
 
 
 def to_positive(value: Measure, unit: str, name: str, *, bare: bool = True) -> float:
@@ -47,14 +120,15 @@ def to_positive(value: Measure, unit: str, name: str, *, bare: bool = True) -> f
     return float(result)
 
 
-def to_pixel(value: Measure) -> float:
-    """A pixel's size in Mm, from a length, heliographic degrees, or arcseconds on the sky."""
-    try:
-        unit = u.Quantity(value).unit
-    except (TypeError, ValueError):
-        unit = None
-    if unit in (u.arcsec, u.arcmin):
-        return to_positive(value, "arcsec", "the pixel size") * ARCSECOND
-    if unit is not None and unit.is_equivalent(u.deg):
-        return to_positive(value, "deg", "the pixel size") * DEGREE
-    return to_positive(value, "Mm", "the pixel size", bare=False)
+def to_pixel(value: Measure, sky: float = ARCSECOND * 3600, sky_image: bool = False) -> float:
+    """A pixel's size in Mm, from a length, heliographic degrees, or arcseconds on the sky.
+
+    `sky` is the Mm in a degree on the sky, and `sky_image` says that the axes are on the sky.
+    """
+    text, name = str(value), "the pixel size"
+    parts = re.fullmatch(rf"\s*{_NUMBER}\s*(.*)", text)
+    if not parts or not (angle := unit_size(parts[1], "deg")):
+        return to_positive(text, "Mm", name, bare=False)
+    degrees = to_positive(text, "deg", name)
+    on_sky = angle < 0.5 or (sky_image and degrees < _LARGEST_SKY_PIXEL)
+    return degrees * (sky if on_sky else DEGREE)

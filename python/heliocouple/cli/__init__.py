@@ -1,5 +1,5 @@
 """The command line, which only parses and calls."""
 
-from .parser import program
+from .running import program
 
 __all__ = ["program"]

@@ -10,6 +10,7 @@ from ..jobs import infer_flows
 from ..lct import track_granules
 from ..maps import band_pass, compare_maps, score_table, write_maps
 from ..simulation import Scene, simulate, simulate_intensity, true_maps
+from .console import say
 from .figures import panels, write_figure
 
 _SIZE, _FRAMES = 240, 640
@@ -28,9 +29,8 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
 
     scene = Scene(size=_SIZE, frames=_FRAMES)
     hours, side = scene.frames * scene.cadence / 3600, scene.size * scene.pixel
-    print(
+    say(
         f"Simulating {hours:g} hours of a {side:.0f} Mm patch, which takes most of the time.",
-        flush=True,
     )
     truth = true_maps(scene)
     flows = infer_flows(simulate(scene, threads=threads, progress=True), threads=threads)
@@ -43,10 +43,10 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
     for column, (title, maps), path in zip(axes.T, results.items(), paths, strict=False):
         write_maps(maps, path, overwrite=overwrite)
         if maps is not truth:
-            print(f"\n{title} against the truth\n{score_table(compare_maps(maps, truth))}")
+            say(f"\n{title} against the truth\n{score_table(compare_maps(maps, truth))}")
         for ax, name in zip(column, ("DIV", "CURL"), strict=True):
             limit = float(np.nanmax(abs(shown["truth"].plane(name))))
             plot.flow_map(shown[title], name, limit=limit, ax=ax)
             ax.set_title(f"{title}, {ax.get_title('left')}", loc="left")
     write_figure(figure, paths[-1], overwrite)
-    print(f"\nThe maps and {paths[-1].name} are in {folder}")
+    say(f"\nThe maps and {paths[-1].name} are in {folder}")

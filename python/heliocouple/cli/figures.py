@@ -12,7 +12,7 @@ from ..base import SOLAR_RADIUS, InputError, PathLike, check_output, whole_file
 from ..couplings import Couplings
 from ..inversion import FlowSolution, l_curve
 from ..kernels import compute_kernels
-from ..maps import FlowMaps, flow_power, make_maps
+from ..maps import FlowMaps, common_fields, flow_power, make_maps
 from ..spectra import Ridges
 
 #: The figures that each kind of value has. The first is its default.
@@ -45,13 +45,22 @@ def write_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
         figure.savefig(file, format=check_figure(path, overwrite), dpi=90)
 
 
+def draw_maps(maps: FlowMaps, height: float) -> Figure:
+    fields = common_fields(maps, maps)
+    figure, axes = panels(2, 2) if len(fields) == 4 else panels(1, len(fields))
+    for ax, field in zip(axes.flat, fields, strict=True):
+        plot.flow_map(maps, field, height, ax=ax)
+    return figure
+
+
 def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
     kinds = _KINDS[type(value)]
     if (kind := kind or kinds[0]) not in kinds:
         raise InputError(f"{name}: has no {kind} figure; its kinds are {', '.join(kinds)}")
     if kind == "ridges":
-        figure, ax = panels(1, 1, 8)
-        plot.ridges(getattr(value, "ridges", value), ax)
+        figure, axes = panels(1, 2, 7)
+        plot.ridges(getattr(value, "ridges", value), axes[0])
+        plot.ridge_residuals(getattr(value, "ridges", value), axes[1])
         return figure
     if kind == "power":
         figure, axes = panels(2, 2 + (len(value.frequencies) > 1))
@@ -66,14 +75,12 @@ def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
         figure, ax = panels(1, 1)
         plot.l_curve(l_curve(value, compute_kernels(value), _nearest_q(value)), ax)
         return figure
-    figure, axes = panels(1, 2)
     if kind == "maps":
-        maps = value if isinstance(value, FlowMaps) else make_maps(value)
-        for ax, field in zip(axes, ("DIV", "CURL"), strict=True):
-            plot.flow_map(maps, field, height, ax=ax)
-        return figure
+        return draw_maps(value if isinstance(value, FlowMaps) else make_maps(value), height)
     tables = compute_kernels(value) if kind == "kernels" else None
-    for ax, part in zip(axes, ("poloidal", "toroidal"), strict=True):
+    parts = ["poloidal", "toroidal", *["sound"] * (tables is None and value.sound is not None)]
+    figure, axes = panels(1, len(parts))
+    for ax, part in zip(axes, parts, strict=True):
         if tables is None:
             plot.averaging_kernels(value, part=part, ax=ax)
         else:

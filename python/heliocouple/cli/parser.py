@@ -1,21 +1,17 @@
-"""The command line: parses, calls, and reports errors in a line."""
+"""The commands and their options."""
 
 import argparse
-import gc
-import re
-import signal
-import sys
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..base import DataWarning, InputError
 from ..couplings import DEFAULT_COUPLINGS, METHODS
 from ..inversion import INVERSIONS, PENALTIES
 from ..kernels import BASES
 from ..lct import LCT_METHODS
 from . import commands
+from .info import info
+from .simulating import simulate_command
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,6 +26,7 @@ def numbers(text: str) -> list[float]:
 def _add_scales(add: Callable[..., Any]) -> None:
     add("--pixel", help="pixel size with a unit, as 0.04deg or 0.486Mm (default: from the header)")
     add("--cadence", help="time between frames, as 45s (default: from the header)")
+    add("--variable", metavar="NAME", help="the array to read, in a file that holds several")
 
 
 def _add_flow_options(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +34,21 @@ def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("measuring").add_argument
     add("--method", choices=METHODS, help="the estimator (default: optimal)")
     add("--couplings", help=f"each NAME or NAME:LOW-HIGH:SEPARATION (default: {DEFAULT_COUPLINGS})")
-    add("--window", type=float, help="linewidths summed around a mode (default: 6; paper: 3)")
+    add("--window", type=float, help="linewidths summed around a mode (default: 4; paper: 3)")
     add("--frequencies", type=numbers, metavar="LOW,HIGH", help="the band to use, in mHz")
-    add("--max-degree", type=float, metavar="QR", help="the flow's greatest qR (default: 300)")
+    add(
+        "--max-degree",
+        type=float,
+        metavar="QR",
+        help="the flow's greatest qR (default: 330; paper: 300)",
+    )
     add("--time-steps", type=int, metavar="N", help="make N maps across the cube")
     add("--ridges", metavar="TABLE", help="use these frequencies and widths, and do not fit them")
     add("--model", metavar="FILE", help="FGONG, ADIPLS or text model (default: a fit to Model S)")
+    add("--mask", metavar="IMAGE", help="a magnetogram, or a mask that is 1 on strong field")
+    add(
+        "--check-errors", action="store_true", help="map halves of the data apart, and compare them"
+    )
     add = parser.add_argument_group("inverting").add_argument
     add("--inversion", choices=INVERSIONS, default="rls", help="(default: rls)")
     add("--heights", type=numbers, help="in Mm, negative below the surface (default: 0 to -5)")
@@ -54,7 +60,10 @@ def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add("--bottom", type=float, help="height of the basis's bottom, in Mm (default: -20)")
 
 
-def _add_simulation(add: Callable[..., Any]) -> None:
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--physics", choices=("modes", "waves"), default="modes",
+        help="independent modes (default), or the wave equation for a steady flow")  # fmt: skip
     add("--truth", metavar="MAPS", help="write the true flow here")
     add("--intensity", metavar="CUBE", help="also write granules carried by the surface flow")
     add("--seed", type=int, default=0)
@@ -67,13 +76,27 @@ def _add_simulation(add: Callable[..., Any]) -> None:
     add("--depth", type=float, help="its depth scale, in Mm (default: 6)")
     add("--flow", metavar="FILE.py", help="run this Python file, and use its flow(x, y, z, t)")
     add("--evolving", action="store_true", help="that flow depends on t")
-    add("--orders", type=int, help="ridges to advect (default: 4, f to p3)")
-    add("--damping", type=float, help="factor on the observed linewidths (default: 0.7)")
+    add("--orders", type=int, help="modes: ridges to advect (default: 4, f to p3)")
+    add(
+        "--damping",
+        type=float,
+        help="factor on the observed linewidths (default: 0.7; waves: 0.85)",
+    )
     add("--heights", type=numbers, help="of the truth, in Mm")
     add("--time-steps", type=int, metavar="N", help="of the truth")
+    add = parser.add_argument_group("with --physics waves").add_argument
+    add("--twin", metavar="CUBE", help="also write the same sources and noise in a Sun at rest")
+    add("--sound-speed", type=float, metavar="RMS", help="of a random dc/c about 2 Mm deep")
+    add("--source-height", type=float, metavar="MM", help="(default: -0.13)")
+    add("--source-force", type=float, metavar="F", help="over their stress, a Mm (default: 4)")
+    add("--height", type=float, metavar="MM", help="the height seen (default: 0.1)")
+    add("--blur", type=float, metavar="KR", help="keep exp(-kR / KR); inf for none (default: 2500)")
+    add("--angle", type=float, metavar="DEG", help="from disc centre (default: 0)")
+    add("--azimuth", type=float, metavar="DEG", help="of that angle, from west to north")
+    add("--delay", type=float, metavar="S", help="by which waves are seen late at the limb")
 
 
-def _parser() -> argparse.ArgumentParser:
+def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="heliocouple", description="Image flows under the Sun's surface.")
     parser.add_argument("--version", action="version", version=__version__)
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -92,8 +115,8 @@ def _parser() -> argparse.ArgumentParser:
 
     command("demo", commands.demo, "simulate a small cube and recover its flow",
             metavar="DIR", default="heliocouple-demo")  # fmt: skip
-    sub = command("simulate", commands.simulate_command, "simulate a Doppler cube", metavar="CUBE")
-    _add_simulation(sub.add_argument)
+    sub = command("simulate", simulate_command, "simulate a Doppler cube", metavar="CUBE")
+    _add_simulation(sub)
 
     sub = command("flows", commands.flows, "map flows by mode coupling", metavar="MAPS")
     sub.add_argument(
@@ -136,7 +159,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_scales(add)
 
     add = command(
-        "track", commands.track, "make a tracked cube from HMI frames", metavar="CUBE"
+        "track", commands.track, "make a tracked cube from frames of the disc", metavar="CUBE"
     ).add_argument
     add("frames", nargs="+", metavar="FRAME")
     add("--lon", required=True, metavar="DEG", help="Carrington longitude at the middle time")
@@ -158,49 +181,9 @@ def _parser() -> argparse.ArgumentParser:
     add("maps", nargs="+", metavar="MAPS")
     add("--radius", type=float, help="in Mm (default: 30)")
 
-    command("info", commands.info, "show the version, CPU level and threads", False)
+    add = command(
+        "info", info, "show what is read from files; or else the version and CPU", False
+    ).add_argument
+    add("files", nargs="*", metavar="FILE")
+    _add_scales(add)
     return parser
-
-
-def _attach_negatives(words: Sequence[str]) -> list[str]:
-    """Join "--heights -0.5,-3", which argparse would take for two options."""
-    joined: list[str] = []
-    for word in words:
-        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", word):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined
-
-
-def _report(kind: str, message: object) -> None:
-    print(f"heliocouple: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
-    with warnings.catch_warnings(action="default", category=DataWarning):
-        warnings.showwarning = lambda message, *_, **__: _report("warning", message)
-        try:
-            return args.run(args) or 0
-        except InputError as error:
-            _report("error", error)
-        except MemoryError:
-            _report("error", "out of memory; use a smaller cube, or close other programs")
-        except KeyboardInterrupt:
-            _report("error", "interrupted")
-            return 130
-    return 1
-
-
-def program() -> int:
-    """`main`, in a process that is ours alone."""
-    # Unwinding, as for Ctrl-C, removes any half-written file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if sys.argv[1:2] == ["flows"]:
-        # pyFFTW would spend a quarter of a second importing dask, which we do not need here.
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        gc.disable()  # Importing sets off many collections, and this command makes few cycles.
-    status = main()
-    gc.freeze()  # Spares the collection of every module at exit.
-    return status

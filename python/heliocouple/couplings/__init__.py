@@ -1,20 +1,33 @@
 """The measurements B, and their noise G, for every pair of modes."""
 
 from .measurement import DEFAULT_COUPLINGS, METHODS, Coupling, Measurement
-from .sums import Block, Couplings, Pairs, measure_blocks, measure_couplings
-from .survey import Survey, orders_of, plan_survey
+from .pairs import Couplings, Pairs, measure_couplings
+from .planning import plan_survey
+from .probe import PROBED, Probe, measure_probe
+from .sums import Block, Correlator
+from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
+from .weights import PairWeights, Weighting, with_themselves
 
 __all__ = [
+    "CENTRE",
     "DEFAULT_COUPLINGS",
+    "FULL_WIDTH",
     "METHODS",
+    "PROBED",
+    "SEPARATION",
     "Block",
+    "Correlator",
     "Coupling",
     "Couplings",
     "Measurement",
+    "PairWeights",
     "Pairs",
+    "Probe",
     "Survey",
-    "measure_blocks",
+    "Weighting",
     "measure_couplings",
+    "measure_probe",
     "orders_of",
     "plan_survey",
+    "with_themselves",
 ]

@@ -7,33 +7,48 @@ places has no such bias, so the ratio of the two corrects the mean flow.
 
 import numpy as np
 
-from ..base import Mask, fast_length, images_of
-from ..spectra import Ridges, Spectrum, lorentzian
+from ..base import Indices, Reals, fast_length, images_of
+from ..spectra import Spectrum
+from .survey import Survey
+from .weights import Weighting, with_themselves
 
 _SAMPLES = 256
+#: The fourth-order central difference.
+_DERIVATIVE = np.array([8, -1]) / 12
 #: The ratios that are tried.
 _RATIOS = np.linspace(0.4, 1.6, 25)
 
 
-def mean_flow_factor(spectrum: Spectrum, ridges: Ridges, used: Mask) -> float:
-    """The true mean flow over the linear estimate, from the modes `used` [order, mode]."""
-    modes = np.flatnonzero(used.any(axis=0))
+def _mode_weights(survey: Survey, modes: Indices, frequency: Reals) -> Reals:
+    """What the estimate of a uniform flow makes of each mode's power, as [mode, frequency]."""
+    weighting = Weighting(survey, survey.patch.degree(survey.points[modes]), frequency)
+    total, pairs = np.zeros(weighting.power.shape), with_themselves(modes >= 0)
+    for order in survey.ranges:
+        weights = weighting((order, order), pairs).real
+        variance = np.vecdot(weights**2, weighting.power**2, dtype=float)
+        used = (survey.separations[order, modes] > 0) & (variance > 0)
+        total[used] += weights[used] / variance[used, None]
+    return total
+
+
+def mean_flow_factor(spectrum: Spectrum, survey: Survey) -> float:
+    """The true mean flow over the linear estimate."""
+    modes = np.flatnonzero((survey.separations > 0).any(axis=0))
     modes = modes[:: len(modes) // _SAMPLES + 1]
     points, frequency = spectrum.points[modes], spectrum.frequency
-    degree = spectrum.patch.degree(points)
-    centre, width, height = ridges.lines(degree)[..., None]
-    lines = lorentzian(centre, width, height, frequency)
-    background = ridges.background(degree, frequency)
-    slope = np.gradient((lines * used[:, modes, None]).sum(axis=0), axis=1)
-    weight = slope / (lines.sum(axis=0) + background) ** 2
+    weight = _mode_weights(survey, modes, frequency)
+    background = survey.ridges.background(spectrum.patch.degree(points), frequency)
+    power = (spectrum.values[modes] ** 2).sum(axis=2) - background[..., None]
 
     # pull[mode, lag, image] is what the estimator sums if it expects the lines `lag` bins higher.
     length = fast_length(3 * len(frequency) // 2)
-    power = (spectrum.values[modes] ** 2).sum(axis=2) - background[..., None]
     product = np.fft.rfft(power, length, axis=1) * np.fft.rfft(weight, length).conj()[..., None]
     pull = -np.fft.irfft(product, length, axis=1)
-    k = images_of(points)
-    information = np.sum(points**2, axis=1) @ np.sum(weight * slope, axis=1) * 4
+    # The kernels are matched to the shift of the power around rings, and so is this estimate.
+    near = (pull[:, [-1, -2]] - pull[:, [1, 2]]).sum(axis=2) @ _DERIVATIVE
+    information, k = np.sum(points**2, axis=1) @ near / 2, images_of(points)
+    if not information > 0:
+        return 1.0
     linear = np.einsum("mg,mgc->c", pull[:, 0], k) / information
 
     shifts = k @ linear

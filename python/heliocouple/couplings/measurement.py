@@ -10,6 +10,9 @@ from ..base import SOLAR_RADIUS, InputError, Measure, disc, require_choice, to_a
 
 METHODS = ("optimal", "paper")
 DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"
+#: The flow's greatest qR. The window spreads a flow over some 30 in qR, so maps that are to be true
+#: up to the paper's limit need that much more.
+_PAPER_DEGREE, _DEGREE = 300.0, 330.0
 #: Table 1 of Mani, Hanson & Hanasoge (2022): each coupling's ranges of kR, and their separations.
 _PAPER_TABLE = {
     "f-f": ((400, 1000, 4.0), (1000, 1500, 1.1), (1500, 2000, 0.4)),
@@ -94,7 +97,7 @@ class Measurement:
         couplings: str | Sequence[str | Coupling] | None = None,
         window: float | None = None,
         frequencies: Measure = None,
-        max_degree: float = 300.0,
+        max_degree: float | None = None,
         time_steps: int | None = None,
     ) -> None:
         require_choice("the method", method, METHODS)
@@ -108,11 +111,13 @@ class Measurement:
         band = to_array(frequencies, "mHz", "frequencies")
         if not parsed or band.shape != (2,) or not 0 <= band[0] < band[1]:
             raise InputError("give at least one coupling, and two increasing frequencies in mHz")
+        if max_degree is None:
+            max_degree = _PAPER_DEGREE if paper else _DEGREE
         if not 0 < max_degree <= 1000:
             raise InputError(f"the greatest qR must be above 0 and at most 1000, not {max_degree}")
         if time_steps is not None and not 1 <= time_steps <= 48:
             raise InputError(f"the time steps must number from 1 to 48, not {time_steps}")
-        window = (3.0 if paper else 6.0) if window is None else window
+        window = (3.0 if paper else 4.0) if window is None else window
         vars(self).update(
             method=method,
             couplings=tuple(dict.fromkeys(parsed)),

@@ -1,4 +1,4 @@
-"""The measurements B and their noise G, for every pair of modes."""
+"""The core's sums over frequency for B and G, a block of pairs at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,27 +7,21 @@ import numpy as np
 
 from .. import _core
 from ..base import (
-    IMAGES,
-    Complexes,
     Indices,
-    InputError,
     Reals,
     aligned_zeros,
-    engine,
     fourier_coefficients,
     images_of,
     index_of,
     progress_bar,
-    require_memory,
-    serial_blas,
 )
-from ..spectra import Ridges, Spectrum
-from ..sun import SolarModel, solar_model, solve_modes
-from .measurement import Coupling, Measurement
-from .survey import Survey, orders_of, plan_survey
+from ..spectra import TAPER, Spectrum
+from .survey import Survey, orders_of
 
-#: A block holds at most this many sets of eight pairs, at 84 bytes a set.
-_BLOCK = 400_000
+#: A block holds at most this many sets of eight pairs. A set is its four indices, B and G.
+_BLOCK, BYTES_A_SET = 400_000, 4 * (4 + 16 + 1)
+#: The core lists pairs for this many first modes together.
+GROUP = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,110 +35,11 @@ class Block:
     g: Reals
 
 
-@dataclass(frozen=True, eq=False)
-class Pairs:
-    """All the pairs of one coupling at one q, at positive frequencies.
-
-    `k` is the first mode's lattice point as [pair, xy], and `orders` the two modes' orders as
-    [pair, 2]. `b` is in rad/s, and `g` is its variance.
-    """
-
-    q: tuple[int, int]
-    k: Indices
-    orders: Reals
-    b: Complexes
-    g: Reals
-    coupling: str
-    stored: Indices  # The core's pair behind each.
-    images: Indices  # The image that takes the stored pair to it.
-
-
-@dataclass(frozen=True, eq=False)
-class Couplings:
-    """B and G of a cube. `measure_couplings` makes them, and `invert` takes them."""
-
-    survey: Survey
-    blocks: tuple[Block, ...]
-
-    @property
-    def ridges(self) -> Ridges:
-        return self.survey.ridges
-
-    @property
-    def measurement(self) -> Measurement:
-        return self.survey.measurement
-
-    @property
-    def wavevectors(self) -> Indices:
-        """Every q, as lattice points [q, xy]. Multiply by `step` for rad/Mm."""
-        return self.survey.shifts
-
-    @property
-    def step(self) -> float:
-        return self.survey.patch.step
-
-    def at(self, coupling: str, q: tuple[int, int], harmonic: int = 0) -> Pairs:
-        """B and G at the lattice point `q`, with the second mode `harmonic` bins higher."""
-        survey, name = self.survey, Coupling(coupling).name
-        if name not in survey.rules or abs(harmonic) > survey.harmonics:
-            raise InputError(f"{name} was not measured at harmonic {harmonic}")
-        if index_of(survey.shifts, np.array(q)) < 0:
-            raise InputError(f"q = {q} is not among the measured lattice points")
-        matches = (
-            images_of(survey.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]
-        ).all(-1)
-        rows = []
-        for block in (block for block in self.blocks if block.name == name):
-            for backwards in (False, True):
-                if block.offset != (-harmonic if backwards else harmonic):
-                    continue
-                pair, turn = np.nonzero(matches[int(backwards)][block.pairs[:, 2]])
-                stored = block.pairs[pair]
-                k = survey.points[stored[:, 0]] + backwards * survey.shifts[stored[:, 2]]
-                k = np.einsum("pij,pj->pi", IMAGES[turn], k)
-                # Read backwards, the product and Hw are conjugated, and Hw changes sign.
-                real, imaginary = block.b[pair, :, turn].T
-                b = (-real if backwards else real) + 1j * imaginary
-                orders = np.tile(orders_of(name)[:: -1 if backwards else 1], (len(k), 1))
-                rows.append((k, orders, b, block.g[pair], stored, turn))
-        k, orders, *rest = (np.concatenate(column) for column in zip(*rows, strict=True))
-        keep = np.unique(np.c_[orders, k], axis=0, return_index=True)[1]
-        b, g, stored, turns = (column[keep] for column in rest)
-        return Pairs(q, k[keep], orders[keep], b, g, name, stored, turns)
-
-
-def measure_couplings(
-    spectrum: Spectrum,
-    ridges: Ridges,
-    measurement: Measurement | None = None,
-    *,
-    model: SolarModel | None = None,
-    threads: int | None = None,
-    progress: bool = False,
-) -> Couplings:
-    """Measure and keep B and G for all pairs.
-
-    B = sum g conj(Hw) [conj(phi_k) phi_k' - m] / sum g |Hw|^2, and
-    G = sum g^2 |Hw|^2 S S' / (sum g |Hw|^2)^2, with Hw = 2 i w (P R' V'/V + P' conj(R) V/V').
-    `model` gives V at the surface. `infer_flows` does the same without keeping the pairs.
-    """
-    with serial_blas():
-        survey = plan_survey(spectrum, ridges, measurement or Measurement())
-        core = engine(threads)
-        count = sum(
-            len(pairs) for name in survey.rules for pairs in _pair_lists(survey, name, core)
-        )
-        held = 84 * count * (2 * survey.harmonics + 1) + 2 * spectrum.values.nbytes
-        require_memory(survey.patch.name, held)
-        blocks = measure_blocks(spectrum, survey, model or solar_model(), core, progress)
-        return Couplings(survey, tuple(blocks))
-
-
 def _runs(survey: Survey) -> range:
-    return range(0, len(survey.points), max(_BLOCK // len(survey.shifts) // 16, 1) * 16)
+    return range(0, len(survey.points), max(_BLOCK // len(survey.shifts) // GROUP, 1) * GROUP)
 
 
-def _pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
+def pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
     first, second = survey.rules[name]
     same, runs = len(set(orders_of(name))) == 1, _runs(survey)
     for begin in runs:
@@ -152,16 +47,6 @@ def _pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indic
         yield core.list_pairs(
             survey.points, survey.shifts, first, second, same_ridge=same, begin=begin, end=end
         )
-
-
-def surface_amplitudes(survey: Survey, model: SolarModel, degree: Reals) -> Reals:
-    """V at the observing height, as [order, degree], on a scale of about 1."""
-    coarse = np.geomspace(survey.ridges.degree[0], survey.ridges.degree[-1], 12)
-    highest = max(max(orders_of(name)) for name in survey.rules)
-    surface = solve_modes(model, coarse, highest + 1).surface
-    # Far above the cut-off, where no mode is in use, V passes through zero.
-    logarithm = np.log(np.maximum(surface / surface.max(), 1e-3))
-    return np.exp([np.interp(np.log(degree), np.log(coarse), row) for row in logarithm])
 
 
 def _leak(survey: Survey, offset: int) -> Reals:
@@ -177,45 +62,56 @@ def _leak(survey: Survey, offset: int) -> Reals:
     return np.stack([leak.real, leak.imag], axis=1).astype(np.float32)
 
 
-def measure_blocks(
-    spectrum: Spectrum, survey: Survey, model: SolarModel, core: _core.Engine, progress: bool
-) -> Iterator[Block]:
-    """Measure a block of pairs at a time, so that they never have to fit in memory together."""
-    patch, modes, bins = survey.patch, len(survey.points), len(survey.bins)
-    degree = patch.degree(survey.points)
-    in_bins = np.array([1 / patch.resolution, 1 / patch.resolution, 1])[:, None, None]
-    every_line = np.ascontiguousarray((survey.ridges.lines(degree) * in_bins).T, np.float32)
-    background = survey.ridges.background(degree, spectrum.frequency)
-    lines, surface = survey.lines(degree), surface_amplitudes(survey, model, degree)
-    leaks = {s: _leak(survey, s) for s in range(-survey.harmonics, survey.harmonics + 1)}
-    profiles = np.empty((2, modes, 4, bins + _core.SLACK), np.float32)
+class Correlator:
+    """Measures pairs of one spectrum with the weights of one survey."""
 
-    def ridge(order: int, profile: Reals) -> tuple[Reals, Indices]:
-        own = np.ascontiguousarray(np.c_[(lines * in_bins)[:, order].T, surface[order]], np.float32)
-        first_bin = float(survey.bins[0])
-        core.line_profiles(
-            every_line,
-            own,
-            background,
-            first_bin=first_bin,
-            optimal=survey.optimal,
-            profile=profile,
+    def __init__(self, spectrum: Spectrum, survey: Survey, core: _core.Engine) -> None:
+        self._field, self._survey, self._core = spectrum.values, survey, core
+        resolution, degree = survey.patch.resolution, survey.patch.degree(survey.points)
+        self._scales = {"first_bin": float(survey.bins[0]), "taper": TAPER / resolution}
+        self._power = survey.ridges.background(degree, spectrum.frequency)
+        core.add_lines(
+            survey.ridges.at(degree).in_bins(resolution), power=self._power, **self._scales
         )
-        return profile, survey.window(lines[0, order], lines[1, order])
+        self._lines = survey.lines(degree)
+        self._surface = survey.ridges.interpolate(survey.surface, degree).astype(np.float32)
+        self._leaks = {s: _leak(survey, s) for s in range(-survey.harmonics, survey.harmonics + 1)}
+        self._profiles = np.empty((2, len(degree), 4, len(survey.bins) + _core.SLACK), np.float32)
+        self._held = [-1, -1]
 
-    with progress_bar("coupling", len(survey.rules) * len(_runs(survey)), progress) as bar:
-        for name in survey.rules:
-            n, m = orders_of(name)
-            first = ridge(n, profiles[0])
-            second = first if m == n else ridge(m, profiles[1])
-            for pairs in _pair_lists(survey, name, core):
-                for offset, leak in leaks.items():
-                    b = aligned_zeros((len(pairs), 2, 8), np.float32)
-                    g = np.empty(len(pairs), np.float32)
-                    core.coupling_sums(
-                        spectrum.values, *first, *second, pairs, leak,
-                        offset=offset, optimal=survey.optimal, unit=patch.resolution,
-                        b=b, g=g,
-                    )  # fmt: skip
-                    yield Block(name, offset, pairs, b, g)
-                bar.update()
+    def _ridge(self, order: int, keep: int) -> tuple[Reals, Indices]:
+        """One order's profiles and windows. Two are held, and that of the order `keep` stays."""
+        survey, lines = self._survey, self._lines[order]
+        if order not in self._held:
+            slot = int(self._held[0] == keep)
+            self._held[slot] = order
+            own = np.c_[lines.in_bins(survey.patch.resolution), self._surface[order]]
+            self._core.line_profiles(
+                own,
+                self._power,
+                optimal=survey.optimal,
+                profile=self._profiles[slot],
+                **self._scales,
+            )
+        return self._profiles[self._held.index(order)], survey.window(lines)
+
+    def measure(self, name: str, pairs: Indices, offset: int = 0, probe: bool = False) -> Block:
+        """With `probe`, the peaks are weighed in place of the flow's signal, and B has no unit."""
+        (n, m), survey = orders_of(name), self._survey
+        b, g = aligned_zeros((len(pairs), 2, 8), np.float32), np.empty(len(pairs), np.float32)
+        self._core.coupling_sums(
+            self._field, *self._ridge(n, m), *self._ridge(m, n), pairs, self._leaks[offset],
+            offset=offset, optimal=survey.optimal, probe=probe,
+            unit=1 if probe else survey.patch.resolution, b=b, g=g,
+        )  # fmt: skip
+        return Block(name, offset, pairs, b, g)
+
+    def blocks(self, progress: bool) -> Iterator[Block]:
+        """All of the survey's pairs, which so never have to fit in memory together."""
+        survey = self._survey
+        with progress_bar("coupling", len(survey.rules) * len(_runs(survey)), progress) as bar:
+            for name in survey.rules:
+                for pairs in pair_lists(survey, name, self._core):
+                    for offset in self._leaks:
+                        yield self.measure(name, pairs, offset)
+                    bar.update()

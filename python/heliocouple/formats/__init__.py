@@ -1,18 +1,26 @@
 """Bytes to arrays and keywords: FITS, NumPy files and text tables."""
 
-from .keywords import Keywords, make_header, tai_text, utc_text
+from .keywords import Keywords, header_text
 from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, open_pixels
-from .tables import read_table
+from .sources import Source, SourceLike, expand_paths, list_sources, natural_key
+from .tables import read_columns
+from .times import EPOCH_CARDS, tai_text, utc_text
 
 __all__ = [
+    "EPOCH_CARDS",
     "MAX_FRAMES",
     "ArrayPixels",
     "Keywords",
     "NoImageError",
     "Pixels",
-    "make_header",
+    "Source",
+    "SourceLike",
+    "expand_paths",
+    "header_text",
+    "list_sources",
+    "natural_key",
     "open_pixels",
-    "read_table",
+    "read_columns",
     "tai_text",
     "utc_text",
 ]

@@ -1,29 +1,60 @@
-"""FITS keywords and JSOC's times, read without tripping over the cards that astropy refuses."""
+"""FITS cards, read without tripping over those that astropy refuses, and written."""
 
 import contextlib
 import math
 import re
-import warnings
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import erfa
-from astropy.io import fits
+import numpy as np
 
-#: Times are seconds of TAI from here, as at JSOC.
-_EPOCH = datetime(1977, 1, 1)
-_TIME = re.compile(
-    r"(\d{4})[.\-/](\d\d?)[.\-/](\d\d?)"
-    r"(?:[_T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?)?_?(TAI|UTC?|Z)?"
+from .times import from_mjd, parse_time
+
+_CARD = 80
+#: The values that nearly all cards have: a number, a truth, or text without quotes inside.
+_PLAIN = re.compile(
+    r" *(?:(?P<whole>[+-]?\d+)|(?P<real>[+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)|(?P<truth>[TF])"
+    r"|'(?P<text>[ -&(-~]*)') *(?:/(?P<comment>.*))?"
 )
+
+
+def _parse(key: str, field: str) -> tuple[Any, str]:
+    if plain := _PLAIN.fullmatch(field):
+        comment = (plain["comment"] or "").strip()
+        if plain["text"] is not None:
+            return plain["text"].rstrip(), comment
+        if plain["truth"]:
+            return plain["truth"] == "T", comment
+        return int(plain["whole"]) if plain["whole"] else float(plain["real"]), comment
+    from astropy.io import fits
+
+    with contextlib.suppress(fits.VerifyError, ValueError):
+        card = fits.Card.fromstring(f"{key:8}= {field.removeprefix(' ')}"[:_CARD])
+        return card.value, card.comment
+    return None, ""
 
 
 class Keywords:
     """A header's cards by upper-case name. A card that cannot be parsed counts as absent."""
 
     def __init__(self, text: str = "") -> None:
-        cards = (text[i : i + 80] for i in range(0, len(text), 80))
-        self._cards = {card[:8].strip().upper(): card for card in cards if card[8:9] == "="}
+        cards = (text[i : i + _CARD] for i in range(0, len(text), _CARD))
+        # A card's text is parsed when it is first asked for.
+        self._cards: dict[str, str | tuple[Any, str]] = {
+            card[:8].strip().upper(): card[9:] for card in cards if card[8:9] == "="
+        }
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Keywords":
+        """From any mapping, such as the attributes of an HDF5 dataset."""
+        keywords = cls()
+        for key, value in values.items():
+            if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+                value = value.item()
+            value = value.decode("latin-1") if isinstance(value, bytes) else value
+            if isinstance(value, str | int | float):
+                keywords._cards[str(key).upper()] = value, ""
+        return keywords
 
     def over(self, other: "Keywords") -> "Keywords":
         """These cards, and those of `other` that they do not replace."""
@@ -31,13 +62,16 @@ class Keywords:
         merged._cards = other._cards | self._cards
         return merged
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._cards)
+
     def _parsed(self, key: str) -> tuple[Any, str]:
-        if key in self._cards:
-            with contextlib.suppress(fits.VerifyError, ValueError):
-                value = self._cards[key][9:].removeprefix(" ")
-                card = fits.Card.fromstring(f"{key:8}= {value}"[:80])
-                return card.value, card.comment
-        return None, ""
+        if isinstance(card := self._cards.get(key, (None, "")), str):
+            card = self._cards[key] = _parse(key, card)
+        return card
+
+    def value(self, key: str) -> Any:
+        return self._parsed(key)[0]
 
     def number(self, *keys: str) -> float | None:
         """The first of `keys` that holds a finite number, bare or in quotes."""
@@ -63,46 +97,45 @@ class Keywords:
     def time(self, *keys: str) -> float | None:
         """The first of `keys` that holds a real date. FITS dates are UTC, and JSOC's are TAI."""
         for key in keys:
-            scale = (self.text("TIMESYS") or "UTC") if key.startswith("DATE") else "TAI"
-            if (seconds := parse_time(self.text(key), scale)) is not None:
+            standard = key.startswith(("DATE", "MJD", "JD"))
+            scale = (self.text("TIMESYS") or "UTC") if standard else "TAI"
+            if "JD" in key:
+                days = self.number(key)
+                seconds = days and from_mjd(days - (0 if key[0] == "M" else 2400000.5), scale)
+            else:
+                text = self.text(key)
+                if len(text) == len("2000-01-01") and key[5:] == "OBS":
+                    text = f"{text}T{self.text('TIME-OBS') or self.text('TIME_OBS') or '00:00'}"
+                seconds = parse_time(text, scale)
+            if seconds:
                 return seconds
         return None
 
 
-def _tai_minus_utc(date: datetime) -> float:
-    with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
-        return float(erfa.dat(date.year, date.month, date.day, 0.0))
+def _card(key: str, value: Any, comment: str) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str):
+        value = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in value)
+        comment = comment if len(value) < 18 else ""
+        field = f"'{value:8}'".ljust(20) if "'" not in value and len(value) < 68 else None
+    elif isinstance(value, bool):
+        field = f"{'T' if value else 'F':>20}"
+    elif isinstance(value, int | float) and math.isfinite(value):
+        field = f"{repr(value).upper():>20}"
+    else:
+        field = None
+    if field and re.fullmatch(r"[A-Z0-9_-]{1,8}", key) and key not in ("COMMENT", "HISTORY"):
+        return (f"{key:8}= {field}" + f" / {comment}" * bool(comment))[:_CARD].ljust(_CARD)
+    from astropy.io import fits
+
+    return str(fits.Card(key, value, comment[:46]).image)
 
 
-def parse_time(text: str, scale: str = "TAI") -> float | None:
-    if not (match := _TIME.fullmatch(text.upper())):
-        return None
-    year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
-    try:
-        date = datetime(year, month, day, hour, minute)
-    except ValueError:
-        return None
-    leap = 0 if (match[7] or scale.upper()) == "TAI" else _tai_minus_utc(date)
-    return (date - _EPOCH).total_seconds() + float(match[6] or 0) + leap
-
-
-def tai_text(seconds: float) -> str:
-    date = _EPOCH + timedelta(seconds=round(seconds, 3))
-    return date.strftime("%Y.%m.%d_%H:%M:%S.%f")[:-3].removesuffix(".000") + "_TAI"
-
-
-def utc_text(seconds: float) -> str:
-    date = _EPOCH + timedelta(seconds=seconds)
-    return (date - timedelta(seconds=_tai_minus_utc(date))).isoformat(timespec="milliseconds")
-
-
-def make_header(cards: dict[str, Any]) -> fits.Header:
-    """A header of `cards`, each a value or a (value, comment), with text escaped to ASCII."""
-    header = fits.Header()
-    for key, card in cards.items():
-        value, comment = card if isinstance(card, tuple) else (card, "")
-        if isinstance(value, str):
-            value = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in value)
-            comment = comment if len(value) < 18 else ""
-        header[key] = (value, comment[:46])
-    return header
+def header_text(cards: dict[str, Any]) -> str:
+    """A whole header of `cards`, each a value or a (value, comment), with text escaped to ASCII."""
+    text = "".join(
+        _card(key, *(card if isinstance(card, tuple) else (card, "")))
+        for key, card in cards.items()
+    )
+    text += "END".ljust(_CARD)
+    return text + " " * (-len(text) % 2880)

@@ -6,17 +6,22 @@ import os
 import re
 import shutil
 import tempfile
-import threading
-import warnings
 import weakref
 import zlib
 from dataclasses import dataclass
-from typing import BinaryIO, Protocol
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
-from astropy.io import fits
 
-from ..base import AnyArray, InputError, PathLike, Reals, engine
+from ..base import (
+    AnyArray,
+    InputError,
+    PathLike,
+    Reals,
+    engine,
+    system_error,
+    without_astropy_warnings,
+)
 from .keywords import Keywords
 
 #: The most pixels along a side, and the most frames, that a file may claim.
@@ -24,7 +29,7 @@ MAX_SIDE, MAX_FRAMES = 16384, 1_000_000
 _BLOCK = 2880
 _MAX_HEADER_BLOCKS, _MAX_HDUS = 2000, 20
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_AGAIN = "download it again"
+AGAIN = "download it again"
 
 
 class NoImageError(InputError):
@@ -47,16 +52,16 @@ class Pixels(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ArrayPixels:
-    data: AnyArray
+    data: Any  # Anything that slices like an array, such as an HDF5 dataset.
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.data.shape
+        return tuple(self.data.shape)
 
     def read(self, start: int, out: Reals) -> None:
         part = self.data[start : start + len(out)]
         with np.errstate(all="ignore"):
-            np.copyto(out, part, casting="unsafe")
+            np.copyto(out, np.asarray(part), casting="unsafe")
         if np.ma.isMaskedArray(part):
             out[np.ma.getmaskarray(part)] = np.nan
 
@@ -75,7 +80,7 @@ class _File:
         try:
             return open(self.path, "rb")
         except OSError as error:
-            raise InputError(f"{self.name}: cannot be read: {error.strerror}") from error
+            raise system_error(self.name, error) from error
 
     def unpack(self) -> None:
         with gzip.open(self.path) as packed:
@@ -84,7 +89,7 @@ class _File:
                 if (start := packed.read(6)) != b"\x93NUMPY":
                     packed.seek(0)
                     keywords = _read_header(packed, self.name, first=True)
-                    _check_size(self.name, _shape(keywords or Keywords(), "NAXIS", self.name))
+                    check_size(self.name, _shape(keywords or Keywords(), "NAXIS", self.name))
                 packed.seek(len(start))
                 handle, self.path = tempfile.mkstemp(prefix="heliocouple-")
                 weakref.finalize(self, os.unlink, self.path)
@@ -92,7 +97,7 @@ class _File:
                     plain.write(start)
                     shutil.copyfileobj(packed, plain, 1 << 20)
             except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise InputError(f"{self.name}: the gzip stream is cut off; {_AGAIN}") from error
+                raise InputError(f"{self.name}: the gzip stream is cut off; {AGAIN}") from error
             except OSError as error:
                 raise InputError(
                     f"{self.name}: cannot be unpacked: {error.strerror}; point TMPDIR at more room"
@@ -101,14 +106,14 @@ class _File:
     def require(self, size: int) -> None:
         if (present := os.path.getsize(self.path)) < size:
             raise InputError(
-                f"{self.name}: is cut off (truncated) at {present} of {size} bytes; {_AGAIN}"
+                f"{self.name}: is cut off (truncated) at {present} of {size} bytes; {AGAIN}"
             )
 
     def fill(self, offset: int, out: AnyArray) -> AnyArray:
         with self.open() as file:
             file.seek(offset)
             if file.readinto(out.reshape(-1).view(np.uint8).data) < out.nbytes:  # type: ignore[attr-defined]
-                raise InputError(f"{self.name}: was cut off while being read; {_AGAIN}")
+                raise InputError(f"{self.name}: was cut off while being read; {AGAIN}")
         return out
 
 
@@ -157,10 +162,13 @@ class _RicePixels:
         }
         self.block, self.pixel_bytes = options.get("BLOCKSIZE") or 32, options.get("BYTEPIX") or 4
         count, width = keywords.integer("NAXIS2") or 0, keywords.integer("NAXIS1") or 0
-        self.damaged = InputError(f"{file.name}: the compressed data are damaged; {_AGAIN}")
+        self.damaged = InputError(f"{file.name}: the compressed data are damaged; {AGAIN}")
         if count != -(-math.prod(shape) // tile) or width not in (8, 16):
             raise self.damaged
-        self.tiles = file.fill(offset, np.empty((count, 2), f">i{width // 2}")).astype(np.int64)
+        # Places of 32 bits pass 2 GB as unsigned numbers, and some writers let them wrap at 4 GB.
+        self.tiles = file.fill(offset, np.empty((count, 2), f">u{width // 2}")).astype(np.int64)
+        if width == 8 and (keywords.integer("PCOUNT") or 0) >> 32:
+            self.tiles[1:, 1] += np.cumsum(np.diff(self.tiles[:, 1]) < -(1 << 31)) << 32
         self.heap = offset + (keywords.integer("THEAP") or count * width)
         if self.heap < offset or self.tiles.min() < 0 or self.tiles.max() >> 40:
             raise self.damaged
@@ -199,21 +207,26 @@ class _AstropyPixels:
 
     def __init__(self, file: _File, index: int, shape: tuple[int, ...], scaling: _Scaling) -> None:
         self.file, self.index, self.shape, self.scaling = file, index, shape, scaling
-        self.lock = threading.Lock()
-        self.hdus: fits.HDUList | None = None
 
     def read(self, start: int, out: Reals) -> None:
+        from astropy.io import fits
+
         try:
-            with self.lock, warnings.catch_warnings(action="ignore"):
-                if self.hdus is None:
-                    self.hdus = fits.open(self.file.path, do_not_scale_image_data=True)
-                    weakref.finalize(self, self.hdus.close)
-                section = self.hdus[self.index].section
+            # The file is opened for each read, since there may be more files than descriptors.
+            with (
+                without_astropy_warnings(),
+                fits.open(self.file.path, do_not_scale_image_data=True) as hdus,
+            ):
+                section = hdus[self.index].section
                 lead = (0,) * (len(section.shape) - len(self.shape))
                 raw = section[(*lead, slice(start, start + len(out)))]
                 out[:] = raw * self.scaling.scale + self.scaling.zero
+        except MemoryError:
+            raise
         except Exception as error:  # astropy's decoders raise many unrelated types.
-            raise InputError(f"{self.file.name}: cannot be decompressed; {_AGAIN}") from error
+            if isinstance(error, OSError) and error.errno:
+                raise system_error(self.file.name, error) from error
+            raise InputError(f"{self.file.name}: cannot be decompressed; {AGAIN}") from error
         if self.scaling.blank is not None and raw.dtype.kind != "f":
             out[raw == self.scaling.blank] = np.nan
 
@@ -236,37 +249,39 @@ def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:
             shape = _shape(keywords, "ZNAXIS" if compressed else "NAXIS", file.name)
             is_image = compressed or index == 0 or keywords.text("XTENSION") == "IMAGE"
             if is_image and len(shape) >= 2 and min(shape) > 0:
-                _check_size(file.name, shape)
+                check_size(file.name, shape)
                 pixels = _open_hdu(file, index, offset, keywords, shape)
                 return pixels, keywords.over(inherited)
             inherited, every = inherited if index else keywords, keywords.over(every)
             size = _data_bytes(keywords, file.name)
             file.require(offset + size)
             stream.seek(offset + size + -size % _BLOCK)
-    raise NoImageError(f"{file.name}: holds no image, or is cut off before it; {_AGAIN}", every)
+    raise NoImageError(f"{file.name}: holds no image, or is cut off before it; {AGAIN}", every)
 
 
 def _open_npy(file: _File) -> Pixels:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            mapped = np.load(file.path, mmap_mode="r")
+        mapped = np.load(file.path, mmap_mode="r")
+    except OSError as error:
+        raise system_error(file.name, error) from error
     except Exception as error:  # A damaged header reaches NumPy's tokenizer.
-        raise InputError(f"{file.name}: is cut off, or not a .npy of numbers; {_AGAIN}") from error
+        raise InputError(f"{file.name}: is cut off, or not a .npy of numbers; {AGAIN}") from error
     if mapped.dtype.kind not in "iuf" or mapped.ndim < 2 or not mapped.size:
         raise InputError(f"{file.name}: must hold real numbers as [time, y, x]")
-    _check_size(file.name, mapped.shape)
+    check_size(file.name, mapped.shape)
     if not mapped.flags.c_contiguous:
-        return ArrayPixels(mapped)
-    return _PlainPixels(file, mapped.offset, _squeezed(mapped.shape), mapped.dtype, _Scaling())
+        # A map holds a file open, and there may be thousands of frames.
+        return ArrayPixels(np.array(mapped) if mapped.ndim == 2 else mapped)
+    return _PlainPixels(file, mapped.offset, squeezed(mapped.shape), mapped.dtype, _Scaling())
 
 
 def _open_hdu(
     file: _File, index: int, offset: int, keywords: Keywords, full: tuple[int, ...]
 ) -> Pixels:
-    shape = _squeezed(full)
+    shape = squeezed(full)
     if not keywords.integer("ZIMAGE"):
         if (kind := _TYPES.get(keywords.integer("BITPIX") or 0)) is None:
-            raise InputError(f"{file.name}: BITPIX is not one of FITS's values; {_AGAIN}")
+            raise InputError(f"{file.name}: BITPIX is not one of FITS's values; {AGAIN}")
         return _PlainPixels(file, offset, shape, np.dtype(kind), _scaling(keywords))
     file.require(offset + _data_bytes(keywords, file.name))
     tile = [keywords.integer(f"ZTILE{i + 1}") or (1 if i else full[-1]) for i in range(len(full))]
@@ -297,21 +312,21 @@ def _read_header(stream: BinaryIO | gzip.GzipFile, name: str, *, first: bool) ->
                 return None
             if re.search(r"<(!doctype|html|\?xml|head|body)", block, re.IGNORECASE):
                 raise InputError(f"{name}: is an HTML page, not FITS; the download failed")
-            what = "is not a FITS or .npy file" if block else "is empty"
-            raise InputError(f"{name}: {what}; check the name, or {_AGAIN}")
+            what = "is not FITS, NumPy, HDF5, netCDF, IDL or tar" if block else "is empty"
+            raise InputError(f"{name}: {what}; check the name, or {AGAIN}")
         if len(block) < _BLOCK:
             break
         text += block
         if any(block[i : i + 8] == "END     " for i in range(0, _BLOCK, 80)):
             return Keywords(text)
-    raise InputError(f"{name}: is cut off (truncated) inside a header; {_AGAIN}")
+    raise InputError(f"{name}: is cut off (truncated) inside a header; {AGAIN}")
 
 
 def _shape(keywords: Keywords, stem: str, name: str) -> tuple[int, ...]:
     axes = keywords.integer(stem)
     sides = [keywords.integer(f"{stem}{i}") for i in range(min(axes or 0, 9), 0, -1)]
     if axes is None or not 0 <= axes <= 9 or any(side is None or side < 0 for side in sides):
-        raise InputError(f"{name}: the header's {stem} cards are damaged; {_AGAIN}")
+        raise InputError(f"{name}: the header's {stem} cards are damaged; {AGAIN}")
     return tuple(side or 0 for side in sides)
 
 
@@ -321,11 +336,11 @@ def _data_bytes(keywords: Keywords, name: str) -> int:
     return items * abs(keywords.integer("BITPIX") or 8) // 8
 
 
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return _squeezed(shape[1:]) if len(shape) > 2 and shape[0] == 1 else shape
+def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return squeezed(shape[1:]) if len(shape) > 2 and shape[0] == 1 else shape
 
 
-def _check_size(name: str, shape: tuple[int, ...]) -> None:
+def check_size(name: str, shape: tuple[int, ...]) -> None:
     if max(shape[-2:], default=0) > MAX_SIDE or math.prod(shape[:-2]) > MAX_FRAMES:
         raise InputError(
             f"{name}: claims a size of {' x '.join(map(str, shape))}, past the limit of "

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import InputError, Reals
+from ..base import InputError, PathLike, Reals, system_error
 
 _MAX_BYTES = 64 << 20
 _MARKS = (
@@ -18,6 +18,12 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+#: Titles of two words.
+_PHRASE = re.compile(
+    r"\b(speed\s+of\s+sound|sound\s+speed|(half|full|line|ln|log(10)?)\s+\w*width|radial\s+order"
+    r"|(mass|gas)\s+\w+|(angular|harmonic)\s+degree)\b",
+    re.IGNORECASE,
 )
 #: A comment starts with #, and so does a spreadsheet's error, which is a damaged cell instead.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
@@ -30,9 +36,26 @@ class Table:
     values: Reals
     titles: tuple[str, ...]
 
-    def find(self, pattern: str) -> int | None:
-        """The first column whose lower-case title starts with a match of `pattern`."""
-        return next((i for i, t in enumerate(self.titles) if re.match(pattern, t.lower())), None)
+    def columns(self, path: PathLike, wanted: dict[str, tuple[str, ...]]) -> list[int]:
+        """The columns of each name: by the first of its patterns that starts a lower-case title.
+
+        Only a table with no titles is read by position.
+        """
+        if not self.titles:
+            return list(range(len(wanted)))
+        found: list[int] = []
+        for name, patterns in wanted.items():
+            matches = (
+                i for p in patterns for i, title in enumerate(self.titles)
+                if i not in found and re.match(p, title.lower())
+            )  # fmt: skip
+            if (column := next(matches, None)) is None:
+                raise InputError(
+                    f"{path}: none of the titles {', '.join(self.titles)[:100]} means {name}; "
+                    f"title the columns {', '.join(wanted)}"
+                )
+            found.append(column)
+        return found
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -40,7 +63,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         with open(path, "rb") as file:
             raw = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+        raise system_error(path, error) from error
     if len(raw) > _MAX_BYTES:
         raise InputError(f"{path}: is over {_MAX_BYTES >> 20} MiB, too large for a text table")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
@@ -81,6 +104,52 @@ class _Dialect:
         return {column: value for column, value in enumerate(values) if value is not None}
 
 
+def _title_cells(line: str, dialect: _Dialect, count: int) -> list[str] | None:
+    """A line cut into `count` titles, which may hold spaces even if spaces part the cells."""
+    line = line.lstrip("#%!; \t") if line.lstrip()[:1] in "#%!" else line
+    ways = [
+        dialect.cells(line),
+        re.split(r"\s{2,}|\t", line.strip()),
+        re.split(r"\s*[,;|]\s*", line.strip()),
+    ]
+    ways.append(_Dialect(None, ".").cells(_PHRASE.sub(lambda m: re.sub(r"\s+", "_", m[0]), line)))
+    exact = [cells for cells in ways if len(cells) == count]
+    # With a separator, titles may run on past the numbers, over columns of text.
+    return exact[0] if exact else ways[0] if dialect.separator and len(ways[0]) > count else None
+
+
+def _titles(
+    path: PathLike,
+    lines: list[str],
+    dialect: _Dialect,
+    columns: tuple[int, ...],
+    count: int,
+    words: str,
+) -> tuple[str, ...]:
+    """The titles among the `lines` above the numbers. A line of units under them joins them."""
+    scored: list[tuple[float, int, list[str]]] = []
+    for index, line in enumerate(lines):
+        cells = _title_cells(line, dialect, count)
+        known = sum(
+            bool(re.match(words, cell.lower())) for cell in cells or re.split(r"[\s,;|#]+", line)
+        )
+        if cells and all(cells[column] for column in columns):
+            scored.append((known, index, cells))
+        elif known >= 3 and not scored and not re.search(r"\d{4}|: ", line):
+            scored.append((known - 0.5, index, []))  # Titles, it seems, but not one to a column.
+    most, index, cells = max(scored, default=(0, 0, []))
+    # A heading may happen to have as many words as there are columns.
+    if not most and not (cells and dialect.separator):
+        return ()
+    if not cells:
+        raise InputError(
+            f"{path}: the titles on line {index + 1} do not match its {count} columns; "
+            "part them by commas or by two spaces"
+        )
+    units = next((below for _, at, below in scored if at == index + 1 and below), [""] * len(cells))
+    return tuple(f"{cells[column]} {units[column]}".strip() for column in columns)
+
+
 def _dialect(lines: list[str]) -> _Dialect:
     """The one under which the most of the table's text is numbers."""
     sample = lines[:: len(lines) // 40 + 1]
@@ -96,8 +165,11 @@ def _dialect(lines: list[str]) -> _Dialect:
     return max((_Dialect(s, mark) for s in separators for mark in ".,"), key=digits_read)
 
 
-def read_table(path: str | os.PathLike[str], min_columns: int) -> Table:
-    """Read the numeric columns below any titles. A damaged row is an error, never skipped."""
+def read_table(path: str | os.PathLike[str], min_columns: int, words: str = "$^") -> Table:
+    """Read the numeric columns below any titles. A damaged row is an error, never skipped.
+
+    `words` is a pattern for titles that the reader knows, and tells the titles from a heading.
+    """
     lines = [line[:4000] for line in read_text(path).splitlines()]
     dialect = _dialect(lines)
     parsed = [dialect.numbers(line) for line in lines]
@@ -106,7 +178,7 @@ def read_table(path: str | os.PathLike[str], min_columns: int) -> Table:
         raise InputError(f"{path}: holds no table of at least {min_columns} columns of numbers")
     columns = layouts.most_common(1)[0][0]
     rows: list[list[float]] = []
-    titles: tuple[str, ...] = ()
+    above: list[str] = []
     for number, (line, row) in enumerate(zip(lines, parsed, strict=True), 1):
         if tuple(row) == columns:
             rows.append(list(row.values()))
@@ -115,9 +187,19 @@ def read_table(path: str | os.PathLike[str], min_columns: int) -> Table:
                 f"{path}: line {number} is not a row of {len(columns)} numbers: "
                 f"{line.strip()[:60]!r}; mend it, or start it with #"
             )
-        elif not rows and len(cells := dialect.cells(line.lstrip("#%! "))) > columns[-1]:
-            titles = tuple(cells[column] for column in columns) if any(cells) else titles
+        elif not rows:
+            above.append(line)
+    first = dialect.cells(_COMMENT.sub("", lines[len(above)]))
+    count = max(i for i, cell in enumerate(first) if cell) + 1
+    titles = _titles(path, above, dialect, columns, count, words)
     values = np.array(rows)
     if not np.isfinite(values).all():
         raise InputError(f"{path}: holds a number that is too large")
     return Table(values, titles)
+
+
+def read_columns(path: PathLike, wanted: dict[str, tuple[str, ...]]) -> tuple[Reals, list[str]]:
+    """The `wanted` columns as [row, column], and their titles, which may be empty."""
+    table = read_table(path, len(wanted), "|".join(p for each in wanted.values() for p in each))
+    columns = table.columns(path, wanted)
+    return table.values[:, columns], [table.titles[c] if table.titles else "" for c in columns]

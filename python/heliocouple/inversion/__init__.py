@@ -1,18 +1,9 @@
 """From the measurements and their kernels to the flow at each wavevector."""
 
-from .estimators import (
-    INVERSIONS,
-    PENALTIES,
-    Inversion,
-    LCurve,
-    invert,
-    l_curve,
-    require_within,
-    setting_cards,
-    solve,
-)
-from .normal_equations import accumulate
-from .solution import FlowSolution
+from .knee import LCurve
+from .settings import INVERSIONS, PENALTIES, Inversion, require_within, setting_cards
+from .solution import FlowSolution, SoundSolution, centre_and_width
+from .solving import invert, l_curve, solve
 
 __all__ = [
     "INVERSIONS",
@@ -20,7 +11,8 @@ __all__ = [
     "FlowSolution",
     "Inversion",
     "LCurve",
-    "accumulate",
+    "SoundSolution",
+    "centre_and_width",
     "invert",
     "l_curve",
     "require_within",

@@ -1,5 +1,6 @@
 """An inversion's result: the flow's Fourier coefficients, errors and averaging kernels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,18 @@ import numpy as np
 from ..base import METRE, Complexes, Indices, InputError, Reals, frames_of
 from ..kernels import DepthGrid
 from ..spectra import Patch
+
+#: The distance between a Gaussian's quartiles, in standard deviations.
+_GAUSSIAN_QUARTILES = 1.349
+
+
+@dataclass(frozen=True, eq=False)
+class SoundSolution:
+    """dc/c times the footprint, and its variance, as [harmonic, height, q]."""
+
+    value: Complexes
+    variance: Reals
+    averaging: Reals  # [height, q, function]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +31,8 @@ class FlowSolution:
     m/s. The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel, t from
     the first frame, and sigma = `frequencies`[harmonic] in rad/s. `variance` is infinite where
     nothing was measured. `wavevectors` are lattice points, to be multiplied by `step` for rad/Mm.
-    `misfit` is the mean of |B|^2 / G at each q, which is 1 for pure noise.
+    `misfit` is the mean of |B|^2 / G at each q, which is 1 for pure noise. `sound` has the
+    `value` and the `variance` of dc/c, unless the method is the paper's.
     """
 
     heights: Reals
@@ -32,6 +46,7 @@ class FlowSolution:
     grid: DepthGrid
     averaging: Reals  # [height, poloidal and toroidal, q, function]
     target_widths: Reals  # of the SOLA targets; empty for RLS
+    sound: SoundSolution | None
 
     @property
     def step(self) -> float:
@@ -63,13 +78,23 @@ class FlowSolution:
 
         They are those of the lattice point `q`, or by default the mean over all that were measured.
         """
-        if q is None:
-            weight = np.isfinite(self.variance[0, :, :2])
-        else:
-            weight = np.broadcast_to((self.wavevectors == q).all(axis=1), self.averaging.shape[:-1])
+        return self._kernels(self.averaging, self.variance[0, :, :2], height, q)
+
+    def sound_kernels(self, height: Reals, q: tuple[int, int] | None = None) -> Reals:
+        """The same for dc/c, as [target height, `height`]."""
+        if self.sound is None:
+            raise InputError("this solution has no sound speed; the default method measures it")
+        return self._kernels(self.sound.averaging, self.sound.variance[0], height, q)
+
+    def _kernels(
+        self, averaging: Reals, variance: Reals, height: Reals, q: tuple[int, int] | None
+    ) -> Reals:
+        weight = np.isfinite(variance)
+        if q is not None:
+            weight = np.broadcast_to((self.wavevectors == q).all(axis=1), variance.shape)
             if not weight.any():
                 raise InputError(f"q = {q} is not among the solution's lattice points")
-        mean = np.einsum("hcq,hcqj->hcj", weight, self.averaging)
+        mean = np.einsum("...q,...qj->...j", weight, averaging)
         mean /= np.maximum(weight.sum(axis=-1), 1)[..., None]
         return mean @ self.grid.functions(np.asarray(height, dtype=float)).T
 
@@ -79,11 +104,7 @@ class FlowSolution:
         The centre is the median of the kernel's magnitude. The width is the standard deviation of
         the Gaussian that has the same quartiles, so side lobes make a kernel wider.
         """
-        z = np.linspace(self.grid.basis.bottom, self.grid.model.height[-1], 2000)
-        share = np.cumsum(abs(self.averaging_kernels(z)), axis=-1)
-        quartiles = [z[(share >= p * share[..., -1:]).argmax(axis=-1)] for p in (0.25, 0.5, 0.75)]
-        low, middle, high = np.where(share[..., -1] > 0, quartiles, np.nan)
-        return middle, (high - low) / 1.349
+        return centre_and_width(self.averaging_kernels, self.grid)
 
     def cartesian(self) -> tuple[Complexes, Reals]:
         """u_x, u_y and u_z, and their variances, with zeros where nothing was measured."""
@@ -94,3 +115,11 @@ class FlowSolution:
             np.einsum("shpq,qpc->shcq", self.velocity, turn),
             np.einsum("shpq,qpc->shcq", variance, turn**2),
         )
+
+
+def centre_and_width(kernels: Callable[[Reals], Reals], grid: DepthGrid) -> tuple[Reals, Reals]:
+    z = np.linspace(grid.basis.bottom, grid.model.height[-1], 2000)
+    share = np.cumsum(abs(kernels(z)), axis=-1)
+    quartiles = [z[(share >= p * share[..., -1:]).argmax(axis=-1)] for p in (0.25, 0.5, 0.75)]
+    low, middle, high = np.where(share[..., -1] > 0, quartiles, np.nan)
+    return middle, (high - low) / _GAUSSIAN_QUARTILES

@@ -3,48 +3,50 @@
 import contextlib
 import hashlib
 import json
-import logging
 import os
+import pickle
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-from astropy.io import fits
 
 from ..base import (
     InputError,
     Measure,
     PathLike,
-    memory_limit,
+    collected_warnings,
     partial_files,
-    progress_bar,
-    thread_count,
+    warn,
 )
 from ..couplings import Measurement
+from ..formats import expand_paths
 from ..inversion import Inversion, setting_cards
 from ..kernels import Basis
 from ..maps import write_maps
-from ..observations import read_cube
+from ..observations import MaskLike, read_cube
 from ..spectra import read_ridge_table
 from ..sun import SolarModel, solar_model
+from .cluster import run_tasks, share_cores
 from .pipeline import infer_flows
 
-#: A local cluster starts no more workers than have this many bytes each.
-_WORKER_MEMORY = 2e9
 _SAMPLE_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class BatchResult:
-    """One cube's `status`: "done", "skipped", or "failed" with the cause in `message`."""
+    """One cube's `status`: "done", "skipped", or "failed" with the cause in `message`.
+
+    `warnings` are those that its data drew.
+    """
 
     cube: str
     output: str
     status: str
     message: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def _fingerprint(path: str, settings: str) -> str:
@@ -59,6 +61,8 @@ def _fingerprint(path: str, settings: str) -> str:
 
 
 def _finished(output: str, fingerprint: str) -> bool:
+    from astropy.io import fits
+
     try:
         with fits.open(output, lazy_load_hdus=False) as hdus:
             return hdus[0].header.get("RUNID") == fingerprint and "DEPTHS" in hdus
@@ -74,6 +78,18 @@ def _run_one(
     overwrite: bool,
 ) -> BatchResult:
     """Runs on a worker, which reads and writes the files itself."""
+    with collected_warnings() as messages:
+        result = _attempt(job, settings, scales, options, overwrite)
+    return replace(result, warnings=tuple(messages))
+
+
+def _attempt(
+    job: BatchResult,
+    settings: str,
+    scales: dict[str, Any],
+    options: dict[str, Any],
+    overwrite: bool,
+) -> BatchResult:
     try:
         cube = read_cube(job.cube, **scales)
         fingerprint = _fingerprint(job.cube, settings)
@@ -94,25 +110,6 @@ def _run_one(
     return replace(job, status="done")
 
 
-@contextlib.contextmanager
-def _connect(scheduler: str | None, workers: int) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError('batch runs need dask: pip install "dask[distributed]"') from error
-    local = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0}
-    quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    connect: Any = Client
-    try:
-        client = connect(scheduler, timeout=15) if scheduler else connect(**local, **quiet)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"{scheduler}: no dask scheduler answers there; check the address"
-        ) from error
-    with client:
-        yield client
-
-
 def run_batch(
     cubes: Sequence[PathLike],
     folder: PathLike,
@@ -122,6 +119,7 @@ def run_batch(
     threads: int | None = None,
     pixel: Measure = None,
     cadence: Measure = None,
+    variable: str | None = None,
     overwrite: bool = False,
     progress: bool = False,
     **options: Any,
@@ -134,9 +132,12 @@ def run_batch(
     is skipped, and one that fails does not stop the rest.
     """
     jobs = []
-    for path in dict.fromkeys(map(os.path.abspath, cubes)):
+    for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):
         stem = re.sub(
-            r"(\.(fits?|fts|npy))?(\.(gz|fz))?$", "", Path(path).name, flags=re.IGNORECASE
+            r"(\.(fits?|fts|npy|npz|h5|hdf5|nc|sav))?(\.(gz|fz))?$",
+            "",
+            Path(path).name,
+            flags=re.IGNORECASE,
         )
         jobs.append(
             BatchResult(path, os.path.abspath(Path(folder, f"{stem}.flows.fits")), "failed")
@@ -146,31 +147,31 @@ def run_batch(
             raise InputError(f"{output}: {count} cubes would get this name; rename them")
     if os.path.exists(folder) and not os.path.isdir(folder):
         raise InputError(f"{folder}: is a file; name a folder for the results")
-    if workers is not None and workers < 1:
-        raise InputError(f"at least one worker is needed, not {workers}")
+    workers, running = share_cores(len(jobs), scheduler, workers, threads)
     if options.get("ridge_table") is not None:
         options["ridge_table"] = os.path.abspath(options["ridge_table"])
-    scales = {"pixel": pixel, "cadence": cadence}
+    if isinstance(options.get("mask"), str | os.PathLike):
+        options["mask"] = os.path.abspath(options["mask"])
+    scales = {"pixel": pixel, "cadence": cadence} | ({"variable": variable} if variable else {})
     settings = json.dumps(_describe(**options) | {key: str(value) for key, value in scales.items()})
 
-    cores = thread_count(None)
-    room = min(cores // thread_count(threads or 1), len(jobs), memory_limit() / _WORKER_MEMORY)
-    workers = workers or max(int(room), 1)
-    options["threads"] = threads or (1 if scheduler else max(cores // workers, 1))
+    work = partial(
+        _run_one,
+        settings=settings,
+        scales=scales,
+        options=options | {"threads": running},
+        overwrite=overwrite,
+    )
     results = {}
-    with _connect(scheduler, workers) as client, progress_bar("cubes", len(jobs), progress) as bar:
-        from distributed import as_completed
-
-        arguments = (settings, scales, options, overwrite)
-        futures = {client.submit(_run_one, job, *arguments, pure=False): job for job in jobs}
-        for future in as_completed(futures):  # type: ignore[no-untyped-call]
-            job = futures.pop(future)
-            try:
-                results[job.cube] = future.result()
-            except Exception as error:  # The cube killed its workers, or met a fault of ours.
-                results[job.cube] = replace(job, message=f"{job.cube}: {error!r}")
-            future.release()
-            bar.update()
+    with contextlib.closing(run_tasks(work, jobs, scheduler, workers, "cubes", progress)) as ended:
+        for job, result in ended:
+            failed = isinstance(result, Exception)
+            results[job.cube] = (
+                replace(job, message=f"{job.cube}: {result!r}") if failed else result
+            )
+    for result in results.values():
+        for message in result.warnings:
+            warn(message)
     return [results[job.cube] for job in jobs]
 
 
@@ -180,9 +181,16 @@ def _describe(
     basis: Basis | None = None,
     model: SolarModel | None = None,
     ridge_table: PathLike | None = None,
+    mask: MaskLike | None = None,
+    check_errors: bool = False,
 ) -> dict[str, Any]:
     cards = setting_cards(measurement or Measurement(), basis or Basis(), inversion or Inversion())
     model = model or solar_model()
     cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
     cards["ridges"] = None if ridge_table is None else read_ridge_table(ridge_table).tolist()
-    return cards
+    if mask is not None:
+        on_disk = isinstance(mask, str) and os.path.isfile(mask)
+        cards["mask"] = (
+            _fingerprint(mask, "") if on_disk else hashlib.sha256(pickle.dumps(mask)).hexdigest()
+        )
+    return cards | ({"check": True} if check_errors else {})

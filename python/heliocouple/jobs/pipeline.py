@@ -1,13 +1,14 @@
 """The whole job in one call."""
 
-from ..base import PathLike, engine, serial_blas
-from ..couplings import Measurement, measure_blocks, plan_survey
-from ..inversion import FlowSolution, Inversion, accumulate, require_within, solve
-from ..kernels import Basis, DepthGrid, tabulate_kernels
+from ..base import PathLike
+from ..couplings import Measurement
+from ..inversion import FlowSolution, Inversion
+from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
-from ..observations import CubeLike, read_cube
-from ..spectra import compute_spectrum, fit_ridges, read_ridge_table
-from ..sun import SolarModel, solar_model
+from ..observations import CubeLike, MaskLike, read_cube
+from ..sun import SolarModel
+from .halves import with_error_check
+from .steps import Job
 
 
 def solve_flows(
@@ -18,26 +19,16 @@ def solve_flows(
     basis: Basis | None = None,
     model: SolarModel | None = None,
     ridge_table: PathLike | None = None,
+    mask: MaskLike | None = None,
+    check_errors: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowSolution:
     """As `infer_flows`, but stop at the Fourier coefficients."""
-    measurement, inversion = measurement or Measurement(), inversion or Inversion()
-    core, grid = engine(threads), DepthGrid.of(basis or Basis(), model or solar_model())
-    require_within(inversion.heights, grid)
-    if ridge_table is not None:
-        read_ridge_table(ridge_table)  # A bad table is refused before the cube is read.
-    spectrum = compute_spectrum(
-        read_cube(cube),
-        exact_size=measurement.method == "paper",
-        threads=threads,
-        progress=progress,
-    )
-    with serial_blas():
-        survey = plan_survey(spectrum, fit_ridges(spectrum, table=ridge_table), measurement)
-        kernels = tabulate_kernels(survey, grid, core)
-        blocks = measure_blocks(spectrum, survey, grid.model, core, progress)
-        return solve(accumulate(kernels, blocks, core), kernels, inversion)
+    job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress)
+    cube = read_cube(cube)
+    solution = job.solve(job.spectrum(cube))
+    return with_error_check(solution, job, cube) if check_errors else solution
 
 
 def infer_flows(
@@ -48,22 +39,19 @@ def infer_flows(
     basis: Basis | None = None,
     model: SolarModel | None = None,
     ridge_table: PathLike | None = None,
+    mask: MaskLike | None = None,
+    check_errors: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowMaps:
-    """Map the flows under a tracked Doppler cube: a `Cube`, or the files that `read_cube` opens.
+    """Map the flows and the sound speed under a tracked cube: anything that `read_cube` opens.
 
-    `model` is by default the built-in fit to Model S. `ridge_table` is as `fit_ridges`' `table`.
-    The pairs of modes are measured and summed in blocks, and are never all in memory.
+    `model` is by default the built-in fit to Model S. `ridge_table` is as `fit_ridges`' `table`,
+    and `mask` as `compute_spectrum`'s. `check_errors` maps independent halves of the data too, and
+    puts their difference over its stated error in the settings HALVES and SPLIT.
     """
     solution = solve_flows(
-        cube,
-        measurement,
-        inversion,
-        basis=basis,
-        model=model,
-        ridge_table=ridge_table,
-        threads=threads,
-        progress=progress,
-    )
+        cube, measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,
+        check_errors=check_errors, threads=threads, progress=progress,
+    )  # fmt: skip
     return make_maps(solution)

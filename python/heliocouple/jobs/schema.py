@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..base import AnyArray
-from ..couplings import Block, Coupling, Couplings, Measurement, Survey
-from ..inversion import FlowSolution
+from ..couplings import Block, Coupling, Couplings, Measurement, Probe, Survey
+from ..inversion import FlowSolution, SoundSolution
 from ..kernels import Basis, DepthGrid
 from ..observations import Place
 from ..spectra import Patch, Ridges, RingPower
-from ..sun import SolarModel
+from ..sun import SolarModel, solar_model, surface_amplitudes
 
-STORE_FORMAT = 1
+STORE_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,11 @@ RECORDS = {
     "Basis": _record(Basis, "kind functions bottom"),
     "Block": _record(Block, "name offset pairs b g"),
     "Coupling": _record(Coupling, "name degrees separation"),
-    "Couplings": _record(Couplings, "", _survey="survey", _blocks="blocks"),
+    "Couplings": _record(Couplings, "probe", _survey="survey", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),
     "FlowSolution": _record(
         FlowSolution,
-        "heights wavevectors velocity variance misfit settings",
+        "heights wavevectors velocity variance misfit settings sound",
         _patch="patch",
         _footprint="footprint",
         _grid="grid",
@@ -52,17 +52,23 @@ RECORDS = {
     "Measurement": _record(
         Measurement, "method couplings window frequencies max_degree time_steps"
     ),
-    "Patch": _record(Patch, "name pixel cadence size origin weight observed place"),
-    "Place": _record(Place, "axes value offset rotation scale start duration observer"),
+    "Patch": _record(
+        Patch, "name pixel cadence size origin weight observed place amplitude strong noise_weight"
+    ),
+    "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
+    "Probe": _record(Probe, "survey usual peaks"),
     "Ridges": _record(
         Ridges,
-        "degree frequency width height visible rings source",
+        "degree frequency width height visible rings source asymmetry",
         _background="background_coefficients",
     ),
     "RingPower": _record(RingPower, "degree frequency power count"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
+    "SoundSolution": _record(SoundSolution, "value variance averaging"),
     "Survey": _record(
-        Survey, "patch ridges measurement points shifts bins heights rules mean_factor"
+        Survey,
+        "patch ridges measurement points shifts bins heights rules mean_factor "
+        "surface real_weights",
     ),
 }
 _TAGS = {record.kind: tag for tag, record in RECORDS.items()}
@@ -84,17 +90,35 @@ def encode(value: Any, arrays: dict[str, AnyArray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def decode(node: Any, arrays: Mapping[str, AnyArray]) -> Any:
+def _missing_from_format_1(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """Format 1's lines were Lorentzians, its weights conj(Hw) / (S S'), and its Sun unmagnetic."""
+    if tag == "Ridges":
+        return {"asymmetry": np.zeros_like(fields["frequency"])}
+    if tag == "Survey":
+        surface = surface_amplitudes(solar_model(), fields["ridges"].degree)
+        return {"surface": surface, "real_weights": False}
+    absent = {
+        "Place": "drift",
+        "Couplings": "probe",
+        "FlowSolution": "sound",
+        "Patch": "amplitude strong noise_weight",
+    }
+    return dict.fromkeys(absent.get(tag, "").split())
+
+
+def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
     if isinstance(node, list):
-        return tuple(decode(item, arrays) for item in node)
+        return tuple(decode(item, arrays, version) for item in node)
     if not isinstance(node, dict):
         return node
     if "array" in node:
         return arrays[node["array"]]
-    fields = {key: decode(item, arrays) for key, item in node["fields"].items()}
+    fields = {key: decode(item, arrays, version) for key, item in node["fields"].items()}
     if "class" not in node:
         return fields
     record = RECORDS[node["class"]]
+    if version < 2:
+        fields |= _missing_from_format_1(node["class"], fields)
     # The constructors parse users' arguments, and these are parsed already.
     value: Any = object.__new__(record.kind)
     vars(value).update({name: fields[key] for key, name in record.attributes.items()})

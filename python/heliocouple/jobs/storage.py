@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._version import __version__
-from ..base import InputError, PathLike, whole_file
+from ..base import InputError, PathLike, system_error, whole_file
 from ..couplings import Couplings
 from ..inversion import FlowSolution
 from ..spectra import Ridges
@@ -34,7 +34,9 @@ def is_stored(path: PathLike) -> bool:
     """Whether a file starts as `save`'s do."""
     try:
         with open(path, "rb") as file:
-            return file.read(4) == b"PK\x03\x04"
+            start = file.read(42)
+        # A zip names its first entry at byte 30.
+        return start[:4] == b"PK\x03\x04" and start[30:] == b"manifest.npy"
     except OSError:
         return False
 
@@ -46,11 +48,11 @@ def load(path: PathLike) -> Stored:
             manifest = json.loads(archive["manifest"].tobytes())
             if manifest["format"] > STORE_FORMAT:
                 raise InputError(f"{path}: has format {manifest['format']}; upgrade heliocouple")
-            value: Stored = decode(manifest["value"], archive)
+            value: Stored = decode(manifest["value"], archive, manifest["format"])
             return value
     except InputError:
         raise
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
+        raise system_error(path, error) from error
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError) as error:
         raise InputError(f"{path}: is cut off, or was not saved by heliocouple") from error

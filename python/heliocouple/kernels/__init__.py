@@ -1,14 +1,16 @@
 """The forward model: what a flow does to each measurement."""
 
 from .basis import BASES, Basis, DepthGrid
-from .tables import Kernels, compute_kernels, frame_turns, tabulate_kernels
+from .normal_equations import Equations, NormalEquations
+from .tables import Kernels, compute_kernels, tabulate_kernels
 
 __all__ = [
     "BASES",
     "Basis",
     "DepthGrid",
+    "Equations",
     "Kernels",
+    "NormalEquations",
     "compute_kernels",
-    "frame_turns",
     "tabulate_kernels",
 ]

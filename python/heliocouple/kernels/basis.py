@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
-from ..base import InputError, Measure, Reals, require_choice, to_array
+from ..base import InputError, Measure, Reals, even_splines, require_choice, to_array
 from ..sun import SolarModel, acoustic_grid, gauss_nodes
 
 BASES = ("bspline", "chebyshev")
+#: The core has room for this many.
+_MOST_FUNCTIONS = 40
 
 
 @dataclass(frozen=True, init=False)
@@ -25,7 +26,7 @@ class Basis:
     def __init__(self, kind: str = "bspline", functions: int = 11, bottom: Measure = -20.0) -> None:
         require_choice("the basis", kind, BASES)
         height = float(to_array(bottom, "Mm", "the basis's bottom"))
-        if not (4 <= functions <= 40 and -100 <= height <= -2):
+        if not (4 <= functions <= _MOST_FUNCTIONS and -100 <= height <= -2):
             raise InputError("a basis needs 4 to 40 functions, and a bottom from -100 to -2 Mm")
         vars(self).update(kind=kind, functions=int(functions), bottom=height)
 
@@ -56,13 +57,16 @@ class DepthGrid:
         fraction, count = np.interp(-height, depths, fractions), self.basis.functions
         if self.basis.kind == "chebyshev":
             return np.polynomial.chebyshev.chebvander(2 * fraction - 1, count - 1)
-        knots = np.pad(np.linspace(0, 1, count - 2), 3, mode="edge")
-        return np.asarray(scipy.interpolate.BSpline(knots, np.eye(count), 3)(fraction))
+        return even_splines(fraction, 0, 1, count)
 
-    def columns(self, height: Reals) -> Reals:
-        """The integrals of rho f from each height to the top, as [height, function]."""
-        fine = np.union1d(self.model.height, np.linspace(self.basis.bottom, 0, 400))
-        values = self.functions(fine) * self.model.density_at(fine)[:, None]
+    def columns(self, height: Reals, model: SolarModel | None = None) -> Reals:
+        """The integrals of rho f from each height to the top, as [height, function].
+
+        The top is that of `model`, by default the grid's own.
+        """
+        model = model or self.model
+        fine = np.union1d(model.height, np.linspace(self.basis.bottom, 0, 400))
+        values = self.functions(fine) * model.density_at(fine)[:, None]
         layers = (values[1:] + values[:-1]) / 2 * np.diff(fine)[:, None]
         above = np.r_[np.cumsum(layers[::-1], axis=0)[::-1], np.zeros_like(layers[:1])]
         return np.stack([np.interp(height, fine, column) for column in above.T], axis=1)

@@ -5,11 +5,12 @@ once after, tens of Mm apart, and both times it must be inside the window. So th
 patch counts for several per cent more than w^2 says, and the rim for less.
 """
 
+import itertools
+
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Indices, Reals, disc, fourier_coefficients, fourier_sum
-from ..couplings import Survey, orders_of
-from ..spectra import lorentzian
+from ..base import SOLAR_RADIUS, Reals, disc, fourier_coefficients, fourier_sum, hats
+from ..couplings import Survey, Weighting
 
 #: The distances between the two sightings for which the footprint is made, as shares of the side.
 _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])
@@ -17,12 +18,21 @@ _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])
 _TYPICAL_DEGREE = 120.0
 #: The kR of each ridge, the frequency gaps and the angles of k to q that are sampled.
 _MODE_SAMPLES, _GAPS = 12, 9
+#: The directions of the paths that are sampled, and the shares of a path before it meets the flow.
+_PATH_ANGLES, _CROSSINGS = np.arange(6) * np.pi / 6, (0.125, 0.375, 0.625, 0.875)
+#: The middle of the patch is where the footprint passes this share of its peak.
+_MIDDLE = 0.9
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
 
 
-def _hats(values: Reals, nodes: Indices) -> Reals:
-    """The weights of linear interpolation between `nodes`, as [..., node]."""
-    return np.stack([np.interp(values, nodes, hat) for hat in np.eye(len(nodes))], axis=-1)
+def _by_lag(signal: Reals, weight: Reals, noise: Reals) -> Reals:
+    """What each time lag adds to the weighted signal and to its variance, as [2, ..., lag]."""
+    first, second, scatter = np.fft.rfft(
+        [signal, weight, weight * np.sqrt(noise)], 2 * signal.shape[-1]
+    )
+    by_lag = np.stack([(first * second.conj()).real, abs(scatter) ** 2])
+    by_lag[..., 0] /= 2  # Every other lag stands for its negative too.
+    return by_lag
 
 
 class _RidgeLags:
@@ -33,61 +43,76 @@ class _RidgeLags:
     each lag, and the group speed makes the lag a distance. Both sum to 1 over the distances.
     """
 
-    def __init__(self, survey: Survey, order: int, rule: Reals) -> None:
-        ridges, patch, frequency = survey.ridges, survey.patch, survey.ridges.rings.frequency
-        used = patch.degree(survey.points[rule[:, 2] > 0])
-        self.degree = degree = np.linspace(used.min(), used.max() + 1, _MODE_SAMPLES)
-        self.gaps = np.linspace(0.05, max(rule[:, 2].max(), 0.1), _GAPS)  # in linewidths
-        centre, width, height = survey.lines(degree)[:, order, :, None, None]
-        gap = self.gaps[:, None] * width
-        lower, upper = (lorentzian(centre + s * gap, width, height, frequency) for s in (-0.5, 0.5))
-        own = lorentzian(centre, width, height, frequency)
-        rest = np.maximum(ridges.power(degree, frequency)[:, None] - own, 0)
-        change, noise = (lower - upper) / gap, (lower + rest) * (upper + rest)
-        weight = change / noise if survey.optimal else change
-        length = 2 * len(frequency)
-        first, second, scatter = np.fft.rfft([change, weight, weight * np.sqrt(noise)], length)
-        by_lag = np.stack([(first * second.conj()).real, abs(scatter) ** 2])
-        by_lag[..., 0] /= 2  # Every other lag stands for its negative too.
+    def __init__(self, survey: Survey, order: int) -> None:
+        ridges, patch = survey.ridges, survey.patch
+        low, high = survey.ranges[order]
+        self.degree = degree = np.linspace(low, high + 1, _MODE_SAMPLES)
+        self.gaps = np.linspace(
+            0.05, max(survey.separations[order].max(), 0.1), _GAPS
+        )  # in linewidths
+        line, w = survey.lines(degree)[order], ridges.rings.frequency
+        slope = np.interp(
+            degree, ridges.degree, np.gradient(ridges.frequency[order], ridges.degree)
+        )
+        # Pairs about each kR, as [kR, gap, side]. Very wide lines get no more than a flow can span.
+        apart = np.minimum(
+            np.outer(line.width / np.maximum(slope, 1e-9), self.gaps), degree[:, None]
+        )
+        sides = (degree[:, None, None] + apart[..., None] * [-0.5, 0.5]).ravel()
+        weighting, pairs = Weighting(survey, sides, w), np.arange(len(sides)).reshape(-1, 2)
+        weight = weighting((order, order), pairs).real.reshape(*apart.shape, -1)
+        noise = (weighting.power[::2] * weighting.power[1::2]).reshape(weight.shape)
+        half = np.outer(line.width, self.gaps)[..., None] / 2
+        one = line[:, None, None]
+        signal = (one.lorentzian(w - half) - one.lorentzian(w + half)) / half
+        by_lag = _by_lag(signal, weight, noise)
 
-        slopes = np.gradient(ridges.frequency[order], ridges.degree)
-        slope = np.interp(degree, ridges.degree, slopes)
-        lags = 2 * np.pi * np.fft.rfftfreq(length, frequency[1] - frequency[0])
+        lags = 2 * np.pi * np.fft.rfftfreq(2 * len(w), w[1] - w[0])
         distance = np.outer(slope * SOLAR_RADIUS, lags) / (patch.size * patch.pixel)
-        by_distance = by_lag @ _hats(distance, _DISTANCES)
-        self.signal, self.noise = by_distance / by_distance.sum(axis=-1, keepdims=True)
+        by_distance = by_lag @ hats(distance, _DISTANCES)
+        total = by_distance.sum(axis=-1, keepdims=True)
+        self.signal, self.noise = by_distance / np.where(total != 0, total, 1)
 
         # How much each kR and gap tells about a flow of a supergranule's size.
-        gaps = np.outer(_TYPICAL_DEGREE * slope / width.ravel(), np.cos(_ANGLES))
-        shares = (_hats(gaps, self.gaps) * (gaps <= self.gaps[-1])[..., None]).sum(axis=1)
+        gaps = np.outer(_TYPICAL_DEGREE * slope / line.width, np.cos(_ANGLES))
+        shares = (hats(gaps, self.gaps) * (gaps <= self.gaps[-1])[..., None]).sum(axis=1)
         modes = np.ptp(degree) * degree[:, None]
-        self.information = shares * modes * degree[:, None] ** 2 * (change**2 / noise).sum(axis=-1)
+        variance = np.vecdot(weight**2, noise, dtype=float)
+        own = (weighting.waves / weighting.power).reshape(*apart.shape, 2, -1).mean(axis=2)
+        self.wave_share = np.vecdot(weight**2, noise * own) / np.where(variance, variance, np.inf)
+        self.information = (
+            shares * modes * degree[:, None] ** 2 / np.where(variance, variance, np.inf)
+        )
 
 
-def _footprints(survey: Survey) -> tuple[Reals, Reals, Reals]:
-    """A coarse periodic grid, and on it each distance's footprint, of mean 1, and its variance."""
+def _footprints(survey: Survey, wave_share: float) -> tuple[Reals, Reals, Reals]:
+    """A coarse periodic grid, and on it each distance's footprint, of mean 1, and its variance.
+
+    `wave_share` is the part of the noise at one sighting that is the waves' own.
+    """
     patch = survey.patch
     size = 32 * max(3, int(survey.shifts.max()) // 8 + 1)
     points = disc(min(size, patch.size) // 2 - 1)
     x = np.arange(size) * patch.size * patch.pixel / size
-    values = fourier_coefficients(np.sqrt(patch.weight), points, patch.step, *patch.axes)
+    weights = [patch.weight, patch.weight if patch.noise_weight is None else patch.noise_weight]
+    waves, background = (weight / weight.mean(dtype=float) for weight in weights)
+    both = np.sqrt([waves, wave_share * waves + (1 - wave_share) * background])
+    values = fourier_coefficients(both, points, patch.step, *patch.axes)
     tiled = np.tile(fourier_sum(values, points, patch.step, x, x), (2, 2))
+    tiled[1] **= 2
 
     def moved(offset: Reals) -> Reals:
         row, column = np.rint(offset).astype(int) % size
-        return tiled[row : row + size, column : column + size]
+        return tiled[:, row : row + size, column : column + size]
 
-    seen, noise = np.zeros((2, len(_DISTANCES), size, size))
-    for image, variance, distance in zip(seen, noise, _DISTANCES * size, strict=True):
-        for angle in np.arange(6) * np.pi / 6:
+    images = np.zeros((len(_DISTANCES), 2, size, size))
+    for image, distance in zip(images, _DISTANCES * size, strict=True):
+        for angle, before in itertools.product(_PATH_ANGLES, _CROSSINGS):
             path = distance * np.array([np.sin(angle), np.cos(angle)])
-            for before in (0.125, 0.375, 0.625, 0.875):
-                both = moved(before * path) * moved((before - 1) * path)
-                image += both / 24
-                variance += both**2 / 24
+            image += moved(before * path) * moved((before - 1) * path)
+    seen, noise = images.swapaxes(0, 1) / (len(_PATH_ANGLES) * len(_CROSSINGS))
     # The fitted widths already hold the window's mean loss over each distance.
-    means = seen.mean(axis=(1, 2), keepdims=True)
-    return x, seen / means, noise / means[0] ** 2
+    return x, seen / seen.mean(axis=(1, 2), keepdims=True), noise / tiled[1].mean() ** 2
 
 
 class Footprint:
@@ -98,11 +123,8 @@ class Footprint:
     """
 
     def __init__(self, survey: Survey) -> None:
-        self._lags: dict[int, _RidgeLags] = {}
-        for name, rule in survey.rules.items():
-            for order, side in zip(orders_of(name), rule, strict=True):
-                if order not in self._lags:
-                    self._lags[order] = _RidgeLags(survey, order, side)
+        self._survey = survey
+        self._lags = {order: _RidgeLags(survey, order) for order in survey.ranges}
         typical = np.sum(
             [
                 np.einsum("kg,skgd->sd", lags.information + 1e-30, [lags.signal, lags.noise])
@@ -110,19 +132,26 @@ class Footprint:
             ],
             axis=0,
         )
-        x, *images = _footprints(survey)
+        total = sum(lags.information.sum() for lags in self._lags.values()) + 1e-30
+        share = sum(np.sum(lags.information * lags.wave_share) for lags in self._lags.values())
+        x, *images = _footprints(survey, share / total)
         both = np.einsum("sd,sdyx->syx", typical / typical.sum(axis=1, keepdims=True), images)
         coefficients = fourier_coefficients(both, survey.shifts, survey.patch.step, x, x)
         self.coefficients = coefficients / len(x) ** 2
-        middle = both[0] > 0.9 * both[0].max()
+        middle = both[0] > _MIDDLE * both[0].max()
         self._gains = images[0][:, middle].mean(axis=1) / both[0, middle].mean()
 
-    def gain(self, order: int, degree: Reals, gap: Reals) -> Reals:
-        """In the middle of the patch, for pairs at these kR and gaps (in linewidths).
+    def gain(self, orders: tuple[int, int], degree: Reals) -> Reals:
+        """In the middle of the patch, for pairs of modes at the kR `degree` [pair, 2].
 
         The p modes are fast and long-lived, so theirs is the largest; left out, it would make deep
         flows too strong.
         """
-        lags = self._lags[order]
-        table = _hats(degree, lags.degree) @ (lags.signal @ self._gains)
-        return np.sum(table * _hats(gap, lags.gaps), axis=1)
+        one, two = (self._survey.lines(k)[n] for n, k in zip(orders, degree.T, strict=True))
+        gap = 2 * abs(one.frequency - two.frequency) / (one.width + two.width)
+        gain = np.zeros(len(degree))
+        for order, k in zip(orders, degree.T, strict=True):
+            lags = self._lags[order]
+            table = hats(k, lags.degree) @ (lags.signal @ self._gains)
+            gain += np.vecdot(table, hats(gap, lags.gaps)) / 2
+        return gain

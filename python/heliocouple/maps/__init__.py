@@ -1,19 +1,31 @@
 """Maps of a flow, their file, and what is done with them."""
 
-from .compare import FIELDS, CommonGrid, Score, band_pass, compare_maps, regress, score_table
-from .flow_maps import UNITS, FlowMaps, read_maps, step_times, write_maps
+from .compare import (
+    FIELDS,
+    CommonGrid,
+    Score,
+    band_pass,
+    common_fields,
+    compare_maps,
+    regress,
+    score_table,
+)
+from .flow_maps import AMPLITUDE, FLOW_FIELDS, UNITS, FlowMaps, read_maps, step_times, write_maps
 from .power import FlowPower, flow_power
 from .stack import find_supergranules, stack_flows
 from .synthesis import make_maps
 
 __all__ = [
+    "AMPLITUDE",
     "FIELDS",
+    "FLOW_FIELDS",
     "UNITS",
     "CommonGrid",
     "FlowMaps",
     "FlowPower",
     "Score",
     "band_pass",
+    "common_fields",
     "compare_maps",
     "find_supergranules",
     "flow_power",

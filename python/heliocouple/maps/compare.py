@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..base import SOLAR_RADIUS, InputError, Measure, Reals, centred, to_array, to_positive
-from .flow_maps import FlowMaps
+from .flow_maps import AMPLITUDE, FlowMaps
 
 DEGREES = (100.0, 150.0, 200.0, 250.0)
 FIELDS = ("DIV", "CURL")
@@ -75,9 +75,7 @@ def _positions(maps: FlowMaps, other: FlowMaps) -> Reals:
     rows, columns = np.indices(maps.shape[-2:])
     frames = {(m.place.axes or ("",))[0][:4] for m in (maps, other)}
     if len(frames) == 1 and "" not in frames:
-        from astropy.wcs import WCS
-
-        ours, theirs = (WCS(m.header("DIV"), fix=False) for m in (maps, other))
+        ours, theirs = (m.place.wcs(m.shape, m.pixel) for m in (maps, other))
         return np.array(theirs.wcs_world2pix(*ours.wcs_pix2world(columns, rows, 0), 0)[::-1])
     # Without a common frame on the Sun, the two grids share their centre.
     middles = [(np.array(m.shape[-2:])[:, None, None] - 1) / 2 for m in (maps, other)]
@@ -99,7 +97,8 @@ class CommonGrid:
 
     def planes(self, field: str, height: float, other_height: float) -> Reals:
         """The two images as [2, y, x], both NaN where either is."""
-        image = self.second.plane(field, other_height)
+        quiet = float(field == AMPLITUDE)  # Its level is no pattern.
+        image = self.second.plane(field, other_height) - quiet
         # Averaging first keeps the fine structure of smaller pixels from aliasing.
         if (ratio := self.first.pixel / self.second.pixel) > 1.5:
             image = scipy.ndimage.gaussian_filter(image, 0.3 * ratio)
@@ -109,7 +108,7 @@ class CommonGrid:
             )
             for part in (np.nan_to_num(image), np.isnan(image).astype(float))
         )
-        pair = np.stack([self.first.plane(field, height)[self.box], values])
+        pair = np.stack([self.first.plane(field, height)[self.box] - quiet, values])
         return np.where(self.covered & (holes < 1e-3) & np.isfinite(pair[0]), pair, np.nan)
 
     def filtered(self, pair: Reals, degree: float, smoothing: float = 0) -> Reals:
@@ -139,20 +138,22 @@ def compare_maps(
     height: Measure = -0.5,
     degrees: Sequence[float] = DEGREES,
     search: bool = False,
+    fields: Sequence[str] = FIELDS,
 ) -> list[Score]:
     """Score divergence and vorticity in bands of qR, each map at its height nearest to `height`.
 
     The second maps are the reference, and are resampled if their grid differs. Both are tapered
     alike, and filtered by a Gaussian of standard deviation 25 in qR. With `search`, each score is
     the best over the first maps' heights within 0.5 Mm of the surface and over smoothings of the
-    second, as in the paper; that flatters r, and the smoothing raises the slope.
+    second, as in the paper; that flatters r, and the smoothing raises the slope. `fields` may name
+    any other images that both hold, such as SOUND.
     """
     grid, wanted = CommonGrid(first, second), float(to_array(height, "Mm", "the height"))
     heights = [float(first.heights[first.level(wanted)])]
     if search:
         heights = first.heights[abs(first.heights) <= _SEARCH_DEPTH].tolist() or heights
     scores = []
-    for field in FIELDS:
+    for field in (name.upper() for name in fields):
         planes = {z: grid.planes(field, z, wanted) for z in heights}
         for degree in degrees:
             tried = [
@@ -164,10 +165,20 @@ def compare_maps(
     return scores
 
 
+def common_fields(first: FlowMaps, second: FlowMaps) -> list[str]:
+    """Divergence and vorticity, and whatever else is worth scoring that both maps hold."""
+    extra = (
+        n
+        for n in ("SOUND", AMPLITUDE)
+        if all(n in m.names and np.isfinite(m[n]).any() for m in (first, second))
+    )
+    return [*FIELDS, *extra]
+
+
 def score_table(scores: Sequence[Score], search: bool = False) -> str:
-    lines = ["field    qR       r   slope  height/Mm" + "  smoothing/Mm" * search]
+    lines = ["field        qR       r   slope  height/Mm" + "  smoothing/Mm" * search]
     for s in scores:
-        row = f"{s.field.lower():5} {s.degree:5g} {s.r:7.3f} {s.slope:7.3f} {s.height:10g}"
+        row = f"{s.field.lower():9} {s.degree:5g} {s.r:7.3f} {s.slope:7.3f} {s.height:10g}"
         lines.append(row + f" {s.smoothing:13g}" * search)
     if search:
         lines.append("Each row is the best r of a search over height and smoothing.")

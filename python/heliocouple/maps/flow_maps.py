@@ -1,30 +1,47 @@
 """Maps of a flow, and the FITS file that holds them."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 from .._version import __version__
-from ..base import InputError, Measure, PathLike, Reals, to_array, whole_file
-from ..formats import Keywords, make_header, open_pixels
-from ..observations import Place, read_place, read_steps
+from ..base import (
+    InputError,
+    Measure,
+    PathLike,
+    Reals,
+    to_array,
+    whole_file,
+    without_astropy_warnings,
+)
+from ..formats import Keywords, header_text, open_pixels
+from ..observations import Header, Place
 
 MAPS_FORMAT = 1
-UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "1/s", "CURL": "1/s"}
+FLOW_FIELDS = ("UX", "UY", "UZ", "DIV", "CURL")
+UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "s-1", "CURL": "s-1", "SOUND": ""}
+AMPLITUDE = "AMPLITUDE"
 _STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "HCVERS", "COMMENT", ""}
-_COMMENTS = {"PIXEL": "[Mm]", "CADENCE": "[s]", "COVERAGE": "share of the frames observed"}
+_COMMENTS = {
+    "HALVES": "first half less second, over its error",
+    "SPLIT": "the same for alternate frequencies",
+    "STRONG": "share of the patch that is strong field",
+    "BLUR": "fall of log(amplitude) for each kR, fitted",
+    "PIXEL": "[Mm]",
+    "CADENCE": "[s]",
+    "COVERAGE": "share of the frames observed",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class FlowMaps:
-    """`images` UX, UY, UZ (m/s), DIV and CURL (1/s), and their one-sigma errors, such as UX_ERR.
+    """`images` UX, UY, UZ (m/s), DIV, CURL (1/s), SOUND (dc/c), and their errors, as UX_ERR.
 
     Each is [height, y, x], or [time, height, y, x] if there are `times`, with NaN where nothing was
     measured. `heights` and `pixel` are in Mm, and `times` in seconds from the first frame.
     `resolution` holds the centres and widths of the averaging kernels, in Mm, for each height.
+    `amplitude` [y, x], also maps["AMPLITUDE"], is the waves' over their quiet level.
     """
 
     images: dict[str, Reals]
@@ -34,8 +51,21 @@ class FlowMaps:
     resolution: dict[str, Reals] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     place: Place = field(default_factory=Place)
+    amplitude: Reals | None = None
+
+    def __post_init__(self) -> None:
+        # Maps made from others with their images cut to size leave the amplitude behind.
+        if self.amplitude is not None and self.amplitude.shape != self.shape[-2:]:
+            object.__setattr__(self, "amplitude", None)
+
+    @property
+    def names(self) -> list[str]:
+        """Every image that these maps hold."""
+        return [*self.images, *[AMPLITUDE] * (self.amplitude is not None)]
 
     def __getitem__(self, name: str) -> Reals:
+        if name.upper() == AMPLITUDE and self.amplitude is not None:
+            return self.amplitude
         return self.images[name.upper()]
 
     @property
@@ -44,8 +74,10 @@ class FlowMaps:
 
     def plane(self, name: str, height: Measure = -0.5, step: int | None = None) -> Reals:
         """One image as [y, x], at the nearest `height` (Mm): at a time `step`, or the mean."""
-        if name.upper() not in self.images:
-            raise InputError(f"these maps hold {', '.join(self.images)}, and no {name}")
+        if name.upper() not in self.names:
+            raise InputError(f"these maps hold {', '.join(self.names)}, and no {name}")
+        if name.upper() == AMPLITUDE:
+            return self[name]
         image = self[name][..., self.level(height), :, :]
         if self.times is None or step is not None:
             return image if self.times is None else image[step]
@@ -61,14 +93,17 @@ class FlowMaps:
     def to_sunpy(self, name: str, height: Measure = -0.5, step: int | None = None) -> Any:
         """One plane as a `sunpy.map.Map`. It needs sunpy, and a cube that stated its position."""
         import sunpy.map
+        from astropy.io import fits
 
         if not self.place.axes:
             raise InputError("these maps have no position on the Sun: their cube stated none")
-        return sunpy.map.Map(self.plane(name, height, step), self.header(name.upper()))
+        header = fits.Header.fromstring(header_text(self.cards(name.upper())))
+        return sunpy.map.Map(self.plane(name, height, step), header)
 
-    def header(self, name: str) -> fits.Header:
-        unit = UNITS[name.removesuffix("_ERR")]
-        return make_header({"BUNIT": unit} | self.place.cards(self.shape, self.pixel))
+    def cards(self, name: str) -> dict[str, Any]:
+        """The unit and the WCS of one image."""
+        unit = UNITS.get(name.removesuffix("_ERR"), "")
+        return {"BUNIT": unit} | self.place.cards(self.shape, self.pixel)
 
 
 def step_times(steps: int, frames: int, cadence: float) -> Reals:
@@ -80,23 +115,26 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
     """Write a maps file, whole or not at all."""
     stamp = {"HCKIND": "maps", "HCFORMAT": (MAPS_FORMAT, "format version"), "HCVERS": __version__}
     settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
-    primary = fits.PrimaryHDU(header=make_header(stamp | settings))
-    primary.header.set("EXTEND", True, after="NAXIS")
-    hdus: list[tuple[fits.Header, Reals]] = [(primary.header, np.empty(0))]
-    for name, image in maps.images.items():
-        values = np.asarray(image, np.float32)
-        hdus.append((fits.ImageHDU(values, maps.header(name), name=name).header, values))
+    primary = {"SIMPLE": True, "BITPIX": 8, "NAXIS": 0, "EXTEND": True} | stamp | settings
+    hdus: list[tuple[dict[str, Any], Reals]] = [(primary, np.empty(0))]
+    for name in maps.names:
+        values = np.asarray(maps[name], np.float32)
+        cards: dict[str, Any] = {"XTENSION": "IMAGE", "BITPIX": -32, "NAXIS": values.ndim}
+        cards |= {f"NAXIS{i}": side for i, side in enumerate(values.shape[::-1], 1)}
+        hdus.append(
+            (cards | {"PCOUNT": 0, "GCOUNT": 1, "EXTNAME": name.upper()} | maps.cards(name), values)
+        )
     hdus.append(_table("DEPTHS", {"HEIGHT": maps.heights} | maps.resolution, "Mm"))
     if maps.times is not None:
         hdus.append(_table("TIMES", {"TIME": maps.times}, "s"))
     with whole_file(path, overwrite, sum(data.nbytes for _, data in hdus)) as file:
         for header, data in hdus:
-            file.write(header.tostring().encode())
+            file.write(header_text(header).encode())
             file.write(data.astype(data.dtype.newbyteorder(">"), order="C").data)
             file.write(bytes(-data.nbytes % 2880))
 
 
-def _table(name: str, columns: dict[str, Reals], unit: str) -> tuple[fits.Header, Reals]:
+def _table(name: str, columns: dict[str, Reals], unit: str) -> tuple[dict[str, Any], Reals]:
     """A binary table of doubles. astropy's own would import astropy.table, which is slow."""
     rows = np.stack(list(columns.values()), axis=1).astype(float)
     cards: dict[str, Any] = {"XTENSION": "BINTABLE", "BITPIX": 8, "NAXIS": 2}
@@ -104,14 +142,16 @@ def _table(name: str, columns: dict[str, Reals], unit: str) -> tuple[fits.Header
     cards["TFIELDS"] = len(columns)
     for i, title in enumerate(columns, 1):
         cards |= {f"TTYPE{i}": title, f"TFORM{i}": "D", f"TUNIT{i}": unit}
-    return make_header(cards | {"EXTNAME": name}), rows
+    return cards | {"EXTNAME": name}, rows
 
 
 def read_maps(path: PathLike) -> FlowMaps:
     """Read a maps file of any released format version."""
+    from astropy.io import fits
+
     open_pixels(path)  # Names the cause if this is no FITS file.
     try:
-        with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as hdus:
+        with without_astropy_warnings(), fits.open(path, memmap=False) as hdus:
             if (version := hdus[0].header.get("HCFORMAT", 1)) > MAPS_FORMAT:
                 raise InputError(f"{path}: has format {version}; upgrade heliocouple to read it")
             return _from_hdus(hdus, path)
@@ -121,7 +161,7 @@ def read_maps(path: PathLike) -> FlowMaps:
         raise InputError(f"{path}: is a cut-off or damaged maps file; make it again") from error
 
 
-def _from_hdus(hdus: fits.HDUList, path: PathLike) -> FlowMaps:
+def _from_hdus(hdus: Any, path: PathLike) -> FlowMaps:
     names = [hdu.name for hdu in hdus if hdu.name.removesuffix("_ERR") in UNITS]
     if not names:
         raise InputError(f"{path}: is not a maps file; `flows`, `lct` and `simulate` write those")
@@ -132,10 +172,21 @@ def _from_hdus(hdus: fits.HDUList, path: PathLike) -> FlowMaps:
     shape = (*(() if times is None else times.shape), len(heights), *hdus[names[0]].shape[-2:])
     images = {name: hdus[name].data.astype(np.float32).reshape(shape) for name in names}
     keywords = Keywords(hdus[names[0]].header.tostring()).over(Keywords(hdus[0].header.tostring()))
-    if (steps := read_steps(keywords)) is None or min(steps) < 0:
+    header = Header(keywords, shape[-2:], str(path))
+    if header.matrix is None or header.flips != (1, 1):
         raise InputError(f"{path}: needs a positive CDELT1 and CDELT2, with their units")
     start, stop = keywords.time("T_START"), keywords.time("T_STOP")
     duration = stop - start if start is not None and stop is not None else 0.0
-    place = replace(read_place(keywords, shape), start=start, duration=duration)
+    place = replace(header.place(), start=start, duration=duration)
     settings = {key: value for key, value in hdus[0].header.items() if key not in _STRUCTURE}
-    return FlowMaps(images, heights, steps[0], times, columns, settings, place)
+    amplitude = hdus[AMPLITUDE].data.astype(np.float32) if AMPLITUDE in hdus else None
+    return FlowMaps(
+        images,
+        heights,
+        float(np.hypot(*header.matrix)[0]),
+        times,
+        columns,
+        settings,
+        place,
+        amplitude,
+    )

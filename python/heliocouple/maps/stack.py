@@ -8,7 +8,7 @@ import scipy
 
 from ..base import InputError, Measure, Reals, centred, to_array, to_positive
 from ..inversion import FlowSolution
-from .flow_maps import FlowMaps
+from .flow_maps import AMPLITUDE, FLOW_FIELDS, FlowMaps
 from .synthesis import make_maps
 
 #: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
@@ -69,8 +69,10 @@ def stack_flows(
         places = find_supergranules(maps) if own is None else to_array(own, "Mm", "centres")
         for x, y in places.reshape(-1, 2):
             total += 1
-            for name in (name for name in first.images if not name.endswith("_ERR")):
-                if name not in maps.images:
+            for name in (name for name in first.names if not name.endswith("_ERR")):
+                if name not in maps.names:
+                    if name not in FLOW_FIELDS:  # Not every method gives the others.
+                        continue
                     raise InputError(f"some of the flows to stack have no {name}")
                 value, error = (
                     _sample(image, maps.pixel, x + offsets, y + offsets)
@@ -85,8 +87,18 @@ def stack_flows(
         count = np.where(count > 0, count, np.nan)
         images[name] = (value / count).astype(np.float32)
         images[f"{name}_ERR"] = (np.sqrt(variance) / count).astype(np.float32)
+    amplitude = images.pop(AMPLITUDE, None)
+    images.pop(f"{AMPLITUDE}_ERR", None)
     settings = {"METHOD": "stack", "CENTRES": total, "RADIUS": reach, "PIXEL": first.pixel}
-    return FlowMaps(images, first.heights, first.pixel, first.times, first.resolution, settings)
+    return FlowMaps(
+        images,
+        first.heights,
+        first.pixel,
+        first.times,
+        first.resolution,
+        settings,
+        amplitude=amplitude,
+    )
 
 
 def _sample(image: Reals, pixel: float, x: Reals, y: Reals) -> Reals:

@@ -1,13 +1,24 @@
 """From a solution's Fourier coefficients to maps on the cube's own pixels."""
 
+import math
+
 import numpy as np
 
-from ..base import METRE, Complexes, Reals, fourier_sum, require_memory, serial_blas
-from ..inversion import FlowSolution
-from .flow_maps import UNITS, FlowMaps, step_times
+from ..base import METRE, Complexes, Reals, fourier_sum, require_memory, serial_blas, smoothed
+from ..inversion import FlowSolution, centre_and_width
+from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
 _LEAST_WEIGHT = 0.5
+#: Beside strong field, where a sunspot's moat is, this much is enough.
+_LEAST_BESIDE = 0.3
+#: The window's taper changes a wave's wavenumber, as sound speed does. So SOUND ends further in.
+_LEAST_SOUND_WEIGHT = 0.8
+#: The waves that sense a place are seen within about this many Mm of it. A place is beside strong
+#: field if that takes the second share of them.
+_REACH, _BESIDE = 9.0, 0.05
+#: The window rises over a few times this many Mm around the field, and hides the waves there too.
+_MARGIN = 1.5
 
 
 def make_maps(solution: FlowSolution) -> FlowMaps:
@@ -19,62 +30,107 @@ def make_maps(solution: FlowSolution) -> FlowMaps:
         return _make_maps(solution)
 
 
-def _make_maps(solution: FlowSolution) -> FlowMaps:
-    patch, points = solution.patch, solution.wavevectors
-    steps = solution.settings["TSTEPS"]
-    shape = (max(steps, 1), len(solution.heights), *patch.weight.shape)
-    require_memory(patch.name, 48.0 * np.prod(shape))
+class _Window:
+    """A solution's footprint on the pixels, and what undoing it does to values and to errors."""
 
-    def in_space(values: Complexes) -> Reals:
-        return fourier_sum(values.astype(np.complex64), points, patch.step, *patch.axes)
-
-    # The solution holds no q past its limit, so the window that divides it must not either.
-    dx, dy = 1j * patch.step * METRE * points.T
-    taper, noise_taper = solution.footprint
-    spectra = np.stack([taper, dx * taper, dy * taper, noise_taper])
-    weight, slope_x, slope_y, noise = in_space(spectra)
-    keep = (weight > _LEAST_WEIGHT * weight.max()) & (patch.weight > _LEAST_WEIGHT / 2)
-    inverse = 1 / np.where(keep, weight, np.nan)
-    slope_x, slope_y = slope_x * inverse, slope_y * inverse
-    spread = inverse * np.sqrt(abs(noise) / float(noise_taper[~points.any(axis=1)][0].real))
-
-    times, phases, scatter = _time_weights(solution, shape[0])
-    velocity, variance = solution.cartesian()
-    polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(dx**2 + dy**2)
-    variance = np.concatenate([variance, polar], axis=2).sum(axis=-1)
-    images = np.empty((2, len(UNITS), *shape), np.float32)
-    for time, level in np.ndindex(shape[:2]):
-        ux, uy, uz = np.tensordot(phases[time], velocity[:, level], 1)
-        fields, errors = images[:, :, time, level]
-        np.multiply(
-            in_space(np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])),
-            inverse,
-            out=fields,
+    def __init__(self, solution: FlowSolution) -> None:
+        self._patch, self._points = patch, points = solution.patch, solution.wavevectors
+        self.dx, self.dy = 1j * patch.step * METRE * points.T
+        # The solution holds no q past its limit, so the window that divides it must not either.
+        taper, noise_taper = solution.footprint
+        weight, slope_x, slope_y, noise = self.in_space(
+            np.stack([taper, self.dx * taper, self.dy * taper, noise_taper])
         )
-        fields[3] -= fields[0] * slope_x + fields[1] * slope_y
-        fields[4] -= fields[1] * slope_x - fields[0] * slope_y
-        x, y, z, div, curl = (scatter[time] @ variance[:, level]).astype(np.float32)
-        errors[:3] = np.sqrt([x, y, z])[:, None, None] * spread
-        errors[3] = np.sqrt(div + x * slope_x**2 + y * slope_y**2) * spread
-        errors[4] = np.sqrt(curl + y * slope_x**2 + x * slope_y**2) * spread
+        self.share = weight / weight.max()
+        keep, self.hidden = self.share > _LEAST_WEIGHT, None
+        if patch.strong is not None and patch.strong.any():
+            lost = smoothed(patch.strong.astype(np.float32), _MARGIN / patch.pixel) > _BESIDE
+            self.hidden = smoothed(lost.astype(np.float32), _REACH / patch.pixel)
+            keep |= (self.hidden > _BESIDE) & (self.share > _LEAST_BESIDE)
+            keep &= ~patch.strong
+        self.inverse = 1 / np.where(keep & (patch.weight > _LEAST_WEIGHT / 2), weight, np.nan)
+        self.slope_x, self.slope_y = slope_x * self.inverse, slope_y * self.inverse
+        self.spread = self.inverse * np.sqrt(
+            abs(noise) / float(noise_taper[~points.any(axis=1)][0].real)
+        )
 
+    def in_space(self, values: Complexes) -> Reals:
+        return fourier_sum(
+            values.astype(np.complex64), self._points, self._patch.step, *self._patch.axes
+        )
+
+    def flow(self, velocity: Complexes, variance: Reals, fields: Reals, errors: Reals) -> None:
+        """Fill the five images and their errors, from (u_x, u_y, u_z) and each image's variance."""
+        (ux, uy, uz), dx, dy = velocity, self.dx, self.dy
+        spectra = np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])
+        np.multiply(self.in_space(spectra), self.inverse, out=fields)
+        fields[3] -= fields[0] * self.slope_x + fields[1] * self.slope_y
+        fields[4] -= fields[1] * self.slope_x - fields[0] * self.slope_y
+        x, y, z, div, curl = variance.astype(np.float32)
+        errors[:3] = np.sqrt([x, y, z])[:, None, None] * self.spread
+        errors[3] = np.sqrt(div + x * self.slope_x**2 + y * self.slope_y**2) * self.spread
+        errors[4] = np.sqrt(curl + y * self.slope_x**2 + x * self.slope_y**2) * self.spread
+        if self.hidden is not None:
+            # Strong field hides the waves from one side, which no footprint undoes. That share of
+            # the flow's own size is added to the errors. It changes as fast as the maps can.
+            excess = fields**2 - errors**2
+            size = np.nansum(excess, axis=(1, 2)).clip(0) / max(np.isfinite(excess[0]).sum(), 1)
+            size[3:] = (size[0] + size[1]) * np.mean(abs(dx) ** 2 + abs(dy) ** 2)
+            np.sqrt(errors**2 + size[:, None, None] * self.hidden**2, out=errors)
+
+    def sound(self, value: Complexes, variance: float, field: Reals, error: Reals) -> None:
+        kept = np.where((self.share > _LEAST_SOUND_WEIGHT) & (variance > 0), 1, np.nan).astype(
+            np.float32
+        )
+        field[:], error[:] = (
+            self.in_space(value) * self.inverse * kept,
+            math.sqrt(variance) * self.spread * kept,
+        )
+
+
+def _resolution(solution: FlowSolution) -> dict[str, Reals]:
+    centre, width = solution.resolution()
+    columns = {"CENTRE": centre[:, 0], "WIDTH": width[:, 0]}
+    columns |= {"CURL_CENTRE": centre[:, 1], "CURL_WIDTH": width[:, 1]}
+    if solution.sound is not None:
+        columns["SOUND_CENTRE"], columns["SOUND_WIDTH"] = centre_and_width(
+            solution.sound_kernels, solution.grid
+        )
+    return columns
+
+
+def _make_maps(solution: FlowSolution) -> FlowMaps:
+    patch, sound, steps = solution.patch, solution.sound, solution.settings["TSTEPS"]
+    names = [*FLOW_FIELDS, *["SOUND"] * (sound is not None)]
+    shape = (max(steps, 1), len(solution.heights), *patch.weight.shape)
+    require_memory(patch.name, 56.0 * np.prod(shape))
+    window, (times, phases, scatter) = _Window(solution), _time_weights(solution, shape[0])
+    velocity, variance = solution.cartesian()
+    polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
+    variance = np.concatenate([variance, polar], axis=2).sum(axis=-1)
+    images = np.empty((2, len(names), *shape), np.float32)
+    for time, level in np.ndindex(shape[:2]):
+        fields, errors = images[:, :, time, level]
+        at_time = np.tensordot(phases[time], velocity[:, level], 1)
+        window.flow(at_time, scatter[time] @ variance[:, level], fields[:5], errors[:5])
+        if sound is not None:
+            total = scatter[time] @ np.nan_to_num(sound.variance[:, level], posinf=0).sum(axis=-1)
+            window.sound(phases[time] @ sound.value[:, level], total, fields[5], errors[5])
+    if sound is not None:
+        # The ridge fit takes up the patch's mean sound speed, so what is left of that means
+        # nothing.
+        change = images[0, 5]
+        count = np.isfinite(change).sum(axis=(0, 2, 3), keepdims=True, dtype=np.float32)
+        change -= np.nansum(change, axis=(0, 2, 3), keepdims=True) / np.maximum(count, 1)
     named = {
         name + suffix: image if steps else image[0]
-        for name, *pair in zip(UNITS, *images, strict=True)
+        for name, *pair in zip(names, *images, strict=True)
         for suffix, image in zip(("", "_ERR"), pair, strict=True)
     }
-    centre, width = solution.resolution()
-    resolution = {"CENTRE": centre[:, 0], "WIDTH": width[:, 0]}
-    resolution |= {"CURL_CENTRE": centre[:, 1], "CURL_WIDTH": width[:, 1]}
     return FlowMaps(
-        named,
-        solution.heights,
-        patch.pixel,
-        times if steps else None,
-        resolution,
-        solution.settings,
-        patch.place,
-    )
+        named, solution.heights, patch.pixel, times if steps else None, _resolution(solution),
+        solution.settings, patch.place, patch.amplitude,
+    )  # fmt: skip
 
 
 def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Reals]:

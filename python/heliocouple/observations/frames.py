@@ -1,141 +1,182 @@
-"""Single HMI frames: their headers, and the time slots that they fill."""
+"""Single images of the Sun's disc: their cameras, and the time slots that they fill."""
 
 import math
-import os
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, InputError, PathLike, Reals, progress_bar
-from ..formats import MAX_FRAMES, Keywords, NoImageError, open_pixels
+from ..base import METRE, SOLAR_RADIUS, InputError, Reals, progress_bar, unit_size
+from ..formats import Keywords, NoImageError, Source, SourceLike, list_sources, natural_key
+from .header import FRAME_TIMES, Header
+from .instruments import frame_longitude, spoiled_by
+from .reading import frame_times
+from .slots import dropped_text, even_slots, report_dropped, require_one_observable
 
-#: QUALITY bits: no image, the other one that JSOC's pipelines drop, and an eclipse.
-_REJECTED = 0x80000000 | 0x4000 | 0x100
-#: HMI's CRLN_OBS is too large by this many degrees, unless this bit of CALVER64 is set.
-_LONGITUDE_ERROR, _CORRECTED_BIT = 0.081894, 1 << 28
-_ANGLES = {"arcsec": 3600.0, "arcmin": 60.0, "deg": 1.0, "degree": 1.0}
+_SKY_TYPES = ("", "HPLN-TAN", "SOLAR-X", "SOLAR_X", "SOLARX", "X", "ARCSEC")
+#: What dates the instant at which a frame was taken, best first.
+_INSTANTS = ("T_OBS", "DATE-AVG", "MJD-AVG", *FRAME_TIMES)
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """What tracking needs of one frame. Angles are in radians, and lengths in solar radii."""
 
-    path: str
-    slot_time: float
+    source: Source
     time: float
     quality: int
     longitude: float
     latitude: float
     distance: float
-    #: Takes a line of sight (west, north, away) to homogeneous pixel coordinates, from 0.
+    #: Takes a line of sight (west, north, away) to homogeneous (column, row) in the file, from 0.
     camera: Reals
-    #: The observer's velocity in m/s, in the same axes; none unless the frame is a Dopplergram.
-    velocity: Reals | None
-    sign: float
+    #: The observer's velocity in the same axes, in the frame's own unit; zero unless it is Doppler.
+    velocity: Reals
+    #: What turns the frame's values into the cube's `unit`.
+    scale: float
     unit: str
 
 
-def _required(keywords: Keywords, key: str, path: str) -> float:
-    if (value := keywords.number(key)) is None:
-        raise InputError(f"{path}: has no {key}; export the frames as FITS with their keywords")
+def _required(header: Header, key: str) -> float:
+    if (value := header.keywords.number(key)) is None:
+        raise InputError(
+            f"{header.name}: has no {key}; export the frames as FITS with their keywords"
+        )
     return value
 
 
-def _camera(keywords: Keywords, path: str) -> Reals:
-    kind, unit = keywords.text("CTYPE1").upper(), keywords.text("CUNIT1").lower() or "arcsec"
-    if kind not in ("", "HPLN-TAN", "SOLAR-X", "SOLAR_X", "SOLARX") or unit not in _ANGLES:
+def _camera(header: Header) -> Reals:
+    keywords, axes = header.keywords, (header.x, header.y)
+    units = [keywords.text(f"CUNIT{axis}") or "arcsec" for axis in axes]
+    sizes = [math.radians(unit_size(unit, "deg") or 0) for unit in units]
+    if header.types[0] not in _SKY_TYPES or not all(sizes):
         raise InputError(
-            f"{path}: is {kind} in {unit}; track takes HPLN-TAN frames, not remapped ones"
+            f"{header.name}: is {header.types[0]} in {units[0]}; track takes HPLN-TAN frames, "
+            "not remapped ones"
         )
-    radians = math.radians(1 / _ANGLES[unit])
-    scale = np.array([_required(keywords, f"CDELT{i}", path) for i in (1, 2)]) * radians
-    if keywords.number("PC1_1", "PC1_2") is None:
-        roll = math.radians(keywords.number("CROTA2") or 0)
-        matrix = (
-            np.array([[math.cos(roll), -math.sin(roll)], [math.sin(roll), math.cos(roll)]]) * scale
-        )
-    else:
-        cards = [[keywords.number(f"PC{i}_{j}") for j in (1, 2)] for i in (1, 2)]
-        matrix = scale[:, None] * np.where(np.isnan(pc := np.array(cards, float)), np.eye(2), pc)
-    if not np.linalg.det(matrix):
-        raise InputError(f"{path}: its CDELT or PC cards are zero; download it again")
-    a, b = ((keywords.number(f"CRVAL{i}") or 0) * radians for i in (1, 2))
-    west = [math.cos(a), 0, -math.sin(a)]
-    north = [-math.sin(b) * math.sin(a), math.cos(b), -math.sin(b) * math.cos(a)]
+    if (
+        not keywords.number(f"CD{header.x}_{header.x}")
+        and not keywords.number(f"CD{header.x}_{header.y}")
+        and not _required(header, f"CDELT{header.x}")
+    ):
+        raise InputError(f"{header.name}: its CDELT cards are zero; download it again")
+    a, b = (
+        (keywords.number(f"CRVAL{axis}") or 0) * size
+        for axis, size in zip(axes, sizes, strict=True)
+    )
+    west = np.array([math.cos(a), 0, -math.sin(a)])
+    north = np.array([-math.sin(b) * math.sin(a), math.cos(b), -math.sin(b) * math.cos(a)])
     ahead = np.cross(west, north)
-    origin = [_required(keywords, f"CRPIX{i}", path) - 1 for i in (1, 2)]
-    return np.vstack([np.linalg.solve(matrix, [west, north]) + np.outer(origin, ahead), ahead])
+    pole = keywords.number("LONPOLE")
+    turn = math.radians(0 if pole is None else pole - 180)
+    plane = [
+        west * math.cos(turn) - north * math.sin(turn),
+        north * math.cos(turn) + west * math.sin(turn),
+    ]
+    origin = [_required(header, f"CRPIX{axis}") - 1 for axis in axes]
+    rows = np.linalg.solve(header.linear_matrix(sizes), plane) + np.outer(origin, ahead)
+    return np.vstack([rows if header.x == 1 else rows[::-1], ahead])
 
 
-def read_frame(path: str) -> Frame | None:
-    """The frame's header, or none if the frame is flagged as bad or missing."""
-    try:
-        pixels, keywords = open_pixels(path)
-    except NoImageError as error:
-        if (error.keywords.integer("QUALITY") or 0) & _REJECTED:
-            return None
-        raise
-    quality = (keywords.integer("QUALITY") or 0) & 0xFFFFFFFF
-    if quality & _REJECTED or any(keywords.text(k).startswith("-4712") for k in ("T_REC", "T_OBS")):
-        return None
-    if len(pixels.shape) != 2:
-        raise InputError(f"{path}: is a cube already; give it to `flows` or `lct`")
-    time, slot_time = keywords.time("T_OBS", "T_REC"), keywords.time("T_REC", "T_OBS")
-    if time is None or slot_time is None:
-        raise InputError(f"{path}: has no T_REC or T_OBS; export the frames with their keywords")
-    longitude, version = _required(keywords, "CRLN_OBS", path), keywords.integer("CALVER64")
-    hmi = version is not None or "HMI" in (keywords.text("TELESCOP") + keywords.text("INSTRUME"))
-    if hmi and not (version or 0) & _CORRECTED_BIT:
-        longitude -= _LONGITUDE_ERROR
-    unit, velocity = keywords.text("BUNIT"), None
-    if "DOPPLER" in keywords.text("CONTENT").upper() or unit.lower() in ("m/s", "m/sec", "m s-1"):
-        # OBS_VR points away from the Sun, against the line of sight.
-        velocity = np.array([keywords.number(f"OBS_V{axis}") or 0 for axis in "WNR"]) * [1, 1, -1]
+def make_frame(source: Source, header: Header) -> Frame:
+    keywords, speed = header.keywords, header.speed_unit
+    if len(header.shape) != 2:
+        raise InputError(f"{source.name}: is a cube already; give it to `flows` or `lct`")
+    if (time := keywords.time(*_INSTANTS)) is None:
+        raise InputError(
+            f"{source.name}: has no T_REC, T_OBS or DATE-OBS; export the frames with their keywords"
+        )
+    # OBS_VR points away from the Sun, against the line of sight.
+    velocity = np.array([keywords.number(f"OBS_V{axis}") or 0 for axis in "WNR"]) * [1, 1, -1]
     return Frame(
-        path,
-        slot_time,
+        source,
         time,
-        quality,
-        math.radians(longitude),
-        math.radians(_required(keywords, "CRLT_OBS", path)),
-        _required(keywords, "DSUN_OBS", path) / (keywords.number("RSUN_REF") or SOLAR_RADIUS * 1e6),
-        _camera(keywords, path),
-        velocity,
-        -1.0 if velocity is not None and keywords.number("DATASIGN") == -1 else 1.0,
-        unit,
+        (keywords.integer("QUALITY") or 0) & 0xFFFFFFFF,
+        math.radians(frame_longitude(keywords, _required(header, "CRLN_OBS"))),
+        math.radians(_required(header, "CRLT_OBS")),
+        _required(header, "DSUN_OBS") / (keywords.number("RSUN_REF") or SOLAR_RADIUS / METRE),
+        _camera(header),
+        velocity / speed if speed else np.zeros(3),
+        speed or 1.0,
+        "m/s" if speed else keywords.text("BUNIT"),
     )
 
 
-def fill_slots(
-    paths: Sequence[PathLike], progress: bool
-) -> tuple[list[Frame | None], float, float]:
-    """The best frame of each evenly spaced slot, the first slot's time, and the cadence."""
-    frames = []
-    with progress_bar("reading headers", len(paths), progress) as bar:
-        for path in sorted(os.fspath(path) for path in paths):
-            if frame := read_frame(path):
-                frames.append(frame)
-            bar.update()
-    times = np.unique(np.round([frame.slot_time for frame in frames], 1))
-    if len(times) < 2:
-        raise InputError(
-            f"only {len(times)} of {len(paths)} frames are good and differ in time; 2 are needed"
+@dataclass(frozen=True, eq=False)
+class FrameSeries:
+    """The best frame of each evenly spaced slot. `dropped` has a reason for each other frame."""
+
+    name: str
+    slots: list[Frame | None]
+    start: float
+    cadence: float
+    dropped: list[str]
+
+    @property
+    def duration(self) -> float:
+        return (len(self.slots) - 1) * self.cadence
+
+    @property
+    def present(self) -> list[tuple[int, Frame]]:
+        return [(i, frame) for i, frame in enumerate(self.slots) if frame is not None]
+
+    @cached_property
+    def observer(self) -> dict[str, float]:
+        """The observer's cards at the middle time."""
+        frames, middle = [frame for _, frame in self.present], self.start + self.duration / 2
+        longitudes, *others = np.array([(f.longitude, f.latitude, f.distance) for f in frames]).T
+        times = [frame.time for frame in frames]
+        longitude, latitude, distance = (
+            float(np.interp(middle, times, v)) for v in (np.unwrap(longitudes), *others)
         )
-    for frame in frames:
-        if (frame.velocity is None) != (frames[0].velocity is None):
-            raise InputError(
-                f"{frame.path}: is not the observable of {frames[0].path}; track each alone"
-            )
-    # With slots missing, the cadence is the greatest step that divides every gap.
-    gaps = np.diff(times)
-    steps = (gaps.min() / parts for parts in range(1, 5))
-    rough = next((s for s in steps if (abs(gaps / s - np.rint(gaps / s)) < 0.1).all()), None)
-    if rough is None or (times[-1] - times[0]) / rough >= MAX_FRAMES:
-        raise InputError(f"{frames[0].path}: the frames are not evenly spaced; name one series")
-    count = int(np.rint(gaps / rough).sum())
-    cadence, start = float((times[-1] - times[0]) / count), min(f.slot_time for f in frames)
-    slots: list[Frame | None] = [None] * (count + 1)
-    for frame in sorted(frames, key=lambda frame: frame.quality, reverse=True):
-        slots[round((frame.slot_time - start) / cadence)] = frame
-    return slots, start, cadence
+        return {
+            "CRLN_OBS": math.degrees(longitude) % 360,
+            "CRLT_OBS": math.degrees(latitude),
+            "DSUN_OBS": distance * SOLAR_RADIUS / METRE,
+        }
+
+
+def _brief(header: Header) -> Header:
+    """The few cards that compare frames. Thousands of whole headers would take much memory."""
+    keys = (*FRAME_TIMES, "TIMESYS", "TIME-OBS", "TIME_OBS", "BUNIT", "CONTENT", "WAVELNTH")
+    return Header(
+        Keywords.of({key: header.keywords.value(key) for key in keys}), header.shape, header.name
+    )
+
+
+def read_series(given: SourceLike, progress: bool) -> FrameSeries:
+    sources = sorted(list_sources(given), key=lambda source: natural_key(source.name))
+    frames, headers, dropped, stated = [], [], [], None
+    with progress_bar("reading headers", len(sources), progress) as bar:
+        for source in sources:
+            bar.update()
+            try:
+                pixels, keywords = source.open()
+            except NoImageError as error:
+                if not spoiled_by(keywords := error.keywords):
+                    raise
+            if reason := spoiled_by(keywords):
+                dropped.append(reason)
+                continue
+            header = Header(keywords, pixels.shape, source.name)
+            frames.append(make_frame(source, header))
+            headers.append(_brief(header))
+            stated = keywords.number("CADENCE", "TRECSTEP")
+    # A Dopplergram loses the observer's velocity, so it cannot go with frames that say nothing.
+    require_one_observable(headers, every=any(header.speed_unit for header in headers))
+    times = (frame_times(headers) or ([frame.time for frame in frames], ""))[0]
+    if len(np.unique(np.round(times, 1))) < 2:
+        raise InputError(
+            f"only {len(set(times))} of {len(sources)} frames are good and differ in time; 2 are "
+            f"needed{f' ({dropped_text(dropped)})' * bool(dropped)}"
+        )
+    name = f"{frames[0].source.name} and {len(sources) - 1} more"
+    places, cadence = even_slots(times, name, stated)
+    slots: list[Frame | None] = [None] * (places.max() + 1)
+    for place, frame in sorted(zip(places, frames, strict=True), key=lambda item: item[1].quality):
+        if slots[place] is None:
+            slots[place] = frame
+        else:
+            dropped.append("second in a slot")
+    report_dropped(name, dropped, len(sources))
+    return FrameSeries(name, slots, min(times), cadence, dropped)

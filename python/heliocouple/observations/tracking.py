@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,6 @@ from ..base import (
     SOLAR_RADIUS,
     InputError,
     Measure,
-    PathLike,
     Reals,
     centred,
     engine,
@@ -19,71 +19,140 @@ from ..base import (
     to_pixel,
     warn,
 )
-from ..formats import open_pixels
+from ..formats import SourceLike
 from .cube import Cube
-from .frames import Frame, fill_slots
+from .frames import Frame, FrameSeries, read_series
 from .place import POSTEL, Place
 from .screening import report_coverage
+from .slots import dropped_text
 
 #: Sidereal rates A + B sin^2(latitude) + C sin^4(latitude) in microrad/s. The first is Snodgrass
 #: 1984, as in mtrack; SunPy's rate of that name is another.
 _RATES = {"snodgrass": (2.83640, -0.3441, -0.5037), "carrington": (2.86532908457, 0.0, 0.0)}
 
 
-def _axes(longitude: float, latitude: float) -> Reals:
+def local_axes(longitude: float, latitude: float) -> Reals:
     """West, north and up at a place, as rows of Carrington coordinates."""
     c, s = math.cos(longitude), math.sin(longitude)
     cos, sin = math.cos(latitude), math.sin(latitude)
     return np.array([[-s, c, 0], [-sin * c, -sin * s, cos], [cos * c, cos * s, sin]])
 
 
-class _Tracked:
-    """Remaps each frame when it is read."""
+def postel_points(size: int, pixel: float) -> NDArray[np.float64]:
+    """The unit vectors of a Postel grid, in the axes west, north and up of its centre."""
+    x, y = np.meshgrid(*[centred(size, pixel / SOLAR_RADIUS)] * 2)
+    angle = np.hypot(x, y)
+    shrink = np.sinc(angle / np.pi)
+    return np.stack([x * shrink, y * shrink, np.cos(angle)], axis=-1).reshape(-1, 3)
+
+
+def frame_transform(frame: Frame, axes: Reals) -> NDArray[np.float64]:
+    """The core's matrix to a frame from unit vectors in `axes`, rows of Carrington coordinates."""
+    turn = local_axes(frame.longitude, frame.latitude) @ axes.T
+    sight = np.c_[turn * [[1], [1], [-1]], [0, 0, frame.distance]]
+    facing = np.r_[turn[2], -1 / frame.distance]
+    return np.vstack([frame.camera @ sight, sight, facing, np.r_[frame.velocity, 0]])
+
+
+class Tracker:
+    """Remaps the frames of a series onto patches that share one grid.
+
+    `centres` are Carrington degrees at the middle time, and each moves at its own latitude's
+    `rate`.
+    """
 
     def __init__(
         self,
-        slots: list[Frame | None],
+        series: FrameSeries,
+        centres: Sequence[tuple[float, float]],
         size: int,
-        scale: float,
-        centre: tuple[float, float],
-        drift: float,
-        middle: float,
+        pixel: float,
+        rate: Measure,
     ) -> None:
-        self.slots, self.centre, self.drift, self.middle = slots, centre, drift, middle
-        self.shape = (len(slots), size, size)
-        x, y = np.meshgrid(centred(size, scale), centred(size, scale))
-        angle = np.hypot(x, y)
-        shrink = np.sinc(angle / np.pi)
-        grid = np.stack([x * shrink, y * shrink, np.cos(angle)], axis=-1)
-        self.points = grid.reshape(-1, 3)
-        # These few points bound the rows of a frame that the patch covers.
+        self.series, self.centres, self.size, self.pixel = series, centres, size, pixel
+        self.drifts = [drift_at(rate, latitude) for _, latitude in centres]
+        self._points, self._core = postel_points(size, pixel), engine(1)
+        # These few points bound the rows of a frame that a patch covers.
         marks = np.linspace(0, size - 1, 33).round().astype(int)
-        self.outline = np.c_[grid[marks][:, marks].reshape(-1, 3), np.ones(len(marks) ** 2)]
-        self.engine = engine(1)
+        outline = self._points.reshape(size, size, 3)[marks][:, marks].reshape(-1, 3)
+        self._outline = np.c_[outline, np.ones(len(outline))]
 
-    def transform(self, frame: Frame) -> NDArray[np.float64]:
-        """The core's matrix from the patch's unit vectors to the frame."""
-        longitude = self.centre[0] + self.drift * (frame.time - self.middle)
-        turn = _axes(frame.longitude, frame.latitude) @ _axes(longitude, self.centre[1]).T
-        sight = np.c_[turn * [[1], [1], [-1]], [0, 0, frame.distance]]
-        velocity = np.zeros(3) if frame.velocity is None else frame.velocity * frame.sign
-        facing = np.r_[turn[2], -1 / frame.distance]
-        return np.vstack([frame.camera @ sight, sight, facing, np.r_[velocity, 0]])
+    def remap(self, slot: int, tiles: Sequence[int], out: Reals) -> None:
+        """Fill `out` [tile, y, x] from one reading of the slot's frame."""
+        if (frame := self.series.slots[slot]) is None:
+            out[:] = np.nan
+            return
+        elapsed = (frame.time - self.series.start - self.series.duration / 2) * 1e-6
+        places = (
+            np.radians(self.centres[i]) + np.array([self.drifts[i] * elapsed, 0]) for i in tiles
+        )
+        transforms = np.array([frame_transform(frame, local_axes(*place)) for place in places])
+        rows = transforms[:, 1] @ self._outline.T / (transforms[:, 2] @ self._outline.T)
+        pixels = frame.source.open()[0]
+        # Cubic interpolation reaches two rows, and the outline may cut a corner.
+        top, bottom = np.clip([rows.min() - 4, rows.max() + 6], 0, pixels.shape[0]).astype(int)
+        band = np.empty((bottom - top, pixels.shape[1]), np.float32)
+        if len(band):
+            pixels.read(int(top), band)
+        transforms[:, 1] -= top * transforms[:, 2]
+        for transform, target in zip(transforms, out, strict=True):
+            self._core.remap(band, self._points, transform, out=target.reshape(-1))
+        if frame.scale != 1:
+            out *= frame.scale
+
+    def cube(self, tile: int) -> Cube:
+        """One patch, whose frames are remapped when they are read."""
+        series, (longitude, latitude) = self.series, self.centres[tile]
+        cards = {
+            "BUNIT": series.present[0][1].unit,
+            "MAPPROJ": "Postel",
+            "MAPSCALE": (self.pixel / DEGREE, "[deg]"),
+            "MAP_PA": 0.0,
+            "LONHG": longitude,
+            "LATHG": latitude,
+            "COVERAGE": len(series.present) / len(series.slots),
+            "RSUNREF": (SOLAR_RADIUS, "[Mm]"),
+        } | ({"DROPPED": dropped_text(series.dropped)} if series.dropped else {})
+        place = Place(
+            POSTEL, (longitude, latitude), start=series.start, duration=series.duration,
+            observer=series.observer, drift=self.drifts[tile],
+        )  # fmt: skip
+        return Cube(_Tile(self, tile), self.pixel, series.cadence, series.name, place, cards)
+
+    def seen(self) -> Reals:
+        """The share of each patch that the first, the middle and the last frame show: [3, tile]."""
+        present, tiles = self.series.present, range(len(self.centres))
+        images, shares = np.empty((len(tiles), self.size, self.size), np.float32), []
+        for slot, _ in (present[0], present[len(present) // 2], present[-1]):
+            self.remap(slot, tiles, images)
+            shares.append(np.isfinite(images).mean(axis=(1, 2)))
+        return np.array(shares)
+
+
+@dataclass(frozen=True, eq=False)
+class _Tile:
+    tracker: Tracker
+    tile: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.tracker.series.slots), self.tracker.size, self.tracker.size
 
     def read(self, start: int, out: Reals) -> None:
-        for frame, target in zip(self.slots[start:], out, strict=False):
-            if frame is None:
-                target[:] = np.nan
-                continue
-            pixels, transform = open_pixels(frame.path)[0], self.transform(frame)
-            rows = self.outline @ transform[1] / (self.outline @ transform[2])
-            top, bottom = np.clip([rows.min() - 4, rows.max() + 6], 0, pixels.shape[0]).astype(int)
-            band = np.empty((bottom - top, pixels.shape[1]), np.float32)
-            if len(band):
-                pixels.read(int(top), band)
-            transform[1] -= top * transform[2]
-            self.engine.remap(band, self.points, transform, out=target.reshape(-1))
-            target *= frame.sign
+        for slot, target in enumerate(out, start):
+            self.tracker.remap(slot, [self.tile], target[None])
+
+
+def drift_at(rate: Measure, latitude: float) -> float:
+    """A rotation `rate` at a latitude in degrees, less Carrington's, in microrad/s."""
+    return _rate(rate, math.radians(latitude)) - _RATES["carrington"][0]
+
+
+def check_patch(latitude: float, size: int, pixel: float) -> None:
+    if abs(latitude) >= 90 or not 2 <= size <= 4096 or size * pixel > 120 * DEGREE:
+        raise InputError(
+            "lat must be within 90 deg, and the patch 2 to 4096 pixels and under 120 deg"
+        )
 
 
 def _rate(rate: Measure, latitude: float) -> float:
@@ -102,7 +171,7 @@ def _rate(rate: Measure, latitude: float) -> float:
 
 
 def track_frames(
-    frames: Sequence[PathLike],
+    frames: SourceLike,
     *,
     lon: Measure,
     lat: Measure,
@@ -111,7 +180,9 @@ def track_frames(
     rate: Measure = "snodgrass",
     progress: bool = False,
 ) -> Cube:
-    """A Postel-projected cube from full-disc HMI frames or cut-outs, given in any order.
+    """A Postel-projected cube from full-disc frames or cut-outs, in any order.
+
+    They are given as `read_cube` takes them.
 
     At the middle time the centre is at Carrington `lon` and `lat` (degrees). It moves at `rate`:
     "snodgrass" (1984), "carrington", or a sidereal rate (microrad/s). Dopplergrams lose the
@@ -120,41 +191,15 @@ def track_frames(
     """
     degrees = (float(to_array(lon, "deg", "lon")) % 360, float(to_array(lat, "deg", "lat")))
     pixel = to_pixel(scale)
-    if abs(degrees[1]) >= 90 or not 2 <= size <= 4096 or size * pixel > 120 * DEGREE:
-        raise InputError(
-            "lat must be within 90 deg, and the patch 2 to 4096 pixels and under 120 deg"
-        )
-    centre = math.radians(degrees[0]), math.radians(degrees[1])
-    drift = _rate(rate, centre[1]) - _RATES["carrington"][0]
-    slots, start, cadence = fill_slots(frames, progress)
-    duration = (len(slots) - 1) * cadence
-    pixels = _Tracked(slots, size, pixel / SOLAR_RADIUS, centre, drift * 1e-6, start + duration / 2)
-
-    present = [(i, frame) for i, frame in enumerate(slots) if frame is not None]
-    index, middle = min(present, key=lambda item: abs(2 * item[0] - len(slots) + 1))
-    name = f"{present[0][1].path} and {len(frames) - 1} more"
-    ends = np.unwrap([frame.longitude for _, frame in present])
-    at_middle = np.interp(start + duration / 2, [frame.time for _, frame in present], ends)
-    observer = {
-        "CRLN_OBS": math.degrees(at_middle) % 360,
-        "CRLT_OBS": math.degrees(middle.latitude),
-    }
-    observer["DSUN_OBS"] = middle.distance * SOLAR_RADIUS * 1e6
-    cards = {
-        "BUNIT": middle.unit,
-        "MAPPROJ": "Postel",
-        "MAPSCALE": (pixel / DEGREE, "[deg]"),
-        "MAP_PA": 0.0,
-        "LONHG": degrees[0],
-        "LATHG": degrees[1],
-        "ZONALTRK": (drift, "[microrad/s] less the Carrington rate"),
-        "COVERAGE": len(present) / len(slots),
-        "RSUNREF": (SOLAR_RADIUS, "[Mm]"),
-    }
-    place = Place(POSTEL, degrees, start=start, duration=duration, observer=observer)
-    cube = Cube(pixels, pixel, cadence, name, place, cards)
-
-    seen = [np.isfinite(cube.read(i, i + 1)).mean() for i in (present[0][0], index, present[-1][0])]
+    check_patch(degrees[1], size, pixel)
+    drift_at(rate, degrees[1])  # A bad rate is refused before the headers are read.
+    series = read_series(frames, progress)
+    tracker, name, observer = (
+        Tracker(series, [degrees], size, pixel, rate),
+        series.name,
+        series.observer,
+    )
+    seen = tracker.seen()[:, 0]
     if not max(seen):
         raise InputError(
             f"{name}: the patch at lon {degrees[0]:g}, lat {degrees[1]:g} is behind the limb or "
@@ -163,5 +208,5 @@ def track_frames(
     if min(seen) < 0.99:
         lost = 1 - min(seen)
         warn(f"{name}: up to {lost:.0%} of the patch is off the disc or the frames, and is NaN")
-    report_coverage(name, len(present), len(slots))
-    return cube
+    report_coverage(name, len(series.present), len(series.slots))
+    return tracker.cube(0)

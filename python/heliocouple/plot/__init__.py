@@ -9,6 +9,7 @@ from .figures import (
     power_2d,
     power_rings,
     power_sigma,
+    ridge_residuals,
     ridges,
 )
 
@@ -21,5 +22,6 @@ __all__ = [
     "power_2d",
     "power_rings",
     "power_sigma",
+    "ridge_residuals",
     "ridges",
 ]

@@ -8,19 +8,28 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Measure, Reals, centred
+from ..base import MICROHERTZ, SOLAR_RADIUS, Measure, Reals, centred, smoothed
 from ..couplings import Couplings
 from ..inversion import FlowSolution, LCurve
 from ..kernels import Kernels
-from ..maps import FIELDS, UNITS, CommonGrid, FlowMaps, FlowPower, regress
+from ..maps import AMPLITUDE, FIELDS, UNITS, CommonGrid, FlowMaps, FlowPower, regress
 from ..spectra import Ridges
 
 _MILLIHERTZ = 1000 * MICROHERTZ
 _PARTS = ("poloidal", "toroidal")
-_TITLES = {"UX": "$u_x$", "UY": "$u_y$", "UZ": "$u_z$", "DIV": "divergence", "CURL": "vorticity"}
+_TITLES = {
+    "UX": "$u_x$",
+    "UY": "$u_y$",
+    "UZ": "$u_z$",
+    "DIV": "divergence",
+    "CURL": "vorticity",
+    "SOUND": "sound-speed change",
+    AMPLITUDE: "change of the waves' amplitude",
+}
 _UNITS = {
     "m/s": (1.0, "m/s"),
-    "1/s": (1e5, "$10^{-5}$ s$^{-1}$"),
+    "": (100.0, "%"),
+    "s-1": (1e5, "$10^{-5}$ s$^{-1}$"),
     "1/s^2": (1.0, "s$^{-2}$"),
     "m^2/s^2": (1.0, "m$^2$ s$^{-2}$"),
 }
@@ -29,6 +38,26 @@ _DEGREE = r"$qR_\odot$ (dimensionless)"
 
 def _axes(ax: Axes | None) -> Axes:
     return ax or plt.subplots(layout="constrained")[1]
+
+
+def _as_text(label: str) -> str:
+    """A user's words, which matplotlib must not take for mathematics."""
+    return label.encode(errors="replace").decode().replace("$", r"\$")
+
+
+def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
+    """The observed power over the fitted one, smoothed over a few rings and bins."""
+    ax, rings = _axes(ax), fitted.rings
+    ratio = smoothed(
+        (rings.power / fitted.power(rings.degree, rings.frequency) - 1).astype(float), 2
+    )
+    mesh = ax.pcolormesh(
+        rings.degree, rings.frequency / _MILLIHERTZ, 100 * ratio.T, cmap="RdBu_r",
+        vmin=-30, vmax=30, rasterized=True,
+    )  # fmt: skip
+    ax.figure.colorbar(mesh, ax=ax, label="observed power less fitted (%)")
+    ax.set(xlabel=r"$kR_\odot$ (dimensionless)", ylabel="frequency (mHz)")
+    return ax
 
 
 def ridges(fitted: Ridges, ax: Axes | None = None) -> Axes:
@@ -86,12 +115,20 @@ def averaging_kernels(
     part: str = "poloidal",
     ax: Axes | None = None,
 ) -> Axes:
-    """The averaging kernel of each height, with its target: a Gaussian for SOLA, a line for RLS."""
+    """The averaging kernel of each height, with its target: a Gaussian for SOLA, a line for RLS.
+
+    `part` is "poloidal", "toroidal" or "sound".
+    """
     ax, grid = _axes(ax), solution.grid
     z = np.linspace(
         max(grid.basis.bottom, 2 * solution.heights.min() - 4), grid.model.height[-1], 500
     )
-    values = solution.averaging_kernels(z, q)[:, _PARTS.index(part)]
+    sound = part == "sound"
+    values = (
+        solution.sound_kernels(z, q)
+        if sound
+        else solution.averaging_kernels(z, q)[:, _PARTS.index(part)]
+    )
     for i, (height, kernel) in enumerate(zip(solution.heights, values, strict=True)):
         ax.plot(z, kernel, f"C{i}", label=f"{height:g} Mm")
         if len(solution.target_widths):
@@ -150,8 +187,10 @@ def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
 
 
 def _image(ax: Axes, image: Reals, pixel: float, name: str, limit: float | None = None) -> None:
+    if name == AMPLITUDE:  # It is shown as its change from the quiet level.
+        image = image - 1
     field = name.removesuffix("_ERR")
-    scale, unit = _UNITS[UNITS[field]]
+    scale, unit = _UNITS[UNITS.get(field, "")]
     limit = scale * (limit or float(np.quantile(abs(np.nan_to_num(image)), 0.998)) or 1 / scale)
     height, width = (count * pixel / 2 for count in image.shape)
     shown = ax.imshow(
@@ -206,11 +245,13 @@ def comparison(
         r, slope = regress(pair)
         for ax, image, label in zip(above, pair, labels, strict=True):
             _image(ax, image, first.pixel, name, float(np.nanmax(abs(pair))))
-            ax.set_title(rf"{label}, $qR_\odot$ = {degree:g}")
+            ax.set_title(rf"{_as_text(label)}, $qR_\odot$ = {degree:g}")
         scale, unit = _UNITS[UNITS[name]]
         y, x = scale * pair[:, ::3, ::3].reshape(2, -1)
         below.plot(x, y, ".", ms=1, alpha=0.4, rasterized=True)
         below.axline((0, 0), slope=1, color="k", lw=0.8)
-        below.set(xlabel=f"{labels[1]} ({unit})", ylabel=f"{labels[0]} ({unit})")
+        below.set(
+            xlabel=f"{_as_text(labels[1])} ({unit})", ylabel=f"{_as_text(labels[0])} ({unit})"
+        )
         below.set_title(f"r = {r:.3f}, slope = {slope:.2f}")
     return axes

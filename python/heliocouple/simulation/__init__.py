@@ -1,6 +1,19 @@
 """Cubes of a known flow. Nothing here knows the estimator."""
 
-from .flow_field import Flow, random_flow
+from .flow_field import Flow, Sound, random_flow, random_sound
 from .scene import Scene, simulate, simulate_intensity, true_maps
+from .telescope import WaveField, checked_sight, simulate_waves
 
-__all__ = ["Flow", "Scene", "random_flow", "simulate", "simulate_intensity", "true_maps"]
+__all__ = [
+    "Flow",
+    "Scene",
+    "Sound",
+    "WaveField",
+    "checked_sight",
+    "random_flow",
+    "random_sound",
+    "simulate",
+    "simulate_intensity",
+    "simulate_waves",
+    "true_maps",
+]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from ..sun import SolarModel, acoustic_grid
 #: z is one height in Mm, and t one time in seconds from the first frame.
 Flow: TypeAlias = Callable[[Reals, Reals, float, float], tuple[Reals | float, Reals | float]]
 
+#: sound(x, y, z) -> dc/c, with the same arguments.
+Sound: TypeAlias = Callable[[Reals, Reals, float], Reals | float]
+
 #: The box is this much wider than the patch, so that the patch is not periodic.
 BOX_RATIO = 1.2
 #: Flows are cut to this qR.
@@ -34,6 +37,33 @@ FLOW_DEGREE = 400.0
 #: The waves are advected down to this height, in Mm.
 BOTTOM = -35.0
 _LEVELS = 72
+#: The limits of a small perturbation: a speed in m/s, and a share of the sound speed.
+_FASTEST, _GREATEST_CHANGE = 5000.0, 0.2
+#: Random patterns have their greatest power at this qR, as supergranules do.
+_PEAK_DEGREE = 120.0
+
+
+def _random_lattice(side: Measure) -> tuple[float, Indices]:
+    step = 2 * np.pi / (BOX_RATIO * to_positive(side, "Mm", "side"))
+    points = disc(FLOW_DEGREE / SOLAR_RADIUS / step)
+    return step, points[points.any(axis=1)]
+
+
+def _random_pattern(random: np.random.Generator, wavenumber: Reals) -> Complexes:
+    ratio = wavenumber * SOLAR_RADIUS / _PEAK_DEGREE
+    return (random.normal(size=(len(ratio), 2)) @ [1, 1j]) * ratio / (1 + ratio**2)
+
+
+def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) -> Sound:
+    """A change of sound speed with the spectrum of `random_flow`, in a patch of `side` (Mm).
+
+    dc/c has the rms `change` at -2 Mm, and falls as exp(-((z + 2 Mm) / 2 Mm)^2).
+    """
+    step, points = _random_lattice(side)
+    values = _random_pattern(np.random.default_rng([seed, 7]), np.hypot(*points.T) * step)
+    values = values + values[::-1].conj()
+    values *= change / np.linalg.norm(values)
+    return lambda x, y, z: fourier_sum(values * np.exp(-((z / 2 + 1) ** 2)), points, step, x, y)
 
 
 def random_flow(
@@ -49,16 +79,13 @@ def random_flow(
     `side` is the patch's width (Mm). `poloidal` and `toroidal` are the rms speeds of the two parts
     at the surface (m/s). Both fall as exp(-(z / depth)^2), with `depth` in Mm.
     """
-    step = 2 * np.pi / (BOX_RATIO * to_positive(side, "Mm", "side"))
     scale = to_positive(depth, "Mm", "depth")
-    points = disc(FLOW_DEGREE / SOLAR_RADIUS / step)
-    points = points[points.any(axis=1)]
+    step, points = _random_lattice(side)
     length = np.hypot(*points.T)
-    ratio = length * step * SOLAR_RADIUS / 120
     random = np.random.default_rng([seed, 1])
     parts = []
     for speed in (poloidal, toroidal):
-        values = (random.normal(size=(len(points), 2)) @ [1, 1j]) * ratio / (1 + ratio**2)
+        values = _random_pattern(random, length * step)
         values = values - values[::-1].conj()  # qhat is odd in q, and the flow is real.
         parts.append(values * to_array(speed, "m/s", "a speed") / np.linalg.norm(values))
     x_hat, y_hat = points.T / length
@@ -111,14 +138,36 @@ class BoxFlow:
         values = np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])
         return fourier_sum(values, self.points, self.step, x, y)
 
+    def sound_coefficients(self, sound: Sound, heights: Reals) -> Complexes:
+        """dc/c, as [height, point]."""
+        samples = self._sample(lambda x, y, z: [sound(x, y, z)], heights)
+        if not (abs(samples) < _GREATEST_CHANGE).all():
+            raise InputError(f"dc/c must be finite and under {_GREATEST_CHANGE} throughout the box")
+        return self._periodic(samples)[0]
+
     def _horizontal(self, levels: Reals, time: float) -> Complexes:
+        samples = self._sample(lambda x, y, z: self.flow(x, y, z, time), levels)
+        if len(samples) != 2 or not (abs(samples) < _FASTEST).all():
+            raise InputError(
+                f"the flow must be (ux, uy), finite and slower than {_FASTEST:g} m/s throughout "
+                "the box"
+            )
+        return self._periodic(samples)
+
+    @property
+    def _axis(self) -> Reals:
         count = 6 * int(abs(self.points).max() + 1)
-        x = centred(count, self.side / count)
-        samples = np.empty((2, len(levels), count, count))
-        for i, level in enumerate(levels):
-            samples[0, i], samples[1, i] = self.flow(x[None, :], x[:, None], float(level), time)
-        if not (abs(samples) < 5000).all():
-            raise InputError("the flow must be finite and slower than 5000 m/s throughout the box")
+        return centred(count, self.side / count)
+
+    def _sample(self, function: Callable[[Reals, Reals, float], Any], levels: Reals) -> Reals:
+        """The function's components, as [component, level, y, x]."""
+        x = self._axis
+        layers = (function(x[None, :], x[:, None], float(level)) for level in levels)
+        filled = [[np.broadcast_to(part, (len(x),) * 2) for part in layer] for layer in layers]
+        return np.array(filled, float).swapaxes(0, 1)
+
+    def _periodic(self, samples: Reals) -> Complexes:
+        x, count = self._axis, samples.shape[-1]
 
         def transform(values: Reals) -> Complexes:
             return fourier_coefficients(values, self.points, self.step, x, x) / count**2
@@ -126,7 +175,7 @@ class BoxFlow:
         result = transform(samples)
         if np.sum(abs(result) ** 2) * count**2 >= (1 - 1e-9) * np.sum(samples**2):
             return result
-        # The flow does not wrap round the box, so ease it to its mean outside the patch.
+        # The field does not wrap round the box, so ease it to its mean outside the patch.
         margin = np.clip((abs(x) / self.side * 2 * BOX_RATIO - 1) / (BOX_RATIO - 1), 0, 1)
         ease = np.cos(np.pi / 2 * margin) ** 2
         mean = samples.mean(axis=(2, 3), keepdims=True)

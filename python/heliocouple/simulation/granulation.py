@@ -7,7 +7,7 @@ import numpy as np
 from ..base import METRE, Complexes, Reals, aligned_zeros, fourier_sum, plan
 from .advection import FLOW_INTERVAL
 from .flow_field import BoxFlow
-from .modes import box_wavevectors, complex_noise
+from .noise import box_wavevectors, complex_noise
 
 #: The wavenumber at which the granules' power for each Fourier mode has fallen by e, in rad/Mm.
 _GRANULE_WAVENUMBER = 2.6

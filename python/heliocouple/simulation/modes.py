@@ -10,22 +10,13 @@ from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, aligned_zeros, di
 from ..sun import ORDERS, reference_ridges, solve_modes
 from .advection import Advection
 from .flow_field import BoxFlow
+from .noise import NOISE_LIFETIME, SPEED, box_wavevectors, complex_noise, noise_colour, noise_power
 
 _DEGREES = (60.0, 2400.0)
 #: No mode is driven above this frequency, far beyond the acoustic cut-off.
 _HIGHEST_DRIVEN = 6200 * MICROHERTZ
 #: The flow acts for this long before the first frame, so that the waves have adjusted to it.
 _SPIN_UP = 5 * 3600.0
-#: Granulation's lifetime in seconds, and its power at 2.83 mHz and kR = 800 on the ridges' scale.
-_NOISE_LIFETIME, _NOISE_POWER = 250.0, 0.0048
-#: Turns the ridges' relative heights into m/s, for waves of about the Sun's strength.
-_SPEED = 8e3
-
-
-def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
-    """Complex Gaussian numbers of unit variance."""
-    pairs = random.standard_normal((*shape, 2), dtype=np.float32)
-    return pairs.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
 
 
 class _Stepper:
@@ -42,12 +33,6 @@ class _Stepper:
         amplitudes[: len(term)] += self.step / 12 * (23 * term - 16 * older + 5 * oldest)
         amplitudes *= self.factor
         self.history = [term * factor, older * factor]
-
-
-def box_wavevectors(size: int, side: float) -> Reals:
-    """The wavevectors of a periodic grid, as [x and y, row, column]."""
-    k = 2 * np.pi * np.fft.fftfreq(size, side / size)
-    return np.stack(np.meshgrid(k, k))
 
 
 def doppler_frames(
@@ -81,7 +66,7 @@ def doppler_frames(
         coarse, solve_modes(box.model, coarse, len(width)).surface, axis=1
     )
     visibility = surface(degree) * np.sqrt(frequency)
-    scale = _SPEED * box.step
+    scale = SPEED * box.step
     driven = frequency < _HIGHEST_DRIVEN
     # A Lorentzian of this height and width has variance height x width / 4.
     spread = np.where(driven, scale * np.sqrt(height * width / 4) / visibility, 0)
@@ -99,10 +84,10 @@ def doppler_frames(
     slots = points[:, 1] % size * size + points[:, 0] % size
     # These phases put the box's centre in the middle of the image's first `patch` pixels.
     mode_phase = np.exp(-0.5j * box.step * pixel * (patch - 1) * points.sum(axis=1))
-    memory = float(np.exp(-cadence / _NOISE_LIFETIME))
-    power = _NOISE_POWER * np.exp((800 - np.hypot(*wavevectors) * SOLAR_RADIUS) / 1270)
+    memory = float(np.exp(-cadence / NOISE_LIFETIME))
+    power = noise_power(np.hypot(*wavevectors) * SOLAR_RADIUS)
     # The noise's two signs of frequency both land on each wavevector, which halves its share.
-    response = abs(1 - memory * np.exp(2830j * MICROHERTZ * cadence))
+    response = (1 - memory) * noise_colour(0.0, cadence)
     noise_kick = (scale * response * np.sqrt(power / 2 / cadence)).astype(np.float32)
 
     random = np.random.default_rng([seed, 2])

@@ -11,6 +11,7 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    fourier_sum,
     progress_bar,
     require_memory,
     serial_blas,
@@ -19,10 +20,10 @@ from ..base import (
     to_positive,
 )
 from ..formats import ArrayPixels
-from ..maps import UNITS, FlowMaps, step_times
+from ..maps import FLOW_FIELDS, FlowMaps, step_times
 from ..observations import Cube
 from ..sun import DEFAULT_HEIGHTS, ORDERS, checked_heights, solar_model
-from .flow_field import BOX_RATIO, BoxFlow, Flow, random_flow
+from .flow_field import BOX_RATIO, BoxFlow, Flow, Sound, random_flow
 from .granulation import intensity_frames
 from .modes import doppler_frames
 
@@ -35,6 +36,7 @@ class Scene:
     centre, one height z in Mm and one time t in seconds from the first frame. It is cut to qR <=
     400, and u_z follows from mass conservation. It is read only at t = 0 unless it is `evolving`.
     The default is `random_flow` with this `seed`, which also seeds the waves and the granules.
+    `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it.
     """
 
     flow: Flow
@@ -44,6 +46,7 @@ class Scene:
     frames: int
     pixel: float
     cadence: float
+    sound: Sound | None
 
     def __init__(
         self,
@@ -55,6 +58,7 @@ class Scene:
         frames: int = 1920,
         pixel: Measure = "0.486Mm",
         cadence: Measure = "45s",
+        sound: Sound | None = None,
     ) -> None:
         step = to_pixel(pixel)
         if not (
@@ -72,6 +76,7 @@ class Scene:
             frames=frames,
             pixel=step,
             cadence=to_positive(cadence, "s", "the cadence", bare=False),
+            sound=sound,
         )
 
     def box(self) -> BoxFlow:
@@ -96,11 +101,15 @@ def simulate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Cube:
-    """A Doppler cube, in m/s, of waves like the Sun's in the scene's flow.
+    """A Doppler cube, in m/s, of independent modes like the Sun's in the scene's flow.
+
+    It takes flows that change. For steady ones `simulate_waves` is closer to the Sun.
 
     The lowest `orders` ridges are advected (4 is f to p3), and at least f to p7 are present. The
     modes' own widths are `damping` times those that HMI sees.
     """
+    if scene.sound is not None:
+        raise InputError("a change of sound speed needs the wave equation; give --physics waves")
     if not 1 <= orders <= ORDERS:
         raise InputError(f"from 1 to {ORDERS} orders can be advected, not {orders}")
     frames = doppler_frames(
@@ -142,14 +151,21 @@ def true_maps(
 ) -> FlowMaps:
     """The scene's flow as maps, with zero errors: its mean, or at `time_steps` times."""
     z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene.box()
+    if time_steps is not None and not 0 <= time_steps <= scene.frames:
+        raise InputError(f"the time steps can number no more than the {scene.frames} frames")
+    require_memory("the true maps", 80.0 * (time_steps or 24) * len(z) * scene.size**2)
     times = step_times(time_steps or (24 if scene.evolving else 1), scene.frames, scene.cadence)
     with serial_blas():
         fields = np.stack(
             [box.fields(z, t * scene.evolving, x, x).astype(np.float32) for t in times], axis=1
         )
     images: dict[str, Reals] = {}
-    for name, image in zip(UNITS, fields if time_steps else fields.mean(axis=1), strict=True):
+    for name, image in zip(FLOW_FIELDS, fields if time_steps else fields.mean(axis=1), strict=True):
         images |= {name: image, f"{name}_ERR": np.zeros_like(image)}
+    if scene.sound is not None:
+        change = fourier_sum(box.sound_coefficients(scene.sound, z), box.points, box.step, x, x)
+        images["SOUND"] = np.broadcast_to(change, images["UX"].shape).astype(np.float32)
+        images["SOUND_ERR"] = np.zeros_like(images["SOUND"])
     settings = {"METHOD": "truth", "SEED": scene.seed, "PIXEL": scene.pixel}
     settings |= {"CADENCE": scene.cadence, "FRAMES": scene.frames}
     return FlowMaps(images, z, scene.pixel, times if time_steps else None, settings=settings)

@@ -1,178 +1,91 @@
-"""Fits every ridge and the background to a cube's own power, by Whittle likelihood."""
+"""Fits every ridge and the background to a cube's own power."""
+
+import math
 
 import numpy as np
-import scipy
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, PathLike, Reals, serial_blas
+from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, even_splines, serial_blas
 from ..sun import ORDERS, reference_ridges
-from .ridges import Ridges, RingPower, background_terms, lorentzian, read_ridge_table, ring_power
+from .lines import Lines
+from .ridge_table import read_ridge_table
+from .ridges import Ridges, RingPower, background_terms, ring_power
 from .scale_check import locate_ridges
-from .spectrum import Spectrum
+from .spectrum import Patch, Spectrum
+from .whittle import ASYMMETRY, BACKGROUND, FREQUENCY, HEIGHT, SPLINES, UNKNOWNS, WIDTH, WhittleFit
 
-_SPLINES = 11
-#: The fit's unknowns are corrections, smooth in kR, to the logarithms of each ridge's frequency,
-#: width and height, and to the three terms of the background. Each has a prior spread, a prior
-#: spread of its second difference along kR, and a greatest step.
-_KINDS = np.repeat(np.arange(4), [ORDERS, ORDERS, ORDERS, 3])
-_SPREAD = np.array([0.015, 0.7, 2.0, 3.0])[_KINDS]
-_BEND = np.array([0.002, 0.06, 0.15, 0.2])[_KINDS]
-_STEP = np.array([0.01, 0.5, 1.5, 1.5])[_KINDS]
-#: The fit works in this unit of frequency, to keep single precision in range.
-_UNIT = 1000 * MICROHERTZ
-_RINGS_A_GROUP = 16
-_MAX_STEPS = 30
+#: The fit is tabulated at this many kR.
+_GRID = 500
+#: A ridge is visible where it makes this share of the power at its own peak.
+_VISIBLE = 1 / 3
 
 
-def fit_ridges(spectrum: Spectrum, *, table: PathLike | None = None) -> Ridges:
-    """Fit Lorentzians for f to p9, and a background, to the power averaged around rings.
+def fit_ridges(
+    spectrum: Spectrum, *, table: PathLike | None = None, asymmetric: bool = True
+) -> Ridges:
+    """Fit lines for f to p9, and a background, to the power averaged around rings.
 
     The window and the flows widen the ridges, and the recovered speed scales with the width, so the
     cube's own widths are the right ones. With `table`, a text file of order, kR, frequency and full
-    width (microhertz), those are used as given, and only the powers are fitted.
+    width (microhertz), those are used as given, and the rest is fitted. Unless `asymmetric`, the
+    lines are Lorentzians, as in the paper.
 
     Raises `InputError` if the ridges are not where the Sun's are.
     """
     with serial_blas():
         rings = ring_power(spectrum)
-        stretch = locate_ridges(rings, spectrum.patch)
-        grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, 500)
-        guess = np.stack(reference_ridges(grid * stretch))
-        # The window spreads each mode over about one lattice step, and so over frequency.
-        slope = np.gradient(guess[0], grid, axis=1)
-        spread = np.hypot(slope * spectrum.step * SOLAR_RADIUS, spectrum.patch.resolution)
-        widths = np.hypot(guess[1], spread)
-        guess[1:] = widths, guess[2] * guess[1] / widths
-        given = np.zeros(guess.shape[1:], bool)
+        grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, _GRID)
+        start = _first_guess(grid * locate_ridges(rings, spectrum.patch), spectrum.patch)
+        given = np.zeros((ORDERS, _GRID), bool)
         if table is not None:
-            given = _impose(read_ridge_table(table), grid, guess)
+            given = _impose(read_ridge_table(table), grid, start)
+        held = np.zeros(UNKNOWNS, bool)
+        held[FREQUENCY] = held[WIDTH] = given.any(axis=1)
+        held[ASYMMETRY] = not asymmetric
 
-        ends = np.linspace(grid[0] ** 0.5, grid[-1] ** 0.5, _SPLINES - 2)
-        splines = scipy.interpolate.BSpline(np.pad(ends, 3, mode="edge"), np.eye(_SPLINES), 3)
-        start = np.concatenate([np.log(guess).reshape(-1, len(grid)), np.zeros((3, len(grid)))])
+        ends = math.sqrt(grid[0]), math.sqrt(grid[-1])
         at_rings = np.array([np.interp(rings.degree, grid, row) for row in start])
-        fit = _Fit(rings, at_rings, splines(np.sqrt(rings.degree)), given.max(axis=1))
-        values = start + fit.solve() @ splines(np.sqrt(grid)).T
+        fit = WhittleFit(rings, at_rings, even_splines(np.sqrt(rings.degree), *ends, SPLINES), held)
+        coefficients, common = fit.solve()
+        values = start + coefficients @ even_splines(np.sqrt(grid), *ends, SPLINES).T
+        values[HEIGHT] += np.interp(grid, rings.degree, common)
 
-    frequency, width, height = np.exp(values[:-3]).reshape(3, ORDERS, -1)
-    background = np.exp(np.einsum("tk,tnk->nk", values[-3:], background_terms(frequency)))
-    at_peaks = lorentzian(frequency, width, height, frequency[:, None]).sum(axis=1) + background
-    # A ridge is visible where it makes a third of the power at its own peak.
-    visible = height > at_peaks / 3
-    visible &= (frequency > rings.frequency[0] + width) & (frequency < rings.frequency[-1] - width)
-    if table is not None:
-        visible &= given
+    frequency, width, height = (np.exp(values[rows]) for rows in (FREQUENCY, WIDTH, HEIGHT))
+    lines = Lines(frequency, width, height, values[ASYMMETRY] * asymmetric)
+    visible = _visible(lines, values[BACKGROUND], rings) & (given | (table is None))
     source = "fitted" if table is None else str(table)
-    return Ridges(grid, frequency, width, height, visible, rings, source, values[-3:])
+    return Ridges(
+        grid, frequency, width, height, visible, rings, source, values[BACKGROUND], lines.asymmetry
+    )
 
 
-def _impose(rows: Reals, grid: Reals, guess: Reals) -> Mask:
-    """Put a table's frequencies and widths into `guess`, and mark where the table reaches."""
-    given = np.zeros(guess.shape[1:], bool)
+def _first_guess(degree: Reals, patch: Patch) -> Reals:
+    """HMI's ridges as this patch would show them, as [unknown, degree]."""
+    frequency, width, height = reference_ridges(degree)
+    # The window spreads each mode over about one lattice step, and so over frequency.
+    spread = np.gradient(frequency, degree, axis=1) * patch.step * SOLAR_RADIUS
+    widened = np.sqrt(width**2 + spread**2 + patch.resolution**2)
+    start = np.zeros((UNKNOWNS, len(degree)))
+    start[FREQUENCY], start[WIDTH] = np.log(frequency), np.log(widened)
+    start[HEIGHT] = np.log(height * width / widened)
+    return start
+
+
+def _impose(rows: Reals, grid: Reals, start: Reals) -> Mask:
+    """Put a table's frequencies and widths into `start`, and mark where the table reaches."""
+    given = np.zeros((ORDERS, len(grid)), bool)
     for order in np.unique(rows[:, 0]).astype(int):
         _, degree, frequency, width = rows[rows[:, 0] == order].T
-        ratio = frequency / reference_ridges(degree)[0][order]
-        guess[0, order] = reference_ridges(grid)[0][order] * np.interp(grid, degree, ratio)
-        guess[1, order] = np.interp(grid, degree, width)
+        ratio = np.interp(grid, degree, frequency / reference_ridges(degree)[0][order])
+        start[FREQUENCY][order] = np.log(reference_ridges(grid)[0][order] * ratio)
+        start[WIDTH][order] = np.log(np.interp(grid, degree, width))
         given[order] = (grid >= degree[0]) & (grid <= degree[-1])
     return given
 
 
-class _Fit:
-    """Fisher scoring on the spline coefficients of all the corrections at once."""
-
-    def __init__(self, rings: RingPower, start: Reals, splines: Reals, fixed: Reals) -> None:
-        self.start, self.splines = start.copy(), splines
-        self.start[: 2 * ORDERS] -= np.log(_UNIT)
-        self.frequency = (rings.frequency / _UNIT).astype(np.float32)
-        self.terms = background_terms(rings.frequency)
-        self.power = np.maximum(rings.power, 1e-7 * rings.power.mean())
-        # The window makes neighbouring wavevectors count for about half an independent one each.
-        self.count = rings.count / 2
-
-        spread = _SPREAD.copy()
-        spread[: 2 * ORDERS][np.tile(fixed, 2)] = 1e-9
-        bend = np.diff(np.eye(_SPLINES), 2, axis=0)
-        self.prior = np.kron(np.diag(spread**-2), np.eye(_SPLINES))
-        self.prior += np.kron(np.diag(_BEND**-2), bend.T @ bend)
-        self.centre = self._first_powers()
-
-        # Most orders are far above the band in most rings, so a group of rings fits only its own.
-        self.groups = []
-        for first in range(0, len(splines), _RINGS_A_GROUP):
-            orders = max(int(np.sum(np.exp(self.start[:ORDERS, first]) < 6.4)), 1)
-            rows = np.r_[(np.arange(orders) + ORDERS * np.arange(3)[:, None]).ravel(), -3:0]
-            self.groups.append((slice(first, first + _RINGS_A_GROUP), rows % len(_KINDS)))
-
-    def _first_powers(self) -> Reals:
-        """Corrections that give each ring about its observed floor and its total power."""
-        floor = np.quantile(self.power * np.exp(1.5 * self.terms[1]), 0.2, axis=1)
-        centre, width, height = np.exp(self.start[:-3]).reshape(3, ORDERS, -1)
-        step = self.frequency[1] - self.frequency[0]
-        expected = (np.pi / 2 * height * width * (centre < self.frequency[-1])).sum(axis=0) / step
-        excess = (self.power - floor[:, None] * np.exp(-1.5 * self.terms[1])).sum(axis=1)
-        corrections = np.zeros_like(self.start)
-        corrections[2 * ORDERS : -3] = np.log(np.maximum(excess, floor) / (expected + 1e-3))
-        corrections[-3], corrections[-2] = np.log(floor / 2), -1.5
-        bend = np.diff(np.eye(_SPLINES), 2, axis=0)
-        gram = self.splines.T @ self.splines + bend.T @ bend
-        return np.linalg.solve(gram, self.splines.T @ corrections.T).T
-
-    def _evaluate(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
-        """The negative log posterior, its gradient, and its Fisher matrix."""
-        values = (self.start + coefficients @ self.splines.T).T.astype(np.float32)
-        gradient = np.zeros(values.shape)
-        fisher = np.zeros((*values.shape, values.shape[1]), np.float32)
-        cost, w = 0.0, self.frequency
-        for rings, rows in self.groups:
-            orders = len(rows) // 3 - 1
-            own = values[rings][:, rows]
-            centre, width, height = np.exp(own[:, :-3]).reshape(-1, 3, orders, 1).swapaxes(0, 1)
-            detuning, damping = centre**2 - w**2, width**2 * w**2
-            inverse = 1 / (detuning**2 + damping)
-            lines = height * (centre * width) ** 2 * inverse
-            background = np.exp(own[:, -3:] @ self.terms)
-            weight = 1 / (lines.sum(axis=1) + background)
-            lines *= weight[:, None]
-            slopes = np.concatenate(
-                [
-                    lines * (2 - 4 * centre**2 * detuning * inverse),
-                    lines * (2 - 2 * damping * inverse),
-                    lines,
-                    (background * weight)[:, None] * self.terms,
-                ],
-                axis=1,
-            )
-            ratio, count = self.power[rings] * weight, self.count[rings]
-            cost += count @ (ratio - np.log(ratio)).sum(axis=1, dtype=float)
-            gradient[rings, rows] = count[:, None] * (slopes @ (1 - ratio)[..., None])[..., 0]
-            fisher[rings, rows[:, None], rows] = count[:, None, None] * (slopes @ slopes.mT)
-
-        products = (self.splines[:, :, None] * self.splines[:, None]).reshape(len(values), -1)
-        matrix = fisher.reshape(len(values), -1).T.astype(float) @ products
-        matrix = matrix.reshape(len(_KINDS), len(_KINDS), _SPLINES, _SPLINES).swapaxes(1, 2)
-        away = (coefficients - self.centre).ravel()
-        pull = self.prior @ away
-        return (
-            float(cost + away @ pull / 2),
-            (gradient.T @ self.splines).ravel() + pull,
-            matrix.reshape(self.prior.shape) + self.prior,
-        )
-
-    def solve(self) -> Reals:
-        """The corrections' coefficients, as [unknown, spline]."""
-        best, damping = self.centre, 1.0
-        cost, gradient, matrix = self._evaluate(best)
-        brake = np.diag(np.repeat(_STEP**-2, _SPLINES))
-        for _ in range(_MAX_STEPS):
-            step = np.linalg.solve(matrix + damping * brake, -gradient).reshape(best.shape)
-            trial = best + np.clip(step, -_STEP[:, None], _STEP[:, None])
-            with np.errstate(all="ignore"):
-                result = self._evaluate(trial)
-            if not result[0] < cost:
-                damping = 10 * damping + 10
-                continue
-            gain = cost - result[0]
-            best, (cost, gradient, matrix), damping = trial, result, damping / 3
-            if gain < 2e-5 * self.count.sum() * len(self.frequency):
-                break
-        return best
+def _visible(lines: Lines, background: Reals, rings: RingPower) -> Mask:
+    """Where each ridge stands clear of the others and of the background, inside the band."""
+    centre = lines.frequency
+    floor = np.exp(np.einsum("tk,tnk->nk", background, background_terms(centre)))
+    clear = lines.height > _VISIBLE * (lines.power(centre[:, None]).sum(axis=1) + floor)
+    low, high = rings.frequency[[0, -1]]
+    return clear & (centre > low + lines.width) & (centre < high - lines.width)

@@ -13,6 +13,10 @@ _FACTORS = np.exp(np.arange(-210, 211) * 0.01)
 _DOUBTFUL, _WRONG = 0.045, 0.085
 #: Ridges must stand this many standard deviations above what noise would give.
 _DETECTION = 8.0
+#: They must also raise the logarithm of the power by this much on average.
+_LEAST_CONTRAST = 0.04
+#: The median size of a Gaussian number, in standard deviations.
+_MEDIAN_SIZE = 0.6745
 
 
 def _contrast(rings: RingPower) -> Reals:
@@ -38,26 +42,27 @@ def _scores(rings: RingPower, contrast: Reals, pixel: Reals, cadence: Reals) -> 
     return values.sum(axis=(0, 2)), seen.sum(axis=(0, 2))
 
 
+def _best_factor(rings: RingPower, contrast: Reals, on_pixel: bool) -> tuple[float, float]:
+    """The best factor on the pixel or else on the cadence, and its score, or 0 if that is noise."""
+    same = np.ones_like(_FACTORS)
+    score, terms = _scores(rings, contrast, *((_FACTORS, same) if on_pixel else (same, _FACTORS)))
+    # The scatter from one bin to the next measures the noise, whatever the ridges do.
+    noise = np.median(abs(np.diff(contrast, 2, axis=1))) / _MEDIAN_SIZE / 6**0.5
+    i = int(score.argmax())
+    clear = score[i] > max(_DETECTION * noise * terms[i] ** 0.5, _LEAST_CONTRAST * terms[i])
+    return float(_FACTORS[i]), float(score[i]) if clear else 0.0
+
+
 def locate_ridges(rings: RingPower, patch: Patch) -> float:
     """The factor on kR, close to 1, that puts the Sun's ridges on the cube's."""
     contrast = _contrast(rings)
-    same = np.ones_like(_FACTORS)
-    # The scatter from one bin to the next measures the noise, whatever the ridges do.
-    noise = np.median(abs(np.diff(contrast, 2, axis=1))) / 0.6745 / 6**0.5
-
-    def best(pixel: Reals, cadence: Reals) -> tuple[float, float]:
-        score, terms = _scores(rings, contrast, pixel, cadence)
-        i = int(score.argmax())
-        clear = score[i] > max(_DETECTION * noise * terms[i] ** 0.5, 0.04 * terms[i])
-        return float(_FACTORS[i]), float(score[i]) if clear else 0.0
-
-    factor, score = best(_FACTORS, same)
+    factor, score = _best_factor(rings, contrast, on_pixel=True)
     if score and abs(np.log(factor)) < _WRONG:
         if abs(np.log(factor)) > _DOUBTFUL:
             warn(f"{patch.name}: the ridges suggest a pixel of {patch.pixel * factor:.3f} Mm")
         return 1 / factor
 
-    slower, other_score = best(same, _FACTORS)
+    slower, other_score = _best_factor(rings, contrast, on_pixel=False)
     if not score and not other_score:
         raise InputError(
             f"{patch.name}: shows none of the Sun's ridges: it holds no waves, or its axis order "

@@ -1,54 +1,11 @@
-"""From a Doppler cube to its spectrum, cut to the wavenumbers and frequencies of the ridges."""
+"""A cube's spectrum, as a value."""
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import (
-    MICROHERTZ,
-    OPPOSITE,
-    SOLAR_RADIUS,
-    Complexes,
-    Indices,
-    InputError,
-    Mask,
-    Reals,
-    aligned_zeros,
-    centred,
-    engine,
-    fast_length,
-    images_of,
-    index_of,
-    octant,
-    plan,
-    progress_bar,
-    require_memory,
-    run_workers,
-    serial_blas,
-    thread_count,
-)
-from ..observations import (
-    SPIKE,
-    Cube,
-    Place,
-    real_frames,
-    report_coverage,
-    sparse_sample,
-    static_image,
-    typical,
-)
-
-#: The kR and the frequencies that a spectrum keeps.
-DEGREES = (130.0, 2125.0)
-BAND = (1200 * MICROHERTZ, 6000 * MICROHERTZ)
-#: The window is flat out to this share of the half-width.
-_FLAT = 0.9
-_TREND_DEGREE = 3
-#: One image from each pair of opposites. The other follows from the negative frequencies.
-_HALF = np.array([0, 1, 4, 5])
-_FRAMES_A_TASK, _MODES_A_TASK = 16, 4
+from ..base import SOLAR_RADIUS, Complexes, Indices, InputError, Mask, Reals, images_of, index_of
+from ..observations import Place
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +15,9 @@ class Patch:
     `weight` is the squared window times the share of frames in which each pixel was good. The
     transform has `size` pixels a side and starts at the pixel `origin` (x, y). `observed` marks the
     frames in use.
+
+    If the waves' strength was measured, `amplitude` is it, and `strong` marks strong magnetic
+    field. `weight` is then that of the waves after levelling, and `noise_weight` the background's.
     """
 
     name: str
@@ -68,6 +28,9 @@ class Patch:
     weight: Reals
     observed: Mask
     place: Place
+    amplitude: Reals | None = None
+    strong: Mask | None = None
+    noise_weight: Reals | None = None
 
     @property
     def step(self) -> float:
@@ -82,6 +45,13 @@ class Patch:
     @property
     def coverage(self) -> float:
         return float(self.observed.mean())
+
+    @property
+    def strong_share(self) -> float:
+        """The share of the window that is strong field."""
+        if self.strong is None:
+            return 0.0
+        return float(self.strong.sum() / np.sum(self.strong | (self.weight > 0)))
 
     @property
     def axes(self) -> tuple[Reals, Reals]:
@@ -126,194 +96,3 @@ class Spectrum:
             raise InputError(f"the spectrum does not hold the lattice point ({kx}, {ky})")
         real, imaginary = self.values[found // 8, :, :, found % 8].T
         return real + 1j * imaginary
-
-
-def apodisation(rows: int, columns: int) -> Reals:
-    """The window: an ellipse that touches the edges, flat inside and ending in a raised cosine."""
-    radius = np.hypot(centred(rows, 2 / rows)[:, None], centred(columns, 2 / columns))
-    fall = np.clip((radius - _FLAT) / (1 - _FLAT), 0, 1)
-    return ((1 + np.cos(np.pi * fall)) / 2).astype(np.float32)
-
-
-def _transform_size(side: int) -> int:
-    """A size that FFTW does quickly. Up to 1% is cut off, where the window is nearly zero."""
-    return 2 * fast_length(int(np.ceil(0.99 * side / 2)))
-
-
-def _check_scales(cube: Cube, unit: float, size: int) -> None:
-    frames, rows, columns = cube.shape
-    if cube.cadence > 125:
-        raise InputError(
-            f"{cube.name}: a cadence of {cube.cadence:g} s is too slow for five-minute waves; "
-            "use 45 s frames, or check --cadence"
-        )
-    if frames * cube.cadence < 7200 or frames < 64:
-        raise InputError(
-            f"{cube.name}: {frames} frames of {cube.cadence:g} s are too short a time to resolve "
-            "the ridges; use 2 hours or more, or check --cadence and the axis order [time, y, x]"
-        )
-    if min(rows, columns) * cube.pixel < 25 or min(rows, columns) < 16 or unit * size / 2 < 300:
-        raise InputError(
-            f"{cube.name}: {columns} x {rows} pixels of {cube.pixel:.4g} Mm cannot hold the "
-            "ridges, which need 25 Mm a side and pixels under 7 Mm; check the pixel size (--pixel)"
-        )
-
-
-def compute_spectrum(
-    cube: Cube, *, exact_size: bool = False, threads: int | None = None, progress: bool = False
-) -> Spectrum:
-    """Detrend, apodise and transform a Doppler cube, streaming it.
-
-    The transform is forward in space and backward in time. Its side is the nearest that FFTW does
-    quickly, or with `exact_size` the cube's own. Missing frames and bad pixels are left out.
-    """
-    frames, rows, columns = cube.shape
-    size = max(rows, columns) if exact_size else _transform_size(max(rows, columns))
-    unit = 2 * np.pi * SOLAR_RADIUS / (size * cube.pixel)
-    _check_scales(cube, unit, size)
-    radius = min(DEGREES[1] / unit, (size - 1) // 2)
-    resolution = 2 * np.pi / (frames * cube.cadence)
-    bins = np.arange(int(BAND[0] / resolution), min(int(BAND[1] / resolution), frames // 2))
-    threads = thread_count(threads)
-    per_mode = 32 * frames + 64 * len(bins)
-    require_memory(cube.name, np.pi / 8 * radius**2 * per_mode + 40 * size**2 * threads + 3e8)
-
-    points = octant(DEGREES[0] / unit, radius)
-    origin = tuple(max(side - size, 0) // 2 for side in (columns, rows))
-    crop = (slice(origin[1], origin[1] + size), slice(origin[0], origin[0] + size))
-    window = np.zeros((rows, columns), np.float32)
-    window[crop] = apodisation(min(rows, size), min(columns, size))
-    with serial_blas():
-        space = _SpaceTransform(cube, window, crop, size, points)
-        with progress_bar("reading", frames, progress) as bar:
-            run_workers(space.make_worker, range(0, frames, _FRAMES_A_TASK), threads, bar)
-        sample = space.series[:, :: max(space.series.shape[1] // 64, 1)]
-        observed = real_frames(sample.real, space.observed)
-        if observed.sum() < max(32, 0.1 * frames):
-            raise InputError(
-                f"{cube.name}: only {observed.sum()} of {frames} frames hold data; the rest are "
-                "NaN, constant, repeated or interpolated"
-            )
-        report_coverage(cube.name, observed.sum(), frames)
-        weight = window**2 * (1 - space.bad / np.float32(space.observed.sum()))
-        values = _transform_time(space.series, observed, bins, float(weight.sum()), threads)
-    patch = Patch(cube.name, cube.pixel, cube.cadence, size, origin, weight, observed, cube.place)
-    return Spectrum(patch, points, bins, values)
-
-
-class _SpaceTransform:
-    """Transforms two frames at once, as the real and imaginary parts of one image."""
-
-    def __init__(
-        self, cube: Cube, window: Reals, crop: tuple[slice, slice], size: int, points: Indices
-    ) -> None:
-        self.cube, self.crop, self.size = cube, crop, size
-        self.reference, scatter = static_image(cube)
-        self.limit, self.window = SPIKE * scatter, (window / scatter).astype(np.float32)
-        self.inside = np.count_nonzero(window)
-        self.reach = int(points.max())
-        wanted = images_of(points)[:, _HALF].reshape(-1, 2)
-        self.series = np.zeros((cube.shape[0], len(wanted)), np.complex64)
-        self.slots = np.stack(
-            [(k[:, 0] + self.reach) * size + k[:, 1] % size for k in (wanted, -wanted)]
-        )
-        self.observed = np.zeros(cube.shape[0], bool)
-        self.bad = np.zeros(window.shape, np.int32)
-        self.lock = threading.Lock()
-        self.engine = engine(1)
-
-    def make_worker(self) -> Callable[[int], int]:
-        (rows, columns), size, reach = self.window.shape, self.size, self.reach
-        # Spare columns keep the rows of a power-of-two image off each other's cache lines.
-        image = aligned_zeros((max(rows, size), (max(columns, size) + 7) // 8 * 8 | 8))
-        top, left = self.crop[0].start, self.crop[1].start
-        across = aligned_zeros((size, size + 4))
-        down = aligned_zeros((2 * reach + 1, size))
-        transforms = (
-            plan(image[top : top + size, left : left + size], across[:, :size], (1,), -1),
-            plan(across[:, size - reach : size].T, down[:reach], (1,), -1),
-            plan(across[:, : reach + 1].T, down[reach:], (1,), -1),
-        )
-        parts = image.view(np.float32).reshape(len(image), -1, 2)[:rows]
-        frames = np.empty((2, rows, columns), np.float32)
-        both = np.empty(self.slots.shape, np.complex64)
-
-        def work(start: int) -> int:
-            stop = min(start + _FRAMES_A_TASK, len(self.series))
-            for first in range(start, stop, 2):
-                count = min(2, stop - first)
-                self.cube.pixels.read(first, frames[:count])
-                for part in range(count):
-                    self.observed[first + part] = self._prepare(frames[part], part, parts)
-                for transform in transforms:
-                    transform()
-                np.take(down, self.slots, out=both, mode="wrap")
-                plus, minus = both[0], np.conjugate(both[1], out=both[1])
-                np.add(plus, minus, out=self.series[first])
-                if count == 2:
-                    plus -= minus
-                    np.multiply(plus, -1j, out=self.series[first + 1])
-            return stop - start
-
-        return work
-
-    def _prepare(self, frame: Reals, part: int, out: Reals) -> bool:
-        """Window one frame into `out`, and tell whether it is fit to use."""
-        sample = sparse_sample(frame)
-        with np.errstate(all="ignore"):
-            centre = typical(sample - sparse_sample(self.reference))
-            if np.isnan(centre) or np.isnan(typical(sample)):
-                out[..., part] = 0
-                return False
-            arguments = {"centre": centre, "limit": self.limit}
-            if self.engine.prepare_frame(
-                frame, self.reference, self.window, part=part, out=out, **arguments
-            ):
-                bad = ~(abs(frame - self.reference - np.float32(centre)) < self.limit)
-                if np.count_nonzero(bad & (self.window > 0)) > 0.6 * self.inside:
-                    return False
-                with self.lock:
-                    self.bad += bad
-        return True
-
-
-def _transform_time(
-    series: Complexes, observed: Mask, bins: Indices, area: float, threads: int
-) -> Reals:
-    """Detrend the observed frames, and lay the spectrum out as [mode, bin, 2, image]."""
-    frames, modes = len(series), series.shape[1] // len(_HALF)
-    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), _TREND_DEGREE)
-    trend = np.linalg.qr(trend * observed[:, None])[0].astype(np.float32)
-    missing = np.flatnonzero(~observed)
-    # Separating the two frames of each transform doubled them.
-    scale = np.float32(0.5 / np.sqrt(area * observed.sum()))
-    values = aligned_zeros((modes, len(bins), 2, 8), np.float32)
-    positive = slice(bins[0], bins[-1] + 1)
-    negative = slice(frames - bins[0], frames - bins[-1] - 1, -1)
-
-    def make_worker() -> Callable[[int], int]:
-        width = _MODES_A_TASK * len(_HALF)
-        block, result = aligned_zeros((frames, width)), aligned_zeros((width, frames))
-        transform = plan(block.T, result, (1,), +1)
-        real = block.view(np.float32)
-
-        def work(first: int) -> int:
-            out = values[first : first + _MODES_A_TASK]
-            count = len(out) * len(_HALF)
-            block[:, :count] = series[:, first * len(_HALF) :][:, :count]
-            block[missing] = 0
-            real[:] -= trend @ (trend.T @ real)
-            transform()
-            parts = result[:count].view(np.float32).reshape(len(out), len(_HALF), frames, 2)
-            # The field is real, so phi(-k, w) is the conjugate of phi(k, -w).
-            out[..., _HALF] = parts[:, :, positive].transpose(0, 2, 3, 1)
-            out[..., _HALF ^ OPPOSITE] = parts[:, :, negative].transpose(0, 2, 3, 1)
-            out *= signs
-            return len(out)
-
-        return work
-
-    signs = np.full((len(bins), 2, 8), scale)
-    signs[:, 1, _HALF ^ OPPOSITE] *= -1
-    run_workers(make_worker, range(0, modes, _MODES_A_TASK), threads)
-    return values

@@ -1,19 +1,36 @@
 """What is known of the Sun beforehand: its model, its modes, and the ridges that HMI sees."""
 
+from .column import Column, ColumnSolver, to_bundles
 from .eigenfunctions import Eigenfunctions, solve_modes
 from .heights import DEFAULT_HEIGHTS, checked_heights
 from .hmi_ridges import ORDERS, reference_ridges
-from .model import SolarModel, acoustic_grid, gauss_nodes, solar_model
+from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_model
+from .resonances import (
+    HMI_BLUR,
+    find_resonances,
+    observed_column,
+    seen_amplitudes,
+    surface_amplitudes,
+)
 
 __all__ = [
     "DEFAULT_HEIGHTS",
+    "HMI_BLUR",
     "ORDERS",
+    "SOLAR_GRAVITY",
+    "Column",
+    "ColumnSolver",
     "Eigenfunctions",
     "SolarModel",
     "acoustic_grid",
     "checked_heights",
+    "find_resonances",
     "gauss_nodes",
+    "observed_column",
     "reference_ridges",
+    "seen_amplitudes",
     "solar_model",
     "solve_modes",
+    "surface_amplitudes",
+    "to_bundles",
 ]

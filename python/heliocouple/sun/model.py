@@ -1,18 +1,27 @@
 """Solar models: density and sound speed against height."""
 
 import os
+import re
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
-from ..base import SOLAR_RADIUS, InputError, Reals
-from ..formats import read_table
+from ..base import SOLAR_RADIUS, InputError, Reals, cubic_through, system_error, unit_size
+from ..formats import read_columns
 from . import coefficients as fit
 
 #: Models are cut to these heights, in Mm. The waves in use have no energy outside them.
 _DEEPEST, _HIGHEST = -250.0, 0.5
-_SOLAR_GRAVITY = 2.74e-4
+#: In Mm/s^2.
+SOLAR_GRAVITY = 2.74e-4
+_COLUMNS = {
+    "r/R": (r"r ?/ ?r", r"(r|x|(fractional.)?radius)(\b|_)"),
+    "sound speed": (
+        r"(ln.?|log(10)?.?)?(sound|speed.of.sound)",
+        r"(ln.?|log.?)?c_?s?(\b|_)(?!\^|2)",
+    ),
+    "density": (r"(ln.?|log(10)?.?)?(rho|\u03c1|(mass.)?dens)",),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +35,7 @@ class SolarModel:
     height: Reals
     density: Reals
     sound_speed: Reals
-    gravity: float = _SOLAR_GRAVITY
+    gravity: float = SOLAR_GRAVITY
     name: str = "custom"
 
     def __post_init__(self) -> None:
@@ -70,11 +79,8 @@ def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
     if path is None:
         knots = -np.log(1 - np.array(fit.HEIGHTS))
         points = np.linspace(knots[0], knots[-1], 1500)
-        speed, density = np.exp(
-            scipy.interpolate.CubicSpline(knots, (fit.LOG_SOUND_SPEED, fit.LOG_DENSITY), axis=1)(
-                points
-            )
-        )
+        logarithms = np.transpose([fit.LOG_SOUND_SPEED, fit.LOG_DENSITY])
+        speed, density = np.exp(cubic_through(knots, logarithms, points)).T
         return SolarModel(1 - np.exp(-points), density, speed, name="built-in")
 
     kind = _kind(path)
@@ -96,7 +102,7 @@ def _kind(path: str | os.PathLike[str]) -> str:
         with open(path, "rb") as file:
             start = file.read(4096)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+        raise system_error(path, error) from error
     # A Fortran record opens with its length, and FGONG's fifth line holds four integers.
     if len(start) > 4 and int.from_bytes(start[:4], "little") == os.path.getsize(path) - 8:
         return "ADIPLS"
@@ -105,10 +111,13 @@ def _kind(path: str | os.PathLike[str]) -> str:
 
 
 def _read_plain(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals]:
-    table = read_table(path, 3)
-    found = [table.find(p) for p in (r"(r|x|radius)(\b|_)", r"cs?(\b|_)|sound", r"rho|dens")]
-    columns = [column for column in found if column is not None]
-    radius, speed, density = table.values[:, columns if len(columns) == 3 else [0, 1, 2]].T
+    values, titles = read_columns(path, _COLUMNS)
+    for column, title in zip(values.T, titles, strict=True):
+        if re.match(r"(ln|log)", title.lower()):
+            raise InputError(f"{path}: the column {title} holds logarithms; give the values")
+        if unit := re.search(r"\b[ckMm]?m ?/ ?s(ec)?\b|\bkg\b", title):
+            column *= 1e-3 if unit[0] == "kg" else unit_size(unit[0], "cm/s") or 1
+    radius, speed, density = values.T
     return radius, speed, density
 
 

@@ -1,0 +1,117 @@
+// The wave equation in one column of the atmosphere, at one wavenumber and frequency.
+//
+// V is linear within a cell and H is constant. The displacement makes stationary
+//
+//     sum over cells of  mass [c^2 D^2 + 2 g k H V - s^2 (H^2 + V^2)] / 2 - force . displacement.
+//
+// H follows from the V at its cell's two faces, which leaves a tridiagonal system for those.
+#pragma once
+
+#include "complex.hpp"
+
+namespace heliocouple::HELIOCOUPLE_LEVEL {
+namespace {
+
+// What the elimination leaves of one cell.
+struct Eliminated {
+    Complex h_from_force, h_from_upper, h_from_lower;
+    Complex lower_from_load, lower_from_upper;
+};
+
+// Eliminates from the bottom up, keeps the top `count` cells, and returns the column's stiffness.
+inline Complex eliminate(const ColumnJob &job, const Wide &k, const Complex &square, Index count,
+                         Eliminated *cells) {
+    Complex below{};
+    for (Index j = job.cells - 1; j >= 0; --j) {
+        const float *medium = job.medium + 4 * j;
+        const float thickness = medium[0], mass = medium[1], c2 = medium[2];
+        const Complex s2{square.real, square.imag + medium[3] * square.real};
+        const Complex lamb = inverse(Complex{c2 * k * k, Wide{}} - s2);
+        const Wide upper = (c2 / thickness - job.gravity / 2) * k;
+        const Wide lower = (-c2 / thickness - job.gravity / 2) * k;
+        const Complex spring{c2 / (thickness * thickness) * leading(wide), Wide{}};
+        const Complex inertia = 0.25f * s2;
+        const Complex across = -mass * (spring + inertia + upper * lower * lamb);
+        const Complex at_lower = below + mass * (spring - inertia - lower * lower * lamb);
+        // The bottom face is held still.
+        const Complex give = j + 1 < job.cells ? inverse(at_lower) : Complex{};
+        const Complex follow = -1.0f * (across * give);
+        below = mass * (spring - inertia - upper * upper * lamb) + across * follow;
+        if (j < count)
+            cells[j] = {1 / mass * lamb, upper * lamb, lower * lamb, give, follow};
+    }
+    return below;
+}
+
+// How many cells hold a block's levels and its source. One more gives the last level's dH/dz.
+inline Index cells_of(const ColumnJob &job, Index block) {
+    const Index levels = job.layout.starts[block + 1] - job.layout.starts[block];
+    const Index deepest = greater(Index{job.levels[levels - 1]}, job.source_cell);
+    return lesser(deepest + 2, job.cells);
+}
+
+// Solves the columns from `lane` on, for one side. `work` holds a value a cell and a value a face.
+inline void respond(const ColumnJob &job, Index block, Index side, Index lane, const Wide &k,
+                    const Eliminated *cells, const Complex &top_give, Complex *work) {
+    const Index first = job.layout.starts[block], levels = job.layout.starts[block + 1] - first;
+    const Index count = cells_of(job, block);
+    const Index part = job.layout.sides * bundle, within = side * bundle + lane;
+    // Each cell's force on H becomes its H, and each lower face's load becomes its V.
+    Complex *h = work, *v = work + count;
+    Complex carried{};
+    for (Index j = count - 1, level = levels - 1; j >= 0; --j) {
+        Complex force[3] = {};
+        if (job.force && level >= 0 && j == job.levels[level]) {
+            const float root = job.roots[level];
+            const float *own = job.force + (first + level--) * job.force_parts * part + within;
+            force[0] = root * load_bundle(own), force[1] = root * load_bundle(own + part);
+            if (job.force_parts == 3)
+                force[2] = root * load_bundle(own + 2 * part);
+        }
+        if (job.source && j == job.source_cell)
+            for (Index p = 0; p < 3; ++p)
+                force[p] = force[p] + load_bundle(job.source + (block * 3 + p) * part + within);
+        const Complex half = 0.5f * force[1], stress = 1 / job.medium[4 * j] * force[2];
+        h[j] = force[0] - k * force[2];
+        v[j + 1] = carried + cells[j].h_from_lower * h[j] + half - stress;
+        carried =
+            cells[j].lower_from_upper * v[j + 1] + cells[j].h_from_upper * h[j] + half + stress;
+    }
+    v[0] = top_give * carried;
+    for (Index j = 0; j < count; ++j) {
+        const Eliminated &cell = cells[j];
+        v[j + 1] = cell.lower_from_upper * v[j] + cell.lower_from_load * v[j + 1];
+        h[j] = cell.h_from_force * h[j] + cell.h_from_upper * v[j] + cell.h_from_lower * v[j + 1];
+    }
+    for (Index level = 0; level < levels; ++level) {
+        const Index j = job.levels[level];
+        const auto thickness = [&](Index cell) { return job.medium[4 * cell]; };
+        float *out = job.field + (first + level) * job.field_parts * part + within;
+        store_bundle(out, h[j]);
+        store_bundle(out + part, 0.5f * (v[j] + v[j + 1]));
+        store_bundle(out + 2 * part, 1 / thickness(j) * (v[j] - v[j + 1]) - k * h[j]);
+        if (job.field_parts == 4) {
+            const Index above = greater<Index>(j - 1, 0), below = lesser(j + 1, count - 1);
+            const float apart =
+                (thickness(above) + thickness(below)) / 2 + (below - above == 2 ? thickness(j) : 0);
+            store_bundle(out + 3 * part, 1 / apart * (h[above] - h[below]));
+        }
+    }
+}
+
+void column(const ColumnJob &job, Index block, float *scratch) {
+    const Index count = cells_of(job, block);
+    auto *cells = reinterpret_cast<Eliminated *>(scratch);
+    for (Index lane = 0; lane < columns_a_block; lane += wide) {
+        const Wide k = load<Wide>(job.wavenumber + block * columns_a_block + lane);
+        const Complex square = load_bundle(job.square + block * bundle + lane);
+        const Complex stiffness = eliminate(job, k, square, count, cells);
+        const Complex give = inverse(stiffness + load_bundle(job.top + block * bundle + lane));
+        for (Index side = 0; side < job.layout.sides; ++side)
+            respond(job, block, side, lane, k, cells, give,
+                    reinterpret_cast<Complex *>(cells + count));
+    }
+}
+
+} // namespace
+} // namespace heliocouple::HELIOCOUPLE_LEVEL

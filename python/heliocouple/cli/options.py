@@ -1,0 +1,49 @@
+"""From parsed options to the library's arguments."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+from ..base import InputError, check_output
+from ..couplings import Measurement
+from ..formats import SourceLike, expand_paths
+from ..inversion import Inversion
+from ..kernels import Basis
+from ..observations import Cube, read_cube
+from ..sun import solar_model
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """The options that the user set, so that every default stands in one place: its function."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def check_outputs(args: Namespace, inputs: list[str], *outputs: str | None) -> None:
+    seen = {os.path.realpath(path) for path in expand_paths(inputs)}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in seen:
+            raise InputError(
+                f"{path}: is named twice, as an output and as another file; rename one"
+            )
+        seen.add(os.path.realpath(path))
+        check_output(path, args.overwrite, 1e5)
+
+
+def open_cube(args: Namespace, paths: SourceLike) -> Cube:
+    return read_cube(paths, pixel=args.pixel, cadence=args.cadence, variable=args.variable)
+
+
+MEASURING = ("method", "couplings", "window", "frequencies", "max_degree", "time_steps")
+
+
+def job_settings(args: Namespace) -> dict[str, Any]:
+    return {
+        "measurement": Measurement(**given(args, *MEASURING)),
+        "inversion": Inversion(
+            args.inversion, **given(args, "heights", "penalty", "strength", "widths")
+        ),
+        "basis": Basis(**given(args, "kind", "functions", "bottom")),
+        "model": solar_model(args.model),
+        "ridge_table": args.ridges,
+        "mask": args.mask,
+    }

@@ -1,0 +1,52 @@
+"""Runs a command, and reports what went wrong in a line."""
+
+import gc
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..base import DataWarning, InputError
+from .console import report
+from .parser import build_parser
+
+
+def _attach_negatives(words: Sequence[str]) -> list[str]:
+    """Join "--heights -0.5,-3", which argparse would take for two options."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
+    with warnings.catch_warnings(action="default", category=DataWarning):
+        warnings.showwarning = lambda message, *_, **__: report("warning", message)
+        try:
+            return args.run(args) or 0
+        except InputError as error:
+            report("error", error)
+        except MemoryError:
+            report("error", "out of memory; use a smaller cube, or close other programs")
+        except KeyboardInterrupt:
+            report("error", "interrupted")
+            return 130
+    return 1
+
+
+def program() -> int:
+    """`main`, in a process that is ours alone."""
+    # Unwinding, as for Ctrl-C, removes any half-written file.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if sys.argv[1:2] == ["flows"]:
+        # pyFFTW would spend a quarter of a second importing dask, which we do not need here.
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        gc.disable()  # Importing sets off many collections, and this command makes few cycles.
+    status = main()
+    gc.freeze()  # Spares the collection of every module at exit.
+    return status

@@ -1,0 +1,124 @@
+"""B and G of every pair of modes, kept as a value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import (
+    IMAGES,
+    Complexes,
+    Indices,
+    InputError,
+    Reals,
+    engine,
+    images_of,
+    index_of,
+    require_memory,
+    serial_blas,
+)
+from ..spectra import Ridges, Spectrum
+from ..sun import SolarModel, solar_model
+from .measurement import Coupling, Measurement
+from .planning import plan_survey
+from .probe import Probe, measure_probe
+from .sums import BYTES_A_SET, Block, Correlator, pair_lists
+from .survey import Survey, orders_of
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """All the pairs of one coupling at one q, at positive frequencies.
+
+    `k` is the first mode's lattice point as [pair, xy], and `orders` the two modes' orders as
+    [pair, 2]. `b` is in rad/s, and `g` is its variance.
+    """
+
+    q: tuple[int, int]
+    k: Indices
+    orders: Reals
+    b: Complexes
+    g: Reals
+    coupling: str
+    stored: Indices  # The core's pair behind each.
+    images: Indices  # The image that takes the stored pair to it.
+
+
+@dataclass(frozen=True, eq=False)
+class Couplings:
+    """B and G of a cube. `measure_couplings` makes them, and `invert` takes them."""
+
+    survey: Survey
+    blocks: tuple[Block, ...]
+    probe: Probe | None
+
+    @property
+    def ridges(self) -> Ridges:
+        return self.survey.ridges
+
+    @property
+    def measurement(self) -> Measurement:
+        return self.survey.measurement
+
+    @property
+    def wavevectors(self) -> Indices:
+        """Every q, as lattice points [q, xy]. Multiply by `step` for rad/Mm."""
+        return self.survey.shifts
+
+    @property
+    def step(self) -> float:
+        return self.survey.patch.step
+
+    def at(self, coupling: str, q: tuple[int, int], harmonic: int = 0) -> Pairs:
+        """B and G at the lattice point `q`, with the second mode `harmonic` bins higher."""
+        survey, name = self.survey, Coupling(coupling).name
+        if name not in survey.rules or abs(harmonic) > survey.harmonics:
+            raise InputError(f"{name} was not measured at harmonic {harmonic}")
+        if index_of(survey.shifts, np.array(q)) < 0:
+            raise InputError(f"q = {q} is not among the measured lattice points")
+        matches = (
+            images_of(survey.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]
+        ).all(-1)
+        rows = []
+        for block in (block for block in self.blocks if block.name == name):
+            for backwards in (False, True):
+                if block.offset != (-harmonic if backwards else harmonic):
+                    continue
+                pair, turn = np.nonzero(matches[int(backwards)][block.pairs[:, 2]])
+                stored = block.pairs[pair]
+                k = survey.points[stored[:, 0]] + backwards * survey.shifts[stored[:, 2]]
+                k = np.einsum("pij,pj->pi", IMAGES[turn], k)
+                # Read backwards, the product and Hw are conjugated, and Hw changes sign.
+                real, imaginary = block.b[pair, :, turn].T
+                b = (-real if backwards else real) + 1j * imaginary
+                orders = np.tile(orders_of(name)[:: -1 if backwards else 1], (len(k), 1))
+                rows.append((k, orders, b, block.g[pair], stored, turn))
+        k, orders, *rest = (np.concatenate(column) for column in zip(*rows, strict=True))
+        keep = np.unique(np.c_[orders, k], axis=0, return_index=True)[1]
+        b, g, stored, turns = (column[keep] for column in rest)
+        return Pairs(q, k[keep], orders[keep], b, g, name, stored, turns)
+
+
+def measure_couplings(
+    spectrum: Spectrum,
+    ridges: Ridges,
+    measurement: Measurement | None = None,
+    *,
+    model: SolarModel | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Couplings:
+    """Measure and keep B and G for all pairs.
+
+    B = sum w [conj(phi_k) phi_k' - m] / sum w Hw, and G = sum |w|^2 S S' / |sum w Hw|^2, with
+    Hw = 2 i w (P R' V'/V + P' conj(R) V/V') and the weights w of the measurement's method.
+    `model` gives V at the surface. `infer_flows` does the same without keeping the pairs.
+    """
+    with serial_blas():
+        survey = plan_survey(spectrum, ridges, measurement or Measurement(), model or solar_model())
+        core = engine(threads)
+        count = sum(len(pairs) for name in survey.rules for pairs in pair_lists(survey, name, core))
+        held = BYTES_A_SET * count * (2 * survey.harmonics + 1) + 2 * spectrum.values.nbytes
+        require_memory(survey.patch.name, held)
+        correlator = Correlator(spectrum, survey, core)
+        probe = measure_probe(correlator, survey, core)
+        return Couplings(survey, tuple(correlator.blocks(progress)), probe)

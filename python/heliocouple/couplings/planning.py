@@ -1,0 +1,118 @@
+"""Plans a measurement: which modes pair up, and the powers in their weights."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import METRE, MICROHERTZ, SOLAR_RADIUS, InputError, Reals, disc, warn
+from ..spectra import Ridges, Spectrum
+from ..sun import ORDERS, SolarModel, seen_amplitudes, surface_amplitudes
+from .mean_flow import mean_flow_factor
+from .measurement import Coupling, Measurement
+from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey
+
+#: The widest default ranges of kR, for f, for p1, and for the rest.
+_DEGREES = ((300, 2100), (225, 1700), (200, 1300))
+#: By default no mode is used above the acoustic cut-off.
+_CUT_OFF = 5300 * MICROHERTZ
+#: Nor is a line wider than this share of its frequency. Across it the sources' spectrum bends,
+#: power cannot tell that from the line's own shape, and its speeds can be a tenth off. That matters
+#: less than noise if the other lines leave a map with more than this error in m/s, and then it is
+#: used.
+_WIDEST, _NOISY = 0.1, 60.0
+
+
+def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Reals:
+    """The core's rule for one coupling, as [side, mode, 3]."""
+    patch, ridges = survey.patch, survey.ridges
+    degree = patch.degree(survey.points)
+    lowest, highest = np.array(survey.measurement.frequencies) * 1000 * MICROHERTZ
+    highest = min(highest, survey.bins[-1] * patch.resolution)
+    rule = np.empty((2, len(degree), 3), np.float32)
+    for side, order in zip(rule, coupling.orders, strict=True):
+        line, (low, high) = ridges.at(degree)[order], coupling.degrees or _DEGREES[min(order, 2)]
+        use = (
+            (degree >= low)
+            & (degree <= high)
+            & (line.frequency > lowest)
+            & (line.frequency < highest)
+        )
+        if coupling.degrees is None:
+            visible = ridges.interpolate(ridges.visible[order].astype(float), degree) > 0.5
+            use &= visible & (line.frequency < _CUT_OFF) & (line.width < widest * line.frequency)
+        side[:, CENTRE], side[:, FULL_WIDTH] = (
+            np.array([line.frequency, line.width]) / patch.resolution
+        )
+        side[:, SEPARATION] = np.where(use, coupling.separation, -1)
+    return rule
+
+
+def _map_error(survey: Survey) -> float:
+    """About the least error, in m/s, of a map from the lines that are not too wide."""
+    rings, ridges = survey.ridges.rings, survey.ridges
+    lines, w = ridges.at(rings.degree)[..., None], rings.frequency
+    narrow = (lines.power(w) * (lines.width < _WIDEST * lines.frequency)).sum(axis=0)
+    change = np.gradient(narrow, w, axis=1) / ridges.power(rings.degree, w)
+    shift = rings.degree / SOLAR_RADIUS * METRE
+    information = (
+        (rings.count * shift**2 / 2) @ (change**2).sum(axis=1) * survey.patch.weight.mean()
+    )
+    return math.sqrt(len(survey.shifts) / max(information * survey.patch.coverage, 1e-30))
+
+
+def _rules(survey: Survey) -> dict[str, Reals]:
+    """Each name's rule. Neither they nor their order depend on the order of the couplings."""
+    rules: dict[str, Reals] = {}
+    widest = np.inf if _map_error(survey) > _NOISY else _WIDEST
+    for coupling in sorted(survey.measurement.couplings, key=lambda coupling: coupling.orders):
+        rule = pair_rule(survey, coupling, widest)
+        rules[coupling.name] = np.maximum(rule, rules.get(coupling.name, rule))
+    unseen = [n for n, rule in rules.items() if not (rule[..., SEPARATION] > 0).any(axis=1).all()]
+    name = survey.patch.name
+    if len(unseen) == len(rules):
+        raise InputError(f"{name}: shows no modes for {', '.join(unseen)}; try lower orders")
+    if unseen:
+        warn(f"{name}: shows no modes for {', '.join(unseen)}, which is left out")
+    return {n: rule for n, rule in rules.items() if n not in unseen}
+
+
+def plan_survey(
+    spectrum: Spectrum, ridges: Ridges, measurement: Measurement, model: SolarModel
+) -> Survey:
+    patch, optimal = spectrum.patch, measurement.method == "optimal"
+    if share := patch.strong_share:
+        warn(f"{patch.name}: {share:.1%} of the patch is strong field, and is NaN in the maps")
+    survey = Survey(
+        patch,
+        ridges,
+        measurement,
+        spectrum.points,
+        shifts=disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32),
+        bins=spectrum.bins,
+        heights=ridges.height if optimal else _summed_heights(ridges),
+        rules={},
+        mean_factor=1.0,
+        surface=(seen_amplitudes if optimal else surface_amplitudes)(model, ridges.degree),
+        real_weights=optimal,
+    )
+    survey = replace(survey, rules=_rules(survey))
+    return replace(survey, mean_factor=mean_flow_factor(spectrum, survey)) if optimal else survey
+
+
+def _summed_heights(ridges: Ridges) -> Reals:
+    """The paper's N: a ridge's power within five linewidths, over the sum of |R|^2 there.
+
+    The fitted background and neighbours are taken off first: left in, they make flows too slow.
+    """
+    rings = ridges.rings
+    excess = rings.power - ridges.power(rings.degree, rings.frequency)
+    heights = ridges.height.copy()
+    for order in range(ORDERS):
+        line = ridges.at(rings.degree)[order, :, None]
+        inside = abs(rings.frequency - line.frequency) <= 2.5 * line.width
+        if (held := inside.any(axis=1)).any():
+            fitted = (line.power(rings.frequency) * inside).sum(axis=1)
+            ratio = 1 + (excess * inside).sum(axis=1)[held] / fitted[held]
+            heights[order] *= np.interp(ridges.degree, rings.degree[held], ratio.clip(0.5, 2))
+    return heights

@@ -1,0 +1,55 @@
+"""A sample of f-mode pairs from which the telescope's blur is found.
+
+Power alone cannot tell a blur from weak sources. A flow can: it makes two modes correlate at both
+of their lines, and a blur strengthens the one and weakens the other.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _core
+from ..base import IMAGES
+from .measurement import Coupling
+from .planning import pair_rule
+from .sums import GROUP, Block, Correlator, pair_lists
+from .survey import SEPARATION, Survey
+
+PROBED = "f-f"
+#: The f mode is used between these kR. Below, it is too weak to add anything.
+_DEGREES = (600.0, 2000.0)
+#: A pair tells of the blur by the square of its difference in kR, so it needs at least this much.
+_LEAST_RISE = 90.0
+#: At most about this many sets of eight pairs are taken. A day's then give the speeds to 1%.
+_MOST_SETS = 100_000
+_SEPARATION = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """The same pairs, measured with the usual weights and with those of the peaks."""
+
+    survey: Survey
+    usual: Block
+    peaks: Block
+
+
+def measure_probe(correlator: Correlator, survey: Survey, core: _core.Engine) -> Probe | None:
+    """The probe does not depend on the survey's couplings. There is none without a clear f mode."""
+    if not survey.real_weights:
+        return None
+    coupling, degree = Coupling(PROBED, None, _SEPARATION), survey.patch.degree(survey.points)
+    rule = pair_rule(survey, coupling)
+    rule[:, (degree < _DEGREES[0]) | (degree > _DEGREES[1]), SEPARATION] = -1
+    # About a third of all the q of a mode rise far enough.
+    sets = np.count_nonzero(rule[0, :, SEPARATION] > 0) * len(survey.shifts) / 3
+    rule[
+        0, np.arange(len(degree)) // GROUP % math.ceil(max(sets / _MOST_SETS, 1)) > 0, SEPARATION
+    ] = -1
+    own = replace(survey, rules={PROBED: rule})
+    pairs = np.concatenate(list(pair_lists(own, PROBED, core)))
+    pairs = pairs[degree[pairs[:, 1] // len(IMAGES)] - degree[pairs[:, 0]] > _LEAST_RISE]
+    if not len(pairs):
+        return None
+    return Probe(own, *(correlator.measure(PROBED, pairs, probe=peaks) for peaks in (False, True)))

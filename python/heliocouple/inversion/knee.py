@@ -1,0 +1,36 @@
+"""The L-curve of the identity penalty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import Complexes, Indices, Reals
+
+
+@dataclass(frozen=True, eq=False)
+class LCurve:
+    """The `misfit` and the `norm` (m/s) of the solution at each of `strengths`, and its `knee`."""
+
+    strengths: Reals
+    misfit: Reals
+    norm: Reals
+    knee: int
+
+
+def l_curves(
+    matrix: Reals, vector: Complexes, squares: Reals
+) -> tuple[Reals, Reals, Reals, Indices]:
+    """Strengths, misfits and norms as [..., strength], and the index of the greatest curvature."""
+    values, vectors = np.linalg.eigh(matrix)
+    values = values.clip(0)[..., None]
+    power = abs(vectors.mT @ vector[..., None]) ** 2
+    strengths = np.maximum(values[..., -1, :], 1e-30) * np.geomspace(1e-6, 1, 121)
+    inverse = 1 / (values + strengths[..., None, :])
+    norm = np.maximum((power * inverse**2).sum(axis=-2), 1e-30)
+    explained = (power * inverse**2 * (values + 2 * strengths[..., None, :])).sum(axis=-2)
+    misfit = np.maximum(squares[..., None] - explained, 1e-30)
+    # Hansen's curvature of log(norm) against log(misfit), from the norm's exact derivative.
+    slope = np.maximum(2 * strengths * (power * inverse**3).sum(axis=-2) / norm, 1e-12)
+    ratio = strengths * norm / misfit
+    curvature = ratio * (1 - slope * (1 + ratio)) / (slope * (1 + ratio**2) ** 1.5)
+    return strengths, np.sqrt(misfit), np.sqrt(norm), curvature.argmax(axis=-1)

@@ -1,0 +1,106 @@
+"""What to invert for, and the record of every setting of a run."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base import InputError, Measure, require_choice, to_array, to_positive
+from ..couplings import Measurement
+from ..kernels import Basis, DepthGrid, Kernels
+from ..sun import DEFAULT_HEIGHTS, checked_heights
+
+INVERSIONS = ("rls", "sola")
+PENALTIES = ("slope", "identity")
+#: By default a SOLA target is the first of these Mm wide, plus the second share of its depth.
+_TARGET_WIDTH, _TARGET_GROWTH = 0.5, 0.4
+
+
+@dataclass(frozen=True, init=False)
+class Inversion:
+    """How the flow is found at each of `heights` (Mm, negative below the photosphere).
+
+    `method` is "rls" or "sola". RLS penalises the flow's "slope" with depth, or with "identity" its
+    size, as the paper does. For the slope penalty and for SOLA, `strength` multiplies the default
+    regularisation. For the identity penalty it is lambda in (m/s)^-2, by default the L-curve's
+    knee. `widths` are the standard deviations in Mm of SOLA's Gaussian targets: one, or one a
+    height.
+    """
+
+    method: str
+    heights: tuple[float, ...]
+    penalty: str
+    strength: float | None
+    widths: tuple[float, ...]
+
+    def __init__(
+        self,
+        method: str = "rls",
+        *,
+        heights: Measure = DEFAULT_HEIGHTS,
+        penalty: str = "slope",
+        strength: float | None = None,
+        widths: Measure = None,
+    ) -> None:
+        require_choice("the inversion", method, INVERSIONS)
+        require_choice("the penalty", penalty, PENALTIES)
+        z = checked_heights(heights)
+        if (method, penalty) == ("sola", "identity") or (method == "rls" and widths is not None):
+            raise InputError("the penalty belongs to RLS alone, and target widths to SOLA alone")
+        spread = (
+            _TARGET_WIDTH + _TARGET_GROWTH * abs(z)
+            if widths is None
+            else to_array(widths, "Mm", "widths").ravel()
+        )
+        if len(spread) not in (1, len(z)) or spread.min() < 0.05:
+            raise InputError("give one target width, or one for each height, of 0.05 Mm or more")
+        vars(self).update(
+            method=method,
+            heights=tuple(z.tolist()),
+            penalty=penalty,
+            strength=None if strength is None else to_positive(strength, "", "the strength"),
+            widths=tuple(np.broadcast_to(spread, z.shape).tolist()) if method == "sola" else (),
+        )
+
+
+def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
+    if min(heights) < grid.basis.bottom or max(heights) > grid.model.height[-1]:
+        raise InputError(
+            f"heights must lie between the basis's bottom, {grid.basis.bottom:g} Mm, and the "
+            f"model's top, {grid.model.height[-1]:.2f} Mm; change --heights or --bottom"
+        )
+
+
+def settings_of(kernels: Kernels, inversion: Inversion) -> dict[str, Any]:
+    """Every setting of a run, under the keywords of the maps file."""
+    survey, grid = kernels.survey, kernels.grid
+    return (
+        {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
+        | setting_cards(survey.measurement, grid.basis, inversion)
+        | {"MODEL": grid.model.name, "RIDGES": survey.ridges.source}
+        | (
+            {"BLUR": kernels.blur.slope, "STRONG": survey.patch.strong_share}
+            if survey.optimal
+            else {}
+        )
+        | {"FRAMES": len(survey.patch.observed), "COVERAGE": survey.patch.coverage}
+    )
+
+
+def setting_cards(measurement: Measurement, basis: Basis, inversion: Inversion) -> dict[str, Any]:
+    return {
+        "METHOD": measurement.method,
+        "COUPLING": ",".join(map(str, measurement.couplings)),
+        "WINDOW": measurement.window,
+        "FREQS": ",".join(map(str, measurement.frequencies)),
+        "MAXQR": measurement.max_degree,
+        "TSTEPS": measurement.time_steps or 0,
+        "BASIS": basis.kind,
+        "NBASIS": basis.functions,
+        "BOTTOM": basis.bottom,
+        "INVERT": inversion.method,
+        "HEIGHTS": ",".join(map(str, inversion.heights)),
+        "PENALTY": inversion.penalty,
+        "STRENGTH": inversion.strength or "default",
+        "WIDTHS": ",".join(map(str, inversion.widths)) or "none",
+    }

@@ -1,0 +1,108 @@
+"""Runs tasks on dask.distributed, and leaves the calling process as it was."""
+
+import contextlib
+import logging
+import os
+import signal
+from collections.abc import Callable, Generator, Iterator, Sequence
+from multiprocessing import resource_tracker
+from typing import Any, TypeVar
+
+from ..base import InputError, memory_limit, progress_bar, thread_count, warn
+
+Task = TypeVar("Task")
+#: A local cluster starts no more workers than have this many bytes each.
+_WORKER_MEMORY = 2e9
+#: After this many seconds with no worker, the user is told.
+_PATIENCE = 5.0
+
+
+def share_cores(
+    tasks: int, scheduler: str | None, workers: int | None, threads: int | None
+) -> tuple[int, int]:
+    """The local workers to start, and the threads for each task."""
+    if workers is not None and workers < 1:
+        raise InputError(f"at least one worker is needed, not {workers}")
+    cores = thread_count(None)
+    room = min(cores // thread_count(threads or 1), tasks, memory_limit() / _WORKER_MEMORY)
+    workers = workers or max(int(room), 1)
+    return workers, threads or (1 if scheduler else max(cores // workers, 1))
+
+
+@contextlib.contextmanager
+def _as_it_was() -> Iterator[None]:
+    """dask sets variables for its workers in our own environment, and they must not inherit Ctrl-C.
+
+    A terminal sends that to the whole group. We stop the workers ourselves, with no traceback.
+    """
+    environment = dict(os.environ)
+    can_block = hasattr(signal, "pthread_sigmask")
+    if can_block:
+        resource_tracker.ensure_running()  # If it started later, it would lift the block.
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        for key in os.environ.keys() - environment.keys():
+            del os.environ[key]
+        os.environ.update({k: v for k, v in environment.items() if os.environ.get(k) != v})
+        if can_block:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+
+
+@contextlib.contextmanager
+def _connect(scheduler: str | None, workers: int) -> Iterator[Any]:
+    try:
+        import dask
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('this needs dask: pip install "dask[distributed]"') from error
+    local = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0}
+    quiet = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
+    connect: Any = Client
+    # A worker that is started again would set dask's variables in our environment once more.
+    with (
+        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
+        contextlib.ExitStack() as stack,
+    ):
+        try:
+            with _as_it_was():
+                options = {"timeout": 15} if scheduler else local | quiet
+                client = stack.enter_context(connect(scheduler, set_as_default=False, **options))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{scheduler}: no dask scheduler answers there; check the address"
+            ) from error
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE if scheduler else None)
+        except TimeoutError:
+            warn(f"{scheduler}: the scheduler has no workers; waiting for one to join")
+        yield client
+
+
+def run_tasks(
+    work: Callable[[Task], Any],
+    tasks: Sequence[Task],
+    scheduler: str | None,
+    workers: int,
+    label: str,
+    progress: bool,
+) -> Generator[tuple[Task, Any], None, None]:
+    """Each task with its result, as it ends. The result of one that failed is its exception."""
+    with _connect(scheduler, workers) as client, progress_bar(label, len(tasks), progress) as bar:
+        from distributed import as_completed
+
+        futures = {client.submit(work, task, pure=False): task for task in tasks}
+        for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
+            task = futures.pop(future)
+            try:
+                result = future.result()
+            except Exception as error:  # The task killed its workers, or met a fault of ours.
+                result = error
+            future.release()
+            bar.update()
+            yield task, result

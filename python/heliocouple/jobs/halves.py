@@ -1,0 +1,64 @@
+"""Checks the stated errors on the data themselves, by mapping independent halves."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import InputError, aligned_zeros, collected_warnings, warn
+from ..inversion import FlowSolution
+from ..maps import FlowMaps, make_maps
+from ..observations import Cube
+from .steps import Job
+
+#: Runs of this many frequency bins go to each half in turn. Gaps correlate closer neighbours.
+_RUN = 2
+#: Past this ratio the user is warned.
+_TOO_LARGE = 1.3
+
+
+def _disagreement(maps: list[FlowMaps], error_factor: float = 1) -> float:
+    """The rms of the difference over its error, in both horizontal velocities at every height."""
+    first, second = maps
+    squares = [
+        (first[name] - second[name]) ** 2 / (first[f"{name}_ERR"] ** 2 + second[f"{name}_ERR"] ** 2)
+        for name in ("UX", "UY")
+    ]
+    return round(float(np.sqrt(np.nanmean(squares))) / error_factor, 3)
+
+
+def _in_time(job: Job, cube: Cube) -> float:
+    half = cube.shape[0] // 2
+    with collected_warnings():  # The whole cube has drawn them already.
+        return _disagreement(
+            [make_maps(job.solve(job.spectrum(cube.part(i, i + half)))) for i in (0, half)]
+        )
+
+
+def _in_frequency(job: Job, cube: Cube) -> float:
+    """Both halves span the whole time, so they see the same flow however it changes."""
+    with collected_warnings():
+        spectrum = job.spectrum(cube)
+        ridges, maps = job.ridges(spectrum), []
+        for side in (0, 1):
+            # Doubling the power of half the bins keeps B, and doubles its variance.
+            kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
+            values = aligned_zeros(spectrum.values.shape, np.float32)
+            np.multiply(spectrum.values, kept[:, None, None], out=values)
+            maps.append(make_maps(job.solve(replace(spectrum, values=values), ridges)))
+    return _disagreement(maps, error_factor=math.sqrt(2))
+
+
+def with_error_check(solution: FlowSolution, job: Job, cube: Cube) -> FlowSolution:
+    """Add SPLIT, from alternate frequencies, and HALVES, from the first and the second half.
+
+    Both are 1 if the errors are true. HALVES alone is larger if the Sun changed.
+    """
+    cards = {"SPLIT": _in_frequency(job, cube)}
+    try:
+        cards["HALVES"] = _in_time(job, cube)
+    except InputError as error:
+        warn(f"half of the series cannot be mapped alone, so there is no HALVES: {error}")
+    if cards["SPLIT"] > _TOO_LARGE:
+        warn(f"{cube.name}: the noise is {cards['SPLIT']:.2f} times the stated errors")
+    return replace(solution, settings=solution.settings | cards)

@@ -1,0 +1,80 @@
+"""The settings of a run, and the steps from a cube to its solution."""
+
+from dataclasses import dataclass
+
+from ..base import PathLike, engine, serial_blas, thread_count
+from ..couplings import Correlator, Measurement, measure_probe, plan_survey
+from ..inversion import FlowSolution, Inversion, require_within, solve
+from ..kernels import Basis, DepthGrid, Kernels, NormalEquations, tabulate_kernels
+from ..observations import Cube, MaskLike
+from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
+from ..sun import SolarModel, solar_model
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Every setting of a run, and its steps."""
+
+    measurement: Measurement
+    inversion: Inversion
+    grid: DepthGrid
+    ridge_table: PathLike | None
+    mask: MaskLike | None
+    threads: int | None
+    progress: bool
+
+    @classmethod
+    def of(
+        cls,
+        measurement: Measurement | None = None,
+        inversion: Inversion | None = None,
+        basis: Basis | None = None,
+        model: SolarModel | None = None,
+        ridge_table: PathLike | None = None,
+        mask: MaskLike | None = None,
+        threads: int | None = None,
+        progress: bool = False,
+    ) -> "Job":
+        """Fill in the defaults, and refuse what is wrong before a cube is read."""
+        inversion, grid = (
+            inversion or Inversion(),
+            DepthGrid.of(basis or Basis(), model or solar_model()),
+        )
+        require_within(inversion.heights, grid)
+        if ridge_table is not None:
+            read_ridge_table(ridge_table)
+        return cls(
+            measurement or Measurement(),
+            inversion,
+            grid,
+            ridge_table,
+            mask,
+            thread_count(threads),
+            progress,
+        )
+
+    def spectrum(self, cube: Cube) -> Spectrum:
+        paper = self.measurement.method == "paper"
+        return compute_spectrum(
+            cube, exact_size=paper, mask=self.mask, threads=self.threads, progress=self.progress
+        )
+
+    def ridges(self, spectrum: Spectrum) -> Ridges:
+        return fit_ridges(
+            spectrum, table=self.ridge_table, asymmetric=self.measurement.method != "paper"
+        )
+
+    def equations(self, spectrum: Spectrum, ridges: Ridges) -> tuple[NormalEquations, Kernels]:
+        """The pairs of modes are measured and summed in blocks, and are never all in memory."""
+        core = engine(self.threads)
+        with serial_blas():
+            survey = plan_survey(spectrum, ridges, self.measurement, self.grid.model)
+            correlator = Correlator(spectrum, survey, core)
+            kernels = tabulate_kernels(
+                survey, measure_probe(correlator, survey, core), self.grid, core
+            )
+            return kernels.normal_equations(correlator.blocks(self.progress), core), kernels
+
+    def solve(self, spectrum: Spectrum, ridges: Ridges | None = None) -> FlowSolution:
+        with serial_blas():
+            return solve(*self.equations(spectrum, ridges or self.ridges(spectrum)), self.inversion)

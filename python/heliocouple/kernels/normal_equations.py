@@ -1,0 +1,104 @@
+"""The normal equations of each q: all that an inversion needs of the pairs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of
+from ..couplings import Block, Survey
+from .layout import TableLayout
+
+#: The core's sums start with B's eight real parts and eight imaginary ones.
+_DATA = 2 * len(IMAGES)
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """A = K' K / G and b = K' B / (i G), as [harmonic, q, unknown, ...]."""
+
+    matrix: Reals
+    vector: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class NormalEquations:
+    """Those of the flow and of the sound speed, the sum of |B|^2 / G, and the number of pairs.
+
+    The flow's unknowns are the poloidal coefficients and then the toroidal ones, in m/s. The two
+    sets do not mix: a flow gives a pair and its reverse (-k', -k) opposite signals, and sound speed
+    gives them the same.
+    """
+
+    flow: Equations
+    sound: Equations
+    squares: Reals
+    pairs: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class _Image:
+    """One of the sixteen images of the pairs that the core saw.
+
+    The core sees one octant of first modes. Its `lane` holds an image of each pair, which belongs
+    to an image of its q. Read backwards, with `sign` -1, it belongs to the opposite q and harmonic.
+    `where` is that q's place, and `turn` takes the poloidal and toroidal parts to its own.
+    """
+
+    lane: int
+    sign: int
+    where: Indices
+    turn: Reals
+
+
+def _images(shifts: Indices) -> Iterator[_Image]:
+    for lane, image in enumerate(IMAGES):
+        for sign in (1, -1):
+            targets = sign * shifts @ image.T
+            yield _Image(lane, sign, index_of(shifts, targets), frame_turns(shifts, image, targets))
+
+
+def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
+    """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
+    offsets, count, size = sums.shape[:3]
+    harmonics, n = np.arange(offsets // 2 + 1), size // parts
+    own = sums[..., _DATA:].reshape(offsets, count, parts, n, parts, n).swapaxes(3, 4)
+    own = own.reshape(offsets, count, parts**2, n * n)
+    data = (sums[..., : _DATA // 2] + 1j * sums[..., _DATA // 2 : _DATA]) / 1j
+    data = data.reshape(offsets, count, parts, n, -1)
+    matrix = np.zeros((len(harmonics), *own.shape[1:]))
+    vector = np.zeros((len(harmonics), count, parts, n), complex)
+    for image in images:
+        turn = image.turn if parts == 2 else np.ones((count, 1, 1))
+        both = np.einsum("qac,qbd->qabcd", turn, turn).reshape(count, parts**2, parts**2)
+        matrix[:, image.where] += both @ own[image.sign * harmonics]
+        values = turn @ data[image.sign * harmonics, ..., image.lane]
+        vector[:, image.where] += values if image.sign > 0 else values.conj()
+    matrix = matrix.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4)
+    return Equations(matrix.reshape(-1, count, size, size), vector.reshape(-1, count, size))
+
+
+def sum_pairs(
+    survey: Survey,
+    layout: TableLayout,
+    tables: dict[str, Reals],
+    blocks: Iterable[Block],
+    n: int,
+    core: _core.Engine,
+) -> NormalEquations:
+    """The equations of the first `n` functions of the `tables`."""
+    shape = (2 * survey.harmonics + 1, len(survey.shifts))  # Negative offsets index from the end.
+    flow, sound = (np.zeros((*shape, size, _DATA + size)) for size in (2 * n, n))
+    totals = np.zeros((*shape, len(IMAGES) + 1))
+    for block in blocks:
+        core.normal_equations(
+            *layout.core_arguments(survey, tables[block.name]), block.pairs, block.b, block.g,
+            flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
+        )  # fmt: skip
+    images, harmonics = list(_images(survey.shifts)), np.arange(survey.harmonics + 1)
+    squares, pairs = np.zeros((2, len(harmonics), shape[1]))
+    for image in images:
+        squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]
+        pairs[:, image.where] += totals[image.sign * harmonics, :, -1]
+    return NormalEquations(_unfold(flow, 2, images), _unfold(sound, 1, images), squares, pairs)

@@ -1,0 +1,384 @@
+"""What a header means: the one reading of coordinates, units and times, for cubes and frames alike.
+
+astropy is the authority on each. The plainest headers are read without it, since it is slow to
+import, and tests hold the two to the same answers.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..base import (
+    ARCSECOND,
+    DEGREE,
+    METRE,
+    SOLAR_RADIUS,
+    InputError,
+    Reals,
+    is_usual_unit,
+    unit_size,
+    warn,
+    without_astropy_warnings,
+)
+from ..formats import Keywords
+from .instruments import standardised
+from .place import POSTEL, Place
+
+_OBSERVER = ("CRLN_OBS", "CRLT_OBS", "HGLN_OBS", "HGLT_OBS", "DSUN_OBS")
+_TIME_TYPES = ("TIME", "T", "UTC", "TAI", "TT", "GPS", "UT1", "FRAME")
+_SECOND_TYPES = r"(CR|HG|HP)LT|(SOLAR.?)?Y$|LAT|DEC"
+#: What dates one frame: first its slot in a series, then its own instant, then the whole series'.
+FRAME_TIMES = (
+    "T_REC",
+    "T_OBS",
+    "DATE-AVG",
+    "MJD-AVG",
+    "DATE-OBS",
+    "DATE_OBS",
+    "MJD-OBS",
+    "DATE-BEG",
+    "MJD-BEG",
+    "T_START",
+)
+#: A home-made DAXIS1 in this range, with no unit, can only be in Mm.
+_LIKELY_MEGAMETRES = (0.15, 7.0)
+#: A CRVAL3 in this range, with no reference date, is JSOC's seconds from 1977.
+_JSOC_SECONDS = (1e8, 1e10)
+
+
+class Header:
+    """The meaning of `keywords` for an image of the NumPy `shape`.
+
+    `x`, `y` and `t` are the FITS numbers of those axes. `sources` says which keywords each thing
+    that has been read came from.
+    """
+
+    def __init__(self, keywords: Keywords, shape: tuple[int, ...], name: str) -> None:
+        self.keywords, self._origins = standardised(keywords, name)
+        self.name, self.sources = name, dict[str, str]()
+        numbers = [1, 2, 3]
+        timed = (i for i in numbers[: len(shape)] if self._is_time(i))
+        self.t = next(timed, 3) if len(shape) == 3 else 3
+        self.x, self.y = (i for i in numbers if i != self.t)
+        if self._is_second(self.x) and not self._is_second(self.y):
+            self.x, self.y = self.y, self.x
+        #: The NumPy axes of the file that are time, if it has that, y and x.
+        self.order = (
+            tuple(len(shape) - i for i in (self.t, self.y, self.x)[-len(shape) :])
+            if len(shape) in (2, 3)
+            else tuple(range(len(shape)))
+        )
+        self.shape = tuple(shape[axis] for axis in self.order)
+
+    def _text(self, stem: str, axis: int) -> str:
+        return self.keywords.text(f"{stem}{axis}")
+
+    def _is_time(self, axis: int) -> bool:
+        kind = self._text("CTYPE", axis).upper()
+        return kind in _TIME_TYPES or unit_size(self._text("CUNIT", axis), "s") is not None
+
+    def _is_second(self, axis: int) -> bool:
+        return bool(re.match(_SECOND_TYPES, self._text("CTYPE", axis).upper()))
+
+    def _note(self, what: str, *keys: str) -> None:
+        present = (
+            self._origins.get(key, key) for key in keys if self.keywords.value(key) is not None
+        )
+        self.sources[what] = ", ".join(dict.fromkeys(present))
+
+    @property
+    def types(self) -> tuple[str, str]:
+        return self._text("CTYPE", self.x).upper(), self._text("CTYPE", self.y).upper()
+
+    @property
+    def on_sun(self) -> bool:
+        return self.types[0][:4] in ("CRLN", "HGLN")
+
+    @property
+    def on_sky(self) -> bool:
+        return self.types[0].startswith("HPL")
+
+    @property
+    def sky_scale(self) -> float:
+        """Mm at disc centre for one degree on the sky."""
+        distance = (self.keywords.number("DSUN_OBS") or 0) * METRE
+        return math.radians(distance - SOLAR_RADIUS) if distance > 2e4 else ARCSECOND * 3600
+
+    def _unit(self, key: str, axis: int, targets: tuple[str, ...]) -> tuple[str, float] | None:
+        """Which target card `key` is in, and its size: by CUNIT, or by the card's own comment."""
+        sources = [
+            [self._text("CUNIT", axis)],
+            re.findall(r"[A-Za-z]+", self.keywords.comment(key)),
+        ]
+        for rank, words in enumerate(sources[::-1] if key.startswith("DAXIS") else sources):
+            in_comment = rank == (0 if key.startswith("DAXIS") else 1)
+            for word, target in itertools.product(words, targets):
+                if (is_usual_unit(word) or not in_comment) and (size := unit_size(word, target)):
+                    return target, size
+        return None
+
+    def _megametres(self, key: str, axis: int) -> float | None:
+        """The Mm in one unit of a spatial axis."""
+        unit = self._unit(key, axis, ("Mm", "deg"))
+        if unit is None and not self._text("CUNIT", axis) and key.startswith("CD"):
+            # FITS's default is degrees; solar images of the sky that omit it mean arcseconds.
+            small = abs(self.keywords.number(key) or 0) < 0.01
+            unit = (
+                ("deg", 1.0)
+                if self.on_sun
+                else ("deg", 1.0 if small else 1 / 3600)
+                if self.on_sky
+                else None
+            )
+        if unit is None or unit[0] == "Mm":
+            return unit and unit[1]
+        sky = self.on_sky or (unit[1] < 0.5 and not self.on_sun)
+        return unit[1] * (self.sky_scale if sky else DEGREE)
+
+    def linear_matrix(self, units: Sequence[float]) -> Reals:
+        """The WCS's matrix from pixels (x, y) to the world, whose units have the sizes `units`."""
+        keywords, axes = self.keywords, (self.x, self.y)
+        cards: dict[str, Any] = {}
+        for i, row in enumerate(axes, 1):
+            step = keywords.number(f"CDELT{row}") or abs(keywords.number(f"CDELT{self.x}") or 1)
+            cards[f"CDELT{i}"] = step * units[i - 1]
+            for (j, column), stem in itertools.product(enumerate(axes, 1), ("PC", "CD")):
+                if (
+                    value := keywords.number(f"{stem}{row}_{column}", f"{stem}{row:03}{column:03}")
+                ) is not None:
+                    cards[f"{stem}{i}_{j}"] = value * (units[i - 1] if stem == "CD" else 1)
+        if roll := keywords.number(f"CROTA{self.y}", "CROTA2"):
+            cards["CROTA2"] = roll
+        if len(cards) == 2:
+            return np.diag(list(cards.values()))
+        if "CD1_1" in cards and not any(key in cards for key in ("CD2_1", "CD2_2", "CD1_2")):
+            cards["CD2_2"] = abs(cards["CD1_1"])
+        return _by_astropy(tuple(cards.items()), self.name)
+
+    @cached_property
+    def matrix(self) -> Reals | None:
+        """The Mm to the west and the north for a step in x and in y, if the header says."""
+        keywords, (x, y) = self.keywords, (self.x, self.y)
+        keys = [f"{stem}{i}_{j}" for stem in ("PC", "CD") for i in (x, y) for j in (x, y)]
+        keys += [f"CDELT{x}", f"CDELT{y}", f"CROTA{y}", "CROTA2", f"CUNIT{x}"]
+        stated = (f"CD{x}_{x}", f"CD{x}_{y}", f"CDELT{x}", f"PC{x}_{x}", f"PC{x}_{y}")
+        if (key := next(filter(keywords.number, stated), None)) and (
+            size := self._megametres(key, x)
+        ):
+            self._note("pixel", *keys)
+            return self.linear_matrix([size, self._megametres(f"CDELT{y}", y) or size])
+        steps: list[float | None] = [keywords.number("MAPSCALE")] * 2
+        if steps[0]:
+            self._note("pixel", "MAPSCALE", "CROTA2")
+            return _turned(keywords.number("CROTA2") or 0) * steps[0] * DEGREE
+        steps = [self._home_made(axis) for axis in (x, y)]
+        self._note("pixel", f"DAXIS{x}", f"DAXIS{y}")
+        return (
+            None
+            if steps[0] is None
+            else _turned(keywords.number("CROTA2") or 0) * [steps[0], steps[1] or abs(steps[0])]
+        )
+
+    def _home_made(self, axis: int) -> float | None:
+        if not (step := self.keywords.number(key := f"DAXIS{axis}")):
+            return None
+        if size := self._megametres(key, axis):
+            return step * size
+        if _LIKELY_MEGAMETRES[0] < abs(step) < _LIKELY_MEGAMETRES[1]:
+            warn(f"{key} states no unit and is read as Mm; give --pixel if that is wrong")
+            return step
+        return None
+
+    @cached_property
+    def cadence(self) -> float | None:
+        """In seconds, and negative if time runs backward."""
+        keywords, t = self.keywords, self.t
+        factor = keywords.number(f"PC{t}_{t}")
+        first = [f"CDELT{t}", f"CD{t}_{t}"][
+            :: 1 if factor or not keywords.number(f"CD{t}_{t}") else -1
+        ]
+        for key in (*first, "CADENCE", f"DAXIS{t}", "T_STEP"):
+            step = keywords.number(key)
+            if key.startswith("CDELT") and factor:
+                step = (step or 1) * factor
+            if not step:
+                continue
+            self._note("cadence", key, *[f"PC{t}_{t}", f"CUNIT{t}"] * key.startswith("CD"))
+            if key in ("CADENCE", "T_STEP"):
+                return step
+            if unit := self._unit(key, t, ("s",)):
+                # A bare 1 is only a placeholder, even beside a unit, if CADENCE says otherwise.
+                if step * unit[1] != 1 or not keywords.number("CADENCE"):
+                    return step * unit[1]
+            elif step != 1 and not self._text("CUNIT", t) and not keywords.number("CADENCE"):
+                return step  # Time is in seconds by FITS's default.
+        return None
+
+    def start(self, frames: int, cadence: float) -> float | None:
+        """The time of the first frame of a cube."""
+        keywords, t = self.keywords, self.t
+        if (start := keywords.time("T_START", "T_FIRST")) is not None:
+            self._note("date", "T_START", "T_FIRST")
+            return start
+        if (reference := self._reference_time()) is not None:
+            self._note("date", f"CRVAL{t}", f"CRPIX{t}", "DATEREF", "MJDREF", "MJDREFI")
+            pixel = keywords.number(f"CRPIX{t}")
+            return reference - (((frames + 1) / 2 if pixel is None else pixel) - 1) * cadence
+        for key in (
+            "MIDTIME",
+            "T_REC",
+            "DATE-BEG",
+            "MJD-BEG",
+            "DATE-AVG",
+            "T_OBS",
+            "DATE-OBS",
+            "DATE_OBS",
+            "MJD-OBS",
+        ):
+            if (time := keywords.time(key)) is not None:
+                self._note("date", key)
+                return time - (frames - 1) / 2 * cadence * (key in ("MIDTIME", "DATE-AVG"))
+        return None
+
+    def _reference_time(self) -> float | None:
+        keywords, key = self.keywords, f"CRVAL{self.t}"
+        if (stated := keywords.time(key)) is not None:
+            return stated
+        seconds = (keywords.number(key) or 0) * (unit_size(self._text("CUNIT", self.t), "s") or 1)
+        kind = self._text("CTYPE", self.t).upper()
+        own = {"TIMESYS": kind} if kind in _TIME_TYPES[2:-1] else {}
+        if (whole := keywords.number("MJDREFI")) is not None:
+            own["MJDREF"] = str(whole + (keywords.number("MJDREFF") or 0))
+        if (
+            origin := Keywords.of(own).over(keywords).time("MJDREF", "JDREF", "DATEREF")
+        ) is not None:
+            return origin + seconds
+        return seconds if _JSOC_SECONDS[0] < seconds < _JSOC_SECONDS[1] else None
+
+    @property
+    def flips(self) -> tuple[int, int]:
+        """-1 for x or y if it is to be reversed, so that the Sun is not seen mirrored.
+
+        A grid that a roll angle turns stays as it is. One whose steps both run backward is righted.
+        """
+        if (matrix := self.matrix) is None:
+            return 1, 1
+        if np.linalg.det(matrix) < 0:
+            return (-1, 1) if matrix[0, 0] < matrix[1, 1] else (1, -1)
+        rolled = self.keywords.number(f"CROTA{self.y}", "CROTA2") or matrix[1, 0]
+        return (-1, -1) if matrix[0, 0] < 0 and not rolled else (1, 1)
+
+    def place(self) -> Place:
+        """The coordinates of the grid, once its axes are in order and its `flips` are made."""
+        keywords, axes = self.keywords, (self.x, self.y)
+        cards = {key: value for key in _OBSERVER if (value := keywords.number(key)) is not None}
+        if "CRLN_OBS" not in cards and (meridian := keywords.number("CMLON")) is not None:
+            cards["CRLN_OBS"] = meridian  # mtrack's central meridian
+        self._note("observer", *_OBSERVER, "CMLON")
+        matrix = (
+            _turned(keywords.number("CROTA2") or 0)
+            if self.matrix is None
+            else self.matrix * self.flips
+        )
+        rotation = round(math.degrees(math.atan2(matrix[1, 0], matrix[0, 0])), 9)
+        plain = Place(rotation=rotation, observer=cards, drift=keywords.number("ZONALTRK"))
+        named = all(
+            re.fullmatch(rf"(CR|HG|HP)L{end}-[A-Z]{{3}}", kind)
+            for kind, end in zip(self.types, "NT", strict=True)
+        )
+        default = (
+            1 / 3600
+            if self.on_sky and self._megametres(f"CDELT{self.x}", self.x) != self.sky_scale
+            else 1.0
+        )
+        sizes = [
+            unit_size(unit, "deg") if (unit := self._text("CUNIT", axis)) else default
+            for axis in axes
+        ]
+        values = [keywords.number(f"CRVAL{axis}") for axis in axes]
+        if (
+            named
+            and None not in sizes
+            and (values != [None, None] or keywords.number("LONHG") is None)
+        ):
+            self._note(
+                "place", *(f"{stem}{axis}" for stem in ("CTYPE", "CRVAL", "CRPIX") for axis in axes)
+            )
+            middles = (np.array(self.shape[:-3:-1]) + 1) / 2
+            pixels = [
+                m if (p := keywords.number(f"CRPIX{a}")) is None else p
+                for a, m in zip(axes, middles, strict=True)
+            ]
+            return replace(
+                plain,
+                axes=self.types,
+                value=tuple((v or 0) * (size or 1) for v, size in zip(values, sizes, strict=True)),
+                offset=tuple(((pixels - middles) * self.flips).tolist()),
+                scale=1 / (DEGREE if self.on_sun else self.sky_scale),
+                observer=cards | self._projection_cards(),
+            )
+        x, y = keywords.number("LONHG"), keywords.number("LATHG")
+        if x is None or y is None:
+            return plain
+        self._note("place", "LONHG", "LATHG")
+        return replace(plain, axes=self.types if named and self.on_sun else POSTEL, value=(x, y))
+
+    def _projection_cards(self) -> dict[str, float]:
+        names = {key: key for key in ("LONPOLE", "LATPOLE")}
+        names |= {
+            f"PV{i}_{m}": f"PV{a}_{m}" for i, a in ((1, self.x), (2, self.y)) for m in range(4)
+        }
+        return {
+            new: v for new, old in names.items() if (v := self.keywords.number(old)) is not None
+        }
+
+    @property
+    def speed_unit(self) -> float | None:
+        """The m/s in one unit of a Dopplergram's values; none for any other observable."""
+        size = unit_size(self.keywords.text("BUNIT"), "m/s")
+        return size or (1.0 if "DOPPLER" in self.keywords.text("CONTENT").upper() else None)
+
+    @property
+    def observable(self) -> str:
+        """What was observed, as far as the header says. Frames of one series agree in it."""
+        unit, content = self.keywords.text("BUNIT"), self.keywords.text("CONTENT").upper()
+        if self.speed_unit:
+            return "Doppler velocity"
+        if "MAGNETOGRAM" in content or re.fullmatch(
+            r"(?i)k?g(auss)?|mx ?/? ?cm.*|m?t(esla)?", unit
+        ):
+            return "magnetic field"
+        line = next(
+            (
+                name.lower()
+                for name in ("LINEWIDTH", "LINEDEPTH")
+                if name in content.replace(" ", "")
+            ),
+            "intensity",
+        )
+        wavelength = self.keywords.number("WAVELNTH")
+        return f"{line} at {wavelength:.0f}" if wavelength else line
+
+
+def _turned(degrees: float) -> Reals:
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+def _by_astropy(cards: tuple[tuple[str, float], ...], name: str) -> Reals:
+    from astropy.wcs import WCS
+
+    # wcslib applies CROTA2 only to celestial axes. The matrix does not depend on which they are.
+    try:
+        with without_astropy_warnings():
+            wcs = WCS(dict(cards, CTYPE1="RA---TAN", CTYPE2="DEC--TAN"), fix=False)
+            matrix: Reals = wcs.wcs.get_cdelt()[:, None] * wcs.wcs.get_pc()
+    except ValueError as error:
+        raise InputError(f"{name}: its CDELT, PC or CD cards give pixels of no area") from error
+    return matrix

@@ -1,0 +1,114 @@
+"""What instruments and pipelines do otherwise than the FITS standard says."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ..base import METRE, SOLAR_RADIUS, unit_size, warn
+from ..formats import Keywords
+
+_NO_IMAGE = {0x80000000: "no image"}
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """`flags` are the QUALITY bits that spoil a frame, with their meanings."""
+
+    name: str
+    flags: dict[int, str]
+
+
+#: The bits are those of JSOC's sources. AIA's low ones count missing pixels, and spoil nothing.
+_HMI = Instrument("HMI", _NO_IMAGE | {0x100: "eclipse", 0x4000: "QUALITY bit 0x4000"})
+_AIA_FLAGS = {0x1000: "not in science mode", 0x2000: "eclipse", 0x4000: "Sun out of view"}
+_AIA = Instrument("AIA", _NO_IMAGE | _AIA_FLAGS | {0x8000: "safe mode", 0x10000: "dark frame"})
+#: Standard keywords, and the others that mean the same: each with the factor that converts it.
+_ALIASES = {
+    "CRLN_OBS": {"OBS_L0": 1.0},
+    "CRLT_OBS": {"OBS_B0": 1.0, "HGLT_OBS": 1.0, "SOLAR_B0": 1.0},
+    "DSUN_OBS": {"OBS_DIST": 149597870700.0},
+    "CROTA2": {"CROTA": 1.0, "MAP_PA": 1.0, "SOLAR_P": -1.0},
+}
+#: HMI's CRLN_OBS is too large by this many degrees, unless this bit of CALVER64 is set.
+_LONGITUDE_ERROR, _CORRECTED_BIT = 0.081894, 1 << 28
+#: A pixel on the Sun under this many degrees would be a tenth of the finest that any telescope
+#: gives.
+_FINEST = 2e-4
+
+
+def _named(keywords: Keywords) -> str:
+    return (
+        " ".join(keywords.text(key) for key in ("TELESCOP", "INSTRUME", "DETECTOR")).upper().strip()
+    )
+
+
+def instrument_of(keywords: Keywords) -> Instrument:
+    """A header that names none is taken to be HMI's."""
+    name = _named(keywords)
+    if "AIA" in name:
+        return _AIA
+    return _HMI if "HMI" in name or not name else Instrument(name, _NO_IMAGE)
+
+
+def spoiled_by(keywords: Keywords) -> str | None:
+    """Why a frame is not to be used, if it is not."""
+    quality = keywords.integer("QUALITY") or 0
+    reasons = [why for bit, why in instrument_of(keywords).flags.items() if quality & bit]
+    if any(keywords.text(key).startswith("-4712") for key in ("T_REC", "T_OBS")):
+        reasons.append("no time")
+    # An eclipse says more than the missing image that it causes.
+    return next((why for why in reasons if why == "eclipse"), reasons[0] if reasons else None)
+
+
+def frame_longitude(keywords: Keywords, stated: float) -> float:
+    version = keywords.integer("CALVER64")
+    hmi = "HMI" in _named(keywords) or (version is not None and not _named(keywords))
+    return stated - _LONGITUDE_ERROR if hmi and not (version or 0) & _CORRECTED_BIT else stated
+
+
+def standardised(keywords: Keywords, name: str) -> tuple[Keywords, dict[str, str]]:
+    """The header as the standard would have it, and the keyword that each new card came from."""
+    cards: dict[str, Any] = {}
+    origins = {}
+    for key, others in _ALIASES.items():
+        for other, factor in others.items():
+            if (
+                key not in cards
+                and keywords.number(key) is None
+                and (value := keywords.number(other)) is not None
+            ):
+                cards[key], origins[key] = value * factor, other
+    if (
+        keywords.number("DSUN_OBS") is None
+        and "DSUN_OBS" not in cards
+        and (radius := keywords.number("OBS_R0", "RSUN_OBS"))
+    ):
+        cards["DSUN_OBS"] = SOLAR_RADIUS / METRE / math.sin(math.radians(radius / 3600))
+        origins["DSUN_OBS"] = "OBS_R0" if keywords.number("OBS_R0") else "RSUN_OBS"
+    for axis, centre in ((1, "X0"), (2, "Y0")):  # MDI counts pixels from 0.
+        if (
+            keywords.number(f"CRPIX{axis}") is None
+            and (pixel := keywords.number(centre)) is not None
+        ):
+            cards[f"CRPIX{axis}"], origins[f"CRPIX{axis}"] = pixel + 1, centre
+        if keywords.number(f"CDELT{axis}") is None and (scale := keywords.number("IM_SCALE")):
+            cards |= {f"CDELT{axis}": scale, f"CUNIT{axis}": "arcsec"}
+            origins[f"CDELT{axis}"] = "IM_SCALE"
+        # JSOC's Postel exports keep the frames' CUNIT, though their numbers are degrees.
+        size = unit_size(keywords.text(f"CUNIT{axis}"), "deg") or 1
+        step = abs(keywords.number(f"CDELT{axis}", f"CD{axis}_{axis}") or 0)
+        if (
+            re.match("(CR|HG)L", keywords.text(f"CTYPE{axis}").upper())
+            and size < 1
+            and 0 < step * size < _FINEST
+        ):
+            cards[f"CUNIT{axis}"] = "deg"
+    if cards.get("CUNIT1") == "deg":
+        warn(
+            f"{name}: CUNIT1 says {keywords.text('CUNIT1')} on heliographic axes; it is read as deg"
+        )
+    # HMI's patches say cm/s, and hold m/s.
+    if "HMI" in _named(keywords) and keywords.text("BUNIT") == "cm/s":
+        cards["BUNIT"] = "m/s"
+    return Keywords.of(cards).over(keywords), origins

@@ -1,0 +1,36 @@
+"""Random numbers, and the granulation's noise in simulated Doppler images."""
+
+import numpy as np
+
+from ..base import MICROHERTZ, Complexes, Reals
+
+#: Turns the ridges' relative heights into m/s, for waves of about the Sun's strength.
+SPEED = 8e3
+#: Granulation's lifetime in seconds.
+NOISE_LIFETIME = 250.0
+#: Its power on the ridges' scale, at the f mode of kR = 800, and the kR over which that falls by e.
+_POWER, _DEGREE, _FREQUENCY, _FALL = 0.0048, 800.0, 2830 * MICROHERTZ, 1270.0
+
+
+def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
+    """Complex Gaussian numbers of unit variance."""
+    pairs = random.standard_normal((*shape, 2), dtype=np.float32)
+    return pairs.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
+
+
+def box_wavevectors(size: int, side: float) -> Reals:
+    """The wavevectors of a periodic grid, as [x and y, row, column]."""
+    k = 2 * np.pi * np.fft.fftfreq(size, side / size)
+    return np.stack(np.meshgrid(k, k))
+
+
+def noise_power(degree: Reals) -> Reals:
+    """The power at 2.83 mHz, as HMI sees it."""
+    return _POWER * np.exp((_DEGREE - degree) / _FALL)
+
+
+def noise_colour(frequency: float, cadence: float) -> float:
+    """The amplitude at `frequency` over that at 2.83 mHz, of a pattern that fades exponentially."""
+    turns = np.exp(1j * np.array([_FREQUENCY, frequency]) * cadence)
+    there, here = abs(1 - np.exp(-cadence / NOISE_LIFETIME) * turns)
+    return float(there / here)

@@ -1,0 +1,145 @@
+"""Measures how strong the waves and the background are at each place.
+
+Each is the power in a band so broad and smooth that it says nothing of where the waves came from.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Indices, Reals, resampled, smoothed
+from ..sun import SOLAR_GRAVITY
+from .planes import Planes
+from .ridges import RingPower, ring_power
+from .spectrum import Spectrum
+
+#: The bands' kR. The waves' band lies above the f mode's frequency less the first of these offsets,
+#: within the next frequencies. The background's lies below it less the second offset.
+_DEGREES = (250.0, 1500.0)
+_OFFSETS = np.array([250, 600]) * MICROHERTZ
+_WAVE_BAND = np.array([2200, 2700, 4200, 4700]) * MICROHERTZ
+#: A band's edges, and its whitening, are this smooth in frequency.
+_SOFT = 400 * MICROHERTZ
+#: Detail is judged at these scales in Mm, and kept where its square is over this many variances.
+_SCALES, _SIGNIFICANT = (1.2, 2.4, 4.8, 9.6, 19.2), 3.0
+#: Quiet Sun is where the waves have more than this share of their median power.
+_QUIET = 0.7
+#: The background is never taken to be more than this share of the waves' band.
+_MOST_BACKGROUND = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class LocalPower:
+    """That of the waves and of the background over their quiet levels, on the grid of `axis`."""
+
+    axis: Reals
+    waves: Reals
+    background: Reals
+
+
+def _bands(rings: RingPower) -> Reals:
+    """The two bands' weights on power as [band, ring, frequency]."""
+    w, degree = rings.frequency, rings.degree[:, None]
+    near = np.exp(-(((w[:, None] - w) / _SOFT) ** 2) / 2)
+    smooth = np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30)
+    f_mode = np.sqrt(SOLAR_GRAVITY * degree / SOLAR_RADIUS)
+    low, high = _DEGREES
+    across = np.interp(degree, [low, 1.6 * low, 0.85 * high, high], [0, 1, 1, 0])
+    waves = np.interp(w, _WAVE_BAND, [0, 1, 1, 0]) * (
+        (w - f_mode + _OFFSETS[0]) / _SOFT + 0.5
+    ).clip(0, 1)
+    below = ((f_mode - _OFFSETS[1] - w) / _SOFT).clip(0, 1)
+    return np.stack([waves, below]) * across / smooth
+
+
+def _background_share(rings: RingPower, bands: Reals) -> float:
+    """The background's share of the waves' band, from a power law through its own band."""
+    x, y = np.log(rings.frequency), np.log(np.maximum(rings.power, 1e-30))
+    weight = (bands[1] > 0) * rings.count[:, None]
+    total = weight.sum(axis=1, keepdims=True)
+    known = total[:, 0] > 0
+    if known.sum() < 2:
+        return 0.0
+    mean_x, mean_y = (
+        (weight * v).sum(axis=1, keepdims=True) / np.maximum(total, 1) for v in (x, y)
+    )
+    spread = np.sum(weight * (x - mean_x) ** 2)
+    slope = np.clip(np.sum(weight * (x - mean_x) * (y - mean_y)) / max(spread, 1e-30), -2.5, 0)
+    level = np.interp(rings.degree, rings.degree[known], (mean_y - slope * mean_x)[known, 0])
+    # No background lies above the troughs between the ridges.
+    floor = np.minimum(np.exp(level[:, None] + slope * x), rings.power)
+    share = (
+        rings.count @ np.vecdot(bands[0], floor) / (rings.count @ np.vecdot(bands[0], rings.power))
+    )
+    return min(float(share), _MOST_BACKGROUND)
+
+
+def _denoised(halves: Reals, window: Reals, pixel: float) -> Reals:
+    """The mean of two independent images of power over `window`, less detail that they disown.
+
+    Detail is that of the logarithm between one scale and the next. It is shrunk by the share of
+    its local square that is noise, so a sunspot keeps its sharp edge and quiet Sun stays flat.
+    """
+    tiny = np.float32(1e-4 * window.max())
+    levels = []
+    for scale in _SCALES:
+        *power, seen = smoothed(
+            np.concatenate([halves, window[None]]), scale / pixel, periodic=True
+        )
+        total = np.maximum(power[0] + power[1], 1e-30)
+        levels.append([np.log(total / (seen + tiny)), (power[0] - power[1]) / total])
+    mean = np.log(halves.sum() / window.sum())
+    details = -np.diff([*levels, [np.full_like(window, mean), 0 * window]], axis=0)
+    result = np.full_like(window, mean)
+    for scale, (detail, noise) in zip(_SCALES, details.astype(np.float32), strict=True):
+        square, seen = smoothed(
+            np.stack([window * detail**2, window]), scale / pixel, periodic=True
+        )
+        threshold = _SIGNIFICANT * np.average(noise**2, weights=window) * (seen + tiny)
+        result += detail * (1 - threshold / np.maximum(square, 1e-30)).clip(0)
+    return np.exp(result)
+
+
+def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
+    """None if the spectrum does not reach the waves' band."""
+    rings, patch = ring_power(spectrum), spectrum.patch
+    bands = _bands(rings)
+    if not bands[0].any():
+        return None
+    planes = Planes(spectrum, _DEGREES[1])
+    ring = np.searchsorted(rings.degree, patch.degree(spectrum.points[planes.modes]))
+    column = np.searchsorted(rings.frequency, spectrum.frequency)
+    pixel = float(planes.axis[1])
+    window = resampled(patch.weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
+
+    def measure(band: Reals) -> Reals:
+        gain = (
+            np.sqrt(band, dtype=np.float32).take(ring, 0, mode="clip").take(column, 1, mode="clip")
+        )
+        used = np.flatnonzero(gain.any(axis=0))
+        if len(used) < 2:
+            return np.ones_like(window)
+        parts = {}
+
+        def look(bins: Indices, images: Complexes) -> None:
+            # Alternate bins have independent noise.
+            pairs = images.view(np.float32)
+            parts[bins[0]] = [np.einsum("byx,byx->yx", pairs[i::2], pairs[i::2]) for i in (0, 1)]
+
+        planes.visit(np.arange(used[0], used[-1] + 1), gain, look, threads)
+        halves = np.sum([parts[first] for first in sorted(parts)], axis=0)
+        return _denoised(halves[..., ::2] + halves[..., 1::2], window, pixel)
+
+    total, background = measure(bands[0]), measure(bands[1])
+    inside = window > window.max() / 2
+    quiet = inside & (total > _QUIET * np.median(total[inside]))
+    total, background = (power / np.median(power[quiet]) for power in (total, background))
+    share = (
+        _background_share(rings, bands)
+        * np.average(total, weights=window)
+        / np.average(background, weights=window)
+    )
+    share = min(share, _MOST_BACKGROUND)
+    # Where the background is bright it may lie in other frequencies than the waves'.
+    waves = np.maximum(total - share * background, total / 5) / (1 - share)
+    return LocalPower(planes.axis, waves, background)

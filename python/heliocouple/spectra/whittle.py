@@ -1,0 +1,201 @@
+"""Fits lines and a background to ring-averaged power, by Fisher scoring on Whittle's likelihood."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from ..base import MICROHERTZ, Mask, Reals
+from ..sun import ORDERS
+from .lines import TAPER
+from .ridges import RingPower, background_terms
+
+#: Each unknown is a correction, smooth in kR, on this many cubic splines.
+SPLINES = 11
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """A correction's spread, that of its second difference along kR, and its greatest step."""
+
+    spread: float
+    bend: float
+    step: float
+
+
+#: The rows of unknowns: each ridge's log frequency, log width, log height and asymmetry, and the
+#: three terms of the background.
+FREQUENCY, WIDTH, HEIGHT, ASYMMETRY = (slice(i * ORDERS, (i + 1) * ORDERS) for i in range(4))
+BACKGROUND = slice(4 * ORDERS, 4 * ORDERS + 3)
+_PRIORS = (
+    [_Prior(0.015, 0.002, 0.01)] * ORDERS
+    + [_Prior(0.7, 0.06, 0.5)] * ORDERS
+    + [_Prior(2.0, 0.15, 1.5)] * ORDERS
+    + [_Prior(0.08, 0.008, 0.06)] * ORDERS
+    + [_Prior(3.0, 0.2, 1.5)] * 3
+)
+UNKNOWNS = len(_PRIORS)
+#: The spread of an unknown that is held at its start.
+_HELD = 1e-9
+#: The fit works in this unit of frequency, to keep single precision in range.
+_UNIT = 1000 * MICROHERTZ
+#: Ridges above this frequency are too far past the band to matter.
+_HIGHEST = 6400 * MICROHERTZ
+#: Granulation's power falls about as this power of the frequency.
+_BACKGROUND_SLOPE = -1.5
+_RINGS_A_GROUP, _MOST_STEPS = 16, 30
+#: The fit ends when a step gains less log-likelihood than this for each independent bin.
+_SETTLED = 2e-5
+#: The spread of the common correction's second difference between rings; the log-likelihood that it
+#: must gain for each ring, where noise gives under a half; and how often it is tried.
+_COMMON_BEND, _COMMON_GAIN, _COMMON_ROUNDS = 0.05, 1.5, 3
+_BEND = np.diff(np.eye(SPLINES), 2, axis=0)
+
+
+def _lines_and_slopes(values: Reals, w: Reals) -> tuple[Reals, list[Reals]]:
+    """Lines [ring, order, w], and their derivatives by each of `values` [ring, 4, order]."""
+    centre, width, height = np.exp(values[:, :3, :, None]).swapaxes(0, 1)
+    detuning, damping = centre**2 - w**2, width**2 * w**2
+    inverse = 1 / (detuning**2 + damping)
+    symmetric = height * (centre * width) ** 2 * inverse
+    fade = 1 / (1 + ((w - centre) * (_UNIT / TAPER)) ** 2)
+    s, x = values[:, 3, :, None] * fade, (w - centre) * (2 / width)
+    tilted = 1 + s * x
+    lines, leaning = symmetric * (tilted**2 + s**2), 2 * symmetric * tilted
+    # The taper's own small share of the first derivative is left out.
+    return lines, [
+        lines * (2 - 4 * centre**2 * detuning * inverse) - leaning * s * (2 * centre / width),
+        lines * (2 - 2 * damping * inverse) - leaning * s * x,
+        lines,
+        (leaning * x + 2 * symmetric * s) * fade,
+    ]
+
+
+class WhittleFit:
+    """Finds corrections to `start` [unknown, ring], as coefficients of `splines` [ring, spline].
+
+    The unknowns marked in `held` keep their start.
+    """
+
+    def __init__(self, rings: RingPower, start: Reals, splines: Reals, held: Mask) -> None:
+        self.start, self.splines = start.copy(), splines
+        self.start[FREQUENCY.start : WIDTH.stop] -= np.log(_UNIT)
+        self.frequency = (rings.frequency / _UNIT).astype(np.float32)
+        self.terms = background_terms(rings.frequency)
+        self.power = np.maximum(rings.power, 1e-7 * rings.power.mean())  # No logarithm of zero.
+        # The window makes neighbouring wavevectors count for about half an independent one each.
+        self.count = rings.count / 2
+
+        spread, bend, self.step = np.array([astuple(prior) for prior in _PRIORS]).T
+        self.prior = np.kron(np.diag(np.where(held, _HELD, spread) ** -2), np.eye(SPLINES))
+        self.prior += np.kron(np.diag(bend**-2), _BEND.T @ _BEND)
+        self.centre = self._first_powers()
+
+        # Most orders are far above the band in most rings, so a group of rings fits only its own.
+        self.groups, every = [], np.arange(UNKNOWNS)
+        for first in range(0, len(splines), _RINGS_A_GROUP):
+            orders = max(int(np.sum(start[FREQUENCY, first] < np.log(_HIGHEST))), 1)
+            rows = every[(every % ORDERS < orders) | (every >= BACKGROUND.start)]
+            self.groups.append((slice(first, first + _RINGS_A_GROUP), rows))
+
+    def _first_powers(self) -> Reals:
+        """Corrections that give each ring about its observed floor and its total power."""
+        colour = np.exp(_BACKGROUND_SLOPE * self.terms[1])
+        floor = np.quantile(self.power / colour, 0.2, axis=1)
+        centre, width, height = (np.exp(self.start[rows]) for rows in (FREQUENCY, WIDTH, HEIGHT))
+        areas = np.pi / 2 * height * width / (self.frequency[1] - self.frequency[0])
+        expected = (areas * (centre < self.frequency[-1])).sum(axis=0)
+        excess = (self.power - floor[:, None] * colour).sum(axis=1)
+        corrections = np.zeros_like(self.start)
+        corrections[HEIGHT] = np.log(np.maximum(excess, floor) / (expected + 1e-3))
+        level, slope, _ = corrections[BACKGROUND]
+        level[:], slope[:] = np.log(floor / 2), _BACKGROUND_SLOPE
+        gram = self.splines.T @ self.splines + _BEND.T @ _BEND
+        return np.linalg.solve(gram, self.splines.T @ corrections.T).T
+
+    def _likelihood(self, values: Reals, rings: slice) -> tuple[float, Reals, Reals]:
+        """The sum of power / S + log S over some rings, with its gradients and Fisher matrices."""
+        lines, slopes = _lines_and_slopes(
+            values[:, :-3].reshape(len(values), 4, -1), self.frequency
+        )
+        background = np.exp(values[:, -3:] @ self.terms)
+        weight = 1 / (lines.sum(axis=1) + background)
+        scores = np.concatenate([*slopes, background[:, None] * self.terms], axis=1)
+        scores *= weight[:, None]
+        ratio, count = self.power[rings] * weight, self.count[rings]
+        return (
+            float(count @ (ratio - np.log(ratio)).sum(axis=1, dtype=float)),
+            count[:, None] * (scores @ (1 - ratio)[..., None])[..., 0],
+            count[:, None, None] * (scores @ scores.mT),
+        )
+
+    def _by_ring(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
+        """That sum over all rings, with each one's gradient and Fisher matrix by the unknowns."""
+        values = (self.start + coefficients @ self.splines.T).T.astype(np.float32)
+        cost, gradient = 0.0, np.zeros(values.shape)
+        fisher = np.zeros((*values.shape, UNKNOWNS), np.float32)
+        for rings, rows in self.groups:
+            part, gradient[rings, rows], fisher[rings, rows[:, None], rows] = self._likelihood(
+                values[rings][:, rows], rings
+            )
+            cost += part
+        self._latest = gradient, fisher
+        return cost, gradient, fisher
+
+    def _posterior(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
+        """The negative log posterior, its gradient, and its Fisher matrix."""
+        cost, gradient, fisher = self._by_ring(coefficients)
+        products = (self.splines[:, :, None] * self.splines[:, None]).reshape(len(gradient), -1)
+        matrix = fisher.reshape(len(gradient), -1).T.astype(float) @ products
+        matrix = matrix.reshape(UNKNOWNS, UNKNOWNS, SPLINES, SPLINES).swapaxes(1, 2)
+        away = (coefficients - self.centre).ravel()
+        pull = self.prior @ away
+        return (
+            float(cost + away @ pull / 2),
+            (gradient.T @ self.splines).ravel() + pull,
+            matrix.reshape(self.prior.shape) + self.prior,
+        )
+
+    def _common_step(self, gradient: Reals, fisher: Reals) -> tuple[Reals, float]:
+        """A change to the log height of every ridge in each ring, and the likelihood it gains."""
+        slope, curvature = (
+            gradient[:, HEIGHT].sum(axis=1),
+            fisher[:, HEIGHT, HEIGHT].sum(axis=(1, 2)),
+        )
+        bend = np.diff(np.eye(len(slope)), 2, axis=0) / _COMMON_BEND
+        step = np.linalg.solve(np.diag(curvature + 1.0) + bend.T @ bend, -slope)
+        return step.clip(-1, 1), float(-slope @ step / 2)
+
+    def solve(self) -> tuple[Reals, Reals]:
+        """The corrections' coefficients as [unknown, spline], and each ring's on all log heights.
+
+        A filter in the telescope or the remapping can cut every ridge more sharply than the splines
+        bend. The second correction follows that, and is zero unless the data call for it.
+        """
+        best, common = self._descend(self.centre), np.zeros(len(self.splines))
+        for _ in range(_COMMON_ROUNDS):
+            step, gain = self._common_step(*self._latest)
+            if gain < _COMMON_GAIN * len(common):
+                break
+            common += step
+            self.start[HEIGHT] += step
+            best = self._descend(best)
+        return best, common
+
+    def _descend(self, best: Reals) -> Reals:
+        """Levenberg and Marquardt's steps from the coefficients `best`."""
+        damping, limit = 1.0, self.step[:, None]
+        cost, gradient, matrix = self._posterior(best)
+        brake = np.diag(np.repeat(self.step**-2, SPLINES))
+        for _ in range(_MOST_STEPS):
+            step = np.linalg.solve(matrix + damping * brake, -gradient).reshape(best.shape)
+            trial = best + np.clip(step, -limit, limit)
+            with np.errstate(all="ignore"):
+                result = self._posterior(trial)
+            if not result[0] < cost:
+                damping = 10 * damping + 10
+                continue
+            gain = cost - result[0]
+            best, (cost, gradient, matrix), damping = trial, result, damping / 3
+            if gain < _SETTLED * self.count.sum() * len(self.frequency):
+                break
+        return best

@@ -1,0 +1,100 @@
+"""A column's resonances, and how strongly each mode shows where it is seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, engine
+from .column import Column, ColumnSolver, from_bundles, to_bundles
+from .eigenfunctions import OBSERVING_HEIGHT, solve_modes
+from .hmi_ridges import ORDERS, reference_ridges
+from .model import SolarModel
+
+#: A telescope keeps exp(-kR / blur) of a wave's amplitude. This is about HMI's at disc centre.
+HMI_BLUR = 2500.0
+#: Sound crosses a cell of the estimator's column in these times, at the top and at the bottom.
+_CROSSING = (10.0, 16.0)
+#: The iteration starts from HMI's frequencies. No step changes w^2 by more than this share.
+_STEPS, _GREATEST_STEP = 5, 0.03
+#: Near the cut-off a mode hardly fades in the air. Its energy falls by this factor a cell at least.
+_SLOWEST_FALL = 0.9
+#: A little damping, as a share of w^2, keeps the response finite at a resonance.
+_DAMPING = 2e-3
+#: Higher waves leave through the air, and have no sharp resonance.
+_TRAPPED = 5200 * MICROHERTZ
+#: Far above the cut-off, where no mode is in use, V passes through zero. It is held above this.
+_LEAST_AMPLITUDE = 1e-3
+
+
+def observed_column(model: SolarModel) -> tuple[Column, int]:
+    """The model's column, and the cell in which the Doppler signal forms."""
+    column = Column.of(model, _CROSSING, (OBSERVING_HEIGHT,))
+    return column, column.cell(OBSERVING_HEIGHT)
+
+
+@dataclass(frozen=True, eq=False)
+class Resonances:
+    """Near one, what is seen of a force where it is seen is `residue` / (`square` - w^2).
+
+    So `square` is the mode's w^2, and `residue` its V^2. Both are [order, degree].
+    """
+
+    square: Reals
+    residue: Reals
+
+
+def _with_tail(energy: Complexes) -> Complexes:
+    """The sum of [block, cell, column] over cells, continued geometrically through the air."""
+    fall = abs(energy[:, 0] / energy[:, 1]).clip(max=_SLOWEST_FALL)
+    return energy.sum(axis=1) + energy[:, 0] * fall / (1 - fall)
+
+
+def find_resonances(column: Column, seen: int, degree: Reals) -> Resonances:
+    """By Rayleigh's iteration: drive the column with its own last field, and move to its w^2."""
+    guess = reference_ridges(degree)[0] ** 2
+    k, square = (
+        np.resize(part, (-(-guess.size // _core.BLOCK), _core.BLOCK))
+        for part in np.broadcast_arrays(degree / SOLAR_RADIUS, guess)
+    )
+    cells, root = range(len(column.mass)), np.sqrt(column.mass)[:, None, None]
+    wave = None  # H and V times the root of the mass, as [block, cell, part, column]
+    for _ in range(_STEPS):
+        solver = ColumnSolver(column, k, square * (1 + 1j * _DAMPING), cells, len(cells), engine(1))
+        if (last := wave) is None:
+            field = solver.push(seen)
+        else:
+            field = solver.solve(seen, None, to_bundles(last.reshape(-1, 2, 1, _core.BLOCK)))
+        wave = from_bundles(field[:, :2, 0]).reshape(len(k), len(cells), 2, -1) * root
+        energy = _with_tail((wave * wave).sum(axis=2))
+        if last is not None:
+            step = ((wave * last).sum(axis=(1, 2)) / energy).real / square
+            square = square * (1 + step.clip(-_GREATEST_STEP, _GREATEST_STEP))
+        wave /= np.sqrt(energy)[:, None, None]
+    assert wave is not None
+    residue = abs(wave[:, seen, 1]) ** 2 / column.mass[seen]
+    shift, residue = np.resize(square, guess.shape), np.resize(residue, guess.shape)
+    shift /= guess
+    for order, trapped in enumerate(guess < _TRAPPED**2):
+        # Beyond the cut-off, a ridge is continued from where it was last trapped.
+        known = np.minimum(np.arange(len(degree)), max(trapped.sum() - 1, 0))
+        shift[order], residue[order] = shift[order, known], residue[order, known]
+    return Resonances(guess * shift, residue)
+
+
+def seen_amplitudes(model: SolarModel, degree: Reals) -> Reals:
+    """V at the observing height times HMI's blur, as [order, degree], on a scale of about 1."""
+    coarse = np.geomspace(degree[0], degree[-1], 24)
+    amplitude = np.sqrt(find_resonances(*observed_column(model), coarse).residue)
+    return _between(coarse, amplitude, degree) * np.exp(-degree / HMI_BLUR)
+
+
+def surface_amplitudes(model: SolarModel, degree: Reals) -> Reals:
+    """The same for the paper's modes, which have a free surface and are seen with no blur."""
+    coarse = np.geomspace(degree[0], degree[-1], 12)
+    return _between(coarse, solve_modes(model, coarse, ORDERS).surface, degree)
+
+
+def _between(coarse: Reals, amplitude: Reals, degree: Reals) -> Reals:
+    logarithm = np.log(np.maximum(amplitude / amplitude.max(), _LEAST_AMPLITUDE))
+    return np.exp([np.interp(np.log(degree), np.log(coarse), row) for row in logarithm])

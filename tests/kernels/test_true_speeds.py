@@ -1,0 +1,56 @@
+"""The forward model against the wave equation, which shares none of its modes or lines."""
+
+import numpy as np
+import pytest
+
+import heliocouple as hc
+from support import as_cube, difference, over_error, scores, shifted
+
+Z = np.linspace(-20, 0.49, 400)
+
+
+def test_speeds(waves, wave_maps):
+    truth = hc.true_maps(waves.scene)
+    assert (scores(wave_maps[0], truth)[0, :, 0] > 0.96).all()
+    slopes = scores(difference(*wave_maps), truth)[..., 1]
+    np.testing.assert_allclose(slopes[0], 1, atol=0.05)
+    np.testing.assert_allclose(slopes[1], 1, atol=0.1)
+
+
+def test_errors(wave_maps):
+    for name in ("UX", "UY", "DIV", "CURL", "SOUND"):
+        assert over_error(wave_maps[1], name) == pytest.approx(1, abs=0.17)
+
+
+def test_the_blur_is_found_and_changes_no_speed(waves):
+    sharp, blurred = (hc.infer_flows(waves.observe(blur=blur)) for blur in (np.inf, 800))
+    assert blurred.settings["BLUR"] - sharp.settings["BLUR"] == pytest.approx(1 / 800, rel=0.4)
+    np.testing.assert_allclose(scores(blurred, sharp)[..., 1], 1, atol=0.03)
+
+
+@pytest.mark.parametrize("couplings", [None, "f-f", "p1-p1", "p2-p2"])
+def test_an_exact_doppler_shift(waves, couplings):
+    # The simulation is periodic in time, and a shift would part its end from its start.
+    frames, found = waves.observe(flow=False).read(0, 600), []
+    for speed in (100, -100):
+        moved = [shifted(frame, speed * 45e-6 * i / 1.4, 0) for i, frame in enumerate(frames)]
+        maps = hc.infer_flows(as_cube(np.array(moved)), hc.Measurement(couplings=couplings))
+        found.append(np.nanmean(maps.plane("UX")))
+    assert (found[0] - found[1]) / 200 == pytest.approx(1, abs=0.08)
+
+
+def test_sound_speed(waves):
+    solution = hc.solve_flows(waves.observe())
+    seen = np.trapezoid(solution.sound_kernels(Z)[3] * np.exp(-((Z / 2 + 1) ** 2)), Z)
+    found = hc.compare_maps(
+        hc.make_maps(solution), hc.true_maps(waves.scene), height=-2, fields=["SOUND"]
+    )
+    for score in found[:2]:
+        assert score.r > 0.9
+        assert score.slope == pytest.approx(seen, rel=0.12)
+
+
+def test_the_order_of_the_couplings_does_not_matter(cube):
+    names = ["p1-p1:400-600:1", "p1-p2", "p2-p2", "p1-p1:500-900:2"]
+    one, other = (hc.infer_flows(cube, hc.Measurement(couplings=c)) for c in (names, names[::-1]))
+    np.testing.assert_equal(one.images, other.images)
