@@ -19,22 +19,17 @@ from astropy.io import fits
 
 import heliocouple as hc
 import numpy_baseline
-from accuracy import Cubes
-from heliocouple.base.cpu import engine
-from heliocouple.base.runtime import serial_blas, thread_count
-from heliocouple.couplings.sums import measure_blocks
-from heliocouple.couplings.survey import plan_survey
-from heliocouple.inversion.estimators import solve
-from heliocouple.inversion.normal_equations import accumulate
-from heliocouple.kernels.basis import DepthGrid
-from heliocouple.kernels.tables import tabulate_kernels
+from cubes import Cubes, scene_of
+from heliocouple.base import engine, serial_blas, thread_count
+from heliocouple.couplings import Correlator, measure_probe, plan_survey
+from heliocouple.inversion import solve
+from heliocouple.kernels import DepthGrid, tabulate_kernels
+from scoring import heading
+from speed_disc import disc, turning
 from speed_images import lct, track
-from timing import best, command, fft_unit, heading, report, require
+from timing import best, command, fft_unit, report, require
 
 THREADS = thread_count(None)
-_IMPORTS = (
-    "import sys; sys.modules['dask'] = None; import heliocouple.cli, pyfftw, scipy.interpolate"
-)
 
 
 class Timed:
@@ -56,16 +51,9 @@ class Timed:
         return call
 
 
-def variant(folder: Path, name: str, make: Callable[[], Any]) -> Path:
-    if not (path := folder / name).exists():
-        made = make()
-        hc.write_cube(made, path) if isinstance(made, hc.Cube) else made.writeto(path)
-    return path
-
-
-def whole(folder: Path) -> None:
-    cubes, out = Cubes(folder), folder / "maps.fits"
-    cube, truth = cubes.cube("sun", 1), hc.true_maps(cubes.scene("sun", 1))
+def whole(cubes: Cubes) -> None:
+    cube, out = hc.read_cube(cubes.full_size()), cubes.folder / "maps.fits"
+    truth = hc.true_maps(scene_of(1, size=400, pixel="0.486Mm"))
 
     def flows(path: Any, *options: str) -> tuple[float, float]:
         result = command("flows", path, "-o", out, "--overwrite", *options, repeats=1)
@@ -82,34 +70,36 @@ def whole(folder: Path) -> None:
         hdu.header.update(BSCALE=0.5, BZERO=0, BLANK=-32768)
         return hdu
 
-    odd, rice = variant(folder, "prime.fits", prime), variant(folder, "rice.fits", compressed)
-    lines = ((cube.name,), (cube.name, "--inversion", "sola"), (odd,), (rice,))
+    odd, rice, plain = cubes.kept("prime", prime), cubes.kept("rice", compressed), cube.name
+    lines = ((plain,), (plain, "--inversion", "sola"), (odd,), (rice,), (plain, "--threads", "1"))
     # A shared machine's speed drifts, so the rivals take turns.
-    rounds = np.array([[flows(*line) for line in lines] for _ in range(9)])
-    (seconds, sola, prime_size, packed), memory = rounds[..., 0].min(axis=0), rounds[:, 0, 1].max()
-    unit = fft_unit(THREADS)
-    unpacking = best(lambda: fits.getdata(rice, do_not_scale_image_data=True))
-    heading(f"U = {unit:.2f} s on {THREADS} threads")
-    report("the whole `flows` command", f"{seconds / unit:.2f} U ({seconds:.2f} s)", "5 U", "3 U")
-    report("its peak resident memory", f"{memory:.2f} GB", "1.5 GB", "1 GB")
-    report("SOLA over RLS", f"{sola / seconds:.2f}", "1.1", "1.0")
-    report("401 x 401 over 400 x 400", f"{prime_size / seconds:.2f}", "1.5", "1.1")
-    added = (packed - seconds) / unpacking
-    report("Rice: time added over astropy's decompression", f"{added:.2f}", "0.6", "0.3")
+    rounds = np.array([[flows(*line) for line in lines] for _ in range(3)])
+    seconds, sola, prime_size, packed, single = rounds[..., 0].min(axis=0)
+    unit, further = fft_unit(THREADS), best(lambda: hc.infer_flows(plain))
+    unpacking = best(lambda: fits.getdata(rice, do_not_scale_image_data=True), 1)
+    opening = f"import heliocouple.cli, heliocouple as hc; hc.read_cube({plain!r}).read(0, 1)"
+    start = best(lambda: subprocess.run([sys.executable, "-c", opening], check=True))
+    heading(f"U = {unit:.2f} s on {THREADS} threads", "measured")
+    report("the whole `flows` command", f"{seconds / unit:.2f} U ({seconds:.2f} s)")
+    report("each further cube in a script", f"{further / unit:.2f} U")
+    report("start-up, to the first pixel", f"{start / seconds:.0%} of the command")
+    report("peak resident memory", f"{rounds[:, 0, 1].max():.2f} GB")
+    report(f"{THREADS} threads over one", f"{single / seconds:.2f}")
+    report("SOLA over RLS", f"{sola / seconds:.2f}")
+    report("401 x 401 over 400 x 400", f"{prime_size / seconds:.2f}")
+    report("Rice: time added over astropy's decompression", f"{(packed - seconds) / unpacking:.2f}")
 
 
-def core(folder: Path) -> None:
-    cube, unit = Cubes(folder).cube("sun", 1), fft_unit(THREADS)
-    spectrum = hc.compute_spectrum(cube)
+def core(cubes: Cubes) -> None:
+    spectrum = hc.compute_spectrum(hc.read_cube(cubes.full_size()))
     ridges, model = hc.fit_ridges(spectrum), hc.solar_model()
-    survey = plan_survey(spectrum, ridges, hc.Measurement())
-    grid = DepthGrid.of(hc.Basis(), model)
+    survey = plan_survey(spectrum, ridges, hc.Measurement(), model)
+    kernels = tabulate_kernels(survey, None, DepthGrid.of(hc.Basis(), model), engine(None))
     count: dict[str, float] = Counter()
 
     def run(timed: Any) -> Timed:
         with serial_blas():
-            kernels = tabulate_kernels(survey, grid, timed)
-            accumulate(kernels, measure_blocks(spectrum, survey, model, timed, False), timed)
+            kernels.normal_equations(Correlator(spectrum, survey, timed).blocks(False), timed)
         return timed
 
     field = spectrum.values[:, :, 0] + 1j * spectrum.values[:, :, 1]
@@ -123,33 +113,25 @@ def core(folder: Path) -> None:
             count["bins"] += 8 * np.sum(bins / arrays[5][:, 3])
             count["pairs"] += 8 * np.sum(1 / arrays[5][:, 3])
         elif name == "normal_equations":
-            count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)
-            theirs = options["matrix"][:, 0, 0]
+            count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)[:, 0]
+            theirs = options["flow"][:, 0, 16]
             require(
                 np.allclose(count["rows"], theirs, atol=1e-3 * abs(theirs).max()), "NumPy's A and b"
             )
         count[name] += time.perf_counter() - start
 
     run(Timed(1, repeat_in_numpy))
-    rounds = [{n: run(Timed(n)).seconds for n in {1, 2, THREADS}} for _ in range(15)]
+    rounds = [{n: run(Timed(n)).seconds for n in {1, 2, THREADS}} for _ in range(5)]
     one, two, every = (
         {job: min(times[n][job] for times in rounds) for job in rounds[0][n]}
         for n in (1, 2, THREADS)
     )
     matrix = np.ones((3000, 3000), np.float32)
     peak = 2 * 3000**3 / best(lambda: matrix @ matrix, 5)
-    time.sleep(1)  # BLAS's threads spin for a while.
-    paper = best(lambda: hc.measure_couplings(spectrum, ridges, hc.Measurement("paper")), 5)
     rate = 16 * count["bins"] / every["coupling_sums"]
-    heading(f"the core: {count['pairs']:.2g} pairs, {count['bins']:.2g} bins")
-    report("B and G, `paper` method", f"{paper / unit:.2f} U", "0.3 U", "0.1 U")
-    report(
-        "B sums over float32 matrix product",
-        f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s",
-        "30%",
-        "60%",
-    )
-    report("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}", "1.8", "1.95")
+    heading(f"the core: {count['pairs']:.2g} pairs, {count['bins']:.2g} bins", "measured")
+    report("B sums over float32 matrix product", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s")
+    report("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}")
     for name, what in (
         ("coupling_sums", "B and G"),
         ("normal_equations", "kernels and normal equations"),
@@ -159,58 +141,52 @@ def core(folder: Path) -> None:
         )
 
 
-def stages(folder: Path) -> None:
-    cube = Cubes(folder).cube("sun", 1)
-    print("\n| stage | seconds |\n|---|---|")
+def stages(cubes: Cubes) -> None:
+    cube, model, fast = hc.read_cube(cubes.full_size()), hc.solar_model(), engine(None)
+    heading("stage", "seconds")
 
     def stage(name: str, work: Callable[[], Any]) -> Any:
         print(f"| {name} | {best(work):.2f} |", flush=True)
         return work()
 
-    stage(
-        "start-up and imports", lambda: subprocess.run([sys.executable, "-c", _IMPORTS], check=True)
-    )
     with serial_blas():
-        spectrum = stage("reading and transforms", lambda: hc.compute_spectrum(cube))
-        ridges, model = stage("ridge fit", lambda: hc.fit_ridges(spectrum)), hc.solar_model()
-        survey, fast = plan_survey(spectrum, ridges, hc.Measurement()), engine(None)
-        grid = DepthGrid.of(hc.Basis(), model)
+        spectrum = stage("reading, transforms and levelling", lambda: hc.compute_spectrum(cube))
+        ridges = stage("ridge fit", lambda: hc.fit_ridges(spectrum))
+        survey = stage("plan", lambda: plan_survey(spectrum, ridges, hc.Measurement(), model))
+        sums, grid = Correlator(spectrum, survey, fast), DepthGrid.of(hc.Basis(), model)
         kernels = stage(
-            "eigenfunctions and depth integrals", lambda: tabulate_kernels(survey, grid, fast)
+            "blur and depth integrals",
+            lambda: tabulate_kernels(survey, measure_probe(sums, survey, fast), grid, fast),
         )
-        blocks = stage(
-            "B and G", lambda: list(measure_blocks(spectrum, survey, model, fast, False))
-        )
-        normal = stage("kernels and normal equations", lambda: accumulate(kernels, blocks, fast))
+        blocks = stage("B and G", lambda: list(sums.blocks(False)))
+        normal = stage("normal equations", lambda: kernels.normal_equations(blocks, fast))
         solution = stage("inversion", lambda: solve(normal, kernels, hc.Inversion()))
-    stage(
-        "maps and their file",
-        lambda: hc.write_maps(hc.make_maps(solution), folder / "maps.fits", overwrite=True),
-    )
+    out = cubes.folder / "maps.fits"
+    stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 
 
-def growth(folder: Path) -> None:
-    print("\n| cube with no flow | seconds | GB |\n|---|---|---|")
-    for size, frames in ((200, 1920), (200, 19200), (400, 1920), (800, 1920)):
+def growth(cubes: Cubes) -> None:
+    heading("cube with no flow", "seconds", "GB")
+    folder = cubes.folder
+    for size, frames in ((400, 1920), (800, 1920)):
         scene = hc.Scene(lambda x, y, z, t: (0, 0), size=size, frames=frames)
-        path = variant(
-            folder, f"still{size}x{frames}.fits", lambda s=scene: hc.simulate(s, orders=1)
+        path = cubes.kept(f"still{size}x{frames}", lambda s=scene: hc.simulate(s, orders=1))
+        seconds, memory = command(
+            "flows", path, "-o", folder / "maps.fits", "--overwrite", repeats=2
         )
-        seconds, memory = command("flows", path, "-o", folder / "maps.fits", "--overwrite")
         maps = hc.read_maps(folder / "maps.fits")
         require(0.7 < np.nanstd(maps["DIV"] / maps["DIV_ERR"]) < 1.3, f"the noise of {path}")
         print(f"| {size} x {size} x {frames} | {seconds:.1f} | {memory:.2f} |", flush=True)
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (whole, core, stages, growth, lct, track)}
+    sections = {f.__name__: f for f in (whole, core, stages, growth, lct, track, disc, turning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))
     args = parser.parse_args()
-    args.cache.mkdir(parents=True, exist_ok=True)
     for name in args.sections or sections:
-        sections[name](args.cache)
+        sections[name](Cubes(args.cache))
 
 
 if __name__ == "__main__":

@@ -9,13 +9,16 @@ from astropy.io import fits
 from scipy import ndimage
 
 import heliocouple as hc
+from cubes import Cubes
 from heliocouple.formats import tai_text, utc_text
-from timing import best, command, heading, report, require
+from scoring import heading
+from timing import best, command, report, require
 
 
-def lct(folder: Path) -> None:
+def lct(cubes: Cubes) -> None:
     import pyflct
 
+    folder = cubes.folder
     paths = {frames: folder / f"granules{frames}.fits" for frames in (250, 1000)}
     for frames, path in paths.items():
         if not path.exists():
@@ -33,40 +36,37 @@ def lct(folder: Path) -> None:
         return command("lct", paths[frames], "-o", folder / "maps.fits", *options, repeats=2)
 
     (seconds, memory), shorter = run(1000, "flct"), run(250, "flct")[1]
-    heading("LCT: 400 x 400 x 1000, one core each")
+    heading("LCT: 400 x 400 x 1000, one core each", "measured")
     report(
         "pyflct (999 times one pair) over `--method flct`",
         f"{reference / seconds:.0f} ({seconds:.1f} s)",
-        "40",
     )
-    report(
-        "memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)", "1"
-    )
+    report("memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)")
     report("`--method unbiased`", f"{run(1000, 'unbiased')[0]:.1f} s")
 
 
-def track(folder: Path) -> None:
+def hmi_frames(folder: Path) -> list[Path]:
+    """Twenty Rice-compressed frames of HMI's size."""
+    paths = [folder / f"frame{slot}.fits" for slot in range(20)]
+    if paths[-1].exists():
+        return paths
+    noise = np.random.default_rng(0).normal(size=(4096, 4096))
+    image = (ndimage.gaussian_filter(noise, 2) * 5000).astype(np.int16)
+    cards = {"CTYPE1": "HPLN-TAN", "CTYPE2": "HPLT-TAN", "CUNIT1": "arcsec", "CUNIT2": "arcsec"}
+    cards |= {"CDELT1": 0.504, "CDELT2": 0.504, "CRPIX1": 2040, "CRPIX2": 2050, "CROTA2": 179.93}
+    cards |= {"CRLN_OBS": 90.0, "CRLT_OBS": 3.0, "DSUN_OBS": 1.48e11, "RSUN_REF": 6.96e8}
+    for slot, path in enumerate(paths):
+        cards |= {"T_REC": tai_text(1.2e9 + 45 * slot), "DATE-OBS": utc_text(1.2e9 + 45 * slot)}
+        fits.CompImageHDU(image, fits.Header(list(cards.items()))).writeto(path, overwrite=True)
+    return paths
+
+
+def track(cubes: Cubes) -> None:
     import astropy.units as u
     import sunpy.map
     from astropy.coordinates import SkyCoord
 
-    noise = np.random.default_rng(0).normal(size=(4096, 4096))
-    image = (ndimage.gaussian_filter(noise, 2) * 5000).astype(np.int16)
-    paths = [folder / f"frame{slot}.fits" for slot in range(20)]
-    for slot, path in enumerate(paths):
-        time = 1.2e9 + 45 * slot
-        cards = {"CTYPE1": "HPLN-TAN", "CTYPE2": "HPLT-TAN", "CUNIT1": "arcsec", "CUNIT2": "arcsec"}
-        cards |= {
-            "CDELT1": 0.504,
-            "CDELT2": 0.504,
-            "CRPIX1": 2040.0,
-            "CRPIX2": 2050.0,
-            "CROTA2": 179.93,
-        }
-        cards |= {"CRLN_OBS": 90.0, "CRLT_OBS": 3.0, "DSUN_OBS": 1.48e11, "RSUN_REF": 6.96e8}
-        cards |= {"T_REC": tai_text(time), "DATE-OBS": utc_text(time)}
-        if not path.exists():
-            fits.CompImageHDU(image, fits.Header(list(cards.items()))).writeto(path)
+    paths = hmi_frames(cubes.folder)
 
     def ours() -> np.ndarray:
         return hc.track_frames(paths, lon=100, lat=15, rate="carrington").read()[0]
@@ -90,9 +90,8 @@ def track(folder: Path) -> None:
     with warnings.catch_warnings(action="ignore"):
         require(np.corrcoef(ours().ravel(), theirs().ravel())[0, 1] > 0.99, "the tracked frame")
         seconds, reference = best(ours) / len(paths), best(theirs)
-    heading("tracking: a 4096 x 4096 Rice frame to 400 x 400, one core each")
+    heading("tracking: a 4096 x 4096 Rice frame to 400 x 400, one core each", "measured")
     report(
         "SunPy's `reproject_to` over `track_frames`",
         f"{reference / seconds:.0f} ({seconds * 1e3:.0f} ms)",
-        "10",
     )

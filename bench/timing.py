@@ -49,12 +49,8 @@ def fft_unit(threads: int) -> float:
     return best(lambda: scipy.fft.rfftn(cube, workers=threads))
 
 
-def report(what: str, value: str, target: str = "", aim: str = "") -> None:
-    print(f"| {what} | {value} | {target} | {aim} |", flush=True)
-
-
-def heading(title: str) -> None:
-    print(f"\n| {title} | measured | target | aim |\n|---|---|---|---|")
+def report(what: str, value: str) -> None:
+    print(f"| {what} | {value} |", flush=True)
 
 
 def require(condition: Any, what: str) -> None:

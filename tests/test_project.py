@@ -48,6 +48,6 @@ def test_no_module_reaches_into_another():
 def test_the_stored_format_is_written_down():
     page = (ROOT / "docs/files.md").read_text("utf-8")
     for tag, record in RECORDS.items():
-        row = re.search(rf"^\| `{tag}` \|(.*)", page, re.M)[1]
+        row = re.search(rf"^\| `{tag}`†? \|(.*)", page, re.M)[1]
         assert set(record.attributes) <= set(re.findall(r"`(\w+)`", row))
         assert set(record.attributes.values()) == {f.name for f in fields(record.kind)}

@@ -8,7 +8,17 @@ from ._version import __version__
 from .base import DataWarning, InputError
 from .couplings import Coupling, Couplings, Measurement, Pairs, measure_couplings
 from .inversion import FlowSolution, Inversion, LCurve, invert, l_curve
-from .jobs import BatchResult, infer_flows, load, run_batch, save, solve_flows
+from .jobs import (
+    BatchResult,
+    FetchPlan,
+    infer_flows,
+    load,
+    map_disc,
+    plan_fetch,
+    run_batch,
+    save,
+    solve_flows,
+)
 from .kernels import Basis, Kernels, compute_kernels
 from .lct import track_granules
 from .maps import (
@@ -20,11 +30,12 @@ from .maps import (
     find_supergranules,
     flow_power,
     make_maps,
+    mosaic_maps,
     read_maps,
     stack_flows,
     write_maps,
 )
-from .observations import Cube, read_cube, track_frames, write_cube
+from .observations import Cube, read_cube, track_frames, track_tiles, write_cube
 from .simulation import (
     Scene,
     WaveField,
@@ -46,6 +57,7 @@ __all__ = [
     "Cube",
     "DataWarning",
     "Eigenfunctions",
+    "FetchPlan",
     "FlowMaps",
     "FlowPower",
     "FlowSolution",
@@ -74,7 +86,10 @@ __all__ = [
     "l_curve",
     "load",
     "make_maps",
+    "map_disc",
     "measure_couplings",
+    "mosaic_maps",
+    "plan_fetch",
     "random_flow",
     "random_sound",
     "read_cube",
@@ -90,6 +105,7 @@ __all__ = [
     "stack_flows",
     "track_frames",
     "track_granules",
+    "track_tiles",
     "true_maps",
     "write_cube",
     "write_maps",

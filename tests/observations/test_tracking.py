@@ -8,35 +8,9 @@ from scipy import ndimage
 import heliocouple as hc
 from heliocouple.formats import tai_text
 from support import scores, write_fits
+from turning_sun import START, header, postel, surface
 
-DISTANCE, SIDE = 1.48e11 / 696e6, 256
-START = 1.2e9
-
-
-def header(slot, **cards):
-    """A frame of a spacecraft that sees the Carrington frame turn at the synodic rate."""
-    return {
-        "T_REC": tai_text(START + 45 * slot), "T_OBS": tai_text(START + 45 * slot - 5),
-        "CTYPE1": "HPLN-TAN", "CTYPE2": "HPLT-TAN", "CUNIT1": "arcsec", "CUNIT2": "arcsec",
-        "CDELT1": 8.0, "CDELT2": 8.0, "CRPIX1": 130.2, "CRPIX2": 127.1, "CROTA2": 179.9,
-        "CRLN_OBS": (0.02 - 13.2 * slot / 1920) % 360, "CRLT_OBS": -7.0, "DSUN_OBS": 1.48e11,
-        "CALVER64": 1 << 28, "QUALITY": 0,
-    } | cards  # fmt: skip
-
-
-def surface(cards):
-    """Each pixel's Carrington longitude and latitude, and its line of sight, by astropy's WCS."""
-    wcs = WCS({k: v for k, v in cards.items() if k.startswith("C") and k[-1] in "12"}, fix=False)
-    tx, ty = np.radians(wcs.wcs_pix2world(*np.indices((SIDE, SIDE))[::-1], 0))
-    sight = np.array([np.cos(ty) * np.sin(tx), np.sin(ty), -np.cos(ty) * np.cos(tx)])
-    with np.errstate(invalid="ignore"):
-        x, y, z = sight * (-DISTANCE * sight[2] - np.sqrt(1 - DISTANCE**2 * (1 - sight[2] ** 2)))
-    z, b = z + DISTANCE, np.radians(cards["CRLT_OBS"])
-    return (
-        np.arctan2(x, z * np.cos(b) - y * np.sin(b)),
-        np.arcsin(y * np.cos(b) + z * np.sin(b)),
-        sight,
-    )
+SIDE = 256
 
 
 @pytest.mark.filterwarnings("ignore:.*BLANK", "ignore::sunpy.util.exceptions.SunpyWarning")
@@ -96,12 +70,8 @@ def test_a_painted_cube_comes_back(cube, maps, truth, tmp_path):
             + np.radians(own["CRLN_OBS"] - 356.7)
             - 1e-6 * rate * (45 * (slot - 479.5) - 5)
         )
-        west = np.cos(latitude) * np.sin(turn)
-        north = np.cos(b) * np.sin(latitude) - np.sin(b) * np.cos(latitude) * np.cos(turn)
-        stretch = 696 / 1.4 / np.sinc(np.arcsin(np.hypot(west, north)) / np.pi)
-        painted = ndimage.map_coordinates(
-            image, [north * stretch + 39.5, west * stretch + 39.5], mode="nearest"
-        )
+        x, y = postel(turn, latitude, b) / 1.4 + 39.5
+        painted = ndimage.map_coordinates(image, [y, x], mode="nearest")
         painted -= np.tensordot([3e4, -1400, own["OBS_VR"]], sight, 1)
         paths.append(write_fits(tmp_path / f"{slot * 7 % 960}.fits", painted, own))
     with pytest.warns(hc.DataWarning, match="off the disc or the frames"):

@@ -30,8 +30,9 @@ from .lattice import (
     multiplicity,
     octant,
 )
-from .output import PathLike, check_output, partial_files, whole_file
+from .output import PathLike, check_output, make_folder, partial_files, whole_file
 from .runtime import (
+    in_order,
     memory_limit,
     progress_bar,
     require_memory,
@@ -88,8 +89,10 @@ __all__ = [
     "frames_of",
     "hats",
     "images_of",
+    "in_order",
     "index_of",
     "is_usual_unit",
+    "make_folder",
     "memory_limit",
     "multiplicity",
     "octant",

@@ -60,3 +60,10 @@ def whole_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[Bin
         ) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def make_folder(path: PathLike) -> None:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {error.strerror}") from error

@@ -4,8 +4,9 @@ import contextlib
 import os
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -132,3 +133,16 @@ def run_workers(
         drain()
         for other in others:
             other.result()
+
+
+def in_order(
+    pool: Executor, work: Callable[[T], Any], tasks: Iterable[T], ahead: int
+) -> Iterator[Any]:
+    """The pool's `map`, but with no more than `ahead` results waiting in memory."""
+    running: deque[Future[Any]] = deque()
+    for task in tasks:
+        running.append(pool.submit(work, task))
+        if len(running) > ahead:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()

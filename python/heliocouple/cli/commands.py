@@ -22,7 +22,6 @@ from ..maps import (
     stack_flows,
     write_maps,
 )
-from ..observations import track_frames, write_cube
 from ..spectra import compute_spectrum, fit_ridges
 from .console import report, say
 from .options import MEASURING, check_outputs, given, job_settings, open_cube
@@ -50,7 +49,10 @@ def flows(args: Namespace) -> None:
         stored = load(args.cube[0])
         if not isinstance(stored, Couplings) or len(args.cube) > 1:
             raise InputError(f"{args.cube[0]}: only one file of couplings can be inverted again")
-        if given(args, *MEASURING, "pixel", "cadence", "ridges", "mask") or args.check_errors:
+        if (
+            given(args, *MEASURING, "pixel", "cadence", "ridges", "mask", "delay")
+            or args.check_errors
+        ):
             raise InputError(f"{args.cube[0]}: is measured already; give inversion options alone")
         couplings = stored
     else:
@@ -117,16 +119,6 @@ def plot_command(args: Namespace) -> None:
         value = fit_ridges(compute_spectrum(open_cube(args, [args.file]), progress=True))
     figure = figures.draw(value, args.kind, args.height, args.file)
     figures.write_figure(figure, args.output, args.overwrite)
-
-
-def track(args: Namespace) -> None:
-    check_outputs(args, args.frames, args.output)
-    cube = track_frames(
-        args.frames, progress=True, **given(args, "lon", "lat", "size", "scale", "rate")
-    )
-    write_cube(cube, args.output, overwrite=args.overwrite, threads=args.threads, progress=True)
-    coverage = cube.cards["COVERAGE"]
-    say(f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {coverage:.1%}")
 
 
 def batch(args: Namespace) -> int:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import plot
-from ..base import InputError, PathLike, check_output
+from ..base import PathLike, check_output, make_folder
 from ..jobs import infer_flows
 from ..lct import track_granules
 from ..maps import band_pass, compare_maps, score_table, write_maps
@@ -19,10 +19,7 @@ _BAND = 140, 80
 
 
 def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from error
+    make_folder(folder)
     paths = [Path(folder, name) for name in ("truth.fits", "flows.fits", "lct.fits", "demo.png")]
     for path in paths:
         check_output(path, overwrite, 2e7)

@@ -46,4 +46,5 @@ def job_settings(args: Namespace) -> dict[str, Any]:
         "model": solar_model(args.model),
         "ridge_table": args.ridges,
         "mask": args.mask,
+        "delay": args.delay or 0.0,
     }

@@ -7,9 +7,10 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..couplings import DEFAULT_COUPLINGS, METHODS
 from ..inversion import INVERSIONS, PENALTIES
+from ..jobs import SERIES
 from ..kernels import BASES
 from ..lct import LCT_METHODS
-from . import commands
+from . import commands, whole_disc
 from .info import info
 from .simulating import simulate_command
 
@@ -29,8 +30,15 @@ def _add_scales(add: Callable[..., Any]) -> None:
     add("--variable", metavar="NAME", help="the array to read, in a file that holds several")
 
 
+def _add_tracking(add: Callable[..., Any]) -> None:
+    add("frames", nargs="+", metavar="FRAME", help="files, folders or tars")
+    add("--tiles", metavar="disc|TABLE", help="5 x 5 over the disc, or a table of lon and lat")
+    add("--size", type=int, help="pixels a side (default: 400; tiles: 512)")
+    add("--scale", help="pixel size (default: 0.04deg; tiles: 0.06deg)")
+    add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
+
+
 def _add_flow_options(parser: argparse.ArgumentParser) -> None:
-    _add_scales(parser.add_argument)
     add = parser.add_argument_group("measuring").add_argument
     add("--method", choices=METHODS, help="the estimator (default: optimal)")
     add("--couplings", help=f"each NAME or NAME:LOW-HIGH:SEPARATION (default: {DEFAULT_COUPLINGS})")
@@ -45,6 +53,7 @@ def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add("--time-steps", type=int, metavar="N", help="make N maps across the cube")
     add("--ridges", metavar="TABLE", help="use these frequencies and widths, and do not fit them")
     add("--model", metavar="FILE", help="FGONG, ADIPLS or text model (default: a fit to Model S)")
+    add("--delay", type=float, metavar="S", help="take off this lateness of waves at the limb")
     add("--mask", metavar="IMAGE", help="a magnetogram, or a mask that is 1 on strong field")
     add(
         "--check-errors", action="store_true", help="map halves of the data apart, and compare them"
@@ -122,6 +131,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "cube", nargs="+", metavar="CUBE", help="a cube, its pieces, or saved couplings"
     )
+    _add_scales(sub.add_argument)
     _add_flow_options(sub)
     for kind in ("ridges", "couplings", "solution"):
         sub.add_argument(f"--save-{kind}", metavar="FILE.npz", help=f"also save the {kind}")
@@ -159,14 +169,41 @@ def build_parser() -> argparse.ArgumentParser:
     _add_scales(add)
 
     add = command(
-        "track", commands.track, "make a tracked cube from frames of the disc", metavar="CUBE"
+        "track", whole_disc.track, "make a tracked cube from frames of the disc", metavar="CUBE"
     ).add_argument
-    add("frames", nargs="+", metavar="FRAME")
-    add("--lon", required=True, metavar="DEG", help="Carrington longitude at the middle time")
-    add("--lat", required=True, metavar="DEG", help="latitude")
-    add("--size", type=int, help="pixels a side (default: 400)")
-    add("--scale", help="pixel size (default: 0.04deg)")
-    add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
+    _add_tracking(add)
+    add("--lon", metavar="DEG", help="Carrington longitude at the middle time")
+    add("--lat", metavar="DEG", help="latitude")
+
+    add = command("fetch", whole_disc.fetch, "get HMI's frames from JSOC", False).add_argument
+    add("start", metavar="START", help="a date, as 2014-03-01T12:00")
+    add("-o", "--output", required=True, metavar="DIR")
+    add("--hours", type=float, metavar="H", help="(default: 8)")
+    add("--series", choices=SERIES, help="(default: hmi.V_45s)")
+    add("--lon", metavar="DEG", help="Carrington longitude of a cut-out, at the middle time")
+    add("--lat", metavar="DEG", help="its latitude")
+    add("--side", metavar="MM", help="of the patch that it must cover (default: 194.4)")
+    add("--email", help="registered with JSOC (default: the variable JSOC_EMAIL)")
+    add("--server", metavar="URL", help="of a mirror (default: JSOC)")
+    add("--dry-run", action="store_true", help="only say how much there is")
+
+    add = command(
+        "mosaic", whole_disc.mosaic, "join maps on a Carrington grid", False, metavar="MAPS"
+    ).add_argument
+    add("maps", nargs="+", metavar="MAPS")
+    add("--scale", help="pixel size (default: 0.2deg)")
+    add("--rate", help="the frame: carrington (default), snodgrass, or a rate in microrad/s")
+    add("--centre-to-limb", action="store_true", help="measure that effect, and take it off")
+
+    sub = command("disc", whole_disc.disc, "map the whole disc from its frames", metavar="MAPS")
+    _add_tracking(add := sub.add_argument)
+    add(
+        "--work", metavar="DIR", help="keep the tiles' cubes here (default: MAPS.tiles, until done)"
+    )
+    add("--keep-limb-effect", action="store_true", help="leave the centre-to-limb outflow in")
+    add("--scheduler", metavar="ADDRESS", help="of dask (default: this machine)")
+    add("--workers", type=int, metavar="N", help="local processes (default: 1, on every core)")
+    _add_flow_options(sub)
 
     sub = command("batch", commands.batch, "run flows on many cubes", metavar="DIR")
     sub.add_argument("cubes", nargs="+", metavar="CUBE")
@@ -174,6 +211,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--workers", type=int, metavar="N", help="local processes (default: one a core)"
     )
+    _add_scales(sub.add_argument)
     _add_flow_options(sub)
 
     add = command("stack", commands.stack, "average maps around their supergranules", False,

@@ -4,7 +4,7 @@ from .keywords import Keywords, header_text
 from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, open_pixels
 from .sources import Source, SourceLike, expand_paths, list_sources, natural_key
 from .tables import read_columns
-from .times import EPOCH_CARDS, tai_text, utc_text
+from .times import EPOCH_CARDS, parse_time, tai_text, utc_text
 
 __all__ = [
     "EPOCH_CARDS",
@@ -20,6 +20,7 @@ __all__ = [
     "list_sources",
     "natural_key",
     "open_pixels",
+    "parse_time",
     "read_columns",
     "tai_text",
     "utc_text",

@@ -165,7 +165,9 @@ def _dialect(lines: list[str]) -> _Dialect:
     return max((_Dialect(s, mark) for s in separators for mark in ".,"), key=digits_read)
 
 
-def read_table(path: str | os.PathLike[str], min_columns: int, words: str = "$^") -> Table:
+def read_table(
+    path: str | os.PathLike[str], min_columns: int, words: str = "$^", min_rows: int = 2
+) -> Table:
     """Read the numeric columns below any titles. A damaged row is an error, never skipped.
 
     `words` is a pattern for titles that the reader knows, and tells the titles from a heading.
@@ -174,7 +176,7 @@ def read_table(path: str | os.PathLike[str], min_columns: int, words: str = "$^"
     dialect = _dialect(lines)
     parsed = [dialect.numbers(line) for line in lines]
     layouts = Counter(tuple(row) for row in parsed if len(row) >= min_columns)
-    if layouts.total() < 2:
+    if layouts.total() < min_rows:
         raise InputError(f"{path}: holds no table of at least {min_columns} columns of numbers")
     columns = layouts.most_common(1)[0][0]
     rows: list[list[float]] = []
@@ -198,8 +200,12 @@ def read_table(path: str | os.PathLike[str], min_columns: int, words: str = "$^"
     return Table(values, titles)
 
 
-def read_columns(path: PathLike, wanted: dict[str, tuple[str, ...]]) -> tuple[Reals, list[str]]:
+def read_columns(
+    path: PathLike, wanted: dict[str, tuple[str, ...]], min_rows: int = 2
+) -> tuple[Reals, list[str]]:
     """The `wanted` columns as [row, column], and their titles, which may be empty."""
-    table = read_table(path, len(wanted), "|".join(p for each in wanted.values() for p in each))
+    table = read_table(
+        path, len(wanted), "|".join(p for each in wanted.values() for p in each), min_rows
+    )
     columns = table.columns(path, wanted)
     return table.values[:, columns], [table.titles[c] if table.titles else "" for c in columns]

@@ -1,5 +1,6 @@
 """What to invert for, and the record of every setting of a run."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..base import InputError, Measure, require_choice, to_array, to_positive
 from ..couplings import Measurement
 from ..kernels import Basis, DepthGrid, Kernels
+from ..observations import Sight
 from ..sun import DEFAULT_HEIGHTS, checked_heights
 
 INVERSIONS = ("rls", "sola")
@@ -74,12 +76,17 @@ def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
 def settings_of(kernels: Kernels, inversion: Inversion) -> dict[str, Any]:
     """Every setting of a run, under the keywords of the maps file."""
     survey, grid = kernels.survey, kernels.grid
+    sight = Sight.of(survey.patch.place, survey.patch.weight.shape, survey.patch.pixel)
     return (
         {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
         | setting_cards(survey.measurement, grid.basis, inversion)
         | {"MODEL": grid.model.name, "RIDGES": survey.ridges.source}
         | (
-            {"BLUR": kernels.blur.slope, "STRONG": survey.patch.strong_share}
+            {
+                "BLUR": kernels.blur.slope,
+                "ANGLE": round(math.degrees(sight.angle), 2),
+                "STRONG": survey.patch.strong_share,
+            }
             if survey.optimal
             else {}
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import InputError, engine, frames_of, index_of, serial_blas
+from ..base import InputError, Reals, engine, frames_of, index_of, serial_blas
 from ..couplings import Couplings
 from ..kernels import Kernels, NormalEquations
 from .estimators import Estimate, Scale, estimate, targets
@@ -83,6 +83,19 @@ def _flow(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Es
     return found
 
 
+def _by_direction(kernels: Kernels) -> Reals | float:
+    """The factor on the variance of each part of the flow, as [part, q], off disc centre.
+
+    A part is measured by the waves that travel along it, with the weight cos^2, at two sightings.
+    """
+    if (anisotropy := kernels.survey.patch.anisotropy) is None:
+        return 1.0
+    x, y = frames_of(kernels.survey.shifts)[:, [0, 1, 0]].T
+    return 1 + (1 - kernels.wave_share) * (
+        anisotropy[0] * (x * x - y * y) + anisotropy[1] * 2 * x * y
+    )
+
+
 def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> FlowSolution:
     grid, survey = kernels.grid, kernels.survey
     require_within(inversion.heights, grid)
@@ -103,7 +116,7 @@ def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Fl
         np.array(inversion.heights),
         survey.shifts,
         flow.value,
-        flow.variance * inflation,
+        flow.variance * inflation * _by_direction(kernels),
         normal.squares[0] / np.where(normal.pairs[0] > 0, normal.pairs[0], np.nan),
         settings_of(kernels, inversion),
         survey.patch,

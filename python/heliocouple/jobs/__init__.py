@@ -1,17 +1,23 @@
 """Whole runs, batches of them, and stored results."""
 
 from .batch import BatchResult, run_batch
+from .disc import map_disc
+from .fetch import SERIES, FetchPlan, plan_fetch
 from .halves import with_error_check
 from .pipeline import infer_flows, solve_flows
 from .steps import Job
 from .storage import is_stored, load, save
 
 __all__ = [
+    "SERIES",
     "BatchResult",
+    "FetchPlan",
     "Job",
     "infer_flows",
     "is_stored",
     "load",
+    "map_disc",
+    "plan_fetch",
     "run_batch",
     "save",
     "solve_flows",

@@ -29,7 +29,7 @@ from ..maps import write_maps
 from ..observations import MaskLike, read_cube
 from ..spectra import read_ridge_table
 from ..sun import SolarModel, solar_model
-from .cluster import run_tasks, share_cores
+from .cluster import run_here, run_tasks, share_cores
 from .pipeline import infer_flows
 
 _SAMPLE_BYTES = 1 << 20
@@ -126,7 +126,8 @@ def run_batch(
 ) -> list[BatchResult]:
     """Write `folder`/<stem>.flows.fits for each cube. `options` go to `infer_flows`, by keyword.
 
-    The cubes run on the dask `scheduler` at that address, or else on `workers` local processes.
+    The cubes run on the dask `scheduler` at that address, or else on `workers` local processes;
+    one worker is this process, and needs no dask.
     Each cube takes `threads` threads: one on a scheduler, whose workers run a cube on each of their
     threads, and locally an equal share of the cores. A cube that is finished with the same settings
     is skipped, and one that fails does not stop the rest.
@@ -163,7 +164,11 @@ def run_batch(
         overwrite=overwrite,
     )
     results = {}
-    with contextlib.closing(run_tasks(work, jobs, scheduler, workers, "cubes", progress)) as ended:
+    if scheduler or workers > 1:
+        tasks = run_tasks(work, jobs, scheduler, workers, "cubes", progress)
+    else:
+        tasks = run_here(work, jobs, "cubes", progress)
+    with contextlib.closing(tasks) as ended:
         for job, result in ended:
             failed = isinstance(result, Exception)
             results[job.cube] = (
@@ -182,6 +187,7 @@ def _describe(
     model: SolarModel | None = None,
     ridge_table: PathLike | None = None,
     mask: MaskLike | None = None,
+    delay: Measure = 0.0,
     check_errors: bool = False,
 ) -> dict[str, Any]:
     cards = setting_cards(measurement or Measurement(), basis or Basis(), inversion or Inversion())
@@ -193,4 +199,6 @@ def _describe(
         cards["mask"] = (
             _fingerprint(mask, "") if on_disk else hashlib.sha256(pickle.dumps(mask)).hexdigest()
         )
-    return cards | ({"check": True} if check_errors else {})
+    return (
+        cards | ({"check": True} if check_errors else {}) | ({"delay": str(delay)} if delay else {})
+    )

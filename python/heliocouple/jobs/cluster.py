@@ -106,3 +106,17 @@ def run_tasks(
             future.release()
             bar.update()
             yield task, result
+
+
+def run_here(
+    work: Callable[[Task], Any], tasks: Sequence[Task], label: str, progress: bool
+) -> Generator[tuple[Task, Any], None, None]:
+    """As `run_tasks`, one after another in this process."""
+    with progress_bar(label, len(tasks), progress) as bar:
+        for task in tasks:
+            try:
+                result = work(task)
+            except Exception as error:
+                result = error
+            bar.update()
+            yield task, result

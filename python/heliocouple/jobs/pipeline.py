@@ -1,6 +1,6 @@
 """The whole job in one call."""
 
-from ..base import PathLike
+from ..base import Measure, PathLike
 from ..couplings import Measurement
 from ..inversion import FlowSolution, Inversion
 from ..kernels import Basis
@@ -20,12 +20,13 @@ def solve_flows(
     model: SolarModel | None = None,
     ridge_table: PathLike | None = None,
     mask: MaskLike | None = None,
+    delay: Measure = 0.0,
     check_errors: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowSolution:
     """As `infer_flows`, but stop at the Fourier coefficients."""
-    job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress)
+    job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
     cube = read_cube(cube)
     solution = job.solve(job.spectrum(cube))
     return with_error_check(solution, job, cube) if check_errors else solution
@@ -40,6 +41,7 @@ def infer_flows(
     model: SolarModel | None = None,
     ridge_table: PathLike | None = None,
     mask: MaskLike | None = None,
+    delay: Measure = 0.0,
     check_errors: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -47,11 +49,11 @@ def infer_flows(
     """Map the flows and the sound speed under a tracked cube: anything that `read_cube` opens.
 
     `model` is by default the built-in fit to Model S. `ridge_table` is as `fit_ridges`' `table`,
-    and `mask` as `compute_spectrum`'s. `check_errors` maps independent halves of the data too, and
-    puts their difference over its stated error in the settings HALVES and SPLIT.
+    and `mask` and `delay` as `compute_spectrum`'s. `check_errors` maps independent halves of the
+    data too, and puts their difference over its stated error in the settings HALVES and SPLIT.
     """
     solution = solve_flows(
         cube, measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,
-        check_errors=check_errors, threads=threads, progress=progress,
+        delay=delay, check_errors=check_errors, threads=threads, progress=progress,
     )  # fmt: skip
     return make_maps(solution)

@@ -53,7 +53,9 @@ RECORDS = {
         Measurement, "method couplings window frequencies max_degree time_steps"
     ),
     "Patch": _record(
-        Patch, "name pixel cadence size origin weight observed place amplitude strong noise_weight"
+        Patch,
+        "name pixel cadence size origin weight observed place amplitude strong noise_weight "
+        "anisotropy",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
     "Probe": _record(Probe, "survey usual peaks"),
@@ -101,7 +103,7 @@ def _missing_from_format_1(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
         "Place": "drift",
         "Couplings": "probe",
         "FlowSolution": "sound",
-        "Patch": "amplitude strong noise_weight",
+        "Patch": "amplitude strong noise_weight anisotropy",
     }
     return dict.fromkeys(absent.get(tag, "").split())
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..base import PathLike, engine, serial_blas, thread_count
+from ..base import Measure, PathLike, engine, serial_blas, thread_count, to_array
 from ..couplings import Correlator, Measurement, measure_probe, plan_survey
 from ..inversion import FlowSolution, Inversion, require_within, solve
 from ..kernels import Basis, DepthGrid, Kernels, NormalEquations, tabulate_kernels
@@ -22,6 +22,7 @@ class Job:
     mask: MaskLike | None
     threads: int | None
     progress: bool
+    delay: float
 
     @classmethod
     def of(
@@ -34,6 +35,7 @@ class Job:
         mask: MaskLike | None = None,
         threads: int | None = None,
         progress: bool = False,
+        delay: Measure = 0.0,
     ) -> "Job":
         """Fill in the defaults, and refuse what is wrong before a cube is read."""
         inversion, grid = (
@@ -51,12 +53,18 @@ class Job:
             mask,
             thread_count(threads),
             progress,
+            float(to_array(delay, "s", "the delay")),
         )
 
     def spectrum(self, cube: Cube) -> Spectrum:
         paper = self.measurement.method == "paper"
         return compute_spectrum(
-            cube, exact_size=paper, mask=self.mask, threads=self.threads, progress=self.progress
+            cube,
+            exact_size=paper,
+            mask=self.mask,
+            delay=self.delay,
+            threads=self.threads,
+            progress=self.progress,
         )
 
     def ridges(self, spectrum: Spectrum) -> Ridges:

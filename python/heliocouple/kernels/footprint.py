@@ -119,7 +119,7 @@ class Footprint:
     """The mean footprint of a survey, and each pair's gain against it.
 
     `coefficients` [2, q] are the Fourier coefficients of the footprint, and of the noise's variance
-    over what independent bins would give.
+    over what independent bins would give. `wave_share` is the waves' own part of the noise.
     """
 
     def __init__(self, survey: Survey) -> None:
@@ -134,7 +134,8 @@ class Footprint:
         )
         total = sum(lags.information.sum() for lags in self._lags.values()) + 1e-30
         share = sum(np.sum(lags.information * lags.wave_share) for lags in self._lags.values())
-        x, *images = _footprints(survey, share / total)
+        self.wave_share = float(share / total)
+        x, *images = _footprints(survey, self.wave_share)
         both = np.einsum("sd,sdyx->syx", typical / typical.sum(axis=1, keepdims=True), images)
         coefficients = fourier_coefficients(both, survey.shifts, survey.patch.step, x, x)
         self.coefficients = coefficients / len(x) ** 2

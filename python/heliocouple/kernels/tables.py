@@ -46,6 +46,7 @@ class Kernels:
     tables: dict[str, Reals]
     footprint: Complexes
     blur: Blur
+    wave_share: float
 
     def at(self, pairs: Pairs) -> Reals:
         """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
@@ -95,4 +96,4 @@ def tabulate_kernels(
         else:
             integrals = response.integrals(orders, nodes)
         tables[name] = layout.table(nodes, integrals)
-    return Kernels(survey, grid, layout, tables, footprint.coefficients, blur)
+    return Kernels(survey, grid, layout, tables, footprint.coefficients, blur, footprint.wave_share)

@@ -11,6 +11,7 @@ from .compare import (
     score_table,
 )
 from .flow_maps import AMPLITUDE, FLOW_FIELDS, UNITS, FlowMaps, read_maps, step_times, write_maps
+from .mosaic import PLATE_CARREE, mosaic_maps
 from .power import FlowPower, flow_power
 from .stack import find_supergranules, stack_flows
 from .synthesis import make_maps
@@ -19,6 +20,7 @@ __all__ = [
     "AMPLITUDE",
     "FIELDS",
     "FLOW_FIELDS",
+    "PLATE_CARREE",
     "UNITS",
     "CommonGrid",
     "FlowMaps",
@@ -30,6 +32,7 @@ __all__ = [
     "find_supergranules",
     "flow_power",
     "make_maps",
+    "mosaic_maps",
     "read_maps",
     "regress",
     "score_table",

@@ -24,6 +24,7 @@ UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "s-1", "CURL": "s-1", "SO
 AMPLITUDE = "AMPLITUDE"
 _STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "HCVERS", "COMMENT", ""}
 _COMMENTS = {
+    "ANGLE": "[deg] from disc centre",
     "HALVES": "first half less second, over its error",
     "SPLIT": "the same for alternate frequencies",
     "STRONG": "share of the patch that is strong field",
@@ -78,10 +79,14 @@ class FlowMaps:
             raise InputError(f"these maps hold {', '.join(self.names)}, and no {name}")
         if name.upper() == AMPLITUDE:
             return self[name]
-        image = self[name][..., self.level(height), :, :]
-        if self.times is None or step is not None:
-            return image if self.times is None else image[step]
-        present = np.isfinite(image).sum(axis=0)
+        image = self.mean(name) if self.times is None or step is None else self[name][step]
+        return image[self.level(height)]
+
+    def mean(self, name: str) -> Reals:
+        """One image's mean over the time steps, or that mean's error."""
+        if self.times is None or name.upper() == AMPLITUDE:
+            return self[name]
+        present = np.isfinite(image := self[name]).sum(axis=0)
         count = np.where(present > 0, present, np.nan)
         if name.upper().endswith("_ERR"):
             return np.sqrt(np.nansum(image**2, axis=0)) / count

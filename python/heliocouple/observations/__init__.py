@@ -6,7 +6,7 @@ from .frames import read_series
 from .header import Header
 from .instruments import spoiled_by
 from .mask import MaskLike, read_mask
-from .place import POSTEL, Place
+from .place import POSTEL, Place, world_and_roll
 from .reading import CubeLike, read_cube
 from .screening import (
     SPIKE,
@@ -21,18 +21,24 @@ from .screening import (
     usual_roughness,
 )
 from .sight import Sight
-from .tracking import track_frames
+from .tiles import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, track_tiles
+from .tracking import drift_at, track_frames
 
 __all__ = [
     "POSTEL",
     "SPIKE",
+    "TILE_SCALE",
+    "TILE_SIZE",
     "Cube",
     "CubeLike",
     "Header",
     "MaskLike",
     "Place",
     "Sight",
+    "TilePlan",
+    "TilesLike",
     "describe",
+    "drift_at",
     "invented_frames",
     "read_cube",
     "read_mask",
@@ -44,8 +50,10 @@ __all__ = [
     "spoiled_by",
     "static_image",
     "track_frames",
+    "track_tiles",
     "typical",
     "usable_frames",
     "usual_roughness",
+    "world_and_roll",
     "write_cube",
 ]

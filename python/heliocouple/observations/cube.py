@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..base import PathLike, Reals, progress_bar, thread_count, whole_file
+from ..base import PathLike, Reals, in_order, progress_bar, thread_count, whole_file
 from ..formats import EPOCH_CARDS, Pixels, header_text
 from .place import Place
 from .series import Excerpt
@@ -48,15 +48,7 @@ class Cube:
         return replace(self, pixels=Excerpt(self.pixels, start, stop), place=place)
 
 
-def write_cube(
-    cube: Cube,
-    path: PathLike,
-    *,
-    overwrite: bool = False,
-    threads: int | None = None,
-    progress: bool = False,
-) -> None:
-    """Write a cube as float32 FITS, streaming, whole or not at all."""
+def cube_header(cube: Cube) -> bytes:
     count, rows, columns = cube.shape
     cards: dict[str, Any] = {"SIMPLE": True, "BITPIX": -32, "NAXIS": 3}
     cards |= {"NAXIS1": columns, "NAXIS2": rows, "NAXIS3": count}
@@ -75,7 +67,19 @@ def write_cube(
         time_axis |= EPOCH_CARDS
     stamp = {"HCKIND": "cube", "HCFORMAT": (CUBE_FORMAT, "format version"), "HCVERS": __version__}
     place = cube.place.cards(cube.shape, cube.pixel)
-    header = header_text(cards | stamp | place | time_axis | cube.cards)
+    return header_text(cards | stamp | place | time_axis | cube.cards).encode()
+
+
+def write_cube(
+    cube: Cube,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> None:
+    """Write a cube as float32 FITS, streaming, whole or not at all."""
+    count, rows, columns = cube.shape
     size = 4 * count * rows * columns
     threads = thread_count(threads)
     with (
@@ -83,10 +87,10 @@ def write_cube(
         ThreadPoolExecutor(threads) as pool,
         progress_bar("writing", count, progress) as bar,
     ):
-        file.write(header.encode())
-        for start in range(0, count, 8 * threads):
-            run = range(start, min(start + 8 * threads, count))
-            for frame in pool.map(lambda i: cube.read(i, i + 1).astype(">f4"), run):
-                file.write(frame.data)
-            bar.update(len(run))
+        file.write(cube_header(cube))
+        for frame in in_order(
+            pool, lambda i: cube.read(i, i + 1).astype(">f4"), range(count), 4 * threads
+        ):
+            file.write(frame.data)
+            bar.update()
         file.write(bytes(-size % 2880))

@@ -35,6 +35,7 @@ class Frame:
     #: What turns the frame's values into the cube's `unit`.
     scale: float
     unit: str
+    is_intensity: bool
 
 
 def _required(header: Header, key: str) -> float:
@@ -99,6 +100,7 @@ def make_frame(source: Source, header: Header) -> Frame:
         velocity / speed if speed else np.zeros(3),
         speed or 1.0,
         "m/s" if speed else keywords.text("BUNIT"),
+        header.is_intensity,
     )
 
 

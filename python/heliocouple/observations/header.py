@@ -27,7 +27,7 @@ from ..base import (
     without_astropy_warnings,
 )
 from ..formats import Keywords
-from .instruments import standardised
+from .instruments import instrument_of, standardised
 from .place import POSTEL, Place
 
 _OBSERVER = ("CRLN_OBS", "CRLT_OBS", "HGLN_OBS", "HGLT_OBS", "DSUN_OBS")
@@ -280,6 +280,9 @@ class Header:
         cards = {key: value for key in _OBSERVER if (value := keywords.number(key)) is not None}
         if "CRLN_OBS" not in cards and (meridian := keywords.number("CMLON")) is not None:
             cards["CRLN_OBS"] = meridian  # mtrack's central meridian
+        centre, west = keywords.number("LONHG"), keywords.number("LONCM")
+        if "CRLN_OBS" not in cards and centre is not None and west is not None:
+            cards["CRLN_OBS"] = centre - west
         self._note("observer", *_OBSERVER, "CMLON")
         matrix = (
             _turned(keywords.number("CROTA2") or 0)
@@ -343,6 +346,13 @@ class Header:
         """The m/s in one unit of a Dopplergram's values; none for any other observable."""
         size = unit_size(self.keywords.text("BUNIT"), "m/s")
         return size or (1.0 if "DOPPLER" in self.keywords.text("CONTENT").upper() else None)
+
+    @property
+    def is_intensity(self) -> bool:
+        """Whether the header says that its values are a brightness. A silent one is Doppler."""
+        stated = self.keywords.text("BUNIT") + self.keywords.text("CONTENT")
+        light = re.search(r"(?i)\bdn\b|count|photon|electron|intensity|continuum|erg|^w\b", stated)
+        return not self.speed_unit and (bool(light) or instrument_of(self.keywords).name == "AIA")
 
     @property
     def observable(self) -> str:

@@ -1,10 +1,13 @@
 """Where and when a grid lies on the Sun."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..base import DEGREE, SOLAR_RADIUS
+import numpy as np
+
+from ..base import DEGREE, SOLAR_RADIUS, AnyArray, Reals
 from ..formats import tai_text, utc_text
 
 POSTEL = ("CRLN-ARC", "CRLT-ARC")
@@ -63,3 +66,18 @@ class Place:
         return WCS(
             {key: value for key, value in cards.items() if not key.endswith("_OBS")}, fix=False
         )
+
+
+def local_axes(longitude: float, latitude: float) -> Reals:
+    """West, north and up at a place, as rows of Carrington coordinates."""
+    c, s = math.cos(longitude), math.sin(longitude)
+    cos, sin = math.cos(latitude), math.sin(latitude)
+    return np.array([[-s, c, 0], [-sin * c, -sin * s, cos], [cos * c, cos * s, sin]])
+
+
+def world_and_roll(wcs: Any, x: AnyArray, y: AnyArray) -> tuple[Reals, Reals, Reals]:
+    """The longitude and latitude of pixels, and the angle from west to their x axis, in degrees."""
+    longitude, latitude = wcs.wcs_pix2world(x, y, 0)
+    (left, low), (right, high) = (wcs.wcs_pix2world(x + side, y, 0) for side in (-0.05, 0.05))
+    west = ((right - left + 180) % 360 - 180) * np.cos(np.radians(latitude))
+    return longitude, latitude, np.degrees(np.arctan2(high - low, west))

@@ -77,6 +77,8 @@ def read_cube(
     if abs(place.rotation) > _UPRIGHT:
         warn(f"{name}: north is {place.rotation:g} deg from the y axis; UX and UY follow the axes")
     cards: dict[str, Any] = {"DROPPED": dropped_text(dropped)} if dropped else {}
+    cards |= {"CONTENT": "INTENSITY"} if first.is_intensity else {}
+    cards |= {"APODIZE": "square"} if first.keywords.text("APODIZE") == "square" else {}
     return Cube(series, size, step, name, place, cards)
 
 

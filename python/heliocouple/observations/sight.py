@@ -6,6 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import SOLAR_RADIUS, Reals
+from .place import Place, local_axes, world_and_roll
+
+#: The Sun's axis leans by this many degrees to the ecliptic, and the Earth crosses its equator
+#: northward at this time, 6 June 1977, and then every sidereal year.
+_AXIAL_TILT, _CROSSING, _YEAR = 7.25, 156.3 * 86400, 365.25636 * 86400
+
+
+def _tilt(place: Place) -> float:
+    """The Earth's heliographic latitude to a quarter of a degree, if the date is known."""
+    if place.start is None:
+        return 0.0
+    return _AXIAL_TILT * math.sin(
+        2 * math.pi * (place.start + place.duration / 2 - _CROSSING) / _YEAR
+    )
 
 
 @dataclass(frozen=True)
@@ -17,6 +31,24 @@ class Sight:
 
     angle: float = 0.0
     azimuth: float = 0.0
+
+    @classmethod
+    def of(cls, place: Place, shape: tuple[int, ...], pixel: float) -> "Sight":
+        """From a grid's place and observer. One that lacks either is taken to be at disc centre."""
+        kind, observer = (place.axes or ("",))[0][:4], place.observer
+        if kind not in ("CRLN", "HGLN") or (kind == "CRLN" and "CRLN_OBS" not in observer):
+            return cls()
+        longitude, latitude, roll = *place.value, place.rotation
+        if any(place.offset) or not place.axes[0].endswith(("ARC", "TAN")) or "LONPOLE" in observer:
+            middle = (np.array(shape[:-3:-1]) - 1) / 2
+            longitude, latitude, roll = (
+                float(v) for v in world_and_roll(place.wcs(shape, pixel), *middle)
+            )
+        above = observer.get(f"{kind}_OBS", 0.0), observer.get("CRLT_OBS", _tilt(place))
+        west, north, up = (
+            local_axes(*np.radians([longitude, latitude])) @ local_axes(*np.radians(above))[2]
+        )
+        return cls(math.acos(min(up, 1)), math.atan2(-north, -west) - math.radians(roll))
 
     @property
     def outward(self) -> Reals:

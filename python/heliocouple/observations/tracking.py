@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,20 +23,13 @@ from ..base import (
 from ..formats import SourceLike
 from .cube import Cube
 from .frames import Frame, FrameSeries, read_series
-from .place import POSTEL, Place
+from .place import POSTEL, Place, local_axes
 from .screening import report_coverage
 from .slots import dropped_text
 
 #: Sidereal rates A + B sin^2(latitude) + C sin^4(latitude) in microrad/s. The first is Snodgrass
 #: 1984, as in mtrack; SunPy's rate of that name is another.
 _RATES = {"snodgrass": (2.83640, -0.3441, -0.5037), "carrington": (2.86532908457, 0.0, 0.0)}
-
-
-def local_axes(longitude: float, latitude: float) -> Reals:
-    """West, north and up at a place, as rows of Carrington coordinates."""
-    c, s = math.cos(longitude), math.sin(longitude)
-    cos, sin = math.cos(latitude), math.sin(latitude)
-    return np.array([[-s, c, 0], [-sin * c, -sin * s, cos], [cos * c, cos * s, sin]])
 
 
 def postel_points(size: int, pixel: float) -> NDArray[np.float64]:
@@ -70,7 +64,7 @@ class Tracker:
         rate: Measure,
     ) -> None:
         self.series, self.centres, self.size, self.pixel = series, centres, size, pixel
-        self.drifts = [drift_at(rate, latitude) for _, latitude in centres]
+        self.drifts = [float(drift_at(rate, latitude)) for _, latitude in centres]
         self._points, self._core = postel_points(size, pixel), engine(1)
         # These few points bound the rows of a frame that a patch covers.
         marks = np.linspace(0, size - 1, 33).round().astype(int)
@@ -113,6 +107,7 @@ class Tracker:
             "COVERAGE": len(series.present) / len(series.slots),
             "RSUNREF": (SOLAR_RADIUS, "[Mm]"),
         } | ({"DROPPED": dropped_text(series.dropped)} if series.dropped else {})
+        cards |= {"CONTENT": "INTENSITY"} if series.present[0][1].is_intensity else {}
         place = Place(
             POSTEL, (longitude, latitude), start=series.start, duration=series.duration,
             observer=series.observer, drift=self.drifts[tile],
@@ -143,11 +138,6 @@ class _Tile:
             self.tracker.remap(slot, [self.tile], target[None])
 
 
-def drift_at(rate: Measure, latitude: float) -> float:
-    """A rotation `rate` at a latitude in degrees, less Carrington's, in microrad/s."""
-    return _rate(rate, math.radians(latitude)) - _RATES["carrington"][0]
-
-
 def check_patch(latitude: float, size: int, pixel: float) -> None:
     if abs(latitude) >= 90 or not 2 <= size <= 4096 or size * pixel > 120 * DEGREE:
         raise InputError(
@@ -155,9 +145,15 @@ def check_patch(latitude: float, size: int, pixel: float) -> None:
         )
 
 
-def _rate(rate: Measure, latitude: float) -> float:
+def drift_at(rate: Measure, latitude: Any) -> Any:
+    """A rotation `rate` at latitudes in degrees, less Carrington's, in microrad/s."""
+    square = np.sin(np.radians(latitude)) ** 2
+    return np.polyval(_coefficients(rate)[::-1], square) - _RATES["carrington"][0]
+
+
+def _coefficients(rate: Measure) -> tuple[float, float, float]:
     if isinstance(rate, str) and rate.lower() in _RATES:
-        return float(np.polyval(_RATES[rate.lower()][::-1], math.sin(latitude) ** 2))
+        return _RATES[rate.lower()]
     try:
         value = float(to_array(rate, "urad/s", "the rate"))
     except InputError:
@@ -167,7 +163,7 @@ def _rate(rate: Measure, latitude: float) -> float:
             "the rate must be snodgrass, carrington, or a sidereal rate in microrad/s such as 2.85 "
             f'(or with a unit, as "14.1deg/d"), not {rate}'
         )
-    return value
+    return value, 0.0, 0.0
 
 
 def track_frames(

@@ -8,14 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Measure, Reals, centred, smoothed
+from ..base import DEGREE, MICROHERTZ, SOLAR_RADIUS, Measure, Reals, centred, smoothed
 from ..couplings import Couplings
 from ..inversion import FlowSolution, LCurve
 from ..kernels import Kernels
-from ..maps import AMPLITUDE, FIELDS, UNITS, CommonGrid, FlowMaps, FlowPower, regress
+from ..maps import AMPLITUDE, FIELDS, PLATE_CARREE, UNITS, CommonGrid, FlowMaps, FlowPower, regress
 from ..spectra import Ridges
 
 _MILLIHERTZ = 1000 * MICROHERTZ
+#: On a map wider than this many Mm, arrows would be too sparse to follow the cells.
+_WIDEST_WITH_ARROWS = 600.0
 _PARTS = ("poloidal", "toroidal")
 _TITLES = {
     "UX": "$u_x$",
@@ -186,7 +188,14 @@ def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _image(ax: Axes, image: Reals, pixel: float, name: str, limit: float | None = None) -> None:
+def _image(
+    ax: Axes,
+    image: Reals,
+    pixel: float,
+    name: str,
+    limit: float | None = None,
+    centre: tuple[float, float] = (0, 0),
+) -> None:
     if name == AMPLITUDE:  # It is shown as its change from the quiet level.
         image = image - 1
     field = name.removesuffix("_ERR")
@@ -195,7 +204,7 @@ def _image(ax: Axes, image: Reals, pixel: float, name: str, limit: float | None 
     height, width = (count * pixel / 2 for count in image.shape)
     shown = ax.imshow(
         image * scale, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower",
-        extent=(-width, width, -height, height),
+        extent=(centre[0] - width, centre[0] + width, centre[1] - height, centre[1] + height),
     )  # fmt: skip
     label = f"{_TITLES[field]}{' error' * (name != field)} ({unit})"
     ax.figure.colorbar(shown, ax=ax, label=label, shrink=0.85)
@@ -213,17 +222,29 @@ def flow_map(
 ) -> Axes:
     """One image under arrows of the horizontal flow. `limit` is the end of the colour scale."""
     ax = _axes(ax)
-    _image(ax, maps.plane(name, height, step), maps.pixel, name.upper(), limit)
+    plain = maps.place.axes != PLATE_CARREE
+    pixel = maps.pixel if plain else maps.pixel / DEGREE
+    centre = (
+        (0.0, 0.0)
+        if plain
+        else (maps.place.value[0], maps.place.value[1] - maps.place.offset[1] * pixel)
+    )
+    _image(ax, maps.plane(name, height, step), pixel, name.upper(), limit, centre)
+    ax.set_title(f"z = {maps.heights[maps.level(height)]:g} Mm", loc="left")
+    if not plain:
+        ax.set(xlabel="Carrington longitude (deg)", ylabel="latitude (deg)")
+    if max(maps.shape[-2:]) * maps.pixel > _WIDEST_WITH_ARROWS:
+        return ax
     every = max(max(maps.shape[-2:]) // 36, 1)
     thin = slice(every // 2, None, every)
     ux, uy = (maps.plane(part, height, step)[thin, thin] for part in ("UX", "UY"))
-    y, x = (centred(count, maps.pixel)[thin] for count in maps.shape[-2:])
-    speed = float(f"{np.quantile(np.nan_to_num(np.hypot(ux, uy)), 0.95):.1g}") or 1.0
-    arrows = ax.quiver(
-        x, y, ux, uy, angles="xy", scale_units="xy", scale=speed / every / maps.pixel
+    y, x = (
+        centred(count, pixel)[thin] + at
+        for count, at in zip(maps.shape[-2:], centre[::-1], strict=True)
     )
+    speed = float(f"{np.quantile(np.nan_to_num(np.hypot(ux, uy)), 0.95):.1g}") or 1.0
+    arrows = ax.quiver(x, y, ux, uy, angles="xy", scale_units="xy", scale=speed / every / pixel)
     ax.quiverkey(arrows, 0.8, 1.03, speed, f"{speed:g} m/s", labelpos="E")
-    ax.set_title(f"z = {maps.heights[maps.level(height)]:g} Mm", loc="left")
     return ax
 
 

@@ -5,7 +5,7 @@ from .lines import TAPER, Lines
 from .ridge_table import read_ridge_table
 from .ridges import Ridges, RingPower
 from .spectrum import Patch, Spectrum
-from .transform import check_scales, compute_spectrum
+from .transform import check_scales, compute_spectrum, spectrum_bytes
 
 __all__ = [
     "TAPER",
@@ -18,4 +18,5 @@ __all__ = [
     "compute_spectrum",
     "fit_ridges",
     "read_ridge_table",
+    "spectrum_bytes",
 ]

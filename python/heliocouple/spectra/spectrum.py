@@ -18,6 +18,8 @@ class Patch:
 
     If the waves' strength was measured, `amplitude` is it, and `strong` marks strong magnetic
     field. `weight` is then that of the waves after levelling, and `noise_weight` the background's.
+    Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
+    k.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Patch:
     amplitude: Reals | None = None
     strong: Mask | None = None
     noise_weight: Reals | None = None
+    anisotropy: tuple[float, ...] | None = None
 
     @property
     def step(self) -> float:

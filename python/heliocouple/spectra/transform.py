@@ -13,6 +13,7 @@ from ..base import (
     Indices,
     InputError,
     Mask,
+    Measure,
     Reals,
     aligned_zeros,
     centred,
@@ -26,11 +27,13 @@ from ..base import (
     run_workers,
     serial_blas,
     thread_count,
+    to_array,
 )
 from ..observations import (
     SPIKE,
     Cube,
     MaskLike,
+    Sight,
     read_mask,
     real_frames,
     report_coverage,
@@ -39,6 +42,7 @@ from ..observations import (
     typical,
 )
 from .levelling import level_waves, window_around
+from .line_of_sight import as_at_disc_centre, without_delay
 from .spectrum import Patch, Spectrum
 
 #: The kR and the frequencies that a spectrum keeps.
@@ -58,11 +62,17 @@ _HALF = np.array([0, 1, 4, 5])
 _FRAMES_A_TASK, _MODES_A_TASK = 16, 4
 
 
-def apodisation(rows: int, columns: int) -> Reals:
-    """The window: an ellipse that touches the edges, flat inside and ending in a raised cosine."""
-    radius = np.hypot(centred(rows, 2 / rows)[:, None], centred(columns, 2 / columns))
-    fall = np.clip((radius - _FLAT) / (1 - _FLAT), 0, 1)
-    return ((1 + np.cos(np.pi * fall)) / 2).astype(np.float32)
+def apodisation(rows: int, columns: int, square: bool = False) -> Reals:
+    """The window: an ellipse that touches the edges, flat inside and ending in a raised cosine.
+
+    The tiles of a mosaic get a `square` one, or there would be holes where four of them meet.
+    """
+
+    def taper(radius: Reals) -> Reals:
+        return (1 + np.cos(np.pi * np.clip((radius - _FLAT) / (1 - _FLAT), 0, 1))) / 2
+
+    y, x = abs(centred(rows, 2 / rows))[:, None], abs(centred(columns, 2 / columns))
+    return (taper(x) * taper(y) if square else taper(np.hypot(x, y))).astype(np.float32)
 
 
 def _transform_size(side: int) -> int:
@@ -95,11 +105,20 @@ def check_scales(cube: Cube) -> None:
         )
 
 
+def spectrum_bytes(cube: Cube, threads: int) -> float:
+    """About the memory that mapping a cube takes."""
+    frames, side = cube.shape[0], max(cube.shape[1:])
+    radius = min(DEGREES[1] / SOLAR_RADIUS * cube.pixel / (2 * np.pi), 0.5) * side
+    bins = (BAND[1] - BAND[0]) * frames * cube.cadence / (2 * np.pi)
+    return np.pi / 8 * radius**2 * (32 * frames + 64 * bins) + 40 * side**2 * threads + 3e8
+
+
 def compute_spectrum(
     cube: Cube,
     *,
     exact_size: bool = False,
     mask: MaskLike | None = None,
+    delay: Measure = 0.0,
     threads: int | None = None,
     progress: bool = False,
 ) -> Spectrum:
@@ -108,25 +127,32 @@ def compute_spectrum(
     The transform is forward in space and backward in time. Its side is the nearest that FFTW does
     quickly. Missing frames and bad pixels are left out, and so is the strong field of `mask`: a
     magnetogram or a mask, as a file with a WCS or as an array [y, x]. Where magnetic field weakens
-    the waves, they are levelled. `exact_size` gives the paper's spectrum, which has the cube's own
-    side and is not levelled.
+    the waves, they are levelled. Away from disc centre, the line of sight and the foreshortening
+    are divided out, and so is a centre-to-limb lateness of `delay` (s) times 1 - cos(angle).
+    `exact_size` gives the paper's spectrum, which has the cube's own side and none of those
+    changes.
     """
     frames, rows, columns = cube.shape
     size = max(rows, columns) if exact_size else _transform_size(max(rows, columns))
     unit = 2 * np.pi * SOLAR_RADIUS / (size * cube.pixel)
     check_scales(cube)
+    sight, late = (
+        Sight.of(cube.place, cube.shape, cube.pixel),
+        float(to_array(delay, "s", "the delay")),
+    )
     radius = min(DEGREES[1] / unit, (size - 1) // 2)
     resolution = 2 * np.pi / (frames * cube.cadence)
     bins = np.arange(int(BAND[0] / resolution), min(int(BAND[1] / resolution), frames // 2))
     threads = thread_count(threads)
-    per_mode = 32 * frames + 64 * len(bins)
-    require_memory(cube.name, np.pi / 8 * radius**2 * per_mode + 40 * size**2 * threads + 3e8)
+    require_memory(cube.name, spectrum_bytes(cube, threads))
 
     points = octant(DEGREES[0] / unit, radius)
     origin = tuple(max(side - size, 0) // 2 for side in (columns, rows))
     crop = (slice(origin[1], origin[1] + size), slice(origin[0], origin[0] + size))
     window = np.zeros((rows, columns), np.float32)
-    window[crop] = apodisation(min(rows, size), min(columns, size))
+    window[crop] = apodisation(
+        min(rows, size), min(columns, size), cube.cards.get("APODIZE") == "square"
+    )
     masked = np.zeros(window.shape, bool) if mask is None else read_mask(mask, cube)
     if masked.any():
         window *= window_around(masked, cube.pixel)
@@ -151,7 +177,12 @@ def compute_spectrum(
         scales = cube.name, cube.pixel, cube.cadence
         patch = Patch(*scales, size, origin, weight, observed, cube.place, strong=masked)
         spectrum = Spectrum(patch, points, bins, values)
-        return spectrum if exact_size else level_waves(spectrum, threads)
+        if exact_size:
+            return spectrum
+        if late:
+            without_delay(spectrum, sight, late, threads)
+        doppler = cube.cards.get("CONTENT") != "INTENSITY"
+        return level_waves(as_at_disc_centre(spectrum, sight, doppler, threads), threads)
 
 
 class _SpaceTransform:

@@ -1,0 +1,72 @@
+"""The sections of accuracy.py that spoil a cube, with magnetic field or an instrument's faults."""
+
+from typing import Any
+
+import numpy as np
+
+import heliocouple as hc
+from cubes import GRID, SEEDS, Cubes, scene_of
+from scoring import heading, line, scored
+
+
+def magnetic(cubes: Cubes) -> None:
+    heading("waves weakened by", "change of slope, divergence, %", "vorticity, %")
+    changes = []
+    for seed in SEEDS:
+        truth = hc.true_maps(scene_of(seed), heights=[0, -0.5])
+        inflow = -truth.plane("DIV", 0) / truth.plane("DIV", 0).std()
+        cube = cubes.field(seed).observe(amplitude=1 - 0.1 * inflow.clip(0, 2))
+        quiet, network = (scored(hc.infer_flows(c), truth) for c in (cubes.waves(seed), cube))
+        changes.append((network / quiet - 1)[..., 1])
+    line("a network of up to 20%", 100 * abs(np.mean(changes, axis=0)).max(axis=1), 1)
+
+    rings = range(10, 70, 10)
+    heading("rms change of UX over its error, at Mm", *(f"{r} to {r + 10}" for r in rings))
+    radius = np.hypot(*np.meshgrid(*[(np.arange(200) - 99.5) * 0.972] * 2))
+    quiet, field = hc.infer_flows(cubes.waves(1)), cubes.field(1)
+    for name, left, size in (("spot", 0.3, 10), ("plage", 0.7, 25)):
+        amplitude = 1 - (1 - left) * (1 - np.tanh((radius - size) / 2)) / 2
+        maps = hc.infer_flows(field.observe(amplitude=amplitude))
+        squares = ((maps.plane("UX") - quiet.plane("UX")) / maps.plane("UX_ERR")) ** 2
+        values = (np.sqrt(np.nanmean(squares[abs(radius - r - 5) < 5])) for r in rings)
+        line(f"a {name} that leaves {left} within {size} Mm", values)
+
+
+def spoil(data: Any, fault: str, random: np.random.Generator) -> None:
+    count = len(data)
+    if fault == "spacecraft, rotation and supergranules":
+        x, t = np.linspace(-1, 1, data.shape[2]), np.linspace(0, 1, count)
+        cells = hc.random_flow(poloidal=450)(97 * x[None], 97 * x[:, None], 0, 0)[0]
+        for frame, phase in zip(data, t, strict=True):
+            frame += 3000 * np.sin(2 * np.pi * phase) + 280 * x + cells * (1 - phase / 2)
+    elif fault == "spikes and a patch of NaN":
+        data.reshape(-1)[random.integers(data.size, size=500)] = 1e6
+        data[400:700, 75:90, 110:125] = np.nan
+    else:
+        kind, pattern = fault.split(", ")
+        gap = (
+            np.arange(900, 996)
+            if pattern == "in one gap"
+            else random.permutation(count - 2)[:96] + 1
+        )
+        kept = np.setdiff1d(np.arange(count), gap)
+        for i in gap:
+            before, after = kept[np.searchsorted(kept, i) + np.array([-1, 0])]
+            share = (i - before) / (after - before) if kind == "interpolated" else 0
+            data[i] = {"NaN": np.nan, "zeros": 0}.get(
+                kind, data[before] * (1 - share) + data[after] * share
+            )
+
+
+def faults(cubes: Cubes) -> None:
+    heading("fault", "worst loss in r", "worst change of slope")
+    cube, truth = cubes.waves(1), hc.true_maps(scene_of(1))
+    clean = scored(hc.infer_flows(cube), truth)
+    kinds, patterns = ("NaN", "zeros", "interpolated", "repeated"), ("scattered", "in one gap")
+    names = ["spacecraft, rotation and supergranules", "spikes and a patch of NaN"]
+    for fault in names + [f"{kind}, {pattern}" for kind in kinds for pattern in patterns]:
+        data = cube.read()
+        spoil(data, fault, np.random.default_rng(0))
+        maps = hc.infer_flows(hc.read_cube(data, pixel=GRID["pixel"], cadence="45s"))
+        scores = scored(maps, truth)
+        line(fault, [(clean - scores)[..., 0].max(), abs(scores / clean - 1)[..., 1].max()], 3)

@@ -1,0 +1,101 @@
+"""The commands from a date to a map of the disc: fetch, track, mosaic and disc."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from ..base import InputError
+from ..formats import expand_paths
+from ..jobs import map_disc, plan_fetch
+from ..maps import FlowMaps, mosaic_maps, write_maps
+from ..observations import track_frames, track_tiles, write_cube
+from .console import report, say
+from .options import check_outputs, given, job_settings
+
+
+def fetch(args: Namespace) -> None:
+    email = args.email or os.environ.get("JSOC_EMAIL")
+    if not email and not args.dry_run:
+        raise InputError(
+            "JSOC needs an e-mail address registered with it; give --email or set JSOC_EMAIL"
+        )
+    plan = plan_fetch(
+        args.start, args.output, **given(args, "hours", "series", "lon", "lat", "side", "server")
+    )
+    say(
+        f"{len(plan.missing)} of {len(plan.files)} frames to fetch, about {plan.gigabytes:.2f} GB"
+        + f"; {plan.absent} more records hold no usable image" * bool(plan.absent)
+    )
+    if email and not args.dry_run:
+        say(f"{args.output}: {len(plan.download(email, progress=True))} frames")
+
+
+def track(args: Namespace) -> None:
+    if args.tiles and args.lon is None and args.lat is None:
+        options = given(args, "size", "scale", "rate", "overwrite", "threads")
+        paths = track_tiles(args.frames, args.output, args.tiles, progress=True, **options)
+        say(f"{args.output}: {len(paths)} tiles")
+        return
+    if args.tiles or args.lon is None or args.lat is None:
+        raise InputError("give --lon and --lat, or else --tiles")
+    check_outputs(args, args.frames, args.output)
+    cube = track_frames(
+        args.frames, progress=True, **given(args, "lon", "lat", "size", "scale", "rate")
+    )
+    write_cube(cube, args.output, overwrite=args.overwrite, threads=args.threads, progress=True)
+    coverage = cube.cards["COVERAGE"]
+    say(f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {coverage:.1%}")
+
+
+def _write_mosaic(args: Namespace, maps: FlowMaps) -> None:
+    write_maps(maps, args.output, overwrite=args.overwrite)
+    rows, columns = maps.shape[-2:]
+    tiles, frame = maps.settings["TILES"], maps.settings["FRAME"]
+    say(f"{args.output}: {tiles} maps on {columns} x {rows} pixels, in the {frame} frame")
+    if "LIMBFLOW" in maps.settings:
+        say(
+            f"the centre-to-limb outflow, taken off at each height: {maps.settings['LIMBFLOW']} m/s"
+        )
+
+
+def mosaic(args: Namespace) -> None:
+    check_outputs(args, args.maps, args.output)
+    _write_mosaic(
+        args, mosaic_maps(expand_paths(args.maps), **given(args, "scale", "rate", "centre_to_limb"))
+    )
+
+
+def disc(args: Namespace) -> int:
+    """The status is 1 if a tile failed. The cubes are then kept, for a second run."""
+    from . import figures
+
+    picture, folder = Path(args.output).with_suffix(".png"), args.work or f"{args.output}.tiles"
+    check_outputs(args, args.frames, args.output, str(picture))
+    options = given(
+        args,
+        "tiles",
+        "size",
+        "scale",
+        "rate",
+        "scheduler",
+        "workers",
+        "threads",
+        "overwrite",
+        "check_errors",
+    )
+    maps, results = map_disc(
+        args.frames,
+        folder,
+        centre_to_limb=not args.keep_limb_effect,
+        progress=True,
+        **options,
+        **job_settings(args),
+    )
+    figures.write_figure(figures.draw_maps(maps, -0.5), picture, args.overwrite)
+    _write_mosaic(args, maps)
+    if failed := sum(result.status == "failed" for result in results):
+        report("error", f"{failed} of {len(results)} tiles failed; their cubes are in {folder}")
+    elif not args.work:
+        for result in results:
+            os.unlink(result.cube)
+    return int(failed > 0)

@@ -1,0 +1,237 @@
+"""Gets HMI's frames from JSOC, through drms."""
+
+import hashlib
+import math
+import re
+import time
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base import (
+    SOLAR_RADIUS,
+    InputError,
+    Measure,
+    PathLike,
+    check_output,
+    make_folder,
+    progress_bar,
+    require_choice,
+    to_array,
+    to_positive,
+    warn,
+)
+from ..formats import Keywords, parse_time, tai_text
+from ..observations import spoiled_by
+from . import network
+from .network import BusyError, download_frame, patiently
+
+#: Each series that can be asked for, and the segment that holds its image.
+SERIES = {"hmi.V_45s": "Dopplergram", "hmi.Ic_45s": "continuum", "hmi.M_45s": "magnetogram"}
+#: HMI's pixel in arcseconds, the Sun's greatest radius in them, and a compressed pixel's bytes.
+_PIXEL, _RADIUS, _BYTES = 0.504, 977.0, 1.4
+#: A cut-out holds the patch however it is turned, and this many arcseconds more for its drift.
+_MARGIN = 80.0
+#: One export holds no more frames than this, so that a failure costs little.
+_FRAMES_AN_EXPORT = 320
+#: JSOC's status of a finished export, of those that are under way, of one that it does not know,
+#: and of a refusal because the user has another under way.
+_READY, _PENDING, _UNKNOWN, _BUSY = 0, (1, 2), 6, 7
+_LONGEST_EXPORT = 6 * 3600.0
+
+
+def _client(server: str | None) -> Any:
+    try:
+        import drms
+    except ImportError as error:
+        raise InputError("fetch needs drms: pip install drms") from error
+    if server is None:
+        return drms.Client()
+    if not re.match(r"https?://", server):
+        raise InputError(f"{server}: a server's address starts with http:// or https://")
+    base = server.rstrip("/") + "/"
+    programs = {"cgi_jsoc_info": "jsoc_info", "cgi_jsoc_fetch": "jsoc_fetch"}
+    return drms.Client(
+        drms.ServerConfig(
+            name=base, cgi_baseurl=base + "cgi-bin/ajax/", http_download_baseurl=base, **programs
+        )
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class FetchPlan:
+    """What `plan_fetch` found. `files` has a path for each T_REC that holds an image.
+
+    `absent` counts the records that hold none, and `gigabytes` is about what is still to come.
+    """
+
+    client: Any
+    series: str
+    process: dict[str, Any] | None
+    files: dict[str, Path]
+    absent: int
+    frame_bytes: float
+
+    @property
+    def missing(self) -> list[str]:
+        return [record for record, path in self.files.items() if not path.exists()]
+
+    @property
+    def gigabytes(self) -> float:
+        return len(self.missing) * self.frame_bytes / 1e9
+
+    def _submit(self, records: str, email: str) -> Any:
+        request = self.client.export(
+            records, method="url", protocol="fits", email=email, process=self.process,
+            filenamefmt=f"{self.series}.{{T_REC:A}}.{{segment}}",
+        )  # fmt: skip
+        if request.status == _BUSY:
+            raise BusyError("JSOC is busy with another of your exports")
+        return request
+
+    def _export(self, records: str, email: str, note: Path) -> Any:
+        """A finished export. Its number is noted, so that a later run need not ask again."""
+        request = None
+        if note.exists():
+            request = patiently(
+                "asking after an export", lambda: self.client.export_from_id(note.read_text())
+            )
+        if request is None or request.status not in (_READY, *_PENDING):
+            request = patiently("the export", lambda: self._submit(records, email))
+        if request.id:
+            note.write_text(request.id)
+        began, asked = time.monotonic(), 0
+        while not patiently("asking after an export", request.has_finished):
+            lost = request.status == _UNKNOWN and asked >= len(network.WAITS)
+            if lost or time.monotonic() - began > _LONGEST_EXPORT:
+                raise InputError(f"JSOC has not finished the export {request.id}; run again later")
+            time.sleep(network.WAITS[min(asked, len(network.WAITS) // 2)])
+            asked += 1
+        return request
+
+    def download(self, email: str, progress: bool = False) -> list[Path]:
+        """Get the files that are not there yet. `email` must be registered with JSOC."""
+        import drms
+
+        folder, missing = next(iter(self.files.values())).parent, self.missing
+        make_folder(folder)
+        check_output(folder / "frames.fits", True, self.gigabytes * 1e9)
+        # The runs are cut from all the records, so that they are the same when a fetch is resumed.
+        every = list(self.files)
+        runs = [every[i : i + _FRAMES_AN_EXPORT] for i in range(0, len(every), _FRAMES_AN_EXPORT)]
+        with progress_bar("downloading", len(missing), progress) as bar:
+            for run in (run for run in runs if set(run) & set(missing)):
+                records = f"{self.series}[{run[0]}-{run[-1]}]{{{SERIES[self.series]}}}"
+                note = folder / f".export-{self.files[run[0]].stem}"
+                try:
+                    table = self._export(records, email, note).urls
+                except drms.DrmsExportError as error:
+                    note.unlink(missing_ok=True)
+                    raise InputError(f"JSOC refused the export of {records}: {error}") from error
+                urls = {
+                    record: url
+                    for record in run
+                    for text, url in zip(table.record, table.url, strict=True)
+                    if record in text
+                }
+                for record in (record for record in run if record in missing and record in urls):
+                    try:
+                        patiently(
+                            f"downloading {urls[record]}",
+                            partial(download_frame, urls[record], self.files[record]),
+                        )
+                    except InputError as error:
+                        if getattr(error.__cause__, "code", None) == 404:  # Exports expire.
+                            note.unlink(missing_ok=True)
+                        raise
+                    bar.update()
+                note.unlink(missing_ok=True)
+        if len(left := self.missing) == len(self.files):
+            raise InputError(f"JSOC's export of {self.series} was empty; try again later")
+        if left:
+            warn(
+                f"JSOC's export lacked {len(left)} of {len(self.files)} frames; run again for them"
+            )
+        return [path for path in self.files.values() if path.exists()]
+
+
+def _cut_out(table: Any, lon: Measure, lat: Measure, side: float) -> dict[str, Any]:
+    """The options of JSOC's im_patch for a box that follows a patch `side` Mm wide."""
+    middle, latitude = len(table) // 2, float(to_array(lat, "deg", "lat"))
+    meridian = float(table.CRLN_OBS.iloc[middle])
+    west = (float(to_array(lon, "deg", "lon")) - meridian + 180) % 360 - 180
+    if not (abs(west) < 80 and abs(latitude) < 80):
+        raise InputError(
+            f"that patch is at or behind the limb; disc centre is at longitude {meridian:.1f}"
+        )
+    box = round(min(math.sqrt(2) * side / SOLAR_RADIUS, 2) * _RADIUS + _MARGIN)
+    where = {
+        "t_ref": table.T_REC.iloc[middle],
+        "locunits": "stony",
+        "x": round(west, 3),
+        "y": latitude,
+    }
+    # The box is tracked, and its pixels are neither shifted nor cropped.
+    return where | {"boxunits": "arcsec", "width": box, "height": box, "t": 0, "r": 0, "c": 0}
+
+
+def plan_fetch(
+    start: Any,
+    folder: PathLike,
+    *,
+    hours: float = 8.0,
+    series: str = "hmi.V_45s",
+    lon: Measure = None,
+    lat: Measure = None,
+    side: Measure = 194.4,
+    server: str | None = None,
+) -> FetchPlan:
+    """Ask JSOC which frames there are for `hours` from `start`, and download nothing yet.
+
+    `start` is a date, in UTC unless it says otherwise. With Carrington `lon` and `lat` (degrees, at
+    the middle time), the frames are cut-outs that cover a patch of `side` (Mm) throughout. `server`
+    is the address of a mirror. This has not been run against JSOC itself.
+    """
+    require_choice("the series", series, SERIES)
+    if (
+        first := parse_time(start.utc.isot if hasattr(start, "utc") else str(start), "UTC")
+    ) is None:
+        raise InputError(f"{start} is no date; write it as 2014-03-01 or 2014-03-01T12:00")
+    if not 0 < hours <= 24 * 31 or (lon is None) != (lat is None):
+        raise InputError("give from 0 to 744 hours, and both --lon and --lat or neither")
+    client, records = _client(server), f"{series}[{tai_text(round(first))}/{round(hours * 3600)}s]"
+    import drms
+
+    try:
+        table = patiently(
+            "asking JSOC for its records",
+            lambda: client.query(records, key="T_REC, QUALITY, CRLN_OBS", convert_numeric=False),
+        )
+    except drms.DrmsQueryError as error:
+        raise InputError(f"JSOC refused the query {records}: {error}") from error
+    total = len(table)
+    if total:
+        cards = (Keywords.of(row) for row in table.to_dict("records"))
+        table = table[
+            [
+                not spoiled_by(k)
+                and k.time("T_REC") is not None
+                and k.number("CRLN_OBS") is not None
+                for k in cards
+            ]
+        ]
+    if not len(table):
+        raise InputError(f"JSOC has no frames of {records}; HMI's begin in May 2010")
+    process, pixels, mark = None, np.pi * (_RADIUS / _PIXEL) ** 2, ""
+    if lon is not None:
+        box = _cut_out(table, lon, lat, to_positive(side, "Mm", "the side"))
+        process, pixels = {"im_patch": box}, (box["width"] / _PIXEL) ** 2
+        # Cut-outs of two patches must not be taken for each other.
+        mark = "." + hashlib.sha256(repr(box).encode()).hexdigest()[:8]
+    files = {
+        t: Path(folder, f"{series}.{re.sub(r'[^0-9_]', '', t)}TAI{mark}.fits") for t in table.T_REC
+    }
+    return FetchPlan(client, series, process, files, total - len(table), pixels * _BYTES)

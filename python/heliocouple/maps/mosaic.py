@@ -1,0 +1,159 @@
+"""Joins maps on one Carrington grid of longitude and latitude."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..base import DEGREE, InputError, Measure, PathLike, Reals, require_memory, to_pixel, warn
+from ..observations import Place, drift_at
+from .centre_to_limb import LimbFit, without_limb
+from .flow_maps import AMPLITUDE, FlowMaps, read_maps
+from .tile import Tile, lay_tile, outline
+
+PLATE_CARREE = ("CRLN-CAR", "CRLT-CAR")
+_GREATEST_PIXELS = 2e7
+
+
+class _Sums:
+    """Weighted sums of one image. Maps of the same hours share their noise where they overlap."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.weight, self.value, self.shared, self.variance = np.zeros((4, *shape))
+
+    def add(self, tile: Tile, name: str) -> None:
+        value = tile.images[name]
+        error = tile.images.get(f"{name}_ERR", np.ones_like(value)).astype(float)
+        error = np.where(error > 0, error, 1e-30)  # A simulation's truth has none.
+        weight = np.where(np.isfinite(value), tile.feather / error**2, 0)
+        self.weight[..., *tile.where] += weight
+        self.value[..., *tile.where] += weight * np.nan_to_num(value)
+        self.shared[..., *tile.where] += weight * error
+
+    def end_epoch(self) -> None:
+        self.variance += self.shared**2
+        self.shared[:] = 0
+
+    def mean(self) -> tuple[Reals, Reals]:
+        weight = np.where(self.weight > 0, self.weight, np.nan)
+        return (self.value / weight).astype(np.float32), (np.sqrt(self.variance) / weight).astype(
+            np.float32
+        )
+
+
+def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
+    """Longitudes that leave out the widest gap between the maps, and latitudes."""
+    longitude, latitude = np.concatenate(outlines, axis=1)
+    around = np.sort(longitude[np.isfinite(longitude)] % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    east, span = around[(gaps.argmax() + 1) % len(around)], 360 - gaps.max()
+    if span > 350:
+        east, span = scale / 2, 360 - scale
+    south, north = np.floor(np.nanmin(latitude) / scale), np.ceil(np.nanmax(latitude) / scale)
+    if span / scale * (north - south) > _GREATEST_PIXELS:
+        raise InputError(f"a mosaic at {scale:g} deg would be too large; give a coarser --scale")
+    latitudes = scale * np.arange(south, north + 1)
+    return east + scale * np.arange(round(span / scale) + 1), latitudes[abs(latitudes) < 90]
+
+
+def mosaic_maps(
+    maps: Iterable[FlowMaps | PathLike],
+    *,
+    scale: Measure = "0.2deg",
+    rate: Measure = "carrington",
+    centre_to_limb: bool = False,
+) -> FlowMaps:
+    """Join maps, or their files, on a Carrington plate carree grid of `scale`, weighted by errors.
+
+    UX points truly west and UY north, in the frame that turns at `rate`, as `track_frames` takes
+    it. Maps of different dates make a synoptic map. With `centre_to_limb`, the apparent outflow
+    from disc centre is measured along the equator and taken off. Files are read one at a time.
+    """
+    degrees, given = to_pixel(scale) / DEGREE, list(maps)
+    drift_at(rate, 0)
+
+    def opened(i: int) -> FlowMaps:
+        item = given[i]
+        return item if isinstance(item, FlowMaps) else read_maps(item)
+
+    outlines, places, first = [], [], None
+    for i, item in enumerate(given):
+        own, name = opened(i), f"map {i}" if isinstance(item, FlowMaps) else item
+        first = first or own
+        if not (own.place.axes or ("",))[0].startswith("CRLN"):
+            raise InputError(f"{name}: has no Carrington position; its cube must state one")
+        if not np.array_equal(own.heights, first.heights) or not {"UX_ERR", "CURL"} <= set(
+            own.names
+        ):
+            raise InputError(f"{name}: its heights or images are not those of the first map")
+        outlines.append(outline(own))
+        places.append(own.place)
+    if first is None:
+        raise InputError("no maps were named")
+    if unknown := sum(place.drift is None for place in places):
+        warn(f"{unknown} of {len(places)} maps state no rate (ZONALTRK); Carrington's is taken")
+    longitudes, latitudes = _grid(outlines, degrees)
+    require_memory("the mosaic", 300.0 * len(first.heights) * longitudes.size * latitudes.size)
+    settings: dict[str, Any] = {"METHOD": "mosaic", "TILES": len(given), "FRAME": str(rate)}
+
+    speeds = None
+    if centre_to_limb:
+        fit = LimbFit()
+        for i in range(len(given)):
+            fit.add(lay_tile(opened(i), longitudes, latitudes, "snodgrass"))
+        if (speeds := fit.speeds()) is None:
+            warn(
+                "the maps do not span the equator on both sides, so the centre-to-limb effect stays"
+            )
+        else:
+            settings["LIMBFLOW"] = ",".join(f"{speed:.1f}" for speed in speeds)
+
+    sums: dict[str, _Sums] = {}
+    order, epoch_end = sorted(range(len(given)), key=lambda i: places[i].start or 0), -np.inf
+    for i in order:
+        tile, start = lay_tile(opened(i), longitudes, latitudes, rate), places[i].start or 0
+        if start > epoch_end:
+            for each in sums.values():
+                each.end_epoch()
+        epoch_end = max(epoch_end, start + places[i].duration / 2)
+        if speeds is not None:
+            without_limb(tile, speeds)
+        for name in (name for name in tile.images if not name.endswith("_ERR")):
+            if name not in sums:
+                sums[name] = _Sums((*tile.images[name].shape[:-1], len(latitudes), len(longitudes)))
+            sums[name].add(tile, name)
+    images = {}
+    for name, each in sums.items():
+        each.end_epoch()
+        images[name], images[f"{name}_ERR"] = each.mean()
+    amplitude, _ = (images.pop(AMPLITUDE + suffix, None) for suffix in ("", "_ERR"))
+    drifts = np.unique(drift_at(rate, latitudes))  # Only a rigid frame has one rate.
+    place = _place(
+        [places[i] for i in order],
+        longitudes,
+        latitudes,
+        degrees,
+        float(drifts[0]) if len(drifts) == 1 else None,
+    )
+    return FlowMaps(
+        images, first.heights, degrees * DEGREE, None, first.resolution, settings, place, amplitude
+    )
+
+
+def _place(
+    places: list[Place], longitudes: Reals, latitudes: Reals, scale: float, drift: float | None
+) -> Place:
+    """The reference pixel lies on the equator, or the grid would not be a plain one."""
+    dated = [place for place in places if place.start is not None]
+    start = dated[0].start if dated else None
+    stop = max(((place.start or 0) + place.duration for place in dated), default=0)
+    middle = (dated or places)[len(dated or places) // 2]
+    return Place(
+        PLATE_CARREE,
+        (float(longitudes.mean() % 360), 0.0),
+        (0.0, float(-latitudes.mean() / scale)),
+        start=start,
+        duration=stop - (start or 0),
+        observer={key: value for key, value in middle.observer.items() if key.endswith("_OBS")},
+        drift=drift,
+    )

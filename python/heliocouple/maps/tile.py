@@ -1,0 +1,100 @@
+"""One map laid on a grid of longitude and latitude, with its vectors in that grid's frame."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import METRE, SOLAR_RADIUS, Indices, Measure, Reals, smoothed
+from ..observations import drift_at, world_and_roll
+from .flow_maps import FlowMaps
+
+#: A map's weight rises from nothing at its edge over about this many Mm, so that no seam shows.
+_FEATHER = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """One map on the mosaic's pixels `where` (rows, columns), as [..., pixel], facing north."""
+
+    where: tuple[Indices, Indices]
+    latitude: Reals
+    feather: Reals
+    images: dict[str, Reals]
+    #: The unit vector to the observer, as [west, north and up, pixel], if the map names one.
+    sight: Reals | None
+
+
+def _sampled(image: Reals, x: Reals, y: Reals) -> Reals:
+    """[..., y, x] interpolated linearly at points inside it."""
+    column, row = (
+        np.minimum(v.astype(int), n - 2) for v, n in zip((x, y), image.shape[:-3:-1], strict=True)
+    )
+    across, up = (x - column).astype(np.float32), (y - row).astype(np.float32)
+    low, high = (
+        image[..., r, column] * (1 - across) + image[..., r, column + 1] * across
+        for r in (row, row + 1)
+    )
+    return low * (1 - up) + high * up
+
+
+def _turn(images: dict[str, Reals], degrees: Reals) -> None:
+    """From the map's own axes to west and north."""
+    cos, sin = (
+        np.cos(np.radians(degrees), dtype=np.float32),
+        np.sin(np.radians(degrees), dtype=np.float32),
+    )
+    x, y, x_error, y_error = (images[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR"))
+    images["UX"], images["UY"] = cos * x - sin * y, sin * x + cos * y
+    images["UX_ERR"], images["UY_ERR"] = (
+        np.hypot(cos * x_error, sin * y_error),
+        np.hypot(sin * x_error, cos * y_error),
+    )
+
+
+def _reframe(images: dict[str, Reals], drift: float, rate: Measure, latitude: Reals) -> None:
+    """From the frame in which the map was tracked to that of `rate`."""
+
+    def westward(at: Reals) -> Reals:
+        return (drift - drift_at(rate, at)) * SOLAR_RADIUS * np.cos(np.radians(at))
+
+    step = 0.01
+    north, south = (
+        westward(at) * np.cos(np.radians(at)) for at in (latitude + step, latitude - step)
+    )
+    images["UX"] += westward(latitude)
+    images["CURL"] -= (
+        (north - south) / np.radians(2 * step) / np.cos(np.radians(latitude)) * METRE / SOLAR_RADIUS
+    )
+
+
+def outline(maps: FlowMaps) -> Reals:
+    """The longitudes and latitudes of a coarse grid over a map."""
+    y, x = np.meshgrid(*(np.linspace(0, n - 1, 33) for n in maps.shape[-2:]))
+    return np.array(maps.place.wcs(maps.shape, maps.pixel).wcs_pix2world(x.ravel(), y.ravel(), 0))
+
+
+def lay_tile(maps: FlowMaps, longitudes: Reals, latitudes: Reals, rate: Measure) -> Tile:
+    wcs, (lon, lat) = maps.place.wcs(maps.shape, maps.pixel), outline(maps)
+    turned = [(v - lon[len(lon) // 2] + 180) % 360 for v in (longitudes, lon)]
+    columns = np.flatnonzero((turned[0] > turned[1].min() - 1) & (turned[0] < turned[1].max() + 1))
+    rows = np.flatnonzero((latitudes > lat.min() - 1) & (latitudes < lat.max() + 1))
+    row, column = (index.ravel() for index in np.meshgrid(rows, columns))
+    x, y = wcs.wcs_world2pix(longitudes[column], latitudes[row], 0)
+    inside = (x >= 0) & (x <= maps.shape[-1] - 1) & (y >= 0) & (y <= maps.shape[-2] - 1)
+    row, column, x, y = row[inside], column[inside], x[inside], y[inside]
+    images = {name: _sampled(maps.mean(name), x, y) for name in maps.names}
+    _turn(images, world_and_roll(wcs, x, y)[2])
+    _reframe(images, maps.place.drift or 0.0, rate, latitudes[row])
+    measured = np.isfinite(maps.plane("UX")).astype(np.float32)
+    feather = (2 * _sampled(smoothed(measured, _FEATHER / maps.pixel), x, y) - 1).clip(0.02) ** 3
+    sight, observer = None, maps.place.observer
+    if "CRLN_OBS" in observer:
+        west = np.radians(longitudes[column] - observer["CRLN_OBS"])
+        b, b0 = np.radians(latitudes[row]), math.radians(observer.get("CRLT_OBS", 0))
+        sight = np.array([
+            -np.sin(west) * math.cos(b0),
+            np.cos(b) * math.sin(b0) - np.sin(b) * math.cos(b0) * np.cos(west),
+            np.sin(b) * math.sin(b0) + np.cos(b) * math.cos(b0) * np.cos(west),
+        ])  # fmt: skip
+    return Tile((row, column), latitudes[row], feather, images, sight)

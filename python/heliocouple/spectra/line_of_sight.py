@@ -1,0 +1,128 @@
+"""Makes a spectrum from anywhere on the disc look as it would at disc centre.
+
+At an angle t from there, the line of sight sees V cos t - i H sin t cos(the angle from k to the
+limb). The image is also foreshortened, so the telescope blurs that direction more. Dividing both
+out gives the eight images of a pair the same signal again.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _core
+from ..base import (
+    MICROHERTZ,
+    SOLAR_RADIUS,
+    Complexes,
+    Indices,
+    Reals,
+    engine,
+    hats,
+    images_of,
+    run_workers,
+    warn,
+)
+from ..observations import Sight
+from ..sun import HMI_BLUR, ColumnSolver, observed_column, solar_model
+from .planes import Planes
+from .ridges import ring_power
+from .spectrum import Spectrum
+
+#: Closer to disc centre nothing is done, and past the second angle nothing has been measured.
+_LEAST_ANGLE, _GREATEST_ANGLE = math.radians(2), math.radians(61)
+#: The factor is held to what it is at this angle, where little is left to divide.
+_LIMB = math.radians(80)
+_MODES_A_TASK = 64
+#: H / V of the modes that tell most about a flow.
+_TYPICAL_SHARE = 0.75
+#: The slopes of the blur that are tried: from a perfect telescope to one thrice as bad as HMI.
+_SLOPES = np.linspace(0, 3 / HMI_BLUR, 31)
+#: The ridges are found in the power smoothed over the first of these, against the second.
+_FINE, _COARSE = np.array([50, 400]) * MICROHERTZ
+
+
+def horizontal_share(degree: Reals, frequency: Reals) -> Reals:
+    """H / V where the waves are seen, as [degree, frequency]. It is near g k / w^2."""
+    column, seen = observed_column(solar_model())
+    coarse = np.linspace(degree.min(), degree.max() + 1, _core.BLOCK)
+    k, w = np.meshgrid(coarse / SOLAR_RADIUS, frequency)
+    solver = ColumnSolver(column, k, w**2 * (1 + 0.01j), [seen], 1, engine(1))
+    h, v, _ = solver.at_level(solver.push(seen + 2), 0)[:, :, 0].swapaxes(0, 1)
+    # No wave travels far below the f mode, and the ratio there means nothing.
+    return (hats(degree, coarse) @ (h / v).real.clip(0, 1.5).T).astype(np.float32)
+
+
+def _ridge_weights(spectrum: Spectrum, degree: Reals) -> Reals:
+    """Positive on the ridges and negative between them, so that a background sums to nothing."""
+    rings, w = ring_power(spectrum), spectrum.frequency
+    power = np.array([np.interp(w, rings.frequency, row) for row in rings.power])
+    near = (np.exp(-(((w[:, None] - w) / width) ** 2) / 2) for width in (_FINE, _COARSE))
+    fine, coarse = (np.log(np.maximum(power, 1e-30)) @ (k / k.sum(axis=0)) for k in near)
+    weights = np.tanh(3 * (fine - coarse)) * ((w > 2300 * MICROHERTZ) & (w < 5000 * MICROHERTZ))
+    weights -= (weights != 0) * (weights.sum(axis=1) / np.maximum((weights != 0).sum(axis=1), 1))[
+        :, None
+    ]
+    return weights.astype(np.float32).take(np.searchsorted(rings.degree, degree), 0, mode="clip")
+
+
+def _blur_slope(ridges: Reals, extra: Reals) -> float:
+    """The slope that leaves the `ridges`' power [mode, image] least dependent on the `extra` kR."""
+    levelled = ridges * np.exp(2 * _SLOPES[:, None, None] * extra)
+    contrast = levelled / np.maximum(abs(levelled).mean(axis=2, keepdims=True), 1e-30)
+    trend = np.sum(contrast * (extra - extra.mean(axis=1, keepdims=True)), axis=(1, 2))
+    return float(np.interp(0, np.maximum.accumulate(trend), _SLOPES))
+
+
+def as_at_disc_centre(spectrum: Spectrum, sight: Sight, doppler: bool, threads: int) -> Spectrum:
+    """Change the spectrum's values in place. Intensity sees no horizontal motion."""
+    patch, values = spectrum.patch, spectrum.values
+    if sight.angle < _LEAST_ANGLE:
+        return spectrum
+    if sight.angle > _GREATEST_ANGLE:
+        warn(
+            f"{patch.name}: lies {math.degrees(sight.angle):.0f} deg from disc centre; "
+            "speeds and errors have been checked only to 60 deg"
+        )
+    sight, degree = replace(sight, angle=min(sight.angle, _LIMB)), patch.degree(spectrum.points)
+    k = images_of(spectrum.points) * (patch.step * SOLAR_RADIUS)
+    lean = (k @ sight.outward / degree[:, None] * math.tan(sight.angle) * doppler).astype(
+        np.float32
+    )
+    share, weights = horizontal_share(degree, spectrum.frequency), _ridge_weights(spectrum, degree)
+    ridges = np.empty(lean.shape, np.float32)
+
+    def divide(first: int) -> int:
+        own = slice(first, first + _MODES_A_TASK)
+        tilt = share[own, :, None] * lean[own, None]
+        real, imaginary = values[own].transpose(2, 0, 1, 3)
+        scale = 1 / (1 + tilt * tilt)
+        real[:], imaginary[:] = (real - tilt * imaginary) * scale, (imaginary + tilt * real) * scale
+        ridges[own] = (weights[own, None] @ (real * real + imaginary * imaginary))[:, 0]
+        return 1
+
+    run_workers(lambda: divide, range(0, len(values), _MODES_A_TASK), threads)
+    extra = sight.on_sky(k[..., 0], k[..., 1]) - degree[:, None]
+    clear = (degree > 400) & (degree < 1400)
+    slope = _blur_slope(ridges[clear], extra[clear]) if clear.any() else 1 / HMI_BLUR
+    values *= np.exp(slope * extra, dtype=np.float32)[:, None, None]
+
+    # The background was the same in all directions, and now is weaker toward the limb.
+    angles = np.linspace(0, np.pi, 32, endpoint=False)
+    background = 1 / (1 + (_TYPICAL_SHARE * math.tan(sight.angle) * doppler * np.cos(angles)) ** 2)
+    size = 2 * np.average(np.cos(2 * angles), weights=background)
+    anisotropy = (size * math.cos(2 * sight.azimuth), size * math.sin(2 * sight.azimuth))
+    return replace(spectrum, patch=replace(patch, anisotropy=anisotropy))
+
+
+def without_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) -> None:
+    """Take off, in place, a lateness of `delay` seconds times 1 - cos(angle from disc centre)."""
+    patch, planes = spectrum.patch, Planes(spectrum)
+    x, y = (planes.axis - axis.mean() for axis in patch.axes)
+    late = (delay * (1 - sight.to_observer(x, y[:, None])[2])).astype(np.float32)
+
+    def advance(bins: Indices, images: Complexes) -> Complexes:
+        phase = spectrum.frequency[bins, None, None].astype(np.float32) * late
+        return np.multiply(images, np.exp(-1j * phase) / planes.side**2, out=images)
+
+    planes.visit(np.arange(len(spectrum.bins)), None, advance, threads)

@@ -1,0 +1,91 @@
+"""From frames of a turning Sun, at high latitude and across longitude 0, to one map."""
+
+import numpy as np
+import pytest
+
+import heliocouple as hc
+import turning_sun as sun
+from heliocouple.cli.running import main
+from heliocouple.observations.tracking import Tracker
+
+CENTRES = sun.tile_centres(44)
+GRID = {"size": 64, "scale": "1.4Mm"}
+
+
+@pytest.fixture(scope="module")
+def frames(waves, tmp_path_factory):
+    cube = hc.read_cube(waves.observe(**sun.VIEW).read(0, 640), pixel="1.4Mm", cadence="45s")
+    cut_out = {"CDELT1": 1.1, "CDELT2": 1.1, "CRPIX1": 120.0, "CRPIX2": 810.0}
+    return sun.paint(cube, tmp_path_factory.mktemp("frames"), 240, **cut_out)
+
+
+def test_the_disc_command(frames, waves, tmp_path, capsys):
+    table, out = tmp_path / "tiles.csv", tmp_path / "disc.fits"
+    table.write_text("lat,lon\n" + "".join(f"{y},{x}\n" for x, y in [*CENTRES, (180, 0)]))
+    line = ["disc", str(frames[0].parent), "-o", str(out), "--tiles", str(table), "--size", "64"]
+    line += ["--scale", "1.4Mm", "--work", str(tmp_path / "work"), "--keep-limb-effect"]
+    assert main(line) == 0
+    assert "1 tiles lie outside" in capsys.readouterr().err
+    assert out.with_suffix(".png").exists()
+    maps, truth = hc.read_maps(out), hc.true_maps(waves.scene)
+    assert (maps.settings["TILES"], maps.settings["FRAME"]) == (4, "carrington")
+    true, x, y = sun.truth_on(maps, truth, "DIV")
+    inside = np.hypot(x, y) < 45
+    for where in (inside, inside & (np.minimum(abs(x), abs(y)) < 8)):  # All, and the overlaps.
+        assert np.corrcoef(maps.plane("DIV")[where], true[where])[0, 1] > 0.88
+    # In Carrington's frame the patch drifts east.
+    left = maps.plane("UX") - sun.truth_on(maps, truth, "UX")[0]
+    assert left[inside].mean() == pytest.approx((sun.RATE - 2.8653) * 696 * 0.5**0.5, abs=20)
+
+
+def test_tiles_are_the_cubes_that_track_makes(frames, tmp_path):
+    paths = hc.track_tiles(frames[:20], tmp_path, CENTRES, **GRID)
+    for path, (lon, lat) in zip(paths, np.round(CENTRES, 3), strict=True):
+        alone = hc.track_frames(frames[:20], lon=lon, lat=lat, **GRID)
+        np.testing.assert_allclose(hc.read_cube(path).read(), alone.read(), atol=0.01)
+    with pytest.raises(hc.InputError, match="exists"):
+        hc.track_tiles(frames[20:40], tmp_path, CENTRES, **GRID)
+
+
+def test_tracking_goes_on_after_a_kill(frames, tmp_path, monkeypatch):
+    whole = hc.track_tiles(frames[:200], tmp_path / "whole", CENTRES, **GRID)
+    remap, asked, limit = Tracker.remap, [], [150]
+
+    def watched(self, slot, *rest):
+        asked.append(slot)
+        if slot == limit[0]:
+            raise KeyboardInterrupt
+        remap(self, slot, *rest)
+
+    monkeypatch.setattr(Tracker, "remap", watched)
+    with pytest.raises(KeyboardInterrupt):
+        hc.track_tiles(frames[:200], tmp_path / "cut", CENTRES, **GRID)
+    assert not list((tmp_path / "cut").glob("tile*"))
+    asked[:], limit[0] = [], -1
+    resumed = hc.track_tiles(frames[:200], tmp_path / "cut", CENTRES, **GRID)
+    assert len(asked) < 80
+    assert [path.read_bytes() for path in resumed] == [path.read_bytes() for path in whole]
+
+
+def test_a_bad_tile_loses_no_other(frames, tmp_path):
+    good, bad = hc.track_tiles(frames, tmp_path, CENTRES[:2], **GRID)
+    with open(bad, "r+b") as file:
+        file.seek(-640 * 64 * 64 * 4, 2)
+        file.write(bytes(640 * 64 * 64 * 4))
+    options = GRID | {"tiles": CENTRES[:2], "centre_to_limb": False}
+    for status in ("done", "skipped"):
+        with pytest.warns(hc.DataWarning, match="a tile is left out"):
+            maps, results = hc.map_disc(frames, tmp_path, **options)
+        assert [result.status for result in results] == [status, "failed"]
+        assert maps.settings["TILES"] == 1
+    assert good.exists()
+
+
+def test_a_full_disk_is_found_first(frames, tmp_path, monkeypatch):
+    import shutil
+
+    usage = shutil.disk_usage(tmp_path)._replace(free=20_000_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    with pytest.raises(hc.InputError, match="free"):
+        hc.map_disc(frames, tmp_path, tiles=CENTRES, **GRID)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,44 @@
+"""Patches away from disc centre."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import heliocouple as hc
+from heliocouple.observations import POSTEL, Place, Sight
+from support import difference, over_error, scores
+
+
+@pytest.mark.parametrize(
+    ("centre", "rotation", "angle", "azimuth"),
+    [((140, 0), 0, 40, 0), ((100, -30), 0, 30, 270), ((60, 0), 30, 40, 150)],
+)
+def test_the_direction_of_the_limb(centre, rotation, angle, azimuth):
+    observer = {"CRLN_OBS": 100.0, "CRLT_OBS": 0.0}
+    sight = Sight.of(Place(POSTEL, centre, rotation=rotation, observer=observer), (50, 50), 1.0)
+    assert np.degrees([sight.angle, sight.azimuth % (2 * np.pi)]) == pytest.approx([angle, azimuth])
+
+
+def test_speeds_and_errors_at_55_degrees(waves, wave_maps):
+    truth = hc.true_maps(waves.scene)
+    maps = [hc.infer_flows(waves.observe(flow=f, angle=55, azimuth=200)) for f in (True, False)]
+    assert maps[0].settings["ANGLE"] == pytest.approx(55)
+    slopes = [scores(difference(*own), truth)[0, :, 1] for own in (maps, wave_maps)]
+    np.testing.assert_allclose(*slopes, atol=0.06)
+    assert (scores(maps[0], truth)[0, :, 0] > 0.93).all()
+    assert over_error(maps[1], "DIV") == pytest.approx(1, abs=0.17)
+
+
+def test_a_delay_reads_as_a_flow_unless_it_is_given(waves):
+    plain, late = (waves.observe(flow=False, angle=45, delay=delay) for delay in (0, 100))
+    runs = hc.infer_flows(plain), hc.infer_flows(late), hc.infer_flows(late, delay=100)
+    none, left, mended = (np.nanmean(maps.plane("UX")) for maps in runs)
+    assert left - none < -5
+    assert abs(mended - none) < 0.1 * abs(left - none)
+
+
+def test_a_warning_past_what_was_measured(cube):
+    place = Place(POSTEL, (70.0, 0.0), observer={"CRLN_OBS": 0.0, "CRLT_OBS": 0.0})
+    with pytest.warns(hc.DataWarning, match="70 deg from disc centre"):
+        hc.compute_spectrum(replace(cube, place=place))
