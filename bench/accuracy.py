@@ -9,15 +9,15 @@ import argparse
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import heliocouple as hc
+from accuracy_depth import alone, deep, expected_slopes, sphere, stacks
 from accuracy_faults import faults, magnetic
 from cubes import SEEDS, Cubes, scene_of
-from heliocouple.maps.compare import _WIDTH, DEGREES
+from heliocouple.maps.compare import DEGREES
 from scoring import heading, line, over_error, row, scored, table
 
 #: Degrees from disc centre, and the direction from west to north, for each seed.
@@ -46,40 +46,13 @@ def headline(cubes: Cubes) -> None:
     axes[0, 0].legend(title="height")
     figure.savefig(cubes.folder / "scores.png", dpi=100)
     truth = hc.true_maps(scene_of(1))
+    solution = hc.solve_flows(cubes.waves(1), None, hc.Inversion(heights=[-3]))
+    scores = scored(hc.make_maps(solution), hc.true_maps(scene_of(1), heights=[0]))
+    scores[..., 1] /= expected_slopes(solution, lambda z: np.exp(-((z / 6) ** 2)))
+    row("the same RLS at -3 Mm, against what its kernel sees, one seed", scores)
     paper = hc.infer_flows(cubes.waves(1), hc.Measurement("paper"))
     row("wave equation, `--method paper`, one seed", scored(paper, truth))
     row("independent modes, one seed", scored(hc.infer_flows(cubes.modes(1)), truth))
-
-
-def expected_slopes(solution: hc.FlowSolution) -> Any:
-    """The share of the surface flow that the averaging kernels see, for each field and band.
-
-    It is NaN where much of the band was not measured.
-    """
-    z = np.linspace(-20, 0.49, 400)
-    kernels = [solution.averaging_kernels(z, tuple(q))[0] for q in solution.wavevectors]
-    gains = np.trapezoid(np.array(kernels) * np.exp(-((z / 6) ** 2)), z).T
-    degree = solution.patch.degree(solution.wavevectors)
-    bands = np.exp(-(((degree[:, None] - DEGREES) / _WIDTH) ** 2))
-    bands /= bands.sum(axis=0)
-    measured = np.isfinite(solution.variance[0, 0, :2]) @ bands
-    return np.where(measured > 0.9, gains @ bands, np.nan).ravel()
-
-
-def alone(cubes: Cubes) -> None:
-    """Each coupling against the flow that its own averaging kernels should see."""
-    table("coupling")
-    truth = hc.true_maps(scene_of(1), heights=[0])
-    spectra = [hc.compute_spectrum(cubes.waves(1, flow)) for flow in (True, False)]
-    fitted = [(spectrum, hc.fit_ridges(spectrum)) for spectrum in spectra]
-    for name in ("f-f", "p1-p1", "p2-p2", "p3-p3", "p4-p4", "p5-p5", "p1-p2", "p2-p3", "p3-p4"):
-        measured = (hc.measure_couplings(*own, hc.Measurement(couplings=name)) for own in fitted)
-        moving, still = (
-            hc.invert(c, hc.compute_kernels(c), hc.Inversion(heights=[-2])) for c in measured
-        )
-        scores = scored(hc.make_maps(moving), truth, hc.make_maps(still))
-        scores[..., 1] /= expected_slopes(moving).reshape(2, -1)
-        row(name, scores)
 
 
 def errors(cubes: Cubes) -> None:
@@ -108,23 +81,6 @@ def limb(cubes: Cubes) -> None:
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def depth(cubes: Cubes) -> None:
-    heights = [0, -0.5, -1, -2, -3, -4, -5, -6, -8]
-    scene = scene_of(1, "reversing")
-    surface, truth = hc.true_maps(scene, heights=[0]), hc.true_maps(scene, heights=heights)
-    heading("height, Mm", *heights)
-
-    def slopes(maps: hc.FlowMaps) -> list[float]:
-        return [hc.compare_maps(maps, surface, height=z, degrees=[100])[0].slope for z in heights]
-
-    line("true divergence, over the surface's", slopes(truth))
-    maps = hc.infer_flows(cubes.modes(1, "reversing"), None, hc.Inversion(heights=heights))
-    line("found", slopes(maps))
-    line("kernel's centre, Mm", maps.resolution["CENTRE"], 1)
-    line("kernel's width, Mm", maps.resolution["WIDTH"], 1)
-    line("UX_ERR, m/s", maps["UX_ERR"][:, 100, 100], 0)
-
-
 def time(cubes: Cubes) -> None:
     table("swinging flow, 4 steps")
     maps = hc.infer_flows(cubes.modes(1, "swinging"), hc.Measurement(time_steps=4))
@@ -149,7 +105,7 @@ def lct(cubes: Cubes) -> None:
 
 
 def main() -> None:
-    every = (headline, alone, errors, limb, magnetic, faults, depth, time, lct)
+    every = (headline, alone, errors, limb, magnetic, faults, deep, stacks, sphere, time, lct)
     sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)

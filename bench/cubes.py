@@ -15,10 +15,14 @@ DAY = 86400.0
 GRID = {"size": 200, "pixel": "0.972Mm"}
 
 
-def reversing(seed: int) -> Any:
-    """Like the Sun-like flow at the surface, zero at -3 Mm, and strongest backwards near -6 Mm."""
-    flow = hc.random_flow(seed=seed, depth=12)
-    return lambda x, y, z, t: np.multiply(flow(x, y, z, t), np.cos(np.pi * max(z, -9) / 6))
+def returning(z: Any) -> Any:
+    """A flow over that at the surface. It reverses at -9 Mm, and returns fastest at -15 Mm."""
+    return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
+
+
+def deep(seed: int) -> Any:
+    flow = hc.random_flow(seed=seed)
+    return lambda x, y, z, t: np.multiply(flow(x, y, 0, t), returning(z))
 
 
 def swinging(seed: int) -> Any:
@@ -28,7 +32,7 @@ def swinging(seed: int) -> Any:
 
 FLOWS: dict[str, Callable[[int], Any]] = {
     "sun": lambda seed: hc.random_flow(seed=seed),
-    "reversing": reversing,
+    "deep": deep,
     "swinging": swinging,
 }
 
@@ -49,16 +53,17 @@ class Cubes:
             hc.write_cube(made, path) if isinstance(made, hc.Cube) else made.writeto(path)
         return path
 
-    def field(self, seed: int, **grid: Any) -> hc.WaveField:
-        """The wave equation's solution in a Sun-like flow, to be observed on any grid."""
-        if not (path := self.folder / f"waves{seed}.pickle").exists():
-            field = hc.simulate_waves(scene_of(seed), progress=True)
+    def field(self, seed: int, kind: str = "sun", **grid: Any) -> hc.WaveField:
+        """The wave equation's solution in one of FLOWS, to be observed on any grid."""
+        if not (path := self.folder / f"{kind}{seed}.pickle").exists():
+            field = hc.simulate_waves(scene_of(seed, kind), progress=True)
             path.write_bytes(pickle.dumps((field.wavevectors, field.velocity, field.cards)))
-        return hc.WaveField(scene_of(seed, **grid), *pickle.loads(path.read_bytes()))
+        return hc.WaveField(scene_of(seed, kind, **grid), *pickle.loads(path.read_bytes()))
 
-    def waves(self, seed: int, flow: bool = True, **view: float) -> hc.Cube:
-        name = f"waves{seed}" + "-rest" * (not flow) + "".join(f"-{k}{view[k]}" for k in view)
-        return hc.read_cube(self.kept(name, lambda: self.field(seed).observe(flow=flow, **view)))
+    def waves(self, seed: int, flow: bool = True, kind: str = "sun", **view: float) -> hc.Cube:
+        name = f"{kind}{seed}" + "-rest" * (not flow) + "".join(f"-{k}{view[k]}" for k in view)
+        path = self.kept(name, lambda: self.field(seed, kind).observe(flow=flow, **view))
+        return hc.read_cube(path)
 
     def modes(self, seed: int, flow: str = "sun") -> hc.Cube:
         path = self.kept(f"modes-{flow}{seed}", lambda: hc.simulate(scene_of(seed, flow)))

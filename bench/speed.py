@@ -160,7 +160,9 @@ def stages(cubes: Cubes) -> None:
         )
         blocks = stage("B and G", lambda: list(sums.blocks(False)))
         normal = stage("normal equations", lambda: kernels.normal_equations(blocks, fast))
-        solution = stage("inversion", lambda: solve(normal, kernels, hc.Inversion()))
+        solution = stage(
+            "inversion", lambda: solve(hc.FlowEquations.of(normal, kernels), hc.Inversion())
+        )
     out = cubes.folder / "maps.fits"
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 

@@ -7,17 +7,19 @@ package's own rooms, and may change.
 from ._version import __version__
 from .base import DataWarning, InputError
 from .couplings import Coupling, Couplings, Measurement, Pairs, measure_couplings
-from .inversion import FlowSolution, Inversion, LCurve, invert, l_curve
+from .inversion import FlowEquations, FlowSolution, Inversion, LCurve, invert, l_curve
 from .jobs import (
     BatchResult,
     FetchPlan,
     infer_flows,
     load,
     map_disc,
+    measure_equations,
     plan_fetch,
     run_batch,
     save,
     solve_flows,
+    stack_equations,
 )
 from .kernels import Basis, Kernels, compute_kernels
 from .lct import track_granules
@@ -58,6 +60,7 @@ __all__ = [
     "DataWarning",
     "Eigenfunctions",
     "FetchPlan",
+    "FlowEquations",
     "FlowMaps",
     "FlowPower",
     "FlowSolution",
@@ -88,6 +91,7 @@ __all__ = [
     "make_maps",
     "map_disc",
     "measure_couplings",
+    "measure_equations",
     "mosaic_maps",
     "plan_fetch",
     "random_flow",
@@ -102,6 +106,7 @@ __all__ = [
     "solar_model",
     "solve_flows",
     "solve_modes",
+    "stack_equations",
     "stack_flows",
     "track_frames",
     "track_granules",

@@ -7,8 +7,17 @@ from typing import Any
 from ..base import InputError, check_output
 from ..couplings import Couplings, measure_couplings
 from ..formats import expand_paths, list_sources
-from ..inversion import invert
-from ..jobs import Job, is_stored, load, run_batch, save, with_error_check
+from ..inversion import invert, solve
+from ..jobs import (
+    Job,
+    is_stored,
+    load,
+    run_batch,
+    save,
+    stack_inversion,
+    superpose,
+    with_error_check,
+)
 from ..kernels import compute_kernels
 from ..lct import track_granules
 from ..maps import (
@@ -24,7 +33,7 @@ from ..maps import (
 )
 from ..spectra import compute_spectrum, fit_ridges
 from .console import report, say
-from .options import MEASURING, check_outputs, given, job_settings, open_cube
+from .options import INVERTING, MEASURING, check_outputs, given, job_settings, open_cube
 
 
 def _finish(args: Namespace, maps: FlowMaps) -> None:
@@ -65,7 +74,7 @@ def flows(args: Namespace) -> None:
                 spectrum, ridges, settings["measurement"], model=settings["model"], **running
             )
         else:
-            solution = job.solve(job.spectrum(cube))
+            solution = job.solve(job.measure(cube))
     if couplings is not None:
         kernels = compute_kernels(
             couplings, model=settings["model"], basis=settings["basis"], threads=args.threads
@@ -131,6 +140,7 @@ def batch(args: Namespace) -> int:
         "cadence",
         "variable",
         "check_errors",
+        "save_equations",
         "overwrite",
     )
     results = run_batch(args.cubes, args.output, progress=True, **options, **job_settings(args))
@@ -143,8 +153,20 @@ def batch(args: Namespace) -> int:
 
 
 def stack(args: Namespace) -> None:
-    check_outputs(args, args.maps, args.output)
-    maps = stack_flows(map(read_maps, expand_paths(args.maps)), **given(args, "radius"))
+    check_outputs(args, args.maps, args.output, args.save_solution)
+    paths, inverting = expand_paths(args.maps), given(args, *INVERTING)
+    inverting |= {"method": args.inversion} if args.inversion else {}
+    if paths and is_stored(paths[0]):
+        total = superpose(paths, progress=True, **given(args, "radius", "scheduler", "workers"))
+        maps = make_maps(
+            solution := solve(total, stack_inversion(total.grid.basis.bottom, **inverting))
+        )
+        if args.save_solution:
+            save(solution, args.save_solution, overwrite=args.overwrite)
+    elif inverting or args.save_solution:
+        raise InputError("maps are inverted already; stack the files of `batch --save-equations`")
+    else:
+        maps = stack_flows(map(read_maps, paths), **given(args, "radius"))
     write_maps(maps, args.output, overwrite=args.overwrite)
     say(f"{args.output}: the mean of {maps.settings['CENTRES']} supergranules")
 

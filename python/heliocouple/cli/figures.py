@@ -20,7 +20,7 @@ _KINDS: dict[type, tuple[str, ...]] = {
     FlowMaps: ("maps",),
     Ridges: ("ridges",),
     Couplings: ("kernels", "lcurve", "ridges"),
-    FlowSolution: ("averaging", "power", "maps"),
+    FlowSolution: ("averaging", "power", "maps", "section"),
 }
 #: The qR of the paper's figures.
 _PAPER_Q = np.array([-112, -45])
@@ -54,7 +54,10 @@ def draw_maps(maps: FlowMaps, height: float) -> Figure:
 
 
 def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
-    kinds = _KINDS[type(value)]
+    if not (kinds := _KINDS.get(type(value))):
+        raise InputError(f"{name}: equations have no figure; `stack` them, and draw the solution")
+    if kind is None and isinstance(value, FlowSolution) and value.settings["METHOD"] == "stack":
+        kind = "section"
     if (kind := kind or kinds[0]) not in kinds:
         raise InputError(f"{name}: has no {kind} figure; its kinds are {', '.join(kinds)}")
     if kind == "ridges":
@@ -70,6 +73,10 @@ def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
                 row, (plot.power_2d, plot.power_rings, plot.power_sigma), strict=False
             ):
                 show(power, ax)
+        return figure
+    if kind == "section":
+        figure, axes = panels(1, 3)
+        plot.section(value, axes)
         return figure
     if kind == "lcurve":
         figure, ax = panels(1, 1)

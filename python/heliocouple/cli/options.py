@@ -34,14 +34,13 @@ def open_cube(args: Namespace, paths: SourceLike) -> Cube:
 
 
 MEASURING = ("method", "couplings", "window", "frequencies", "max_degree", "time_steps")
+INVERTING = ("heights", "penalty", "strength", "widths", "max_error")
 
 
 def job_settings(args: Namespace) -> dict[str, Any]:
     return {
         "measurement": Measurement(**given(args, *MEASURING)),
-        "inversion": Inversion(
-            args.inversion, **given(args, "heights", "penalty", "strength", "widths")
-        ),
+        "inversion": Inversion(args.inversion or "rls", **given(args, *INVERTING)),
         "basis": Basis(**given(args, "kind", "functions", "bottom")),
         "model": solar_model(args.model),
         "ridge_table": args.ridges,

@@ -38,10 +38,24 @@ def _add_tracking(add: Callable[..., Any]) -> None:
     add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
 
 
+def _add_inversion(parser: argparse.ArgumentParser) -> Any:
+    add = (group := parser.add_argument_group("inverting")).add_argument
+    add("--inversion", choices=INVERSIONS, help="(default: rls; for a stack, sola)")
+    add("--heights", type=numbers, help="in Mm, negative below the surface (default: 0 to -5)")
+    add("--max-error", metavar="M/S", help="make each height as sharp as this error allows")
+    add("--penalty", choices=PENALTIES, help="what RLS penalises (default: slope)")
+    add("--strength", type=float, help="factor on the regularisation; lambda for identity")
+    add("--widths", type=numbers, help="standard deviations of SOLA's targets, in Mm")
+    return group
+
+
 def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("measuring").add_argument
     add("--method", choices=METHODS, help="the estimator (default: optimal)")
-    add("--couplings", help=f"each NAME or NAME:LOW-HIGH:SEPARATION (default: {DEFAULT_COUPLINGS})")
+    add(
+        "--couplings",
+        help=f"all, or each NAME or NAME:LOW-HIGH:SEPARATION (default: {DEFAULT_COUPLINGS})",
+    )
     add("--window", type=float, help="linewidths summed around a mode (default: 4; paper: 3)")
     add("--frequencies", type=numbers, metavar="LOW,HIGH", help="the band to use, in mHz")
     add(
@@ -58,12 +72,7 @@ def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--check-errors", action="store_true", help="map halves of the data apart, and compare them"
     )
-    add = parser.add_argument_group("inverting").add_argument
-    add("--inversion", choices=INVERSIONS, default="rls", help="(default: rls)")
-    add("--heights", type=numbers, help="in Mm, negative below the surface (default: 0 to -5)")
-    add("--penalty", choices=PENALTIES, help="what RLS penalises (default: slope)")
-    add("--strength", type=float, help="factor on the regularisation; lambda for identity")
-    add("--widths", type=numbers, help="standard deviations of SOLA's targets, in Mm")
+    add = _add_inversion(parser).add_argument
     add("--basis", dest="kind", choices=BASES, help="(default: bspline)")
     add("--functions", type=int, metavar="J", help="basis functions (default: 11)")
     add("--bottom", type=float, help="height of the basis's bottom, in Mm (default: -20)")
@@ -164,7 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
         "plot", commands.plot_command, "draw a file", False, metavar="FIGURE"
     ).add_argument
     add("file", metavar="FILE", help="maps, a Doppler cube, or saved ridges, couplings or solution")
-    add("--kind", choices=("maps", "ridges", "kernels", "lcurve", "averaging", "power"))
+    add("--kind", choices=("maps", "ridges", "kernels", "lcurve", "averaging", "power", "section"))
     add("--height", type=float, default=-0.5, help="in Mm (default: -0.5)")
     _add_scales(add)
 
@@ -211,13 +220,20 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--workers", type=int, metavar="N", help="local processes (default: one a core)"
     )
+    sub.add_argument("--save-equations", action="store_true", help="also save those, for `stack`")
     _add_scales(sub.add_argument)
     _add_flow_options(sub)
 
-    add = command("stack", commands.stack, "average maps around their supergranules", False,
-                  metavar="MAPS").add_argument  # fmt: skip
-    add("maps", nargs="+", metavar="MAPS")
+    sub = command(
+        "stack", commands.stack, "average flows around their supergranules", False, metavar="MAPS"
+    )
+    add = sub.add_argument
+    add("maps", nargs="+", metavar="FILE", help="maps, or saved equations to be inverted once")
     add("--radius", type=float, help="in Mm (default: 30)")
+    add("--save-solution", metavar="FILE.npz", help="of equations; `plot` draws its section")
+    add("--scheduler", metavar="ADDRESS", help="of dask (default: this machine)")
+    add("--workers", type=int, metavar="N", help="local processes (default: 1)")
+    _add_inversion(sub)
 
     add = command(
         "info", info, "show what is read from files; or else the version and CPU", False

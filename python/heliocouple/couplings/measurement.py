@@ -10,6 +10,8 @@ from ..base import SOLAR_RADIUS, InputError, Measure, disc, require_choice, to_a
 
 METHODS = ("optimal", "paper")
 DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"
+#: What the name "all" stands for: every ridge with itself, and with the next from p1 up.
+_ALL = ["f-f", *(f"p{n}-p{m}" for n in range(1, 10) for m in (n, n + 1) if m < 10)]
 #: The flow's greatest qR. The window spreads a flow over some 30 in qR, so maps that are to be true
 #: up to the paper's limit need that much more.
 _PAPER_DEGREE, _DEGREE = 300.0, 330.0
@@ -56,7 +58,9 @@ class Coupling:
 
 
 def _parse(text: str, method: str) -> list[Coupling]:
-    """NAME, NAME:LOW-HIGH or NAME:LOW-HIGH:SEPARATION."""
+    """all, NAME, NAME:LOW-HIGH or NAME:LOW-HIGH:SEPARATION."""
+    if text.strip().lower() == "all":
+        return [coupling for name in _ALL for coupling in _parse(name, method)]
     match = re.fullmatch(
         r"([^:]*)(?::(?:(\d+\.?\d*)-(\d+\.?\d*))?(?::(\d*\.?\d+))?)?", text.strip()
     )
@@ -77,10 +81,11 @@ class Measurement:
     """How B and G are measured.
 
     `method` is "optimal" (maximum-likelihood weights) or "paper" (the published estimator), and
-    sets the defaults of the rest. `couplings` is text such as "f-f,p1-p1:400-1000:2", or a list of
-    names and `Coupling`s. `window` is the full width, in linewidths, of the frequencies summed
-    around a mode. `frequencies` bounds them, in mHz. Flows are measured up to qR = `max_degree`.
-    `time_steps` is the number of maps across the cube, or None for the mean alone.
+    sets the defaults of the rest. `couplings` is text such as "f-f,p1-p1:400-1000:2", "all" for
+    every order to p9, or a list of names and `Coupling`s. `window` is the full width, in
+    linewidths, of the frequencies summed around a mode. `frequencies` bounds them, in mHz. Flows
+    are measured up to qR = `max_degree`. `time_steps` is the number of maps across the cube, or
+    None for the mean alone.
     """
 
     method: str

@@ -103,6 +103,30 @@ def _with_unit_integral(matrix: Reals, solved: Reals, wanted: Reals, unity: Real
     return solved[..., :-parts] + solved[..., -parts:] @ multipliers
 
 
+def estimators(
+    equations: Equations,
+    squares: Reals,
+    readings: list[tuple[int, Reals]],
+    grid: DepthGrid,
+    inversion: Inversion,
+    scale: Scale,
+) -> Reals:
+    """c = (A + P)^-1 t, as [harmonic, q, unknown, height and reading].
+
+    A reading is the part that it is of, and its t as [height, function].
+    """
+    matrix, unity = equations.matrix, _uniform(equations, grid)
+    (size, parts), of = unity.shape, [part for part, _ in readings]
+    wanted = np.einsum("ehj,ep->pjhe", [t for _, t in readings], np.eye(parts)[of])
+    wanted = wanted.reshape(size, -1)
+    system = matrix + _penalty(equations, squares, grid, inversion, scale) + _TINY * np.eye(size)
+    if inversion.method != "sola":
+        return np.linalg.solve(system, wanted)
+    integrals = np.kron(np.eye(parts), grid.gram) @ unity
+    solved = np.linalg.solve(system, np.c_[wanted, integrals])
+    return _with_unit_integral(matrix, solved, wanted, unity)
+
+
 def estimate(
     equations: Equations,
     squares: Reals,
@@ -111,29 +135,18 @@ def estimate(
     inversion: Inversion,
     scale: Scale,
 ) -> Estimate:
-    """Each estimate is c.b with c = (A + P)^-1 t, and has the variance c.A.c.
-
-    A reading is the part that it is of, and its t as [height, function].
-    """
-    matrix, unity = equations.matrix, _uniform(equations, grid)
-    (size, parts), of = unity.shape, [part for part, _ in readings]
-    wanted = np.einsum("ehj,ep->pjhe", [t for _, t in readings], np.eye(parts)[of]).reshape(
-        size, -1
-    )
-    system = matrix + _penalty(equations, squares, grid, inversion, scale) + _TINY * np.eye(size)
-    if inversion.method == "sola":
-        integrals = np.kron(np.eye(parts), grid.gram) @ unity
-        solved = np.linalg.solve(system, np.c_[wanted, integrals])
-        weights = _with_unit_integral(matrix, solved, wanted, unity)
-    else:
-        weights = np.linalg.solve(system, wanted)
-    resolved = matrix @ weights
+    """Each estimate is c.b, and its variance is c.cov(b).c."""
+    weights = estimators(equations, squares, readings, grid, inversion, scale)
+    matrix, of = equations.matrix, [part for part, _ in readings]
+    size, resolved = matrix.shape[-1], matrix @ weights
+    parts = size // grid.basis.functions
+    scattered = resolved if equations.noise is None else equations.noise @ weights
 
     def by_reading(values: AnyArray) -> AnyArray:
         return values.reshape(*values.shape[:2], -1, len(of)).transpose(0, 2, 3, 1)
 
     value = by_reading((equations.vector[..., None, :] @ weights)[..., 0, :])
-    variance = by_reading((weights * resolved).sum(axis=-2))
+    variance = by_reading((weights * scattered).sum(axis=-2))
     measured = (information(equations, grid).mT * scale.useless**2 > matrix.shape[1])[:, None, of]
     rows = resolved[0].reshape(matrix.shape[1], parts, size // parts, -1, len(of))
     averaging = np.stack([rows[:, part, :, :, i] for i, part in enumerate(of)]).transpose(

@@ -26,7 +26,8 @@ class Inversion:
     size, as the paper does. For the slope penalty and for SOLA, `strength` multiplies the default
     regularisation. For the identity penalty it is lambda in (m/s)^-2, by default the L-curve's
     knee. `widths` are the standard deviations in Mm of SOLA's Gaussian targets: one, or one a
-    height.
+    height. In place of a strength, `max_error` makes each height as sharp as it can be with that
+    error of UX, in m/s, in the middle of the patch.
     """
 
     method: str
@@ -34,6 +35,7 @@ class Inversion:
     penalty: str
     strength: float | None
     widths: tuple[float, ...]
+    max_error: float | None
 
     def __init__(
         self,
@@ -43,12 +45,15 @@ class Inversion:
         penalty: str = "slope",
         strength: float | None = None,
         widths: Measure = None,
+        max_error: Measure = None,
     ) -> None:
         require_choice("the inversion", method, INVERSIONS)
         require_choice("the penalty", penalty, PENALTIES)
         z = checked_heights(heights)
         if (method, penalty) == ("sola", "identity") or (method == "rls" and widths is not None):
             raise InputError("the penalty belongs to RLS alone, and target widths to SOLA alone")
+        if max_error is not None and (strength is not None or penalty == "identity"):
+            raise InputError("a largest error takes the place of a strength, and of its penalty")
         spread = (
             _TARGET_WIDTH + _TARGET_GROWTH * abs(z)
             if widths is None
@@ -62,6 +67,9 @@ class Inversion:
             penalty=penalty,
             strength=None if strength is None else to_positive(strength, "", "the strength"),
             widths=tuple(np.broadcast_to(spread, z.shape).tolist()) if method == "sola" else (),
+            max_error=None
+            if max_error is None
+            else to_positive(max_error, "m/s", "the largest error"),
         )
 
 
@@ -73,13 +81,13 @@ def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
         )
 
 
-def settings_of(kernels: Kernels, inversion: Inversion) -> dict[str, Any]:
-    """Every setting of a run, under the keywords of the maps file."""
+def measured_cards(kernels: Kernels) -> dict[str, Any]:
+    """What a run measured and how, under the keywords of the maps file."""
     survey, grid = kernels.survey, kernels.grid
     sight = Sight.of(survey.patch.place, survey.patch.weight.shape, survey.patch.pixel)
     return (
         {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
-        | setting_cards(survey.measurement, grid.basis, inversion)
+        | _measuring_cards(survey.measurement, grid.basis)
         | {"MODEL": grid.model.name, "RIDGES": survey.ridges.source}
         | (
             {
@@ -95,6 +103,10 @@ def settings_of(kernels: Kernels, inversion: Inversion) -> dict[str, Any]:
 
 
 def setting_cards(measurement: Measurement, basis: Basis, inversion: Inversion) -> dict[str, Any]:
+    return _measuring_cards(measurement, basis) | inversion_cards(inversion)
+
+
+def _measuring_cards(measurement: Measurement, basis: Basis) -> dict[str, Any]:
     return {
         "METHOD": measurement.method,
         "COUPLING": ",".join(map(str, measurement.couplings)),
@@ -105,9 +117,14 @@ def setting_cards(measurement: Measurement, basis: Basis, inversion: Inversion) 
         "BASIS": basis.kind,
         "NBASIS": basis.functions,
         "BOTTOM": basis.bottom,
+    }
+
+
+def inversion_cards(inversion: Inversion) -> dict[str, Any]:
+    return {
         "INVERT": inversion.method,
         "HEIGHTS": ",".join(map(str, inversion.heights)),
         "PENALTY": inversion.penalty,
         "STRENGTH": inversion.strength or "default",
         "WIDTHS": ",".join(map(str, inversion.widths)) or "none",
-    }
+    } | ({"MAXERR": inversion.max_error} if inversion.max_error else {})

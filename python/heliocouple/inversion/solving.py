@@ -5,10 +5,12 @@ import numpy as np
 from ..base import InputError, Reals, engine, frames_of, index_of, serial_blas
 from ..couplings import Couplings
 from ..kernels import Kernels, NormalEquations
-from .estimators import Estimate, Scale, estimate, targets
+from .equations import FlowEquations
+from .estimators import Estimate, Scale, estimate, estimators, targets
 from .knee import LCurve, l_curves
-from .settings import Inversion, require_within, settings_of
+from .settings import Inversion, inversion_cards, require_within
 from .solution import FlowSolution, SoundSolution
+from .trade_off import report_unseen, within_error
 
 #: What is known of a map beforehand, and the error past which one is useless: in m/s for the flow,
 #: and for dc/c at the phase speed of a typical wave.
@@ -49,80 +51,96 @@ def invert(
     kernel's integral 1.
     """
     with serial_blas():
-        return solve(
-            _normal_equations(couplings, kernels, threads), kernels, inversion or Inversion()
-        )
+        normal = _normal_equations(couplings, kernels, threads)
+        return solve(FlowEquations.of(normal, kernels), inversion or Inversion())
 
 
-def _flow(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> Estimate:
-    """The poloidal, the toroidal and the upward flow."""
-    survey, grid = kernels.survey, kernels.grid
+def surface_weights(equations: FlowEquations) -> Reals:
+    """The c of the default poloidal estimate at -0.5 Mm, as [q, unknown]."""
+    grid, inversion = equations.grid, Inversion(heights=[-0.5])
+    readings = [(0, targets(grid, inversion)[0])]
+    found = estimators(equations.flow, equations.squares, readings, grid, inversion, FLOW_SCALE)
+    return found[0, ..., 0]
+
+
+def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Reals | None]:
+    """The poloidal, the toroidal and the upward flow, and the strengths if they were chosen."""
+    grid, patch, points = equations.grid, equations.patch, equations.wavevectors
     horizontal, vertical = targets(grid, inversion)
-    found = estimate(
-        normal.flow,
-        normal.squares,
-        [(0, horizontal), (1, horizontal), (0, vertical)],
-        grid,
-        inversion,
-        FLOW_SCALE,
-    )
+    readings, strengths = [(0, horizontal), (1, horizontal), (0, vertical)], None
+
+    def estimated(trial: Inversion) -> Estimate:
+        return estimate(equations.flow, equations.squares, readings, grid, trial, FLOW_SCALE)
+
+    def error(trial: Estimate) -> Reals:
+        variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=(2, 3))
+        # A time step holds each harmonic twice, and the mean once.
+        return np.sqrt((variance.sum(axis=0) - variance[0] / 2) * equations.central_noise)
+
+    if inversion.max_error is None:
+        found = estimated(inversion)
+    else:
+        found, strengths = within_error(estimated, inversion, error)
     if not np.isfinite(found.variance).any():
         raise InputError(
-            f"{survey.patch.name}: the couplings {', '.join(survey.rules)} hold no usable signal; "
+            f"{patch.name}: the couplings {equations.settings['COUPLING']} hold no usable signal; "
             "add others, or widen their ranges"
         )
-    wavenumber = np.hypot(*survey.shifts.T) * survey.patch.step
+    wavenumber = np.hypot(*points.T) * patch.step
     # The window spreads the mean flow over the nearby q, and so its correction too.
-    frames, origin = frames_of(survey.shifts), wavenumber.argmin()
+    frames, origin = frames_of(points), equations.origin
     mean = found.value[0, :, :2, origin].real @ frames[origin]
-    correction = (survey.mean_factor - 1) * (frames @ mean.T).T * kernels.footprint[0]
+    correction = (equations.mean_factor - 1) * (frames @ mean.T).T * equations.footprint[0]
     found.value[0, :, :2] += correction * np.isfinite(found.variance[0, :, :2])
     found.value[:, :, 2] *= 1j * wavenumber
     upward = found.variance[:, :, 2]
     np.multiply(upward, wavenumber**2, out=upward, where=np.isfinite(upward))
-    return found
+    return found, strengths
 
 
-def _by_direction(kernels: Kernels) -> Reals | float:
+def _by_direction(equations: FlowEquations) -> Reals | float:
     """The factor on the variance of each part of the flow, as [part, q], off disc centre.
 
     A part is measured by the waves that travel along it, with the weight cos^2, at two sightings.
     """
-    if (anisotropy := kernels.survey.patch.anisotropy) is None:
+    if (anisotropy := equations.patch.anisotropy) is None:
         return 1.0
-    x, y = frames_of(kernels.survey.shifts)[:, [0, 1, 0]].T
-    return 1 + (1 - kernels.wave_share) * (
+    x, y = frames_of(equations.wavevectors)[:, [0, 1, 0]].T
+    return 1 + (1 - equations.wave_share) * (
         anisotropy[0] * (x * x - y * y) + anisotropy[1] * 2 * x * y
     )
 
 
-def solve(normal: NormalEquations, kernels: Kernels, inversion: Inversion) -> FlowSolution:
-    grid, survey = kernels.grid, kernels.survey
-    require_within(inversion.heights, grid)
-    # The window and the gaps correlate neighbouring bins, so there are fewer independent ones.
-    origin = index_of(survey.shifts, np.zeros(2, int))
-    inflation = kernels.footprint[1, origin].real / survey.patch.coverage
-    flow, sound = _flow(normal, kernels, inversion), None
-    if survey.optimal:
-        # The identity penalty's strength has the unit of a flow.
-        own = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
-        found = estimate(
-            normal.sound, normal.squares, [(0, targets(grid, own)[0])], grid, own, SOUND_SCALE
-        )
-        sound = SoundSolution(
-            found.value[:, :, 0], found.variance[:, :, 0] * inflation, found.averaging[:, 0]
-        )
-    return FlowSolution(
+def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | None:
+    if equations.sound is None:
+        return None
+    # The identity penalty's strength has the unit of a flow.
+    own = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
+    readings = [(0, targets(equations.grid, own)[0])]
+    found = estimate(equations.sound, equations.squares, readings, equations.grid, own, SOUND_SCALE)
+    variance = found.variance[:, :, 0] * equations.inflation
+    return SoundSolution(found.value[:, :, 0], variance, found.averaging[:, 0])
+
+
+def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
+    require_within(inversion.heights, equations.grid)
+    (flow, strengths), pairs = _flow(equations, inversion), equations.pairs[0]
+    settings = equations.settings | inversion_cards(inversion)
+    if strengths is not None:
+        settings["STRENGTH"] = ",".join(f"{strength:.2g}" for strength in strengths)
+    solution = FlowSolution(
         np.array(inversion.heights),
-        survey.shifts,
+        equations.wavevectors,
         flow.value,
-        flow.variance * inflation * _by_direction(kernels),
-        normal.squares[0] / np.where(normal.pairs[0] > 0, normal.pairs[0], np.nan),
-        settings_of(kernels, inversion),
-        survey.patch,
-        kernels.footprint,
-        grid,
+        flow.variance * equations.inflation * _by_direction(equations),
+        equations.squares[0] / np.where(pairs > 0, pairs, np.nan),
+        settings,
+        equations.patch,
+        equations.footprint,
+        equations.grid,
         flow.averaging[:, :2],
         np.array(inversion.widths),
-        sound,
+        _sound(equations, inversion),
     )
+    report_unseen(equations.patch.name, solution.heights, lambda: solution.resolution()[0][:, 0])
+    return solution

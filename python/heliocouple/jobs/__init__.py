@@ -4,7 +4,8 @@ from .batch import BatchResult, run_batch
 from .disc import map_disc
 from .fetch import SERIES, FetchPlan, plan_fetch
 from .halves import with_error_check
-from .pipeline import infer_flows, solve_flows
+from .pipeline import infer_flows, measure_equations, solve_flows
+from .stacking import stack_equations, stack_inversion, superpose
 from .steps import Job
 from .storage import is_stored, load, save
 
@@ -17,9 +18,13 @@ __all__ = [
     "is_stored",
     "load",
     "map_disc",
+    "measure_equations",
     "plan_fetch",
     "run_batch",
     "save",
     "solve_flows",
+    "stack_equations",
+    "stack_inversion",
+    "superpose",
     "with_error_check",
 ]

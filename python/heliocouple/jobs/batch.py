@@ -25,12 +25,14 @@ from ..couplings import Measurement
 from ..formats import expand_paths
 from ..inversion import Inversion, setting_cards
 from ..kernels import Basis
-from ..maps import write_maps
+from ..maps import make_maps, write_maps
 from ..observations import MaskLike, read_cube
 from ..spectra import read_ridge_table
 from ..sun import SolarModel, solar_model
 from .cluster import run_here, run_tasks, share_cores
-from .pipeline import infer_flows
+from .halves import with_error_check
+from .steps import Job
+from .storage import save
 
 _SAMPLE_BYTES = 1 << 20
 
@@ -93,16 +95,27 @@ def _attempt(
     try:
         cube = read_cube(job.cube, **scales)
         fingerprint = _fingerprint(job.cube, settings)
-        if _finished(job.output, fingerprint):
+        stored = job.output.removesuffix("flows.fits") + "equations.npz"
+        finished, keep = _finished(job.output, fingerprint), options["save_equations"]
+        if finished and (os.path.exists(stored) or not keep):
             return replace(job, status="skipped")
-        if os.path.exists(job.output) and not overwrite:
+        if os.path.exists(job.output) and not overwrite and not finished:
             raise InputError(
                 f"{job.output}: is from another cube or other settings; give --overwrite"
             )
-        maps = infer_flows(cube, **options)
+        steps = Job.of(
+            **{k: options[k] for k in options.keys() - {"check_errors", "save_equations"}}
+        )
+        solution = steps.solve(equations := steps.measure(cube))
+        if options.get("check_errors"):
+            solution = with_error_check(solution, steps, cube)
+        maps = make_maps(solution)
         Path(job.output).parent.mkdir(parents=True, exist_ok=True)
+        # The maps come last, so they vouch for the equations. Older ones would outlive their maps.
+        if keep or (os.path.exists(stored) and os.path.exists(job.output)):
+            save(equations, stored, overwrite=True)
         maps = replace(maps, settings=maps.settings | {"RUNID": fingerprint})
-        write_maps(maps, job.output, overwrite=overwrite)
+        write_maps(maps, job.output, overwrite=overwrite or finished)
         for stale in partial_files(job.output):
             stale.unlink(missing_ok=True)
     except InputError as error:
@@ -120,6 +133,7 @@ def run_batch(
     pixel: Measure = None,
     cadence: Measure = None,
     variable: str | None = None,
+    save_equations: bool = False,
     overwrite: bool = False,
     progress: bool = False,
     **options: Any,
@@ -130,7 +144,8 @@ def run_batch(
     one worker is this process, and needs no dask.
     Each cube takes `threads` threads: one on a scheduler, whose workers run a cube on each of their
     threads, and locally an equal share of the cores. A cube that is finished with the same settings
-    is skipped, and one that fails does not stop the rest.
+    is skipped, and one that fails does not stop the rest. With `save_equations`,
+    <stem>.equations.npz is written too, for `stack_equations`.
     """
     jobs = []
     for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):
@@ -160,7 +175,7 @@ def run_batch(
         _run_one,
         settings=settings,
         scales=scales,
-        options=options | {"threads": running},
+        options=options | {"threads": running, "save_equations": save_equations},
         overwrite=overwrite,
     )
     results = {}

@@ -31,7 +31,7 @@ def _in_time(job: Job, cube: Cube) -> float:
     half = cube.shape[0] // 2
     with collected_warnings():  # The whole cube has drawn them already.
         return _disagreement(
-            [make_maps(job.solve(job.spectrum(cube.part(i, i + half)))) for i in (0, half)]
+            [make_maps(job.solve(job.measure(cube.part(i, i + half)))) for i in (0, half)]
         )
 
 
@@ -45,7 +45,9 @@ def _in_frequency(job: Job, cube: Cube) -> float:
             kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
             values = aligned_zeros(spectrum.values.shape, np.float32)
             np.multiply(spectrum.values, kept[:, None, None], out=values)
-            maps.append(make_maps(job.solve(replace(spectrum, values=values), ridges)))
+            maps.append(
+                make_maps(job.solve(job.equations(replace(spectrum, values=values), ridges)))
+            )
     return _disagreement(maps, error_factor=math.sqrt(2))
 
 

@@ -2,13 +2,31 @@
 
 from ..base import Measure, PathLike
 from ..couplings import Measurement
-from ..inversion import FlowSolution, Inversion
+from ..inversion import FlowEquations, FlowSolution, Inversion
 from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
 from ..observations import CubeLike, MaskLike, read_cube
 from ..sun import SolarModel
 from .halves import with_error_check
 from .steps import Job
+
+
+def measure_equations(
+    cube: CubeLike,
+    measurement: Measurement | None = None,
+    *,
+    basis: Basis | None = None,
+    model: SolarModel | None = None,
+    ridge_table: PathLike | None = None,
+    mask: MaskLike | None = None,
+    delay: Measure = 0.0,
+    threads: int | None = None,
+    progress: bool = False,
+) -> FlowEquations:
+    """As `infer_flows`, but stop at the normal equations, which `stack_equations` adds up."""
+    surface = Inversion(heights=[0])
+    job = Job.of(measurement, surface, basis, model, ridge_table, mask, threads, progress, delay)
+    return job.measure(read_cube(cube))
 
 
 def solve_flows(
@@ -28,7 +46,7 @@ def solve_flows(
     """As `infer_flows`, but stop at the Fourier coefficients."""
     job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
     cube = read_cube(cube)
-    solution = job.solve(job.spectrum(cube))
+    solution = job.solve(job.measure(cube))
     return with_error_check(solution, job, cube) if check_errors else solution
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base import AnyArray
 from ..couplings import Block, Coupling, Couplings, Measurement, Probe, Survey
-from ..inversion import FlowSolution, SoundSolution
-from ..kernels import Basis, DepthGrid
+from ..inversion import FlowEquations, FlowSolution, SoundSolution
+from ..kernels import Basis, DepthGrid, Equations
 from ..observations import Place
 from ..spectra import Patch, Ridges, RingPower
 from ..sun import SolarModel, solar_model, surface_amplitudes
@@ -40,6 +40,11 @@ RECORDS = {
     "Coupling": _record(Coupling, "name degrees separation"),
     "Couplings": _record(Couplings, "probe", _survey="survey", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),
+    "Equations": _record(Equations, "matrix vector noise"),
+    "FlowEquations": _record(
+        FlowEquations,
+        "flow sound squares pairs wavevectors patch footprint grid mean_factor wave_share settings",
+    ),
     "FlowSolution": _record(
         FlowSolution,
         "heights wavevectors velocity variance misfit settings sound",

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ..base import Measure, PathLike, engine, serial_blas, thread_count, to_array
 from ..couplings import Correlator, Measurement, measure_probe, plan_survey
-from ..inversion import FlowSolution, Inversion, require_within, solve
-from ..kernels import Basis, DepthGrid, Kernels, NormalEquations, tabulate_kernels
+from ..inversion import FlowEquations, FlowSolution, Inversion, require_within, solve
+from ..kernels import Basis, DepthGrid, tabulate_kernels
 from ..observations import Cube, MaskLike
 from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
 from ..sun import SolarModel, solar_model
@@ -72,7 +72,7 @@ class Job:
             spectrum, table=self.ridge_table, asymmetric=self.measurement.method != "paper"
         )
 
-    def equations(self, spectrum: Spectrum, ridges: Ridges) -> tuple[NormalEquations, Kernels]:
+    def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:
         """The pairs of modes are measured and summed in blocks, and are never all in memory."""
         core = engine(self.threads)
         with serial_blas():
@@ -81,8 +81,12 @@ class Job:
             kernels = tabulate_kernels(
                 survey, measure_probe(correlator, survey, core), self.grid, core
             )
-            return kernels.normal_equations(correlator.blocks(self.progress), core), kernels
+            normal = kernels.normal_equations(correlator.blocks(self.progress), core)
+            return FlowEquations.of(normal, kernels)
 
-    def solve(self, spectrum: Spectrum, ridges: Ridges | None = None) -> FlowSolution:
+    def measure(self, cube: Cube) -> FlowEquations:
+        return self.equations(spectrum := self.spectrum(cube), self.ridges(spectrum))
+
+    def solve(self, equations: FlowEquations) -> FlowSolution:
         with serial_blas():
-            return solve(*self.equations(spectrum, ridges or self.ridges(spectrum)), self.inversion)
+            return solve(equations, self.inversion)

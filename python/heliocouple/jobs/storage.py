@@ -1,4 +1,4 @@
-"""Saves and loads ridges, couplings and solutions.
+"""Saves and loads ridges, couplings, equations and solutions.
 
 A file is a NumPy .npz archive. Its entry "manifest" is JSON, which gives the format version and the
 value as `schema` lays it out, and names the other entries for its arrays. Nothing is pickled.
@@ -13,17 +13,19 @@ import numpy as np
 from .._version import __version__
 from ..base import InputError, PathLike, system_error, whole_file
 from ..couplings import Couplings
-from ..inversion import FlowSolution
+from ..inversion import FlowEquations, FlowSolution
 from ..spectra import Ridges
 from .schema import STORE_FORMAT, decode, encode
 
-Stored: TypeAlias = Ridges | Couplings | FlowSolution
+Stored: TypeAlias = Ridges | Couplings | FlowEquations | FlowSolution
 
 
 def save(value: Stored, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `Ridges`, `Couplings` or a `FlowSolution`, whole or not at all."""
+    """Write `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`, whole or not at all."""
     if not isinstance(value, Stored):
-        raise InputError(f"save takes ridges, couplings or a solution, not {type(value).__name__}")
+        raise InputError(
+            f"save takes ridges, couplings, equations or a solution, not {type(value).__name__}"
+        )
     arrays: dict[str, Any] = {}
     manifest = {"format": STORE_FORMAT, "version": __version__, "value": encode(value, arrays)}
     with whole_file(path, overwrite, sum(array.nbytes for array in arrays.values())) as file:

@@ -16,10 +16,18 @@ _DATA = 2 * len(IMAGES)
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """A = K' K / G and b = K' B / (i G), as [harmonic, q, unknown, ...]."""
+    """A = K' K / G and b = K' B / (i G), as [harmonic, q, unknown, ...].
+
+    The covariance of b is A, unless these are a stack's, which states it as `noise`.
+    """
 
     matrix: Reals
     vector: Complexes
+    noise: Reals | None = None
+
+    @property
+    def covariance(self) -> Reals:
+        return self.matrix if self.noise is None else self.noise
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,9 @@ from .compare import (
 from .flow_maps import AMPLITUDE, FLOW_FIELDS, UNITS, FlowMaps, read_maps, step_times, write_maps
 from .mosaic import PLATE_CARREE, mosaic_maps
 from .power import FlowPower, flow_power
+from .section import radial_section
 from .stack import find_supergranules, stack_flows
+from .superposition import Superposition
 from .synthesis import make_maps
 
 __all__ = [
@@ -26,6 +28,7 @@ __all__ = [
     "FlowMaps",
     "FlowPower",
     "Score",
+    "Superposition",
     "band_pass",
     "common_fields",
     "compare_maps",
@@ -33,6 +36,7 @@ __all__ = [
     "flow_power",
     "make_maps",
     "mosaic_maps",
+    "radial_section",
     "read_maps",
     "regress",
     "score_table",

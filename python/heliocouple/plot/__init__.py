@@ -11,6 +11,7 @@ from .figures import (
     power_sigma,
     ridge_residuals,
     ridges,
+    section,
 )
 
 __all__ = [
@@ -24,4 +25,5 @@ __all__ = [
     "power_sigma",
     "ridge_residuals",
     "ridges",
+    "section",
 ]

@@ -1,0 +1,59 @@
+"""All that an inversion needs of a cube, as one value."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..base import Complexes, Indices, Reals, fourier_sum, index_of
+from ..kernels import DepthGrid, Equations, Kernels, NormalEquations
+from ..spectra import Patch
+from .settings import measured_cards
+
+
+@dataclass(frozen=True, eq=False)
+class FlowEquations:
+    """The normal equations of one cube at each of its `wavevectors`, before any regularisation.
+
+    `squares` is the sum of |B|^2 / G, and `pairs` their number. `footprint` is the flow's and the
+    noise's, as [2, q]. `mean_factor` corrects a fast mean flow, and `wave_share` is the waves' own
+    part of the noise.
+    """
+
+    flow: Equations
+    sound: Equations | None
+    squares: Reals
+    pairs: Reals
+    wavevectors: Indices
+    patch: Patch
+    footprint: Complexes
+    grid: DepthGrid
+    mean_factor: float
+    wave_share: float
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, normal: NormalEquations, kernels: Kernels) -> "FlowEquations":
+        survey = kernels.survey
+        return cls(
+            normal.flow, normal.sound if survey.optimal else None, normal.squares, normal.pairs,
+            survey.shifts, survey.patch, kernels.footprint, kernels.grid, survey.mean_factor,
+            kernels.wave_share, measured_cards(kernels),
+        )  # fmt: skip
+
+    @property
+    def origin(self) -> int:
+        """The place of q = 0."""
+        return int(index_of(self.wavevectors, 0 * self.wavevectors[0]))
+
+    @property
+    def inflation(self) -> float:
+        """The window and the gaps correlate neighbouring bins, and raise every variance so much."""
+        return float(self.footprint[1, self.origin].real / self.patch.coverage)
+
+    @property
+    def central_noise(self) -> float:
+        """A map's variance in the middle of the patch, over the plain sum of its q's variances."""
+        x, y = (axis.mean(keepdims=True) for axis in self.patch.axes)
+        points, step = self.wavevectors, self.patch.step
+        seen, noise = fourier_sum(self.footprint, points, step, x, y).ravel()
+        # A spot in the middle leaves no footprint there.
+        return float(noise / seen**2 if seen > 1 - 1e-3 else self.inflation) / self.patch.coverage

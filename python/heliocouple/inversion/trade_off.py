@@ -1,0 +1,61 @@
+"""Chooses the regularisation from the error that a user will accept, and says what it can see."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base import Reals, warn
+from ..sun import DEFAULT_HEIGHTS
+from .estimators import Estimate
+from .settings import Inversion
+
+#: The strengths that are tried, from the smoothest down. Past the last, rounding would show.
+_STRENGTHS = 10 ** np.arange(2, -5.1, -1 / 3)
+#: A height is not seen if its kernel's centre is above this share of its depth, and this many Mm
+#: off.
+_SEEN, _NEAR = 0.65, 1.5
+
+
+def within_error(
+    estimate: Callable[[Inversion], Estimate],
+    inversion: Inversion,
+    error: Callable[[Estimate], Reals],
+) -> tuple[Estimate, Reals]:
+    """At each height the sharpest estimate whose `error` is allowed, and the strength of each."""
+    strengths = np.full(len(inversion.heights), _STRENGTHS[0])
+
+    def at(strength: float) -> Estimate:
+        vars(trial := copy.copy(inversion)).update(strength=strength)
+        return estimate(trial)
+
+    best, limit = at(_STRENGTHS[0]), inversion.max_error or np.inf
+    if not (allowed := error(best) <= limit).all():
+        warn(
+            f"these data cannot reach an error of {limit:g} m/s at every height; "
+            f"the smoothest maps have up to {error(best).max():.2g} m/s"
+        )
+    for strength in _STRENGTHS[1:]:
+        if not allowed.any():
+            break
+        found = at(strength)
+        allowed &= error(found) <= limit
+        best.value[:, allowed], best.variance[:, allowed] = (
+            found.value[:, allowed],
+            found.variance[:, allowed],
+        )
+        best.averaging[allowed], strengths[allowed] = found.averaging[allowed], strength
+    return best, strengths
+
+
+def report_unseen(name: str, heights: Reals, centres: Callable[[], Reals]) -> None:
+    """Warn of heights that were asked for, and that only repeat the flow above them."""
+    if tuple(heights) == DEFAULT_HEIGHTS or heights.min() > -_NEAR:
+        return
+    centre = centres()
+    if (unseen := (centre > _SEEN * heights) & (centre - heights > _NEAR)).any():
+        i = np.flatnonzero(unseen)[heights[unseen].argmax()]
+        warn(
+            f"{name}: the data do not see {heights[i]:g} Mm; that map shows the flow near "
+            f"{centre[i]:.1f} Mm. Allow a larger error, add higher orders, or stack more cubes"
+        )

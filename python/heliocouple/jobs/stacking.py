@@ -1,0 +1,103 @@
+"""Stacks many cubes' normal equations, here or on dask, and inverts the sum."""
+
+import contextlib
+import functools
+import operator
+import os
+from collections.abc import Iterable, Iterator
+from itertools import repeat
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..base import InputError, Measure, PathLike, serial_blas, to_array, to_positive
+from ..inversion import FlowEquations, FlowSolution, Inversion, solve
+from ..maps import Superposition
+from .cluster import run_tasks
+from .storage import load
+
+_Item: TypeAlias = tuple[FlowEquations | PathLike, Measure]
+#: By default a stack is as sharp as this error in m/s allows, and is solved at every Mm down to the
+#: second share of its basis.
+_ERROR, _DEEPEST = 20.0, 0.55
+#: Its SOLA targets are the first of these Mm wide, plus the second share of their depth.
+_TARGET_WIDTH, _TARGET_GROWTH = 0.5, 0.2
+_FILES_A_TASK = 16
+
+
+def _sum(items: Iterable[_Item], radius: float) -> Superposition:
+    def parts() -> Iterator[Superposition]:
+        for item, centres in items:
+            value = item if isinstance(item, FlowEquations) else load(item)
+            if not isinstance(value, FlowEquations):
+                raise InputError(f"{item}: holds no normal equations; --save-equations writes them")
+            yield Superposition.of(value, centres, radius)
+
+    with serial_blas():
+        if (first := next(rest := parts(), None)) is None:
+            raise InputError("there is nothing to stack")
+        return functools.reduce(operator.add, rest, first)
+
+
+def _sum_on_dask(
+    items: list[_Item], radius: float, scheduler: str | None, workers: int, progress: bool
+) -> Superposition:
+    items = [(i if isinstance(i, FlowEquations) else os.path.abspath(i), c) for i, c in items]
+    tasks = [items[i : i + _FILES_A_TASK] for i in range(0, len(items) or 1, _FILES_A_TASK)]
+    work, totals = functools.partial(_sum, radius=radius), list[Superposition]()
+    with contextlib.closing(
+        run_tasks(work, tasks, scheduler, workers, "stacking", progress)
+    ) as run:
+        for _, result in run:
+            if isinstance(result, Exception):
+                raise result
+            totals = [sum(totals, result)]
+    return totals[0]
+
+
+def stack_inversion(bottom: float, method: str = "sola", **options: Any) -> Inversion:
+    """A stack's defaults. With so little noise, only SOLA's targets keep the kernels smooth."""
+    options.setdefault("heights", np.arange(0, _DEEPEST * bottom - 1e-6, -1))
+    if method == "sola":
+        depths = abs(to_array(options["heights"], "Mm", "heights"))
+        options.setdefault("widths", _TARGET_WIDTH + _TARGET_GROWTH * depths)
+    if "strength" not in options and options.get("penalty") != "identity":
+        options.setdefault("max_error", _ERROR)
+    return Inversion(method, **options)
+
+
+def superpose(
+    equations: Iterable[FlowEquations | PathLike],
+    centres: Iterable[Measure] | None = None,
+    radius: Measure = 30.0,
+    scheduler: str | None = None,
+    workers: int = 1,
+    progress: bool = False,
+) -> FlowEquations:
+    reach = to_positive(radius, "Mm", "the radius")
+    items = zip(equations, repeat(None) if centres is None else centres, strict=centres is not None)
+    if scheduler or workers > 1:
+        return _sum_on_dask(list(items), reach, scheduler, workers, progress).equations(reach)
+    return _sum(items, reach).equations(reach)
+
+
+def stack_equations(
+    equations: Iterable[FlowEquations | PathLike],
+    centres: Iterable[Measure] | None = None,
+    inversion: Inversion | None = None,
+    *,
+    radius: Measure = 30.0,
+    scheduler: str | None = None,
+    workers: int = 1,
+    progress: bool = False,
+) -> FlowSolution:
+    """The mean flow out to `radius` (Mm) around many centres, inverted once from all the data.
+
+    `equations` come from `measure_equations`, or are their files, and are taken one at a time; or
+    else on the dask `scheduler` or on local `workers`. `centres` are as in `stack_flows`. By
+    default they are each cube's own outflows, and the bias of choosing them is taken off. The
+    default `inversion` is SOLA at every Mm of depth, as sharp as an error of 20 m/s allows.
+    """
+    total = superpose(equations, centres, radius, scheduler, workers, progress)
+    with serial_blas():
+        return solve(total, inversion or stack_inversion(total.grid.basis.bottom))

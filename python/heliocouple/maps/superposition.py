@@ -1,0 +1,133 @@
+"""Shifts cubes' normal equations to many centres and adds them, to be inverted once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..base import SOLAR_RADIUS, Complexes, InputError, Measure, Reals, hats, to_array
+from ..inversion import FlowEquations, Inversion, solve, surface_weights
+from ..kernels import Equations
+from ..observations import Place
+from ..spectra import Patch
+from .stack import find_supergranules
+from .synthesis import make_maps
+
+#: The transform is periodic, so a centre is used only if its surroundings end within this share of
+#: the side from the middle. A little past the edge, the window is still shut.
+_REACH = 0.53
+#: The power of the map in which centres are found is averaged over rings this far apart in qR.
+_RING = 40.0
+#: Two cubes are on one lattice if their sides differ by less than this share.
+_SAME_SIDE = 0.005
+
+
+def _without_selection(equations: FlowEquations) -> FlowEquations:
+    """Take off the noise that is to be expected in b, given the map in which centres are found.
+
+    That map is m = w.b. The noise of b has the covariance A w with it, so for a Gaussian map of
+    power P its expected value is A w m / P. What is left does not know where m peaks.
+    """
+    flow, weights = equations.flow, surface_weights(equations)
+    shared = (flow.matrix[0] @ weights[..., None])[..., 0]
+    found, noise = np.vecdot(weights, flow.vector[0]), np.vecdot(weights, shared)
+    degree = equations.wavevectors * equations.patch.step * SOLAR_RADIUS
+    degree = np.hypot(*degree.T)
+    rings = hats(degree, np.arange(0, degree.max() + _RING, _RING))
+    power = rings @ (abs(found) ** 2 @ rings / np.maximum(rings.sum(axis=0), 1e-9))
+    expected = found / np.maximum(np.maximum(power / equations.inflation, noise), 1e-30)
+    vector = flow.vector[:1] - shared * expected[:, None]
+    return replace(equations, flow=Equations(flow.matrix[:1], vector))
+
+
+def _moved(equations: Equations, count: int, phases: Complexes, noise: Reals) -> Equations:
+    matrix = equations.matrix[:1]
+    return Equations(
+        count * matrix, equations.vector[:1] * phases[:, None], matrix * noise[:, None, None]
+    )
+
+
+def _added(one: Equations, other: Equations) -> Equations:
+    return Equations(
+        one.matrix + other.matrix, one.vector + other.vector, one.covariance + other.covariance
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Superposition:
+    """The sums over `centres` in some `cubes`. `footprint` is weighted by `information`."""
+
+    first: FlowEquations
+    flow: Equations
+    sound: Equations | None
+    footprint: Complexes
+    information: float
+    centres: int
+    cubes: int
+
+    @classmethod
+    def of(cls, equations: FlowEquations, centres: Measure, radius: float) -> "Superposition":
+        """One cube's. `centres` are in Mm from its middle, or none for its own outflows."""
+        patch, points = equations.patch, equations.wavevectors
+        if centres is None:
+            maps = make_maps(solve(replace(equations, sound=None), Inversion(heights=[-0.5])))
+            places, equations = find_supergranules(maps), _without_selection(equations)
+        else:
+            places = to_array(centres, "Mm", "centres").reshape(-1, 2)
+        places = places[abs(places).max(axis=1) + radius < _REACH * patch.size * patch.pixel]
+        waves = np.exp(1j * patch.step * points @ (places + [a.mean() for a in patch.axes]).T)
+        # Centres in one cube share its noise, so their noises add as amplitudes.
+        level = (equations.footprint[1] @ waves).real.clip(0) / patch.coverage
+        phases, noise = waves.sum(axis=1), abs(waves @ np.sqrt(level)) ** 2
+        weight = float(np.trace(equations.flow.matrix[0].sum(axis=0)))
+        return cls(
+            equations,
+            _moved(equations.flow, len(places), phases, noise),
+            equations.sound and _moved(equations.sound, len(places), phases, noise),
+            equations.footprint * phases * weight,
+            weight * len(places),
+            len(places),
+            1,
+        )
+
+    def __add__(self, other: "Superposition") -> "Superposition":
+        one, two = self.first, other.first
+        if (
+            abs(one.patch.step / two.patch.step - 1) > _SAME_SIDE
+            or not np.array_equal(one.wavevectors, two.wavevectors)
+            or one.grid.basis != two.grid.basis
+            or not np.array_equal(one.grid.height, two.grid.height)
+        ):
+            raise InputError(
+                f"{two.patch.name}: to be stacked before inverting, it needs the side, the "
+                f"greatest qR, the basis and the model of {one.patch.name}"
+            )
+        return Superposition(
+            one,
+            _added(self.flow, other.flow),
+            self.sound and other.sound and _added(self.sound, other.sound),
+            self.footprint + other.footprint,
+            self.information + other.information,
+            self.centres + other.centres,
+            self.cubes + other.cubes,
+        )
+
+    def equations(self, radius: float) -> FlowEquations:
+        """Those of the mean flow, on a patch that reaches `radius` (Mm) from the common centre."""
+        if not self.centres:
+            raise InputError("there is no centre to stack on; a smaller radius admits more")
+        first, old = self.first, self.first.patch
+        half = round(radius / old.pixel)
+        weight, observed = np.ones((2 * half + 1,) * 2, np.float32), np.ones(1, bool)
+        patch = Patch(
+            "the stack", old.pixel, old.cadence, old.size, (half, half), weight, observed, Place()
+        )
+        # The equations' covariance is that at the centre, so the noise's footprint is 1 there.
+        footprint = self.footprint / [[self.information], [self.footprint[1].sum().real]]
+        kept = ("PIXEL", "COUPLING", "MAXQR", "BASIS", "NBASIS", "BOTTOM", "MODEL")
+        settings = {key: first.settings[key] for key in kept} | {"METHOD": "stack", "TSTEPS": 0}
+        settings |= {"CENTRES": self.centres, "CUBES": self.cubes, "RADIUS": radius}
+        nothing = np.zeros((1, len(first.wavevectors)))
+        return FlowEquations(
+            self.flow, self.sound, nothing, nothing, first.wavevectors, patch, footprint,
+            first.grid, mean_factor=1.0, wave_share=1.0, settings=settings,
+        )  # fmt: skip

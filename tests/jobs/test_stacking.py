@@ -1,0 +1,99 @@
+"""Stacks of normal equations, and the trade between resolution and noise."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import heliocouple as hc
+from heliocouple.cli.running import main
+from heliocouple.maps import radial_section
+from support import as_cube, over_error
+
+SURFACE = hc.Inversion(heights=[-0.5])
+CENTRES = np.array([[-14.0, 7.0], [21.0, -2.8], [0.0, 28.0]])
+
+
+@pytest.fixture(scope="module")
+def equations(waves):
+    return hc.measure_equations(waves.observe())
+
+
+@pytest.fixture(scope="module")
+def quiet(still, waves):
+    cubes = as_cube(still.read(0, 480)), as_cube(still.read(480)), waves.observe(flow=False)
+    return [hc.measure_equations(cube) for cube in cubes]
+
+
+def test_it_is_the_mean_of_the_shifted_maps(equations, wave_maps):
+    solution = hc.stack_equations([equations], [CENTRES], SURFACE, radius=15)
+    found, mean = hc.make_maps(solution), hc.stack_flows(wave_maps[:1], [CENTRES], radius=15)
+    for name in ("UX", "UY", "DIV", "CURL"):
+        assert np.std(found.plane(name) - mean.plane(name)) < 0.15 * np.std(mean.plane(name))
+        np.testing.assert_allclose(found.plane(f"{name}_ERR"), mean.plane(f"{name}_ERR"), rtol=0.2)
+    y, x = (np.indices(found.shape[1:]) - 11) * 1.4
+    ring = abs(np.hypot(x, y) - 8) < 0.7
+    outward = (found.plane("UX") * x + found.plane("UY") * y)[ring] / 8
+    assert radial_section(solution, np.array([8.0]))[0].item() == pytest.approx(
+        outward.mean(), abs=8
+    )
+
+
+def test_centres_that_share_noise_do_not_lower_the_error(equations):
+    def error(cubes, centres):
+        solution = hc.stack_equations([equations] * cubes, [centres] * cubes, SURFACE, radius=10)
+        return hc.make_maps(solution)["UX_ERR"].mean()
+
+    assert error(1, CENTRES[[0] * 4]) == pytest.approx(error(1, CENTRES[:1]), rel=0.1)
+    assert error(4, CENTRES[:1]) == pytest.approx(error(1, CENTRES[:1]) / 2, rel=0.1)
+
+
+def test_choosing_centres_in_noise_makes_no_supergranule(quiet, wave_maps):
+    biased = hc.stack_flows(wave_maps[1:])
+    assert (biased.plane("DIV") / biased.plane("DIV_ERR")).max() > 4
+    maps = hc.make_maps(hc.stack_equations(quiet, None, SURFACE))
+    assert (maps["DIV"] / maps["DIV_ERR"])[0, 21, 21] < 2
+    maps = hc.make_maps(hc.stack_equations(quiet, [CENTRES] * 3, SURFACE))
+    assert over_error(maps, "DIV") == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.filterwarnings("ignore:.*do not see", "ignore:.*cannot reach")
+def test_more_data_see_deeper(equations):
+    centres = [
+        hc.stack_equations([equations] * n, [CENTRES] * n).resolution()[0][6, 0] for n in (1, 300)
+    ]
+    assert centres[0] > -4.5
+    assert centres[1] == pytest.approx(-6, rel=0.15)
+
+
+def test_a_largest_error_and_a_height_that_is_not_seen(cube):
+    widths = []
+    for limit in (50, 150):
+        maps = hc.infer_flows(cube, None, hc.Inversion(heights=[-2], max_error=limit))
+        assert 0.7 * limit < maps["UX_ERR"][0, 40, 40] < 1.01 * limit
+        widths.append(maps.resolution["WIDTH"][0])
+    assert widths[1] < widths[0]
+    with pytest.warns(hc.DataWarning, match="do not see -15 Mm"):
+        hc.infer_flows(cube, None, hc.Inversion(heights=[-1, -15]))
+    with pytest.warns(hc.DataWarning, match="cannot reach an error of 1 m/s"):
+        hc.infer_flows(cube, None, hc.Inversion(heights=[-1], max_error=1))
+
+
+def test_other_lattices_are_refused(equations):
+    other = replace(equations, patch=replace(equations.patch, pixel=1.5))
+    with pytest.raises(hc.InputError, match="needs the side"):
+        hc.stack_equations([equations, other], [CENTRES] * 2)
+
+
+def test_from_a_batch_to_a_section(cube_file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["batch", str(cube_file), "-o", "out"]) == 0
+    assert main(["batch", str(cube_file), "-o", "out", "--save-equations"]) == 0
+    line = ["stack", "out/cube.equations.npz", "--heights=0,-2", "--radius", "20"]
+    assert main([*line, "-o", "here.fits", "--save-solution", "stack.npz"]) == 0
+    assert main([*line, "-o", "dask.fits", "--workers", "2"]) == 0
+    here, there = map(hc.read_maps, ("here.fits", "dask.fits"))
+    np.testing.assert_allclose(here["UX"], there["UX"], atol=0.01)
+    assert here.plane("DIV")[14, 14] > 5 * here.plane("DIV_ERR")[14, 14]
+    assert main(["plot", "stack.npz", "-o", "section.png"]) == 0
+    assert main(["stack", "out/cube.flows.fits", "-o", "no.fits", "--max-error", "5"]) == 1
