@@ -3,6 +3,7 @@
 import contextlib
 import os
 import queue
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +12,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from .errors import InputError
 
@@ -95,16 +95,28 @@ def require_memory(name: str, needed: float) -> None:
         )
 
 
-def progress_bar(label: str, total: int, show: bool) -> "tqdm[Any]":
+class _NoBar(contextlib.nullcontext[Any]):
+    def __enter__(self) -> "_NoBar":
+        return self
+
+    def update(self, done: int = 1) -> None:
+        pass
+
+
+def progress_bar(label: str, total: int, show: bool) -> Any:
     """A bar on standard error, drawn only on a terminal and only once the work proves slow."""
-    return tqdm(desc=label, total=total, disable=None if show else True, delay=0.5, leave=False)
+    if not (show and sys.stderr and sys.stderr.isatty()):
+        return _NoBar()
+    from tqdm import tqdm  # Slow to import.
+
+    return tqdm(desc=label, total=total, delay=0.5, leave=False)
 
 
 def run_workers(
     make_worker: Callable[[], Callable[[T], int]],
     tasks: Iterable[T],
     threads: int,
-    bar: "tqdm[Any] | None" = None,
+    bar: Any = None,
 ) -> None:
     """Share `tasks` among threads. Each makes its own worker, which returns the units it did."""
     pending: queue.SimpleQueue[T] = queue.SimpleQueue()

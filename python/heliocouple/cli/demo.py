@@ -9,11 +9,11 @@ from ..base import PathLike, check_output, make_folder
 from ..jobs import infer_flows
 from ..lct import track_granules
 from ..maps import band_pass, compare_maps, score_table, write_maps
-from ..simulation import Scene, simulate, simulate_intensity, true_maps
+from ..simulation import Scene, simulate_intensity, simulate_waves, true_maps
 from .console import say
 from .figures import panels, write_figure
 
-_SIZE, _FRAMES = 240, 640
+_SIZE, _FRAMES = 192, 480
 #: The centre and the width in qR of the picture's band. Unfiltered, the three differ in sharpness.
 _BAND = 140, 80
 
@@ -30,7 +30,8 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
         f"Simulating {hours:g} hours of a {side:.0f} Mm patch, which takes most of the time.",
     )
     truth = true_maps(scene)
-    flows = infer_flows(simulate(scene, threads=threads, progress=True), threads=threads)
+    waves = simulate_waves(scene, threads=threads, progress=True)
+    flows = infer_flows(waves.observe(threads=threads), threads=threads)
     lct = track_granules(simulate_intensity(scene, progress=True), threads=threads)
 
     figure, axes = panels(2, 3, 5.2)

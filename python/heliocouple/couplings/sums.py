@@ -66,7 +66,7 @@ class Correlator:
     """Measures pairs of one spectrum with the weights of one survey."""
 
     def __init__(self, spectrum: Spectrum, survey: Survey, core: _core.Engine) -> None:
-        self._field, self._survey, self._core = spectrum.values, survey, core
+        self._field, self._survey, self.core = spectrum.values, survey, core
         resolution, degree = survey.patch.resolution, survey.patch.degree(survey.points)
         self._scales = {"first_bin": float(survey.bins[0]), "taper": TAPER / resolution}
         self._power = survey.ridges.background(degree, spectrum.frequency)
@@ -86,7 +86,7 @@ class Correlator:
             slot = int(self._held[0] == keep)
             self._held[slot] = order
             own = np.c_[lines.in_bins(survey.patch.resolution), self._surface[order]]
-            self._core.line_profiles(
+            self.core.line_profiles(
                 own,
                 self._power,
                 optimal=survey.optimal,
@@ -99,7 +99,7 @@ class Correlator:
         """With `probe`, the peaks are weighed in place of the flow's signal, and B has no unit."""
         (n, m), survey = orders_of(name), self._survey
         b, g = aligned_zeros((len(pairs), 2, 8), np.float32), np.empty(len(pairs), np.float32)
-        self._core.coupling_sums(
+        self.core.coupling_sums(
             self._field, *self._ridge(n, m), *self._ridge(m, n), pairs, self._leaks[offset],
             offset=offset, optimal=survey.optimal, probe=probe,
             unit=1 if probe else survey.patch.resolution, b=b, g=g,
@@ -111,7 +111,7 @@ class Correlator:
         survey = self._survey
         with progress_bar("coupling", len(survey.rules) * len(_runs(survey)), progress) as bar:
             for name in survey.rules:
-                for pairs in pair_lists(survey, name, self._core):
+                for pairs in pair_lists(survey, name, self.core):
                     for offset in self._leaks:
                         yield self.measure(name, pairs, offset)
                     bar.update()

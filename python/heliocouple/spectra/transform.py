@@ -59,7 +59,7 @@ _LEAST_UNMASKED = 0.1
 _MOST_BAD = 0.6
 #: One image from each pair of opposites. The other follows from the negative frequencies.
 _HALF = np.array([0, 1, 4, 5])
-_FRAMES_A_TASK, _MODES_A_TASK = 16, 4
+_FRAMES_A_TASK, _MODES_A_TASK = 16, 8
 
 
 def apodisation(rows: int, columns: int, square: bool = False) -> Reals:
@@ -290,14 +290,13 @@ def _transform_time(
             transform()
             parts = result[:count].view(np.float32).reshape(len(out), len(_HALF), frames, 2)
             # The field is real, so phi(-k, w) is the conjugate of phi(k, -w).
-            out[..., _HALF] = parts[:, :, positive].transpose(0, 2, 3, 1)
-            out[..., _HALF ^ OPPOSITE] = parts[:, :, negative].transpose(0, 2, 3, 1)
-            out *= signs
+            for own, lane in zip(parts.swapaxes(0, 1), _HALF, strict=True):
+                np.multiply(own[:, positive], scale, out=out[..., lane])
+                np.multiply(own[:, negative, 0], scale, out=out[:, :, 0, lane ^ OPPOSITE])
+                np.multiply(own[:, negative, 1], -scale, out=out[:, :, 1, lane ^ OPPOSITE])
             return len(out)
 
         return work
 
-    signs = np.full((len(bins), 2, 8), scale)
-    signs[:, 1, _HALF ^ OPPOSITE] *= -1
     run_workers(make_worker, range(0, modes, _MODES_A_TASK), threads)
     return values
