@@ -46,10 +46,12 @@ def headline(cubes: Cubes) -> None:
     axes[0, 0].legend(title="height")
     figure.savefig(cubes.folder / "scores.png", dpi=100)
     truth = hc.true_maps(scene_of(1))
-    solution = hc.solve_flows(cubes.waves(1), None, hc.Inversion(heights=[-3]))
-    scores = scored(hc.make_maps(solution), hc.true_maps(scene_of(1), heights=[0]))
-    scores[..., 1] /= expected_slopes(solution, lambda z: np.exp(-((z / 6) ** 2)))
-    row("the same RLS at -3 Mm, against what its kernel sees, one seed", scores)
+    seen = []
+    for seed in SEEDS:
+        solution = hc.solve_flows(cubes.waves(seed), None, hc.Inversion(heights=[-3]))
+        seen.append(scored(hc.make_maps(solution), hc.true_maps(scene_of(seed), heights=[0])))
+        seen[-1][..., 1] /= expected_slopes(solution, lambda z: np.exp(-((z / 6) ** 2)))
+    row("RLS, -3 Mm, against what its kernel sees", np.mean(seen, axis=0))
     paper = hc.infer_flows(cubes.waves(1), hc.Measurement("paper"))
     row("wave equation, `--method paper`, one seed", scored(paper, truth))
     row("independent modes, one seed", scored(hc.infer_flows(cubes.modes(1)), truth))

@@ -39,6 +39,8 @@ def row(label: str, scores: Any) -> None:
     """Each cell is the range over the bands."""
     cells = (
         f"{np.nanmin(field[:, i]):.{3 - i}f} to {np.nanmax(field[:, i]):.{3 - i}f}"
+        if np.isfinite(field[:, i]).any()
+        else "-"
         for field in scores
         for i in (0, 1)
     )

@@ -65,11 +65,11 @@ def disc(cubes: Cubes) -> None:
 
 
 def turning(cubes: Cubes) -> None:
-    """A day's flow at latitude 45, painted for 8 hours on full-disc frames of 1024 pixels."""
+    """A day's flow at latitude 45, painted for 8 hours on cut-outs with pixels of 0.8 arcsec."""
     cube = hc.read_cube(cubes.waves(1, **sun.VIEW).read(0, FRAMES), pixel="0.972Mm", cadence="45s")
     with tempfile.TemporaryDirectory(dir=cubes.folder) as work:
-        cards = {"CDELT1": 2.0, "CDELT2": 2.0, "CRPIX1": 512.5, "CRPIX2": 512.5}
-        frames = sun.paint(cube, Path(work), 1024, **cards)
+        cards = {"CDELT1": 0.8, "CDELT2": 0.8, "CRPIX1": 224.5, "CRPIX2": 1180.5}
+        frames = sun.paint(cube, Path(work), 448, **cards)
         maps, _ = hc.map_disc(
             frames, Path(work, "tiles"), tiles=sun.tile_centres(76), size=112, scale="0.972Mm",
             centre_to_limb=False,

@@ -126,7 +126,7 @@ class WaveField:
             data[:, row] = scipy.fft.irfft(halved, scene.frames, 0, "forward", workers=threads)
         west, north = sight.position()
         observer = {"CRLN_OBS": _OBSERVER_LONGITUDE, "CRLT_OBS": 0.0}
-        place = Place(POSTEL, (_OBSERVER_LONGITUDE + west, north), observer=observer)
+        place = Place(POSTEL, (_OBSERVER_LONGITUDE + west, north), observer=observer, drift=0.0)
         cards = self.cards | {"FLOW": flow, "BLUR": blur if math.isfinite(blur) else "none"}
         return Cube(ArrayPixels(data), scene.pixel, scene.cadence, "the simulation", place, cards)
 

@@ -1,0 +1,84 @@
+"""Prints the real-data table of docs/accuracy.md, and draws its figures.
+
+    python bench/real_sun.py FRAMES FOLDER
+
+FRAMES is the folder, or the tar, of AIA's 1600 A cut-outs of 6 June 2012, from 05:00 to 09:00 UTC.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import scipy.fft
+
+import heliocouple as hc
+from heliocouple import plot
+from scoring import heading, line
+
+SIZE, SPEED = 150, 100.0
+#: The spot's centre in the tracked patch, in Mm west and north.
+SPOT = 1.2, -3.6
+RINGS = (10, 20, 30)
+
+
+def carried(cube: hc.Cube, speed: float, axis: int) -> hc.Cube:
+    """The frames, moved at `speed` in m/s. Mirrored, they have no edge to wrap round."""
+    frames = np.moveaxis(cube.read(), axis, -1)
+    spectrum = scipy.fft.rfft(np.concatenate([frames, frames[..., ::-1]], axis=-1))
+    moved = speed * 1e-6 * cube.cadence * (np.arange(len(frames)) - len(frames) / 2)
+    spectrum *= np.exp(-2j * np.pi * np.outer(moved, np.fft.rfftfreq(2 * SIZE, cube.pixel)))[
+        :, None
+    ]
+    frames = np.moveaxis(scipy.fft.irfft(spectrum)[..., :SIZE], -1, axis)
+    return hc.read_cube(frames, pixel=f"{cube.pixel}Mm", cadence=f"{cube.cadence}s")
+
+
+def draw(cube: hc.Cube, maps: hc.FlowMaps, lct: hc.FlowMaps, folder: Path) -> None:
+    spectrum = hc.compute_spectrum(cube)
+    figure, axes = plt.subplots(1, 3, figsize=(15, 4.4), layout="constrained")
+    plot.ridges(hc.fit_ridges(spectrum), axes[0])
+    for ax, title in zip(axes[1:], ("Lorentzian lines", "asymmetric lines"), strict=True):
+        plot.ridge_residuals(hc.fit_ridges(spectrum, asymmetric=ax is axes[2]), ax)
+        ax.set_title(title)
+    figure.savefig(folder / "aia_ridges.jpg", dpi=72)
+    figure, axes = plt.subplots(1, 3, figsize=(15, 4.4), layout="constrained")
+    plot.flow_map(maps, "AMPLITUDE", ax=axes[0])
+    for ax, own, title in zip(axes[1:], (maps, lct), ("mode coupling", "LCT"), strict=True):
+        plot.flow_map(own, limit=2e-4, ax=ax).set_title(title, loc="left")
+    figure.savefig(folder / "aia_moat.png", dpi=72)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("frames")
+    parser.add_argument("folder", type=Path)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", hc.DataWarning)
+    tracked = hc.track_frames(args.frames, lon=216.2, lat=15.3, size=SIZE)
+    hc.write_cube(tracked, path := args.folder / "aia.fits", overwrite=True)
+    cube = hc.read_cube(path)
+    maps, lct = hc.infer_flows(cube, check_errors=True), hc.track_granules(cube, sigma=8)
+    x, y = np.meshgrid(*((np.arange(SIZE) - SIZE / 2 + 0.5) * cube.pixel - at for at in SPOT))
+    radius = np.hypot(x, y)
+
+    def by_ring(image: np.ndarray) -> list[float]:
+        return [np.nanmean(image[abs(radius - inner - 5) < 5]) for inner in RINGS]
+
+    heading("Mm from the spot", *(f"{inner} to {inner + 10}" for inner in RINGS))
+    for own, title in ((maps, "mode coupling"), (lct, "LCT")):
+        line(
+            f"outflow, {title}, m/s",
+            by_ring((own.plane("UX") * x + own.plane("UY") * y) / radius),
+            0,
+        )
+    for name, axis, title in (("UX", 2, "west"), ("UY", 1, "north")):
+        forth, back = (hc.infer_flows(carried(cube, v, axis)).plane(name) for v in (SPEED, -SPEED))
+        line(f"share found of a shift to the {title}", by_ring((forth - back) / (2 * SPEED)))
+    print({key: maps.settings[key] for key in ("HALVES", "SPLIT", "STRONG")})
+    draw(cube, maps, lct, args.folder)
+
+
+if __name__ == "__main__":
+    main()
