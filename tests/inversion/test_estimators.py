@@ -91,7 +91,8 @@ def test_averaging_kernels_and_recovery(couplings, truth, method, basis):
 
 
 def test_a_height_that_the_data_cannot_see_says_so(cube):
-    maps = hc.infer_flows(cube, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-15]))
+    with pytest.warns(hc.DataWarning, match="do not see -15 Mm"):
+        maps = hc.infer_flows(cube, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-15]))
     assert maps.resolution["CENTRE"][0] > -4
     with pytest.raises(hc.InputError, match="--bottom"):
         hc.infer_flows(cube, None, hc.Inversion(heights=[-30]))

@@ -89,3 +89,10 @@ def test_a_full_disk_is_found_first(frames, tmp_path, monkeypatch):
     with pytest.raises(hc.InputError, match="free"):
         hc.map_disc(frames, tmp_path, tiles=CENTRES, **GRID)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("row", ["n/a,15.3", ",15.3", "216.2,NaN"])
+def test_a_damaged_first_tile_is_not_skipped(tmp_path, row):
+    (table := tmp_path / "tiles.csv").write_text(f"lon,lat\n{row}\n215.5,14\n217,-3\n")
+    with pytest.raises(hc.InputError, match="line 2 is not a row"):
+        hc.track_tiles([], tmp_path, table)

@@ -66,15 +66,13 @@ def test_more_data_see_deeper(equations):
     assert centres[1] == pytest.approx(-6, rel=0.15)
 
 
-def test_a_largest_error_and_a_height_that_is_not_seen(cube):
+def test_a_largest_error(cube):
     widths = []
     for limit in (50, 150):
         maps = hc.infer_flows(cube, None, hc.Inversion(heights=[-2], max_error=limit))
         assert 0.7 * limit < maps["UX_ERR"][0, 40, 40] < 1.01 * limit
         widths.append(maps.resolution["WIDTH"][0])
     assert widths[1] < widths[0]
-    with pytest.warns(hc.DataWarning, match="do not see -15 Mm"):
-        hc.infer_flows(cube, None, hc.Inversion(heights=[-1, -15]))
     with pytest.warns(hc.DataWarning, match="cannot reach an error of 1 m/s"):
         hc.infer_flows(cube, None, hc.Inversion(heights=[-1], max_error=1))
 
@@ -89,7 +87,7 @@ def test_from_a_batch_to_a_section(cube_file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["batch", str(cube_file), "-o", "out"]) == 0
     assert main(["batch", str(cube_file), "-o", "out", "--save-equations"]) == 0
-    line = ["stack", "out/cube.equations.npz", "--heights=0,-2", "--radius", "20"]
+    line = ["stack", "out", "--heights=0,-2", "--radius", "20"]
     assert main([*line, "-o", "here.fits", "--save-solution", "stack.npz"]) == 0
     assert main([*line, "-o", "dask.fits", "--workers", "2"]) == 0
     here, there = map(hc.read_maps, ("here.fits", "dask.fits"))

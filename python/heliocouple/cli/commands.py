@@ -156,8 +156,8 @@ def stack(args: Namespace) -> None:
     check_outputs(args, args.maps, args.output, args.save_solution)
     paths, inverting = expand_paths(args.maps), given(args, *INVERTING)
     inverting |= {"method": args.inversion} if args.inversion else {}
-    if paths and is_stored(paths[0]):
-        total = superpose(paths, progress=True, **given(args, "radius", "scheduler", "workers"))
+    if stored := list(filter(is_stored, paths)):  # A batch's folder holds their maps too.
+        total = superpose(stored, progress=True, **given(args, "radius", "scheduler", "workers"))
         maps = make_maps(
             solution := solve(total, stack_inversion(total.grid.basis.bottom, **inverting))
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..base import InputError
 from ..formats import expand_paths
-from ..jobs import map_disc, plan_fetch
+from ..jobs import is_stored, map_disc, plan_fetch
 from ..maps import FlowMaps, mosaic_maps, write_maps
 from ..observations import track_frames, track_tiles, write_cube
 from .console import report, say
@@ -60,9 +60,9 @@ def _write_mosaic(args: Namespace, maps: FlowMaps) -> None:
 
 def mosaic(args: Namespace) -> None:
     check_outputs(args, args.maps, args.output)
-    _write_mosaic(
-        args, mosaic_maps(expand_paths(args.maps), **given(args, "scale", "rate", "centre_to_limb"))
-    )
+    # A batch's folder may hold its equations too.
+    paths = [path for path in expand_paths(args.maps) if not is_stored(path)]
+    _write_mosaic(args, mosaic_maps(paths, **given(args, "scale", "rate", "centre_to_limb")))
 
 
 def disc(args: Namespace) -> int:

@@ -92,6 +92,8 @@ class _Dialect:
         return [cell.strip().strip("\"'") for cell in cells]
 
     def number(self, cell: str) -> float | None:
+        if re.fullmatch(r"[+-]?\d\.\d+[eE][+-]?\d+", cell):  # Its point can be nothing else.
+            return float(cell)
         groups = "[ ',]" if self.decimal == "." else "[ '.]"
         whole, mark = rf"([1-9]\d?\d?({groups}\d{{3}})+|\d+)", re.escape(self.decimal)
         if not re.fullmatch(rf"[+-]?({whole}({mark}\d*)?|{mark}\d+)([eEdD][+-]?\d+)?", cell):
@@ -181,16 +183,19 @@ def read_table(
     columns = layouts.most_common(1)[0][0]
     rows: list[list[float]] = []
     above: list[str] = []
+    titled = False
     for number, (line, row) in enumerate(zip(lines, parsed, strict=True), 1):
         if tuple(row) == columns:
             rows.append(list(row.values()))
-        elif row if rows else 2 * len(row.keys() & columns) > len(columns):
+        elif row if rows else 2 * len(row.keys() & columns) + titled > len(columns):
             raise InputError(
                 f"{path}: line {number} is not a row of {len(columns)} numbers: "
                 f"{line.strip()[:60]!r}; mend it, or start it with #"
             )
         elif not rows:
             above.append(line)
+            # Under the titles, a line that is half numbers is a damaged row, and no heading.
+            titled |= sum(bool(re.match(words, c.lower())) for c in dialect.cells(line)) > 1
     first = dialect.cells(_COMMENT.sub("", lines[len(above)]))
     count = max(i for i, cell in enumerate(first) if cell) + 1
     titles = _titles(path, above, dialect, columns, count, words)

@@ -243,7 +243,7 @@ def section(solution: FlowSolution, axes: Any = None) -> Any:
     fastest = abs(flow[-1]).argmax()
     profile.errorbar(flow[:, fastest], z, xerr=error[:, fastest], fmt="o-", ms=3)
     profile.axvline(0, color="k", lw=0.8)
-    profile.set(xlabel="outflow (m/s)", title=f"at {distance[fastest]:g} Mm")
+    profile.set(xlabel="outflow (m/s)", title=f"at {distance[fastest]:.1f} Mm")
     fine = np.linspace(max(solution.grid.basis.bottom, 1.3 * z[0] - 2), 0.4, 400)
     for n, i in enumerate(order[:: -max(len(z) // 6, 1)]):
         kernel = solution.averaging_kernels(fine)[i, 0]
