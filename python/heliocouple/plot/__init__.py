@@ -11,8 +11,8 @@ from .figures import (
     power_sigma,
     ridge_residuals,
     ridges,
-    section,
 )
+from .sections import section
 
 __all__ = [
     "averaging_kernels",

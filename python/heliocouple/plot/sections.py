@@ -1,0 +1,43 @@
+"""The figure of a stack: its flow against distance and height."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from ..inversion import FlowSolution
+from ..maps import radial_section
+
+
+def section(solution: FlowSolution, axes: Any = None) -> Any:
+    """The outflow from the patch's middle against distance and height, on 3 `axes`.
+
+    Beside it stand its profile with errors, where it is fastest, and the averaging kernels.
+    """
+    if axes is None:
+        axes = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")[1]
+    order, (image, profile, beside) = np.argsort(solution.heights), axes
+    distance = np.linspace(0, solution.settings.get("RADIUS", 30), 61)
+    (flow, error), z = (
+        (v[order] for v in radial_section(solution, distance)),
+        solution.heights[order],
+    )
+    limit = abs(flow).max()
+    mesh = image.pcolormesh(distance, z, flow, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    image.figure.colorbar(mesh, ax=image, label="outflow (m/s)")
+    rows, columns = np.nonzero(abs(flow[:, 1::2]) < 2 * error[:, 1::2])
+    image.plot(distance[1::2][columns], z[rows], "k.", ms=1.5)
+    image.set(xlabel="distance (Mm)", ylabel="height (Mm)", title="dotted: under two errors")
+    fastest = abs(flow[-1]).argmax()
+    profile.errorbar(flow[:, fastest], z, xerr=error[:, fastest], fmt="o-", ms=3)
+    profile.axvline(0, color="k", lw=0.8)
+    profile.set(xlabel="outflow (m/s)", title=f"at {distance[fastest]:.1f} Mm")
+    fine = np.linspace(max(solution.grid.basis.bottom, 1.3 * z[0] - 2), 0.4, 400)
+    for n, i in enumerate(order[:: -max(len(z) // 6, 1)]):
+        kernel = solution.averaging_kernels(fine)[i, 0]
+        beside.plot(kernel / max(abs(kernel).max(), 1e-30), fine, f"C{n}")
+        beside.axhline(solution.heights[i], color=f"C{n}", ls=":")
+    beside.set(xlabel="averaging kernel, over its peak", title="dotted: its target")
+    for ax in axes:
+        ax.set_ylim(fine[0], fine[-1])
+    return axes
