@@ -7,7 +7,7 @@ import os
 import pickle
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -72,16 +72,10 @@ def _finished(output: str, fingerprint: str) -> bool:
         return False
 
 
-def _run_one(
-    job: BatchResult,
-    settings: str,
-    scales: dict[str, Any],
-    options: dict[str, Any],
-    overwrite: bool,
-) -> BatchResult:
-    """Runs on a worker, which reads and writes the files itself."""
+def _with_warnings(attempt: Callable[[BatchResult], BatchResult], job: BatchResult) -> BatchResult:
+    """Runs on a worker, whose warnings must travel back with its result."""
     with collected_warnings() as messages:
-        result = _attempt(job, settings, scales, options, overwrite)
+        result = attempt(job)
     return replace(result, warnings=tuple(messages))
 
 
@@ -90,29 +84,30 @@ def _attempt(
     settings: str,
     scales: dict[str, Any],
     options: dict[str, Any],
+    check_errors: bool,
+    save_equations: bool,
     overwrite: bool,
 ) -> BatchResult:
+    """The worker reads and writes the files itself. `options` are those of `Job.of`."""
     try:
         cube = read_cube(job.cube, **scales)
         fingerprint = _fingerprint(job.cube, settings)
         stored = job.output.removesuffix("flows.fits") + "equations.npz"
-        finished, keep = _finished(job.output, fingerprint), options["save_equations"]
-        if finished and (os.path.exists(stored) or not keep):
+        finished = _finished(job.output, fingerprint)
+        if finished and (os.path.exists(stored) or not save_equations):
             return replace(job, status="skipped")
         if os.path.exists(job.output) and not overwrite and not finished:
             raise InputError(
                 f"{job.output}: is from another cube or other settings; give --overwrite"
             )
-        steps = Job.of(
-            **{k: options[k] for k in options.keys() - {"check_errors", "save_equations"}}
-        )
+        steps = Job.of(**options)
         solution = steps.solve(equations := steps.measure(cube))
-        if options.get("check_errors"):
+        if check_errors:
             solution = with_error_check(solution, steps, cube)
         maps = make_maps(solution)
         Path(job.output).parent.mkdir(parents=True, exist_ok=True)
         # The maps come last, so they vouch for the equations. Older ones would outlive their maps.
-        if keep or (os.path.exists(stored) and os.path.exists(job.output)):
+        if save_equations or (os.path.exists(stored) and os.path.exists(job.output)):
             save(equations, stored, overwrite=True)
         maps = replace(maps, settings=maps.settings | {"RUNID": fingerprint})
         write_maps(maps, job.output, overwrite=overwrite or finished)
@@ -171,13 +166,17 @@ def run_batch(
     scales = {"pixel": pixel, "cadence": cadence} | ({"variable": variable} if variable else {})
     settings = json.dumps(_describe(**options) | {key: str(value) for key, value in scales.items()})
 
-    work = partial(
-        _run_one,
+    check_errors = options.pop("check_errors", False)
+    attempt = partial(
+        _attempt,
         settings=settings,
         scales=scales,
-        options=options | {"threads": running, "save_equations": save_equations},
+        options=options | {"threads": running},
+        check_errors=check_errors,
+        save_equations=save_equations,
         overwrite=overwrite,
     )
+    work = partial(_with_warnings, attempt)
     results = {}
     if scheduler or workers > 1:
         tasks = run_tasks(work, jobs, scheduler, workers, "cubes", progress)

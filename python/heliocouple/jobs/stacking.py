@@ -39,20 +39,21 @@ def _sum(items: Iterable[_Item], radius: float) -> Superposition:
         return functools.reduce(operator.add, rest, first)
 
 
+def _unless_failed(result: Superposition | Exception) -> Superposition:
+    if isinstance(result, Exception):
+        raise result
+    return result
+
+
 def _sum_on_dask(
     items: list[_Item], radius: float, scheduler: str | None, workers: int, progress: bool
 ) -> Superposition:
     items = [(i if isinstance(i, FlowEquations) else os.path.abspath(i), c) for i, c in items]
     tasks = [items[i : i + _FILES_A_TASK] for i in range(0, len(items) or 1, _FILES_A_TASK)]
-    work, totals = functools.partial(_sum, radius=radius), list[Superposition]()
-    with contextlib.closing(
-        run_tasks(work, tasks, scheduler, workers, "stacking", progress)
-    ) as run:
-        for _, result in run:
-            if isinstance(result, Exception):
-                raise result
-            totals = [sum(totals, result)]
-    return totals[0]
+    work = functools.partial(_sum, radius=radius)
+    ended = run_tasks(work, tasks, scheduler, workers, "stacking", progress)
+    with contextlib.closing(ended):
+        return functools.reduce(operator.add, (_unless_failed(result) for _, result in ended))
 
 
 def stack_inversion(bottom: float, method: str = "sola", **options: Any) -> Inversion:
