@@ -34,10 +34,25 @@ void line_profiles(const Engine &engine, const ProfileJob &job) {
     });
 }
 
+void pair_weights(const Engine &engine, const WeightsJob &job) {
+    in_ranges(engine.threads, job.rows, 256, 4 * (job.bins + slack),
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index row = begin; row < end; ++row)
+                      engine.kernels.weights(job, row, scratch);
+              });
+}
+
 void coupling_sums(const Engine &engine, const SumsJob &job) {
-    in_ranges(engine.threads, job.count, 1024, (record + 3) * (job.bins + slack),
+    in_ranges(engine.threads, job.count, 4096, record * job.bins,
               [&](Index begin, Index end, float *scratch) {
                   engine.kernels.sums(job, begin, end, scratch);
+              });
+}
+
+void paper_sums(const Engine &engine, const PaperSumsJob &job) {
+    in_ranges(engine.threads, job.count, 1024, (record + 2) * (job.bins + slack),
+              [&](Index begin, Index end, float *scratch) {
+                  engine.kernels.paper_sums(job, begin, end, scratch);
               });
 }
 

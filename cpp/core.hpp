@@ -41,7 +41,9 @@ std::vector<Pair> list_pairs(const PairRule &, int threads);
 
 void add_lines(const Engine &, const PowerJob &);
 void line_profiles(const Engine &, const ProfileJob &);
+void pair_weights(const Engine &, const WeightsJob &);
 void coupling_sums(const Engine &, const SumsJob &);
+void paper_sums(const Engine &, const PaperSumsJob &);
 void depth_integrals(const Engine &, const DepthJob &);
 void overlap_integrals(const Engine &, const OverlapJob &);
 void solve_columns(const Engine &, const ColumnJob &);

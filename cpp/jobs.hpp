@@ -50,18 +50,49 @@ struct Pair {
     std::int32_t repeat; // how many times the list holds this pair's information
 };
 
+// Where one row of weights lies: among all the weights, and among the first mode's bins.
+struct Span {
+    std::int32_t start, from, count;
+};
+
+// The real weights v of pairs of lines, such that B = sum v conj(phi) phi' / 2 i.
+struct WeightsJob {
+    Index bins, rows;
+    const float *first, *second; // [line, 4, bin + slack]: the two ridges' profiles
+    const std::int32_t *where;   // [row, 2]: the two lines
+    const Span *spans;
+    const float *edges; // [row, 2]: the shares of its first and its last bin that count
+    int offset;         // the second line is read this many bins higher
+    bool probe;         // weigh the peaks, which the usual weights leave out
+    float unit;         // the frequency of one bin
+    float *weights;
+    float *moments; // [row, 2]: G, which is infinite if nothing counts, and sum v (S + S') / 2
+};
+
+// B and G with those weights. Modes whose lines nearly agree lie in one ring, and share its line.
 struct SumsJob {
-    Index bins, count;
-    const float *field; // [mode, bin, record]
-    Ridge first, second;
+    Index bins, count, second_rings;
+    const float *field;                 // [mode, bin, record]
+    const std::int32_t *first, *second; // [mode]: its ring on each ridge
+    const std::int32_t *rows;           // [first ring, second ring]
+    const Span *spans;
+    const float *weights, *moments;
     const Pair *pairs;
     const float *leak; // [shift, record]: the window's own correlation
     int offset;        // the second mode is read this many bins higher
-    bool optimal;      // one span, and the real weights; else either window, and conj(Hw)
-    bool probe;        // weigh the peaks, which the real weights leave out
-    float unit;        // the frequency of one bin
     float *b;          // [pair, record]
-    float *g;          // [pair]; infinite where the window is empty
+    float *g;          // [pair]
+};
+
+// B and G with the paper's weights, conj(Hw), over either mode's window.
+struct PaperSumsJob {
+    Index bins, count;
+    const float *field;
+    Ridge first, second;
+    const Pair *pairs;
+    int offset;
+    float unit;
+    float *b, *g;
 };
 
 // A table holds these depth integrals: of H H', of V V', of their antisymmetric slopes, and of D
@@ -145,7 +176,10 @@ struct OverlapJob {
     Index frequency_blocks, nodes, cells, functions;
     const float *field;        // in the layout
     const std::int32_t *where; // [node, 2]: the two wavenumbers
-    const float *weight;       // [node, real and imaginary, frequency]
+    // The product's factor is (real - i imaginary) d a + (real + i imaginary) d' / a.
+    const float *real, *imaginary; // [node, frequency]; the second may be null
+    const float *drive;            // [wavenumber, real and imaginary, frequency]: d
+    const float *blur;             // [node]: a
     const float *frequency;    // [frequency]
     const float *basis;        // [3, function, cell]: for the plain, the slope and the sound terms
     float *integrals;          // [node, term, function]
@@ -209,7 +243,9 @@ struct RemapJob {
 struct Kernels {
     void (*add_lines)(const PowerJob &, Index mode);
     void (*profile)(const ProfileJob &, Index mode);
+    void (*weights)(const WeightsJob &, Index row, float *scratch);
     void (*sums)(const SumsJob &, Index begin, Index end, float *scratch);
+    void (*paper_sums)(const PaperSumsJob &, Index begin, Index end, float *scratch);
     void (*depth)(const DepthJob &, Index node, float *scratch);
     void (*overlap)(const OverlapJob &, Index node, float *scratch);
     void (*column)(const ColumnJob &, Index block, float *scratch);

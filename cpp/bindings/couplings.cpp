@@ -1,4 +1,5 @@
 // Bindings for the mode-coupling jobs.
+#include <algorithm>
 #include <memory>
 
 #include "arrays.hpp"
@@ -12,12 +13,14 @@ constexpr std::int32_t lattice_limit = 8192;
 const Pair *checked_pairs(const Integers &array, Index modes, Index shifts) {
     const auto *pairs = reinterpret_cast<const Pair *>(input(array, "pairs", {any, 4}));
     const Index count = array.shape(0);
-    bool inside = count <= INT32_MAX;
+    // As unsigned numbers, negative ones are too large; and the maxima of four columns vectorise.
+    std::uint32_t most[4] = {};
     for (Index i = 0; i < count; ++i) {
-        const Pair &p = pairs[i];
-        inside &= ((p.first | p.second | p.shift) >= 0) & (p.first < modes) &
-                  (p.second < images * modes) & (p.shift < shifts) & (p.repeat > 0);
+        const std::uint32_t own[4] = {std::uint32_t(pairs[i].first), std::uint32_t(pairs[i].second), std::uint32_t(pairs[i].shift), std::uint32_t(pairs[i].repeat) - 1};
+        for (int j = 0; j < 4; ++j)
+            most[j] = std::max(most[j], own[j]);
     }
+    const bool inside = !count || (count <= INT32_MAX && most[0] < modes && most[1] < images * modes && most[2] < shifts && most[3] < INT32_MAX);
     require(inside, "pairs holds a value out of range");
     return pairs;
 }
@@ -82,27 +85,76 @@ void profiles_of(const Engine &engine, const Floats &own, const Floats &power, f
     without_gil([&] { line_profiles(engine, job); });
 }
 
-void sums_of(const Engine &engine, const Floats &field, const Floats &first_profile,
-             const Integers &first_window, const Floats &second_profile,
-             const Integers &second_window, const Integers &pairs, const Floats &leak, int offset,
-             bool optimal, bool probe, float unit, Floats &b, Floats &g) {
+// Each span must lie within the weights, and within the bins of both of its modes.
+const Span *checked_spans(const Integers &array, const Floats &weights, Index bins, Index offset) {
+    const auto *spans = reinterpret_cast<const Span *>(input(array, "spans", {any, 3}));
+    input(weights, "weights", {any});
+    bool inside = true;
+    for (Index i = 0, rows = array.shape(0), size = weights.size(); i < rows; ++i) {
+        const Index start = spans[i].start, from = spans[i].from, count = spans[i].count;
+        inside &= ((start | from | count | (from + offset)) >= 0) & (start + count <= size) &
+                  (from + count <= bins) & (from + offset + count <= bins);
+    }
+    require(inside, "spans holds a value out of range");
+    return spans;
+}
+
+void weights_of(const Engine &engine, const Floats &first, const Floats &second,
+                const Integers &where, const Integers &spans, const Floats &edges, int offset,
+                bool probe, float unit, Floats &weights, Floats &moments) {
+    WeightsJob job{};
+    job.first = input(first, "first", {any, 4, any});
+    job.second = input(second, "second", {first.shape(0), 4, first.shape(2)});
+    job.bins = first.shape(2) - slack, job.offset = offset, job.probe = probe, job.unit = unit;
+    job.spans = checked_spans(spans, weights, job.bins, offset), job.rows = spans.shape(0);
+    job.where = input(where, "where", {job.rows, 2});
+    require_within(where, "where", 0, static_cast<std::int32_t>(first.shape(0)));
+    job.edges = input(edges, "edges", {job.rows, 2});
+    job.weights = output(weights, "weights", {any});
+    job.moments = output(moments, "moments", {job.rows, 2});
+    without_gil([&] { pair_weights(engine, job); });
+}
+
+void sums_of(const Engine &engine, const Floats &field, const Integers &first,
+             const Integers &second, const Integers &rows, const Integers &spans,
+             const Floats &weights, const Floats &moments, const Integers &pairs, const Floats &leak,
+             int offset, Floats &b, Floats &g) {
     SumsJob job{};
     job.field = input(field, "field", {any, any, 2, images});
     const Index modes = field.shape(0);
-    job.bins = field.shape(1);
+    job.bins = field.shape(1), job.offset = offset;
+    job.spans = checked_spans(spans, weights, job.bins, offset), job.weights = weights.data();
+    job.moments = input(moments, "moments", {spans.shape(0), 2});
+    job.rows = input(rows, "rows", {any, any}), job.second_rings = rows.shape(1);
+    job.first = input(first, "first", {modes}), job.second = input(second, "second", {modes});
+    require_within(rows, "rows", 0, static_cast<std::int32_t>(spans.shape(0)));
+    require_within(first, "first", 0, static_cast<std::int32_t>(rows.shape(0)));
+    require_within(second, "second", 0, static_cast<std::int32_t>(rows.shape(1)));
+    job.leak = input(leak, "leak", {any, 2, images});
+    job.pairs = checked_pairs(pairs, modes, leak.shape(0)), job.count = pairs.shape(0);
+    job.b = output(b, "b", {job.count, 2, images});
+    job.g = output(g, "g", {job.count});
+    without_gil([&] { coupling_sums(engine, job); });
+}
+
+void paper_sums_of(const Engine &engine, const Floats &field, const Floats &first_profile,
+                   const Integers &first_window, const Floats &second_profile,
+                   const Integers &second_window, const Integers &pairs, int offset, float unit,
+                   Floats &b, Floats &g) {
+    PaperSumsJob job{};
+    job.field = input(field, "field", {any, any, 2, images});
+    const Index modes = field.shape(0);
+    job.bins = field.shape(1), job.offset = offset, job.unit = unit;
     const auto ridge = [&](const Floats &profile, const Integers &window) {
         return Ridge{input(profile, "profile", {modes, 4, job.bins + slack}),
                      input(window, "window", {modes, 2})};
     };
     job.first = ridge(first_profile, first_window);
     job.second = ridge(second_profile, second_window);
-    job.leak = input(leak, "leak", {any, 2, images});
-    job.pairs = checked_pairs(pairs, modes, leak.shape(0));
-    job.count = pairs.shape(0), job.offset = offset, job.optimal = optimal, job.unit = unit;
-    job.probe = probe;
+    job.pairs = checked_pairs(pairs, modes, INT32_MAX), job.count = pairs.shape(0);
     job.b = output(b, "b", {job.count, 2, images});
     job.g = output(g, "g", {job.count});
-    without_gil([&] { coupling_sums(engine, job); });
+    without_gil([&] { paper_sums(engine, job); });
 }
 
 void integrals_of(const Engine &engine, const Floats &shapes, const Integers &where,
@@ -157,10 +209,15 @@ void bind_couplings(py::class_<Engine> &engine) {
                exact("power"));
     engine.def("line_profiles", profiles_of, exact("own"), exact("power"), py::kw_only(),
                arg("first_bin"), arg("taper"), arg("optimal"), exact("profile"));
-    engine.def("coupling_sums", sums_of, exact("field"), exact("first_profile"),
+    engine.def("pair_weights", weights_of, exact("first"), exact("second"), exact("where"),
+               exact("spans"), exact("edges"), py::kw_only(), arg("offset"), arg("probe"),
+               arg("unit"), exact("weights"), exact("moments"));
+    engine.def("coupling_sums", sums_of, exact("field"), exact("first"), exact("second"),
+               exact("rows"), exact("spans"), exact("weights"), exact("moments"), exact("pairs"),
+               exact("leak"), py::kw_only(), arg("offset"), exact("b"), exact("g"));
+    engine.def("paper_sums", paper_sums_of, exact("field"), exact("first_profile"),
                exact("first_window"), exact("second_profile"), exact("second_window"),
-               exact("pairs"), exact("leak"), py::kw_only(), arg("offset"), arg("optimal"),
-               arg("probe"), arg("unit"), exact("b"), exact("g"));
+               exact("pairs"), py::kw_only(), arg("offset"), arg("unit"), exact("b"), exact("g"));
     engine.def("depth_integrals", integrals_of, exact("shapes"), exact("where"), exact("basis"),
                py::kw_only(), exact("integrals"));
     engine.def("kernel_rows", rows_of, exact("integrals"), exact("points"), exact("shifts"),

@@ -55,7 +55,7 @@ void columns_of(const Engine &engine, const Floats &medium, float gravity, const
 }
 
 void overlaps_of(const Engine &engine, const Floats &field, const Integers &starts,
-                 const Integers &where, const Floats &weight, const Floats &frequency,
+                 const Integers &where, const Floats &real, const std::optional<Floats> &imaginary, const Floats &drive, const Floats &blur, const Floats &frequency,
                  const Floats &basis, Floats &integrals) {
     OverlapJob job{};
     job.basis = input(basis, "basis", {3, any, any});
@@ -68,10 +68,14 @@ void overlaps_of(const Engine &engine, const Floats &field, const Integers &star
     require(job.frequency_blocks > 0 && frequency.shape(0) % columns_a_block == 0,
             "frequency must fill whole blocks");
     job.where = input(where, "where", {any, 2});
-    require_within(where, "where", 0,
-                   static_cast<std::int32_t>(job.layout.blocks / job.frequency_blocks));
+    const Index wavenumbers = job.layout.blocks / job.frequency_blocks;
+    require_within(where, "where", 0, static_cast<std::int32_t>(wavenumbers));
     job.nodes = where.shape(0);
-    job.weight = input(weight, "weight", {job.nodes, 2, frequency.shape(0)});
+    job.real = input(real, "real", {job.nodes, frequency.shape(0)});
+    if (imaginary)
+        job.imaginary = input(*imaginary, "imaginary", {job.nodes, frequency.shape(0)});
+    job.drive = input(drive, "drive", {wavenumbers, 2, frequency.shape(0)});
+    job.blur = input(blur, "blur", {job.nodes});
     job.integrals = output(integrals, "integrals", {job.nodes, terms, job.functions});
     without_gil([&] { overlap_integrals(engine, job); });
 }
@@ -133,7 +137,7 @@ void bind_waves(py::class_<Engine> &engine) {
                exact("wavenumber"), exact("square"), exact("top"), py::kw_only(), exact("levels"),
                exact("roots"), arg("source_cell"), exact("source"), exact("force"), exact("field"));
     engine.def("overlap_integrals", overlaps_of, exact("field"), exact("starts"), exact("where"),
-               exact("weight"), exact("frequency"), exact("basis"), py::kw_only(),
+               exact("real"), exact("imaginary"), exact("drive"), exact("blur"), exact("frequency"), exact("basis"), py::kw_only(),
                exact("integrals"));
     engine.def("spread_gradients", gradients_of, exact("field"), exact("starts"), arg("level"),
                exact("slots"), exact("wavevector"), py::kw_only(), exact("planes"));

@@ -36,13 +36,19 @@ void overlap(const OverlapJob &job, Index node, float *scratch) {
     const Index frequencies = job.frequency_blocks * columns_a_block;
     const std::int32_t *first = job.layout.starts + job.where[2 * node] * job.frequency_blocks;
     const std::int32_t *second = job.layout.starts + job.where[2 * node + 1] * job.frequency_blocks;
-    const float *weights = job.weight + node * 2 * frequencies;
+    const auto drive = [&](Index side, Index i) {
+        const float *own = job.drive + job.where[2 * node + side] * 2 * frequencies + i;
+        return Complex{load<Wide>(own), load<Wide>(own + frequencies)};
+    };
     auto *sums = reinterpret_cast<Wide *>(scratch);
     memset(scratch, 0, terms * job.cells * sizeof(Wide));
     for (Index i = 0; i < frequencies; i += wide) {
-        const Complex weight{load<Wide>(weights + i), load<Wide>(weights + frequencies + i)};
-        if (total(weight.real * weight.real + weight.imag * weight.imag) == 0)
+        const Wide real = load<Wide>(job.real + node * frequencies + i);
+        const Wide imag = job.imaginary ? load<Wide>(job.imaginary + node * frequencies + i) : Wide{};
+        if (total(real * real + imag * imag) == 0)
             continue;
+        const Complex weight = Complex{real, -1.0f * imag} * (job.blur[node] * drive(0, i)) +
+                               Complex{real, imag} * (1 / job.blur[node] * drive(1, i));
         const Index block = i / columns_a_block, lane = i % columns_a_block;
         const Index count =
             lesser(first[block + 1] - first[block], second[block + 1] - second[block]);

@@ -9,11 +9,12 @@
 #include "rice.hpp"
 #include "scattering.hpp"
 #include "sums.hpp"
+#include "weights.hpp"
 
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 
 extern const Kernels kernels;
-const Kernels kernels{add_lines, profile,    sums,   depth, overlap, column,  gradients, advect,
+const Kernels kernels{add_lines, profile, weights, sums, paper_sums,   depth, overlap, column,  gradients, advect,
                       forces,    kernel_row, normal, frame, rice,    moments, flct,      remap};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

@@ -11,6 +11,8 @@
 
 #ifdef _MSC_VER
 #include <intrin.h>
+#elif defined(__AVX2__)
+#include <immintrin.h>
 #endif
 
 namespace heliocouple::HELIOCOUPLE_LEVEL {
@@ -64,6 +66,18 @@ template <class Vector> inline Vector load(const float *from) {
 
 template <class Vector> inline void store(float *to, const Vector &value) {
     memcpy(to, &value, sizeof value);
+}
+
+// A narrow vector's floats, as many times as fill a wide one.
+inline Wide repeated(const float *from) {
+#if defined(__GNUC__) && defined(__AVX512DQ__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
+    return _mm512_maskz_broadcast_f32x8(0xffff, _mm256_loadu_ps(from));
+#else
+    float lanes[wide];
+    for (int i = 0; i < wide; i += narrow)
+        store(lanes + i, load<Narrow>(from));
+    return load<Wide>(lanes);
+#endif
 }
 
 template <class Vector> inline float total(const Vector &value) {

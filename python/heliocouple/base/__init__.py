@@ -2,6 +2,7 @@
 
 from .arrays import AnyArray, Complexes, Indices, Mask, Reals
 from .cpu import cpu_level, engine
+from .descent import descend
 from .errors import (
     DataWarning,
     InputError,
@@ -12,6 +13,7 @@ from .errors import (
     without_astropy_warnings,
 )
 from .fourier import (
+    aligned_empty,
     aligned_zeros,
     centred,
     disc,
@@ -73,12 +75,14 @@ __all__ = [
     "Measure",
     "PathLike",
     "Reals",
+    "aligned_empty",
     "aligned_zeros",
     "centred",
     "check_output",
     "collected_warnings",
     "cpu_level",
     "cubic_through",
+    "descend",
     "disc",
     "engine",
     "even_splines",

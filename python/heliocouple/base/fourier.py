@@ -19,12 +19,18 @@ def fast_length(length: int) -> int:
         length += 1
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> AnyArray:
-    """Zeros that start on a cache line."""
+def aligned_empty(
+    shape: tuple[int, ...], dtype: type = np.complex64, make: Callable[..., AnyArray] = np.empty
+) -> AnyArray:
+    """An array that starts on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = make(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> AnyArray:
+    return aligned_empty(shape, dtype, np.zeros)
 
 
 def plan(

@@ -119,6 +119,5 @@ def measure_couplings(
         count = sum(len(pairs) for name in survey.rules for pairs in pair_lists(survey, name, core))
         held = BYTES_A_SET * count * (2 * survey.harmonics + 1) + 2 * spectrum.values.nbytes
         require_memory(survey.patch.name, held)
-        correlator = Correlator(spectrum, survey, core)
-        probe = measure_probe(correlator, survey, core)
-        return Couplings(survey, tuple(correlator.blocks(progress)), probe)
+        blocks = tuple(Correlator(spectrum, survey, core).blocks(progress))
+        return Couplings(survey, blocks, measure_probe(spectrum, survey, core))

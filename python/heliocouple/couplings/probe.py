@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _core
 from ..base import IMAGES
+from ..spectra import Spectrum
 from .measurement import Coupling
 from .planning import pair_rule
 from .sums import GROUP, Block, Correlator, pair_lists
@@ -35,7 +36,7 @@ class Probe:
     peaks: Block
 
 
-def measure_probe(correlator: Correlator, survey: Survey, core: _core.Engine) -> Probe | None:
+def measure_probe(spectrum: Spectrum, survey: Survey, core: _core.Engine) -> Probe | None:
     """The probe does not depend on the survey's couplings. There is none without a clear f mode."""
     if not survey.real_weights:
         return None
@@ -47,9 +48,12 @@ def measure_probe(correlator: Correlator, survey: Survey, core: _core.Engine) ->
     rule[
         0, np.arange(len(degree)) // GROUP % math.ceil(max(sets / _MOST_SETS, 1)) > 0, SEPARATION
     ] = -1
+    if not (rule[..., SEPARATION] > 0).any(axis=1).all():
+        return None
     own = replace(survey, rules={PROBED: rule})
     pairs = np.concatenate(list(pair_lists(own, PROBED, core)))
     pairs = pairs[degree[pairs[:, 1] // len(IMAGES)] - degree[pairs[:, 0]] > _LEAST_RISE]
     if not len(pairs):
         return None
-    return Probe(own, *(correlator.measure(PROBED, pairs, probe=peaks) for peaks in (False, True)))
+    correlator = Correlator(spectrum, own, core)
+    return Probe(own, *(correlator.measurer(PROBED, 0, peaks)(pairs) for peaks in (False, True)))

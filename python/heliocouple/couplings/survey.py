@@ -1,6 +1,8 @@
 """Everything about a measurement but the data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,7 +47,7 @@ class Survey:
         """The flow is measured at this many frequencies to each side of zero."""
         return (self.measurement.time_steps or 1) // 2
 
-    @property
+    @cached_property
     def separations(self) -> Reals:
         """The greatest over the couplings, as [order, mode]; negative where a mode is unused."""
         greatest = np.full((ORDERS, len(self.points)), -1.0)
@@ -54,11 +56,16 @@ class Survey:
                 greatest[order] = np.maximum(greatest[order], side[:, SEPARATION])
         return greatest
 
-    @property
+    @cached_property
     def ranges(self) -> dict[int, tuple[float, float]]:
         """The least and the greatest kR of each order in use."""
         degree, used = self.patch.degree(self.points), self.separations > 0
         return {n: (degree[u].min(), degree[u].max()) for n, u in enumerate(used) if u.any()}
+
+    def only(self, names: Iterable[str]) -> "Survey":
+        """The same with fewer couplings."""
+        kept = set(names)
+        return replace(self, rules={n: rule for n, rule in self.rules.items() if n in kept})
 
     def lines(self, degree: Reals) -> Lines:
         """The lines in the weights, as [order, degree]."""

@@ -1,10 +1,12 @@
-"""The weights that the core gives a pair's frequencies, on any grid of kR and frequency."""
+"""The weights of a pair's frequencies, on any grid of kR and any even grid of frequency."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Complexes, Indices, Mask, Reals
+from .. import _core
+from ..base import Complexes, Indices, Mask, Reals, engine
+from ..spectra import TAPER
 from .survey import Survey
 
 
@@ -21,59 +23,93 @@ def with_themselves(chosen: Mask) -> Indices:
     return np.repeat(np.flatnonzero(chosen).astype(np.int32), 2).reshape(-1, 2)
 
 
-def _without(shape: Reals, values: Reals, noise: Reals) -> Reals:
-    """`values` less their projection on `shape`, for data of variance `noise`."""
-    weighted = shape * noise
-    size = np.maximum(np.vecdot(shape, weighted), 1e-30)
-    return values - shape * (np.vecdot(values, weighted) / size)[:, None]
-
-
 class Weighting:
     """`waves` is the ridges' power and `power` the total, both as [degree, frequency]."""
 
-    def __init__(self, survey: Survey, degree: Reals, frequency: Reals) -> None:
-        self._survey, self._frequency = survey, frequency.astype(np.float32)
-        self._lines = survey.lines(degree).single()
+    def __init__(
+        self, survey: Survey, degree: Reals, frequency: Reals, core: _core.Engine | None = None
+    ) -> None:
+        self._survey, self._frequency, self._core = survey, frequency, core or engine(1)
+        self._step = step = float(frequency[-1] - frequency[0]) / (len(frequency) - 1)
+        self._scales = {"first_bin": float(frequency[0]) / step, "taper": TAPER / step}
+        self.lines = survey.lines(degree)
         self._surface = survey.ridges.interpolate(survey.surface, degree).astype(np.float32)
-        self.waves = survey.ridges.at(degree)[..., None].single().power(self._frequency).sum(axis=0)
-        self.power = self.waves + survey.ridges.background(degree, frequency)
+        self.waves = np.zeros((len(degree), len(frequency)), np.float32)
+        self._core.add_lines(
+            survey.ridges.at(degree).in_bins(step), power=self.waves, **self._scales
+        )
+        self.power = np.add(
+            self.waves, survey.ridges.background(degree, frequency), dtype=np.float32
+        )
+        self._profiles: dict[int, Reals] = {}
 
-    def _inside(self, orders: tuple[int, int], pairs: Indices) -> Reals:
-        """The share of each sample of frequency that lies in each pair's window."""
-        w = self._frequency
-        ends = [
-            self._survey.limits(self._lines[n])[i] for n, i in zip(orders, pairs.T, strict=True)
-        ]
-        low, high = np.minimum(*ends)[:, :1], np.maximum(*ends)[:, 1:]
-        return (np.minimum(w - low, high - w) / (w[1] - w[0]) + 0.5).clip(0, 1)
+    def profile(self, order: int) -> Reals:
+        """One ridge's factors of the weights, as the core takes them. The last two are kept."""
+        if (profile := self._profiles.pop(order, None)) is None:
+            profile = np.empty((len(self.power), 4, len(self._frequency) + _core.SLACK), np.float32)
+            own = np.c_[self.lines[order].in_bins(self._step), self._surface[order]]
+            self._core.line_profiles(
+                own, self.power, optimal=self._survey.optimal, profile=profile, **self._scales
+            )
+        self._profiles = dict([*self._profiles.items(), (order, profile)][-2:])
+        return profile
 
-    def _factors(self, order: int) -> tuple[Reals, Complexes, Reals]:
-        """x = P / (V S), y = V w R / S, and the root of the line's asymmetric factor.
+    def fill(
+        self,
+        weights: Reals,
+        orders: tuple[int, int],
+        pairs: Indices,
+        spans: Indices,
+        edges: Reals,
+        offset: int = 0,
+        probe: bool = False,
+    ) -> Reals:
+        """Write the real weights in the core's `spans`, and return their moments."""
+        moments = np.empty((len(pairs), 2), np.float32)
+        self._core.pair_weights(
+            self.profile(orders[0]), self.profile(orders[1]), np.ascontiguousarray(pairs, np.int32),
+            np.ascontiguousarray(spans, np.int32), np.ascontiguousarray(edges, np.float32),
+            offset=offset, probe=probe, unit=1 if probe else self._step,
+            weights=weights, moments=moments,
+        )  # fmt: skip
+        return moments
 
-        Then Hw / (S S') = 2 i (x y' + x' conj(y)). The paper's have no S.
-        """
-        line, v, w = self._lines[order, :, None], self._surface[order, :, None], self._frequency
-        scale = 1 / self.power if self._survey.optimal else 1
-        return scale * line.power(w) / v, scale * v * w * line.response(w), np.hypot(*line.tilt(w))
+    def _ends(self, orders: tuple[int, int], pairs: Indices) -> Reals:
+        """Those of each pair's window, where sample i of the frequencies runs from i to i + 1."""
+        one, two = (
+            self._survey.limits(self.lines[n])[i] for n, i in zip(orders, pairs.T, strict=True)
+        )
+        ends = np.array([np.minimum(one, two)[:, 0], np.maximum(one, two)[:, 1]])
+        return ((ends - self._frequency[0]) / self._step + 0.5).clip(0, len(self._frequency))
 
     def __call__(self, orders: tuple[int, int], pairs: Indices, probe: bool = False) -> PairWeights:
         """For `pairs` [pair, 2] of places in `degree`.
 
         With `probe`, they are the weights that measure what the usual ones leave out: the peaks.
         """
-        (i, j), inside = pairs.T, self._inside(orders, pairs)
-        (x1, y1, tilt1), (x2, y2, tilt2) = map(self._factors, orders)
-        x1, x2, real1, real2 = x1[i], x2[j], y1.real[i], y2.real[j]
-        odd = x1 * real2 + x2 * real1
+        low, high = self._ends(orders, pairs)
+        if not self._survey.real_weights:
+            sample = np.arange(len(self._frequency))
+            inside = np.minimum(sample + 1 - low[:, None], high[:, None] - sample).clip(0, 1)
+            return self._conjugate(orders, pairs, inside.astype(np.float32))
+        first, last = np.floor(low), np.ceil(high)
+        real = np.zeros((len(pairs), len(self._frequency)), np.float32)
+        spans = np.c_[np.arange(len(pairs)) * real.shape[1] + first, first, last - first]
+        self.fill(
+            real.ravel(), orders, pairs, spans, np.c_[first + 1 - low, high + 1 - last], 0, probe
+        )
+        return PairWeights(real, None)
+
+    def _factors(self, order: int) -> tuple[Reals, Complexes]:
+        """x = P / (V S) and y = V w R / S. The paper's have no S."""
+        line, v = self.lines[order, :, None].single(), self._surface[order, :, None]
+        w, scale = self._frequency.astype(np.float32), 1 / self.power if self._survey.optimal else 1
+        return scale * line.power(w) / v, scale * v * w * line.response(w)
+
+    def _conjugate(self, orders: tuple[int, int], pairs: Indices, inside: Reals) -> PairWeights:
+        """The weights conj(Hw) / (S S'), with Hw / (S S') = 2 i (x y' + x' conj(y))."""
+        (i, j), ((x1, y1), (x2, y2)) = pairs.T, map(self._factors, orders)
+        shape = x1[i] * y2[j] + x2[j] * y1[i].conj()
         noise = self.power[i] * self.power[j] * inside if self._survey.optimal else inside
-        if self._survey.real_weights:
-            tilt = tilt1[i] * tilt2[j]
-            peaks = x1 * x2 / tilt
-            wanted, other = (peaks, odd) if probe else (odd, peaks)
-            wings = _without(other, real1 * real2 * tilt, noise)
-            parts = [_without(wings, _without(other, wanted, noise), noise)]
-        else:
-            parts = [odd, x1 * y2.imag[j] - x2 * y1.imag[i]]
-        signal = np.sum([np.vecdot(part, part * noise) for part in parts], axis=0)
-        scale = inside / np.maximum(signal, 1e-30)[:, None]
-        return PairWeights(parts[0] * scale, parts[1] * scale if len(parts) > 1 else None)
+        shape *= inside / np.maximum(np.vecdot(abs(shape) ** 2, noise), 1e-30)[:, None]
+        return PairWeights(shape.real.copy(), shape.imag.copy())

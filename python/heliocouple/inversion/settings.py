@@ -94,6 +94,7 @@ def measured_cards(kernels: Kernels) -> dict[str, Any]:
                 "BLUR": kernels.blur.slope,
                 "ANGLE": round(math.degrees(sight.angle), 2),
                 "STRONG": survey.patch.strong_share,
+                "CURVED": kernels.curvature,
             }
             if survey.optimal
             else {}

@@ -1,20 +1,14 @@
 """The settings of a run, and the steps from a cube to its solution."""
 
-from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import chain
 
 from ..base import Measure, PathLike, engine, serial_blas, thread_count, to_array
-from ..couplings import Block, Correlator, Measurement, measure_probe, plan_survey
+from ..couplings import Correlator, Measurement, measure_probe, plan_survey
 from ..inversion import FlowEquations, FlowSolution, Inversion, require_within, solve
 from ..kernels import Basis, DepthGrid, tabulate_kernels
 from ..observations import Cube, MaskLike
 from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
 from ..sun import SolarModel, solar_model
-
-#: No more blocks of pairs than this wait in memory for their kernels.
-_EARLY = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,22 +75,12 @@ class Job:
     def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:
         """The pairs of modes are measured and summed in blocks, and are never all in memory."""
         core = engine(self.threads)
-        with serial_blas(), ThreadPoolExecutor(1) as pool:
+        with serial_blas():
             survey = plan_survey(spectrum, ridges, self.measurement, self.grid.model)
-            correlator, early = Correlator(spectrum, survey, core), deque[Block]()
-            probe, blocks = (
-                measure_probe(correlator, survey, core),
-                correlator.blocks(self.progress),
-            )
-            # The kernels are mostly NumPy on one core, so the others start on the pairs meanwhile.
-            tables = pool.submit(tabulate_kernels, survey, probe, self.grid, engine(1))
-            if (threads := thread_count(self.threads)) > 1:
-                correlator.core = engine(threads - 1)
-                while not tables.done() and len(early) < _EARLY and (block := next(blocks, None)):
-                    early.append(block)
-            kernels, correlator.core = tables.result(), core
-            waiting = (early.popleft() for _ in range(len(early)))
-            return FlowEquations.of(kernels.normal_equations(chain(waiting, blocks), core), kernels)
+            probe = measure_probe(spectrum, survey, core)
+            kernels = tabulate_kernels(survey, probe, self.grid, core)
+            blocks = Correlator(spectrum, survey, core).blocks(self.progress)
+            return FlowEquations.of(kernels.normal_equations(blocks, core), kernels)
 
     def measure(self, cube: Cube) -> FlowEquations:
         return self.equations(spectrum := self.spectrum(cube), self.ridges(spectrum))

@@ -2,6 +2,7 @@
 
 from .basis import BASES, Basis, DepthGrid
 from .normal_equations import Equations, NormalEquations
+from .sightings import in_middle
 from .tables import Kernels, compute_kernels, tabulate_kernels
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "Kernels",
     "NormalEquations",
     "compute_kernels",
+    "in_middle",
     "tabulate_kernels",
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import InputError, Measure, Reals, even_splines, require_choice, to_array
-from ..sun import SolarModel, acoustic_grid, gauss_nodes
+from ..sun import Column, SolarModel, acoustic_grid, gauss_nodes, unflattened
 
 BASES = ("bspline", "chebyshev")
 #: The core has room for this many.
@@ -59,14 +59,18 @@ class DepthGrid:
             return np.polynomial.chebyshev.chebvander(2 * fraction - 1, count - 1)
         return even_splines(fraction, 0, 1, count)
 
-    def columns(self, height: Reals, model: SolarModel | None = None) -> Reals:
+    def columns(
+        self, height: Reals, model: SolarModel | None = None, curvature: float = 0.0
+    ) -> Reals:
         """The integrals of rho f from each height to the top, as [height, function].
 
-        The top is that of `model`, by default the grid's own.
+        The top is that of `model`, by default the grid's own. If that was flattened from a
+        `curvature`, f is the flow that stands for the basis function there.
         """
         model = model or self.model
         fine = np.union1d(model.height, np.linspace(self.basis.bottom, 0, 400))
-        values = self.functions(fine) * model.density_at(fine)[:, None]
+        true, radius = unflattened(fine, curvature)
+        values = self.functions(true) * (model.density_at(fine) / radius)[:, None]
         layers = (values[1:] + values[:-1]) / 2 * np.diff(fine)[:, None]
         above = np.r_[np.cumsum(layers[::-1], axis=0)[::-1], np.zeros_like(layers[:1])]
         return np.stack([np.interp(height, fine, column) for column in above.T], axis=1)
@@ -82,3 +86,15 @@ class DepthGrid:
         """The integrals of f_i f_j dz."""
         values = self.functions(self.height)
         return values.T * (self.weight * (self.height > self.basis.bottom)) @ values
+
+
+def cell_basis(grid: DepthGrid, column: Column, cells: int, curvature: float = 0.0) -> Reals:
+    """What multiplies the plain, the slope and the sound terms, as [3, function, cell]."""
+    above = grid.columns(column.faces[: cells + 1], column.model, curvature)
+    above /= column.model.density_at(np.zeros(1))
+    # Each cell keeps its own mass, shared among the functions as the true mass is.
+    layers = np.diff(above, axis=0)
+    shared = layers * (column.mass[:cells] / (layers @ grid.unity))[:, None]
+    radius = unflattened(column.height[:cells, None], curvature)[1]
+    parts = (shared / radius, above[:-1] / 2, shared * column.sound_speed[:cells, None] ** 2)
+    return np.ascontiguousarray(np.transpose(parts, (0, 2, 1)), np.float32)

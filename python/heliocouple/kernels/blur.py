@@ -8,7 +8,6 @@ from .. import _core
 from ..base import Complexes, Reals
 from ..couplings import PROBED, Block, Probe, orders_of
 from ..sun import HMI_BLUR
-from .basis import DepthGrid
 from .layout import TableLayout
 from .normal_equations import sum_pairs
 from .response import Response
@@ -38,30 +37,32 @@ class Blur:
         return -np.diff(degree)[:, 0] * (slope + self.bend * (degree.mean(axis=1) - _PIVOT) / _SPAN)
 
 
-def fit_blur(probe: Probe | None, grid: DepthGrid, core: _core.Engine) -> Blur:
+EXPECTED_BLUR = Blur(*_PRIOR.tolist())
+
+
+def fit_blur(
+    probe: Probe, response: Response, layout: TableLayout, unity: Reals, core: _core.Engine
+) -> Blur:
     """The probe's usual weights give the flow, and its peaks what that flow does through a blur.
 
     The short f modes see only the top few Mm, so the flow is taken as uniform in depth.
     """
-    if probe is None:
-        return Blur(*_PRIOR)
     survey, orders = probe.survey, orders_of(PROBED)
-    layout = TableLayout.of(survey)
-    nodes, response = layout.nodes(survey, PROBED), Response(survey, grid, layout.degree, core)
+    nodes = layout.nodes(survey, PROBED)
 
     def equations(block: Block, terms: Reals) -> tuple[Reals, Complexes]:
         """For `terms` [function, node, term]: A as [q, part, function, function], and b."""
         tables, n = {PROBED: layout.table(nodes, terms.transpose(1, 2, 0))}, len(terms)
-        flow = sum_pairs(survey, layout, tables, [block], n, core).flow
+        flow = sum_pairs(survey, tables, [block], n, core).flow
         matrix = np.einsum("qpipj->qpij", flow.matrix[0].reshape(-1, 2, n, 2, n))
         return matrix, flow.vector[0].reshape(-1, 2, n)
 
     trials = _PRIOR + np.r_[np.zeros((1, 2)), _STEP * np.eye(2)]
     ratios = [Blur(*trial).log_ratio(orders, layout.degree[nodes]) for trial in trials]
     information, data = equations(
-        probe.usual, response.integrals(orders, nodes, ratios[:1]) @ grid.unity
+        probe.usual, response.integrals(orders, nodes, ratios[:1]) @ unity
     )
-    terms = response.integrals(orders, nodes, ratios, probe=True) @ grid.unity
+    terms = response.integrals(orders, nodes, ratios, probe=True) @ unity
     terms[1:] = (terms[1:] - terms[0]) / _STEP
     matrix, vector = equations(probe.peaks, terms)
 

@@ -8,7 +8,7 @@ from .. import _core
 from ..base import SOLAR_RADIUS, Complexes, Mask, Reals
 from ..couplings import Survey
 from ..spectra import Lines
-from ..sun import ORDERS, ColumnSolver, SolarModel, find_resonances, observed_column
+from ..sun import ORDERS, ColumnSolver, SolarModel, observed_column, resonances
 
 #: Sums over frequency are sampled this many times across the narrowest line in use.
 _SAMPLES_A_WIDTH = 2.5
@@ -51,11 +51,11 @@ class GreenFunctions:
     """
 
     def __init__(
-        self, survey: Survey, model: SolarModel, degree: Reals, core: _core.Engine
+        self, survey: Survey, model: SolarModel, curvature: float, degree: Reals, core: _core.Engine
     ) -> None:
-        self.column, self.seen = observed_column(model)
+        self.column, self.seen = observed_column(model, curvature)
         self.frequency = w = frequency_grid(survey, degree).astype(np.float32)
-        modes = find_resonances(self.column, self.seen, degree)
+        modes = resonances(model, curvature, degree)
         lines = survey.ridges.at(degree)[..., None].single()
         self.shares = _nearness(lines, w)
         miss = modes.square[..., None] - lines.frequency**2 + 1j * w * lines.width

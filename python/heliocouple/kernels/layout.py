@@ -4,11 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import METRE, Indices, Reals
+from ..base import METRE, Indices, Reals, index_of
 from ..couplings import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
 
 #: The depth integrals are smooth in both wavenumbers, and are tabulated in this step of kR.
 _TABLE_STEP = 25.0
+
+
+def _sharpened(nodes: Indices, values: Reals) -> Reals:
+    """Values whose linear interpolation has the true mean in each cell.
+
+    A kernel swings with the gap between two modes, once for each ridge that the gap spans. Straight
+    lines between true values would cut those swings, and make the flow too fast.
+    """
+    bends, count = np.zeros_like(values), np.zeros(len(nodes), np.float32)
+    for step in np.eye(2, dtype=int):
+        before, after = index_of(nodes, np.array([nodes - step, nodes + step]))
+        inside = (before >= 0) & (after >= 0)
+        bends[inside] += values[before[inside]] - 2 * values[inside] + values[after[inside]]
+        count += inside
+    # At an edge one direction stands for both, since each changes the gap alike.
+    return values - bends / (6 * count.clip(1))[:, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +35,13 @@ class TableLayout:
     position: Reals
 
     @classmethod
-    def of(cls, survey: Survey) -> "TableLayout":
-        steps = survey.patch.degree(survey.points) / _TABLE_STEP
-        first, last = int(steps.min()), int(steps.max())
-        return cls(np.arange(first, last + 3) * _TABLE_STEP, (steps - first).astype(np.float32))
+    def of(cls, survey: Survey, step: float = _TABLE_STEP) -> "TableLayout":
+        """It spans the modes in use. Any other mode is placed at its nearer end."""
+        steps = survey.patch.degree(survey.points) / step
+        used = steps[(survey.separations > 0).any(axis=0)]
+        first, last = int(used.min()), int(used.max())
+        position = steps.clip(used.min(), used.max()) - first
+        return cls(np.arange(first, last + 3) * step, position.astype(np.float32))
 
     def nodes(self, survey: Survey, name: str) -> Indices:
         """The corners of every cell that could hold a pair of one coupling, as [node, 2]."""
@@ -41,7 +60,7 @@ class TableLayout:
         # The core makes this test in single precision, so leave it a margin.
         cells = gap <= 1.001 * high[:, None, SEPARATION].clip(0) * width
         rise = np.arange(count - 1) - np.arange(count - 1)[:, None]
-        cells &= abs(rise) <= survey.measurement.max_degree / _TABLE_STEP + 1
+        cells &= abs(rise) <= survey.measurement.max_degree / (self.degree[1] - self.degree[0]) + 1
         if len(set(orders_of(name))) == 1:
             cells &= rise >= 0
         corners = np.zeros((count, count), bool)
@@ -49,14 +68,20 @@ class TableLayout:
             corners[down : count - 1 + down, right : count - 1 + right] |= cells
         return np.ascontiguousarray(np.argwhere(corners), np.int32)
 
-    def table(self, nodes: Indices, integrals: Reals) -> Reals:
-        """[node, term, function] as the core reads it, with the functions in vectors of eight."""
+    def table(self, nodes: Indices, integrals: Reals) -> "Table":
+        """From [node, term, function]."""
         count, (terms, functions) = len(self.degree), integrals.shape[1:]
-        table = np.zeros((count, count, terms, functions + -functions % 8), np.float32)
-        table[nodes[:, 0], nodes[:, 1], :, :functions] = integrals
-        return table
+        values = np.zeros((count, count, terms, functions + -functions % 8), np.float32)
+        values[nodes[:, 0], nodes[:, 1], :, :functions] = _sharpened(nodes, integrals)
+        return Table(values, self.position)
 
-    def core_arguments(
-        self, survey: Survey, table: Reals
-    ) -> tuple[Reals, Indices, Indices, Reals, float]:
-        return table, survey.points, survey.shifts, self.position, survey.patch.step * METRE
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One coupling's depth integrals as the core reads them, the functions in vectors of eight."""
+
+    values: Reals
+    position: Reals
+
+    def core_arguments(self, survey: Survey) -> tuple[Reals, Indices, Indices, Reals, float]:
+        return self.values, survey.points, survey.shifts, self.position, survey.patch.step * METRE

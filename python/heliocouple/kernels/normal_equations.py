@@ -8,7 +8,7 @@ import numpy as np
 from .. import _core
 from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of
 from ..couplings import Block, Survey
-from .layout import TableLayout
+from .layout import Table
 
 #: The core's sums start with B's eight real parts and eight imaginary ones.
 _DATA = 2 * len(IMAGES)
@@ -89,8 +89,7 @@ def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
 
 def sum_pairs(
     survey: Survey,
-    layout: TableLayout,
-    tables: dict[str, Reals],
+    tables: dict[str, Table],
     blocks: Iterable[Block],
     n: int,
     core: _core.Engine,
@@ -101,7 +100,7 @@ def sum_pairs(
     totals = np.zeros((*shape, len(IMAGES) + 1))
     for block in blocks:
         core.normal_equations(
-            *layout.core_arguments(survey, tables[block.name]), block.pairs, block.b, block.g,
+            *tables[block.name].core_arguments(survey), block.pairs, block.b, block.g,
             flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
         )  # fmt: skip
     images, harmonics = list(_images(survey.shifts)), np.arange(survey.harmonics + 1)

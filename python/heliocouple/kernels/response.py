@@ -15,7 +15,7 @@ from ..base import Indices, Reals
 from ..couplings import PairWeights, Survey, Weighting, with_themselves
 from ..spectra import Ridges, RingPower
 from ..sun import to_bundles
-from .basis import DepthGrid
+from .basis import DepthGrid, cell_basis
 from .green import GreenFunctions, nodes_in_use
 from .terms import HORIZONTAL, VERTICAL, VERTICAL_SLOPE
 
@@ -25,50 +25,41 @@ _SMOOTHING = 100.0
 _GAINS = (0.5, 2.0)
 
 
+def add_advection(
+    terms: Reals, weights: Reals, w: Reals, waves: Reals, blur: Reals, functions: Reals
+) -> None:
+    """What is seen is the velocity of moving gas, -i w xi + u.grad(xi). Add the second part.
+
+    `waves` is the power of the two modes as [2, node, frequency], and `functions` the basis there.
+    """
+    one, two = np.vecdot(weights / (2 * w), waves) * [blur, 1 / blur]
+    terms[:, VERTICAL] += np.outer(one + two, functions)
+    terms[:, VERTICAL_SLOPE] -= np.outer(one - two, functions) / 2
+
+
 class Response:
     """Tabulates the kernels of a survey between the kR of `degree`."""
 
-    def __init__(self, survey: Survey, grid: DepthGrid, degree: Reals, core: _core.Engine) -> None:
+    def __init__(
+        self, survey: Survey, grid: DepthGrid, degree: Reals, curvature: float, core: _core.Engine
+    ) -> None:
         self._survey, self._degree, self._core, self._unity = survey, degree, core, grid.unity
-        self._green = green = GreenFunctions(survey, grid.model, degree, core)
-        self._weighting = Weighting(survey, degree, green.frequency)
-        self._basis = self._cell_basis(grid)
+        self._green = green = GreenFunctions(survey, grid.model, curvature, degree, core)
+        self._weighting = Weighting(survey, degree, green.frequency, core)
+        self._basis = cell_basis(grid, green.column, green.cells, curvature)
         self._seen = grid.functions(green.column.height[[green.seen]])[0]
-        self._drive = green.drive
-        self._drive = green.drive * self._matching_gain()
-
-    def _cell_basis(self, grid: DepthGrid) -> Reals:
-        """What multiplies the plain, the slope and the sound terms, as [3, function, cell]."""
-        column, cells = self._green.column, self._green.cells
-        above = grid.columns(column.faces[: cells + 1], column.model)
-        above /= column.model.density_at(np.zeros(1))
-        # Each cell keeps its own mass, shared among the functions as the true mass is.
-        layers = np.diff(above, axis=0)
-        plain = layers * (column.mass[:cells] / (layers @ grid.unity))[:, None]
-        parts = (plain, above[:-1] / 2, plain * column.sound_speed[:cells, None] ** 2)
-        return np.ascontiguousarray(np.transpose(parts, (0, 2, 1)), np.float32)
+        self._drive = to_bundles(green.drive)
+        self._drive *= self._matching_gain()[:, None]
 
     def _sum(self, weights: PairWeights, nodes: Indices, log_ratio: Reals) -> Reals:
-        green, (i, j) = self._green, nodes.T
-        blur = np.exp(log_ratio, dtype=np.float32)[:, None]
-        first, second = self._drive[i] * blur, self._drive[j] / blur
-        factor = weights.real * (first + second)
-        if weights.imaginary is not None:
-            factor -= 1j * weights.imaginary * (first - second)
+        green, blur = self._green, np.exp(log_ratio, dtype=np.float32)
         result = np.empty((len(nodes), _core.TERMS, len(self._seen)), np.float32)
         self._core.overlap_integrals(
-            green.field, green.starts, nodes, to_bundles(factor), green.frequency, self._basis,
-            integrals=result,
+            green.field, green.starts, nodes, weights.real, weights.imaginary, self._drive, blur,
+            green.frequency, self._basis, integrals=result,
         )  # fmt: skip
-        # What is seen is the velocity of moving gas, -i w xi + u.grad(xi).
-        carried = weights.real / (2 * green.frequency)
-        one, two = (
-            np.vecdot(carried, self._weighting.waves[i]),
-            np.vecdot(carried, self._weighting.waves[j]),
-        )
-        one, two = one * blur[:, 0], two / blur[:, 0]
-        result[:, VERTICAL] += np.outer(one + two, self._seen)
-        result[:, VERTICAL_SLOPE] -= np.outer(one - two, self._seen) / 2
+        waves = self._weighting.waves[nodes.T]
+        add_advection(result, weights.real, green.frequency, waves, blur, self._seen)
         return result
 
     def integrals(
@@ -94,9 +85,8 @@ class Response:
             terms = self._sum(weights, nodes, np.zeros(len(nodes))) @ self._unity
             modelled, own = terms[:, HORIZONTAL] + terms[:, VERTICAL], degree[nodes[:, 0]]
             fitted = _shift_response(survey.ridges, own, self._green.frequency, weights.real)
-            ratio = (
-                fitted / np.maximum(modelled, 1e-6) * _observed_share(rings, at_rings, order, own)
-            )
+            share = observed_share(at_rings, rings, at_rings.power, order, own)
+            ratio = fitted / np.maximum(modelled, 1e-6) * share
             gains[order] = np.interp(degree, own, ratio.clip(*_GAINS))
         return (self._green.shares * gains[..., None]).sum(axis=0)
 
@@ -109,13 +99,16 @@ def _shift_response(ridges: Ridges, degree: Reals, w: Reals, weights: Reals) -> 
     )
 
 
-def _observed_share(rings: RingPower, weighting: Weighting, order: int, degree: Reals) -> Reals:
-    """That response of the observed power over that of the fit, smoothed along the ridge."""
+def observed_share(
+    weighting: Weighting, rings: RingPower, fitted: Reals, order: int, degree: Reals
+) -> Reals:
+    """That response of the observed power over that of the `fitted`, smoothed along the ridge.
+
+    `weighting` is that at the rings.
+    """
     weights = weighting((order, order), with_themselves(rings.count > 0)).real
-    observed, fitted = (
-        np.vecdot(weights, np.gradient(s, axis=1)) for s in (rings.power, weighting.power)
-    )
+    observed, expected = (np.vecdot(weights, np.gradient(s, axis=1)) for s in (rings.power, fitted))
     variance = np.vecdot(weights**2, weighting.power**2, dtype=float) / rings.count
     near = np.exp(-(((degree[:, None] - rings.degree) / _SMOOTHING) ** 2) / 2)
-    weight = near * fitted / np.where(variance > 0, variance, np.inf)
-    return (weight @ observed + 1e-300) / (weight @ fitted + 1e-300)
+    weight = near * expected / np.where(variance > 0, variance, np.inf)
+    return ((weight @ observed + 1e-300) / (weight @ expected + 1e-300)).clip(*_GAINS)

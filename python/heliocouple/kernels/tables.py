@@ -1,7 +1,7 @@
 """The sensitivity of each B to the poloidal and the toroidal flow."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,12 +24,18 @@ from ..couplings import (
 )
 from ..sun import SolarModel, solar_model
 from .basis import Basis, DepthGrid
-from .blur import Blur, fit_blur
+from .blur import EXPECTED_BLUR, Blur, fit_blur
+from .curvature import fit_curvature
 from .footprint import Footprint
-from .layout import TableLayout
+from .layout import Table, TableLayout
 from .modal import ModalResponse
 from .normal_equations import NormalEquations, sum_pairs
 from .response import Response
+from .windowed import windowed_tables
+
+#: A survey is deep if it has a higher order than the first of these. Then the couplings that reach
+#: the second get their kernels from the Sun's own waves.
+_SHALLOW, _WINDOWED = 3, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +48,17 @@ class Kernels:
 
     survey: Survey
     grid: DepthGrid
-    layout: TableLayout
-    tables: dict[str, Reals]
+    tables: dict[str, Table]
     footprint: Complexes
     blur: Blur
     wave_share: float
+    curvature: float
 
     def at(self, pairs: Pairs) -> Reals:
         """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
-        rows = np.empty((len(pairs.k), 3, self.tables[pairs.coupling].shape[-1]), np.float32)
-        table = self.layout.core_arguments(self.survey, self.tables[pairs.coupling])
-        engine(None).kernel_rows(*table, pairs.stored, rows=rows)
+        table = self.tables[pairs.coupling]
+        rows = np.empty((len(pairs.k), 3, table.values.shape[-1]), np.float32)
+        engine(None).kernel_rows(*table.core_arguments(self.survey), pairs.stored, rows=rows)
         stored = self.survey.shifts[pairs.stored[:, 2]]
         turns = frame_turns(stored, IMAGES[pairs.images], np.array(pairs.q))
         return (turns @ rows[:, :2])[..., : self.grid.basis.functions]
@@ -64,7 +70,7 @@ class Kernels:
 
     def normal_equations(self, blocks: Iterable[Block], core: _core.Engine) -> NormalEquations:
         functions = self.grid.basis.functions
-        return sum_pairs(self.survey, self.layout, self.tables, blocks, functions, core)
+        return sum_pairs(self.survey, self.tables, blocks, functions, core)
 
 
 def compute_kernels(
@@ -80,20 +86,61 @@ def compute_kernels(
         return tabulate_kernels(couplings.survey, couplings.probe, grid, engine(threads))
 
 
+def _with_probe(survey: Survey, probe: Probe | None) -> Survey:
+    """A survey whose modes are those of both."""
+    rules = dict(probe.survey.rules if probe else {})
+    rules |= {name: np.maximum(rule, rules.get(name, rule)) for name, rule in survey.rules.items()}
+    return replace(survey, rules=rules)
+
+
+def _line_tables(
+    survey: Survey,
+    probe: Probe | None,
+    grid: DepthGrid,
+    footprint: Footprint,
+    curvature: float,
+    core: _core.Engine,
+) -> tuple[dict[str, Table], Blur]:
+    """The tables that rest on the fitted lines, and the blur, which the probe gives."""
+    tables: dict[str, Table] = {}
+    both = _with_probe(survey, probe)
+    if not both.rules:
+        return tables, EXPECTED_BLUR
+    layout = TableLayout.of(both)
+    response = Response(both, grid, layout.degree, curvature, core)
+    blur = fit_blur(probe, response, layout, grid.unity, core) if probe else EXPECTED_BLUR
+    for name in survey.rules:
+        orders, nodes = orders_of(name), layout.nodes(survey, name)
+        degree = layout.degree[nodes]
+        integrals = response.integrals(orders, nodes, [blur.log_ratio(orders, degree)])[0]
+        integrals *= footprint.gain(orders, degree)[:, None, None]
+        tables[name] = layout.table(nodes, integrals)
+    return tables, blur
+
+
+def _paper_tables(survey: Survey, grid: DepthGrid, core: _core.Engine) -> dict[str, Table]:
+    layout = TableLayout.of(survey)
+    response = ModalResponse(survey, grid, layout.degree, core)
+    nodes = {name: layout.nodes(survey, name) for name in survey.rules}
+    return {
+        name: layout.table(own, response.integrals(orders_of(name), own))
+        for name, own in nodes.items()
+    }
+
+
 def tabulate_kernels(
     survey: Survey, probe: Probe | None, grid: DepthGrid, core: _core.Engine
 ) -> Kernels:
-    layout, footprint = TableLayout.of(survey), Footprint(survey)
-    blur = fit_blur(probe, grid, core)
-    response = (Response if survey.optimal else ModalResponse)(survey, grid, layout.degree, core)
-    tables = {}
-    for name in survey.rules:
-        orders, nodes = orders_of(name), layout.nodes(survey, name)
-        if isinstance(response, Response):
-            degree = layout.degree[nodes]
-            integrals = response.integrals(orders, nodes, [blur.log_ratio(orders, degree)])[0]
-            integrals *= footprint.gain(orders, degree)[:, None, None]
-        else:
-            integrals = response.integrals(orders, nodes)
-        tables[name] = layout.table(nodes, integrals)
-    return Kernels(survey, grid, layout, tables, footprint.coefficients, blur, footprint.wave_share)
+    footprint, curvature, lined = Footprint(survey), 0.0, survey
+    if not survey.optimal:
+        tables, blur = _paper_tables(survey, grid, core), EXPECTED_BLUR
+    else:
+        if survey.real_weights and max(survey.ranges) > _SHALLOW:
+            curvature = fit_curvature(survey.ridges, grid.model)
+            lined = survey.only(name for name in survey.rules if max(orders_of(name)) < _WINDOWED)
+        tables, blur = _line_tables(lined, probe, grid, footprint, curvature, core)
+        if (deep := survey.only(survey.rules.keys() - tables.keys())).rules:
+            tables |= windowed_tables(deep, grid, footprint.coefficients[0], blur, curvature, core)
+    return Kernels(
+        survey, grid, tables, footprint.coefficients, blur, footprint.wave_share, curvature
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import SOLAR_RADIUS, Complexes, InputError, Measure, Reals, hats, to_array
 from ..inversion import FlowEquations, Inversion, solve, surface_weights
-from ..kernels import Equations
+from ..kernels import Equations, in_middle
 from ..observations import Place
 from ..spectra import Patch
 from .stack import find_supergranules
@@ -73,6 +73,7 @@ class Superposition:
             places, equations = find_supergranules(maps), _without_selection(equations)
         else:
             places = to_array(centres, "Mm", "centres").reshape(-1, 2)
+        places = places[in_middle(patch, *places.T)]
         places = places[abs(places).max(axis=1) + radius < _REACH * patch.size * patch.pixel]
         waves = np.exp(1j * patch.step * points @ (places + [a.mean() for a in patch.axes]).T)
         # Centres in one cube share its noise, so their noises add as amplitudes.

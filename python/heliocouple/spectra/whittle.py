@@ -4,7 +4,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..base import MICROHERTZ, Mask, Reals
+from ..base import MICROHERTZ, Mask, Reals, descend
 from ..sun import ORDERS
 from .lines import TAPER
 from .ridges import RingPower, background_terms
@@ -182,20 +182,5 @@ class WhittleFit:
         return best, common
 
     def _descend(self, best: Reals) -> Reals:
-        """Levenberg and Marquardt's steps from the coefficients `best`."""
-        damping, limit = 1.0, self.step[:, None]
-        cost, gradient, matrix = self._posterior(best)
-        brake = np.diag(np.repeat(self.step**-2, SPLINES))
-        for _ in range(_MOST_STEPS):
-            step = np.linalg.solve(matrix + damping * brake, -gradient).reshape(best.shape)
-            trial = best + np.clip(step, -limit, limit)
-            with np.errstate(all="ignore"):
-                result = self._posterior(trial)
-            if not result[0] < cost:
-                damping = 10 * damping + 10
-                continue
-            gain = cost - result[0]
-            best, (cost, gradient, matrix), damping = trial, result, damping / 3
-            if gain < _SETTLED * self.count.sum() * len(self.frequency):
-                break
-        return best
+        settled = _SETTLED * self.count.sum() * len(self.frequency)
+        return descend(self._posterior, best, self.step[:, None], settled, _MOST_STEPS)

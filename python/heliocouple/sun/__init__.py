@@ -1,14 +1,16 @@
 """What is known of the Sun beforehand: its model, its modes, and the ridges that HMI sees."""
 
 from .column import Column, ColumnSolver, to_bundles
+from .curvature import unflattened
 from .eigenfunctions import Eigenfunctions, solve_modes
 from .heights import DEFAULT_HEIGHTS, checked_heights
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_model
 from .resonances import (
     HMI_BLUR,
-    find_resonances,
+    Resonances,
     observed_column,
+    resonances,
     seen_amplitudes,
     surface_amplitudes,
 )
@@ -21,16 +23,18 @@ __all__ = [
     "Column",
     "ColumnSolver",
     "Eigenfunctions",
+    "Resonances",
     "SolarModel",
     "acoustic_grid",
     "checked_heights",
-    "find_resonances",
     "gauss_nodes",
     "observed_column",
     "reference_ridges",
+    "resonances",
     "seen_amplitudes",
     "solar_model",
     "solve_modes",
     "surface_amplitudes",
     "to_bundles",
+    "unflattened",
 ]

@@ -179,10 +179,10 @@ class ColumnSolver:
         self._solve(source_cell=cell, source=source, force=force, field=field)
         return field
 
-    def push(self, cell: int) -> Reals:
-        """The field of a unit upward force in one cell."""
+    def push(self, cell: int, force: Complexes | complex = 1) -> Reals:
+        """The field of an upward force [block, column] in one cell."""
         source = np.zeros((len(self.starts) - 1, 3, 1, 2, _core.BLOCK), np.float32)
-        source[:, 1, 0, 0] = 1
+        source[:, 1, 0] = to_bundles(np.atleast_1d(force))
         return self.solve(cell, source)
 
     def at_level(self, field: Reals, level: int) -> Complexes:

@@ -1,12 +1,14 @@
 """A column's resonances, and how strongly each mode shows where it is seen."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, engine
+from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, cubic_through, engine
 from .column import Column, ColumnSolver, from_bundles, to_bundles
+from .curvature import flattened
 from .eigenfunctions import OBSERVING_HEIGHT, solve_modes
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SolarModel
@@ -15,6 +17,8 @@ from .model import SolarModel
 HMI_BLUR = 2500.0
 #: Sound crosses a cell of the estimator's column in these times, at the top and at the bottom.
 _CROSSING = (10.0, 16.0)
+#: Resonances are found at these kR, and kept for this many models.
+_DEGREES, _KEPT = np.linspace(110**0.5, 2200**0.5, 48) ** 2, 4
 #: The iteration starts from HMI's frequencies. No step changes w^2 by more than this share.
 _STEPS, _GREATEST_STEP = 5, 0.03
 #: Near the cut-off a mode hardly fades in the air. Its energy falls by this factor a cell at least.
@@ -27,9 +31,9 @@ _TRAPPED = 5200 * MICROHERTZ
 _LEAST_AMPLITUDE = 1e-3
 
 
-def observed_column(model: SolarModel) -> tuple[Column, int]:
-    """The model's column, and the cell in which the Doppler signal forms."""
-    column = Column.of(model, _CROSSING, (OBSERVING_HEIGHT,))
+def observed_column(model: SolarModel, curvature: float) -> tuple[Column, int]:
+    """The column that stands for the model at a curvature, and the cell in which it is seen."""
+    column = Column.of(flattened(model, curvature), _CROSSING, (OBSERVING_HEIGHT,))
     return column, column.cell(OBSERVING_HEIGHT)
 
 
@@ -50,8 +54,21 @@ def _with_tail(energy: Complexes) -> Complexes:
     return energy.sum(axis=1) + energy[:, 0] * fall / (1 - fall)
 
 
-def find_resonances(column: Column, seen: int, degree: Reals) -> Resonances:
-    """By Rayleigh's iteration: drive the column with its own last field, and move to its w^2."""
+def _tabulated(model: SolarModel, curvature: float) -> tuple[Reals, Reals]:
+    """Every cube asks for the same, so they are kept under the model's contents."""
+    columns = np.array([model.height, model.density, model.sound_speed], float)
+    return _find_resonances(columns.tobytes(), model.gravity, curvature)
+
+
+@functools.lru_cache(_KEPT)
+def _find_resonances(columns: bytes, gravity: float, curvature: float) -> tuple[Reals, Reals]:
+    """By Rayleigh's iteration: drive the column with its own last field, and move to its w^2.
+
+    The results are w^2 over HMI's, and V^2, at the tabulated kR.
+    """
+    height, density, speed = np.frombuffer(columns).reshape(3, -1)
+    model = SolarModel(height, density, speed, gravity)
+    (column, seen), degree = observed_column(model, curvature), _DEGREES
     guess = reference_ridges(degree)[0] ** 2
     k, square = (
         np.resize(part, (-(-guess.size // _core.BLOCK), _core.BLOCK))
@@ -79,14 +96,25 @@ def find_resonances(column: Column, seen: int, degree: Reals) -> Resonances:
         # Beyond the cut-off, a ridge is continued from where it was last trapped.
         known = np.minimum(np.arange(len(degree)), max(trapped.sum() - 1, 0))
         shift[order], residue[order] = shift[order, known], residue[order, known]
-    return Resonances(guess * shift, residue)
+    return shift, residue
+
+
+def resonances(model: SolarModel, curvature: float, degree: Reals) -> Resonances:
+    """Those of `observed_column`."""
+    shift, residue = np.exp(
+        cubic_through(
+            np.log(_DEGREES),
+            np.log(_tabulated(model, curvature)).transpose(2, 0, 1),
+            np.log(np.clip(degree, *_DEGREES[[0, -1]])),
+        ).transpose(1, 2, 0)
+    )
+    return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue)
 
 
 def seen_amplitudes(model: SolarModel, degree: Reals) -> Reals:
     """V at the observing height times HMI's blur, as [order, degree], on a scale of about 1."""
-    coarse = np.geomspace(degree[0], degree[-1], 24)
-    amplitude = np.sqrt(find_resonances(*observed_column(model), coarse).residue)
-    return _between(coarse, amplitude, degree) * np.exp(-degree / HMI_BLUR)
+    amplitude = np.sqrt(_tabulated(model, 0.0)[1])
+    return _between(_DEGREES, amplitude, degree) * np.exp(-degree / HMI_BLUR)
 
 
 def surface_amplitudes(model: SolarModel, degree: Reals) -> Reals:

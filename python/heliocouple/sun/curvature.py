@@ -1,0 +1,32 @@
+"""A sphere's outer layers as the flat ones that carry the same waves.
+
+At the radius r R, take the height R ln r, the sound speed c / r, the density rho r^3 and the flow
+u / r. Rays, travel times and the conservation of mass are then those of a flat layer, in which a
+wave keeps the wavenumber that it has at the surface. Gravity stays constant.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import SOLAR_RADIUS, Reals
+from .model import SolarModel
+
+
+def flattened(model: SolarModel, curvature: float) -> SolarModel:
+    """The flat model that stands for `model` bent to `curvature`: 1 is the Sun's, and 0 none."""
+    if not curvature:
+        return model
+    radius = 1 + model.height * curvature / SOLAR_RADIUS
+    return replace(
+        model,
+        height=np.log(radius) * SOLAR_RADIUS / curvature,
+        density=model.density * radius**3,
+        sound_speed=model.sound_speed / radius,
+    )
+
+
+def unflattened(height: Reals, curvature: float) -> tuple[Reals, Reals]:
+    """The true heights of a flattened model's, and r there."""
+    rise = np.expm1(height * curvature / SOLAR_RADIUS)
+    return (rise * SOLAR_RADIUS / curvature if curvature else height), 1 + rise
