@@ -4,22 +4,10 @@
 #include <algorithm>
 #include <memory>
 
+#include "fourier.hpp"
 #include "parallel.hpp"
 
 namespace heliocouple {
-namespace {
-
-Index pieces(Index count, Index size) { return (count + size - 1) / size; }
-
-template <class Work>
-void in_ranges(int threads, Index count, Index size, Index floats, const Work &work) {
-    parallel_for(threads, pieces(count, size), floats, [&](Index i, float *scratch) {
-        work(i * size, std::min(i * size + size, count), scratch);
-    });
-}
-
-} // namespace
-
 void add_lines(const Engine &engine, const PowerJob &job) {
     in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
         for (Index mode = begin; mode < end; ++mode)
@@ -131,12 +119,14 @@ void gradient_moments(const Engine &engine, const MomentsJob &job) {
               });
 }
 
-void flct_shifts(const Engine &engine, const FlctJob &job) {
-    const Index side = 2 * job.half;
+void flct_shifts(const Engine &engine, FlctJob job) {
+    const FourierTables tables(job.plan.size);
+    job.plan = tables.plan();
+    const Index side = job.plan.size;
     const Index down = pieces(job.rows - side + 1, tile_rows);
     const Index across = pieces(job.columns - side + 1, tile_columns);
     const Index plane = (tile_rows + side + 2) * (tile_columns + side + 6 * slack);
-    parallel_for(engine.threads, down * across, 19 * plane + 8 * side * (side + slack),
+    parallel_for(engine.threads, down * across, 23 * plane + 2 * side * (side + 8) * slack,
                  [&](Index i, float *scratch) {
                      engine.kernels.flct(job, i / across * tile_rows, i % across * tile_columns,
                                          scratch);

@@ -39,6 +39,14 @@ struct PairRule {
 // The pairs, in an order that keeps each mode in the cache for as long as it is needed.
 std::vector<Pair> list_pairs(const PairRule &, int threads);
 
+// These three run on the calling thread, so that its frames or planes stay in its own cache.
+void screen_frames(const Engine &, const ScreenJob &);
+void transform_frames(const Engine &, FrameJob);
+void transform_planes(const Engine &, PlanesJob);
+
+void transform_series(const Engine &, SeriesJob);
+void mean_power(const Engine &, const float *field, Index count, float *power);
+void line_scores(const Engine &, const ScoresJob &);
 void add_lines(const Engine &, const PowerJob &);
 void line_profiles(const Engine &, const ProfileJob &);
 void pair_weights(const Engine &, const WeightsJob &);
@@ -50,7 +58,7 @@ void solve_columns(const Engine &, const ColumnJob &);
 void kernel_rows(const Engine &, const KernelTable &, const Pair *, Index count, float *rows);
 void normal_equations(const Engine &, const NormalJob &);
 void gradient_moments(const Engine &, const MomentsJob &);
-void flct_shifts(const Engine &, const FlctJob &);
+void flct_shifts(const Engine &, FlctJob);
 void remap(const Engine &, const RemapJob &);
 
 } // namespace heliocouple

@@ -37,6 +37,24 @@ struct ProfileJob {
     float *profile;     // [mode, 4, bin + slack]: P / V, the real part of w R V, the third, S
 };
 
+// The derivatives of Whittle's likelihood, for lines and a background fitted to the power in rings.
+// A ring's unknowns are each line's log frequency, then likewise log width, log height and asymmetry,
+// and then the background's.
+constexpr int background_terms = 3;
+struct ScoresJob {
+    Index rings, orders, bins;
+    float taper;
+    const float *frequency;     // [bin]; the bins fill whole blocks
+    const float *terms;         // [background_terms, bin]: those of the background's logarithm
+    const float *used;          // [bin]: 1, or 0 for a bin that only fills a block
+    const float *lines;         // [ring, order, 4]: frequency, width, height and asymmetry
+    const std::int32_t *counts; // [ring]: how many of the orders matter there
+    const float *power;         // [ring, bin]
+    float *model;               // [ring, bin]: the background, to which the lines are added
+    float *gradient;            // [ring, unknown], of the sum of power / model + log model
+    float *fisher;              // [ring, unknown, unknown]; those of other orders are not written
+};
+
 // The modes of one ridge in the lattice's first octant, 0 <= y <= x.
 struct Ridge {
     const float *profile;       // [mode, 4, bin + slack]
@@ -185,13 +203,66 @@ struct OverlapJob {
     float *integrals;          // [node, term, function]
 };
 
-// Turns one frame into the real or the imaginary part of an apodised complex image.
+// The core transforms sizes with no larger prime factor than this.
+constexpr int largest_radix = 61;
+
+// What a transform needs. The functions of core.hpp fill in all but the size.
+struct FourierPlan {
+    Index size;
+    const std::int32_t *radices = nullptr; // their product is the size
+    const std::int32_t *places = nullptr;  // [size]: where each term ends
+    const float *roots = nullptr;          // [size, 2]: exp(-2 pi i k / size)
+};
+
+// Takes the reference image and its own median off each frame, in place, and sets bad pixels to NaN.
+struct ScreenJob {
+    Index frames, pixels, samples;
+    float *cube;                     // [frame, pixel]
+    const float *reference, *window; // [pixel]
+    const std::int32_t *sample;      // [sample]: the pixels that give the median
+    float limit;                     // a pixel that is left further than this from zero is bad
+    Index most_bad;                  // a frame with more inside the window is not fit to use
+    float *means;                    // [frame]: that of the good pixels, or NaN if unfit
+    std::int32_t *bad;               // [pixel], added to: in how many fit frames it was bad
+};
+
+struct FrameSums {
+    double sum;
+    Index good;
+};
+
+// Transforms screened frames, less their means and times the window. Zeros pad them to the plan's size.
 struct FrameJob {
-    Index rows, columns, stride;
-    const float *frame, *reference, *window; // [row, column]
-    float centre, limit; // a pixel further than `limit` from reference + centre is left out
-    int part;
-    float *out; // [row, stride, 2]
+    FourierPlan plan;
+    Index frames, rows, columns, plane, stride; // the last two are the floats between frames and rows
+    const float *cube, *means;
+    const float *window; // [row, column]
+    Index wanted, reach;
+    const std::int32_t *points; // [wanted, 2]: the wavevectors to keep, none beyond `reach`
+    float *series;              // [frame, wanted, 2]; zero for a frame that is unfit
+};
+
+// Detrends the series of the images 0, 1, 4 and 5 of each mode, and transforms them in time.
+constexpr int trends = 4;
+struct SeriesJob {
+    FourierPlan plan;
+    Index modes, first_bin, bins;
+    const float *series; // [frame, mode, 4, 2]
+    const float *trend;  // [frame, trends]: orthonormal, and zero where a frame is missing
+    const float *gain;   // [frame]: zero there too
+    float *field;        // [mode, bin, record]
+};
+
+// Transforms up to a block of a spectrum's bins to periodic images, or back. Neither way is normalised.
+struct PlanesJob {
+    FourierPlan plan;
+    Index bins, first_bin, held, count;
+    bool to_space;
+    float *field;              // [mode, bin, record]
+    const std::int32_t *modes; // [count]: those that take part
+    const std::int32_t *slots; // [count, image]: their points in a plane
+    const float *gain;         // [count, bin]; or null
+    float *planes;             // [y, x, bundle]
 };
 
 struct RiceJob {
@@ -212,15 +283,16 @@ struct MomentsJob {
 // The derivative reads this many pixels to each side.
 constexpr int derivative_reach = 5;
 
-// Sums of Fisher & Welsch's shifts over consecutive frames.
+// Sums of Fisher & Welsch's shifts over consecutive frames. The box holds the offsets from
+// 1 - side / 2 to side / 2.
 struct FlctJob {
+    FourierPlan plan; // of the box's side
     Index frames, rows, columns;
     const float *cube;      // [frame, row, column]
     const float *level;     // [frame]: a typical value, taken off to keep precision
     const float *threshold; // [frame - 1]
-    int half;               // the box holds the offsets 1 - half to half
     float sigma;
-    const float *low_pass; // [2 half], a circular filter over lags; or null
+    const float *low_pass; // [side]: the filter on the correlation's transform; or null
     bool correct_bias;
     float *sums; // [3, row, column], added to: x shift, y shift, and the count
 };
@@ -255,7 +327,12 @@ struct Kernels {
                    float *);
     void (*kernel_row)(const KernelTable &, const Pair &, float scale, Index apart, float *row);
     void (*normal)(const NormalJob &, Index shift, const std::int32_t *, Index, float *scratch);
-    Index (*frame)(const FrameJob &);
+    FrameSums (*screen)(const ScreenJob &, float *frame, float centre);
+    void (*frames)(const FrameJob &, float *scratch);
+    void (*series)(const SeriesJob &, Index first, float *scratch);
+    void (*mean_power)(const float *field, Index count, float *power);
+    void (*planes)(const PlanesJob &, float *scratch);
+    void (*scores)(const ScoresJob &, Index ring, float *scratch);
     bool (*rice)(const RiceJob &);
     void (*moments)(const MomentsJob &, Index row);
     void (*flct)(const FlctJob &, Index row, Index column, float *scratch);

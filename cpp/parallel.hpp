@@ -1,6 +1,7 @@
 // The core's one OpenMP loop.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -26,6 +27,16 @@ template <class Work> void parallel_for(int threads, Index items, Index floats, 
     for (Index item = 0; item < items; ++item)
         work(item, scratch);
 #endif
+}
+
+inline Index pieces(Index count, Index size) { return (count + size - 1) / size; }
+
+// The same with work(begin, end, scratch), for ranges of `size` items.
+template <class Work>
+void in_ranges(int threads, Index count, Index size, Index floats, const Work &work) {
+    parallel_for(threads, pieces(count, size), floats, [&](Index i, float *scratch) {
+        work(i * size, std::min(i * size + size, count), scratch);
+    });
 }
 
 } // namespace heliocouple

@@ -3,6 +3,8 @@
 import numpy as np
 
 import heliocouple as hc
+from heliocouple.base import index_of
+from heliocouple.couplings.rings import rings_of
 
 R = 696.0
 
@@ -12,6 +14,12 @@ def b_and_g(spectrum, survey, orders, k, q, harmonic):
     patch, ridges, measurement = survey.patch, survey.ridges, survey.measurement
     second = (k[0] + q[0], k[1] + q[1])
     degree = np.hypot(*np.transpose([k, second])) * spectrum.step * R
+    if survey.optimal:
+        name = hc.Coupling("-".join(f"p{n}" if n else "f" for n in orders)).name
+        for i, point in enumerate((k, second)):
+            side = int(orders[i] > orders[1 - i])
+            rings, degrees = rings_of(survey, name, side)
+            degree[i] = degrees[rings[index_of(survey.points, np.sort(np.abs(point))[::-1])]]
     count = len(spectrum.frequency)
     i = np.arange(max(0, -harmonic), min(count, count - harmonic))
     w = spectrum.frequency[[i, i + harmonic]]
@@ -86,13 +94,13 @@ def kernel(grid, orders, k, q):
     return 1e-6 * np.stack([poloidal, k @ [along[1], -along[0]] * horizontal])
 
 
-def flct(first, second, x, y, sigma, half):
+def flct(first, second, x, y, sigma, half, gains):
     """Fisher & Welsch's shift at one pixel, by a transform of its own box."""
     offsets = np.arange(1 - half, half + 1)
     weight = np.exp(-(offsets**2 + offsets[:, None] ** 2) / sigma**2)
     boxes = [image[np.ix_(y + offsets, x + offsets)].astype(float) for image in (first, second)]
     one, two = (np.fft.fft2((box - box.mean()) * weight) for box in boxes)
-    c = abs(np.fft.fftshift(np.fft.ifft2(one.conj() * two)))
+    c = abs(np.fft.fftshift(np.fft.ifft2(one.conj() * two * gains * gains[:, None])))
     j, i = np.unravel_index(c.argmax(), c.shape)
     c = c[j - 1 : j + 2, i - 1 : i + 2]
     cross = (c[2, 2] + c[0, 0] - c[0, 2] - c[2, 0]) / 4

@@ -64,6 +64,7 @@ template <class Work> void without_gil(const Work &work) {
 
 void bind_couplings(py::class_<Engine> &);
 void bind_images(py::class_<Engine> &);
+void bind_spectra(py::class_<Engine> &);
 void bind_waves(py::class_<Engine> &);
 
 } // namespace heliocouple::bindings

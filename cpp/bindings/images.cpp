@@ -4,21 +4,6 @@
 namespace heliocouple::bindings {
 namespace {
 
-Index frame_of(const Engine &engine, const Floats &frame, const Floats &reference,
-               const Floats &window, float centre, float limit, int part, Floats &out) {
-    FrameJob job{};
-    job.frame = input(frame, "frame", {any, any});
-    job.rows = frame.shape(0), job.columns = frame.shape(1);
-    job.reference = input(reference, "reference", {job.rows, job.columns});
-    job.window = input(window, "window", {job.rows, job.columns});
-    job.out = output(out, "out", {job.rows, any, 2});
-    job.stride = out.shape(1), job.centre = centre, job.limit = limit, job.part = part;
-    require(job.stride >= job.columns, "out must be at least as wide as frame");
-    Index bad = 0;
-    without_gil([&] { bad = engine.kernels.frame(job); });
-    return bad;
-}
-
 // Each row of `tiles` is a tile's first byte, its bytes, and its pixels.
 bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array<Index> &tiles,
              int pixel_bytes, int block, double scale, double zero, Index blank, Floats &out) {
@@ -62,7 +47,7 @@ void flct_of(const Engine &engine, const Floats &cube, const Floats &level, cons
     job.level = input(level, "level", {job.frames});
     job.threshold = input(threshold, "threshold", {job.frames - 1});
     job.low_pass = low_pass.size() ? input(low_pass, "low_pass", {2 * half}) : nullptr;
-    job.half = half, job.sigma = sigma, job.correct_bias = correct_bias;
+    job.plan.size = 2 * half, job.sigma = sigma, job.correct_bias = correct_bias;
     job.sums = output(sums, "sums", {3, job.rows, job.columns});
     without_gil([&] { flct_shifts(engine, job); });
 }
@@ -82,8 +67,6 @@ void remap_of(const Engine &engine, const Floats &image, const Doubles &points,
 
 void bind_images(py::class_<Engine> &engine) {
     using py::arg;
-    engine.def("prepare_frame", frame_of, exact("frame"), exact("reference"), exact("window"),
-               py::kw_only(), arg("centre"), arg("limit"), arg("part"), exact("out"));
     engine.def("decode_rice", rice_of, exact("data"), exact("tiles"), py::kw_only(),
                arg("pixel_bytes"), arg("block"), arg("scale"), arg("zero"), arg("blank"),
                exact("out"));

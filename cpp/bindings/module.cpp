@@ -19,6 +19,7 @@ PYBIND11_MODULE(_core, module) {
     module.attr("HAS_OPENMP") = has_openmp();
     module.attr("SLACK") = slack;
     module.attr("BLOCK") = columns_a_block;
+    module.attr("LARGEST_RADIX") = largest_radix;
     module.attr("TERMS") = terms;
     py::list names;
     for (const Level &level : levels())
@@ -37,5 +38,6 @@ PYBIND11_MODULE(_core, module) {
     engine.def_readonly("threads", &Engine::threads);
     bind_couplings(engine);
     bind_images(engine);
+    bind_spectra(engine);
     bind_waves(engine);
 }

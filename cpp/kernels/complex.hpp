@@ -6,8 +6,15 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
+// Copies are spelled out. GCC would otherwise move the struct in 16-byte pieces, and a vector load
+// that follows such stores stalls.
 struct Complex {
     Wide real, imag;
+
+    Complex() = default;
+    Complex(const Wide &x, const Wide &y) : real(x), imag(y) {}
+    Complex(const Complex &other) : real(other.real), imag(other.imag) {}
+    Complex &operator=(const Complex &other) { return real = other.real, imag = other.imag, *this; }
 };
 
 inline Complex operator+(const Complex &a, const Complex &b) {
@@ -21,6 +28,8 @@ inline Complex operator*(const Complex &a, const Complex &b) {
 }
 inline Complex operator*(const Wide &a, const Complex &b) { return {a * b.real, a * b.imag}; }
 inline Complex operator*(float a, const Complex &b) { return {a * b.real, a * b.imag}; }
+
+inline Complex conjugate(const Complex &a) { return {a.real, -a.imag}; }
 
 inline Complex inverse(const Complex &a) {
     const Wide scale = leading(wide) / (a.real * a.real + a.imag * a.imag);

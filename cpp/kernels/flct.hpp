@@ -1,7 +1,7 @@
-// Fisher & Welsch's (2008) local correlation tracking, without a transform for each pixel.
+// Fisher & Welsch's (2008) local correlation tracking. Shifts under half a pixel need no transform.
 #pragma once
 
-#include "simd.hpp"
+#include "boxes.hpp"
 
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
@@ -11,127 +11,6 @@ constexpr float trusted_correlation = 0.6f;
 // The separable sums leave out the terms that wrap round the box, which may weigh at most this.
 constexpr float negligible_wrap = 5e-3f;
 constexpr int longest_side = 256;
-
-struct Step {
-    float x, y, gain; // the gain is Fisher & Welsch's bias correction
-};
-
-// One Newton step from the middle of a 3 x 3 patch of correlations, stored `pitch` floats apart.
-inline Step newton_step(const float *patch, Index pitch, float sigma, bool correct_bias) {
-    // Ratios to the peak keep the determinant within range for images in any unit.
-    const float peak = patch[4 * pitch], unit = 1 / peak;
-    const float left = patch[3 * pitch] - peak, right = patch[5 * pitch] - peak;
-    const float below = patch[pitch] - peak, above = patch[7 * pitch] - peak;
-    const float x = (right - left) * unit / 2, y = (above - below) * unit / 2;
-    const float xx = (right + left) * unit, yy = (above + below) * unit;
-    const float xy = (patch[8 * pitch] + patch[0] - patch[2 * pitch] - patch[6 * pitch]) * unit / 4;
-    const float determinant = xx * yy - xy * xy, inverse = 1 / determinant;
-    const float blur = lesser(sqrtf(fabsf(inverse)) / (sigma * sigma), 0.95f);
-    return {(y * xy - x * yy) * inverse, (x * xy - y * xx) * inverse,
-            1 / (1 - ((correct_bias & (determinant > 0)) ? 0.8f : 0.0f) * blur)};
-}
-
-// The whole circular correlation of one box, for the pixels that the separable sums cannot settle.
-struct Box {
-    const FlctJob &job;
-    const float *weight;
-    float *scratch;
-
-    void track(const float *one, const float *two, Index stride, Index pixel) const {
-        const int side = 2 * job.half, area = side * side, wrapped = 2 * side + slack;
-        float *first = scratch, *second = first + area, *c = second + area;
-        float *tiled = c + side * (side + slack);
-        if (!apodise(one, stride, first) || !apodise(two, stride, second))
-            return;
-        if (job.low_pass)
-            filter_and_transpose(second, c, tiled), filter_and_transpose(c, second, tiled);
-        for (int y = 0; y < side; ++y)
-            for (int copy = 0; copy < 2; ++copy)
-                memcpy(tiled + y * wrapped + copy * side, second + y * side, side * sizeof(float));
-
-        // Lag (x, y) lands at c[y][x], with both taken modulo the side.
-        const int pitch = side + slack;
-        for (int y = 0; y < side; y += 4)
-            for (int x = 0; x < side; x += wide)
-                correlate(first, tiled + x, y, wrapped, c + y * pitch + x, pitch);
-        const auto at = [&](int x, int y) {
-            return fabsf(c[(y + side) % side * pitch + (x + side) % side]);
-        };
-        int peak_x = 0, peak_y = 0;
-        float highest = 0;
-        for (int y = 0; y < side; ++y)
-            for (int x = 0; x < side; ++x)
-                if (fabsf(c[y * pitch + x]) > highest)
-                    highest = fabsf(c[y * pitch + x]), peak_x = x, peak_y = y;
-        peak_x -= peak_x < job.half ? 0 : side, peak_y -= peak_y < job.half ? 0 : side;
-        // A peak on the rim has no neighbours on one side, and is no measurement.
-        if (lesser(peak_x, peak_y) == -job.half || greater(peak_x, peak_y) == job.half - 1)
-            return;
-        float patch[9];
-        for (int i = 0; i < 9; ++i)
-            patch[i] = at(peak_x + i % 3 - 1, peak_y + i / 3 - 1);
-        const Step step = newton_step(patch, 1, job.sigma, job.correct_bias);
-        if (!finite(step.x + step.y))
-            return;
-        const Index plane = job.rows * job.columns;
-        job.sums[pixel] += step.gain * (static_cast<float>(peak_x) + step.x);
-        job.sums[plane + pixel] += step.gain * (static_cast<float>(peak_y) + step.y);
-        job.sums[2 * plane + pixel] += 1;
-    }
-
-    bool apodise(const float *image, Index stride, float *out) const {
-        const int side = 2 * job.half;
-        float columns[longest_side];
-        memset(columns, 0, side * sizeof(float));
-        for (int y = 0; y < side; ++y)
-            for (int x = 0; x < side; ++x)
-                columns[x] += image[y * stride + x] - image[0];
-        float mean = 0;
-        for (int x = 0; x < side; ++x)
-            mean += columns[x] / static_cast<float>(side * side);
-        for (int y = 0; y < side; ++y)
-            for (int x = 0; x < side; ++x)
-                out[y * side + x] =
-                    (image[y * stride + x] - image[0] - mean) * weight[y] * weight[x];
-        return finite(mean);
-    }
-
-    void filter_and_transpose(const float *in, float *out, float *spare) const {
-        const int side = 2 * job.half;
-        for (int y = 0; y < side; ++y) {
-            memset(spare, 0, side * sizeof(float));
-            for (int from = 0; from < side; ++from) {
-                const float tap = job.low_pass[from >= y ? from - y : from - y + side];
-                HELIOCOUPLE_SIMD
-                for (int x = 0; x < side; ++x)
-                    spare[x] += tap * in[from * side + x];
-            }
-            for (int x = 0; x < side; ++x)
-                out[x * side + y] = spare[x];
-        }
-    }
-
-    // One vector of lags in x, by four lags in y.
-    void correlate(const float *first, const float *tiled, int lag, int wrapped, float *out,
-                   int pitch) const {
-        const int side = 2 * job.half;
-        Wide a{}, b{}, c{}, d{}, e{}, f{}, g{}, h{};
-        for (int y = 0; y < side; ++y) {
-            const auto row = [&](int up) {
-                return first + (y < up ? y - up + side : y - up) * side;
-            };
-            const float *p = row(lag), *q = row(lag + 1), *r = row(lag + 2), *s = row(lag + 3);
-            for (int x = 0; x < side; x += 2) {
-                const Wide even = load<Wide>(tiled + y * wrapped + x);
-                const Wide odd = load<Wide>(tiled + y * wrapped + x + 1);
-                a += p[x] * even, b += q[x] * even, c += r[x] * even, d += s[x] * even;
-                e += p[x + 1] * odd, f += q[x + 1] * odd, g += r[x + 1] * odd, h += s[x + 1] * odd;
-            }
-        }
-        store(out, a + e), store(out + pitch, b + f);
-        store(out + 2 * pitch, c + g), store(out + 3 * pitch, d + h);
-    }
-};
 
 // out[i] = sum over taps of weight[tap] in[i + tap step], for whole groups of four vectors. The
 // even and the odd taps have their own sums, so that eight additions are in flight.
@@ -165,7 +44,7 @@ struct Tile {
     float *rest; // the scratch that is left
     float weight[longest_side], flat[longest_side], lagged[3][longest_side], mass[3];
 
-    Tile(const FlctJob &job, Index top, Index left, float *scratch) : side(2 * job.half) {
+    Tile(const FlctJob &job, Index top, Index left, float *scratch) : side(static_cast<int>(job.plan.size)) {
         rows = lesser<Index>(tile_rows, job.rows - side + 1 - top);
         columns = lesser<Index>(tile_columns, job.columns - side + 1 - left);
         stride = (tile_columns + side + 4 * wide + 15) / 16 * 16 | 16;
@@ -174,7 +53,7 @@ struct Tile {
         down1 = product + plane, down2 = down1 + plane, line = down2 + plane;
         c = line + stride, rest = c + 13 * tile_area;
         for (int i = 0; i < side; ++i) {
-            const float r = static_cast<float>(i + 1 - job.half) / job.sigma;
+            const float r = static_cast<float>(i + 1 - side / 2) / job.sigma;
             weight[i] = expf(-r * r), flat[i] = 1 / static_cast<float>(side);
         }
         for (int lag = 0; lag < 3; ++lag) {
@@ -228,13 +107,18 @@ struct Tile {
         }
     }
 
-    // Fills `c` from the copied frames. One lag at a time keeps its product in the cache.
-    void correlate_all() const {
-        float *mean1 = c + 11 * tile_area, *mean2 = mean1 + tile_area;
+    float *means(int frame) const { return c + (11 + frame) * tile_area; }
+
+    void average() const {
         for (Index y = 0; y < rows; ++y) {
-            down(one + y * stride, flat, line), across(line, flat, mean1 + y * tile_columns);
-            down(two + y * stride, flat, line), across(line, flat, mean2 + y * tile_columns);
+            down(one + y * stride, flat, line), across(line, flat, means(0) + y * tile_columns);
+            down(two + y * stride, flat, line), across(line, flat, means(1) + y * tile_columns);
         }
+    }
+
+    // Fills the rest of `c`. One lag at a time keeps its product in the cache.
+    void correlate_all() const {
+        const float *mean1 = means(0), *mean2 = means(1);
         for (int lag_y = 0; lag_y < 3; ++lag_y) {
             for (Index y = 0; y < rows * stride; y += stride)
                 down(one + y, lagged[lag_y], down1 + y);
@@ -282,32 +166,64 @@ inline void settle_row(const FlctJob &job, const float *c, const float *image, f
     }
 }
 
-void flct(const FlctJob &job, Index top, Index left, float *scratch) {
-    Tile tile(job, top, left, scratch);
-    const Box box{job, tile.weight, tile.rest};
-    const bool separable =
-        !job.low_pass && tile.weight[0] * tile.weight[tile.side - 1] < negligible_wrap;
-    const Index plane = job.rows * job.columns, middle = (job.half - 1) * (job.columns + 1);
-    float doubtful[tile_columns];
+// Marks the pixels that pass the threshold, and whose boxes hold no NaN.
+inline void choose_row(const FlctJob &job, const Tile &tile, Index y, const float *image, float threshold, float *doubtful) {
+    const float *mean1 = tile.means(0) + y * tile_columns, *mean2 = tile.means(1) + y * tile_columns;
+    const Index plane = job.rows * job.columns, count = tile.columns;
+    HELIOCOUPLE_SIMD
+    for (Index x = 0; x < count; ++x) {
+        const bool bright = fabsf(image[x] + image[plane + x]) >= 2 * threshold;
+        doubtful[x] = (bright & finite(mean1[x] + mean2[x])) ? 1.0f : 0.0f;
+    }
+}
+
+// Tracks the marked pixels of one row with whole boxes. Returns how many vectors that took.
+template <class AnyBoxes>
+Index track_row(const AnyBoxes &boxes, const Tile &tile, Index y, const float *doubtful, Index pixel) {
+    Index vectors = 0, ready = 0;
+    for (Index x = 0; x < tile.columns; x += wide) {
+        if (total(load<Wide>(doubtful + x)) == 0)
+            continue;
+        const Index end = x + (tile.side + 2 * wide - 2) / wide * wide, at = y * tile_columns + x;
+        boxes.start_row(tile.one + y * tile.stride, tile.two + y * tile.stride, tile.stride, greater(ready, x), end);
+        boxes.track(x, tile.means(0) + at, tile.means(1) + at, doubtful + x, pixel + x);
+        ready = end, ++vectors;
+    }
+    return vectors;
+}
+
+template <int fixed> void track_tile(const FlctJob &job, Index top, Index left, float *scratch) {
+    const Tile tile(job, top, left, scratch);
+    const Boxes<fixed> boxes(job, tile.weight, tile_columns + tile.side, tile.rest);
+    bool separable = !job.low_pass && tile.weight[0] * tile.weight[tile.side - 1] < negligible_wrap;
+    const Index plane = job.rows * job.columns, origin = top * job.columns + left;
+    const Index middle = origin + (tile.side / 2 - 1) * (job.columns + 1);
+    float doubtful[tile_columns] = {};
     for (Index t = 0; t + 1 < job.frames; ++t) {
-        const float *one = job.cube + t * plane, *two = one + plane;
-        const Index origin = top * job.columns + left;
+        const float *one = job.cube + t * plane;
         if (!finite(job.level[t] + job.level[t + 1]))
             continue;
-        if (separable) {
-            tile.copy(one + origin, job.columns, job.level[t], tile.one);
-            tile.copy(two + origin, job.columns, job.level[t + 1], tile.two);
+        tile.copy(one + origin, job.columns, job.level[t], tile.one);
+        tile.copy(one + plane + origin, job.columns, job.level[t + 1], tile.two);
+        tile.average();
+        if (separable)
             tile.correlate_all();
-        }
+        Index vectors = 0;
         for (Index y = 0; y < tile.rows; ++y) {
-            const Index corner = origin + y * job.columns, pixel = corner + middle;
-            settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t], tile.columns,
-                       pixel, doubtful);
-            for (Index x = 0; x < tile.columns; ++x)
-                if (doubtful[x] != 0)
-                    box.track(one + corner + x, two + corner + x, job.columns, pixel + x);
+            const Index pixel = middle + y * job.columns;
+            if (separable)
+                settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t], tile.columns, pixel, doubtful);
+            else
+                choose_row(job, tile, y, one + pixel, job.threshold[t], doubtful);
+            vectors += track_row(boxes, tile, y, doubtful, pixel);
         }
+        // Where most pixels need their boxes, the next frames' will too.
+        separable &= 3 * vectors * wide < 2 * tile.rows * tile.columns;
     }
+}
+
+void flct(const FlctJob &job, Index top, Index left, float *scratch) {
+    (job.plan.size == 16 ? track_tile<16> : track_tile<0>)(job, top, left, scratch);
 }
 
 } // namespace

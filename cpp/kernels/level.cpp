@@ -8,6 +8,8 @@
 #include "remap.hpp"
 #include "rice.hpp"
 #include "scattering.hpp"
+#include "scores.hpp"
+#include "spectrum.hpp"
 #include "sums.hpp"
 #include "weights.hpp"
 
@@ -15,6 +17,6 @@ namespace heliocouple::HELIOCOUPLE_LEVEL {
 
 extern const Kernels kernels;
 const Kernels kernels{add_lines, profile, weights, sums, paper_sums,   depth, overlap, column,  gradients, advect,
-                      forces,    kernel_row, normal, frame, rice,    moments, flct,      remap};
+                      forces,    kernel_row, normal, screen, frames, series, mean_power, planes, scores, rice,    moments, flct,      remap};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

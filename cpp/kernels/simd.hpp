@@ -54,6 +54,12 @@ template <int size> Pack<size> operator*(float a, Pack<size> b) {
         b.lane[i] *= a;
     return b;
 }
+template <int size> Pack<size> operator-(const Pack<size> &a) { return -1.0f * a; }
+template <int size> Pack<size> greater(Pack<size> a, const Pack<size> &b) {
+    for (int i = 0; i < size; ++i)
+        a.lane[i] = a.lane[i] < b.lane[i] ? b.lane[i] : a.lane[i];
+    return a;
+}
 using Wide = Pack<wide>;
 using Narrow = Pack<narrow>;
 #endif
@@ -89,6 +95,33 @@ template <class Vector> inline float total(const Vector &value) {
     return (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]);
 }
 
+// Writes the columns of a square of `wide` rows as rows. The rows lie the given floats apart.
+inline void transpose(const float *from, Index from_apart, float *to, Index to_apart) {
+#ifdef __AVX2__
+    for (int y = 0; y < wide; y += 8)
+        for (int x = 0; x < wide; x += 4) {
+            // Each vector takes four floats of one row, and the same of the fourth row after it.
+            const auto rows = [&](int row) {
+                const float *low = from + (y + row) * from_apart + x;
+                return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(low)),
+                                            _mm_loadu_ps(low + 4 * from_apart), 1);
+            };
+            const __m256 a = rows(0), b = rows(1), c = rows(2), d = rows(3);
+            const __m256 e = _mm256_unpacklo_ps(a, b), f = _mm256_unpackhi_ps(a, b);
+            const __m256 g = _mm256_unpacklo_ps(c, d), h = _mm256_unpackhi_ps(c, d);
+            float *out = to + x * to_apart + y;
+            _mm256_storeu_ps(out, _mm256_shuffle_ps(e, g, 0x44));
+            _mm256_storeu_ps(out + to_apart, _mm256_shuffle_ps(e, g, 0xee));
+            _mm256_storeu_ps(out + 2 * to_apart, _mm256_shuffle_ps(f, h, 0x44));
+            _mm256_storeu_ps(out + 3 * to_apart, _mm256_shuffle_ps(f, h, 0xee));
+        }
+#else
+    for (int y = 0; y < wide; ++y)
+        for (int x = 0; x < wide; ++x)
+            to[x * to_apart + y] = from[y * from_apart + x];
+#endif
+}
+
 // Ones in the first `count` lanes, and zeros in the rest.
 inline Wide leading(Index count) {
     static constexpr float edge[32] = {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1};
@@ -97,6 +130,13 @@ inline Wide leading(Index count) {
 
 template <class T> inline T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> inline T greater(T a, T b) { return a < b ? b : a; }
+inline Wide magnitude(const Wide &value) {
+    float lanes[wide];
+    store(lanes, value);
+    for (float &lane : lanes)
+        lane = fabsf(lane);
+    return load<Wide>(lanes);
+}
 inline bool finite(float value) { return value - value == 0; }
 
 inline float dot(const float *a, const float *b, Index count) {
@@ -115,6 +155,20 @@ inline void prefetch([[maybe_unused]] const void *address) {
     __builtin_prefetch(address);
 #endif
 }
+
+// Has the compiler read memory afresh. Holding more vectors than registers would store each twice.
+inline void forget_memory() {
+#ifdef __GNUC__
+    __asm__ volatile("" ::: "memory");
+#endif
+}
+
+// Marks a function that must hold all that it calls, so that its vectors stay in registers.
+#ifdef __GNUC__
+#define HELIOCOUPLE_FLAT __attribute__((flatten))
+#else
+#define HELIOCOUPLE_FLAT
+#endif
 
 // Marks a loop whose iterations are independent.
 #if defined(_OPENMP) && _OPENMP >= 201307

@@ -10,6 +10,7 @@ LEVELS: tuple[str, ...]
 SLACK: int
 BLOCK: int
 TERMS: int
+LARGEST_RADIX: int
 
 class Engine:
     def __init__(self, level: str, threads: int) -> None: ...
@@ -165,17 +166,60 @@ class Engine:
         sound_scale: float,
         force: _Floats,
     ) -> None: ...
-    def prepare_frame(
+    def screen_frames(
         self,
-        frame: _Floats,
+        cube: _Floats,
         reference: _Floats,
         window: _Floats,
+        sample: _Integers,
         *,
-        centre: float,
         limit: float,
-        part: int,
-        out: _Floats,
-    ) -> int: ...
+        most_bad: int,
+        means: _Floats,
+        bad: _Integers,
+    ) -> None: ...
+    def transform_frames(
+        self,
+        cube: _Floats,
+        means: _Floats,
+        window: _Floats,
+        points: _Integers,
+        *,
+        left: int,
+        top: int,
+        size: int,
+        series: _Floats,
+    ) -> None: ...
+    def transform_series(
+        self, series: _Floats, trend: _Floats, gain: _Floats, *, first_bin: int, field: _Floats
+    ) -> None: ...
+    def transform_planes(
+        self,
+        field: _Floats,
+        modes: _Integers,
+        slots: _Integers,
+        gain: _Floats | None,
+        *,
+        first_bin: int,
+        held: int,
+        to_space: bool,
+        planes: _Floats,
+    ) -> None: ...
+    def mean_power(self, field: _Floats, *, power: _Floats) -> None: ...
+    def line_scores(
+        self,
+        frequency: _Floats,
+        terms: _Floats,
+        used: _Floats,
+        lines: _Floats,
+        counts: _Integers,
+        power: _Floats,
+        *,
+        taper: float,
+        model: _Floats,
+        gradient: _Floats,
+        fisher: _Floats,
+    ) -> None: ...
     def decode_rice(
         self,
         data: NDArray[np.uint8],

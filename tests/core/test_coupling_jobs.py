@@ -8,6 +8,7 @@ import twins
 from heliocouple.base.cpu import engine
 from heliocouple.base.lattice import index_of
 from heliocouple.couplings import Weighting
+from heliocouple.couplings.rings import rings_of
 
 QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
 
@@ -42,6 +43,19 @@ def test_b_and_g(level, tiny, ridges, method, harmonic):
             b, g = twins.b_and_g(tiny, couplings.survey, pairs.orders[i], pairs.k[i], q, harmonic)
             assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
             assert pairs.g[i] == pytest.approx(g, rel=1e-3, abs=0)
+
+
+def test_rings_lose_no_pair_and_move_no_line_far(couplings):
+    survey = couplings.survey
+    assert all(np.isfinite(block.g).all() for block in couplings.blocks)
+    for name, rule in survey.rules.items():
+        for side, order in enumerate(hc.Coupling(name).orders):
+            (rings, degrees), used = rings_of(survey, name, side), rule[side, :, 2] > 0
+            own, shared = (
+                survey.lines(k[used])[order]
+                for k in (survey.patch.degree(survey.points), degrees[rings])
+            )
+            assert np.std((own.frequency - shared.frequency) / own.width) < 0.025
 
 
 def test_separate_windows_of_the_paper(level, tiny, ridges):
@@ -82,18 +96,22 @@ def test_kernels(level, tiny, ridges, basis):
 def test_overlap_integrals(level):
     random, cells = np.random.default_rng(0), 9
     field = random.normal(size=(3, 2, cells, 3, 2, 16)).astype("f4")
-    weight, basis, frequency = (
-        random.normal(size=s).astype("f4") for s in ((4, 2, 32), (3, 5, cells), 32)
+    real, imaginary, drive, blur, basis, frequency = (
+        random.normal(size=s).astype("f4")
+        for s in ((4, 32), (4, 32), (3, 2, 32), 4, (3, 5, cells), 32)
     )
     where, found = random.integers(3, size=(4, 2), dtype="i4"), np.empty((4, 5, 5), "f4")
-    starts = np.arange(7, dtype="i4") * cells
+    starts, blur = np.arange(7, dtype="i4") * cells, np.exp(blur / 4)
     engine(2).overlap_integrals(
-        field.reshape(-1, 3, 1, 2, 16), starts, where, weight, frequency, basis, integrals=found
-    )
+        field.reshape(-1, 3, 1, 2, 16), starts, where, real, imaginary, drive, blur, frequency, basis,
+        integrals=found,
+    )  # fmt: skip
     waves = (
         (field[..., 0, :] + 1j * field[..., 1, :]).transpose(0, 3, 2, 1, 4).reshape(3, 3, cells, 32)
     )
-    one, two, weight = waves[where[:, 0]], waves[where[:, 1]], weight[:, 0] + 1j * weight[:, 1]
+    (one, two), (first, second) = waves[where.T], (drive[:, 0] + 1j * drive[:, 1])[where.T]
+    weight = (real - 1j * imaginary) * first * blur[:, None]
+    weight += (real + 1j * imaginary) * second / blur[:, None]
 
     def integral(products, factor, functions):
         return np.einsum("npzw,nw,jz->npj", products, factor, functions).real
@@ -110,9 +128,10 @@ def test_overlap_integrals(level):
 @pytest.mark.parametrize("probe", [False, True])
 def test_the_kernels_use_the_weights_of_the_core(level, tiny, ridges, probe):
     couplings = measure(tiny, ridges)
-    survey, block = couplings.survey, getattr(couplings.probe, "peaks" if probe else "usual")
-    pairs = np.c_[block.pairs[::50, 0], block.pairs[::50, 1] // 8]
-    weighting = Weighting(survey, survey.patch.degree(survey.points), tiny.frequency)
+    survey, block = couplings.probe.survey, getattr(couplings.probe, "peaks" if probe else "usual")
+    (first, one), (second, two) = (rings_of(survey, "f-f", side) for side in (0, 1))
+    pairs = np.c_[first[block.pairs[::50, 0]], len(one) + second[block.pairs[::50, 1] // 8]]
+    weighting = Weighting(survey, np.r_[one, two], tiny.frequency)
     weights = weighting((0, 0), pairs, probe).real
     variance = np.sum(weights**2 * weighting.power[pairs].prod(axis=1), axis=1) / 4
     np.testing.assert_allclose(variance, block.g[::50], rtol=2e-3)

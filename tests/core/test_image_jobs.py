@@ -13,21 +13,6 @@ from heliocouple.formats.pixels import open_pixels
 from support import granules, shifted
 
 
-def test_prepare_frame(level):
-    frame, reference, window = np.random.default_rng(0).normal(size=(3, 23, 37)).astype("f4")
-    frame[3, 4], frame[5, 6], frame[7, 8] = np.nan, 1e30, -np.inf
-    out = np.full((23, 40, 2), 7, "f4")
-    for part in (0, 1):
-        bad = engine(1).prepare_frame(
-            frame, reference, window, centre=0.1, limit=20, part=part, out=out
-        )
-    change = np.where(abs(frame) < 100, frame - reference, np.nan)
-    literal = np.nan_to_num(change - np.nanmean(change)) * window
-    assert bad == 3
-    np.testing.assert_allclose(out[:, :37], np.stack([literal, literal], -1), atol=1e-5)
-    assert (out[:, 37:] == 7).all()
-
-
 def test_gradient_moments(level):
     cube = np.array([granules((30, 43), seed) - 5e4 for seed in range(3)], "f4")
     sums = np.zeros((7, 30, 43), "f4")
@@ -39,22 +24,30 @@ def test_gradient_moments(level):
     assert sums[6].sum() == 2 * 20 * 33
 
 
-@pytest.mark.parametrize(("sigma", "half"), [(4, 8), (2.9, 4), (5, 10)])
-@pytest.mark.parametrize("shift", [0.05, 1.7])
-def test_flct(level, sigma, half, shift):
+@pytest.mark.parametrize(("sigma", "half"), [(4, 8), (2.9, 4), (5, 10), (7, 14)])
+@pytest.mark.parametrize(("shift", "low_pass"), [(0.05, None), (1.7, None), (0.4, 0.5)])
+def test_flct(level, sigma, half, shift, low_pass):
     image = granules((55, 170))
     cube = np.array([image, shifted(image, shift, -shift / 3)], "f4")
     sums = np.zeros((3, 55, 170), "f4")
     nothing, levels = np.zeros(1, "f4"), np.full(2, 5e4, "f4")
+    gains = np.exp(-2 * (2 * np.fft.fftfreq(2 * half) / (low_pass or np.inf)) ** 2).astype("f4")
     engine(3).flct_shifts(
-        cube, levels, nothing, nothing[:0], half=half, sigma=sigma, correct_bias=False, sums=sums
+        cube,
+        levels,
+        nothing,
+        gains if low_pass else gains[:0],
+        half=half,
+        sigma=sigma,
+        correct_bias=False,
+        sums=sums,
     )
     places = [(x, y) for y in (half - 1, 31, 54 - half) for x in (half - 1, 77, 137, 169 - half)]
     places = [(x, y) for x, y in places if sums[2, y, x]]
     assert len(places) >= 9
     for x, y in places:
         np.testing.assert_allclose(
-            sums[:2, y, x], twins.flct(*cube, x, y, sigma, half), atol=0.01 * shift
+            sums[:2, y, x], twins.flct(*cube, x, y, sigma, half, gains), atol=0.01 * shift
         )
 
 

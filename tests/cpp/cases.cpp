@@ -1,44 +1,7 @@
-#include "cases.hpp"
-
-#include <algorithm>
-#include <cmath>
-#include <complex>
-#include <memory>
-#include <random>
+#include "support.hpp"
 
 namespace heliocouple {
 namespace {
-
-using Complex = std::complex<double>;
-
-// An array, starting on a cache line, that all copies of a lambda share.
-template <class T> struct Shared {
-    explicit Shared(Index n) : count(n), memory(std::make_shared<std::vector<T>>(n + 64)) {
-        const auto address = reinterpret_cast<std::intptr_t>(memory->data());
-        data = memory->data() + (-address & 63) / sizeof(T);
-    }
-    T &operator[](Index i) const { return data[i]; }
-    void clear() const { std::fill(data, data + count, T{}); }
-    Index count;
-    std::shared_ptr<std::vector<T>> memory;
-    T *data;
-};
-
-Shared<float> noise(Index count, float low, float high) {
-    static std::mt19937 random(1);
-    Shared<float> values(count);
-    std::generate(values.data, values.data + count,
-                  [&] { return std::uniform_real_distribution<float>(low, high)(random); });
-    return values;
-}
-
-struct Misfit {
-    double error = 0, size = 0;
-    void add(Complex found, Complex wanted) {
-        error += std::norm(found - wanted), size += std::norm(wanted);
-    }
-    operator double() const { return std::sqrt(error / size); }
-};
 
 // An octant of modes on one ridge, and its pairs.
 struct Lattice {
@@ -132,27 +95,42 @@ Case profile_case(Index modes) {
 }
 
 Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
-    constexpr Index bins = 300, stride = bins + slack, width = 90;
+    constexpr std::int32_t bins = 300, stride = bins + slack, width = 90, rings = 200;
     const auto field = noise(l->modes() * bins * record, -1, 1);
-    const auto profile = noise(l->modes() * 4 * stride, 0.3f, 1);
+    const auto shapes_of_rings = noise(rings * 4 * stride, 0.3f, 1);
     const Shared<float> leak(l->rule.shifts * record), b(l->count() * record), g(l->count());
-    const Shared<std::int32_t> window(2 * l->modes());
+    const Shared<float> profile(l->modes() * 4 * stride);
+    const Shared<std::int32_t> window(2 * l->modes()), ring(l->modes());
     for (Index i = 0; i < l->modes(); ++i) {
-        window[2 * i] = static_cast<std::int32_t>(l->lines[3 * i]) % 200;
+        ring[i] = window[2 * i] = static_cast<std::int32_t>(l->lines[3 * i]) % rings;
         window[2 * i + 1] = window[2 * i] + width;
+        std::copy_n(&shapes_of_rings[ring[i] * 4 * stride], 4 * stride, &profile[i * 4 * stride]);
     }
     const auto span = [=](const Pair &p) {
         return std::pair{std::min(window[2 * p.first], window[p.second / 8 * 2]),
                          std::max(window[2 * p.first + 1], window[p.second / 8 * 2 + 1])};
     };
+    const Shared<std::int32_t> rows(rings * rings), where(2 * rings * rings);
+    const Shared<Span> spans(rings * rings + 1);
+    std::int32_t count = 1;
     double total = 0;
-    for (const Pair &p : l->pairs)
-        total += images * (span(p).second - span(p).first);
-    return {optimal ? "coupling_sums_optimal" : "coupling_sums_paper", total,
+    for (const Pair &p : l->pairs) {
+        const auto [from, to] = span(p);
+        total += images * (to - from);
+        if (std::int32_t &row = rows[ring[p.first] * rings + ring[p.second / 8]]; !row) {
+            row = count++, where[2 * row] = ring[p.first], where[2 * row + 1] = ring[p.second / 8];
+            spans[row] = {spans[row - 1].start + spans[row - 1].count, from, to - from};
+        }
+    }
+    const Shared<float> weights(spans[count - 1].start + bins), moments(2 * count);
+    const auto edges = noise(2 * count, 1, 1);
+    return {optimal ? "coupling_sums" : "paper_sums", total,
             [=](const Engine &e) {
                 const Ridge ridge{profile.data, window.data};
-                coupling_sums(e, {bins, l->count(), field.data, ridge, ridge, l->pairs.data(),
-                                  leak.data, 0, optimal, false, 1, b.data, g.data});
+                if (!optimal)
+                    return paper_sums(e, {bins, l->count(), field.data, ridge, ridge, l->pairs.data(), 0, 1, b.data, g.data});
+                pair_weights(e, {bins, count, shapes_of_rings.data, shapes_of_rings.data, where.data, spans.data, edges.data, 0, false, 1, weights.data, moments.data});
+                coupling_sums(e, {bins, l->count(), rings, field.data, ring.data, ring.data, rows.data, spans.data, weights.data, moments.data, l->pairs.data(), leak.data, 0, b.data, g.data});
             },
             [=] {
                 Misfit misfit;
@@ -230,7 +208,7 @@ Case column_case(Index blocks) {
     const Shared<float> medium(4 * cells), roots(cells), k(blocks * columns_a_block);
     const Shared<float> squares(blocks * bundle), top(blocks * bundle), source(3 * blocks * bundle);
     const Shared<float> field(blocks * cells * 3 * bundle), basis(3 * cells), weight(bundle),
-        out(terms);
+        drive(blocks * bundle), out(terms);
     const Shared<std::int32_t> levels(cells), starts(blocks + 1), where(2);
     const Complex wavenumber = std::sqrt(square), stiffness = Complex(0, -1) * wavenumber;
     for (Index j = 0; j < cells; ++j) {
@@ -243,6 +221,7 @@ Case column_case(Index blocks) {
         squares[at] = 1, squares[at + columns_a_block] = 1.5f;
         top[at] = static_cast<float>(stiffness.real());
         top[at + columns_a_block] = static_cast<float>(stiffness.imag());
+        drive[at] = 0.5f;
         source[at + (2 * block + 1) * bundle] = weight[i % columns_a_block] = 1;
     }
     const ColumnLayout layout{blocks, 1, starts.data};
@@ -251,7 +230,7 @@ Case column_case(Index blocks) {
                 solve_columns(e, {layout, cells, source_cell, 2, 3, levels.data, roots.data, 0,
                                   medium.data, k.data, squares.data, top.data, source.data, nullptr,
                                   field.data});
-                overlap_integrals(e, {layout, 1, 1, cells, 1, field.data, where.data, weight.data,
+                overlap_integrals(e, {layout, 1, 1, cells, 1, field.data, where.data, weight.data, nullptr, drive.data, weight.data,
                                       weight.data, basis.data, out.data});
             },
             [=] {
@@ -315,27 +294,6 @@ Case normal_case(std::shared_ptr<Lattice> l) {
         }};
 }
 
-Case frame_case(Index side) {
-    const auto frame = noise(side * side, 0, 2), window = noise(side * side, 0, 1);
-    const Shared<float> reference(side * side), out(2 * side * side);
-    frame[3] = NAN;
-    return {"prepare_frame", static_cast<double>(side * side),
-            [=](const Engine &e) {
-                e.kernels.frame(
-                    {side, side, side, frame.data, reference.data, window.data, 1, 5, 0, out.data});
-            },
-            [=] {
-                double sum = 0;
-                for (Index i = 0; i < frame.count; ++i)
-                    sum += i == 3 ? 0 : frame[i];
-                Misfit misfit;
-                for (Index i = 0; i < frame.count; ++i)
-                    misfit.add(out[2 * i],
-                               i == 3 ? 0 : (frame[i] - sum / (frame.count - 1)) * window[i]);
-                return misfit;
-            }};
-}
-
 Case rice_case(Index pixels) {
     const auto values = noise(pixels, -600, 600);
     std::vector<bool> bits(16);
@@ -393,17 +351,17 @@ Case moments_case(Index side) {
 
 // The separable sums must agree with the whole correlation, which a filter that does nothing
 // forces.
-Case flct_case(Index side) {
+Case flct_case(Index side, bool boxes) {
     const Shared<float> cube = moving(side, 0.2), zeros(2), identity(16), sums(3 * side * side);
-    identity[0] = 1;
+    std::fill_n(identity.data, 16, 1.0f);
     const auto job = [=](const float *filter, float *out) {
-        return FlctJob{2, side, side, cube.data, zeros.data, zeros.data, 8, 4, filter, false, out};
+        return FlctJob{{16}, 2, side, side, cube.data, zeros.data, zeros.data, 4, filter, false, out};
     };
-    return {"flct_shifts", static_cast<double>(side * side),
-            [=](const Engine &e) { sums.clear(), flct_shifts(e, job(nullptr, sums.data)); },
+    return {boxes ? "flct_boxes" : "flct_shifts", static_cast<double>(side * side),
+            [=](const Engine &e) { sums.clear(), flct_shifts(e, job(boxes ? identity.data : nullptr, sums.data)); },
             [=] {
                 const Shared<float> whole(sums.count);
-                flct_shifts({*levels()[0].kernels, 1}, job(identity.data, whole.data));
+                flct_shifts({*levels()[0].kernels, 1}, job(boxes ? nullptr : identity.data, whole.data));
                 Misfit misfit;
                 for (Index i = 0; i < sums.count; ++i)
                     misfit.add(sums[i], whole[i]);
@@ -442,8 +400,8 @@ std::vector<Case> make_cases(int size) {
     return {pairs_case(lattice),      profile_case(lattice->modes()),
             sums_case(lattice, true), sums_case(lattice, false),
             depth_case(10 * size),    normal_case(lattice),
-            frame_case(side),         rice_case(side * side),
-            moments_case(side),       flct_case(side),
+            frames_case(side), series_case(size), planes_case(size), scores_case(size),         rice_case(side * side),
+            moments_case(side),       flct_case(side, false), flct_case(side, true),
             remap_case(side),         column_case(size)};
 }
 

@@ -21,6 +21,7 @@ from .fourier import (
     fourier_coefficients,
     fourier_sum,
     plan,
+    suits_core,
 )
 from .lattice import (
     IMAGES,
@@ -109,6 +110,7 @@ __all__ = [
     "run_workers",
     "serial_blas",
     "smoothed",
+    "suits_core",
     "system_error",
     "thread_count",
     "to_array",

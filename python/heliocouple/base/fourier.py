@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import _core
 from .arrays import AnyArray, Complexes, Indices, Reals
 
 
@@ -17,6 +18,14 @@ def fast_length(length: int) -> int:
         if rest == 1:
             return length
         length += 1
+
+
+def suits_core(length: int) -> bool:
+    """Whether the core transforms this size. FFTW takes any other, and is several times slower."""
+    for factor in range(2, _core.LARGEST_RADIX + 1):
+        while length % factor == 0:
+            length //= factor
+    return length == 1
 
 
 def aligned_empty(

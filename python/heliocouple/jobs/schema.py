@@ -18,7 +18,7 @@ from ..observations import Place
 from ..spectra import Patch, Ridges, RingPower
 from ..sun import SolarModel, solar_model, surface_amplitudes
 
-STORE_FORMAT = 2
+STORE_FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ RECORDS = {
     "Patch": _record(
         Patch,
         "name pixel cadence size origin weight observed place amplitude strong noise_weight "
-        "anisotropy",
+        "anisotropy periodic",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
     "Probe": _record(Probe, "survey usual peaks"),
@@ -126,6 +126,8 @@ def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
     record = RECORDS[node["class"]]
     if version < 2:
         fields |= _missing_from_format_1(node["class"], fields)
+    if version < 3 and record.kind is Patch:
+        fields["periodic"] = False
     # The constructors parse users' arguments, and these are parsed already.
     value: Any = object.__new__(record.kind)
     vars(value).update({name: fields[key] for key, name in record.attributes.items()})

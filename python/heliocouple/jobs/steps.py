@@ -69,7 +69,10 @@ class Job:
 
     def ridges(self, spectrum: Spectrum) -> Ridges:
         return fit_ridges(
-            spectrum, table=self.ridge_table, asymmetric=self.measurement.method != "paper"
+            spectrum,
+            table=self.ridge_table,
+            asymmetric=self.measurement.method != "paper",
+            threads=self.threads,
         )
 
     def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:

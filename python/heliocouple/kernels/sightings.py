@@ -30,17 +30,22 @@ class Sightings:
 
     def __init__(self, patch: Patch, fine: Reals) -> None:
         self.patch, self.fine = patch, fine
-        window, sides = np.sqrt(np.pad(patch.weight, 1)), np.array(patch.weight.shape)
+        sides = np.array(patch.weight.shape)
         y, x = np.meshgrid(*(centred(_PLACES, n / _PLACES) for n in sides), indexing="ij")
         steps = np.linspace(-1, 1, 2 * _STEPS + 1) * np.hypot(*sides)
         self._distance = steps * patch.pixel
         rows, columns = (
-            np.rint(start.reshape(-1, 1, 1) + np.outer(along(_ANGLES), steps) + (n + 1) / 2)
-            .clip(0, n + 1)
-            .astype(int)
+            np.rint(start.reshape(-1, 1, 1) + np.outer(along(_ANGLES), steps) + (n - 1) / 2).astype(
+                int
+            )
             for start, along, n in ((y, np.sin, sides[0]), (x, np.cos, sides[1]))
         )
-        rays = window[rows, columns]
+        rays = np.sqrt(patch.weight)[rows % sides[0], columns % sides[1]]
+        if patch.periodic:
+            # Waves that have gone this far add nothing that the weights could resolve.
+            rays *= np.interp(abs(steps) / steps[-1], [0.7, 1], [1, 0])
+        else:
+            rays *= (rows // sides[0] == 0) & (columns // sides[1] == 0)
         self._rays = np.concatenate([rays, rays[..., ::-1]], axis=1)
         self._own = rays[:, 0, _STEPS]
         self._middle = in_middle(patch, x.ravel() * patch.pixel, y.ravel() * patch.pixel)

@@ -78,13 +78,13 @@ class _Flct:
         if 0 < self.threshold < 1:
             peaks = np.fmax.reduce(abs(frames), axis=(1, 2))
             threshold *= np.fmax(peaks[1:], peaks[:-1])
-        taps = np.empty(0, np.float32)
+        gains = np.empty(0, np.float32)
         if self.low_pass is not None:
             # Filtering both boxes filters their correlation twice.
             k = 2 * np.fft.fftfreq(2 * self.half) / self.low_pass
-            taps = np.fft.ifft(np.exp(-2 * k**2)).real.astype(np.float32)
+            gains = np.exp(-np.minimum(2 * k**2, 30), dtype=np.float32)
         core.flct_shifts(
-            frames, levels, threshold, taps,
+            frames, levels, threshold, gains,
             half=self.half, sigma=self.sigma, correct_bias=self.correct_bias, sums=sums,
         )  # fmt: skip
 

@@ -1,8 +1,10 @@
 """Finds what is not signal in a cube: the static image, bad pixels and filled-in frames."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..base import InputError, Mask, Reals, warn
+from ..base import AnyArray, InputError, Mask, Reals, warn
 from .cube import Cube
 
 #: A pixel this many standard deviations from the static image is a spike.
@@ -12,9 +14,11 @@ _LOW_COVERAGE = 0.8
 _REFERENCE_FRAMES = 7
 #: A frame is a copy or an interpolation if its difference is below this share of the usual one.
 _FILLED = 0.03
+#: Two lines of pixels are unrelated unless their signs agree this much more often than not.
+_LEAST_LIKENESS = 0.12
 
 
-def sparse_sample(frame: Reals, count: int = 256) -> Reals:
+def sparse_sample(frame: AnyArray, count: int = 256) -> AnyArray:
     """About `count` of a frame's pixels, on an even grid."""
     step = max(int((frame.size / count) ** 0.5), 1)
     return frame[step // 2 :: step, step // 2 :: step]
@@ -45,11 +49,33 @@ def usable_frames(cube: Cube, count: int) -> list[int]:
     return found
 
 
-def static_image(cube: Cube) -> tuple[Reals, float]:
+def _wraps_round(changes: Reals) -> bool:
+    """Whether opposite edges of [frame, y, x] are as alike as neighbours, both ways."""
+
+    def likeness(lines: Reals, other: int) -> float:
+        pair = np.nan_to_num(lines[:, [0, other]].swapaxes(0, 1).reshape(2, -1).astype(float))
+        return float(np.sign(pair).prod(axis=0).mean())
+
+    return all(
+        likeness(lines, -1) > max(likeness(lines, 1) / 2, _LEAST_LIKENESS)
+        for lines in (changes, changes.mT)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class StaticImage:
     """The median of a few frames, each less its own offset, and the frames' scatter about it.
 
-    It holds the rotation and the supergranules. Filling a bad pixel with it leaves no step.
+    It holds the rotation and the supergranules. Filling a bad pixel with it leaves no step. The
+    frames are `periodic` if they come from the whole box of a simulation.
     """
+
+    image: Reals
+    scatter: float
+    periodic: bool
+
+
+def static_image(cube: Cube) -> StaticImage:
     frames = np.concatenate([cube.read(i, i + 1) for i in usable_frames(cube, _REFERENCE_FRAMES)])
     frames[np.isinf(frames)] = np.nan
     offsets = np.array([typical(sparse_sample(frame, 4096)) for frame in frames], np.float32)
@@ -59,11 +85,20 @@ def static_image(cube: Cube) -> tuple[Reals, float]:
     scatter = typical(abs(changes[changes != 0])) / 0.954
     if not 1e-30 < scatter < 1e30:
         raise InputError(f"{cube.name}: holds no waves: its frames do not change; check the export")
-    middle = (np.count_nonzero(~np.isnan(frames), axis=0) - 1) // 2
-    frames.sort(axis=0)
-    reference = np.take_along_axis(frames, middle[None], axis=0)[0]
+    with np.errstate(all="ignore"):
+        periodic = _wraps_round(np.diff(frames, axis=0))
     # Where the few frames all lack a pixel, the others may still have it.
-    return np.nan_to_num(reference, nan=0, posinf=0, neginf=0), scatter
+    return StaticImage(np.nan_to_num(_median(frames), nan=0, posinf=0, neginf=0), scatter, periodic)
+
+
+def _median(frames: Reals) -> Reals:
+    """Each pixel's, less its NaN. For so few frames, exchanging neighbours beats NumPy's sort."""
+    middle = (len(frames) - np.isnan(frames).sum(axis=0, dtype=np.int8) - 1) // 2
+    rows = list(frames)
+    for sweep in range(len(rows)):
+        for i in range(sweep % 2, len(rows) - 1, 2):
+            rows[i], rows[i + 1] = np.fmin(*rows[i : i + 2]), np.maximum(*rows[i : i + 2])
+    return np.take_along_axis(np.array(rows), middle[None], axis=0)[0]
 
 
 def _row_quantile(values: Reals, share: float) -> Reals:

@@ -3,11 +3,13 @@
 Each is the power in a band so broad and smooth that it says nothing of where the waves came from.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Indices, Reals, resampled, smoothed
+from .. import _core
+from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, smoothed
 from ..sun import SOLAR_GRAVITY
 from .planes import Planes
 from .ridges import RingPower, ring_power
@@ -26,6 +28,8 @@ _SCALES, _SIGNIFICANT = (1.2, 2.4, 4.8, 9.6, 19.2), 3.0
 _QUIET = 0.7
 #: The background is never taken to be more than this share of the waves' band.
 _MOST_BACKGROUND = 0.6
+#: Sums a block's even bins and its odd ones, which have independent noise.
+_ALTERNATE = np.tile(np.eye(2, dtype=np.float32), (_core.BLOCK, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +106,7 @@ def _denoised(halves: Reals, window: Reals, pixel: float) -> Reals:
 
 def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
     """None if the spectrum does not reach the waves' band."""
-    rings, patch = ring_power(spectrum), spectrum.patch
+    rings, patch = ring_power(spectrum, threads), spectrum.patch
     bands = _bands(rings)
     if not bands[0].any():
         return None
@@ -121,14 +125,12 @@ def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
             return np.ones_like(window)
         parts = {}
 
-        def look(bins: Indices, images: Complexes) -> None:
-            # Alternate bins have independent noise.
-            pairs = images.view(np.float32)
-            parts[bins[0]] = [np.einsum("byx,byx->yx", pairs[i::2], pairs[i::2]) for i in (0, 1)]
+        def look(first: int, images: Reals) -> None:
+            parts[first] = np.square(images, out=images).reshape(window.size, -1) @ _ALTERNATE
 
-        planes.visit(np.arange(used[0], used[-1] + 1), gain, look, threads)
-        halves = np.sum([parts[first] for first in sorted(parts)], axis=0)
-        return _denoised(halves[..., ::2] + halves[..., 1::2], window, pixel)
+        planes.visit(range(used[0], used[-1] + 1), gain, look, threads)
+        halves = functools.reduce(np.add, (parts[first] for first in sorted(parts)))
+        return _denoised(halves.T.reshape(2, *window.shape), window, pixel)
 
     total, background = measure(bands[0]), measure(bands[1])
     inside = window > window.max() / 2

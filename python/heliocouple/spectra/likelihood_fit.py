@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, even_splines, serial_blas
+from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, engine, even_splines, serial_blas
 from ..sun import ORDERS, reference_ridges
 from .lines import Lines
 from .ridge_table import read_ridge_table
@@ -20,7 +20,11 @@ _VISIBLE = 1 / 3
 
 
 def fit_ridges(
-    spectrum: Spectrum, *, table: PathLike | None = None, asymmetric: bool = True
+    spectrum: Spectrum,
+    *,
+    table: PathLike | None = None,
+    asymmetric: bool = True,
+    threads: int | None = None,
 ) -> Ridges:
     """Fit lines for f to p9, and a background, to the power averaged around rings.
 
@@ -32,7 +36,7 @@ def fit_ridges(
     Raises `InputError` if the ridges are not where the Sun's are.
     """
     with serial_blas():
-        rings = ring_power(spectrum)
+        rings = ring_power(spectrum, threads)
         grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, _GRID)
         start = _first_guess(grid * locate_ridges(rings, spectrum.patch), spectrum.patch)
         given = np.zeros((ORDERS, _GRID), bool)
@@ -44,7 +48,13 @@ def fit_ridges(
 
         ends = math.sqrt(grid[0]), math.sqrt(grid[-1])
         at_rings = np.array([np.interp(rings.degree, grid, row) for row in start])
-        fit = WhittleFit(rings, at_rings, even_splines(np.sqrt(rings.degree), *ends, SPLINES), held)
+        fit = WhittleFit(
+            rings,
+            at_rings,
+            even_splines(np.sqrt(rings.degree), *ends, SPLINES),
+            held,
+            engine(threads),
+        )
         coefficients, common = fit.solve()
         values = start + coefficients @ even_splines(np.sqrt(grid), *ends, SPLINES).T
         values[HEIGHT] += np.interp(grid, rings.degree, common)

@@ -14,8 +14,6 @@ from .. import _core
 from ..base import (
     MICROHERTZ,
     SOLAR_RADIUS,
-    Complexes,
-    Indices,
     Reals,
     engine,
     hats,
@@ -24,7 +22,7 @@ from ..base import (
     warn,
 )
 from ..observations import Sight
-from ..sun import HMI_BLUR, ColumnSolver, observed_column, solar_model
+from ..sun import HMI_BLUR, ColumnSolver, from_bundles, observed_column, solar_model, to_bundles
 from .planes import Planes
 from .ridges import ring_power
 from .spectrum import Spectrum
@@ -53,9 +51,9 @@ def horizontal_share(degree: Reals, frequency: Reals) -> Reals:
     return (hats(degree, coarse) @ (h / v).real.clip(0, 1.5).T).astype(np.float32)
 
 
-def _ridge_weights(spectrum: Spectrum, degree: Reals) -> Reals:
+def _ridge_weights(spectrum: Spectrum, degree: Reals, threads: int) -> Reals:
     """Positive on the ridges and negative between them, so that a background sums to nothing."""
-    rings, w = ring_power(spectrum), spectrum.frequency
+    rings, w = ring_power(spectrum, threads), spectrum.frequency
     power = np.array([np.interp(w, rings.frequency, row) for row in rings.power])
     near = (np.exp(-(((w[:, None] - w) / width) ** 2) / 2) for width in (_FINE, _COARSE))
     fine, coarse = (np.log(np.maximum(power, 1e-30)) @ (k / k.sum(axis=0)) for k in near)
@@ -89,7 +87,10 @@ def as_at_disc_centre(spectrum: Spectrum, sight: Sight, doppler: bool, threads: 
     lean = (k @ sight.outward / degree[:, None] * math.tan(sight.angle) * doppler).astype(
         np.float32
     )
-    share, weights = horizontal_share(degree, spectrum.frequency), _ridge_weights(spectrum, degree)
+    share, weights = (
+        horizontal_share(degree, spectrum.frequency),
+        _ridge_weights(spectrum, degree, threads),
+    )
     ridges = np.empty(lean.shape, np.float32)
 
     def divide(first: int) -> int:
@@ -121,8 +122,10 @@ def without_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) 
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     late = (delay * (1 - sight.to_observer(x, y[:, None])[2])).astype(np.float32)
 
-    def advance(bins: Indices, images: Complexes) -> Complexes:
-        phase = spectrum.frequency[bins, None, None].astype(np.float32) * late
-        return np.multiply(images, np.exp(-1j * phase) / planes.side**2, out=images)
+    def advance(first: int, images: Reals) -> Reals:
+        w = (spectrum.bins[first] + np.arange(_core.BLOCK)) * patch.resolution
+        turn = np.exp(-1j * (late[..., None] * w.astype(np.float32))) / planes.side**2
+        images[:] = to_bundles(from_bundles(images) * turn)
+        return images
 
-    planes.visit(np.arange(len(spectrum.bins)), None, advance, threads)
+    planes.visit(range(len(spectrum.bins)), None, advance, threads)

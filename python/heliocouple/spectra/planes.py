@@ -1,23 +1,22 @@
 """A spectrum's frequencies as images, on a periodic grid just fine enough for its wavevectors."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from .. import _core
 from ..base import (
-    Complexes,
-    Indices,
     Reals,
-    aligned_zeros,
+    aligned_empty,
+    engine,
     fast_length,
     images_of,
-    plan,
     run_workers,
 )
 from .spectrum import Spectrum
 
-_BINS_A_TASK = 8
 #: Spare lattice points to each side, so that a product with a smooth image does not alias.
 _MARGIN = 8
 
@@ -27,61 +26,39 @@ class Planes:
 
     def __init__(self, spectrum: Spectrum, highest: float = np.inf) -> None:
         patch, self._values = spectrum.patch, spectrum.values
-        inside = patch.degree(spectrum.points) <= highest
-        self.modes = np.flatnonzero(inside)
-        self._held = slice(None) if inside.all() else self.modes
-        points = images_of(spectrum.points[inside])
-        self.side = 4 * fast_length(math.ceil((points.max() + _MARGIN) / 2))
-        self.axis = np.arange(self.side) * patch.size * patch.pixel / self.side
-        self._slots = (points[..., 1] % self.side * self.side + points[..., 0] % self.side).ravel()
+        self.modes = np.flatnonzero(patch.degree(spectrum.points) <= highest).astype(np.int32)
+        x, y = images_of(spectrum.points[self.modes]).transpose(2, 0, 1)
+        self.side = side = 4 * fast_length(math.ceil((x.max() + _MARGIN) / 2))
+        self.axis = np.arange(side) * patch.size * patch.pixel / side
+        self._slots = np.ascontiguousarray(y % side * side + x % side, np.int32)
 
     def visit(
         self,
-        bins: Indices,
+        bins: range,
         gain: Reals | None,
-        look: Callable[[Indices, Complexes], Complexes | None],
+        look: Callable[[int, Reals], Reals | None],
         threads: int,
     ) -> None:
-        """Call look(some of `bins`, their images), with the spectrum times `gain` [mode, bin].
+        """Call look(first bin, images) for blocks of `bins`, times `gain` [mode, bin].
 
-        If `look` returns the images, changed in place, they replace those bins in the spectrum.
+        The images are [y, x, real and imaginary, bin of the block], and zero past the last bin. If
+        `look` returns them, changed in place, they replace those bins in the spectrum, times
+        side^2.
         """
-        side, slots = self.side, self._slots
 
-        def make_worker() -> Callable[[Indices], int]:
-            spectra, images, results = aligned_zeros((3, _BINS_A_TASK, side, side))
-            to_space, to_modes = (
-                plan(spectra, images, (1, 2), +1),
-                plan(images, results, (1, 2), -1),
+        def make_worker() -> Callable[[int], int]:
+            images = aligned_empty((self.side, self.side, 2, _core.BLOCK), np.float32)
+            transform = functools.partial(
+                engine(1).transform_planes, self._values, self.modes, self._slots, planes=images
             )
-            modes = np.empty((_BINS_A_TASK, len(self.modes), 8), np.complex64)
-            parts = modes.view(np.float32).reshape(*modes.shape, 2).transpose(3, 1, 0, 2)
 
-            def work(own: Indices) -> int:
-                count, run = len(own), slice(own[0], own[-1] + 1)
-                stored = self._values[self._held, run]
-                for part in (0, 1):
-                    parts[part, :, :count] = stored[:, :, part]
-                if gain is not None:
-                    modes[:count] *= gain[:, run].T[..., None]
-                for plane, values in zip(spectra[:count], modes, strict=False):
-                    plane.reshape(-1)[slots] = values.reshape(-1)
-                to_space()
-                if look(own, images[:count]) is not None:
-                    to_modes()
-                    np.take(
-                        results.reshape(len(modes), -1),
-                        slots,
-                        1,
-                        modes.reshape(len(modes), -1),
-                        "wrap",
-                    )
-                    for part in (0, 1):
-                        self._values[self._held, run, part] = parts[part, :, :count]
-                return count
+            def work(first: int) -> int:
+                held = min(_core.BLOCK, bins.stop - first)
+                transform(gain, first_bin=first, held=held, to_space=True)
+                if look(first, images) is not None:
+                    transform(None, first_bin=first, held=held, to_space=False)
+                return held
 
             return work
 
-        run_workers(
-            make_worker, np.split(bins, range(_BINS_A_TASK, len(bins), _BINS_A_TASK)), threads
-        )
+        run_workers(make_worker, bins[:: _core.BLOCK], threads)

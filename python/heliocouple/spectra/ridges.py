@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import MICROHERTZ, Mask, Reals, multiplicity
+from ..base import MICROHERTZ, Mask, Reals, engine, multiplicity
 from .lines import Lines
 from .spectrum import Spectrum
 
@@ -79,26 +79,27 @@ def background_terms(frequency: Reals) -> Reals:
     return np.stack([x**0, x, x**2]).astype(np.float32)
 
 
-def mode_power(spectrum: Spectrum) -> Reals:
+def mode_power(spectrum: Spectrum, threads: int | None = None) -> Reals:
     """|phi|^2 averaged over the eight images, as [mode, bin]."""
-    values = spectrum.values.reshape(*spectrum.values.shape[:2], -1)
-    return np.einsum("mbi,mbi->mb", values, values) / 8
+    power = np.empty(spectrum.values.shape[:2], np.float32)
+    engine(threads).mean_power(spectrum.values, power=power)
+    return power
 
 
-def ring_power(spectrum: Spectrum) -> RingPower:
+def ring_power(spectrum: Spectrum, threads: int | None = None) -> RingPower:
     """Average in rings narrow enough that a ridge's slope across one does not widen it."""
     degree = spectrum.patch.degree(spectrum.points)
     stretched = np.minimum(degree, _RING_KNEE * (1 + np.log(np.maximum(degree / _RING_KNEE, 1))))
     ring = (stretched / _RING_WIDTH).astype(int)
-    order = np.argsort(ring, kind="stable")
-    starts = np.flatnonzero(np.diff(ring[order], prepend=-1))
-    weight = multiplicity(spectrum.points)[order].astype(np.float32)
-    count = np.add.reduceat(weight, starts)
-    power = np.add.reduceat(mode_power(spectrum)[order] * weight[:, None], starts) / count[:, None]
+    ring = np.unique(ring, return_inverse=True)[1]
+    weight, values = multiplicity(spectrum.points).astype(np.float32), mode_power(spectrum, threads)
+    count = np.bincount(ring, weight).astype(np.float32)
+    members = np.split(np.argsort(ring, kind="stable"), np.cumsum(np.bincount(ring))[:-1])
+    power = np.array([weight[own] @ values[own] for own in members]) / count[:, None]
     merge = max(int(_BIN_WIDTH / spectrum.patch.resolution), 1)
     bins = power.shape[1] // merge
     return RingPower(
-        np.add.reduceat(degree[order] * weight, starts) / count,
+        np.bincount(ring, degree * weight) / count,
         spectrum.frequency[: bins * merge].reshape(bins, merge).mean(axis=1),
         power[:, : bins * merge].reshape(-1, bins, merge).mean(axis=2),
         count * merge,

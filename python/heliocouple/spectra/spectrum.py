@@ -19,7 +19,8 @@ class Patch:
     If the waves' strength was measured, `amplitude` is it, and `strong` marks strong magnetic
     field. `weight` is then that of the waves after levelling, and `noise_weight` the background's.
     Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
-    k.
+    k. A `periodic` patch is the whole box of a simulation, whose waves come back in at the far
+    side.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Patch:
     strong: Mask | None = None
     noise_weight: Reals | None = None
     anisotropy: tuple[float, ...] | None = None
+    periodic: bool = False
 
     @property
     def step(self) -> float:

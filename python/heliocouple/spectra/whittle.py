@@ -4,6 +4,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
+from .. import _core
 from ..base import MICROHERTZ, Mask, Reals, descend
 from ..sun import ORDERS
 from .lines import TAPER
@@ -42,7 +43,7 @@ _UNIT = 1000 * MICROHERTZ
 _HIGHEST = 6400 * MICROHERTZ
 #: Granulation's power falls about as this power of the frequency.
 _BACKGROUND_SLOPE = -1.5
-_RINGS_A_GROUP, _MOST_STEPS = 16, 30
+_MOST_STEPS = 30
 #: The fit ends when a step gains less log-likelihood than this for each independent bin.
 _SETTLED = 2e-5
 #: The spread of the common correction's second difference between rings; the log-likelihood that it
@@ -51,32 +52,15 @@ _COMMON_BEND, _COMMON_GAIN, _COMMON_ROUNDS = 0.05, 1.5, 3
 _BEND = np.diff(np.eye(SPLINES), 2, axis=0)
 
 
-def _lines_and_slopes(values: Reals, w: Reals) -> tuple[Reals, list[Reals]]:
-    """Lines [ring, order, w], and their derivatives by each of `values` [ring, 4, order]."""
-    centre, width, height = np.exp(values[:, :3, :, None]).swapaxes(0, 1)
-    detuning, damping = centre**2 - w**2, width**2 * w**2
-    inverse = 1 / (detuning**2 + damping)
-    symmetric = height * (centre * width) ** 2 * inverse
-    fade = 1 / (1 + ((w - centre) * (_UNIT / TAPER)) ** 2)
-    s, x = values[:, 3, :, None] * fade, (w - centre) * (2 / width)
-    tilted = 1 + s * x
-    lines, leaning = symmetric * (tilted**2 + s**2), 2 * symmetric * tilted
-    # The taper's own small share of the first derivative is left out.
-    return lines, [
-        lines * (2 - 4 * centre**2 * detuning * inverse) - leaning * s * (2 * centre / width),
-        lines * (2 - 2 * damping * inverse) - leaning * s * x,
-        lines,
-        (leaning * x + 2 * symmetric * s) * fade,
-    ]
-
-
 class WhittleFit:
     """Finds corrections to `start` [unknown, ring], as coefficients of `splines` [ring, spline].
 
     The unknowns marked in `held` keep their start.
     """
 
-    def __init__(self, rings: RingPower, start: Reals, splines: Reals, held: Mask) -> None:
+    def __init__(
+        self, rings: RingPower, start: Reals, splines: Reals, held: Mask, core: _core.Engine
+    ) -> None:
         self.start, self.splines = start.copy(), splines
         self.start[FREQUENCY.start : WIDTH.stop] -= np.log(_UNIT)
         self.frequency = (rings.frequency / _UNIT).astype(np.float32)
@@ -90,12 +74,19 @@ class WhittleFit:
         self.prior += np.kron(np.diag(bend**-2), _BEND.T @ _BEND)
         self.centre = self._first_powers()
 
-        # Most orders are far above the band in most rings, so a group of rings fits only its own.
-        self.groups, every = [], np.arange(UNKNOWNS)
-        for first in range(0, len(splines), _RINGS_A_GROUP):
-            orders = max(int(np.sum(start[FREQUENCY, first] < np.log(_HIGHEST))), 1)
-            rows = every[(every % ORDERS < orders) | (every >= BACKGROUND.start)]
-            self.groups.append((slice(first, first + _RINGS_A_GROUP), rows))
+        # Most orders are far above the band in most rings, so each ring fits only its own.
+        self._orders = np.sum(start[FREQUENCY] < np.log(_HIGHEST), axis=0, dtype=np.int32).clip(1)
+        bins = np.arange(len(self.frequency) + -len(self.frequency) % _core.BLOCK)
+        self._axes = [
+            np.ascontiguousarray(part.take(bins, axis=-1, mode="clip"), np.float32)
+            for part in (
+                self.frequency,
+                self.terms,
+                np.r_[np.ones_like(self.frequency), 0],
+                self.power,
+            )
+        ]
+        self._fisher, self._core = np.zeros((len(splines), UNKNOWNS, UNKNOWNS), np.float32), core
 
     def _first_powers(self) -> Reals:
         """Corrections that give each ring about its observed floor and its total power."""
@@ -112,54 +103,41 @@ class WhittleFit:
         gram = self.splines.T @ self.splines + _BEND.T @ _BEND
         return np.linalg.solve(gram, self.splines.T @ corrections.T).T
 
-    def _likelihood(self, values: Reals, rings: slice) -> tuple[float, Reals, Reals]:
-        """The sum of power / S + log S over some rings, with its gradients and Fisher matrices."""
-        lines, slopes = _lines_and_slopes(
-            values[:, :-3].reshape(len(values), 4, -1), self.frequency
-        )
-        background = np.exp(values[:, -3:] @ self.terms)
-        weight = 1 / (lines.sum(axis=1) + background)
-        scores = np.concatenate([*slopes, background[:, None] * self.terms], axis=1)
-        scores *= weight[:, None]
-        ratio, count = self.power[rings] * weight, self.count[rings]
-        return (
-            float(count @ (ratio - np.log(ratio)).sum(axis=1, dtype=float)),
-            count[:, None] * (scores @ (1 - ratio)[..., None])[..., 0],
-            count[:, None, None] * (scores @ scores.mT),
-        )
-
     def _by_ring(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
-        """That sum over all rings, with each one's gradient and Fisher matrix by the unknowns."""
+        """The sum of power / S + log S, and each ring's derivatives for a count of one."""
         values = (self.start + coefficients @ self.splines.T).T.astype(np.float32)
-        cost, gradient = 0.0, np.zeros(values.shape)
-        fisher = np.zeros((*values.shape, UNKNOWNS), np.float32)
-        for rings, rows in self.groups:
-            part, gradient[rings, rows], fisher[rings, rows[:, None], rows] = self._likelihood(
-                values[rings][:, rows], rings
-            )
-            cost += part
-        self._latest = gradient, fisher
-        return cost, gradient, fisher
+        w, terms, used, power = self._axes
+        lines = values[:, : BACKGROUND.start].reshape(-1, 4, ORDERS).mT.copy()
+        lines[..., :3] = np.exp(lines[..., :3])
+        model, gradient = np.exp(values[:, BACKGROUND] @ terms), np.zeros(values.shape, np.float32)
+        self._core.line_scores(
+            w, terms, used, lines, self._orders, power,
+            taper=TAPER / _UNIT, model=model, gradient=gradient, fisher=self._fisher,
+        )  # fmt: skip
+        ratio = (power / model)[:, : len(self.frequency)]
+        self._latest = gradient, self._fisher
+        return float(self.count @ (ratio - np.log(ratio)).sum(axis=1, dtype=float)), *self._latest
 
     def _posterior(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
         """The negative log posterior, its gradient, and its Fisher matrix."""
         cost, gradient, fisher = self._by_ring(coefficients)
-        products = (self.splines[:, :, None] * self.splines[:, None]).reshape(len(gradient), -1)
+        counted = self.splines * self.count[:, None]
+        products = (counted[:, :, None] * self.splines[:, None]).reshape(len(gradient), -1)
         matrix = fisher.reshape(len(gradient), -1).T.astype(float) @ products
         matrix = matrix.reshape(UNKNOWNS, UNKNOWNS, SPLINES, SPLINES).swapaxes(1, 2)
         away = (coefficients - self.centre).ravel()
         pull = self.prior @ away
         return (
             float(cost + away @ pull / 2),
-            (gradient.T @ self.splines).ravel() + pull,
+            (gradient.T @ counted).ravel() + pull,
             matrix.reshape(self.prior.shape) + self.prior,
         )
 
     def _common_step(self, gradient: Reals, fisher: Reals) -> tuple[Reals, float]:
         """A change to the log height of every ridge in each ring, and the likelihood it gains."""
         slope, curvature = (
-            gradient[:, HEIGHT].sum(axis=1),
-            fisher[:, HEIGHT, HEIGHT].sum(axis=(1, 2)),
+            self.count * gradient[:, HEIGHT].sum(axis=1),
+            self.count * fisher[:, HEIGHT, HEIGHT].sum(axis=(1, 2)),
         )
         bend = np.diff(np.eye(len(slope)), 2, axis=0) / _COMMON_BEND
         step = np.linalg.solve(np.diag(curvature + 1.0) + bend.T @ bend, -slope)

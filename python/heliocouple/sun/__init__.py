@@ -1,6 +1,6 @@
 """What is known of the Sun beforehand: its model, its modes, and the ridges that HMI sees."""
 
-from .column import Column, ColumnSolver, to_bundles
+from .column import Column, ColumnSolver, from_bundles, to_bundles
 from .curvature import unflattened
 from .eigenfunctions import Eigenfunctions, solve_modes
 from .heights import DEFAULT_HEIGHTS, checked_heights
@@ -27,6 +27,7 @@ __all__ = [
     "SolarModel",
     "acoustic_grid",
     "checked_heights",
+    "from_bundles",
     "gauss_nodes",
     "observed_column",
     "reference_ridges",

@@ -1,0 +1,89 @@
+// The jobs that make a spectrum and fit its ridges.
+#include <algorithm>
+#include <cmath>
+
+#include "core.hpp"
+#include "fourier.hpp"
+#include "parallel.hpp"
+
+namespace heliocouple {
+namespace {
+
+// The median of the finite values, or NaN if they are none or all alike. It reorders them.
+float typical(std::vector<float> &values) {
+    const auto end = std::partition(values.begin(), values.end(), [](float x) { return std::isfinite(x); });
+    if (std::all_of(values.begin(), end, [&](float x) { return x == values.front(); }))
+        return NAN;
+    const auto middle = values.begin() + (end - values.begin()) / 2;
+    std::nth_element(values.begin(), middle, end);
+    return *middle;
+}
+
+// Counts a screened frame's bad pixels, unless there are too many.
+bool fit_to_use(const ScreenJob &job, const float *frame) {
+    Index inside = 0;
+    for (Index i = 0; i < job.pixels; ++i)
+        inside += (frame[i] != frame[i]) & (job.window[i] > 0);
+    if (inside > job.most_bad)
+        return false;
+    for (Index i = 0, pixels = job.pixels; i < pixels; ++i)
+        job.bad[i] += frame[i] != frame[i];
+    return true;
+}
+
+} // namespace
+
+void screen_frames(const Engine &engine, const ScreenJob &job) {
+    std::vector<float> values(job.samples), changes(job.samples);
+    for (Index t = 0; t < job.frames; ++t) {
+        float *frame = job.cube + t * job.pixels;
+        for (Index i = 0; i < job.samples; ++i) {
+            values[i] = frame[job.sample[i]];
+            changes[i] = values[i] - job.reference[job.sample[i]];
+        }
+        const float centre = typical(changes);
+        job.means[t] = NAN;
+        if (std::isnan(centre) || std::isnan(typical(values)))
+            continue;
+        const FrameSums sums = engine.kernels.screen(job, frame, centre);
+        if (sums.good == job.pixels || (sums.good > 0 && fit_to_use(job, frame)))
+            job.means[t] = static_cast<float>(sums.sum / static_cast<double>(sums.good));
+    }
+}
+
+void transform_frames(const Engine &engine, FrameJob job) {
+    const FourierTables tables(job.plan.size);
+    job.plan = tables.plan();
+    const Index floats = 2 * (job.plan.size + 32) * (job.reach + 2 * slack) + job.wanted;
+    parallel_for(1, 1, floats, [&](Index, float *scratch) { engine.kernels.frames(job, scratch); });
+}
+
+void transform_planes(const Engine &engine, PlanesJob job) {
+    const FourierTables tables(job.plan.size);
+    job.plan = tables.plan();
+    parallel_for(1, 1, bundle * job.plan.size, [&](Index, float *scratch) { engine.kernels.planes(job, scratch); });
+}
+
+void transform_series(const Engine &engine, SeriesJob job) {
+    const FourierTables tables(job.plan.size);
+    job.plan = tables.plan();
+    constexpr Index modes_a_block = columns_a_block / (images / 2);
+    in_ranges(engine.threads, job.modes, 8 * modes_a_block, bundle * job.plan.size,
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index first = begin; first < end; first += modes_a_block)
+                      engine.kernels.series(job, first, scratch);
+              });
+}
+
+void mean_power(const Engine &engine, const float *field, Index count, float *power) {
+    in_ranges(engine.threads, count, 16384, 0, [&](Index begin, Index end, float *) {
+        engine.kernels.mean_power(field + begin * record, end - begin, power + begin);
+    });
+}
+
+void line_scores(const Engine &engine, const ScoresJob &job) {
+    parallel_for(engine.threads, job.rings, (4 * job.orders + background_terms + 4) * job.bins,
+                 [&](Index ring, float *scratch) { engine.kernels.scores(job, ring, scratch); });
+}
+
+} // namespace heliocouple
