@@ -12,41 +12,24 @@ _CHUNK = 256
 _COMPOSED = ((IMAGES[None] @ IMAGES[:, None])[:, :, None] == IMAGES).all(axis=(3, 4)).argmax(axis=2)
 
 
-def _without(shape: Any, values: Any, noise: Any) -> Any:
-    weighted = shape * noise
-    return values - shape * (np.vecdot(values, weighted) / np.vecdot(shape, weighted))[:, None]
-
-
-def coupling_sums(field: Any, *arrays: Any, unit: float, b: Any, g: Any, **_: Any) -> None:
-    """Repeat one call of the core's optimal sums, and check that the answers agree."""
-    first, first_window, second, second_window, pairs, leak = arrays
+def coupling_sums(field: Any, *arrays: Any, leak: Any, b: Any, **_: Any) -> None:
+    """Repeat one call of the core's sums, with its table of weights, and check the answers."""
+    first, second, rows, spans, weights, moments, pairs = arrays
     for start in range(0, len(pairs), _CHUNK):
         i, code, shift, _repeat = pairs[start : start + _CHUNK].T
-        j = code // 8
-        low = np.minimum(first_window[i, 0], second_window[j, 0])
-        high = np.maximum(first_window[i, 1], second_window[j, 1])
-        span = slice(low.min(), high.max())
-        bins = np.arange(span.start, span.stop)
-        x1, y1, tilt1, s1 = first[i, :, span].swapaxes(0, 1)
-        x2, y2, tilt2, s2 = second[j, :, span].swapaxes(0, 1)
-        inside, tilt = (bins >= low[:, None]) & (bins < high[:, None]), tilt1 * tilt2
-        noise, peaks = s1 * s2 * inside, x1 * x2 / tilt
-        wings = _without(peaks, y1 * y2 * tilt, noise)
-        real = _without(wings, _without(peaks, x1 * y2 + x2 * y1, noise), noise) * inside
-        weight, norm = -2j * real, 4 * np.vecdot(real, real * noise)
+        row = rows[first[i], second[code // 8]]
+        place, low, count = spans[row].T[..., None]
+        span = slice(low.min(), (low + count).max())
+        bins = np.arange(span.start, span.stop) - low
+        weight = weights.take(place + bins, mode="clip") * ((bins >= 0) & (bins < count))
         # One matrix product for each pair gives all 8 x 8 lanes, of which 8 are wanted.
-        left = field[i, span].conj() * weight[..., None]
-        sums = (left.mT @ field[j, span])[
-            np.arange(len(i))[:, None], np.arange(8), _COMPOSED[code % 8]
-        ]
-        sums -= (leak[shift, 0] + 1j * leak[shift, 1]) * (weight * (s1 + s2) / 2).sum(axis=1)[
-            :, None
-        ]
+        lanes = (field[i, span].conj() * weight[..., None]).mT @ field[code // 8, span]
+        sums = lanes[np.arange(len(i))[:, None], np.arange(8), _COMPOSED[code % 8]]
+        sums -= (leak[shift, 0] + 1j * leak[shift, 1]) * moments[row, 1:]
         if start % (64 * _CHUNK) == 0:
-            theirs, variance = b[start : start + _CHUNK], g[start : start + _CHUNK]
-            change = sums * (unit / norm)[:, None] - (theirs[:, 0] + 1j * theirs[:, 1])
-            require((abs(change) ** 2 < 1e-3 * variance[:, None]).all(), "NumPy's B")
-            require(np.allclose(unit**2 / norm, variance, rtol=1e-2, atol=0), "NumPy's G")
+            theirs = b[start : start + _CHUNK]
+            change = sums / 2j - (theirs[:, 0] + 1j * theirs[:, 1])
+            require((abs(change) ** 2 < 1e-3 * moments[row, :1]).all(), "NumPy's B")
 
 
 def normal_equations(

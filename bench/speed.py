@@ -108,10 +108,10 @@ def core(cubes: Cubes) -> None:
         start = time.perf_counter()
         if name == "coupling_sums":
             numpy_baseline.coupling_sums(field, *arrays[1:], **options)
-            first, second = arrays[2][arrays[5][:, 0]], arrays[4][arrays[5][:, 1] // 8]
-            bins = np.maximum(first, second)[:, 1] - np.minimum(first, second)[:, 0]
-            count["bins"] += 8 * np.sum(bins / arrays[5][:, 3])
-            count["pairs"] += 8 * np.sum(1 / arrays[5][:, 3])
+            first, second, rows, spans, *_, pairs = arrays[1:]
+            bins = spans[rows[first[pairs[:, 0]], second[pairs[:, 1] // 8]], 2]
+            count["bins"] += 8 * np.sum(bins / pairs[:, 3])
+            count["pairs"] += 8 * np.sum(1 / pairs[:, 3])
         elif name == "normal_equations":
             count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)[:, 0]
             theirs = options["flow"][:, 0, 16]
@@ -128,12 +128,12 @@ def core(cubes: Cubes) -> None:
     )
     matrix = np.ones((3000, 3000), np.float32)
     peak = 2 * 3000**3 / best(lambda: matrix @ matrix, 5)
-    rate = 16 * count["bins"] / every["coupling_sums"]
+    rate = 16 * count["bins"] / (every["coupling_sums"] + every["pair_weights"])
     heading(f"the core: {count['pairs']:.2g} pairs, {count['bins']:.2g} bins", "measured")
     report("B sums over float32 matrix product", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s")
     report("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}")
     for name, what in (
-        ("coupling_sums", "B and G"),
+        ("coupling_sums", "B"),
         ("normal_equations", "kernels and normal equations"),
     ):
         report(
@@ -156,7 +156,7 @@ def stages(cubes: Cubes) -> None:
         sums, grid = Correlator(spectrum, survey, fast), DepthGrid.of(hc.Basis(), model)
         kernels = stage(
             "blur and depth integrals",
-            lambda: tabulate_kernels(survey, measure_probe(sums, survey, fast), grid, fast),
+            lambda: tabulate_kernels(survey, measure_probe(spectrum, survey, fast), grid, fast),
         )
         blocks = stage("B and G", lambda: list(sums.blocks(False)))
         normal = stage("normal equations", lambda: kernels.normal_equations(blocks, fast))

@@ -73,7 +73,7 @@ void kernel_rows(const Engine &engine, const KernelTable &table, const Pair *pai
                  float *rows) {
     in_ranges(engine.threads, count, 4096, 0, [&](Index begin, Index end, float *) {
         for (Index i = begin; i < end; ++i)
-            engine.kernels.kernel_row(table, pairs[i], 1, table.width, rows + i * 3 * table.width);
+            engine.kernels.kernel_row(table, pairs[i], rows + i * 3 * table.width);
     });
 }
 

@@ -28,7 +28,7 @@ struct Engine {
 struct PairRule {
     Index modes, shifts;
     const std::int32_t *points; // [mode, 2]
-    const std::int32_t *shift;  // [shift, 2]
+    const std::int32_t *shift;  // [shift, 2]: every point of a disc
     // [mode, 3]: frequency, width and greatest separation in widths; the last is negative for a
     // mode that is not in use.
     const float *first, *second;

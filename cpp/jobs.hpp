@@ -325,7 +325,7 @@ struct Kernels {
     void (*advect)(Index plane, const float *gradients, const float *flow, Index parts, float *out);
     void (*forces)(const LayerJob &, const float *planes, Index parts, const float *scales,
                    float *);
-    void (*kernel_row)(const KernelTable &, const Pair &, float scale, Index apart, float *row);
+    void (*kernel_row)(const KernelTable &, const Pair &, float *row);
     void (*normal)(const NormalJob &, Index shift, const std::int32_t *, Index, float *scratch);
     FrameSums (*screen)(const ScreenJob &, float *frame, float centre);
     void (*frames)(const FrameJob &, float *scratch);

@@ -33,46 +33,73 @@ class Lookup {
     std::vector<std::int32_t> values;
 };
 
-// Calls keep(pair) for each pair whose first mode is in the group that starts at `begin`.
-template <class Keep>
-void visit(const PairRule &rule, const Lookup &modes, const Lookup &shifts, Index begin,
-           const Keep &keep) {
-    struct Member {
-        std::int32_t mode, x, y, square;
-        float frequency, width, separation;
-    } members[group];
-    int count = 0, left = modes.reach, right = 0, bottom = modes.reach, top = 0;
-    for (Index i = begin; i < std::min(begin + group, rule.end); ++i) {
-        const float *line = rule.first + 3 * i;
+// A second mode, and a bit for each first mode of a group that it pairs with.
+struct Partner {
+    std::int32_t code, x, y;
+    unsigned members;
+};
+
+struct Group {
+    std::vector<Partner> partners;
+    Index pairs = 0;
+};
+
+// The partners of the group of first modes that starts at `begin`.
+Group find_partners(const PairRule &rule, const Lookup &modes, float widest, Index begin) {
+    float xs[group] = {}, ys[group] = {}, least[group] = {}, frequencies[group] = {};
+    float widths[group] = {}, separations[group];
+    std::fill_n(separations, group, -1.0f);
+    int left = modes.reach, right = -modes.reach, bottom = left, top = right;
+    for (Index i = 0; i < std::min(group, rule.end - begin); ++i) {
+        const float *line = rule.first + 3 * (begin + i);
         if (line[2] < 0)
             continue;
-        const int x = rule.points[2 * i], y = rule.points[2 * i + 1];
-        members[count++] = {
-            static_cast<std::int32_t>(i), x, y, x * x + y * y, line[0], line[1], line[2]};
+        const int x = rule.points[2 * (begin + i)], y = rule.points[2 * (begin + i) + 1];
+        xs[i] = static_cast<float>(x), ys[i] = static_cast<float>(y);
+        // On one ridge a pair read backwards is its own conjugate, so keep the rising one.
+        least[i] = rule.same_ridge ? static_cast<float>(x * x + y * y) : 0;
+        frequencies[i] = line[0], widths[i] = line[1], separations[i] = line[2];
         left = std::min(left, x), right = std::max(right, x);
         bottom = std::min(bottom, y), top = std::max(top, y);
     }
-    for (int y = bottom - shifts.reach; count && y <= top + shifts.reach; ++y) {
-        for (int x = left - shifts.reach; x <= right + shifts.reach; ++x) {
-            const int across = std::abs(x), up = std::abs(y), square = x * x + y * y;
+    static constexpr unsigned bits[group] = {1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384,32768};
+    const int reach = static_cast<int>(std::sqrt(widest));
+    Group found;
+    for (int y = bottom - reach; left <= right && y <= top + reach; ++y) {
+        for (int x = left - reach; x <= right + reach; ++x) {
+            const int across = std::abs(x), up = std::abs(y);
             const std::int32_t mode = modes(std::max(across, up), std::min(across, up));
             if (mode < 0 || rule.second[3 * mode + 2] < 0)
                 continue;
             const float frequency = rule.second[3 * mode], width = rule.second[3 * mode + 1];
-            const int image = (x < 0) + 2 * (y < 0) + 4 * (up > across);
-            for (int i = 0; i < count; ++i) {
-                const Member &one = members[i];
-                // On one ridge a pair read backwards is its own conjugate, so keep the rising one.
-                if ((rule.same_ridge && square < one.square) ||
-                    std::abs(frequency - one.frequency) > one.separation * (width + one.width) / 2)
-                    continue;
-                const std::int32_t shift = shifts(x - one.x, y - one.y);
-                if (shift < 0)
-                    continue;
-                const int mirrored = one.y == 0 || one.y == one.x ? 2 : 1;
-                const int level = rule.same_ridge && square == one.square ? 2 : 1;
-                keep(Pair{one.mode, images * mode + image, shift, mirrored * level});
+            const float own_x = static_cast<float>(x), own_y = static_cast<float>(y);
+            const float square = static_cast<float>(x * x + y * y);
+            unsigned members = 0, count = 0;
+            for (int i = 0; i < group; ++i) {
+                const float dx = own_x - xs[i], dy = own_y - ys[i];
+                const bool near = std::abs(frequency - frequencies[i]) <= separations[i] * (width + widths[i]) / 2;
+                const unsigned keep = near & (square >= least[i]) & (dx * dx + dy * dy <= widest);
+                members |= -keep & bits[i], count += keep;
             }
+            if (members)
+                found.partners.push_back({images * mode + (x < 0) + 2 * (y < 0) + 4 * (up > across), x, y, members});
+            found.pairs += count;
+        }
+    }
+    return found;
+}
+
+void write_pairs(const PairRule &rule, const Lookup &shifts, Index begin, const Group &found, Pair *out) {
+    for (const Partner &partner : found.partners) {
+        const int square = partner.x * partner.x + partner.y * partner.y;
+        auto mode = static_cast<std::int32_t>(begin);
+        for (unsigned members = partner.members; members; members >>= 1, ++mode) {
+            if (!(members & 1))
+                continue;
+            const int x = rule.points[2 * mode], y = rule.points[2 * mode + 1];
+            const int mirrored = y == 0 || y == x ? 2 : 1;
+            const int level = rule.same_ridge && square == x * x + y * y ? 2 : 1;
+            *out++ = {mode, partner.code, shifts(partner.x - x, partner.y - y), mirrored * level};
         }
     }
 }
@@ -81,19 +108,20 @@ void visit(const PairRule &rule, const Lookup &modes, const Lookup &shifts, Inde
 
 std::vector<Pair> list_pairs(const PairRule &rule, int threads) {
     const Lookup modes(rule.points, rule.modes), shifts(rule.shift, rule.shifts);
-    const Index groups = (rule.end - rule.begin + group - 1) / group;
-    std::vector<Index> starts(groups + 1);
-    parallel_for(threads, groups, 0, [&](Index i, float *) {
-        Index count = 0;
-        visit(rule, modes, shifts, rule.begin + i * group, [&](const Pair &) { ++count; });
-        starts[i + 1] = count;
+    int widest = 0;
+    for (const std::int32_t *q = rule.shift; q < rule.shift + 2 * rule.shifts; q += 2)
+        widest = std::max(widest, q[0] * q[0] + q[1] * q[1]);
+    std::vector<Group> groups(pieces(rule.end - rule.begin, group));
+    const auto count = static_cast<Index>(groups.size());
+    parallel_for(threads, count, 0, [&](Index i, float *) {
+        groups[i] = find_partners(rule, modes, static_cast<float>(widest), rule.begin + i * group);
     });
-    for (Index i = 0; i < groups; ++i)
-        starts[i + 1] += starts[i];
+    std::vector<Index> starts(count + 1);
+    for (Index i = 0; i < count; ++i)
+        starts[i + 1] = starts[i] + groups[i].pairs;
     std::vector<Pair> pairs(starts.back());
-    parallel_for(threads, groups, 0, [&](Index i, float *) {
-        Pair *next = pairs.data() + starts[i];
-        visit(rule, modes, shifts, rule.begin + i * group, [&](const Pair &p) { *next++ = p; });
+    parallel_for(threads, count, 0, [&](Index i, float *) {
+        write_pairs(rule, shifts, rule.begin + i * group, groups[i], pairs.data() + starts[i]);
     });
     return pairs;
 }

@@ -50,7 +50,7 @@ T *output(Array<T> &array, const char *name, std::initializer_list<Index> shape)
 
 // Requires low <= value < high throughout, which also keeps out NaN.
 template <class T> void require_within(const Array<T> &array, const char *name, T low, T high) {
-    bool inside = true;
+    int inside = 1; // A loop over a bool would not vectorise.
     const T *values = array.data();
     for (py::ssize_t i = 0, size = array.size(); i < size; ++i)
         inside &= (values[i] >= low) & (values[i] < high);

@@ -6,25 +6,36 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
-// Writes `scale` times one pair's poloidal, toroidal and sound-speed kernels, `apart` floats apart.
-// Each is written in whole vectors, and may run into the next, so they are written in order.
-inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, Index apart,
-                       float *row) {
-    const auto real = [](std::int32_t value) { return static_cast<float>(value); };
-    const float x = real(table.points[2 * pair.first]), y = real(table.points[2 * pair.first + 1]);
-    const float qx = real(table.shifts[2 * pair.shift]),
-                qy = real(table.shifts[2 * pair.shift + 1]);
-    const float q = sqrtf(qx * qx + qy * qy), x2 = x + qx, y2 = y + qy;
-    const float cosine = (x * x2 + y * y2) / sqrtf((x * x + y * y) * (x2 * x2 + y2 * y2));
-    // At q = 0 the direction of q is taken to be x.
-    const float hat_x = q > 0 ? qx / q : 1, hat_y = q > 0 ? qy / q : 0;
-    const float moving = scale * table.step;
-    const float along = moving * (x * hat_x + y * hat_y + q / 2), lift = moving * q;
-    const float across = moving * (x * hat_y - y * hat_x);
+// What multiplies a pair's depth integrals, and where it lies in their table.
+struct Geometry {
+    float cosine, along, lift, across, scale, u, v;
+};
 
-    const float u = table.position[pair.first], v = table.position[pair.second / images];
-    const int i = static_cast<int>(u), j = static_cast<int>(v);
-    const float du = u - real(i), dv = v - real(j);
+// A wavevector q on the lattice. At q = 0 its direction is taken to be x.
+struct Shift {
+    float x, y, length, hat_x, hat_y;
+
+    Shift(const KernelTable &table, Index shift)
+        : x(static_cast<float>(table.shifts[2 * shift])), y(static_cast<float>(table.shifts[2 * shift + 1])),
+          length(sqrtf(x * x + y * y)), hat_x(length > 0 ? x / length : 1), hat_y(length > 0 ? y / length : 0) {}
+
+    Geometry of(const KernelTable &table, const Pair &pair, float scale) const {
+        const auto kx = static_cast<float>(table.points[2 * pair.first]);
+        const auto ky = static_cast<float>(table.points[2 * pair.first + 1]);
+        const float x2 = kx + x, y2 = ky + y, moving = scale * table.step;
+        return {(kx * x2 + ky * y2) / sqrtf((kx * kx + ky * ky) * (x2 * x2 + y2 * y2)),
+                moving * (kx * hat_x + ky * hat_y + length / 2), moving * length,
+                moving * (kx * hat_y - ky * hat_x), scale,
+                table.position[pair.first], table.position[pair.second / images]};
+    }
+};
+
+// Writes one pair's poloidal, toroidal and sound-speed kernels, `apart` floats apart. Each is written
+// in whole vectors, and may run into the next, so they are written in order.
+inline void interpolate(const KernelTable &table, const Geometry &pair, Index apart, float *row) {
+    const int i = static_cast<int>(pair.u), j = static_cast<int>(pair.v);
+    const float du = pair.u - static_cast<float>(i), dv = pair.v - static_cast<float>(j);
+    const float cosine = pair.cosine, along = pair.along, lift = pair.lift, across = pair.across, scale = pair.scale;
     const Index width = table.width, right = terms * width, below = table.wavenumbers * right;
     const float *corner = table.integrals + i * below + j * right;
     const auto at = [&](Index slot) {
@@ -43,6 +54,10 @@ inline void kernel_row(const KernelTable &table, const Pair &pair, float scale, 
         store(row + apart + f, across * horizontal[f / narrow]);
     for (Index f = 0; f < width; f += narrow)
         store(row + 2 * apart + f, scale * at(4 * width + f));
+}
+
+void kernel_row(const KernelTable &table, const Pair &pair, float *row) {
+    interpolate(table, Shift(table, pair.shift).of(table, pair, 1), table.width, row);
 }
 
 // Adds left' right to `out`, which is [lefts, stride]. Both are columns of the `count` rows, and
@@ -76,25 +91,31 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
     double *flow = job.flow + shift * 2 * n * (record + 2 * n);
     double *sound = job.sound + shift * n * (record + n);
     double *totals = job.totals + shift * (images + 1);
+    const Shift q(job.table, shift);
     for (Index start = 0; start < count; start += normal_batch) {
         const Index batch = lesser<Index>(normal_batch, count - start);
-        float squares[images] = {}, pairs = 0;
+        // Two short loops let the processor overlap many pairs' square roots and cache misses.
+        Geometry geometry[normal_batch];
+        float pairs = 0;
         for (Index i = 0; i < batch; ++i) {
-            const Index p = order[start + i], ahead = order[lesser(start + i + 8, count - 1)];
-            prefetch(job.b + ahead * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
+            const Index p = order[start + i], ahead = order[lesser(start + i + normal_batch, count - 1)];
+            prefetch(job.b + p * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
             const float repeat = static_cast<float>(job.pairs[p].repeat);
-            const float scale = 1 / sqrtf(repeat * job.g[p]);
+            geometry[i] = q.of(job.table, job.pairs[p], 1 / sqrtf(repeat * job.g[p]));
+            pairs += geometry[i].scale > 0 ? 1 / repeat : 0;
+        }
+        Narrow squares[images / narrow] = {};
+        for (Index i = 0; i < batch; ++i) {
             float *data = rows + i * length;
-            kernel_row(job.table, job.pairs[p], scale, n, data + record);
-            for (int lane = 0; lane < record; lane += narrow)
-                store(data + lane, scale * load<Narrow>(job.b + p * record + lane));
-            for (int lane = 0; lane < images; ++lane)
-                squares[lane] +=
-                    data[lane] * data[lane] + data[images + lane] * data[images + lane];
-            pairs += scale > 0 ? 1 / repeat : 0;
+            interpolate(job.table, geometry[i], n, data + record);
+            for (int lane = 0; lane < record; lane += narrow) {
+                const Narrow value = geometry[i].scale * load<Narrow>(job.b + Index{order[start + i]} * record + lane);
+                store(data + lane, value);
+                squares[lane % images / narrow] += value * value;
+            }
         }
         for (int lane = 0; lane < images; ++lane)
-            totals[lane] += squares[lane];
+            totals[lane] += squares[lane / narrow][lane % narrow];
         totals[images] += pairs;
 
         const float *moving = rows + record, *still = moving + 2 * n;

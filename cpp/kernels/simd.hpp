@@ -156,6 +156,14 @@ inline void prefetch([[maybe_unused]] const void *address) {
 #endif
 }
 
+// Has the compiler load a vector once. It would otherwise fold a load into each of its uses.
+inline Wide in_register(Wide value) {
+#if defined(__GNUC__) && defined(__AVX2__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
+    __asm__("" : "+v"(value));
+#endif
+    return value;
+}
+
 // Has the compiler read memory afresh. Holding more vectors than registers would store each twice.
 inline void forget_memory() {
 #ifdef __GNUC__

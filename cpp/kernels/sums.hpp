@@ -12,7 +12,8 @@ struct Correlation {
     Narrow real[parts], imag[parts];
 };
 
-inline Correlation correlate(const float *one, const float *two, Index count, const float *v) {
+// For each two bins it also fetches one record, from `ahead` on, which later pairs will need.
+inline Correlation correlate(const float *one, const float *two, Index count, const float *v, const float *ahead) {
     Correlation result;
     // Where a vector holds a whole record, it takes the real and the imaginary parts together.
     constexpr bool whole = wide == record;
@@ -20,7 +21,8 @@ inline Correlation correlate(const float *one, const float *two, Index count, co
         Wide sums[2][4] = {};
         const auto bin = [&](Index i, Wide *sum) {
             const Wide a = v[i] * load<Wide>(one + i * record);
-            const Wide c = repeated(two + i * record), d = repeated(two + i * record + images);
+            const Wide c = in_register(repeated(two + i * record));
+            const Wide d = in_register(repeated(two + i * record + images));
             sum[0] += a * c, sum[2] += a * d;
             if constexpr (!whole) {
                 const Wide b = v[i] * load<Wide>(one + i * record + images);
@@ -29,7 +31,7 @@ inline Correlation correlate(const float *one, const float *two, Index count, co
         };
         Index i = 0;
         for (; i + 1 < count; i += 2)
-            bin(i, sums[0]), bin(i + 1, sums[1]);
+            bin(i, sums[0]), bin(i + 1, sums[1]), prefetch(ahead + i * (record / 2));
         if (i < count)
             bin(i, sums[0]);
         float products[4][narrow]; // a c, b c, a d and b d
@@ -87,20 +89,30 @@ void sums(const SumsJob &job, Index begin, Index end, float *scratch) {
         return job.rows[job.first[pair.first] * job.second_rings + job.second[pair.second / images]];
     };
     Partner partner{scratch};
-    Index row = row_of(begin), next = row_of(begin + 1);
+    Index row = row_of(begin), next = row_of(begin + 1), change = begin;
+    // The part of the next partner that has yet to be fetched, while this one's pairs are summed.
+    Index fetched = 0, wanted = 0;
     for (Index p = begin; p < end; ++p) {
         const Index later = row_of(p + 2);
+        const Span coming = job.spans[next], span = job.spans[row];
         prefetch(job.spans + later), prefetch(job.moments + 2 * later);
         for (Index i = 0; i < 6; ++i)
-            prefetch(job.weights + job.spans[next].start + lesser<Index>(16 * i, job.spans[next].count));
+            prefetch(job.weights + coming.start + lesser<Index>(16 * i, coming.count));
 
         const Pair pair = job.pairs[p];
-        const Span span = job.spans[row];
-        const Index other = span.from + job.offset;
+        if (p == change) {
+            while (change + 1 < end && job.pairs[change].second == pair.second)
+                ++change;
+            const Span its = job.spans[row_of(change)];
+            fetched = job.pairs[change].second / images * job.bins + its.from + job.offset;
+            wanted = fetched + its.count;
+        }
+        const Index other = span.from + job.offset, half = span.count / 2;
+        const float *one = job.field + (pair.first * job.bins + span.from) * record;
         const float *two = partner.get(job.field, job.bins, pair.second, other, other + span.count);
-        const Correlation sum =
-            correlate(job.field + (pair.first * job.bins + span.from) * record,
-                      two + other * record, span.count, job.weights + span.start);
+        const float *ahead = fetched < wanted ? job.field + greater<Index>(lesser(fetched, wanted - half), 0) * record : one;
+        const Correlation sum = correlate(one, two + other * record, span.count, job.weights + span.start, ahead);
+        fetched += half;
         const float own = job.moments[2 * row + 1];
         for (int part = 0; part < Correlation::parts; ++part) {
             const float *leak = job.leak + Index{pair.shift} * record + part * narrow;
@@ -166,8 +178,8 @@ void paper_sums(const PaperSumsJob &job, Index begin, Index end, float *scratch)
             paper_weights(job.first.profile + first * 4 * stride + from,
                           job.second.profile + second * 4 * stride + other, stride, count, v_real,
                           v_imag, weighing);
-            const Correlation plain = correlate(one, two, count, v_real);
-            const Correlation turned = correlate(one, two, count, v_imag);
+            const Correlation plain = correlate(one, two, count, v_real, one);
+            const Correlation turned = correlate(one, two, count, v_imag, one);
             for (int part = 0; part < Correlation::parts; ++part) {
                 sum.real[part] += plain.real[part] - turned.imag[part];
                 sum.imag[part] += plain.imag[part] + turned.real[part];

@@ -103,8 +103,8 @@ def test_overlap_integrals(level):
     where, found = random.integers(3, size=(4, 2), dtype="i4"), np.empty((4, 5, 5), "f4")
     starts, blur = np.arange(7, dtype="i4") * cells, np.exp(blur / 4)
     engine(2).overlap_integrals(
-        field.reshape(-1, 3, 1, 2, 16), starts, where, real, imaginary, drive, blur, frequency, basis,
-        integrals=found,
+        field.reshape(-1, 3, 1, 2, 16), starts, where, real, imaginary, drive, blur,
+        frequency, basis, integrals=found,
     )  # fmt: skip
     waves = (
         (field[..., 0, :] + 1j * field[..., 1, :]).transpose(0, 3, 2, 1, 4).reshape(3, 3, cells, 32)

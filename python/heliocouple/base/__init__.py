@@ -21,6 +21,7 @@ from .fourier import (
     fourier_coefficients,
     fourier_sum,
     plan,
+    spare_fftw_interfaces,
     suits_core,
 )
 from .lattice import (
@@ -41,6 +42,7 @@ from .runtime import (
     require_memory,
     run_workers,
     serial_blas,
+    side_by_side,
     thread_count,
 )
 from .smoothing import smoothed
@@ -109,7 +111,9 @@ __all__ = [
     "resampled",
     "run_workers",
     "serial_blas",
+    "side_by_side",
     "smoothed",
+    "spare_fftw_interfaces",
     "suits_core",
     "system_error",
     "thread_count",

@@ -20,9 +20,11 @@ def descend(
     SciPy's solvers take no matrix that is only near the curvature, and are slow to import.
     """
     best, damping, (cost, gradient, matrix) = start, 1.0, posterior(start)
-    brake = np.diag(np.broadcast_to(limit**-2, start.shape).ravel())
+    brake, own = np.broadcast_to(limit**-2, start.shape).ravel(), np.diag_indices(start.size)
     for _ in range(most_steps):
-        step = np.linalg.solve(matrix + damping * brake, -gradient).reshape(best.shape)
+        braked = matrix.copy()
+        braked[own] += damping * brake
+        step = np.linalg.solve(braked.T, -gradient).reshape(best.shape)
         trial = best + np.clip(step, -limit, limit)
         with np.errstate(all="ignore"):
             result = posterior(trial)

@@ -1,11 +1,20 @@
 """FFTW plans, and Fourier sums on arbitrary points."""
 
+import contextlib
+import functools
+import importlib
+import sys
+import threading
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .arrays import AnyArray, Complexes, Indices, Reals
+
+_spared: set[str] = set()
+_importing = threading.Lock()
 
 
 def fast_length(length: int) -> int:
@@ -42,6 +51,23 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> AnyArra
     return aligned_empty(shape, dtype, np.zeros)
 
 
+def spare_fftw_interfaces() -> None:
+    """In a process of our own, pyFFTW need not spend half a second on dask and SciPy."""
+    _spared.update(("dask", "scipy.fft", "scipy.fftpack"))
+
+
+@functools.cache
+def _fftw() -> Any:
+    """pyFFTW, which most runs never need."""
+    hidden = _spared - sys.modules.keys()
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    with contextlib.suppress(ImportError):  # A version that insists on them is imported again.
+        importlib.import_module("pyfftw")
+    for name in hidden:
+        del sys.modules[name]
+    return importlib.import_module("pyfftw")
+
+
 def plan(
     source: Complexes, target: Complexes, axes: tuple[int, ...], sign: int
 ) -> Callable[[], None]:
@@ -49,8 +75,8 @@ def plan(
 
     Estimated plans take no time to make, and give the same bits in every run.
     """
-    import pyfftw  # Slow to import, and not every command needs it.
-
+    with _importing:
+        pyfftw = _fftw()
     direction = "FFTW_FORWARD" if sign < 0 else "FFTW_BACKWARD"
     transform = pyfftw.FFTW(source, target, axes, direction, ("FFTW_ESTIMATE",), threads=1)
     execute: Callable[[], None] = transform.execute
@@ -86,7 +112,8 @@ def fourier_coefficients(
     reach = int(abs(points).max())
     wavenumbers = step * np.arange(-reach, reach + 1)
     phase = np.outer(x, wavenumbers)
-    rows = images @ np.cos(phase) - 1j * (images @ np.sin(phase))
+    parts = images @ np.c_[np.cos(phase), np.sin(phase)]
+    rows = parts[..., : len(wavenumbers)] - 1j * parts[..., len(wavenumbers) :]
     grid = np.exp(-1j * np.outer(wavenumbers, y)) @ rows
     return np.asarray(grid[..., points[:, 1] + reach, points[:, 0] + reach])
 

@@ -147,6 +147,18 @@ def run_workers(
             other.result()
 
 
+def side_by_side(threads: int, *works: Callable[[], Any]) -> list[Any]:
+    """The results of independent pieces of work, which share the threads."""
+    results: list[Any] = [None] * len(works)
+
+    def work(i: int) -> int:
+        results[i] = works[i]()
+        return 1
+
+    run_workers(lambda: work, range(len(works)), threads)
+    return results
+
+
 def in_order(
     pool: Executor, work: Callable[[T], Any], tasks: Iterable[T], ahead: int
 ) -> Iterator[Any]:

@@ -82,7 +82,7 @@ def flows(args: Namespace) -> None:
         solution = invert(couplings, kernels, settings["inversion"], threads=args.threads)
     if args.check_errors:
         solution = with_error_check(solution, job, cube)
-    _finish(args, make_maps(solution))
+    _finish(args, make_maps(solution, threads=args.threads))
     for path, value in zip(
         saves, (couplings and couplings.ridges, couplings, solution), strict=True
     ):

@@ -1,15 +1,13 @@
 """Runs a command, and reports what went wrong in a line."""
 
-import contextlib
 import gc
-import importlib
 import re
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 
-from ..base import DataWarning, InputError
+from ..base import DataWarning, InputError, spare_fftw_interfaces
 from .console import report
 from .parser import build_parser
 
@@ -41,23 +39,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 1
 
 
-def _import_bare_pyfftw() -> None:
-    """pyFFTW would spend half a second on its interfaces to dask and SciPy, which we do not use."""
-    hidden = [name for name in ("dask", "scipy.fft", "scipy.fftpack") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    with contextlib.suppress(ImportError):  # A version that insists on them is imported later.
-        importlib.import_module("pyfftw")
-    for name in hidden:
-        del sys.modules[name]
-
-
 def program() -> int:
     """`main`, in a process that is ours alone."""
     # Unwinding, as for Ctrl-C, removes any half-written file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if sys.argv[1:2] == ["flows"]:
         gc.disable()  # Importing sets off many collections, and this command makes few cycles.
-        _import_bare_pyfftw()
+        spare_fftw_interfaces()
     status = main()
     gc.freeze()  # Spares the collection of every module at exit.
     return status

@@ -22,7 +22,7 @@ _RATIOS = np.linspace(0.4, 1.6, 25)
 def _mode_weights(survey: Survey, modes: Indices, frequency: Reals) -> Reals:
     """What the estimate of a uniform flow makes of each mode's power, as [mode, frequency]."""
     weighting = Weighting(survey, survey.patch.degree(survey.points[modes]), frequency)
-    total, pairs = np.zeros(weighting.power.shape), with_themselves(modes >= 0)
+    total, pairs = np.zeros_like(weighting.power), with_themselves(modes >= 0)
     for order in survey.ranges:
         weights = weighting((order, order), pairs).real
         variance = np.vecdot(weights**2, weighting.power**2, dtype=float)
@@ -38,12 +38,14 @@ def mean_flow_factor(spectrum: Spectrum, survey: Survey) -> float:
     points, frequency = spectrum.points[modes], spectrum.frequency
     weight = _mode_weights(survey, modes, frequency)
     background = survey.ridges.background(spectrum.patch.degree(points), frequency)
-    power = (spectrum.values[modes] ** 2).sum(axis=2) - background[..., None]
+    real, imaginary = spectrum.values[modes].transpose(2, 0, 3, 1)
+    power = np.subtract(real**2 + imaginary**2, background[:, None], order="C")
+    weight /= max(abs(weight).max(), 1e-30)
 
     # pull[mode, lag, image] is what the estimator sums if it expects the lines `lag` bins higher.
     length = fast_length(3 * len(frequency) // 2)
-    product = np.fft.rfft(power, length, axis=1) * np.fft.rfft(weight, length).conj()[..., None]
-    pull = -np.fft.irfft(product, length, axis=1)
+    product = np.fft.rfft(power, length) * np.fft.rfft(weight, length).conj()[:, None]
+    pull = -np.fft.irfft(product, length).mT
     # The kernels are matched to the shift of the power around rings, and so is this estimate.
     near = (pull[:, [-1, -2]] - pull[:, [1, 2]]).sum(axis=2) @ _DERIVATIVE
     information, k = np.sum(points**2, axis=1) @ near / 2, images_of(points)

@@ -31,7 +31,7 @@ def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Re
     highest = min(highest, survey.bins[-1] * patch.resolution)
     rule = np.empty((2, len(degree), 3), np.float32)
     for side, order in zip(rule, coupling.orders, strict=True):
-        line, (low, high) = ridges.at(degree)[order], coupling.degrees or _DEGREES[min(order, 2)]
+        line, (low, high) = ridges.line(order, degree), coupling.degrees or _DEGREES[min(order, 2)]
         use = (
             (degree >= low)
             & (degree <= high)
@@ -51,9 +51,10 @@ def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Re
 def _map_error(survey: Survey) -> float:
     """About the least error, in m/s, of a map from the lines that are not too wide."""
     rings, ridges = survey.ridges.rings, survey.ridges
-    lines, w = ridges.at(rings.degree)[..., None], rings.frequency
-    narrow = (lines.power(w) * (lines.width < _WIDEST * lines.frequency)).sum(axis=0)
-    change = np.gradient(narrow, w, axis=1) / ridges.power(rings.degree, w)
+    lines, w = ridges.at(rings.degree), rings.frequency
+    narrow = replace(lines, height=lines.height * (lines.width < _WIDEST * lines.frequency))
+    total = lines.summed_power(w) + ridges.background(rings.degree, w)
+    change = np.gradient(narrow.summed_power(w), w[1] - w[0], axis=1) / total
     shift = rings.degree / SOLAR_RADIUS * METRE
     information = (
         (rings.count * shift**2 / 2) @ (change**2).sum(axis=1) * survey.patch.weight.mean()

@@ -22,8 +22,11 @@ from .rings import WeightTable
 from .survey import Survey, orders_of
 from .weights import Weighting
 
-#: A block holds at most this many sets of eight pairs. A set is its four indices, B and G.
-_BLOCK, BYTES_A_SET = 400_000, 4 * (4 + 16 + 1)
+#: A block holds the pairs of this many first modes, which gives each q enough for its normal
+#: equations, but no more sets of eight pairs than the second number.
+_MODES_A_BLOCK, _MOST_SETS = 288, 1_500_000
+#: A set is its four indices, B and G.
+BYTES_A_SET = 4 * (4 + 16 + 1)
 #: The core lists pairs for this many first modes together.
 GROUP = 16
 
@@ -40,7 +43,8 @@ class Block:
 
 
 def _runs(survey: Survey) -> range:
-    return range(0, len(survey.points), max(_BLOCK // len(survey.shifts) // GROUP, 1) * GROUP)
+    modes = min(_MODES_A_BLOCK, _MOST_SETS // len(survey.shifts))
+    return range(0, len(survey.points), max(modes // GROUP, 1) * GROUP)
 
 
 def pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
@@ -69,6 +73,7 @@ class Correlator:
 
     def __init__(self, spectrum: Spectrum, survey: Survey, core: _core.Engine) -> None:
         self._spectrum, self._survey, self._core = spectrum, survey, core
+        self._leak = functools.cache(functools.partial(_leak, survey))
 
     @functools.cached_property
     def _every_mode(self) -> Weighting:
@@ -87,7 +92,7 @@ class Correlator:
         if survey.optimal:
             t = WeightTable.of(survey, name, offset, probe, core)
             table = t.first, t.second, t.rows, t.spans, t.weights, t.moments
-            add = functools.partial(core.coupling_sums, field, *table, leak=_leak(survey, offset))
+            add = functools.partial(core.coupling_sums, field, *table, leak=self._leak(offset))
         else:
             own = self._every_mode
             ridges = [(own.profile(n), survey.window(own.lines[n])) for n in orders_of(name)]

@@ -34,10 +34,7 @@ class Weighting:
         self._scales = {"first_bin": float(frequency[0]) / step, "taper": TAPER / step}
         self.lines = survey.lines(degree)
         self._surface = survey.ridges.interpolate(survey.surface, degree).astype(np.float32)
-        self.waves = np.zeros((len(degree), len(frequency)), np.float32)
-        self._core.add_lines(
-            survey.ridges.at(degree).in_bins(step), power=self.waves, **self._scales
-        )
+        self.waves = survey.ridges.at(degree).summed_power(frequency, core)
         self.power = np.add(
             self.waves, survey.ridges.background(degree, frequency), dtype=np.float32
         )

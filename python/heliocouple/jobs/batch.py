@@ -104,7 +104,7 @@ def _attempt(
         solution = steps.solve(equations := steps.measure(cube))
         if check_errors:
             solution = with_error_check(solution, steps, cube)
-        maps = make_maps(solution)
+        maps = make_maps(solution, threads=steps.threads)
         Path(job.output).parent.mkdir(parents=True, exist_ok=True)
         # The maps come last, so they vouch for the equations. Older ones would outlive their maps.
         if save_equations or (os.path.exists(stored) and os.path.exists(job.output)):

@@ -31,7 +31,10 @@ def _in_time(job: Job, cube: Cube) -> float:
     half = cube.shape[0] // 2
     with collected_warnings():  # The whole cube has drawn them already.
         return _disagreement(
-            [make_maps(job.solve(job.measure(cube.part(i, i + half)))) for i in (0, half)]
+            [
+                make_maps(job.solve(job.measure(cube.part(i, i + half))), threads=job.threads)
+                for i in (0, half)
+            ]
         )
 
 
@@ -46,7 +49,10 @@ def _in_frequency(job: Job, cube: Cube) -> float:
             values = aligned_zeros(spectrum.values.shape, np.float32)
             np.multiply(spectrum.values, kept[:, None, None], out=values)
             maps.append(
-                make_maps(job.solve(job.equations(replace(spectrum, values=values), ridges)))
+                make_maps(
+                    job.solve(job.equations(replace(spectrum, values=values), ridges)),
+                    threads=job.threads,
+                )
             )
     return _disagreement(maps, error_factor=math.sqrt(2))
 

@@ -74,4 +74,4 @@ def infer_flows(
         cube, measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,
         delay=delay, check_errors=check_errors, threads=threads, progress=progress,
     )  # fmt: skip
-    return make_maps(solution)
+    return make_maps(solution, threads=threads)

@@ -21,7 +21,7 @@ _Item: TypeAlias = tuple[FlowEquations | PathLike, Measure]
 #: second share of its basis.
 _ERROR, _DEEPEST = 20.0, 0.55
 #: Its SOLA targets are the first of these Mm wide, plus the second share of their depth.
-_TARGET_WIDTH, _TARGET_GROWTH = 0.5, 0.2
+_TARGET_WIDTH, _TARGET_GROWTH = 0.7, 0.1
 _FILES_A_TASK = 16
 
 

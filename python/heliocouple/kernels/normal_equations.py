@@ -1,6 +1,8 @@
 """The normal equations of each q: all that an inversion needs of the pairs."""
 
-from collections.abc import Iterable, Iterator
+import functools
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,31 +62,52 @@ class _Image:
     turn: Reals
 
 
-def _images(shifts: Indices) -> Iterator[_Image]:
-    for lane, image in enumerate(IMAGES):
-        for sign in (1, -1):
-            targets = sign * shifts @ image.T
-            yield _Image(lane, sign, index_of(shifts, targets), frame_turns(shifts, image, targets))
+@functools.lru_cache(1)
+def _images(lattice: bytes) -> list[_Image]:
+    """Those of the q whose points have these bytes. The first eight run forward."""
+    shifts, found = np.frombuffer(lattice, np.int32).reshape(-1, 2), []
+    for sign, (lane, image) in itertools.product((1, -1), enumerate(IMAGES)):
+        targets = sign * shifts @ image.T
+        found.append(
+            _Image(lane, sign, index_of(shifts, targets), frame_turns(shifts, image, targets))
+        )
+    return found
+
+
+def _unfold_matrix(own: Reals, parts: int, images: list[_Image]) -> Reals:
+    """Sums [offset, q, ...] over the images, which three reflections and a reversal make."""
+    (offsets, count, size), n = own.shape[:3], own.shape[2] // parts
+    own = own.reshape(offsets, count, parts, n, parts, n).swapaxes(3, 4)
+    own = own.reshape(offsets, count, parts**2, n * n)
+
+    def moved(values: Reals, image: _Image) -> Reals:
+        back = np.argsort(image.where)
+        if parts == 1:
+            return values.take(back, axis=1)
+        both = np.einsum("qac,qbd->qabcd", image.turn, image.turn).reshape(count, 4, 4)
+        return (both @ values).take(back, axis=1)
+
+    for lane in (1, 2, 4):
+        own = own + moved(own, images[lane])
+    harmonics = np.arange(offsets // 2 + 1)
+    own = own[harmonics] + moved(own[-harmonics], images[len(IMAGES)])
+    return own.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4).reshape(-1, count, size, size)
 
 
 def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
     """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
-    offsets, count, size = sums.shape[:3]
-    harmonics, n = np.arange(offsets // 2 + 1), size // parts
-    own = sums[..., _DATA:].reshape(offsets, count, parts, n, parts, n).swapaxes(3, 4)
-    own = own.reshape(offsets, count, parts**2, n * n)
-    data = (sums[..., : _DATA // 2] + 1j * sums[..., _DATA // 2 : _DATA]) / 1j
-    data = data.reshape(offsets, count, parts, n, -1)
-    matrix = np.zeros((len(harmonics), *own.shape[1:]))
-    vector = np.zeros((len(harmonics), count, parts, n), complex)
+    (offsets, count, size), lanes = sums.shape[:3], len(IMAGES)
+    harmonics = np.arange(offsets // 2 + 1)
+    # B / i, as [lane, offset, q, part, function, real and imaginary].
+    data = np.stack([sums[..., lanes:_DATA], -sums[..., :lanes]], axis=-1).transpose(3, 0, 1, 2, 4)
+    data = data.reshape(lanes, offsets, count, parts, -1)
+    vector = np.zeros((len(harmonics), count, parts, size // parts), complex)
     for image in images:
-        turn = image.turn if parts == 2 else np.ones((count, 1, 1))
-        both = np.einsum("qac,qbd->qabcd", turn, turn).reshape(count, parts**2, parts**2)
-        matrix[:, image.where] += both @ own[image.sign * harmonics]
-        values = turn @ data[image.sign * harmonics, ..., image.lane]
+        values = data[image.lane, image.sign * harmonics]
+        values = (image.turn @ values if parts == 2 else values).view(complex)
         vector[:, image.where] += values if image.sign > 0 else values.conj()
-    matrix = matrix.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4)
-    return Equations(matrix.reshape(-1, count, size, size), vector.reshape(-1, count, size))
+    matrix = _unfold_matrix(sums[..., _DATA:], parts, images)
+    return Equations(matrix, vector.reshape(-1, count, size))
 
 
 def sum_pairs(
@@ -103,7 +126,10 @@ def sum_pairs(
             *tables[block.name].core_arguments(survey), block.pairs, block.b, block.g,
             flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
         )  # fmt: skip
-    images, harmonics = list(_images(survey.shifts)), np.arange(survey.harmonics + 1)
+    images, harmonics = (
+        _images(survey.shifts.astype(np.int32).tobytes()),
+        np.arange(survey.harmonics + 1),
+    )
     squares, pairs = np.zeros((2, len(harmonics), shape[1]))
     for image in images:
         squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]

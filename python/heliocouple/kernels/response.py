@@ -93,10 +93,9 @@ class Response:
 
 def _shift_response(ridges: Ridges, degree: Reals, w: Reals, weights: Reals) -> Reals:
     """B / i when the fitted lines move by one unit: half the sum of the weights times dS/dw."""
-    lines, half = ridges.at(degree)[..., None].single(), (w[1] - w[0]) / 20
-    return np.vecdot(weights, (lines.power(w + half) - lines.power(w - half)).sum(axis=0)) / (
-        4 * half
-    )
+    lines, half = ridges.at(degree), float(w[1] - w[0]) / 20
+    above, below = (lines.summed_power(w.astype(float) + move) for move in (half, -half))
+    return np.vecdot(weights, above - below) / (4 * half)
 
 
 def observed_share(

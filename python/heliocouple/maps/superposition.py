@@ -69,7 +69,9 @@ class Superposition:
         """One cube's. `centres` are in Mm from its middle, or none for its own outflows."""
         patch, points = equations.patch, equations.wavevectors
         if centres is None:
-            maps = make_maps(solve(replace(equations, sound=None), Inversion(heights=[-0.5])))
+            maps = make_maps(
+                solve(replace(equations, sound=None), Inversion(heights=[-0.5])), threads=1
+            )
             places, equations = find_supergranules(maps), _without_selection(equations)
         else:
             places = to_array(centres, "Mm", "centres").reshape(-1, 2)

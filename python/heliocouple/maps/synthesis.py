@@ -1,10 +1,21 @@
 """From a solution's Fourier coefficients to maps on the cube's own pixels."""
 
+import functools
 import math
 
 import numpy as np
 
-from ..base import METRE, Complexes, Reals, fourier_sum, require_memory, serial_blas, smoothed
+from ..base import (
+    METRE,
+    Complexes,
+    Reals,
+    fourier_sum,
+    require_memory,
+    serial_blas,
+    side_by_side,
+    smoothed,
+    thread_count,
+)
 from ..inversion import FlowSolution, centre_and_width
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
 
@@ -21,13 +32,13 @@ _REACH, _BESIDE = 9.0, 0.05
 _MARGIN = 1.5
 
 
-def make_maps(solution: FlowSolution) -> FlowMaps:
+def make_maps(solution: FlowSolution, *, threads: int | None = None) -> FlowMaps:
     """Undo the window on the velocity, and only then differentiate.
 
     Tapering the vorticity like a scalar would leak the much stronger poloidal flow into it.
     """
     with serial_blas():
-        return _make_maps(solution)
+        return _make_maps(solution, thread_count(threads))
 
 
 class _Window:
@@ -99,7 +110,7 @@ def _resolution(solution: FlowSolution) -> dict[str, Reals]:
     return columns
 
 
-def _make_maps(solution: FlowSolution) -> FlowMaps:
+def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     patch, sound, steps = solution.patch, solution.sound, solution.settings["TSTEPS"]
     names = [*FLOW_FIELDS, *["SOUND"] * (sound is not None)]
     shape = (max(steps, 1), len(solution.heights), *patch.weight.shape)
@@ -109,19 +120,22 @@ def _make_maps(solution: FlowSolution) -> FlowMaps:
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
     variance = np.concatenate([variance, polar], axis=2).sum(axis=-1)
     images = np.empty((2, len(names), *shape), np.float32)
-    for time, level in np.ndindex(shape[:2]):
+
+    def fill(time: int, level: int) -> None:
         fields, errors = images[:, :, time, level]
         at_time = np.tensordot(phases[time], velocity[:, level], 1)
         window.flow(at_time, scatter[time] @ variance[:, level], fields[:5], errors[:5])
         if sound is not None:
             total = scatter[time] @ np.nan_to_num(sound.variance[:, level], posinf=0).sum(axis=-1)
             window.sound(phases[time] @ sound.value[:, level], total, fields[5], errors[5])
+
+    side_by_side(threads, *(functools.partial(fill, *plane) for plane in np.ndindex(shape[:2])))
     if sound is not None:
         # The ridge fit takes up the patch's mean sound speed, so what is left of that means
         # nothing.
-        change = images[0, 5]
-        count = np.isfinite(change).sum(axis=(0, 2, 3), keepdims=True, dtype=np.float32)
-        change -= np.nansum(change, axis=(0, 2, 3), keepdims=True) / np.maximum(count, 1)
+        for change in images[0, 5].swapaxes(0, 1):
+            if (known := change[np.isfinite(change)]).size:
+                change -= known.mean()
     named = {
         name + suffix: image if steps else image[0]
         for name, *pair in zip(names, *images, strict=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, smoothed
+from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, side_by_side, smoothed
 from ..sun import SOLAR_GRAVITY
 from .planes import Planes
 from .ridges import RingPower, ring_power
@@ -117,12 +117,13 @@ def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
     window = resampled(patch.weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
 
     def measure(band: Reals) -> Reals:
+        """The band's power in the even bins and in the odd ones."""
         gain = (
             np.sqrt(band, dtype=np.float32).take(ring, 0, mode="clip").take(column, 1, mode="clip")
         )
         used = np.flatnonzero(gain.any(axis=0))
         if len(used) < 2:
-            return np.ones_like(window)
+            return np.array([window, window])
         parts = {}
 
         def look(first: int, images: Reals) -> None:
@@ -130,9 +131,11 @@ def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
 
         planes.visit(range(used[0], used[-1] + 1), gain, look, threads)
         halves = functools.reduce(np.add, (parts[first] for first in sorted(parts)))
-        return _denoised(halves.T.reshape(2, *window.shape), window, pixel)
+        return halves.T.reshape(2, *window.shape)
 
-    total, background = measure(bands[0]), measure(bands[1])
+    total, background = side_by_side(
+        threads, *(functools.partial(_denoised, measure(band), window, pixel) for band in bands)
+    )
     inside = window > window.max() / 2
     quiet = inside & (total > _QUIET * np.median(total[inside]))
     total, background = (power / np.median(power[quiet]) for power in (total, background))

@@ -52,6 +52,11 @@ class Ridges:
         parts = np.stack([self.frequency, self.width, self.height, self.asymmetry])
         return Lines(*self.interpolate(parts, degree))
 
+    def line(self, order: int, degree: Reals) -> Lines:
+        """The same for one order."""
+        parts = (self.frequency, self.width, self.height, self.asymmetry)
+        return Lines(*(np.interp(degree, self.degree, part[order]) for part in parts))
+
     def lines(self, degree: Reals) -> Reals:
         """Frequency, width and height at each kR, as [3, order, ...]."""
         return self.interpolate(np.stack([self.frequency, self.width, self.height]), degree)
@@ -71,7 +76,7 @@ class Ridges:
         position = np.interp(degree, self.degree, np.arange(len(self.degree)))
         below = np.minimum(position.astype(int), len(self.degree) - 2)
         share = position - below
-        return values[..., below] * (1 - share) + values[..., below + 1] * share
+        return values.take(below, -1) * (1 - share) + values.take(below + 1, -1) * share
 
 
 def background_terms(frequency: Reals) -> Reals:

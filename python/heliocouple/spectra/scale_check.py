@@ -31,14 +31,18 @@ def _contrast(rings: RingPower) -> Reals:
 def _scores(rings: RingPower, contrast: Reals, pixel: Reals, cadence: Reals) -> tuple[Reals, Reals]:
     """The contrast summed along the Sun's ridges, and its terms, for these factors on scales."""
     grid = np.geomspace(200, 2400, 512)
+    step, bins = rings.frequency[1] - rings.frequency[0], contrast.shape[1]
+    # A ridge that is off the grid or past the cut-off is put at a frequency that no bin has.
     frequency = reference_ridges(grid, 6)[0]
-    place = np.rint(np.log(rings.degree / pixel[:, None] / 200) / np.log(grid[1] / 200)).astype(int)
-    true = frequency[:, np.clip(place, 0, len(grid) - 1)]
-    step = rings.frequency[1] - rings.frequency[0]
-    column = np.rint((true * cadence[:, None] - rings.frequency[0]) / step).astype(int)
-    seen = (place >= 0) & (place < len(grid)) & (column >= 0) & (column < contrast.shape[1])
-    seen &= true < 5300 * MICROHERTZ
-    values = contrast[np.arange(len(contrast)), column * seen] * seen
+    frequency = np.pad(frequency * (frequency < 5300 * MICROHERTZ) / step, ((0, 0), (1, 1)))
+    place = np.rint(np.log(rings.degree / pixel[:, None] / 200) / np.log(grid[1] / 200)) + 1
+    true = frequency.astype(np.float32).take(place.astype(int), axis=1, mode="clip")
+    true *= cadence[:, None].astype(np.float32)
+    true -= np.float32(rings.frequency[0] / step - 1.5)
+    column = true.clip(0, bins + 1, out=true).astype(np.int32)
+    seen = (column > 0) & (column <= bins)
+    column += np.arange(len(contrast), dtype=np.int32) * (bins + 2)
+    values = np.pad(contrast, ((0, 0), (1, 1))).take(column)
     return values.sum(axis=(0, 2)), seen.sum(axis=(0, 2))
 
 

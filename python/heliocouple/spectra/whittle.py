@@ -123,7 +123,7 @@ class WhittleFit:
         cost, gradient, fisher = self._by_ring(coefficients)
         counted = self.splines * self.count[:, None]
         products = (counted[:, :, None] * self.splines[:, None]).reshape(len(gradient), -1)
-        matrix = fisher.reshape(len(gradient), -1).T.astype(float) @ products
+        matrix = fisher.reshape(len(gradient), -1).T @ products.astype(np.float32)
         matrix = matrix.reshape(UNKNOWNS, UNKNOWNS, SPLINES, SPLINES).swapaxes(1, 2)
         away = (coefficients - self.centre).ravel()
         pull = self.prior @ away
