@@ -296,8 +296,8 @@ struct FlctJob {
     bool correct_bias;
     float *sums; // [3, row, column], added to: x shift, y shift, and the count
 };
-// FLCT works on tiles of this many rows and columns.
-constexpr int tile_rows = 24, tile_columns = 128;
+// FLCT works on tiles of this many rows and columns, and on this many pairs of frames at a time.
+constexpr int tile_rows = 24, tile_columns = 128, flct_pairs = 18;
 
 // Cubic interpolation of an image at the projections of points on the unit sphere.
 struct RemapJob {

@@ -6,6 +6,11 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
+constexpr int longest_side = 256;
+constexpr Index tile_area = tile_rows * tile_columns;
+// Wavenumbers that the low-pass weakens to less than this are left out.
+constexpr float negligible_gain = 1e-3f;
+
 struct Step {
     float x, y, gain; // the gain is Fisher & Welsch's bias correction
 };
@@ -25,100 +30,72 @@ inline Step newton_step(const float *patch, Index pitch, float sigma, bool corre
             1 / (1 - ((correct_bias & (determinant > 0)) ? 0.8f : 0.0f) * blur)};
 }
 
-// The window is separable, so the boxes of one row share the transforms of their columns. `fixed` is
-// the side if that is sixteen, which is the usual one, and otherwise 0.
+// The window is separable, so the boxes of one row share the transforms of their columns. A frame's
+// transform serves both the pair that it ends and the pair that it starts. `fixed` is the side if that
+// is sixteen, which is the usual one, and otherwise 0.
 template <int fixed> class Boxes {
   public:
-    // `weight` is the window along one side. No row of boxes has more than `columns` columns.
-    Boxes(const FlctJob &own, const float *window, Index columns, float *scratch)
-        : job(own), weight(window), pitch((columns + 2 * wide + 15) / 16 * 16) {
-        down = scratch;
-        work = reinterpret_cast<Complex *>(down + 4 * rows() * pitch);
-        flat = work + side(), held = flat + side(), product = held + 2 * side();
+    // `window` is that along one side.
+    Boxes(const FlctJob &own, const float *window, float *scratch)
+        : job(own), weight(window), pitch((tile_columns + side() + 2 * wide + 15) / 16 * 16), kept(rows()) {
+        work = reinterpret_cast<Complex *>(scratch), half_done = work + side(), flat = half_done + side();
+        last = flat + side(), product = last + rows() * side();
         c = reinterpret_cast<Wide *>(product + rows() * side());
+        down = reinterpret_cast<float *>(c + side() * side());
+        memset(scratch, 0, (down - scratch) * sizeof(float));
         run([&](Index j) { return Complex{weight[j] * leading(wide), Wide{}}; },
             [&](Index k, const Complex &value) { flat[k] = value; });
+        while (job.low_pass && kept > 1 && job.low_pass[kept - 1] < negligible_gain)
+            --kept;
     }
 
-    // Transforms the columns from `begin` to `end` of a row of boxes, in both frames at once.
-    HELIOCOUPLE_FLAT void start_row(const float *one, const float *two, Index stride, Index begin, Index end) const {
-        for (Index x = begin; x < end; x += wide) {
-            run([&](Index y) {
-                    return weight[y] * Complex{load<Wide>(one + y * stride + x), load<Wide>(two + y * stride + x)};
-                },
-                [&](Index k, const Complex &value) { held[k] = value; });
-            for (Index ky = 0; ky < rows(); ++ky) {
-                Complex both[2];
-                separate(held[ky], held[ky ? side() - ky : 0], both[0], both[1]);
-                for (int frame = 0; frame < 2; ++frame) {
-                    store(column(frame, ky) + x, both[frame].real);
-                    store(column(frame, ky) + pitch + x, both[frame].imag);
-                }
-            }
-        }
-    }
-
-    // Adds the shifts of the `wanted` boxes from column `x` on, whose means are given, at `pixel` on.
-    void track(Index x, const float *mean1, const float *mean2, const float *wanted, Index pixel) const {
-        float highest[wide] = {}, across[wide] = {}, row[wide], patches[9][wide];
-        for (Index ky = 0; ky < rows(); ++ky)
-            correlate_across(x, ky, load<Wide>(mean1), load<Wide>(mean2));
-        for (Index lag = 0; lag < side(); lag += 2)
-            correlate_down(lag, highest, across);
-        const Index n = side(), half = n / 2;
-        for (int lane = 0; lane < wide; ++lane) {
-            const auto at = [&](Index i) { return reinterpret_cast<const float *>(c + i)[lane]; };
-            const Index peak = static_cast<Index>(across[lane]);
-            Index y = 0;
-            while (y + 1 < n && at(peak * n + y) != highest[lane])
-                ++y;
-            const auto next = [&](Index i, Index by) { return i + by < 0 ? n - 1 : i + by == n ? 0 : i + by; };
-            for (int i = 0; i < 9; ++i)
-                patches[i][lane] = at(next(peak, i % 3 - 1) * n + next(y, i / 3 - 1));
-            // A peak on the rim has no neighbours on one side, and is no measurement.
-            const auto lag = [&](Index i) {
-                return i == half || i == half - 1 ? NAN : static_cast<float>(i < half ? i : i - n);
+    // Tracks one row of `count` boxes, whose first has its corner at the pixel `corner`, through
+    // `pairs` pairs from the frame `first` on. `wanted` [pair, tile_area] marks the boxes to track.
+    void track_row(Index first, Index pairs, Index corner, Index count, const float *wanted) {
+        const Index pixel = corner + (side() / 2 - 1) * (job.columns + 1);
+        Index ready[flct_pairs + 1] = {};
+        for (Index x = 0; x < count; x += wide) {
+            const auto advance = [&](Index t, bool correlating) {
+                float *columns = down + t * (2 * rows() + 1) * pitch;
+                for (Index &at = ready[t] = greater(ready[t], x); at < x + wide + side() - 1; at += wide)
+                    transform_columns(first + t, corner + at, count + side() - 1 - at, columns + at);
+                (correlating ? transform_boxes<true> : transform_boxes<false>)(*this, columns + x);
             };
-            across[lane] = lag(peak), row[lane] = lag(y);
-        }
-        float shifts[2][wide];
-        const float sigma = job.sigma;
-        const bool correct_bias = job.correct_bias;
-        HELIOCOUPLE_SIMD
-        for (int lane = 0; lane < wide; ++lane) {
-            const Step step = newton_step(&patches[0][0] + lane, wide, sigma, correct_bias);
-            shifts[0][lane] = step.gain * (across[lane] + step.x);
-            shifts[1][lane] = step.gain * (row[lane] + step.y);
-        }
-        const Index plane = job.rows * job.columns;
-        for (int lane = 0; lane < wide; ++lane)
-            if (wanted[lane] != 0 && finite(shifts[0][lane] + shifts[1][lane])) {
-                float *sums = job.sums + pixel + lane;
-                sums[0] += shifts[0][lane], sums[plane] += shifts[1][lane], sums[2 * plane] += 1;
+            for (Index t = 0, held = -1; t < pairs; ++t) {
+                const float *marks = wanted + t * tile_area + x;
+                if (total(load<Wide>(marks)) == 0)
+                    continue;
+                if (held != t)
+                    advance(t, false);
+                advance(held = t + 1, true);
+                add_shifts(marks, pixel + x);
             }
+        }
     }
 
   private:
     const FlctJob &job;
     const float *weight;
-    Index pitch;
-    float *down;   // [frame, ky, real and imaginary, pitch]: the columns' transforms, doubled
-    Complex *work, *flat, *held, *product; // `flat` is the transform of the window
-    Wide *c;       // [x, y]: the size of the correlation at each lag, modulo the side
+    Index pitch, kept;                 // the low-pass leaves `kept` of the ky
+    Index likely = 0;                  // the even lag in x that held the latest peak
+    Complex *work, *half_done, *flat;  // `flat` is the transform of the window
+    Complex *last;                     // [ky, kx]: the transform of the latest frame's boxes
+    Complex *product;                  // [ky, lag in x]: the correlation
+    Wide *c;                           // [x, y]: its size at each lag, modulo the side
+    float *down; // [frame, ky and real or imaginary, pitch]: the columns' transforms, and then their sums
 
     Index side() const { return fixed ? fixed : job.plan.size; }
     // The images are real, so the negative ky are not needed.
     Index rows() const { return side() / 2 + 1; }
-    float *column(int frame, Index ky) const { return down + 2 * (frame * rows() + ky) * pitch; }
 
     template <class In> static auto by_fours(const In &in) {
         return [&in](int j, Complex(&x)[4]) { x[0] = in(j), x[1] = in(j + 4), x[2] = in(j + 8), x[3] = in(j + 12); };
     }
 
     template <class Out> void finish_sixteen(const Out &out) const {
-        const auto four = [&](int k) {
+        const auto four = [&, own = work](int k) {
             Complex x[4];
-            end_sixteen(work, k, x);
+            end_sixteen(own, k, x);
             out(k, x[0]), out(k + 4, x[1]), out(k + 8, x[2]), out(k + 12, x[3]);
         };
         four(0), four(1), four(2), four(3);
@@ -137,33 +114,66 @@ template <int fixed> class Boxes {
         }
     }
 
-    // One ky of the correlation, against the lag in x.
-    HELIOCOUPLE_FLAT void correlate_across(Index x, Index ky, const Wide &mean1, const Wide &mean2) const {
-        const auto box = [&](int frame, const Wide &mean) {
-            return [values = column(frame, ky) + x, level = 2 * (mean * flat[ky]), window = weight, apart = pitch](Index j) {
-                return window[j] * (Complex{load<Wide>(values + j), load<Wide>(values + apart + j)} - level);
+    // One vector of a frame's columns from `pixel` on, of which `inside` are the row's own.
+    HELIOCOUPLE_FLAT void transform_columns(Index frame, Index pixel, Index inside, float *out) const {
+        const float *image = job.cube + frame * job.rows * job.columns + pixel;
+        Index stride = job.columns;
+        if (inside < wide) {
+            float *padded = reinterpret_cast<float *>(half_done);
+            memset(padded, 0, side() * sizeof(Wide));
+            for (Index y = 0; y < side() && inside > 0; ++y)
+                memcpy(padded + y * wide, image + y * stride, inside * sizeof(float));
+            image = padded, stride = wide;
+        }
+        Wide sum{};
+        run([&, level = job.level[frame] * leading(wide), window = weight](Index y) {
+                const Wide value = load<Wide>(image + y * stride) - level;
+                sum += value;
+                return Complex{window[y] * value, Wide{}};
+            },
+            [out, count = rows(), apart = pitch](Index k, const Complex &value) {
+                if (k < count)
+                    store(out + 2 * k * apart, value.real), store(out + (2 * k + 1) * apart, value.imag);
+            });
+        store(out + 2 * rows() * pitch, sum);
+    }
+
+    // Replaces `last` by the boxes of these `columns`, and if `correlating` fills `product` from both.
+    template <bool correlating> HELIOCOUPLE_FLAT static void transform_boxes(const Boxes &boxes, const float *columns) {
+        const Index n = boxes.side(), apart = boxes.pitch;
+        const float *window = boxes.weight, *filter = boxes.job.low_pass;
+        Wide sums[4] = {};
+        for (Index j = 0; j < n; ++j)
+            sums[j % 4] += load<Wide>(columns + 2 * boxes.rows() * apart + j);
+        const Wide mean = 1 / static_cast<float>(n * n) * (sums[0] + sums[1] + sums[2] + sums[3]);
+        for (Index ky = 0; ky < boxes.kept; ++ky, columns += 2 * apart) {
+            Complex *held = boxes.last + ky * n, *row = boxes.product + ky * n;
+            const auto box = [=, level = mean * boxes.flat[ky]](Index j) {
+                return window[j] * (Complex{load<Wide>(columns + j), load<Wide>(columns + apart + j)} - level);
             };
-        };
-        const auto cross = [ky, filter = job.low_pass](Index k, const Complex &one, const Complex &two) {
-            const Complex value{one.real * two.real + one.imag * two.imag, one.imag * two.real - one.real * two.imag};
-            return filter ? filter[ky] * filter[k] * value : value;
-        };
-        Complex *first = held, *second = first + side();
-        const auto keep = [row = product + ky * side()](Index lag, const Complex &value) { row[lag] = value; };
-        if constexpr (fixed == 16) {
-            // The last pass of each box's transform runs straight into the first of the product's.
-            begin_sixteen(by_fours(box(0, mean1)), first), begin_sixteen(by_fours(box(1, mean2)), second);
-            const auto products = [&](int k, Complex(&one)[4]) {
-                Complex two[4];
-                end_sixteen(first, k, one), end_sixteen(second, k, two);
-                for (int i = 0; i < 4; ++i)
-                    one[i] = cross(k + 4 * i, one[i], two[i]);
+            const auto cross = [=](Index k, const Complex &two) {
+                const Complex one = held[k];
+                const Complex value{one.real * two.real + one.imag * two.imag, one.imag * two.real - one.real * two.imag};
+                held[k] = two;
+                return filter ? filter[ky] * filter[k] * value : value;
             };
-            begin_sixteen(products, work), finish_sixteen(keep);
-        } else {
-            run(box(0, mean1), [&](Index k, const Complex &value) { first[k] = value; });
-            run(box(1, mean2), [&](Index k, const Complex &value) { second[k] = value; });
-            run([&](Index k) { return cross(k, first[k], second[k]); }, keep);
+            const auto keep = [row](Index lag, const Complex &value) { row[lag] = value; };
+            Complex *between = boxes.half_done;
+            if constexpr (!correlating) {
+                boxes.run(box, [held](Index k, const Complex &value) { held[k] = value; });
+            } else if constexpr (fixed == 16) {
+                // The last pass of the box's transform runs straight into the first of the product's.
+                begin_sixteen(by_fours(box), between);
+                const auto products = [&](int k, Complex(&x)[4]) {
+                    end_sixteen(between, k, x);
+                    for (int i = 0; i < 4; ++i)
+                        x[i] = cross(k + 4 * i, x[i]);
+                };
+                begin_sixteen(products, boxes.work), boxes.finish_sixteen(keep);
+            } else {
+                boxes.run(box, [&](Index k, const Complex &value) { between[k] = cross(k, value); });
+                boxes.run([between](Index k) { return between[k]; }, keep);
+            }
         }
     }
 
@@ -183,16 +193,81 @@ template <int fixed> class Boxes {
                 most[0] = greater(most[0], left), most[1] = greater(most[1], right);
             });
         for (int i = 0; i < 2; ++i) {
-            float found[wide];
-            store(found, most[i]);
-            const auto own = static_cast<float>(lag + i);
-            HELIOCOUPLE_SIMD
-            for (int lane = 0; lane < wide; ++lane) {
-                const float higher = found[lane] > highest[lane] ? 1.0f : 0.0f;
-                across[lane] += higher * (own - across[lane]);
-                highest[lane] = greater(highest[lane], found[lane]);
-            }
+            const Wide best = load<Wide>(highest), own = static_cast<float>(lag + i) * leading(wide);
+            store(across, where_less(best, most[i], own, load<Wide>(across)));
+            store(highest, greater(best, most[i]));
         }
+    }
+
+    // By Parseval's theorem, no value at a lag in x exceeds the root of its sum of squares.
+    bool could_pass(Index lag, const Wide &highest) const {
+        Wide sums[2][2] = {};
+        for (Index ky = 0; ky < rows(); ++ky)
+            for (int i = 0; i < 2; ++i) {
+                const Complex &value = product[ky * side() + lag + i];
+                sums[i][0] += value.real * value.real, sums[i][1] += value.imag * value.imag;
+                if (ky == 0)
+                    sums[i][0] = 0.5f * sums[i][0]; // Every other ky stands for its negative too.
+            }
+        const Wide bound = static_cast<float>(2 * side()) * greater(sums[0][0] + sums[0][1], sums[1][0] + sums[1][1]);
+        return total(where_less(bound, highest * highest, Wide{}, leading(wide))) > 0;
+    }
+
+    // Finds each box's highest value and its lag in x, and fills `c` to each side of that.
+    void find_peaks(float *highest, float *across) {
+        const Index n = side();
+        bool done[longest_side / 2];
+        memset(done, 0, n / 2);
+        const auto need = [&](Index lag) {
+            if (bool &own = done[lag / 2]; !own)
+                correlate_down(lag / 2 * 2, highest, across), own = true;
+        };
+        for (Index step = 0, lag = likely; step < n; step += 2, lag = lag + 2 < n ? lag + 2 : 0)
+            if (step == 0 || could_pass(lag, load<Wide>(highest)))
+                need(lag);
+        for (int lane = 0; lane < wide; ++lane) {
+            const auto lag = static_cast<Index>(across[lane]);
+            need(beside(lag, lag % 2 ? 1 : -1));
+        }
+        likely = static_cast<Index>(across[0]) / 2 * 2;
+    }
+
+    Index beside(Index lag, Index by) const { return lag + by < 0 ? side() - 1 : lag + by == side() ? 0 : lag + by; }
+
+    // Adds the shifts of the `wanted` boxes, at `pixel` on.
+    void add_shifts(const float *wanted, Index pixel) {
+        float highest[wide] = {}, across[wide] = {}, up[wide], patches[9][wide];
+        find_peaks(highest, across);
+        const Index n = side(), half = n / 2;
+        Index y = 0;
+        for (int lane = 0; lane < wide; ++lane) {
+            const auto x = static_cast<Index>(across[lane]);
+            const auto at = [&](Index i, Index j) { return reinterpret_cast<const float *>(c + i * n + j)[lane]; };
+            // Neighbouring boxes mostly peak at the same lag.
+            for (Index tried = 0; tried < n && at(x, y) != highest[lane]; ++tried)
+                y = beside(y, 1);
+            for (int i = 0; i < 9; ++i)
+                patches[i][lane] = at(beside(x, i % 3 - 1), beside(y, i / 3 - 1));
+            // A peak on the rim has no neighbours on one side, and is no measurement.
+            const auto lag = [&](Index i) {
+                const bool lost = i == half || i == half - 1 || !(highest[lane] > 0);
+                return lost ? NAN : static_cast<float>(i < half ? i : i - n);
+            };
+            across[lane] = lag(x), up[lane] = lag(y);
+        }
+        const float sigma = job.sigma;
+        const bool correct_bias = job.correct_bias;
+        HELIOCOUPLE_SIMD
+        for (int lane = 0; lane < wide; ++lane) {
+            const Step step = newton_step(&patches[0][0] + lane, wide, sigma, correct_bias);
+            across[lane] = step.gain * (across[lane] + step.x), up[lane] = step.gain * (up[lane] + step.y);
+        }
+        const Index plane = job.rows * job.columns;
+        for (int lane = 0; lane < wide; ++lane)
+            if (wanted[lane] != 0 && finite(across[lane] + up[lane])) {
+                float *sums = job.sums + pixel + lane;
+                sums[0] += across[lane], sums[plane] += up[lane], sums[2 * plane] += 1;
+            }
     }
 };
 

@@ -10,7 +10,6 @@ namespace {
 constexpr float trusted_correlation = 0.6f;
 // The separable sums leave out the terms that wrap round the box, which may weigh at most this.
 constexpr float negligible_wrap = 5e-3f;
-constexpr int longest_side = 256;
 
 // out[i] = sum over taps of weight[tap] in[i + tap step], for whole groups of four vectors. The
 // even and the odd taps have their own sums, so that eight additions are in flight.
@@ -30,8 +29,6 @@ inline void blur(const float *in, Index step, const float *weight, int taps, Ind
         store(out + i + 2 * wide, c + g), store(out + i + 3 * wide, d + h);
     }
 }
-
-constexpr Index tile_area = tile_rows * tile_columns;
 
 // At a fixed lag l the correlation is the sum over the box of w(x) w(x + l) (I1(x) - mean1)
 // (I2(x + l) - mean2). Multiplied out, that is separable blurs of I1(x) I2(x + l), I1 and I2.
@@ -107,18 +104,13 @@ struct Tile {
         }
     }
 
-    float *means(int frame) const { return c + (11 + frame) * tile_area; }
-
-    void average() const {
-        for (Index y = 0; y < rows; ++y) {
-            down(one + y * stride, flat, line), across(line, flat, means(0) + y * tile_columns);
-            down(two + y * stride, flat, line), across(line, flat, means(1) + y * tile_columns);
-        }
-    }
-
-    // Fills the rest of `c`. One lag at a time keeps its product in the cache.
+    // Fills `c` from the copied frames. One lag at a time keeps its product in the cache.
     void correlate_all() const {
-        const float *mean1 = means(0), *mean2 = means(1);
+        float *mean1 = c + 11 * tile_area, *mean2 = mean1 + tile_area;
+        for (Index y = 0; y < rows; ++y) {
+            down(one + y * stride, flat, line), across(line, flat, mean1 + y * tile_columns);
+            down(two + y * stride, flat, line), across(line, flat, mean2 + y * tile_columns);
+        }
         for (int lag_y = 0; lag_y < 3; ++lag_y) {
             for (Index y = 0; y < rows * stride; y += stride)
                 down(one + y, lagged[lag_y], down1 + y);
@@ -166,59 +158,50 @@ inline void settle_row(const FlctJob &job, const float *c, const float *image, f
     }
 }
 
-// Marks the pixels that pass the threshold, and whose boxes hold no NaN.
-inline void choose_row(const FlctJob &job, const Tile &tile, Index y, const float *image, float threshold, float *doubtful) {
-    const float *mean1 = tile.means(0) + y * tile_columns, *mean2 = tile.means(1) + y * tile_columns;
-    const Index plane = job.rows * job.columns, count = tile.columns;
+// Marks the pixels that pass the threshold.
+inline void choose_row(const float *one, const float *two, float threshold, Index count, float *doubtful) {
     HELIOCOUPLE_SIMD
-    for (Index x = 0; x < count; ++x) {
-        const bool bright = fabsf(image[x] + image[plane + x]) >= 2 * threshold;
-        doubtful[x] = (bright & finite(mean1[x] + mean2[x])) ? 1.0f : 0.0f;
-    }
-}
-
-// Tracks the marked pixels of one row with whole boxes. Returns how many vectors that took.
-template <class AnyBoxes>
-Index track_row(const AnyBoxes &boxes, const Tile &tile, Index y, const float *doubtful, Index pixel) {
-    Index vectors = 0, ready = 0;
-    for (Index x = 0; x < tile.columns; x += wide) {
-        if (total(load<Wide>(doubtful + x)) == 0)
-            continue;
-        const Index end = x + (tile.side + 2 * wide - 2) / wide * wide, at = y * tile_columns + x;
-        boxes.start_row(tile.one + y * tile.stride, tile.two + y * tile.stride, tile.stride, greater(ready, x), end);
-        boxes.track(x, tile.means(0) + at, tile.means(1) + at, doubtful + x, pixel + x);
-        ready = end, ++vectors;
-    }
-    return vectors;
+    for (Index x = 0; x < count; ++x)
+        doubtful[x] = fabsf(one[x] + two[x]) >= 2 * threshold ? 1.0f : 0.0f;
 }
 
 template <int fixed> void track_tile(const FlctJob &job, Index top, Index left, float *scratch) {
     const Tile tile(job, top, left, scratch);
-    const Boxes<fixed> boxes(job, tile.weight, tile_columns + tile.side, tile.rest);
+    float *doubtful = tile.rest; // [pair, row, tile_columns]
+    Boxes<fixed> boxes(job, tile.weight, doubtful + flct_pairs * tile_area);
     bool separable = !job.low_pass && tile.weight[0] * tile.weight[tile.side - 1] < negligible_wrap;
     const Index plane = job.rows * job.columns, origin = top * job.columns + left;
     const Index middle = origin + (tile.side / 2 - 1) * (job.columns + 1);
-    float doubtful[tile_columns] = {};
-    for (Index t = 0; t + 1 < job.frames; ++t) {
+
+    const auto settle = [&](Index t, float *marks) {
         const float *one = job.cube + t * plane;
+        memset(marks, 0, tile_area * sizeof(float));
         if (!finite(job.level[t] + job.level[t + 1]))
-            continue;
-        tile.copy(one + origin, job.columns, job.level[t], tile.one);
-        tile.copy(one + plane + origin, job.columns, job.level[t + 1], tile.two);
-        tile.average();
-        if (separable)
+            return;
+        if (separable) {
+            tile.copy(one + origin, job.columns, job.level[t], tile.one);
+            tile.copy(one + plane + origin, job.columns, job.level[t + 1], tile.two);
             tile.correlate_all();
+        }
         Index vectors = 0;
-        for (Index y = 0; y < tile.rows; ++y) {
+        for (Index y = 0; y < tile.rows; ++y, marks += tile_columns) {
             const Index pixel = middle + y * job.columns;
             if (separable)
-                settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t], tile.columns, pixel, doubtful);
+                settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t], tile.columns, pixel, marks);
             else
-                choose_row(job, tile, y, one + pixel, job.threshold[t], doubtful);
-            vectors += track_row(boxes, tile, y, doubtful, pixel);
+                choose_row(one + pixel, one + plane + pixel, job.threshold[t], tile.columns, marks);
+            for (Index x = 0; x < tile.columns; x += wide)
+                vectors += total(load<Wide>(marks + x)) > 0;
         }
-        // Where most pixels need their boxes, the next frames' will too.
-        separable &= 3 * vectors * wide < 2 * tile.rows * tile.columns;
+        // Where half of the pixels need their boxes, the next frames' will too.
+        separable &= 2 * vectors * wide < tile.rows * tile.columns;
+    };
+    for (Index first = 0; first + 1 < job.frames; first += flct_pairs) {
+        const Index pairs = lesser<Index>(flct_pairs, job.frames - 1 - first);
+        for (Index t = 0; t < pairs; ++t)
+            settle(first + t, doubtful + t * tile_area);
+        for (Index y = 0; y < tile.rows; ++y)
+            boxes.track_row(first, pairs, origin + y * job.columns, tile.columns, doubtful + y * tile_columns);
     }
 }
 

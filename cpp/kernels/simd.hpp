@@ -130,6 +130,16 @@ inline Wide leading(Index count) {
 
 template <class T> inline T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> inline T greater(T a, T b) { return a < b ? b : a; }
+// `then` in the lanes where a < b, and `otherwise` in the rest.
+inline Wide where_less(const Wide &a, const Wide &b, const Wide &then, Wide otherwise) {
+#if defined(__GNUC__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
+    return a < b ? then : otherwise;
+#else
+    for (int i = 0; i < wide; ++i)
+        otherwise.lane[i] = a[i] < b[i] ? then[i] : otherwise[i];
+    return otherwise;
+#endif
+}
 inline Wide magnitude(const Wide &value) {
     float lanes[wide];
     store(lanes, value);

@@ -324,9 +324,9 @@ double pattern(double x, double y) {
     return std::sin(0.7 * x + 0.2 * y) + std::cos(0.3 * x - 0.8 * y);
 }
 
-// Two frames of the pattern, the second moved along x.
-Shared<float> moving(Index side, double shift) {
-    const Shared<float> cube(2 * side * side);
+// Frames of the pattern, each moved further along x.
+Shared<float> moving(Index side, double shift, Index frames = 2) {
+    const Shared<float> cube(frames * side * side);
     for (Index i = 0; i < cube.count; ++i)
         cube[i] =
             static_cast<float>(pattern(i % side - shift * (i / side / side), i / side % side));
@@ -352,12 +352,13 @@ Case moments_case(Index side) {
 // The separable sums must agree with the whole correlation, which a filter that does nothing
 // forces.
 Case flct_case(Index side, bool boxes) {
-    const Shared<float> cube = moving(side, 0.2), zeros(2), identity(16), sums(3 * side * side);
+    constexpr Index frames = flct_pairs + 2;
+    const Shared<float> cube = moving(side, 0.2, frames), zeros(frames), identity(16), sums(3 * side * side);
     std::fill_n(identity.data, 16, 1.0f);
     const auto job = [=](const float *filter, float *out) {
-        return FlctJob{{16}, 2, side, side, cube.data, zeros.data, zeros.data, 4, filter, false, out};
+        return FlctJob{{16}, frames, side, side, cube.data, zeros.data, zeros.data, 4, filter, false, out};
     };
-    return {boxes ? "flct_boxes" : "flct_shifts", static_cast<double>(side * side),
+    return {boxes ? "flct_boxes" : "flct_shifts", static_cast<double>(side * side * (frames - 1)),
             [=](const Engine &e) { sums.clear(), flct_shifts(e, job(boxes ? identity.data : nullptr, sums.data)); },
             [=] {
                 const Shared<float> whole(sums.count);

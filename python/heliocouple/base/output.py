@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,7 +44,7 @@ def whole_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[Bin
     """Write under a hidden name, and take the real one only when all is written."""
     check_output(path, overwrite, size)
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.part")
+    partial = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}.part")
     try:
         with open(partial, "wb") as file:
             yield file

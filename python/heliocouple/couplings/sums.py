@@ -29,6 +29,7 @@ _MODES_A_BLOCK, _MOST_SETS = 288, 1_500_000
 BYTES_A_SET = 4 * (4 + 16 + 1)
 #: The core lists pairs for this many first modes together.
 GROUP = 16
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +48,22 @@ def _runs(survey: Survey) -> range:
     return range(0, len(survey.points), max(modes // GROUP, 1) * GROUP)
 
 
+def _pairs(survey: Survey, name: str, begin: int, core: _core.Engine) -> Indices:
+    """Those of the run of first modes that starts at `begin`."""
+    (first, second), runs = survey.rules[name], _runs(survey)
+    same, end = len(set(orders_of(name))) == 1, min(begin + runs.step, runs.stop)
+    return core.list_pairs(
+        survey.points, survey.shifts, first, second, same_ridge=same, begin=begin, end=end
+    )
+
+
 def pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
-    first, second = survey.rules[name]
-    same, runs = len(set(orders_of(name))) == 1, _runs(survey)
-    for begin in runs:
-        end = min(begin + runs.step, runs.stop)
-        yield core.list_pairs(
-            survey.points, survey.shifts, first, second, same_ridge=same, begin=begin, end=end
-        )
+    return (_pairs(survey, name, begin, core) for begin in _runs(survey))
+
+
+def blocks_within(survey: Survey, size: float) -> int:
+    """How many blocks are sure to fit in `size` bytes."""
+    return int(size / BYTES_A_SET / _runs(survey).step / len(survey.shifts))
 
 
 def _leak(survey: Survey, offset: int) -> Reals:
@@ -107,14 +116,12 @@ class Correlator:
 
         return measure
 
-    def blocks(self, progress: bool) -> Iterator[Block]:
-        """All of the survey's pairs, which so never have to fit in memory together."""
-        survey = self._survey
-        parts = list(
-            itertools.product(survey.rules, range(-survey.harmonics, survey.harmonics + 1))
-        )
-        with progress_bar("coupling", len(parts) * len(_runs(survey)), progress) as bar:
-            for name, offset in parts:
-                for block in map(self.measurer(name, offset), pair_lists(survey, name, self._core)):
-                    yield block
-                    bar.update()
+    def blocks(self, progress: bool, part: slice = _ALL) -> Iterator[Block]:
+        """The survey's pairs, which so never have to fit in memory together."""
+        survey, measurer = self._survey, functools.lru_cache(1)(self.measurer)
+        offsets = range(-survey.harmonics, survey.harmonics + 1)
+        tasks = list(itertools.product(survey.rules, offsets, _runs(survey)))[part]
+        with progress_bar("coupling", len(tasks), progress) as bar:
+            for name, offset, begin in tasks:
+                yield measurer(name, offset)(_pairs(survey, name, begin, self._core))
+                bar.update()

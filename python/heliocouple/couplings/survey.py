@@ -43,6 +43,11 @@ class Survey:
         return self.measurement.method == "optimal"
 
     @property
+    def deep(self) -> bool:
+        """Whether it has orders that a sum of lines does not describe: those above p3."""
+        return self.real_weights and max(self.ranges) > 3
+
+    @property
     def harmonics(self) -> int:
         """The flow is measured at this many frequencies to each side of zero."""
         return (self.measurement.time_steps or 1) // 2

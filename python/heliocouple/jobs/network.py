@@ -1,13 +1,10 @@
 """Downloads that outlast a busy server and a poor line."""
 
 import errno
-import http.client
 import json
 import os
 import shutil
 import time
-import urllib.error
-import urllib.request
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -30,6 +27,9 @@ class BusyError(OSError):
 
 def patiently(what: str, attempt: Callable[[], T]) -> T:
     """Try again, ever more slowly, after whatever a busy server or a poor line can cause."""
+    import http.client  # Slow to import, and only downloads need it.
+    import urllib.error
+
     for wait in (*WAITS, None):
         try:
             return attempt()
@@ -60,6 +60,9 @@ def _is_whole(path: Path) -> bool:
 
 def download_frame(url: str, path: Path) -> None:
     """Go on with a file that was cut off, and give it its name only once it is whole."""
+    import urllib.error
+    import urllib.request
+
     part = path.with_name(f".{path.name}.part")
     held = part.stat().st_size if part.exists() else 0
     request = urllib.request.Request(url, headers={"Range": f"bytes={held}-"} if held else {})

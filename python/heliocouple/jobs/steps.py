@@ -1,14 +1,18 @@
 """The settings of a run, and the steps from a cube to its solution."""
 
 from dataclasses import dataclass
+from itertools import chain
 
-from ..base import Measure, PathLike, engine, serial_blas, thread_count, to_array
-from ..couplings import Correlator, Measurement, measure_probe, plan_survey
+from ..base import Measure, PathLike, engine, serial_blas, side_by_side, thread_count, to_array
+from ..couplings import Correlator, Measurement, blocks_within, measure_probe, plan_survey
 from ..inversion import FlowEquations, FlowSolution, Inversion, require_within, solve
 from ..kernels import Basis, DepthGrid, tabulate_kernels
 from ..observations import Cube, MaskLike
 from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
 from ..sun import SolarModel, solar_model
+
+#: The blocks of pairs that wait for their kernels could fill no more memory than this.
+_EARLY_BYTES = 3e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +85,18 @@ class Job:
         with serial_blas():
             survey = plan_survey(spectrum, ridges, self.measurement, self.grid.model)
             probe = measure_probe(spectrum, survey, core)
-            kernels = tabulate_kernels(survey, probe, self.grid, core)
-            blocks = Correlator(spectrum, survey, core).blocks(self.progress)
-            return FlowEquations.of(kernels.normal_equations(blocks, core), kernels)
+            # The kernels are mostly NumPy on one core, so the others start on the pairs meanwhile.
+            count = (
+                blocks_within(survey, _EARLY_BYTES) if core.threads > 1 and not survey.deep else 0
+            )
+            own, others = (engine(1), engine(core.threads - 1)) if count else (core, core)
+            kernels, early = side_by_side(
+                core.threads,
+                lambda: tabulate_kernels(survey, probe, self.grid, own),
+                lambda: list(Correlator(spectrum, survey, others).blocks(False, slice(count))),
+            )
+            rest = Correlator(spectrum, survey, core).blocks(self.progress, slice(count, None))
+            return FlowEquations.of(kernels.normal_equations(chain(early, rest), core), kernels)
 
     def measure(self, cube: Cube) -> FlowEquations:
         return self.equations(spectrum := self.spectrum(cube), self.ridges(spectrum))

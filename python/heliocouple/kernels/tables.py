@@ -33,9 +33,8 @@ from .normal_equations import NormalEquations, sum_pairs
 from .response import Response
 from .windowed import windowed_tables
 
-#: A survey is deep if it has a higher order than the first of these. Then the couplings that reach
-#: the second get their kernels from the Sun's own waves.
-_SHALLOW, _WINDOWED = 3, 2
+#: In a deep survey, the couplings that reach this order get their kernels from the Sun's own waves.
+_WINDOWED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,7 @@ def tabulate_kernels(
     if not survey.optimal:
         tables, blur = _paper_tables(survey, grid, core), EXPECTED_BLUR
     else:
-        if survey.real_weights and max(survey.ranges) > _SHALLOW:
+        if survey.deep:
             curvature = fit_curvature(survey.ridges, grid.model)
             lined = survey.only(name for name in survey.rules if max(orders_of(name)) < _WINDOWED)
         tables, blur = _line_tables(lined, probe, grid, footprint, curvature, core)

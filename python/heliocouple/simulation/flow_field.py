@@ -49,7 +49,7 @@ def _random_lattice(side: Measure) -> tuple[float, Indices]:
     return step, points[points.any(axis=1)]
 
 
-def _random_pattern(random: np.random.Generator, wavenumber: Reals) -> Complexes:
+def _random_pattern(random: "np.random.Generator", wavenumber: Reals) -> Complexes:
     ratio = wavenumber * SOLAR_RADIUS / _PEAK_DEGREE
     return (random.normal(size=(len(ratio), 2)) @ [1, 1j]) * ratio / (1 + ratio**2)
 

@@ -12,7 +12,7 @@ NOISE_LIFETIME = 250.0
 _POWER, _DEGREE, _FREQUENCY, _FALL = 0.0048, 800.0, 2830 * MICROHERTZ, 1270.0
 
 
-def complex_noise(random: np.random.Generator, shape: tuple[int, ...]) -> Complexes:
+def complex_noise(random: "np.random.Generator", shape: tuple[int, ...]) -> Complexes:
     """Complex Gaussian numbers of unit variance."""
     pairs = random.standard_normal((*shape, 2), dtype=np.float32)
     return pairs.view(np.complex64)[..., 0] * np.float32(0.5**0.5)
