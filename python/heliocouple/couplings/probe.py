@@ -20,6 +20,9 @@ from .survey import SEPARATION, Survey
 PROBED = "f-f"
 #: The f mode is used between these kR. Below, it is too weak to add anything.
 _DEGREES = (600.0, 2000.0)
+#: Below about 1000 its lines are narrower than the flows' own shifts, and alone they give several
+#: times the true blur. So there is no probe unless the f mode is seen up to this kR.
+_LEAST_TOP = 1300.0
 #: A pair tells of the blur by the square of its difference in kR, so it needs at least this much.
 _LEAST_RISE = 90.0
 #: At most about this many sets of eight pairs are taken. A day's then give the speeds to 1%.
@@ -37,18 +40,20 @@ class Probe:
 
 
 def measure_probe(spectrum: Spectrum, survey: Survey, core: _core.Engine) -> Probe | None:
-    """The probe does not depend on the survey's couplings. There is none without a clear f mode."""
+    """The probe does not depend on the survey's couplings. There is none without short f modes."""
     if not survey.real_weights:
         return None
     coupling, degree = Coupling(PROBED, None, _SEPARATION), survey.patch.degree(survey.points)
     rule = pair_rule(survey, coupling)
     rule[:, (degree < _DEGREES[0]) | (degree > _DEGREES[1]), SEPARATION] = -1
+    if not (degree[rule[1, :, SEPARATION] > 0] > _LEAST_TOP).any():
+        return None
     # About a third of all the q of a mode rise far enough.
     sets = np.count_nonzero(rule[0, :, SEPARATION] > 0) * len(survey.shifts) / 3
     rule[
         0, np.arange(len(degree)) // GROUP % math.ceil(max(sets / _MOST_SETS, 1)) > 0, SEPARATION
     ] = -1
-    if not (rule[..., SEPARATION] > 0).any(axis=1).all():
+    if not (rule[0, :, SEPARATION] > 0).any():
         return None
     own = replace(survey, rules={PROBED: rule})
     pairs = np.concatenate(list(pair_lists(own, PROBED, core)))

@@ -94,7 +94,7 @@ def measured_cards(kernels: Kernels) -> dict[str, Any]:
                 "BLUR": kernels.blur.slope,
                 "ANGLE": round(math.degrees(sight.angle), 2),
                 "STRONG": survey.patch.strong_share,
-                "CURVED": kernels.curvature,
+                "CURVED": kernels.curved,
             }
             if survey.optimal
             else {}

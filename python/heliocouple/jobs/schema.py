@@ -60,13 +60,13 @@ RECORDS = {
     "Patch": _record(
         Patch,
         "name pixel cadence size origin weight observed place amplitude strong noise_weight "
-        "anisotropy periodic",
+        "anisotropy periodic curved",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
     "Probe": _record(Probe, "survey usual peaks"),
     "Ridges": _record(
         Ridges,
-        "degree frequency width height visible rings source asymmetry",
+        "degree frequency width height visible rings source asymmetry higher",
         _background="background_coefficients",
     ),
     "RingPower": _record(RingPower, "degree frequency power count"),
@@ -113,6 +113,12 @@ def _missing_from_format_1(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
     return dict.fromkeys(absent.get(tag, "").split())
 
 
+_MISSING_BEFORE_FORMAT_3: dict[str, dict[str, Any]] = {
+    "Patch": {"periodic": False, "curved": True},
+    "Ridges": {"higher": None},
+}
+
+
 def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
     if isinstance(node, list):
         return tuple(decode(item, arrays, version) for item in node)
@@ -126,8 +132,8 @@ def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
     record = RECORDS[node["class"]]
     if version < 2:
         fields |= _missing_from_format_1(node["class"], fields)
-    if version < 3 and record.kind is Patch:
-        fields["periodic"] = False
+    if version < 3:
+        fields |= _MISSING_BEFORE_FORMAT_3.get(node["class"], {})
     # The constructors parse users' arguments, and these are parsed already.
     value: Any = object.__new__(record.kind)
     vars(value).update({name: fields[key] for key, name in record.attributes.items()})

@@ -60,16 +60,16 @@ class DepthGrid:
         return even_splines(fraction, 0, 1, count)
 
     def columns(
-        self, height: Reals, model: SolarModel | None = None, curvature: float = 0.0
+        self, height: Reals, model: SolarModel | None = None, curved: bool = False
     ) -> Reals:
         """The integrals of rho f from each height to the top, as [height, function].
 
         The top is that of `model`, by default the grid's own. If that was flattened from a
-        `curvature`, f is the flow that stands for the basis function there.
+        `curved` one, f is the flow that stands for the basis function there.
         """
         model = model or self.model
         fine = np.union1d(model.height, np.linspace(self.basis.bottom, 0, 400))
-        true, radius = unflattened(fine, curvature)
+        true, radius = unflattened(fine, curved)
         values = self.functions(true) * (model.density_at(fine) / radius)[:, None]
         layers = (values[1:] + values[:-1]) / 2 * np.diff(fine)[:, None]
         above = np.r_[np.cumsum(layers[::-1], axis=0)[::-1], np.zeros_like(layers[:1])]
@@ -88,13 +88,13 @@ class DepthGrid:
         return values.T * (self.weight * (self.height > self.basis.bottom)) @ values
 
 
-def cell_basis(grid: DepthGrid, column: Column, cells: int, curvature: float = 0.0) -> Reals:
+def cell_basis(grid: DepthGrid, column: Column, cells: int, curved: bool = False) -> Reals:
     """What multiplies the plain, the slope and the sound terms, as [3, function, cell]."""
-    above = grid.columns(column.faces[: cells + 1], column.model, curvature)
+    above = grid.columns(column.faces[: cells + 1], column.model, curved)
     above /= column.model.density_at(np.zeros(1))
     # Each cell keeps its own mass, shared among the functions as the true mass is.
     layers = np.diff(above, axis=0)
     shared = layers * (column.mass[:cells] / (layers @ grid.unity))[:, None]
-    radius = unflattened(column.height[:cells, None], curvature)[1]
+    radius = unflattened(column.height[:cells, None], curved)[1]
     parts = (shared / radius, above[:-1] / 2, shared * column.sound_speed[:cells, None] ** 2)
     return np.ascontiguousarray(np.transpose(parts, (0, 2, 1)), np.float32)

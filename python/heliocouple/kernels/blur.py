@@ -16,9 +16,6 @@ from .response import Response
 _PIVOT, _SPAN = 1200.0, 1000.0
 #: Known beforehand: HMI's slope, with room for a perfect telescope or a far worse one.
 _PRIOR, _SPREAD = np.array([1 / HMI_BLUR, 0.0]), np.array([6e-4, 3e-4])
-#: Long f modes give a slope about 1e-3 too high, which suits them alone. The p modes take the
-#: fitted one only if the probe reaches this kR.
-_SHORT = 1300.0
 #: The step in the slopes by which the derivatives are taken.
 _STEP = 1e-4
 
@@ -33,12 +30,9 @@ class Blur:
 
     slope: float
     bend: float
-    holds_for_p_modes: bool = True
 
     def log_ratio(self, orders: tuple[int, int], degree: Reals) -> Reals:
         """log(a' / a) for pairs at the kR `degree` [pair, 2]."""
-        if not (self.holds_for_p_modes or 0 in orders):
-            return EXPECTED_BLUR.log_ratio(orders, degree)
         slope = self.slope if 0 in orders else max(self.slope, 0)
         return -np.diff(degree)[:, 0] * (slope + self.bend * (degree.mean(axis=1) - _PIVOT) / _SPAN)
 
@@ -87,5 +81,4 @@ def fit_blur(
     left = vector[..., 1:] - matrix[..., 1:, 0] * flow[..., None]
     fisher = np.einsum("qp,qpij->ij", abs(flow) ** 2, matrix[..., 1:, 1:]) / 2
     pull = np.einsum("qp,qpi->i", flow.conj(), left).real / 2
-    slope, bend = (_PRIOR + np.linalg.solve(fisher + np.diag(_SPREAD**-2), pull)).tolist()
-    return Blur(slope, bend, survey.ranges[0][1] > _SHORT)
+    return Blur(*(_PRIOR + np.linalg.solve(fisher + np.diag(_SPREAD**-2), pull)).tolist())

@@ -8,7 +8,7 @@ from .. import _core
 from ..base import SOLAR_RADIUS, Complexes, Mask, Reals
 from ..couplings import Survey
 from ..spectra import Lines
-from ..sun import ORDERS, ColumnSolver, SolarModel, observed_column, resonances
+from ..sun import ORDERS, ColumnSolver, SolarModel, observed_column, resonances_of
 
 #: Sums over frequency are sampled this many times across the narrowest line in use.
 _SAMPLES_A_WIDTH = 2.5
@@ -51,11 +51,11 @@ class GreenFunctions:
     """
 
     def __init__(
-        self, survey: Survey, model: SolarModel, curvature: float, degree: Reals, core: _core.Engine
+        self, survey: Survey, model: SolarModel, curved: bool, degree: Reals, core: _core.Engine
     ) -> None:
-        self.column, self.seen = observed_column(model, curvature)
+        self.column, self.seen = observed_column(model, curved)
         self.frequency = w = frequency_grid(survey, degree).astype(np.float32)
-        modes = resonances(model, curvature, degree)
+        modes = resonances_of(model, curved, degree)
         lines = survey.ridges.at(degree)[..., None].single()
         self.shares = _nearness(lines, w)
         miss = modes.square[..., None] - lines.frequency**2 + 1j * w * lines.width

@@ -41,12 +41,12 @@ class Response:
     """Tabulates the kernels of a survey between the kR of `degree`."""
 
     def __init__(
-        self, survey: Survey, grid: DepthGrid, degree: Reals, curvature: float, core: _core.Engine
+        self, survey: Survey, grid: DepthGrid, degree: Reals, curved: bool, core: _core.Engine
     ) -> None:
         self._survey, self._degree, self._core, self._unity = survey, degree, core, grid.unity
-        self._green = green = GreenFunctions(survey, grid.model, curvature, degree, core)
+        self._green = green = GreenFunctions(survey, grid.model, curved, degree, core)
         self._weighting = Weighting(survey, degree, green.frequency, core)
-        self._basis = cell_basis(grid, green.column, green.cells, curvature)
+        self._basis = cell_basis(grid, green.column, green.cells, curved)
         self._seen = grid.functions(green.column.height[[green.seen]])[0]
         self._drive = to_bundles(green.drive)
         self._drive *= self._matching_gain()[:, None]

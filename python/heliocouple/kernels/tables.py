@@ -25,7 +25,6 @@ from ..couplings import (
 from ..sun import SolarModel, solar_model
 from .basis import Basis, DepthGrid
 from .blur import EXPECTED_BLUR, Blur, fit_blur
-from .curvature import fit_curvature
 from .footprint import Footprint
 from .layout import Table, TableLayout
 from .modal import ModalResponse
@@ -51,7 +50,7 @@ class Kernels:
     footprint: Complexes
     blur: Blur
     wave_share: float
-    curvature: float
+    curved: bool
 
     def at(self, pairs: Pairs) -> Reals:
         """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
@@ -97,7 +96,7 @@ def _line_tables(
     probe: Probe | None,
     grid: DepthGrid,
     footprint: Footprint,
-    curvature: float,
+    curved: bool,
     core: _core.Engine,
 ) -> tuple[dict[str, Table], Blur]:
     """The tables that rest on the fitted lines, and the blur, which the probe gives."""
@@ -106,7 +105,7 @@ def _line_tables(
     if not both.rules:
         return tables, EXPECTED_BLUR
     layout = TableLayout.of(both)
-    response = Response(both, grid, layout.degree, curvature, core)
+    response = Response(both, grid, layout.degree, curved, core)
     blur = fit_blur(probe, response, layout, grid.unity, core) if probe else EXPECTED_BLUR
     for name in survey.rules:
         orders, nodes = orders_of(name), layout.nodes(survey, name)
@@ -130,16 +129,15 @@ def _paper_tables(survey: Survey, grid: DepthGrid, core: _core.Engine) -> dict[s
 def tabulate_kernels(
     survey: Survey, probe: Probe | None, grid: DepthGrid, core: _core.Engine
 ) -> Kernels:
-    footprint, curvature, lined = Footprint(survey), 0.0, survey
+    footprint, lined = Footprint(survey), survey
+    # Down to the depths of p3, the curvature changes a kernel by under 3%.
+    curved = survey.deep and survey.patch.curved
     if not survey.optimal:
         tables, blur = _paper_tables(survey, grid, core), EXPECTED_BLUR
     else:
         if survey.deep:
-            curvature = fit_curvature(survey.ridges, grid.model)
             lined = survey.only(name for name in survey.rules if max(orders_of(name)) < _WINDOWED)
-        tables, blur = _line_tables(lined, probe, grid, footprint, curvature, core)
+        tables, blur = _line_tables(lined, probe, grid, footprint, curved, core)
         if (deep := survey.only(survey.rules.keys() - tables.keys())).rules:
-            tables |= windowed_tables(deep, grid, footprint.coefficients[0], blur, curvature, core)
-    return Kernels(
-        survey, grid, tables, footprint.coefficients, blur, footprint.wave_share, curvature
-    )
+            tables |= windowed_tables(deep, grid, footprint.coefficients[0], blur, curved, core)
+    return Kernels(survey, grid, tables, footprint.coefficients, blur, footprint.wave_share, curved)

@@ -19,7 +19,7 @@ import numpy as np
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, descend, even_splines
 from ..spectra import Patch, Ridges
-from ..sun import Column, ColumnSolver, Resonances, SolarModel, observed_column, resonances
+from ..sun import Column, ColumnSolver, Resonances, SolarModel, observed_column, resonances_of
 from .sightings import Sightings
 
 #: The unknowns: log N, log Gamma, e, c, and the logarithm of the background.
@@ -107,13 +107,12 @@ def _first_guess(
         lines.frequency / modes.residue
     )
     values[_DAMPING], values[_ERROR] = np.log(width), modes.square / lines.frequency**2 - 1
-    # The last lines also stand for all the orders above them.
-    weight = ridges.interpolate(ridges.visible.astype(float), degree)[1:-2] + 1e-3
-    weight *= (lines.frequency < _BAND[1])[1:-2] + 1e-3
-    across, along = model.splines(degree, lines.frequency[1:-2])
+    weight = ridges.interpolate(ridges.visible.astype(float), degree)[1:] + 1e-3
+    weight *= (lines.frequency < _BAND[1])[1:] + 1e-3
+    across, along = model.splines(degree, lines.frequency[1:])
     design = (across[..., None] * along[:, :, None]).reshape(weight.size, -1)
     weighted = design.T * weight.ravel()
-    right = weighted @ values[:, 1:-2].reshape(len(values), -1).T
+    right = weighted @ values[:, 1:].reshape(len(values), -1).T
     return np.linalg.solve(weighted @ design + _bends() / 4, right).T.reshape(-1, *_SPLINES)
 
 
@@ -173,11 +172,11 @@ class _Likelihood:
 
 
 def fit_waves(
-    ridges: Ridges, sightings: Sightings, model: SolarModel, curvature: float, core: _core.Engine
+    ridges: Ridges, sightings: Sightings, model: SolarModel, curved: bool, core: _core.Engine
 ) -> tuple[WaveModel, Reals]:
     """The waves at the kR for which `sightings` were made, and their power in the rings."""
-    start = WaveModel(*observed_column(model, curvature), sightings.fine, np.zeros(0))
-    centre = _first_guess(start, partial(resonances, model, curvature), ridges, sightings.patch)
+    start = WaveModel(*observed_column(model, curved), sightings.fine, np.zeros(0))
+    centre = _first_guess(start, partial(resonances_of, model, curved), ridges, sightings.patch)
     likelihood = _Likelihood(start, ridges, sightings, core)
     size = centre[0].size
     prior = np.kron(np.diag(_SPREAD**-2), np.eye(size))

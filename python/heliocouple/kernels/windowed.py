@@ -125,7 +125,7 @@ def windowed_tables(
     grid: DepthGrid,
     footprint: Complexes,
     blur: Blur,
-    curvature: float,
+    curved: bool,
     core: _core.Engine,
 ) -> dict[str, Table]:
     """A table for each coupling. Maps are to be divided by the `footprint` [q]."""
@@ -133,7 +133,7 @@ def windowed_tables(
     degree, patch = layout.degree, survey.patch
     fine = np.arange(_DEGREES[0], max(degree[-1] + MARGIN, _DEGREES[1]), _FINE_STEP)
     sightings = Sightings(patch, fine)
-    model, fitted = fit_waves(survey.ridges, sightings, grid.model, curvature, core)
+    model, fitted = fit_waves(survey.ridges, sightings, grid.model, curved, core)
     matrices = sightings.of_waves(
         degree, fourier_sum(footprint, survey.shifts, patch.step, *sightings.axes)
     )
@@ -150,7 +150,7 @@ def windowed_tables(
         ),
     )
     column = model.column
-    basis = cell_basis(grid, column, len(column.mass), curvature)
+    basis = cell_basis(grid, column, len(column.mass), curved)
     terms = _integrals(model, matrices, degree, nodes, w, basis, core)
     seen = grid.functions(column.height[[model.seen]])[0]
     terms *= _matching_gain(survey, fitted, degree, parts)[:, None, None]

@@ -29,6 +29,7 @@ _COMMENTS = {
     "SPLIT": "the same for alternate frequencies",
     "STRONG": "share of the patch that is strong field",
     "BLUR": "fall of log(amplitude) for each kR, fitted",
+    "CURVED": "the kernels are those of a sphere",
     "PIXEL": "[Mm]",
     "CADENCE": "[s]",
     "COVERAGE": "share of the frames observed",

@@ -89,7 +89,7 @@ class Scene:
             for target, frame in zip(data, frames, strict=True):
                 target[:] = frame
                 bar.update()
-        cards |= {"SEED": self.seed}
+        cards |= {"SEED": self.seed, "CURVED": False}
         return Cube(ArrayPixels(data), self.pixel, self.cadence, "the simulation", cards=cards)
 
 

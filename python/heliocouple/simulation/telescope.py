@@ -127,7 +127,11 @@ class WaveField:
         west, north = sight.position()
         observer = {"CRLN_OBS": _OBSERVER_LONGITUDE, "CRLT_OBS": 0.0}
         place = Place(POSTEL, (_OBSERVER_LONGITUDE + west, north), observer=observer, drift=0.0)
-        cards = self.cards | {"FLOW": flow, "BLUR": blur if math.isfinite(blur) else "none"}
+        cards = self.cards | {
+            "CURVED": False,
+            "FLOW": flow,
+            "BLUR": blur if math.isfinite(blur) else "none",
+        }
         return Cube(ArrayPixels(data), scene.pixel, scene.cadence, "the simulation", place, cards)
 
 

@@ -1,22 +1,44 @@
 """Fits every ridge and the background to a cube's own power."""
 
 import math
+from dataclasses import astuple
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, engine, even_splines, serial_blas
+from ..base import (
+    MICROHERTZ,
+    SOLAR_RADIUS,
+    Mask,
+    PathLike,
+    Reals,
+    engine,
+    even_splines,
+    serial_blas,
+)
 from ..sun import ORDERS, reference_ridges
 from .lines import Lines
 from .ridge_table import read_ridge_table
 from .ridges import Ridges, RingPower, background_terms, ring_power
 from .scale_check import locate_ridges
 from .spectrum import Patch, Spectrum
-from .whittle import ASYMMETRY, BACKGROUND, FREQUENCY, HEIGHT, SPLINES, UNKNOWNS, WIDTH, WhittleFit
+from .whittle import (
+    ASYMMETRY,
+    BACKGROUND,
+    FREQUENCY,
+    HEIGHT,
+    LINES,
+    SPLINES,
+    UNKNOWNS,
+    WIDTH,
+    WhittleFit,
+)
 
 #: The fit is tabulated at this many kR.
 _GRID = 500
 #: A ridge is visible where it makes this share of the power at its own peak.
 _VISIBLE = 1 / 3
+#: The orders above p9 make a hump about this wide.
+_HIGHER_WIDTH = 500 * MICROHERTZ
 
 
 def fit_ridges(
@@ -39,7 +61,7 @@ def fit_ridges(
         rings = ring_power(spectrum, threads)
         grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, _GRID)
         start = _first_guess(grid * locate_ridges(rings, spectrum.patch), spectrum.patch)
-        given = np.zeros((ORDERS, _GRID), bool)
+        given = np.zeros((LINES, _GRID), bool)
         if table is not None:
             given = _impose(read_ridge_table(table), grid, start)
         held = np.zeros(UNKNOWNS, bool)
@@ -63,26 +85,29 @@ def fit_ridges(
     lines = Lines(frequency, width, height, values[ASYMMETRY] * asymmetric)
     visible = _visible(lines, values[BACKGROUND], rings) & (given | (table is None))
     source = "fitted" if table is None else str(table)
+    own, higher = lines[:ORDERS], np.array(astuple(lines[ORDERS]))
     return Ridges(
-        grid, frequency, width, height, visible, rings, source, values[BACKGROUND], lines.asymmetry
-    )
+        grid, own.frequency, own.width, own.height, visible[:ORDERS], rings, source,
+        values[BACKGROUND], own.asymmetry, higher,
+    )  # fmt: skip
 
 
 def _first_guess(degree: Reals, patch: Patch) -> Reals:
     """HMI's ridges as this patch would show them, as [unknown, degree]."""
-    frequency, width, height = reference_ridges(degree)
+    frequency, width, height = reference_ridges(degree, LINES)
     # The window spreads each mode over about one lattice step, and so over frequency.
     spread = np.gradient(frequency, degree, axis=1) * patch.step * SOLAR_RADIUS
     widened = np.sqrt(width**2 + spread**2 + patch.resolution**2)
     start = np.zeros((UNKNOWNS, len(degree)))
     start[FREQUENCY], start[WIDTH] = np.log(frequency), np.log(widened)
     start[HEIGHT] = np.log(height * width / widened)
+    start[WIDTH][ORDERS] = np.log(_HIGHER_WIDTH)
     return start
 
 
 def _impose(rows: Reals, grid: Reals, start: Reals) -> Mask:
     """Put a table's frequencies and widths into `start`, and mark where the table reaches."""
-    given = np.zeros((ORDERS, len(grid)), bool)
+    given = np.zeros((LINES, len(grid)), bool)
     for order in np.unique(rows[:, 0]).astype(int):
         _, degree, frequency, width = rows[rows[:, 0] == order].T
         ratio = np.interp(grid, degree, frequency / reference_ridges(degree)[0][order])

@@ -42,7 +42,7 @@ _FINE, _COARSE = np.array([50, 400]) * MICROHERTZ
 
 def horizontal_share(degree: Reals, frequency: Reals) -> Reals:
     """H / V where the waves are seen, as [degree, frequency]. It is near g k / w^2."""
-    column, seen = observed_column(solar_model(), 0)
+    column, seen = observed_column(solar_model(), False)
     coarse = np.linspace(degree.min(), degree.max() + 1, _core.BLOCK)
     k, w = np.meshgrid(coarse / SOLAR_RADIUS, frequency)
     solver = ColumnSolver(column, k, w**2 * (1 + 0.01j), [seen], 1, engine(1))

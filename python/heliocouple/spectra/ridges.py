@@ -14,6 +14,8 @@ _RING_WIDTH, _RING_KNEE = 6.0, 600.0
 _BIN_WIDTH = 8 * MICROHERTZ
 #: The background is a parabola in the logarithm of frequency over this.
 _PIVOT = 3000 * MICROHERTZ
+#: Ridges above this frequency are too far past the band to matter.
+FAR = 6400 * MICROHERTZ
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Ridges:
     source: str
     background_coefficients: Reals  # [3, degree]
     asymmetry: Reals
+    higher: Reals | None = None  # [4, degree]: one line for all the orders above p9
 
     def at(self, degree: Reals) -> Lines:
         """The lines at each kR, as [order, ...]."""
@@ -62,9 +65,14 @@ class Ridges:
         return self.interpolate(np.stack([self.frequency, self.width, self.height]), degree)
 
     def background(self, degree: Reals, frequency: Reals) -> Reals:
-        """The background's power, as [degree, frequency]."""
+        """The power of the background and of the orders above p9, as [degree, frequency]."""
         terms = self.interpolate(self.background_coefficients, degree).T.astype(np.float32)
-        return np.exp(terms @ background_terms(frequency))
+        power = np.exp(terms @ background_terms(frequency))
+        if self.higher is not None:
+            line = Lines(*self.interpolate(self.higher, degree)).single()
+            near = line.frequency < FAR
+            power[near] += line[near, None].power(np.asarray(frequency, np.float32))
+        return power
 
     def power(self, degree: Reals, frequency: Reals) -> Reals:
         """The power of all the ridges and the background, as [degree, frequency]."""

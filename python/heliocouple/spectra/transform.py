@@ -158,10 +158,19 @@ def compute_spectrum(
         weight = window**2 * (1 - bad)
         values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
         periodic = space.periodic and rows == columns == size
+        curved = bool(cube.cards.get("CURVED", True)) and not space.periodic
         del space, sample  # The series are the largest array of a run.
         scales = cube.name, cube.pixel, cube.cadence
         patch = Patch(
-            *scales, size, origin, weight, observed, cube.place, strong=masked, periodic=periodic
+            *scales,
+            size,
+            origin,
+            weight,
+            observed,
+            cube.place,
+            strong=masked,
+            periodic=periodic,
+            curved=curved,
         )
         spectrum = Spectrum(patch, points, bins, values)
         if exact_size:

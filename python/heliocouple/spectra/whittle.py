@@ -8,10 +8,12 @@ from .. import _core
 from ..base import MICROHERTZ, Mask, Reals, descend
 from ..sun import ORDERS
 from .lines import TAPER
-from .ridges import RingPower, background_terms
+from .ridges import FAR, RingPower, background_terms
 
 #: Each unknown is a correction, smooth in kR, on this many cubic splines.
 SPLINES = 11
+#: One more line stands for all the orders above p9, which would otherwise widen that one.
+LINES = ORDERS + 1
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,13 @@ class _Prior:
 
 #: The rows of unknowns: each ridge's log frequency, log width, log height and asymmetry, and the
 #: three terms of the background.
-FREQUENCY, WIDTH, HEIGHT, ASYMMETRY = (slice(i * ORDERS, (i + 1) * ORDERS) for i in range(4))
-BACKGROUND = slice(4 * ORDERS, 4 * ORDERS + 3)
+FREQUENCY, WIDTH, HEIGHT, ASYMMETRY = (slice(i * LINES, (i + 1) * LINES) for i in range(4))
+BACKGROUND = slice(4 * LINES, 4 * LINES + 3)
 _PRIORS = (
-    [_Prior(0.015, 0.002, 0.01)] * ORDERS
-    + [_Prior(0.7, 0.06, 0.5)] * ORDERS
-    + [_Prior(2.0, 0.15, 1.5)] * ORDERS
-    + [_Prior(0.08, 0.008, 0.06)] * ORDERS
+    [_Prior(0.015, 0.002, 0.01)] * LINES
+    + [_Prior(0.7, 0.06, 0.5)] * LINES
+    + [_Prior(2.0, 0.15, 1.5)] * LINES
+    + [_Prior(0.08, 0.008, 0.06)] * LINES
     + [_Prior(3.0, 0.2, 1.5)] * 3
 )
 UNKNOWNS = len(_PRIORS)
@@ -39,8 +41,6 @@ UNKNOWNS = len(_PRIORS)
 _HELD = 1e-9
 #: The fit works in this unit of frequency, to keep single precision in range.
 _UNIT = 1000 * MICROHERTZ
-#: Ridges above this frequency are too far past the band to matter.
-_HIGHEST = 6400 * MICROHERTZ
 #: Granulation's power falls about as this power of the frequency.
 _BACKGROUND_SLOPE = -1.5
 _MOST_STEPS = 30
@@ -75,7 +75,7 @@ class WhittleFit:
         self.centre = self._first_powers()
 
         # Most orders are far above the band in most rings, so each ring fits only its own.
-        self._orders = np.sum(start[FREQUENCY] < np.log(_HIGHEST), axis=0, dtype=np.int32).clip(1)
+        self._orders = np.sum(start[FREQUENCY] < np.log(FAR), axis=0, dtype=np.int32).clip(1)
         bins = np.arange(len(self.frequency) + -len(self.frequency) % _core.BLOCK)
         self._axes = [
             np.ascontiguousarray(part.take(bins, axis=-1, mode="clip"), np.float32)
@@ -107,7 +107,7 @@ class WhittleFit:
         """The sum of power / S + log S, and each ring's derivatives for a count of one."""
         values = (self.start + coefficients @ self.splines.T).T.astype(np.float32)
         w, terms, used, power = self._axes
-        lines = values[:, : BACKGROUND.start].reshape(-1, 4, ORDERS).mT.copy()
+        lines = values[:, : BACKGROUND.start].reshape(-1, 4, LINES).mT.copy()
         lines[..., :3] = np.exp(lines[..., :3])
         model, gradient = np.exp(values[:, BACKGROUND] @ terms), np.zeros(values.shape, np.float32)
         self._core.line_scores(

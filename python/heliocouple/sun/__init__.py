@@ -10,7 +10,7 @@ from .resonances import (
     HMI_BLUR,
     Resonances,
     observed_column,
-    resonances,
+    resonances_of,
     seen_amplitudes,
     surface_amplitudes,
 )
@@ -31,7 +31,7 @@ __all__ = [
     "gauss_nodes",
     "observed_column",
     "reference_ridges",
-    "resonances",
+    "resonances_of",
     "seen_amplitudes",
     "solar_model",
     "solve_modes",

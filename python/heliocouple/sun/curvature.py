@@ -13,20 +13,20 @@ from ..base import SOLAR_RADIUS, Reals
 from .model import SolarModel
 
 
-def flattened(model: SolarModel, curvature: float) -> SolarModel:
-    """The flat model that stands for `model` bent to `curvature`: 1 is the Sun's, and 0 none."""
-    if not curvature:
-        return model
-    radius = 1 + model.height * curvature / SOLAR_RADIUS
+def flattened(model: SolarModel) -> SolarModel:
+    """The flat model that stands for `model` as a sphere."""
+    radius = 1 + model.height / SOLAR_RADIUS
     return replace(
         model,
-        height=np.log(radius) * SOLAR_RADIUS / curvature,
+        height=np.log(radius) * SOLAR_RADIUS,
         density=model.density * radius**3,
         sound_speed=model.sound_speed / radius,
     )
 
 
-def unflattened(height: Reals, curvature: float) -> tuple[Reals, Reals]:
-    """The true heights of a flattened model's, and r there."""
-    rise = np.expm1(height * curvature / SOLAR_RADIUS)
-    return (rise * SOLAR_RADIUS / curvature if curvature else height), 1 + rise
+def unflattened(height: Reals, curved: bool) -> tuple[Reals, Reals]:
+    """The true heights of a model's, and r there, if it was flattened from a `curved` one."""
+    if not curved:
+        return height, np.ones_like(height)
+    rise = np.expm1(height / SOLAR_RADIUS)
+    return rise * SOLAR_RADIUS, 1 + rise

@@ -31,9 +31,9 @@ _TRAPPED = 5200 * MICROHERTZ
 _LEAST_AMPLITUDE = 1e-3
 
 
-def observed_column(model: SolarModel, curvature: float) -> tuple[Column, int]:
-    """The column that stands for the model at a curvature, and the cell in which it is seen."""
-    column = Column.of(flattened(model, curvature), _CROSSING, (OBSERVING_HEIGHT,))
+def observed_column(model: SolarModel, curved: bool) -> tuple[Column, int]:
+    """The column of the model, flat or as a sphere, and the cell in which it is seen."""
+    column = Column.of(flattened(model) if curved else model, _CROSSING, (OBSERVING_HEIGHT,))
     return column, column.cell(OBSERVING_HEIGHT)
 
 
@@ -54,21 +54,21 @@ def _with_tail(energy: Complexes) -> Complexes:
     return energy.sum(axis=1) + energy[:, 0] * fall / (1 - fall)
 
 
-def _tabulated(model: SolarModel, curvature: float) -> tuple[Reals, Reals]:
+def _tabulated(model: SolarModel, curved: bool) -> tuple[Reals, Reals]:
     """Every cube asks for the same, so they are kept under the model's contents."""
     columns = np.array([model.height, model.density, model.sound_speed], float)
-    return _find_resonances(columns.tobytes(), model.gravity, curvature)
+    return _find_resonances(columns.tobytes(), model.gravity, curved)
 
 
 @functools.lru_cache(_KEPT)
-def _find_resonances(columns: bytes, gravity: float, curvature: float) -> tuple[Reals, Reals]:
+def _find_resonances(columns: bytes, gravity: float, curved: bool) -> tuple[Reals, Reals]:
     """By Rayleigh's iteration: drive the column with its own last field, and move to its w^2.
 
     The results are w^2 over HMI's, and V^2, at the tabulated kR.
     """
     height, density, speed = np.frombuffer(columns).reshape(3, -1)
     model = SolarModel(height, density, speed, gravity)
-    (column, seen), degree = observed_column(model, curvature), _DEGREES
+    (column, seen), degree = observed_column(model, curved), _DEGREES
     guess = reference_ridges(degree)[0] ** 2
     k, square = (
         np.resize(part, (-(-guess.size // _core.BLOCK), _core.BLOCK))
@@ -99,12 +99,12 @@ def _find_resonances(columns: bytes, gravity: float, curvature: float) -> tuple[
     return shift, residue
 
 
-def resonances(model: SolarModel, curvature: float, degree: Reals) -> Resonances:
+def resonances_of(model: SolarModel, curved: bool, degree: Reals) -> Resonances:
     """Those of `observed_column`."""
     shift, residue = np.exp(
         cubic_through(
             np.log(_DEGREES),
-            np.log(_tabulated(model, curvature)).transpose(2, 0, 1),
+            np.log(_tabulated(model, curved)).transpose(2, 0, 1),
             np.log(np.clip(degree, *_DEGREES[[0, -1]])),
         ).transpose(1, 2, 0)
     )
@@ -113,7 +113,7 @@ def resonances(model: SolarModel, curvature: float, degree: Reals) -> Resonances
 
 def seen_amplitudes(model: SolarModel, degree: Reals) -> Reals:
     """V at the observing height times HMI's blur, as [order, degree], on a scale of about 1."""
-    amplitude = np.sqrt(_tabulated(model, 0.0)[1])
+    amplitude = np.sqrt(_tabulated(model, False)[1])
     return _between(_DEGREES, amplitude, degree) * np.exp(-degree / HMI_BLUR)
 
 
