@@ -1,7 +1,11 @@
 """The sections of accuracy.py on depth: high orders, deep stacks, and the Sun's curvature."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import itertools
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,16 +13,23 @@ import scipy.linalg
 import scipy.ndimage
 
 import heliocouple as hc
-from cubes import Cubes, returning, scene_of
+from cubes import SEEDS, Cubes, returning, scene_of
 from heliocouple import plot
+from heliocouple.base import engine
+from heliocouple.formats import ArrayPixels
 from heliocouple.inversion import solve
 from heliocouple.jobs import stack_inversion, superpose
+from heliocouple.kernels import Equations, in_middle
 from heliocouple.maps import radial_section
 from heliocouple.maps.compare import _WIDTH, DEGREES
-from scoring import heading, line, row, scored, table
+from scoring import heading, line, scored
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from sphere import column_moments, flat_over_curved, spherical_moments
 
 BASIS = hc.Basis(functions=20, bottom=-40)
-SUPERGRANULES, DISTANCE = 10_000, 6.0
+ALL = hc.Measurement(couplings="all")
+SUPERGRANULES, DISTANCE, RADIUS = 10_000, 6.0, 24.0
 
 
 def expected_slopes(solution: hc.FlowSolution, profile: Callable[[Any], Any]) -> Any:
@@ -35,55 +46,87 @@ def expected_slopes(solution: hc.FlowSolution, profile: Callable[[Any], Any]) ->
     return np.where(measured > 0.9, gains @ bands, np.nan)
 
 
+@dataclass(frozen=True)
+class _Twins:
+    """A day's patch and its twin at rest, measured with the same weights and kernels."""
+
+    couplings: list[hc.Couplings]
+    kernels: hc.Kernels
+    truth: hc.FlowMaps
+
+    def equations(self, names: Container[str], less_twin: bool = True) -> hc.FlowEquations:
+        moving, still = (
+            self.kernels.normal_equations((b for b in c.blocks if b.name in names), engine(None))
+            for c in self.couplings
+        )
+        flow = replace(moving.flow, vector=moving.flow.vector - less_twin * still.flow.vector)
+        return replace(hc.FlowEquations.of(moving, self.kernels), flow=flow, sound=None)
+
+
+def _patches(cubes: Cubes) -> Iterator[_Twins]:
+    """The four quarters of each seed's deep flow."""
+    for seed in SEEDS:
+        both = [cubes.waves(seed, flow, "deep") for flow in (True, False)]
+        frames, truth = (
+            [cube.read() for cube in both],
+            hc.true_maps(scene_of(seed, "deep"), heights=[0]),
+        )
+        for own in itertools.product([...], *[np.s_[:100, 100:]] * 2):
+            spectra = [
+                hc.compute_spectrum(replace(both[0], pixels=ArrayPixels(f[own]))) for f in frames
+            ]
+            ridges = hc.fit_ridges(spectra[0])
+            couplings = [hc.measure_couplings(spectrum, ridges, ALL) for spectrum in spectra]
+            part = replace(truth, images={name: image[own] for name, image in truth.images.items()})
+            yield _Twins(couplings, hc.compute_kernels(couplings[0], basis=BASIS), part)
+
+
+def _as_if_repeated(equations: hc.FlowEquations, times: float) -> hc.FlowEquations:
+    flow = equations.flow
+    return replace(
+        equations, flow=Equations(*(times * x for x in (flow.matrix, flow.vector, flow.covariance)))
+    )
+
+
 def alone(cubes: Cubes) -> None:
     """Each coupling against what its own averaging kernels should see of the deep flow."""
-    table("coupling")
-    truth = hc.true_maps(scene_of(1, "deep"), heights=[0])
-    spectra = [hc.compute_spectrum(cubes.waves(1, flow, "deep")) for flow in (True, False)]
-    fitted = [(spectrum, hc.fit_ridges(spectrum)) for spectrum in spectra]
     # So strong a penalty makes each estimate the one that the coupling measures best.
-    inversion = hc.Inversion(heights=[0], strength=1e3)
-    for name in hc.Measurement(couplings="all").names:
-        try:
-            both = [hc.measure_couplings(*own, hc.Measurement(couplings=name)) for own in fitted]
-            moving, still = (
-                hc.invert(c, hc.compute_kernels(c, basis=BASIS), inversion) for c in both
-            )
-        except hc.InputError:
-            continue
-        scores = scored(hc.make_maps(moving), truth, hc.make_maps(still))
-        scores[..., 1] /= expected_slopes(moving, returning)
-        row(name, scores)
+    inversion, slopes = hc.Inversion(heights=[0], strength=1e3), defaultdict(list)
+    for patch in _patches(cubes):
+        for name in patch.kernels.survey.rules:
+            solution = solve(_as_if_repeated(patch.equations([name]), 1e4), inversion)
+            found = scored(hc.make_maps(solution), patch.truth)[..., 1]
+            expected = expected_slopes(solution, returning)
+            slopes[name].append(np.nansum(found * expected, 1) / np.nansum(expected**2, 1))
+    heading("coupling", "slope, divergence", "its error", "slope, vorticity", "its error")
+    for name, own in slopes.items():
+        line(name, np.ravel([np.mean(own, 0), np.std(own, 0) / (len(own) - 1) ** 0.5], "F"))
 
 
 def deep(cubes: Cubes) -> None:
-    """One cube less its twin stands in for many, with the information of that many."""
-    moving, still = (
-        hc.measure_equations(
-            cubes.waves(1, flow, "deep"), hc.Measurement(couplings="all"), basis=BASIS
-        )
-        for flow in (True, False)
+    """Twelve patches less their twins stand in for many, with the information of that many."""
+    differences, centres, truths = [], [], []
+    for patch in _patches(cubes):
+        day = solve(patch.equations(ALL.names, less_twin=False), hc.Inversion(heights=[-0.5]))
+        found = hc.find_supergranules(hc.make_maps(day))
+        centres.append(found[in_middle(day.patch, *found.T)])
+        differences.append(patch.equations(ALL.names))
+        truths.append(patch.truth)
+    total, truth = (
+        superpose(differences, centres, RADIUS),
+        hc.stack_flows(truths, centres, radius=RADIUS),
     )
-    centres = hc.find_supergranules(hc.infer_flows(cubes.waves(1, True, "deep")))
-    centres = centres[abs(centres).max(axis=1) < 70]
-    one, twin = (superpose([equations], [centres]) for equations in (moving, still))
-    truth = hc.stack_flows([hc.true_maps(scene_of(1, "deep"), heights=[0])], [centres])
     around = np.array([f(np.arange(64) * np.pi / 32) for f in (np.cos, np.sin)])
     points = around[::-1] * DISTANCE / truth.pixel + truth.shape[-1] // 2
-    speeds = [
-        scipy.ndimage.map_coordinates(truth[name][0], points, order=1) for name in ("UX", "UY")
-    ]
-    surface, inversion = (
-        np.sum(around * speeds, axis=0).mean() / returning(0),
-        stack_inversion(BASIS.bottom),
-    )
-    z, shown = np.array(inversion.heights), [2, 4, 6, 8, 10, 12, 15, 18, 20]
-    heading(f"{len(centres)} centres a day; height, Mm", *(f"{z:g}" for z in z[shown]))
-    for times in (1, 10, 100, SUPERGRANULES / len(centres)):
-        flow = replace(one.flow, matrix=times * one.flow.matrix, noise=times * one.flow.noise)
-        flow = replace(flow, vector=times * (one.flow.vector - twin.flow.vector))
-        solution = solve(replace(one, flow=flow, sound=None), inversion)
-        line(f"kernel's centre after {times:.0f} days, Mm", solution.resolution()[0][shown, 0], 1)
+    speeds = [scipy.ndimage.map_coordinates(truth[name][0], points) for name in ("UX", "UY")]
+    surface = np.sum(around * speeds, axis=0).mean() / returning(0)
+
+    inversion, daily = stack_inversion(BASIS.bottom), total.settings["CENTRES"] / len(centres)
+    z, shown = np.array(inversion.heights), [0, 1, 2, 4, 6, 8, 10, 12, 15, 18, 20]
+    heading(f"{daily:.0f} centres a day; height, Mm", *(f"{z:g}" for z in z[shown]))
+    for days in (1, 10, 100, SUPERGRANULES / daily):
+        solution = solve(_as_if_repeated(total, days / len(centres)), inversion)
+        line(f"kernel's centre after {days:.0f} days, Mm", solution.resolution()[0][shown, 0], 1)
     found, error = (values[:, 0] for values in radial_section(solution, np.array([DISTANCE])))
     line(f"true outflow at {DISTANCE:g} Mm, m/s", surface * returning(z[shown]), 0)
     line("found", found[shown], 0)
@@ -92,7 +135,7 @@ def deep(cubes: Cubes) -> None:
     reversal = np.interp(0, found[[below, below - 1]], z[[below, below - 1]])
     true = surface * returning(fine := np.linspace(0, -25, 2501))
     print(f"\nreversal {reversal:.1f} Mm, true {fine[np.argmax(true < 0)]:.1f}")
-    print(f"return flow {found.min():.0f} m/s, true {true.min():.0f}")
+    print(f"return flow {found.min():.0f} m/s at {z[found.argmin()]:g} Mm, true {true.min():.0f}")
     plot.section(solution)[0].figure.savefig(cubes.folder / "section.png", dpi=72)
 
 
@@ -123,32 +166,18 @@ def stacks(cubes: Cubes) -> None:
         )
 
 
-def _mode_kernels(degree: float, curved: bool) -> tuple[Any, Any]:
-    """Heights, and each order's Doppler shift for a flow there, in the Cowling approximation."""
-    model = hc.solar_model()
-    faces = 0.3 - 140 * np.linspace(1, 0, 500) ** 2.2
-    z, dz = (faces[1:] + faces[:-1]) / 2, np.diff(faces)
-    r, cells = 1 + curved * z / 696, np.eye(len(z), len(faces))
-    mass, k = model.density_at(z) * r**2 * dz, (degree / 696 / r)[:, None]
-    # The unknowns are V on the faces, held still at the bottom, and H in the cells.
-    upper, nothing = np.roll(cells, 1, axis=1), np.zeros((len(z), len(z)))
-    v = np.c_[((upper + cells) / 2)[:, 1:], nothing]
-    h = np.c_[nothing, np.eye(len(z))]
-    sideways = 2 * curved / (696 * r[:, None]) * v - k * h
-    squeeze = np.c_[((upper - cells) / dz[:, None])[:, 1:], nothing] + sideways
-    lift = v.T * (mass * model.gravity / r**2) @ sideways
-    stiffness = squeeze.T * (mass * model.sound_speed_at(z) ** 2) @ squeeze - lift - lift.T
-    scale = np.r_[(mass + np.r_[mass[1:], 0]) / 2, mass] ** -0.5
-    square, modes = scipy.linalg.eigh(stiffness * scale * scale[:, None])
-    modes = modes[:, square > 0.9 * model.gravity * degree / 696][:, :10] * scale[:, None]
-    return z, (((v @ modes) ** 2 + (h @ modes) ** 2) * (mass / r)[:, None]).T
-
-
 def sphere(cubes: Cubes) -> None:
-    """What the flat model with constant gravity costs, for modes of the same order and kR."""
-    heading("kR, order", "mean depth, Mm", "flat over spherical: depth", "signal of a uniform flow")
-    for degree, order in ((800, 0), (500, 2), (300, 3), (400, 6), (250, 6), (250, 9)):
-        (z, flat), (_, round_) = (_mode_kernels(degree, curved) for curved in (False, True))
-        flat, round_ = flat[order], round_[order]
-        depths = [-np.average(z, weights=kernel) for kernel in (flat, round_)]
-        line(f"{degree}, {order}", [depths[1], depths[0] / depths[1], flat.sum() / round_.sum()], 3)
+    """What a flat model with constant gravity costs, and how much of that flattening gives back."""
+    heading(
+        "kR, order",
+        "mean depth, Mm",
+        "flat over sphere: depth",
+        "signal",
+        "flat over flattened: depth",
+        "signal",
+    )
+    for degree, order in ((800, 0), (500, 2), (300, 3), (300, 5), (250, 6), (200, 8)):
+        ratios = [flat_over_curved(m, degree, order) for m in (spherical_moments, column_moments)]
+        line(
+            f"{degree}, {order}", [spherical_moments(degree, order, True)[0], *np.ravel(ratios)], 3
+        )

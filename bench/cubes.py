@@ -13,6 +13,8 @@ SEEDS = (1, 2, 3)
 DAY = 86400.0
 #: A day of 194.4 Mm. These pixels hold every wave that is used, in a quarter of the bytes of HMI's.
 GRID = {"size": 200, "pixel": "0.972Mm"}
+#: The deep flow fills four such patches, so that few fast waves come back round the periodic box.
+WIDE = {"size": 200, "pixel": "1.944Mm"}
 
 
 def returning(z: Any) -> Any:
@@ -21,7 +23,7 @@ def returning(z: Any) -> Any:
 
 
 def deep(seed: int) -> Any:
-    flow = hc.random_flow(seed=seed)
+    flow = hc.random_flow(388.8, seed=seed)
     return lambda x, y, z, t: np.multiply(flow(x, y, 0, t), returning(z))
 
 
@@ -38,7 +40,8 @@ FLOWS: dict[str, Callable[[int], Any]] = {
 
 
 def scene_of(seed: int, flow: str = "sun", **grid: Any) -> hc.Scene:
-    return hc.Scene(FLOWS[flow](seed), seed=seed, evolving=flow == "swinging", **GRID | grid)
+    own = WIDE if flow == "deep" else GRID
+    return hc.Scene(FLOWS[flow](seed), seed=seed, evolving=flow == "swinging", **own | grid)
 
 
 class Cubes:

@@ -75,16 +75,21 @@ def whole(cubes: Cubes) -> None:
     # A shared machine's speed drifts, so the rivals take turns.
     rounds = np.array([[flows(*line) for line in lines] for _ in range(3)])
     seconds, sola, prime_size, packed, single = rounds[..., 0].min(axis=0)
-    unit, further = fft_unit(THREADS), best(lambda: hc.infer_flows(plain))
+    turns = [
+        (fft_unit(THREADS), best(lambda: hc.infer_flows(plain), 2), flows(plain)[0])
+        for _ in range(3)
+    ]
+    (unit, further, alone), lone_unit = np.min(turns, axis=0), fft_unit(1)
     unpacking = best(lambda: fits.getdata(rice, do_not_scale_image_data=True), 1)
     opening = f"import heliocouple.cli, heliocouple as hc; hc.read_cube({plain!r}).read(0, 1)"
     start = best(lambda: subprocess.run([sys.executable, "-c", opening], check=True))
     heading(f"U = {unit:.2f} s on {THREADS} threads", "measured")
-    report("the whole `flows` command", f"{seconds / unit:.2f} U ({seconds:.2f} s)")
+    report("the whole `flows` command", f"{alone / unit:.2f} U ({alone:.2f} s)")
     report("each further cube in a script", f"{further / unit:.2f} U")
     report("start-up, to the first pixel", f"{start / seconds:.0%} of the command")
     report("peak resident memory", f"{rounds[:, 0, 1].max():.2f} GB")
     report(f"{THREADS} threads over one", f"{single / seconds:.2f}")
+    report("the same for U", f"{lone_unit / unit:.2f}")
     report("SOLA over RLS", f"{sola / seconds:.2f}")
     report("401 x 401 over 400 x 400", f"{prime_size / seconds:.2f}")
     report("Rice: time added over astropy's decompression", f"{(packed - seconds) / unpacking:.2f}")

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,26 +24,41 @@ def lct(cubes: Cubes) -> None:
     for frames, path in paths.items():
         if not path.exists():
             hc.write_cube(hc.simulate_intensity(hc.Scene(frames=frames)), path)
-    pair = hc.read_cube(paths[1000]).read(0, 2)
-    theirs = pyflct.flct(*pair.astype(float), 45, 0.486e6, 4, quiet=True)[0][10:-10, 10:-10]
-    ours = hc.track_granules(hc.read_cube(pair, pixel="0.486Mm", cadence="45s"), "flct")["UX"][
-        0, 10:-10, 10:-10
-    ]
-    require(np.corrcoef(ours[np.isfinite(ours)], theirs[np.isfinite(ours)])[0, 1] > 0.999, "FLCT")
-    reference = 999 * best(lambda: pyflct.flct(*pair.astype(float), 45, 0.486e6, 4, quiet=True), 5)
+    cube = hc.read_cube(paths[1000])
 
-    def run(frames: int, method: str) -> tuple[float, float]:
-        options = ("--overwrite", "--method", method, "--threads", "1")
-        return command("lct", paths[frames], "-o", folder / "maps.fits", *options, repeats=2)
+    def moving() -> hc.Cube:
+        """The same granules, carried by 1 to 3 pixels a frame."""
+        steps = np.random.default_rng(0).integers(1, 4, (1000, 2)) * [1, -1]
+        places = np.cumsum(steps.repeat(10, axis=0)[:1000], axis=0)
+        frames = [np.roll(f, place, (0, 1)) for f, place in zip(cube.read(), places, strict=True)]
+        return hc.read_cube(np.array(frames), pixel="0.486Mm", cadence="45s")
 
-    (seconds, memory), shorter = run(1000, "flct"), run(250, "flct")[1]
+    def run(path: Path, method: str, *more: str) -> tuple[float, float]:
+        options = ("--overwrite", "--method", method, "--threads", "1", *more)
+        return command("lct", path, "-o", folder / "maps.fits", *options, repeats=1)
+
+    def race(path: Path, low_pass: float | None) -> str:
+        pair = hc.read_cube(path).read(0, 2)
+        theirs = partial(pyflct.flct, *pair.astype(float), 45, 0.486e6, 4, quiet=True, kr=low_pass)
+        two = hc.read_cube(pair, pixel="0.486Mm", cadence="45s")
+        ours = hc.track_granules(two, "flct", low_pass=low_pass)["UX"][0]
+        known = np.isfinite(ours)
+        require(np.corrcoef(ours[known], theirs()[0][known])[0, 1] > 0.999, f"FLCT on {path}")
+        more = ("--low-pass", str(low_pass)) if low_pass else ()
+        # A shared machine's speed drifts, so the rivals take turns.
+        rounds = [(999 * best(theirs, 3), run(path, "flct", *more)[0]) for _ in range(2)]
+        reference, seconds = np.min(rounds, axis=0)
+        return f"{reference / seconds:.0f} ({seconds:.1f} s)"
+
     heading("LCT: 400 x 400 x 1000, one core each", "measured")
+    report("pyflct (999 times one pair) over `--method flct`", race(paths[1000], None))
+    report("the same with `--low-pass 0.5`", race(paths[1000], 0.5))
     report(
-        "pyflct (999 times one pair) over `--method flct`",
-        f"{reference / seconds:.0f} ({seconds:.1f} s)",
+        "the same for shifts of 1 to 3 pixels", race(cubes.kept("granules-moving", moving), None)
     )
+    memory, shorter = (run(paths[frames], "flct")[1] for frames in (1000, 250))
     report("memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)")
-    report("`--method unbiased`", f"{run(1000, 'unbiased')[0]:.1f} s")
+    report("`--method unbiased`", f"{run(paths[1000], 'unbiased')[0]:.1f} s")
 
 
 def hmi_frames(folder: Path) -> list[Path]:

@@ -46,7 +46,7 @@ def command(*words: Any, repeats: int = 3) -> tuple[float, float]:
 def fft_unit(threads: int) -> float:
     """U: one in-memory rfftn of a day's cube."""
     cube = np.random.default_rng(0).standard_normal((1920, 400, 400), dtype=np.float32)
-    return best(lambda: scipy.fft.rfftn(cube, workers=threads))
+    return best(lambda: scipy.fft.rfftn(cube, workers=threads), 2)
 
 
 def report(what: str, value: str) -> None:

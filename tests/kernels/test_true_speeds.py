@@ -54,3 +54,10 @@ def test_the_order_of_the_couplings_does_not_matter(cube):
     names = ["p1-p1:400-600:1", "p1-p2", "p2-p2", "p1-p1:500-900:2"]
     one, other = (hc.infer_flows(cube, hc.Measurement(couplings=c)) for c in (names, names[::-1]))
     np.testing.assert_equal(one.images, other.images)
+
+
+def test_long_f_modes_alone_give_no_blur(waves):
+    frames = waves.observe().read()
+    coarse = np.fft.irfft2(np.fft.rfft2(frames)[:, np.r_[:32, -32:0], :33], (64, 64))
+    maps = hc.infer_flows(hc.read_cube(coarse, pixel="2.1Mm", cadence="45s"))
+    assert maps.settings["BLUR"] == 1 / 2500

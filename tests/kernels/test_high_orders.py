@@ -1,0 +1,136 @@
+"""The kernels of a deep survey: the Sun's own waves, the window, and the sphere."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import map_coordinates
+
+import heliocouple as hc
+from expectation import PATCH, R, expected
+from heliocouple.couplings import Weighting
+from heliocouple.kernels.layout import TableLayout
+from heliocouple.kernels.sightings import Sightings, in_middle
+from sphere import column_moments, flat_over_curved, spherical_moments
+from support import as_cube, difference, scores
+
+FINE = np.arange(30, 1100, 3.125)
+
+
+def returning(z):
+    return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
+
+
+def over_the_whole_window(self, degree, footprint):
+    """`Sightings.of_waves` for a flow that fills the plane, as the expectation's does."""
+    overlap, r = self._own @ self._rays.mean(axis=1), self._distance
+    gram, matters = (
+        np.interp(r[:, None] - r, r, overlap / overlap.max(), 0, 0),
+        np.exp(-abs(r) / 100),
+    )
+    values, vectors = np.linalg.eigh(gram * matters * matters[:, None])
+    return self._matrices((gram * matters @ vectors[:, -8:] / np.sqrt(values[-8:])).T, degree)
+
+
+def test_each_order_gives_the_expected_signal(monkeypatch):
+    monkeypatch.setattr(Sightings, "of_waves", over_the_whole_window)
+    spectrum, response = expected(returning, q=7)
+    limits = {
+        "p3-p3": 0.04,
+        "p3-p4": 0.04,
+        "p4-p4": 0.05,
+        "p5-p5": 0.05,
+        "p5-p6": 0.07,
+        "p6-p6": 0.1,
+        "p7-p7": 0.12,
+    }
+    couplings = hc.measure_couplings(
+        spectrum, hc.fit_ridges(spectrum), hc.Measurement(couplings=list(limits), max_degree=170)
+    )
+    kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=20, bottom=-40))
+    grid = kernels.grid
+    flow = np.linalg.lstsq(grid.functions(grid.height), returning(grid.height), rcond=None)[0]
+    for name, limit in limits.items():
+        pairs = couplings.at(name, (7, 0))
+        degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
+        weighting, places = (
+            Weighting(couplings.survey, degree, spectrum.frequency),
+            np.arange(len(degree)).reshape(2, -1).T,
+        )
+        b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
+        for orders in {(n, m), (m, n)}:
+            own = (pairs.orders == orders).all(axis=1)
+            b[own] = np.vecdot(
+                weighting(orders, places[own]).real, response[:, pairs.k[own, 1], pairs.k[own, 0]].T
+            )
+        rows = kernels.at(pairs)
+        best = (rows @ grid.unity).T / pairs.g
+        np.testing.assert_allclose(
+            best @ b / (best @ rows.sum(axis=1) @ flow), 1, atol=limit, err_msg=name
+        )
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("legs", [(0, 0), (-30, 30), (-50, 50), (0, 60), (20, 70)])
+def test_a_path_counts_as_often_as_both_ends_are_seen(legs, periodic):
+    """A wave exp(i k r) has gone the distance r."""
+    sightings = Sightings(replace(PATCH, periodic=periodic), FINE)
+    matrices = sightings.of_waves(np.array([500.0]), np.ones((24, 24)))[:, 0]
+    one, two = (matrices @ np.exp(1j * (FINE - 500) * r / R) for r in legs)
+
+    random, side = np.random.default_rng(0), PATCH.size * PATCH.pixel
+    x, angle = random.uniform(-side / 2, side / 2, (2, 40000)), random.uniform(0, 2 * np.pi, 40000)
+    ends = x + np.multiply.outer(legs, [np.cos(angle), np.sin(angle)]) + side / 2
+    pixels = (ends % side if periodic else ends.clip(0, side - 1e-6)) // PATCH.pixel
+    seen = np.sqrt(PATCH.weight)[tuple(pixels.astype(int).swapaxes(0, 1))].prod(axis=0)
+    wanted = seen[in_middle(PATCH, *x)].mean()
+    assert (one.conj() @ two).real * PATCH.weight.mean() == pytest.approx(wanted, abs=0.05)
+
+
+@pytest.mark.parametrize(("degree", "order"), [(300, 3), (250, 6), (200, 8)])
+def test_the_flattened_column_stands_for_a_sphere(degree, order):
+    true = flat_over_curved(spherical_moments, degree, order)
+    assert true[0] > 1.02
+    np.testing.assert_allclose(flat_over_curved(column_moments, degree, order), true, rtol=0.006)
+
+
+def test_which_cubes_are_curved(waves, tmp_path):
+    cube = waves.observe().part(0, 200)
+    hc.write_cube(cube, tmp_path / "flat.fits")
+    frames = cube.read()
+    box = np.concatenate([frames, frames[:, ::-1]], axis=1)[:, ::2]
+    box = np.concatenate([box, box[..., ::-1]], axis=2)[..., ::2]
+    patches = [
+        hc.compute_spectrum(c).patch
+        for c in (hc.read_cube(tmp_path / "flat.fits"), as_cube(frames), as_cube(box))
+    ]
+    assert [(p.curved, p.periodic) for p in patches] == [
+        (False, False),
+        (True, False),
+        (False, True),
+    ]
+
+
+def test_a_deep_survey_of_a_cube(waves):
+    """As a sphere, this flat one reads only a little different near the surface."""
+    measurement = hc.Measurement(couplings="p2-p2,p2-p3,p3-p3,p3-p4,p4-p4")
+    cubes = [replace(waves.observe(flow=flow), cards={}) for flow in (True, False)]
+    moving, still = (hc.solve_flows(cube, measurement) for cube in cubes)
+    assert moving.settings["CURVED"] is True
+    z = np.linspace(-20, 0.49, 400)
+    steps = np.rint(np.array([100, 150, 200, 250]) / R / moving.step).astype(int)
+    kernels = np.array([moving.averaging_kernels(z, (q, 0))[1, 0] for q in steps])
+    seen = np.trapezoid(kernels * np.exp(-((z / 6) ** 2)), z)
+    slopes = scores(difference(*map(hc.make_maps, (moving, still))), hc.true_maps(waves.scene))[
+        0, :, 1
+    ]
+    np.testing.assert_allclose(slopes / seen, 1, atol=0.08)
+
+
+def test_tables_keep_the_mean_of_a_swing():
+    nodes = np.argwhere(np.ones((40, 40))).astype("i4")
+    swing = np.cos(np.diff(nodes)).astype("f4")[..., None]
+    table = TableLayout(np.arange(40.0), np.zeros(1)).table(nodes, swing).values[..., 0, 0]
+    i, j = np.random.default_rng(0).uniform(1, 38, (2, 20000))
+    found = map_coordinates(table, [i, j], order=1)
+    assert np.polyfit(np.cos(j - i), found, 1)[0] == pytest.approx(1, abs=0.03)
