@@ -134,3 +134,11 @@ def test_tables_keep_the_mean_of_a_swing():
     i, j = np.random.default_rng(0).uniform(1, 38, (2, 20000))
     found = map_coordinates(table, [i, j], order=1)
     assert np.polyfit(np.cos(j - i), found, 1)[0] == pytest.approx(1, abs=0.03)
+
+
+def test_a_coupling_with_no_pairs(cube):
+    """The f mode and p4 are never within a tenth of a linewidth."""
+    maps = hc.infer_flows(cube, hc.Measurement(couplings="f-p4:300-700:0.1,p1-p1"))
+    assert np.isfinite(maps["UX"]).any()
+    with pytest.raises(hc.InputError, match="no usable signal"):
+        hc.infer_flows(cube, hc.Measurement(couplings="f-p3:300-700:0.1"))

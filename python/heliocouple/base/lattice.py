@@ -37,7 +37,7 @@ def multiplicity(points: Indices) -> Indices:
 
 def index_of(points: Indices, wanted: Indices) -> Indices:
     """Where each of `wanted` [..., 2] stands in `points`, or -1."""
-    reach = int(max(abs(points).max(), abs(wanted).max()))
+    reach = int(max(abs(points).max(initial=0), abs(wanted).max(initial=0)))
     table = np.full((2 * reach + 1, 2 * reach + 1), -1)
     table[points[:, 0], points[:, 1]] = np.arange(len(points))
     return table[wanted[..., 0], wanted[..., 1]]

@@ -161,4 +161,4 @@ def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Rea
     share = response.mean(axis=1)
     share = np.where(share * patch.coverage > 0.3, share, np.nan)
     scatter = (response**2).mean(axis=1) / share**2
-    return times, phases / share[:, None], np.outer(scatter, both_signs / both_signs.sum())
+    return times, phases * (1 / share[:, None]), np.outer(scatter, both_signs / both_signs.sum())
