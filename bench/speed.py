@@ -24,7 +24,7 @@ from heliocouple.base import engine, serial_blas, thread_count
 from heliocouple.couplings import Correlator, measure_probe, plan_survey
 from heliocouple.inversion import solve
 from heliocouple.kernels import DepthGrid, tabulate_kernels
-from scoring import heading
+from scoring import heading, line
 from speed_disc import disc, turning
 from speed_images import lct, track
 from timing import best, command, fft_unit, report, require
@@ -73,7 +73,7 @@ def whole(cubes: Cubes) -> None:
     odd, rice, plain = cubes.kept("prime", prime), cubes.kept("rice", compressed), cube.name
     lines = ((plain,), (plain, "--inversion", "sola"), (odd,), (rice,), (plain, "--threads", "1"))
     # A shared machine's speed drifts, so the rivals take turns.
-    rounds = np.array([[flows(*line) for line in lines] for _ in range(3)])
+    rounds = np.array([[flows(*words) for words in lines] for _ in range(3)])
     seconds, sola, prime_size, packed, single = rounds[..., 0].min(axis=0)
     turns = [
         (fft_unit(THREADS), best(lambda: hc.infer_flows(plain), 2), flows(plain)[0])
@@ -104,7 +104,9 @@ def core(cubes: Cubes) -> None:
 
     def run(timed: Any) -> Timed:
         with serial_blas():
-            kernels.normal_equations(Correlator(spectrum, survey, timed).blocks(False), timed)
+            kernels.normal_equations(
+                Correlator(spectrum, survey, timed, streaming=True).blocks(False), timed
+            )
         return timed
 
     field = spectrum.values[:, :, 0] + 1j * spectrum.values[:, :, 1]
@@ -168,22 +170,31 @@ def stages(cubes: Cubes) -> None:
         solution = stage(
             "inversion", lambda: solve(hc.FlowEquations.of(normal, kernels), hc.Inversion())
         )
+    deep = {
+        "measurement": hc.Measurement(couplings="all"),
+        "basis": hc.Basis(functions=20, bottom=-40),
+    }
+    stage("a deep survey, to its equations", lambda: hc.measure_equations(cube, **deep))
     out = cubes.folder / "maps.fits"
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 
 
 def growth(cubes: Cubes) -> None:
-    heading("cube with no flow", "seconds", "GB")
-    folder = cubes.folder
-    for size, frames in ((400, 1920), (800, 1920)):
-        scene = hc.Scene(lambda x, y, z, t: (0, 0), size=size, frames=frames)
-        path = cubes.kept(f"still{size}x{frames}", lambda s=scene: hc.simulate(s, orders=1))
-        seconds, memory = command(
-            "flows", path, "-o", folder / "maps.fits", "--overwrite", repeats=2
-        )
-        maps = hc.read_maps(folder / "maps.fits")
+    out, paths = cubes.folder / "maps.fits", {}
+    for size in (400, 800):
+        scene = hc.Scene(lambda x, y, z, t: (0, 0), size=size)
+        paths[size] = cubes.kept(f"still{size}x1920", lambda s=scene: hc.simulate(s, orders=1))
+
+    def run(path: Path) -> tuple[float, float]:
+        result = command("flows", path, "-o", out, "--overwrite", repeats=2)
+        maps = hc.read_maps(out)
         require(0.7 < np.nanstd(maps["DIV"] / maps["DIV_ERR"]) < 1.3, f"the noise of {path}")
-        print(f"| {size} x {size} x {frames} | {seconds:.1f} | {memory:.2f} |", flush=True)
+        return result
+
+    rounds = np.min([[run(path) for path in paths.values()] for _ in range(3)], axis=0)
+    heading("a day with no flow", "seconds", "GB")
+    for size, values in zip(paths, rounds, strict=True):
+        line(f"{size} x {size}", values)
 
 
 def main() -> None:

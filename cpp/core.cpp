@@ -126,7 +126,8 @@ void flct_shifts(const Engine &engine, FlctJob job) {
     const Index down = pieces(job.rows - side + 1, tile_rows);
     const Index across = pieces(job.columns - side + 1, tile_columns);
     const Index plane = (tile_rows + side + 2) * (tile_columns + side + 6 * slack);
-    const Index marks = flct_pairs * tile_rows * tile_columns, boxes = 3 * side * (side + 4) * slack;
+    const Index marks = flct_pairs * tile_rows * tile_columns,
+                boxes = 3 * side * (side + 4) * slack;
     const Index columns = (flct_pairs + 1) * (side + 3) * (tile_columns + side + 3 * slack);
     parallel_for(engine.threads, down * across, 19 * plane + marks + boxes + columns,
                  [&](Index i, float *scratch) {

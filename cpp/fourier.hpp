@@ -21,8 +21,10 @@ class FourierTables {
         if (rest != 1)
             throw std::invalid_argument("the transform's size has too large a prime factor");
         for (Index k = 0; k < size; ++k) {
-            const double angle = -2 * std::acos(-1.0) * static_cast<double>(k) / static_cast<double>(size);
-            roots.insert(roots.end(), {static_cast<float>(std::cos(angle)), static_cast<float>(std::sin(angle))});
+            const double angle =
+                -2 * std::acos(-1.0) * static_cast<double>(k) / static_cast<double>(size);
+            roots.insert(roots.end(), {static_cast<float>(std::cos(angle)),
+                                       static_cast<float>(std::sin(angle))});
             // The digits of k come out in reverse order.
             Index place = 0, digits = k;
             for (const Index radix : radices)

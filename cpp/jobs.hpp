@@ -38,8 +38,8 @@ struct ProfileJob {
 };
 
 // The derivatives of Whittle's likelihood, for lines and a background fitted to the power in rings.
-// A ring's unknowns are each line's log frequency, then likewise log width, log height and asymmetry,
-// and then the background's.
+// A ring's unknowns are each line's log frequency, then likewise log width, log height and
+// asymmetry, and then the background's.
 constexpr int background_terms = 3;
 struct ScoresJob {
     Index rings, orders, bins;
@@ -198,9 +198,9 @@ struct OverlapJob {
     const float *real, *imaginary; // [node, frequency]; the second may be null
     const float *drive;            // [wavenumber, real and imaginary, frequency]: d
     const float *blur;             // [node]: a
-    const float *frequency;    // [frequency]
-    const float *basis;        // [3, function, cell]: for the plain, the slope and the sound terms
-    float *integrals;          // [node, term, function]
+    const float *frequency;        // [frequency]
+    const float *basis; // [3, function, cell]: for the plain, the slope and the sound terms
+    float *integrals;   // [node, term, function]
 };
 
 // The core transforms sizes with no larger prime factor than this.
@@ -214,7 +214,8 @@ struct FourierPlan {
     const float *roots = nullptr;          // [size, 2]: exp(-2 pi i k / size)
 };
 
-// Takes the reference image and its own median off each frame, in place, and sets bad pixels to NaN.
+// Takes the reference image and its own median off each frame, in place, and sets bad pixels to
+// NaN.
 struct ScreenJob {
     Index frames, pixels, samples;
     float *cube;                     // [frame, pixel]
@@ -231,10 +232,12 @@ struct FrameSums {
     Index good;
 };
 
-// Transforms screened frames, less their means and times the window. Zeros pad them to the plan's size.
+// Transforms screened frames, less their means and times the window. Zeros pad them to the plan's
+// size.
 struct FrameJob {
     FourierPlan plan;
-    Index frames, rows, columns, plane, stride; // the last two are the floats between frames and rows
+    Index frames, rows, columns, plane,
+        stride; // the last two are the floats between frames and rows
     const float *cube, *means;
     const float *window; // [row, column]
     Index wanted, reach;
@@ -253,7 +256,8 @@ struct SeriesJob {
     float *field;        // [mode, bin, record]
 };
 
-// Transforms up to a block of a spectrum's bins to periodic images, or back. Neither way is normalised.
+// Transforms up to a block of a spectrum's bins to periodic images, or back. Neither way is
+// normalised.
 struct PlanesJob {
     FourierPlan plan;
     Index bins, first_bin, held, count;

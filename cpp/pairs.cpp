@@ -62,7 +62,8 @@ Group find_partners(const PairRule &rule, const Lookup &modes, float widest, Ind
         left = std::min(left, x), right = std::max(right, x);
         bottom = std::min(bottom, y), top = std::max(top, y);
     }
-    static constexpr unsigned bits[group] = {1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384,32768};
+    static constexpr unsigned bits[group] = {1,   2,   4,    8,    16,   32,   64,    128,
+                                             256, 512, 1024, 2048, 4096, 8192, 16384, 32768};
     const int reach = static_cast<int>(std::sqrt(widest));
     Group found;
     for (int y = bottom - reach; left <= right && y <= top + reach; ++y) {
@@ -77,19 +78,22 @@ Group find_partners(const PairRule &rule, const Lookup &modes, float widest, Ind
             unsigned members = 0, count = 0;
             for (int i = 0; i < group; ++i) {
                 const float dx = own_x - xs[i], dy = own_y - ys[i];
-                const bool near = std::abs(frequency - frequencies[i]) <= separations[i] * (width + widths[i]) / 2;
+                const bool near = std::abs(frequency - frequencies[i]) <=
+                                  separations[i] * (width + widths[i]) / 2;
                 const unsigned keep = near & (square >= least[i]) & (dx * dx + dy * dy <= widest);
                 members |= -keep & bits[i], count += keep;
             }
             if (members)
-                found.partners.push_back({images * mode + (x < 0) + 2 * (y < 0) + 4 * (up > across), x, y, members});
+                found.partners.push_back(
+                    {images * mode + (x < 0) + 2 * (y < 0) + 4 * (up > across), x, y, members});
             found.pairs += count;
         }
     }
     return found;
 }
 
-void write_pairs(const PairRule &rule, const Lookup &shifts, Index begin, const Group &found, Pair *out) {
+void write_pairs(const PairRule &rule, const Lookup &shifts, Index begin, const Group &found,
+                 Pair *out) {
     for (const Partner &partner : found.partners) {
         const int square = partner.x * partner.x + partner.y * partner.y;
         auto mode = static_cast<std::int32_t>(begin);

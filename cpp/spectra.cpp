@@ -11,7 +11,8 @@ namespace {
 
 // The median of the finite values, or NaN if they are none or all alike. It reorders them.
 float typical(std::vector<float> &values) {
-    const auto end = std::partition(values.begin(), values.end(), [](float x) { return std::isfinite(x); });
+    const auto end =
+        std::partition(values.begin(), values.end(), [](float x) { return std::isfinite(x); });
     if (std::all_of(values.begin(), end, [&](float x) { return x == values.front(); }))
         return NAN;
     const auto middle = values.begin() + (end - values.begin()) / 2;
@@ -61,7 +62,8 @@ void transform_frames(const Engine &engine, FrameJob job) {
 void transform_planes(const Engine &engine, PlanesJob job) {
     const FourierTables tables(job.plan.size);
     job.plan = tables.plan();
-    parallel_for(1, 1, bundle * job.plan.size, [&](Index, float *scratch) { engine.kernels.planes(job, scratch); });
+    parallel_for(1, 1, bundle * job.plan.size,
+                 [&](Index, float *scratch) { engine.kernels.planes(job, scratch); });
 }
 
 void transform_series(const Engine &engine, SeriesJob job) {

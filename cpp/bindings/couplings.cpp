@@ -16,11 +16,15 @@ const Pair *checked_pairs(const Integers &array, Index modes, Index shifts) {
     // As unsigned numbers, negative ones are too large; and the maxima of four columns vectorise.
     std::uint32_t most[4] = {};
     for (Index i = 0; i < count; ++i) {
-        const std::uint32_t own[4] = {std::uint32_t(pairs[i].first), std::uint32_t(pairs[i].second), std::uint32_t(pairs[i].shift), std::uint32_t(pairs[i].repeat) - 1};
+        const std::uint32_t own[4] = {std::uint32_t(pairs[i].first), std::uint32_t(pairs[i].second),
+                                      std::uint32_t(pairs[i].shift),
+                                      std::uint32_t(pairs[i].repeat) - 1};
         for (int j = 0; j < 4; ++j)
             most[j] = std::max(most[j], own[j]);
     }
-    const bool inside = !count || (count <= INT32_MAX && most[0] < modes && most[1] < images * modes && most[2] < shifts && most[3] < INT32_MAX);
+    const bool inside =
+        !count || (count <= INT32_MAX && most[0] < modes && most[1] < images * modes &&
+                   most[2] < shifts && most[3] < INT32_MAX);
     require(inside, "pairs holds a value out of range");
     return pairs;
 }
@@ -117,8 +121,8 @@ void weights_of(const Engine &engine, const Floats &first, const Floats &second,
 
 void sums_of(const Engine &engine, const Floats &field, const Integers &first,
              const Integers &second, const Integers &rows, const Integers &spans,
-             const Floats &weights, const Floats &moments, const Integers &pairs, const Floats &leak,
-             int offset, Floats &b, Floats &g) {
+             const Floats &weights, const Floats &moments, const Integers &pairs,
+             const Floats &leak, int offset, Floats &b, Floats &g) {
     SumsJob job{};
     job.field = input(field, "field", {any, any, 2, images});
     const Index modes = field.shape(0);

@@ -21,7 +21,8 @@ void screen_of(const Engine &engine, Floats &cube, const Floats &reference, cons
     job.reference = input(reference, "reference", {rows, columns});
     job.window = input(window, "window", {rows, columns});
     job.sample = input(sample, "sample", {any}), job.samples = sample.shape(0);
-    require_within(sample, "sample", 0, static_cast<std::int32_t>(std::min<Index>(job.pixels, INT32_MAX)));
+    require_within(sample, "sample", 0,
+                   static_cast<std::int32_t>(std::min<Index>(job.pixels, INT32_MAX)));
     job.limit = limit, job.most_bad = most_bad;
     job.means = output(means, "means", {job.frames});
     job.bad = output(bad, "bad", {rows, columns});
@@ -37,8 +38,8 @@ void frames_of(const Engine &engine, const Floats &cube, const Floats &means, co
     job.means = input(means, "means", {job.frames});
     job.window = input(window, "window", {any, any});
     job.rows = window.shape(0), job.columns = window.shape(1), job.plan.size = size;
-    require(size <= longest_side && job.rows <= size && job.columns <= size && left >= 0 && top >= 0 &&
-                top <= cube.shape(1) - job.rows && left <= job.stride - job.columns,
+    require(size <= longest_side && job.rows <= size && job.columns <= size && left >= 0 &&
+                top >= 0 && top <= cube.shape(1) - job.rows && left <= job.stride - job.columns,
             "window must lie within the frames and the transform");
     job.cube = first + top * job.stride + left;
     job.points = input(points, "points", {any, 2}), job.wanted = points.shape(0);
@@ -59,7 +60,8 @@ void series_of(const Engine &engine, const Floats &series, const Floats &trend, 
     job.gain = input(gain, "gain", {job.plan.size});
     job.field = output(field, "field", {job.modes, any, 2, images});
     job.bins = field.shape(1), job.first_bin = first_bin;
-    require(first_bin >= 0 && first_bin <= job.plan.size - job.bins, "the bins must be the series'");
+    require(first_bin >= 0 && first_bin <= job.plan.size - job.bins,
+            "the bins must be the series'");
     without_gil([&] { transform_series(engine, job); });
 }
 
@@ -90,9 +92,9 @@ void power_of(const Engine &engine, const Floats &field, Floats &power) {
     without_gil([&] { mean_power(engine, values, count, out); });
 }
 
-void scores_of(const Engine &engine, const Floats &frequency, const Floats &shapes, const Floats &used,
-               const Floats &lines, const Integers &counts, const Floats &power, float taper,
-               Floats &model, Floats &gradient, Floats &fisher) {
+void scores_of(const Engine &engine, const Floats &frequency, const Floats &shapes,
+               const Floats &used, const Floats &lines, const Integers &counts, const Floats &power,
+               float taper, Floats &model, Floats &gradient, Floats &fisher) {
     ScoresJob job{};
     job.frequency = input(frequency, "frequency", {any}), job.bins = frequency.shape(0);
     require(job.bins > 0 && job.bins % columns_a_block == 0, "frequency must fill whole blocks");
@@ -115,17 +117,20 @@ void scores_of(const Engine &engine, const Floats &frequency, const Floats &shap
 void bind_spectra(py::class_<Engine> &engine) {
     using py::arg;
     engine.def("screen_frames", screen_of, exact("cube"), exact("reference"), exact("window"),
-               exact("sample"), py::kw_only(), arg("limit"), arg("most_bad"), exact("means"), exact("bad"));
+               exact("sample"), py::kw_only(), arg("limit"), arg("most_bad"), exact("means"),
+               exact("bad"));
     engine.def("transform_frames", frames_of, exact("cube"), exact("means"), exact("window"),
-               exact("points"), py::kw_only(), arg("left"), arg("top"), arg("size"), exact("series"));
+               exact("points"), py::kw_only(), arg("left"), arg("top"), arg("size"),
+               exact("series"));
     engine.def("transform_series", series_of, exact("series"), exact("trend"), exact("gain"),
                py::kw_only(), arg("first_bin"), exact("field"));
-    engine.def("transform_planes", planes_of, exact("field"), exact("modes"), exact("slots"), exact("gain"),
-               py::kw_only(), arg("first_bin"), arg("held"), arg("to_space"), exact("planes"));
+    engine.def("transform_planes", planes_of, exact("field"), exact("modes"), exact("slots"),
+               exact("gain"), py::kw_only(), arg("first_bin"), arg("held"), arg("to_space"),
+               exact("planes"));
     engine.def("mean_power", power_of, exact("field"), py::kw_only(), exact("power"));
-    engine.def("line_scores", scores_of, exact("frequency"), exact("terms"), exact("used"), exact("lines"),
-               exact("counts"), exact("power"), py::kw_only(), arg("taper"), exact("model"),
-               exact("gradient"), exact("fisher"));
+    engine.def("line_scores", scores_of, exact("frequency"), exact("terms"), exact("used"),
+               exact("lines"), exact("counts"), exact("power"), py::kw_only(), arg("taper"),
+               exact("model"), exact("gradient"), exact("fisher"));
 }
 
 } // namespace heliocouple::bindings

@@ -55,7 +55,8 @@ void columns_of(const Engine &engine, const Floats &medium, float gravity, const
 }
 
 void overlaps_of(const Engine &engine, const Floats &field, const Integers &starts,
-                 const Integers &where, const Floats &real, const std::optional<Floats> &imaginary, const Floats &drive, const Floats &blur, const Floats &frequency,
+                 const Integers &where, const Floats &real, const std::optional<Floats> &imaginary,
+                 const Floats &drive, const Floats &blur, const Floats &frequency,
                  const Floats &basis, Floats &integrals) {
     OverlapJob job{};
     job.basis = input(basis, "basis", {3, any, any});
@@ -137,8 +138,8 @@ void bind_waves(py::class_<Engine> &engine) {
                exact("wavenumber"), exact("square"), exact("top"), py::kw_only(), exact("levels"),
                exact("roots"), arg("source_cell"), exact("source"), exact("force"), exact("field"));
     engine.def("overlap_integrals", overlaps_of, exact("field"), exact("starts"), exact("where"),
-               exact("real"), exact("imaginary"), exact("drive"), exact("blur"), exact("frequency"), exact("basis"), py::kw_only(),
-               exact("integrals"));
+               exact("real"), exact("imaginary"), exact("drive"), exact("blur"), exact("frequency"),
+               exact("basis"), py::kw_only(), exact("integrals"));
     engine.def("spread_gradients", gradients_of, exact("field"), exact("starts"), arg("level"),
                exact("slots"), exact("wavevector"), py::kw_only(), exact("planes"));
     engine.def("advect", advect_of, exact("gradients"), exact("flow"), py::kw_only(),

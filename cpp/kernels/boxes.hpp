@@ -31,14 +31,16 @@ inline Step newton_step(const float *patch, Index pitch, float sigma, bool corre
 }
 
 // The window is separable, so the boxes of one row share the transforms of their columns. A frame's
-// transform serves both the pair that it ends and the pair that it starts. `fixed` is the side if that
-// is sixteen, which is the usual one, and otherwise 0.
+// transform serves both the pair that it ends and the pair that it starts. `fixed` is the side if
+// that is sixteen, which is the usual one, and otherwise 0.
 template <int fixed> class Boxes {
   public:
     // `window` is that along one side.
     Boxes(const FlctJob &own, const float *window, float *scratch)
-        : job(own), weight(window), pitch((tile_columns + side() + 2 * wide + 15) / 16 * 16), kept(rows()) {
-        work = reinterpret_cast<Complex *>(scratch), half_done = work + side(), flat = half_done + side();
+        : job(own), weight(window), pitch((tile_columns + side() + 2 * wide + 15) / 16 * 16),
+          kept(rows()) {
+        work = reinterpret_cast<Complex *>(scratch), half_done = work + side(),
+        flat = half_done + side();
         last = flat + side(), product = last + rows() * side();
         c = reinterpret_cast<Wide *>(product + rows() * side());
         down = reinterpret_cast<float *>(c + side() * side());
@@ -57,8 +59,10 @@ template <int fixed> class Boxes {
         for (Index x = 0; x < count; x += wide) {
             const auto advance = [&](Index t, bool correlating) {
                 float *columns = down + t * (2 * rows() + 1) * pitch;
-                for (Index &at = ready[t] = greater(ready[t], x); at < x + wide + side() - 1; at += wide)
-                    transform_columns(first + t, corner + at, count + side() - 1 - at, columns + at);
+                for (Index &at = ready[t] = greater(ready[t], x); at < x + wide + side() - 1;
+                     at += wide)
+                    transform_columns(first + t, corner + at, count + side() - 1 - at,
+                                      columns + at);
                 (correlating ? transform_boxes<true> : transform_boxes<false>)(*this, columns + x);
             };
             for (Index t = 0, held = -1; t < pairs; ++t) {
@@ -76,20 +80,23 @@ template <int fixed> class Boxes {
   private:
     const FlctJob &job;
     const float *weight;
-    Index pitch, kept;                 // the low-pass leaves `kept` of the ky
-    Index likely = 0;                  // the even lag in x that held the latest peak
-    Complex *work, *half_done, *flat;  // `flat` is the transform of the window
-    Complex *last;                     // [ky, kx]: the transform of the latest frame's boxes
-    Complex *product;                  // [ky, lag in x]: the correlation
-    Wide *c;                           // [x, y]: its size at each lag, modulo the side
-    float *down; // [frame, ky and real or imaginary, pitch]: the columns' transforms, and then their sums
+    Index pitch, kept;                // the low-pass leaves `kept` of the ky
+    Index likely = 0;                 // the even lag in x that held the latest peak
+    Complex *work, *half_done, *flat; // `flat` is the transform of the window
+    Complex *last;                    // [ky, kx]: the transform of the latest frame's boxes
+    Complex *product;                 // [ky, lag in x]: the correlation
+    Wide *c;                          // [x, y]: its size at each lag, modulo the side
+    float *down; // [frame, ky and real or imaginary, pitch]: the columns' transforms, and then
+                 // their sums
 
     Index side() const { return fixed ? fixed : job.plan.size; }
     // The images are real, so the negative ky are not needed.
     Index rows() const { return side() / 2 + 1; }
 
     template <class In> static auto by_fours(const In &in) {
-        return [&in](int j, Complex(&x)[4]) { x[0] = in(j), x[1] = in(j + 4), x[2] = in(j + 8), x[3] = in(j + 12); };
+        return [&in](int j, Complex(&x)[4]) {
+            x[0] = in(j), x[1] = in(j + 4), x[2] = in(j + 8), x[3] = in(j + 12);
+        };
     }
 
     template <class Out> void finish_sixteen(const Out &out) const {
@@ -115,7 +122,8 @@ template <int fixed> class Boxes {
     }
 
     // One vector of a frame's columns from `pixel` on, of which `inside` are the row's own.
-    HELIOCOUPLE_FLAT void transform_columns(Index frame, Index pixel, Index inside, float *out) const {
+    HELIOCOUPLE_FLAT void transform_columns(Index frame, Index pixel, Index inside,
+                                            float *out) const {
         const float *image = job.cube + frame * job.rows * job.columns + pixel;
         Index stride = job.columns;
         if (inside < wide) {
@@ -126,20 +134,24 @@ template <int fixed> class Boxes {
             image = padded, stride = wide;
         }
         Wide sum{};
-        run([&, level = job.level[frame] * leading(wide), window = weight](Index y) {
+        run(
+            [&, level = job.level[frame] * leading(wide), window = weight](Index y) {
                 const Wide value = load<Wide>(image + y * stride) - level;
                 sum += value;
                 return Complex{window[y] * value, Wide{}};
             },
             [out, count = rows(), apart = pitch](Index k, const Complex &value) {
                 if (k < count)
-                    store(out + 2 * k * apart, value.real), store(out + (2 * k + 1) * apart, value.imag);
+                    store(out + 2 * k * apart, value.real),
+                        store(out + (2 * k + 1) * apart, value.imag);
             });
         store(out + 2 * rows() * pitch, sum);
     }
 
-    // Replaces `last` by the boxes of these `columns`, and if `correlating` fills `product` from both.
-    template <bool correlating> HELIOCOUPLE_FLAT static void transform_boxes(const Boxes &boxes, const float *columns) {
+    // Replaces `last` by the boxes of these `columns`, and if `correlating` fills `product` from
+    // both.
+    template <bool correlating>
+    HELIOCOUPLE_FLAT static void transform_boxes(const Boxes &boxes, const float *columns) {
         const Index n = boxes.side(), apart = boxes.pitch;
         const float *window = boxes.weight, *filter = boxes.job.low_pass;
         Wide sums[4] = {};
@@ -149,11 +161,13 @@ template <int fixed> class Boxes {
         for (Index ky = 0; ky < boxes.kept; ++ky, columns += 2 * apart) {
             Complex *held = boxes.last + ky * n, *row = boxes.product + ky * n;
             const auto box = [=, level = mean * boxes.flat[ky]](Index j) {
-                return window[j] * (Complex{load<Wide>(columns + j), load<Wide>(columns + apart + j)} - level);
+                return window[j] *
+                       (Complex{load<Wide>(columns + j), load<Wide>(columns + apart + j)} - level);
             };
             const auto cross = [=](Index k, const Complex &two) {
                 const Complex one = held[k];
-                const Complex value{one.real * two.real + one.imag * two.imag, one.imag * two.real - one.real * two.imag};
+                const Complex value{one.real * two.real + one.imag * two.imag,
+                                    one.imag * two.real - one.real * two.imag};
                 held[k] = two;
                 return filter ? filter[ky] * filter[k] * value : value;
             };
@@ -162,7 +176,8 @@ template <int fixed> class Boxes {
             if constexpr (!correlating) {
                 boxes.run(box, [held](Index k, const Complex &value) { held[k] = value; });
             } else if constexpr (fixed == 16) {
-                // The last pass of the box's transform runs straight into the first of the product's.
+                // The last pass of the box's transform runs straight into the first of the
+                // product's.
                 begin_sixteen(by_fours(box), between);
                 const auto products = [&](int k, Complex(&x)[4]) {
                     end_sixteen(between, k, x);
@@ -171,7 +186,8 @@ template <int fixed> class Boxes {
                 };
                 begin_sixteen(products, boxes.work), boxes.finish_sixteen(keep);
             } else {
-                boxes.run(box, [&](Index k, const Complex &value) { between[k] = cross(k, value); });
+                boxes.run(box,
+                          [&](Index k, const Complex &value) { between[k] = cross(k, value); });
                 boxes.run([between](Index k) { return between[k]; }, keep);
             }
         }
@@ -182,7 +198,8 @@ template <int fixed> class Boxes {
     HELIOCOUPLE_FLAT void correlate_down(Index lag, float *highest, float *across) const {
         const Index n = side();
         Wide most[2] = {};
-        run([n, pair = product + lag](Index ky) {
+        run(
+            [n, pair = product + lag](Index ky) {
                 const Complex *own = pair + (2 * ky <= n ? ky : n - ky) * n;
                 return 2 * ky <= n ? Complex{own[0].real - own[1].imag, own[0].imag + own[1].real}
                                    : Complex{own[0].real + own[1].imag, own[1].real - own[0].imag};
@@ -193,7 +210,8 @@ template <int fixed> class Boxes {
                 most[0] = greater(most[0], left), most[1] = greater(most[1], right);
             });
         for (int i = 0; i < 2; ++i) {
-            const Wide best = load<Wide>(highest), own = static_cast<float>(lag + i) * leading(wide);
+            const Wide best = load<Wide>(highest),
+                       own = static_cast<float>(lag + i) * leading(wide);
             store(across, where_less(best, most[i], own, load<Wide>(across)));
             store(highest, greater(best, most[i]));
         }
@@ -209,7 +227,8 @@ template <int fixed> class Boxes {
                 if (ky == 0)
                     sums[i][0] = 0.5f * sums[i][0]; // Every other ky stands for its negative too.
             }
-        const Wide bound = static_cast<float>(2 * side()) * greater(sums[0][0] + sums[0][1], sums[1][0] + sums[1][1]);
+        const Wide bound = static_cast<float>(2 * side()) *
+                           greater(sums[0][0] + sums[0][1], sums[1][0] + sums[1][1]);
         return total(where_less(bound, highest * highest, Wide{}, leading(wide))) > 0;
     }
 
@@ -232,7 +251,9 @@ template <int fixed> class Boxes {
         likely = static_cast<Index>(across[0]) / 2 * 2;
     }
 
-    Index beside(Index lag, Index by) const { return lag + by < 0 ? side() - 1 : lag + by == side() ? 0 : lag + by; }
+    Index beside(Index lag, Index by) const {
+        return lag + by < 0 ? side() - 1 : lag + by == side() ? 0 : lag + by;
+    }
 
     // Adds the shifts of the `wanted` boxes, at `pixel` on.
     void add_shifts(const float *wanted, Index pixel) {
@@ -242,7 +263,9 @@ template <int fixed> class Boxes {
         Index y = 0;
         for (int lane = 0; lane < wide; ++lane) {
             const auto x = static_cast<Index>(across[lane]);
-            const auto at = [&](Index i, Index j) { return reinterpret_cast<const float *>(c + i * n + j)[lane]; };
+            const auto at = [&](Index i, Index j) {
+                return reinterpret_cast<const float *>(c + i * n + j)[lane];
+            };
             // Neighbouring boxes mostly peak at the same lag.
             for (Index tried = 0; tried < n && at(x, y) != highest[lane]; ++tried)
                 y = beside(y, 1);
@@ -260,7 +283,8 @@ template <int fixed> class Boxes {
         HELIOCOUPLE_SIMD
         for (int lane = 0; lane < wide; ++lane) {
             const Step step = newton_step(&patches[0][0] + lane, wide, sigma, correct_bias);
-            across[lane] = step.gain * (across[lane] + step.x), up[lane] = step.gain * (up[lane] + step.y);
+            across[lane] = step.gain * (across[lane] + step.x),
+            up[lane] = step.gain * (up[lane] + step.y);
         }
         const Index plane = job.rows * job.columns;
         for (int lane = 0; lane < wide; ++lane)

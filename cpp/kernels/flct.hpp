@@ -41,7 +41,8 @@ struct Tile {
     float *rest; // the scratch that is left
     float weight[longest_side], flat[longest_side], lagged[3][longest_side], mass[3];
 
-    Tile(const FlctJob &job, Index top, Index left, float *scratch) : side(static_cast<int>(job.plan.size)) {
+    Tile(const FlctJob &job, Index top, Index left, float *scratch)
+        : side(static_cast<int>(job.plan.size)) {
         rows = lesser<Index>(tile_rows, job.rows - side + 1 - top);
         columns = lesser<Index>(tile_columns, job.columns - side + 1 - left);
         stride = (tile_columns + side + 4 * wide + 15) / 16 * 16 | 16;
@@ -159,7 +160,8 @@ inline void settle_row(const FlctJob &job, const float *c, const float *image, f
 }
 
 // Marks the pixels that pass the threshold.
-inline void choose_row(const float *one, const float *two, float threshold, Index count, float *doubtful) {
+inline void choose_row(const float *one, const float *two, float threshold, Index count,
+                       float *doubtful) {
     HELIOCOUPLE_SIMD
     for (Index x = 0; x < count; ++x)
         doubtful[x] = fabsf(one[x] + two[x]) >= 2 * threshold ? 1.0f : 0.0f;
@@ -187,7 +189,8 @@ template <int fixed> void track_tile(const FlctJob &job, Index top, Index left, 
         for (Index y = 0; y < tile.rows; ++y, marks += tile_columns) {
             const Index pixel = middle + y * job.columns;
             if (separable)
-                settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t], tile.columns, pixel, marks);
+                settle_row(job, tile.c + y * tile_columns, one + pixel, job.threshold[t],
+                           tile.columns, pixel, marks);
             else
                 choose_row(one + pixel, one + plane + pixel, job.threshold[t], tile.columns, marks);
             for (Index x = 0; x < tile.columns; x += wide)
@@ -201,7 +204,8 @@ template <int fixed> void track_tile(const FlctJob &job, Index top, Index left, 
         for (Index t = 0; t < pairs; ++t)
             settle(first + t, doubtful + t * tile_area);
         for (Index y = 0; y < tile.rows; ++y)
-            boxes.track_row(first, pairs, origin + y * job.columns, tile.columns, doubtful + y * tile_columns);
+            boxes.track_row(first, pairs, origin + y * job.columns, tile.columns,
+                            doubtful + y * tile_columns);
     }
 }
 

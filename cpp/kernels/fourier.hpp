@@ -76,7 +76,8 @@ inline void decimate_odd(const FourierPlan &plan, Index radix, Index length, Com
             }
             for (Index k = 1; k <= half; ++k) {
                 Complex even = first, odd{}, both[2];
-                for (Index r = 0, turn = k; r < half; ++r, turn += turn + k < radix ? k : k - radix) {
+                for (Index r = 0, turn = k; r < half;
+                     ++r, turn += turn + k < radix ? k : k - radix) {
                     const float *root = plan.roots + turn * apart * step;
                     even = even + root[0] * sums[r], odd = odd - root[1] * differences[r];
                 }
@@ -96,11 +97,20 @@ inline void transform(const FourierPlan &plan, Complex *data) {
     const std::int32_t *radix = plan.radices;
     for (Index length = plan.size; length > 1; length /= *radix++) {
         switch (*radix) {
-        case 2: decimate<2>(plan, length, data); break;
-        case 3: decimate<3>(plan, length, data); break;
-        case 4: decimate<4>(plan, length, data); break;
-        case 5: decimate<5>(plan, length, data); break;
-        default: decimate_odd(plan, *radix, length, data);
+        case 2:
+            decimate<2>(plan, length, data);
+            break;
+        case 3:
+            decimate<3>(plan, length, data);
+            break;
+        case 4:
+            decimate<4>(plan, length, data);
+            break;
+        case 5:
+            decimate<5>(plan, length, data);
+            break;
+        default:
+            decimate_odd(plan, *radix, length, data);
         }
     }
 }
@@ -114,11 +124,16 @@ inline Index place(const FourierPlan &plan, Index k) {
 // j + 4, j + 8 and j + 12 from fill(j, points), and leaves its work in `half_done`.
 template <class Fill> inline void begin_sixteen(const Fill &fill, Complex *half_done) {
     constexpr float c = 0.9238795f, s = 0.38268343f, h = 0.70710677f;
-    const auto eighth = [](const Complex &a) { return h * Complex{a.real + a.imag, a.imag - a.real}; };
-    const auto third = [](const Complex &a) { return Complex{h * (a.imag - a.real), -h * (a.real + a.imag)}; };
+    const auto eighth = [](const Complex &a) {
+        return h * Complex{a.real + a.imag, a.imag - a.real};
+    };
+    const auto third = [](const Complex &a) {
+        return Complex{h * (a.imag - a.real), -h * (a.real + a.imag)};
+    };
     Complex x[4];
     const auto keep = [&](int j, const Complex &one, const Complex &two, const Complex &three) {
-        half_done[j] = x[0], half_done[4 + j] = one, half_done[8 + j] = two, half_done[12 + j] = three;
+        half_done[j] = x[0], half_done[4 + j] = one, half_done[8 + j] = two,
+        half_done[12 + j] = three;
         forget_memory();
     };
     fill(0, x), butterfly(x), keep(0, x[1], x[2], x[3]);

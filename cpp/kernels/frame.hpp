@@ -32,14 +32,14 @@ FrameSums screen(const ScreenJob &job, float *frame, float centre) {
 }
 
 // Two vectors of a row's pixels, as the real and the imaginary part of one.
-inline void read_strip(const FrameJob &job, const float *frame, float mean, Index left, Complex *strip) {
+inline void read_strip(const FrameJob &job, const float *frame, float mean, Index left,
+                       Complex *strip) {
     const Index count = lesser<Index>(2 * wide, job.columns - left);
     if (count < 2 * wide || job.rows < job.plan.size)
         memset(static_cast<void *>(strip), 0, job.plan.size * sizeof(Complex));
     const auto read = [&](Index width) {
         const float *values = frame + left, *window = job.window + left;
         for (Index y = 0; y < job.rows; ++y, values += job.stride, window += job.columns) {
-            prefetch(values + 2 * wide), prefetch(window + 2 * wide);
             float *out = reinterpret_cast<float *>(strip + y);
             HELIOCOUPLE_SIMD
             for (Index i = 0; i < width; ++i)
@@ -67,18 +67,20 @@ void frames(const FrameJob &job, float *scratch) {
             continue;
         }
         for (Index left = 0; left < plan.size; left += 2 * wide) {
-            read_strip(job, job.cube + t * job.plane, job.means[t], lesser(left, job.columns), strip);
+            read_strip(job, job.cube + t * job.plane, job.means[t], lesser(left, job.columns),
+                       strip);
             transform(plan, strip);
             for (Index group = 0; group < groups; ++group) {
                 Complex halves[2][wide];
                 for (Index i = 0; i < wide; ++i) {
                     const Index ky = lesser(group * wide + i, job.reach);
-                    separate(strip[place(plan, ky)], strip[place(plan, -ky)], halves[0][i], halves[1][i]);
+                    separate(strip[place(plan, ky)], strip[place(plan, -ky)], halves[0][i],
+                             halves[1][i]);
                 }
                 for (Index part = 0; part < 4; ++part) {
                     Complex *to = rows + group * length + left + part / 2 * wide;
-                    transpose(reinterpret_cast<float *>(halves[part / 2]) + part % 2 * wide, 2 * wide,
-                              reinterpret_cast<float *>(to) + part % 2 * wide, 2 * wide);
+                    transpose(reinterpret_cast<float *>(halves[part / 2]) + part % 2 * wide,
+                              2 * wide, reinterpret_cast<float *>(to) + part % 2 * wide, 2 * wide);
                 }
             }
         }
@@ -87,7 +89,8 @@ void frames(const FrameJob &job, float *scratch) {
         const float *terms_found = reinterpret_cast<float *>(rows);
         for (Index i = 0; i < job.wanted; ++i) {
             out[2 * i] = 0.5f * terms_found[slots[i]];
-            out[2 * i + 1] = (job.points[2 * i + 1] < 0 ? -0.5f : 0.5f) * terms_found[slots[i] + wide];
+            out[2 * i + 1] =
+                (job.points[2 * i + 1] < 0 ? -0.5f : 0.5f) * terms_found[slots[i] + wide];
         }
     }
 }

@@ -44,7 +44,8 @@ void overlap(const OverlapJob &job, Index node, float *scratch) {
     memset(scratch, 0, terms * job.cells * sizeof(Wide));
     for (Index i = 0; i < frequencies; i += wide) {
         const Wide real = load<Wide>(job.real + node * frequencies + i);
-        const Wide imag = job.imaginary ? load<Wide>(job.imaginary + node * frequencies + i) : Wide{};
+        const Wide imag =
+            job.imaginary ? load<Wide>(job.imaginary + node * frequencies + i) : Wide{};
         if (total(real * real + imag * imag) == 0)
             continue;
         const Complex weight = Complex{real, -1.0f * imag} * (job.blur[node] * drive(0, i)) +

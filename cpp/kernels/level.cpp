@@ -16,7 +16,8 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 
 extern const Kernels kernels;
-const Kernels kernels{add_lines, profile, weights, sums, paper_sums,   depth, overlap, column,  gradients, advect,
-                      forces,    kernel_row, normal, screen, frames, series, mean_power, planes, scores, rice,    moments, flct,      remap};
+const Kernels kernels{add_lines,  profile, weights, sums,       paper_sums, depth,  overlap, column,
+                      gradients,  advect,  forces,  kernel_row, normal,     screen, frames,  series,
+                      mean_power, planes,  scores,  rice,       moments,    flct,   remap};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

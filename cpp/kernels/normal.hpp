@@ -16,26 +16,31 @@ struct Shift {
     float x, y, length, hat_x, hat_y;
 
     Shift(const KernelTable &table, Index shift)
-        : x(static_cast<float>(table.shifts[2 * shift])), y(static_cast<float>(table.shifts[2 * shift + 1])),
-          length(sqrtf(x * x + y * y)), hat_x(length > 0 ? x / length : 1), hat_y(length > 0 ? y / length : 0) {}
+        : x(static_cast<float>(table.shifts[2 * shift])),
+          y(static_cast<float>(table.shifts[2 * shift + 1])), length(sqrtf(x * x + y * y)),
+          hat_x(length > 0 ? x / length : 1), hat_y(length > 0 ? y / length : 0) {}
 
     Geometry of(const KernelTable &table, const Pair &pair, float scale) const {
         const auto kx = static_cast<float>(table.points[2 * pair.first]);
         const auto ky = static_cast<float>(table.points[2 * pair.first + 1]);
         const float x2 = kx + x, y2 = ky + y, moving = scale * table.step;
         return {(kx * x2 + ky * y2) / sqrtf((kx * kx + ky * ky) * (x2 * x2 + y2 * y2)),
-                moving * (kx * hat_x + ky * hat_y + length / 2), moving * length,
-                moving * (kx * hat_y - ky * hat_x), scale,
-                table.position[pair.first], table.position[pair.second / images]};
+                moving * (kx * hat_x + ky * hat_y + length / 2),
+                moving * length,
+                moving * (kx * hat_y - ky * hat_x),
+                scale,
+                table.position[pair.first],
+                table.position[pair.second / images]};
     }
 };
 
-// Writes one pair's poloidal, toroidal and sound-speed kernels, `apart` floats apart. Each is written
-// in whole vectors, and may run into the next, so they are written in order.
+// Writes one pair's poloidal, toroidal and sound-speed kernels, `apart` floats apart. Each is
+// written in whole vectors, and may run into the next, so they are written in order.
 inline void interpolate(const KernelTable &table, const Geometry &pair, Index apart, float *row) {
     const int i = static_cast<int>(pair.u), j = static_cast<int>(pair.v);
     const float du = pair.u - static_cast<float>(i), dv = pair.v - static_cast<float>(j);
-    const float cosine = pair.cosine, along = pair.along, lift = pair.lift, across = pair.across, scale = pair.scale;
+    const float cosine = pair.cosine, along = pair.along, lift = pair.lift, across = pair.across,
+                scale = pair.scale;
     const Index width = table.width, right = terms * width, below = table.wavenumbers * right;
     const float *corner = table.integrals + i * below + j * right;
     const auto at = [&](Index slot) {
@@ -98,7 +103,8 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
         Geometry geometry[normal_batch];
         float pairs = 0;
         for (Index i = 0; i < batch; ++i) {
-            const Index p = order[start + i], ahead = order[lesser(start + i + normal_batch, count - 1)];
+            const Index p = order[start + i],
+                        ahead = order[lesser(start + i + normal_batch, count - 1)];
             prefetch(job.b + p * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
             const float repeat = static_cast<float>(job.pairs[p].repeat);
             geometry[i] = q.of(job.table, job.pairs[p], 1 / sqrtf(repeat * job.g[p]));
@@ -109,7 +115,8 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
             float *data = rows + i * length;
             interpolate(job.table, geometry[i], n, data + record);
             for (int lane = 0; lane < record; lane += narrow) {
-                const Narrow value = geometry[i].scale * load<Narrow>(job.b + Index{order[start + i]} * record + lane);
+                const Narrow value = geometry[i].scale *
+                                     load<Narrow>(job.b + Index{order[start + i]} * record + lane);
                 store(data + lane, value);
                 squares[lane % images / narrow] += value * value;
             }

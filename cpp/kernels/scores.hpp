@@ -7,7 +7,8 @@ namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
 // Adds one line to the model, and writes its four derivatives `apart` floats apart.
-inline void line_slopes(const ScoresJob &job, const float *values, float *model, float *out, Index apart) {
+inline void line_slopes(const ScoresJob &job, const float *values, float *model, float *out,
+                        Index apart) {
     const Line line(values, job.taper);
     const float *frequency = job.frequency, per_width = 2 / line.width;
     const int bins = static_cast<int>(job.bins);
@@ -21,7 +22,8 @@ inline void line_slopes(const ScoresJob &job, const float *values, float *model,
         // The taper's own small share of the first derivative is left out.
         out[i] = power * (2 - 4 * line.centre * line.centre * line.detuning(w) * inverse) -
                  leaning * s * line.centre * per_width;
-        out[apart + i] = power * (2 - 2 * line.damping(w) * line.damping(w) * inverse) - leaning * s * x;
+        out[apart + i] =
+            power * (2 - 2 * line.damping(w) * line.damping(w) * inverse) - leaning * s * x;
         out[2 * apart + i] = power;
         out[3 * apart + i] = (leaning * x + 2 * symmetric * s) * fade;
     }
@@ -32,9 +34,11 @@ void scores(const ScoresJob &job, Index ring, float *rows) {
     const Index unknowns = 4 * job.orders + background_terms;
     float *model = job.model + ring * bins, *left = rows + count * bins;
     for (Index i = 0; i < background_terms * bins; i += wide)
-        store(rows + 4 * orders * bins + i, load<Wide>(job.terms + i) * load<Wide>(model + i % bins));
+        store(rows + 4 * orders * bins + i,
+              load<Wide>(job.terms + i) * load<Wide>(model + i % bins));
     for (Index n = 0; n < orders; ++n)
-        line_slopes(job, job.lines + 4 * (ring * job.orders + n), model, rows + n * bins, orders * bins);
+        line_slopes(job, job.lines + 4 * (ring * job.orders + n), model, rows + n * bins,
+                    orders * bins);
     for (Index i = 0; i < bins; i += wide) {
         const Wide weight = load<Wide>(job.used + i) / load<Wide>(model + i);
         store(left + i, leading(wide) - load<Wide>(job.power + ring * bins + i) * weight);
@@ -49,12 +53,14 @@ void scores(const ScoresJob &job, Index ring, float *rows) {
     for (Index row = 0; row < count; ++row) {
         const Index own = unknown(row);
         job.gradient[ring * unknowns + own] = dot(rows + row * bins, left, bins);
-        // Four at a time keep the additions in flight. The scratch has spare rows for the last four.
+        // Four at a time keep the additions in flight. The scratch has spare rows for the last
+        // four.
         for (Index first = 0; first <= row; first += 4) {
             Wide sums[4] = {};
             for (Index i = 0; i < bins; i += wide)
                 for (Index j = 0; j < 4; ++j)
-                    sums[j] += load<Wide>(rows + row * bins + i) * load<Wide>(rows + (first + j) * bins + i);
+                    sums[j] += load<Wide>(rows + row * bins + i) *
+                               load<Wide>(rows + (first + j) * bins + i);
             for (Index j = 0; j < 4 && first + j <= row; ++j) {
                 const Index other = unknown(first + j);
                 fisher[own * unknowns + other] = fisher[other * unknowns + own] = total(sums[j]);

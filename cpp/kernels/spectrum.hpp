@@ -49,8 +49,10 @@ void series(const SeriesJob &job, Index first, float *scratch) {
         float *out = job.field + (first + lane / half) * job.bins * record;
         for (Index bin = job.first_bin; bin < job.first_bin + job.bins; ++bin, out += record) {
             // Time runs as exp(-i w t). The field is real, so phi(-k, w) is conj phi(k, -w).
-            const float *plus = reinterpret_cast<float *>(own + place(job.plan, -bin)) + lane % wide;
-            const float *minus = reinterpret_cast<float *>(own + place(job.plan, bin)) + lane % wide;
+            const float *plus =
+                reinterpret_cast<float *>(own + place(job.plan, -bin)) + lane % wide;
+            const float *minus =
+                reinterpret_cast<float *>(own + place(job.plan, bin)) + lane % wide;
             for (int i = 0; i < half; ++i) {
                 const int image = (i & 1) | (i & 2) << 1;
                 out[image] = plus[i], out[images + image] = plus[wide + i];
@@ -80,7 +82,8 @@ inline void transform_lines(const FourierPlan &plan, Index sign, float *first, I
             transform(plan, work + v * plan.size);
         for (Index k = 0; k < plan.size; ++k)
             for (int v = 0; v * wide < columns_a_block; ++v)
-                store_bundle(line + k * along + v * wide, work[v * plan.size + place(plan, -sign * k)]);
+                store_bundle(line + k * along + v * wide,
+                             work[v * plan.size + place(plan, -sign * k)]);
     }
 }
 

@@ -13,7 +13,8 @@ struct Correlation {
 };
 
 // For each two bins it also fetches one record, from `ahead` on, which later pairs will need.
-inline Correlation correlate(const float *one, const float *two, Index count, const float *v, const float *ahead) {
+inline Correlation correlate(const float *one, const float *two, Index count, const float *v,
+                             const float *ahead) {
     Correlation result;
     // Where a vector holds a whole record, it takes the real and the imaginary parts together.
     constexpr bool whole = wide == record;
@@ -86,7 +87,8 @@ struct Partner {
 void sums(const SumsJob &job, Index begin, Index end, float *scratch) {
     const auto row_of = [&](Index p) -> Index {
         const Pair &pair = job.pairs[lesser(p, end - 1)];
-        return job.rows[job.first[pair.first] * job.second_rings + job.second[pair.second / images]];
+        return job
+            .rows[job.first[pair.first] * job.second_rings + job.second[pair.second / images]];
     };
     Partner partner{scratch};
     Index row = row_of(begin), next = row_of(begin + 1), change = begin;
@@ -110,8 +112,12 @@ void sums(const SumsJob &job, Index begin, Index end, float *scratch) {
         const Index other = span.from + job.offset, half = span.count / 2;
         const float *one = job.field + (pair.first * job.bins + span.from) * record;
         const float *two = partner.get(job.field, job.bins, pair.second, other, other + span.count);
-        const float *ahead = fetched < wanted ? job.field + greater<Index>(lesser(fetched, wanted - half), 0) * record : one;
-        const Correlation sum = correlate(one, two + other * record, span.count, job.weights + span.start, ahead);
+        const float *ahead =
+            fetched < wanted
+                ? job.field + greater<Index>(lesser(fetched, wanted - half), 0) * record
+                : one;
+        const Correlation sum =
+            correlate(one, two + other * record, span.count, job.weights + span.start, ahead);
         fetched += half;
         const float own = job.moments[2 * row + 1];
         for (int part = 0; part < Correlation::parts; ++part) {
@@ -173,8 +179,8 @@ void paper_sums(const PaperSumsJob &job, Index begin, Index end, float *scratch)
             if (count <= 0)
                 continue;
             const float *one = job.field + (first * job.bins + from) * record;
-            const float *two =
-                partner.get(job.field, job.bins, pair.second, other, other + count) + other * record;
+            const float *two = partner.get(job.field, job.bins, pair.second, other, other + count) +
+                               other * record;
             paper_weights(job.first.profile + first * 4 * stride + from,
                           job.second.profile + second * 4 * stride + other, stride, count, v_real,
                           v_imag, weighing);

@@ -128,9 +128,14 @@ Case sums_case(std::shared_ptr<Lattice> l, bool optimal) {
             [=](const Engine &e) {
                 const Ridge ridge{profile.data, window.data};
                 if (!optimal)
-                    return paper_sums(e, {bins, l->count(), field.data, ridge, ridge, l->pairs.data(), 0, 1, b.data, g.data});
-                pair_weights(e, {bins, count, shapes_of_rings.data, shapes_of_rings.data, where.data, spans.data, edges.data, 0, false, 1, weights.data, moments.data});
-                coupling_sums(e, {bins, l->count(), rings, field.data, ring.data, ring.data, rows.data, spans.data, weights.data, moments.data, l->pairs.data(), leak.data, 0, b.data, g.data});
+                    return paper_sums(e, {bins, l->count(), field.data, ridge, ridge,
+                                          l->pairs.data(), 0, 1, b.data, g.data});
+                pair_weights(e,
+                             {bins, count, shapes_of_rings.data, shapes_of_rings.data, where.data,
+                              spans.data, edges.data, 0, false, 1, weights.data, moments.data});
+                coupling_sums(e, {bins, l->count(), rings, field.data, ring.data, ring.data,
+                                  rows.data, spans.data, weights.data, moments.data,
+                                  l->pairs.data(), leak.data, 0, b.data, g.data});
             },
             [=] {
                 Misfit misfit;
@@ -230,8 +235,9 @@ Case column_case(Index blocks) {
                 solve_columns(e, {layout, cells, source_cell, 2, 3, levels.data, roots.data, 0,
                                   medium.data, k.data, squares.data, top.data, source.data, nullptr,
                                   field.data});
-                overlap_integrals(e, {layout, 1, 1, cells, 1, field.data, where.data, weight.data, nullptr, drive.data, weight.data,
-                                      weight.data, basis.data, out.data});
+                overlap_integrals(e, {layout, 1, 1, cells, 1, field.data, where.data, weight.data,
+                                      nullptr, drive.data, weight.data, weight.data, basis.data,
+                                      out.data});
             },
             [=] {
                 Misfit misfit;
@@ -353,16 +359,21 @@ Case moments_case(Index side) {
 // forces.
 Case flct_case(Index side, bool boxes) {
     constexpr Index frames = flct_pairs + 2;
-    const Shared<float> cube = moving(side, 0.2, frames), zeros(frames), identity(16), sums(3 * side * side);
+    const Shared<float> cube = moving(side, 0.2, frames), zeros(frames), identity(16),
+                        sums(3 * side * side);
     std::fill_n(identity.data, 16, 1.0f);
     const auto job = [=](const float *filter, float *out) {
-        return FlctJob{{16}, frames, side, side, cube.data, zeros.data, zeros.data, 4, filter, false, out};
+        return FlctJob{{16},       frames, side,   side,  cube.data, zeros.data,
+                       zeros.data, 4,      filter, false, out};
     };
     return {boxes ? "flct_boxes" : "flct_shifts", static_cast<double>(side * side * (frames - 1)),
-            [=](const Engine &e) { sums.clear(), flct_shifts(e, job(boxes ? identity.data : nullptr, sums.data)); },
+            [=](const Engine &e) {
+                sums.clear(), flct_shifts(e, job(boxes ? identity.data : nullptr, sums.data));
+            },
             [=] {
                 const Shared<float> whole(sums.count);
-                flct_shifts({*levels()[0].kernels, 1}, job(boxes ? nullptr : identity.data, whole.data));
+                flct_shifts({*levels()[0].kernels, 1},
+                            job(boxes ? nullptr : identity.data, whole.data));
                 Misfit misfit;
                 for (Index i = 0; i < sums.count; ++i)
                     misfit.add(sums[i], whole[i]);
@@ -401,8 +412,10 @@ std::vector<Case> make_cases(int size) {
     return {pairs_case(lattice),      profile_case(lattice->modes()),
             sums_case(lattice, true), sums_case(lattice, false),
             depth_case(10 * size),    normal_case(lattice),
-            frames_case(side), series_case(size), planes_case(size), scores_case(size),         rice_case(side * side),
-            moments_case(side),       flct_case(side, false), flct_case(side, true),
+            frames_case(side),        series_case(size),
+            planes_case(size),        scores_case(size),
+            rice_case(side * side),   moments_case(side),
+            flct_case(side, false),   flct_case(side, true),
             remap_case(side),         column_case(size)};
 }
 

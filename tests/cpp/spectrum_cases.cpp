@@ -20,8 +20,21 @@ Case frames_case(Index side) {
     return {"transform_frames", static_cast<double>(pixels),
             [=](const Engine &e) {
                 std::copy_n(original.data, pixels, frame.data);
-                screen_frames(e, {1, pixels, 9, frame.data, reference.data, window.data, sample.data, 5, 9, mean.data, bad.data});
-                transform_frames(e, {{size}, 1, side, side, pixels, side, frame.data, mean.data, window.data, wanted, size / 2, points.data, out.data});
+                screen_frames(e, {1, pixels, 9, frame.data, reference.data, window.data,
+                                  sample.data, 5, 9, mean.data, bad.data});
+                transform_frames(e, {{size},
+                                     1,
+                                     side,
+                                     side,
+                                     pixels,
+                                     side,
+                                     frame.data,
+                                     mean.data,
+                                     window.data,
+                                     wanted,
+                                     size / 2,
+                                     points.data,
+                                     out.data});
             },
             [=] {
                 double sum = 0;
@@ -32,8 +45,11 @@ Case frames_case(Index side) {
                     Complex term;
                     for (Index i = 0; i < pixels; ++i)
                         if (i != 3)
-                            term += (original[i] - sum / (pixels - 1)) * window[i] *
-                                    wave(-1.0 * (points[2 * k] * (i % side) + points[2 * k + 1] * (i / side)) / size);
+                            term +=
+                                (original[i] - sum / (pixels - 1)) * window[i] *
+                                wave(-1.0 *
+                                     (points[2 * k] * (i % side) + points[2 * k + 1] * (i / side)) /
+                                     size);
                     misfit.add(Complex(out[2 * k], out[2 * k + 1]), term);
                 }
                 return misfit;
@@ -46,29 +62,33 @@ Case series_case(Index size) {
     const Index modes = 10 * size + 1, last = modes - 1;
     const auto series = noise(frames * modes * 8, -1, 1), gain = noise(frames, 0, 1);
     const Shared<float> trend(frames * trends), field(modes * bins * record), power(modes * bins);
-    return {"transform_series", static_cast<double>(4 * modes * frames),
-            [=](const Engine &e) {
-                transform_series(e, {{frames}, modes, first, bins, series.data, trend.data, gain.data, field.data});
-                mean_power(e, field.data, modes * bins, power.data);
-            },
-            [=] {
-                Misfit misfit;
-                for (Index bin = 0; bin < bins; ++bin) {
-                    const float *found = &field[(last * bins + bin) * record];
-                    Complex term, opposite;
-                    for (Index t = 0; t < frames; ++t) {
-                        const float *own = &series[(t * modes + last) * 8 + 4];
-                        const Complex turn = double{gain[t]} * wave(1.0 * t * (first + bin) / frames);
-                        term += Complex(own[0], own[1]) * turn, opposite += Complex(own[0], -own[1]) * turn;
-                    }
-                    misfit.add(Complex(found[4], found[12]), term), misfit.add(Complex(found[7], found[15]), opposite);
-                    double sum = 0;
-                    for (int i = 0; i < record; ++i)
-                        sum += found[i] * found[i] / images;
-                    misfit.add(power[last * bins + bin], sum);
+    return {
+        "transform_series", static_cast<double>(4 * modes * frames),
+        [=](const Engine &e) {
+            transform_series(
+                e, {{frames}, modes, first, bins, series.data, trend.data, gain.data, field.data});
+            mean_power(e, field.data, modes * bins, power.data);
+        },
+        [=] {
+            Misfit misfit;
+            for (Index bin = 0; bin < bins; ++bin) {
+                const float *found = &field[(last * bins + bin) * record];
+                Complex term, opposite;
+                for (Index t = 0; t < frames; ++t) {
+                    const float *own = &series[(t * modes + last) * 8 + 4];
+                    const Complex turn = double{gain[t]} * wave(1.0 * t * (first + bin) / frames);
+                    term += Complex(own[0], own[1]) * turn,
+                        opposite += Complex(own[0], -own[1]) * turn;
                 }
-                return misfit;
-            }};
+                misfit.add(Complex(found[4], found[12]), term),
+                    misfit.add(Complex(found[7], found[15]), opposite);
+                double sum = 0;
+                for (int i = 0; i < record; ++i)
+                    sum += found[i] * found[i] / images;
+                misfit.add(power[last * bins + bin], sum);
+            }
+            return misfit;
+        }};
 }
 
 // There and back, every value is multiplied by the number of points.
@@ -83,7 +103,17 @@ Case planes_case(Index size) {
             [=](const Engine &e) {
                 std::copy_n(original.data, original.count, field.data);
                 for (const bool to_space : {true, false})
-                    transform_planes(e, {{side}, bins, 0, bins, modes, to_space, field.data, list.data, slots.data, nullptr, planes.data});
+                    transform_planes(e, {{side},
+                                         bins,
+                                         0,
+                                         bins,
+                                         modes,
+                                         to_space,
+                                         field.data,
+                                         list.data,
+                                         slots.data,
+                                         nullptr,
+                                         planes.data});
             },
             [=] {
                 Misfit misfit;
@@ -96,20 +126,25 @@ Case planes_case(Index size) {
 // Raising every height and the background alike scales the model, so those derivatives sum to one.
 Case scores_case(Index rings) {
     constexpr Index orders = 10, bins = 416, unknowns = 4 * orders + background_terms;
-    const auto frequency = noise(bins, 1, 6), lines = noise(rings * orders * 4, 1, 3), ones = noise(3 * bins, 1, 1);
-    const Shared<float> power(rings * bins), model(rings * bins), gradient(rings * unknowns), fisher(rings * unknowns * unknowns);
+    const auto frequency = noise(bins, 1, 6), lines = noise(rings * orders * 4, 1, 3),
+               ones = noise(3 * bins, 1, 1);
+    const Shared<float> power(rings * bins), model(rings * bins), gradient(rings * unknowns),
+        fisher(rings * unknowns * unknowns);
     const Shared<std::int32_t> counts(rings);
     for (Index i = 0; i < rings; ++i)
         counts[i] = static_cast<std::int32_t>(orders - i % orders);
     return {"line_scores", static_cast<double>(rings * bins),
             [=](const Engine &e) {
                 std::fill_n(model.data, model.count, 1.0f);
-                line_scores(e, {rings, orders, bins, 0.5f, frequency.data, ones.data, ones.data, lines.data, counts.data, power.data, model.data, gradient.data, fisher.data});
+                line_scores(e, {rings, orders, bins, 0.5f, frequency.data, ones.data, ones.data,
+                                lines.data, counts.data, power.data, model.data, gradient.data,
+                                fisher.data});
             },
             [=] {
                 Misfit misfit;
                 for (Index ring = 0; ring < rings; ++ring) {
-                    const float *slopes = &gradient[ring * unknowns], *row = &fisher[(ring * unknowns + 4 * orders) * unknowns];
+                    const float *slopes = &gradient[ring * unknowns],
+                                *row = &fisher[(ring * unknowns + 4 * orders) * unknowns];
                     double slope = slopes[4 * orders], shared = row[4 * orders];
                     for (Index n = 0; n < orders; ++n)
                         slope += slopes[2 * orders + n], shared += row[2 * orders + n];

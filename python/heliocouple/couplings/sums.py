@@ -78,9 +78,17 @@ def _leak(survey: Survey, offset: int) -> Reals:
 
 
 class Correlator:
-    """Measures pairs of one spectrum with the weights of one survey."""
+    """Measures pairs of one spectrum with the weights of one survey.
 
-    def __init__(self, spectrum: Spectrum, survey: Survey, core: _core.Engine) -> None:
+    If it is `streaming`, each block's B overwrites the last one's. That spares mapping fresh
+    memory.
+    """
+
+    def __init__(
+        self, spectrum: Spectrum, survey: Survey, core: _core.Engine, streaming: bool = False
+    ) -> None:
+        most = _runs(survey).step * len(survey.shifts)
+        self._room = aligned_empty((most, 2, 8), np.float32) if streaming else None
         self._spectrum, self._survey, self._core = spectrum, survey, core
         self._leak = functools.cache(functools.partial(_leak, survey))
 
@@ -110,7 +118,10 @@ class Correlator:
             )
 
         def measure(pairs: Indices) -> Block:
-            b, g = aligned_empty((len(pairs), 2, 8), np.float32), np.empty(len(pairs), np.float32)
+            room = (
+                aligned_empty((len(pairs), 2, 8), np.float32) if self._room is None else self._room
+            )
+            b, g = room[: len(pairs)], np.empty(len(pairs), np.float32)
             add(pairs, offset=offset, b=b, g=g)
             return Block(name, offset, pairs, b, g)
 

@@ -95,7 +95,9 @@ class Job:
                 lambda: tabulate_kernels(survey, probe, self.grid, own),
                 lambda: list(Correlator(spectrum, survey, others).blocks(False, slice(count))),
             )
-            rest = Correlator(spectrum, survey, core).blocks(self.progress, slice(count, None))
+            rest = Correlator(spectrum, survey, core, streaming=True).blocks(
+                self.progress, slice(count, None)
+            )
             return FlowEquations.of(kernels.normal_equations(chain(early, rest), core), kernels)
 
     def measure(self, cube: Cube) -> FlowEquations:
