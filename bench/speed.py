@@ -79,12 +79,13 @@ def whole(cubes: Cubes) -> None:
         (fft_unit(THREADS), best(lambda: hc.infer_flows(plain), 2), flows(plain)[0])
         for _ in range(3)
     ]
-    (unit, further, alone), lone_unit = np.min(turns, axis=0), fft_unit(1)
+    (unit, further, again), lone_unit = np.min(turns, axis=0), fft_unit(1)
+    fastest = min(seconds, again)
     unpacking = best(lambda: fits.getdata(rice, do_not_scale_image_data=True), 1)
     opening = f"import heliocouple.cli, heliocouple as hc; hc.read_cube({plain!r}).read(0, 1)"
     start = best(lambda: subprocess.run([sys.executable, "-c", opening], check=True))
     heading(f"U = {unit:.2f} s on {THREADS} threads", "measured")
-    report("the whole `flows` command", f"{alone / unit:.2f} U ({alone:.2f} s)")
+    report("the whole `flows` command", f"{fastest / unit:.2f} U ({fastest:.2f} s)")
     report("each further cube in a script", f"{further / unit:.2f} U")
     report("start-up, to the first pixel", f"{start / seconds:.0%} of the command")
     report("peak resident memory", f"{rounds[:, 0, 1].max():.2f} GB")

@@ -9,7 +9,7 @@ Complex wave(double turns) { return std::polar(1.0, 2 * std::acos(-1.0) * turns)
 
 // The transform is one pixel wider than the frames, and has factors of every kind.
 Case frames_case(Index side) {
-    side = side > 390 ? 399 : (side + 13) / 14 * 14 - 1;
+    side = (side + 13) / 14 * 14 - 1;
     const Index pixels = side * side, size = side + 1, wanted = 20;
     const auto original = noise(pixels, 0, 2), window = noise(pixels, 0, 1);
     const Shared<float> frame(pixels), reference(pixels), mean(1), out(2 * wanted);
