@@ -8,6 +8,8 @@ namespace {
 
 // A peak at zero lag is taken for the highest of all only if the two boxes correlate this well.
 constexpr float trusted_correlation = 0.6f;
+// Nor is it, in a tile where more than this share of the boxes fail that or peak at another lag.
+constexpr float most_elsewhere = 0.15f;
 // The separable sums leave out the terms that wrap round the box, which may weigh at most this.
 constexpr float negligible_wrap = 5e-3f;
 
@@ -159,6 +161,22 @@ inline void settle_row(const FlctJob &job, const float *c, const float *image, f
     }
 }
 
+// Where many boxes peak elsewhere, a peak at zero lag is often not the highest. And most vectors
+// then hold a box that needs its whole correlation anyway.
+inline bool mostly_at_zero_lag(const Tile &tile) {
+    constexpr Index n = tile_area, every = 4;
+    Index elsewhere = 0;
+    for (Index y = 0; y < tile.rows; y += every)
+        for (Index x = 0; x < tile.columns; ++x) {
+            const float *p = tile.c + y * tile_columns + x;
+            const float rim = greater(greater(p[n], p[3 * n]), greater(p[5 * n], p[7 * n]));
+            elsewhere +=
+                p[4 * n] < greater(rim, trusted_correlation * sqrtf(p[9 * n]) * sqrtf(p[10 * n]));
+        }
+    return static_cast<float>(elsewhere * every) <
+           most_elsewhere * static_cast<float>(tile.rows * tile.columns);
+}
+
 // Marks the pixels that pass the threshold.
 inline void choose_row(const float *one, const float *two, float threshold, Index count,
                        float *doubtful) {
@@ -184,8 +202,9 @@ template <int fixed> void track_tile(const FlctJob &job, Index top, Index left, 
             tile.copy(one + origin, job.columns, job.level[t], tile.one);
             tile.copy(one + plane + origin, job.columns, job.level[t + 1], tile.two);
             tile.correlate_all();
+            // If these frames have moved far, the next ones will have too.
+            separable = mostly_at_zero_lag(tile);
         }
-        Index vectors = 0;
         for (Index y = 0; y < tile.rows; ++y, marks += tile_columns) {
             const Index pixel = middle + y * job.columns;
             if (separable)
@@ -193,11 +212,7 @@ template <int fixed> void track_tile(const FlctJob &job, Index top, Index left, 
                            tile.columns, pixel, marks);
             else
                 choose_row(one + pixel, one + plane + pixel, job.threshold[t], tile.columns, marks);
-            for (Index x = 0; x < tile.columns; x += wide)
-                vectors += total(load<Wide>(marks + x)) > 0;
         }
-        // Where half of the pixels need their boxes, the next frames' will too.
-        separable &= 2 * vectors * wide < tile.rows * tile.columns;
     };
     for (Index first = 0; first + 1 < job.frames; first += flct_pairs) {
         const Index pairs = lesser<Index>(flct_pairs, job.frames - 1 - first);

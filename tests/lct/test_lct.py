@@ -107,3 +107,11 @@ def test_twelve_minute_frames_draw_a_warning(outside):
     cube = hc.read_cube(outside("hmi_sunspot_720s_cube.fits"), pixel="0.504arcsec", cadence="720s")
     with pytest.warns(hc.DataWarning, match="too far apart"):
         hc.track_granules(cube, "flct")
+
+
+def test_a_lesser_peak_at_zero_lag_is_not_taken_for_a_shift():
+    pyflct = pytest.importorskip("pyflct")
+    first, second = hc.simulate_intensity(hc.Scene(size=160, frames=2)).read()
+    frames = np.array([first, np.roll(second, (3, -2), (0, 1))], float)
+    found = track(frames, "flct")["UX"][0]
+    assert np.nanmax(abs(found - pyflct.flct(*frames, 1, 1, 4, quiet=True)[0])) < 0.05
