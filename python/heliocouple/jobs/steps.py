@@ -1,7 +1,10 @@
 """The settings of a run, and the steps from a cube to its solution."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
+
+import numpy as np
 
 from ..base import Measure, PathLike, engine, serial_blas, side_by_side, thread_count, to_array
 from ..couplings import Correlator, Measurement, blocks_within, measure_probe, plan_survey
@@ -9,7 +12,7 @@ from ..inversion import FlowEquations, FlowSolution, Inversion, require_within, 
 from ..kernels import Basis, DepthGrid, tabulate_kernels
 from ..observations import Cube, MaskLike
 from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
-from ..sun import SolarModel, solar_model
+from ..sun import SolarModel, resonances_of, solar_model
 
 #: The blocks of pairs that wait for their kernels could fill no more memory than this.
 _EARLY_BYTES = 3e8
@@ -72,12 +75,19 @@ class Job:
         )
 
     def ridges(self, spectrum: Spectrum) -> Ridges:
-        return fit_ridges(
+        asymmetric, threads = self.measurement.method != "paper", thread_count(self.threads)
+        fit = partial(
+            fit_ridges,
             spectrum,
             table=self.ridge_table,
-            asymmetric=self.measurement.method != "paper",
-            threads=self.threads,
+            asymmetric=asymmetric,
+            threads=threads,
         )
+        # The fit is mostly on one core. Another finds the model's resonances, which are then kept.
+        find = partial(resonances_of, self.grid.model, False, np.ones(1))
+        with serial_blas():
+            ridges: Ridges = side_by_side(threads, fit, find)[0]
+        return ridges
 
     def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:
         """The pairs of modes are measured and summed in blocks, and are never all in memory."""

@@ -53,7 +53,7 @@ _BEND = np.diff(np.eye(SPLINES), 2, axis=0)
 
 
 class WhittleFit:
-    """Finds corrections to `start` [unknown, ring], as coefficients of `splines` [ring, spline].
+    """Finds corrections to `start` [unknown, ring], on the cubic `splines` [ring, spline].
 
     The unknowns marked in `held` keep their start.
     """
@@ -70,8 +70,8 @@ class WhittleFit:
         self.count = rings.count / 2
 
         spread, bend, self.step = np.array([astuple(prior) for prior in _PRIORS]).T
-        self.prior = np.kron(np.diag(np.where(held, _HELD, spread) ** -2), np.eye(SPLINES))
-        self.prior += np.kron(np.diag(bend**-2), _BEND.T @ _BEND)
+        self.prior = np.kron(np.eye(SPLINES), np.diag(np.where(held, _HELD, spread) ** -2))
+        self.prior += np.kron(_BEND.T @ _BEND, np.diag(bend**-2))
         self.centre = self._first_powers()
 
         # Most orders are far above the band in most rings, so each ring fits only its own.
@@ -101,11 +101,11 @@ class WhittleFit:
         level, slope, _ = corrections[BACKGROUND]
         level[:], slope[:] = np.log(floor / 2), _BACKGROUND_SLOPE
         gram = self.splines.T @ self.splines + _BEND.T @ _BEND
-        return np.linalg.solve(gram, self.splines.T @ corrections.T).T
+        return np.linalg.solve(gram, self.splines.T @ corrections.T)
 
     def _by_ring(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
         """The sum of power / S + log S, and each ring's derivatives for a count of one."""
-        values = (self.start + coefficients @ self.splines.T).T.astype(np.float32)
+        values = (self.start.T + self.splines @ coefficients).astype(np.float32)
         w, terms, used, power = self._axes
         lines = values[:, : BACKGROUND.start].reshape(-1, 4, LINES).mT.copy()
         lines[..., :3] = np.exp(lines[..., :3])
@@ -123,13 +123,13 @@ class WhittleFit:
         cost, gradient, fisher = self._by_ring(coefficients)
         counted = self.splines * self.count[:, None]
         products = (counted[:, :, None] * self.splines[:, None]).reshape(len(gradient), -1)
-        matrix = fisher.reshape(len(gradient), -1).T @ products.astype(np.float32)
-        matrix = matrix.reshape(UNKNOWNS, UNKNOWNS, SPLINES, SPLINES).swapaxes(1, 2)
+        matrix = products.T.astype(np.float32) @ fisher.reshape(len(gradient), -1)
+        matrix = matrix.reshape(SPLINES, SPLINES, UNKNOWNS, UNKNOWNS).swapaxes(1, 2)
         away = (coefficients - self.centre).ravel()
         pull = self.prior @ away
         return (
             float(cost + away @ pull / 2),
-            (gradient.T @ counted).ravel() + pull,
+            (counted.T @ gradient).ravel() + pull,
             matrix.reshape(self.prior.shape) + self.prior,
         )
 
@@ -157,8 +157,8 @@ class WhittleFit:
             common += step
             self.start[HEIGHT] += step
             best = self._descend(best)
-        return best, common
+        return best.T, common
 
     def _descend(self, best: Reals) -> Reals:
         settled = _SETTLED * self.count.sum() * len(self.frequency)
-        return descend(self._posterior, best, self.step[:, None], settled, _MOST_STEPS)
+        return descend(self._posterior, best, self.step, settled, _MOST_STEPS, reach=3)
