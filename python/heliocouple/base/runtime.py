@@ -124,31 +124,39 @@ def run_workers(
         pending.put(task)
     stop = threading.Event()
 
-    def drain() -> None:
+    def take() -> list[T]:
+        """The next task, if there is one."""
+        try:
+            return [pending.get_nowait()]
+        except queue.Empty:
+            return []
+
+    def drain(own: list[T]) -> None:
         try:
             work = make_worker()
-            while not stop.is_set():
-                try:
-                    task = pending.get_nowait()
-                except queue.Empty:
-                    return
-                done = work(task)
+            while own and not stop.is_set():
+                done = work(own[0])
                 if bar is not None:
                     bar.update(done)
+                own = take()
         except BaseException:
             stop.set()
             raise
 
-    # The calling thread works too, so Ctrl-C reaches it between two tasks.
+    # The calling thread takes the first task, and works on, so Ctrl-C reaches it between two tasks.
+    first = take()
     with ThreadPoolExecutor(threads) as pool:
-        others = [pool.submit(drain) for _ in range(min(threads, pending.qsize()) - 1)]
-        drain()
+        others = [pool.submit(drain, take()) for _ in range(min(threads - 1, pending.qsize()))]
+        drain(first)
         for other in others:
             other.result()
 
 
 def side_by_side(threads: int, *works: Callable[[], Any]) -> list[Any]:
-    """The results of independent pieces of work, which share the threads."""
+    """The results of independent pieces of work, which share the threads.
+
+    The calling thread does the first, so that its warnings and Ctrl-C behave as they would alone.
+    """
     results: list[Any] = [None] * len(works)
 
     def work(i: int) -> int:
