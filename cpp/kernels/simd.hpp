@@ -181,8 +181,9 @@ inline void forget_memory() {
 #endif
 }
 
-// Marks a function that must hold all that it calls, so that its vectors stay in registers.
-#ifdef __GNUC__
+// Marks a function that must hold all that it calls, so that its vectors stay in registers. Under
+// the sanitizers that would only triple the time to compile.
+#if defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
 #define HELIOCOUPLE_FLAT __attribute__((flatten))
 #else
 #define HELIOCOUPLE_FLAT

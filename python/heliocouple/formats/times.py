@@ -4,8 +4,6 @@ import math
 import re
 from datetime import datetime, timedelta
 
-import erfa
-
 _EPOCH, _EPOCH_MJD = datetime(1977, 1, 1), 43144.0
 #: That epoch as a Modified Julian Date of UTC: 15 s before the end of a day with a leap second.
 EPOCH_CARDS = {"TIMESYS": "UTC", "MJDREFI": 43143, "MJDREFF": 86385 / 86401}
@@ -25,6 +23,8 @@ _SCALES = {
 
 
 def _tai_minus_utc(date: datetime) -> float:
+    import erfa  # Only times in UTC need it.
+
     # The plain function warns of dates past its table of leap seconds.
     return float(erfa.ufunc.dat(date.year, date.month, date.day, 0.0)[0])
 

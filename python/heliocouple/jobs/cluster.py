@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
-from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from ..base import InputError, memory_limit, progress_bar, thread_count, warn
@@ -38,6 +37,8 @@ def _as_it_was() -> Iterator[None]:
     environment = dict(os.environ)
     can_block = hasattr(signal, "pthread_sigmask")
     if can_block:
+        from multiprocessing import resource_tracker  # Slow to import.
+
         resource_tracker.ensure_running()  # If it started later, it would lift the block.
         blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:

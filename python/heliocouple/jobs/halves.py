@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base import InputError, aligned_zeros, collected_warnings, warn
-from ..inversion import FlowSolution
+from ..inversion import FlowEquations, FlowSolution
 from ..maps import FlowMaps, make_maps
 from ..observations import Cube
 from .steps import Job
@@ -27,15 +27,14 @@ def _disagreement(maps: list[FlowMaps], error_factor: float = 1) -> float:
     return round(float(np.sqrt(np.nanmean(squares))) / error_factor, 3)
 
 
+def _mapped(job: Job, equations: FlowEquations) -> FlowMaps:
+    return make_maps(job.solve(equations), threads=job.threads)
+
+
 def _in_time(job: Job, cube: Cube) -> float:
     half = cube.shape[0] // 2
     with collected_warnings():  # The whole cube has drawn them already.
-        return _disagreement(
-            [
-                make_maps(job.solve(job.measure(cube.part(i, i + half))), threads=job.threads)
-                for i in (0, half)
-            ]
-        )
+        return _disagreement([_mapped(job, job.measure(cube.part(i, i + half))) for i in (0, half)])
 
 
 def _in_frequency(job: Job, cube: Cube) -> float:
@@ -48,12 +47,7 @@ def _in_frequency(job: Job, cube: Cube) -> float:
             kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
             values = aligned_zeros(spectrum.values.shape, np.float32)
             np.multiply(spectrum.values, kept[:, None, None], out=values)
-            maps.append(
-                make_maps(
-                    job.solve(job.equations(replace(spectrum, values=values), ridges)),
-                    threads=job.threads,
-                )
-            )
+            maps.append(_mapped(job, job.equations(replace(spectrum, values=values), ridges)))
     return _disagreement(maps, error_factor=math.sqrt(2))
 
 

@@ -77,11 +77,7 @@ class Job:
     def ridges(self, spectrum: Spectrum) -> Ridges:
         asymmetric, threads = self.measurement.method != "paper", thread_count(self.threads)
         fit = partial(
-            fit_ridges,
-            spectrum,
-            table=self.ridge_table,
-            asymmetric=asymmetric,
-            threads=threads,
+            fit_ridges, spectrum, table=self.ridge_table, asymmetric=asymmetric, threads=threads
         )
         # The fit is mostly on one core. Another finds the model's resonances, which are then kept.
         find = partial(resonances_of, self.grid.model, False, np.ones(1))
@@ -96,18 +92,16 @@ class Job:
             survey = plan_survey(spectrum, ridges, self.measurement, self.grid.model)
             probe = measure_probe(spectrum, survey, core)
             # The kernels are mostly NumPy on one core, so the others start on the pairs meanwhile.
-            count = (
-                blocks_within(survey, _EARLY_BYTES) if core.threads > 1 and not survey.deep else 0
-            )
+            overlap = core.threads > 1 and not survey.deep
+            count = blocks_within(survey, _EARLY_BYTES) if overlap else 0
             own, others = (engine(1), engine(core.threads - 1)) if count else (core, core)
             kernels, early = side_by_side(
                 core.threads,
                 lambda: tabulate_kernels(survey, probe, self.grid, own),
                 lambda: list(Correlator(spectrum, survey, others).blocks(False, slice(count))),
             )
-            rest = Correlator(spectrum, survey, core, streaming=True).blocks(
-                self.progress, slice(count, None)
-            )
+            streaming = Correlator(spectrum, survey, core, streaming=True)
+            rest = streaming.blocks(self.progress, slice(count, None))
             return FlowEquations.of(kernels.normal_equations(chain(early, rest), core), kernels)
 
     def measure(self, cube: Cube) -> FlowEquations:

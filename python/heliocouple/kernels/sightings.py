@@ -11,7 +11,7 @@ from ..spectra import Patch
 
 #: Kernels hold for the flow within this share of the half-width. Further out, fewer of the long
 #: paths have both ends in the window.
-MIDDLE = 0.75
+_MIDDLE = 0.75
 #: Rays start from this many places along a side, in these directions, and are sampled this many
 #: times to each side.
 _PLACES, _ANGLES, _STEPS = 24, (np.arange(8) + 0.5) * np.pi / 8, 64
@@ -22,7 +22,7 @@ _SHAPES, _TYPICAL = 3, 50.0
 def in_middle(patch: Patch, x: Reals, y: Reals) -> Mask:
     """Whether places, in Mm from the patch's centre, are where the kernels hold."""
     rows, columns = patch.weight.shape
-    return np.hypot(x / columns, y / rows) <= MIDDLE * patch.pixel / 2
+    return np.hypot(x / columns, y / rows) <= _MIDDLE * patch.pixel / 2
 
 
 class Sightings:
@@ -35,9 +35,7 @@ class Sightings:
         steps = np.linspace(-1, 1, 2 * _STEPS + 1) * np.hypot(*sides)
         self._distance = steps * patch.pixel
         rows, columns = (
-            np.rint(start.reshape(-1, 1, 1) + np.outer(along(_ANGLES), steps) + (n - 1) / 2).astype(
-                int
-            )
+            np.floor(start.reshape(-1, 1, 1) + np.outer(along(_ANGLES), steps) + n / 2).astype(int)
             for start, along, n in ((y, np.sin, sides[0]), (x, np.cos, sides[1]))
         )
         rays = np.sqrt(patch.weight)[rows % sides[0], columns % sides[1]]
@@ -58,7 +56,8 @@ class Sightings:
     def _matrices(self, shapes: Reals, degree: Reals, spread: Reals | float = 0.0) -> Reals:
         """For even or odd `shapes` [shape, distance], as [shape, `degree`, fine].
 
-        An odd shape's matrix lacks a factor i, which cancels between the two waves of a pair.
+        Each of `degree` is the mean over a `spread` of kR. An odd shape's matrix lacks a factor i,
+        which cancels between the two waves of a pair.
         """
         step = self.fine[1] - self.fine[0]
         count = 2 * len(self.fine)
@@ -66,9 +65,8 @@ class Sightings:
         values = np.array([np.interp(r, self._distance, shape, 0, 0) for shape in shapes])
         waves = np.exp(1j * np.outer(r, self.fine) / SOLAR_RADIUS)
         across = np.sinc(np.outer(spread, r) / (2 * np.pi * SOLAR_RADIUS))
-        matrices = (
-            np.exp(-1j * np.outer(degree, r) / SOLAR_RADIUS) * across * values[:, None] @ waves
-        )
+        wanted = np.exp(-1j * np.outer(degree, r) / SOLAR_RADIUS) * across
+        matrices = wanted * values[:, None] @ waves
         return ((matrices.real + matrices.imag) / count).astype(np.float32)
 
     def of_power(self, degree: Reals) -> Reals:

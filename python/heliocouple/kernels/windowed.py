@@ -90,17 +90,10 @@ def _integrals(
         where = (nodes.places[used, None] - low + [[0, count], [count, 0]]).reshape(-1, 2)
         drive = np.zeros((2 * count, 2, _core.BLOCK), np.float32)
         drive[:count, 0] = 1
-        pairs = (
-            where.astype(np.int32),
-            nodes.weights[own[:, None], block],
-            None,
-            drive,
-            nodes.blur[own],
-        )
-        waves, part = (
-            _Waves(model, w[block], core),
-            np.empty((len(own), *total.shape[1:]), np.float32),
-        )
+        weights, blur = nodes.weights[own[:, None], block], nodes.blur[own]
+        pairs = where.astype(np.int32), weights, None, drive, blur
+        waves = _Waves(model, w[block], core)
+        part = np.empty((len(own), *total.shape[1:]), np.float32)
         for matrix in matrices:
             field, starts = waves.windowed(matrix[low:high], degree[low:high])
             core.overlap_integrals(field, starts, *pairs, w[block], basis, integrals=part)
@@ -115,9 +108,8 @@ def _matching_gain(
     rings = survey.ridges.rings
     weighting = Weighting(survey, rings.degree, rings.frequency)
     shares = {n: observed_share(weighting, rings, fitted, n, degree) for n in survey.ranges}
-    return (
-        np.concatenate([shares[n][own[:, 0]] + shares[m][own[:, 1]] for (n, m), own in parts]) / 2
-    )
+    sums = [shares[n][own[:, 0]] + shares[m][own[:, 1]] for (n, m), own in parts]
+    return np.concatenate(sums) / 2
 
 
 def windowed_tables(
@@ -142,12 +134,11 @@ def windowed_tables(
     weighting = Weighting(survey, degree, w, core)
     places = {name: layout.nodes(survey, name) for name in survey.rules}
     parts = [(orders_of(name), own) for name, own in places.items()]
+    log_ratios = np.concatenate([blur.log_ratio(orders, degree[own]) for orders, own in parts])
     nodes = _Nodes(
         np.concatenate(list(places.values())),
         np.concatenate([weighting(orders, own).real for orders, own in parts]),
-        np.exp(
-            np.concatenate([blur.log_ratio(o, degree[own]) for o, own in parts]), dtype=np.float32
-        ),
+        np.exp(log_ratios, dtype=np.float32),
     )
     column = model.column
     basis = cell_basis(grid, column, len(column.mass), curved)
@@ -155,7 +146,5 @@ def windowed_tables(
     seen = grid.functions(column.height[[model.seen]])[0]
     terms *= _matching_gain(survey, fitted, degree, parts)[:, None, None]
     add_advection(terms, nodes.weights, w, weighting.waves[nodes.places.T], nodes.blur, seen)
-    ends = np.cumsum([len(own) for own in places.values()])
-    return dict(
-        zip(places, map(layout.table, places.values(), np.split(terms, ends)), strict=False)
-    )
+    pieces = np.split(terms, np.cumsum([len(own) for _, own in parts])[:-1])
+    return {name: layout.table(places[name], own) for name, own in zip(places, pieces, strict=True)}

@@ -37,7 +37,7 @@ def usable_frames(cube: Cube, count: int) -> list[int]:
     found = []
     for run in np.array_split(np.arange(cube.shape[0]), min(count, cube.shape[0])):
         # Probing a few frames of each run keeps the refusal of an empty cube quick.
-        for index in run[np.unique(np.arange(16) * len(run) // 16)]:
+        for index in dict.fromkeys(run[np.arange(16) * len(run) // 16]):
             if np.isfinite(typical(sparse_sample(cube.read(index, index + 1)[0]))):
                 found.append(int(index))
                 break

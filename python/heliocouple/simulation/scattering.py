@@ -20,7 +20,7 @@ from ..sun import Column
 from .flow_field import BoxFlow, Sound
 
 #: Sides that FFTW does quickly with an estimated plan.
-_SIDES = np.unique(np.outer([4, 5, 6, 7.5], 2 ** np.arange(2, 10))).astype(int)
+_SIDES = np.outer(2 ** np.arange(2, 10), [4, 5, 6, 7.5]).ravel().astype(int)
 #: Spare columns keep the rows of a grid off each other's cache lines.
 _PAD = 4
 _GRADIENTS = 8
