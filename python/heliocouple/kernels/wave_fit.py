@@ -10,16 +10,14 @@ sources' power N, their direct part c, the damping Gamma and the model's error e
 and frequency.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, descend, even_splines
 from ..spectra import Patch, Ridges
-from ..sun import Column, ColumnSolver, Resonances, SolarModel, observed_column, resonances_of
+from ..sun import Column, ColumnSolver, SolarModel, observed_column, resonances_of
 from .sightings import Sightings
 
 #: The unknowns: log N, log Gamma, e, c, and the logarithm of the background.
@@ -95,11 +93,11 @@ def _bends(order: int = 2) -> Reals:
 
 
 def _first_guess(
-    model: WaveModel, modes_at: Callable[[Reals], Resonances], ridges: Ridges, patch: Patch
+    model: WaveModel, sun: SolarModel, curved: bool, ridges: Ridges, patch: Patch
 ) -> Reals:
     """Surfaces through the fitted lines, less the window's part of their widths."""
     degree = np.geomspace(max(model.fine[0] + MARGIN, 200), model.fine[-1] - MARGIN, 16)
-    lines, modes = ridges.at(degree), modes_at(degree)
+    lines, modes = ridges.at(degree), resonances_of(sun, curved, degree)
     slope = ridges.interpolate(np.gradient(ridges.frequency, ridges.degree, axis=1), degree)
     width = np.maximum(lines.width - slope * patch.step * SOLAR_RADIUS / 2, lines.width / 3)
     values = np.zeros((len(_SPREAD), *width.shape))
@@ -176,7 +174,7 @@ def fit_waves(
 ) -> tuple[WaveModel, Reals]:
     """The waves at the kR for which `sightings` were made, and their power in the rings."""
     start = WaveModel(*observed_column(model, curved), sightings.fine, np.zeros(0))
-    centre = _first_guess(start, partial(resonances_of, model, curved), ridges, sightings.patch)
+    centre = _first_guess(start, model, curved, ridges, sightings.patch)
     likelihood = _Likelihood(start, ridges, sightings, core)
     size = centre[0].size
     prior = np.kron(np.diag(_SPREAD**-2), np.eye(size))

@@ -49,16 +49,17 @@ def usable_frames(cube: Cube, count: int) -> list[int]:
     return found
 
 
-def _wraps_round(changes: Reals) -> bool:
-    """Whether opposite edges of [frame, y, x] are as alike as neighbours, both ways."""
+def _wraps_round(frames: Reals) -> bool:
+    """Whether opposite edges of [frame, y, x] change as alike as neighbours do, both ways."""
 
     def likeness(lines: Reals, other: int) -> float:
-        pair = np.nan_to_num(lines[:, [0, other]].swapaxes(0, 1).reshape(2, -1).astype(float))
-        return float(np.sign(pair).prod(axis=0).mean())
+        with np.errstate(all="ignore"):
+            signs = np.sign(np.nan_to_num(np.diff(lines[:, [0, other]], axis=0)))
+        return float(signs.prod(axis=1).mean(dtype=float))
 
     return all(
         likeness(lines, -1) > max(likeness(lines, 1) / 2, _LEAST_LIKENESS)
-        for lines in (changes, changes.mT)
+        for lines in (frames, frames.mT)
     )
 
 
@@ -85,8 +86,7 @@ def static_image(cube: Cube) -> StaticImage:
     scatter = typical(abs(changes[changes != 0])) / 0.954
     if not 1e-30 < scatter < 1e30:
         raise InputError(f"{cube.name}: holds no waves: its frames do not change; check the export")
-    with np.errstate(all="ignore"):
-        periodic = _wraps_round(np.diff(frames, axis=0))
+    periodic = _wraps_round(frames)
     # Where the few frames all lack a pixel, the others may still have it.
     return StaticImage(np.nan_to_num(_median(frames), nan=0, posinf=0, neginf=0), scatter, periodic)
 

@@ -38,10 +38,11 @@ class SpaceTransform:
         self._points = np.ascontiguousarray(points, np.int32)
         static = static_image(cube)
         self._reference, self.periodic = static.image, static.periodic
-        self._limit, self._window = (
-            SPIKE * static.scatter,
-            (window / static.scatter).astype(np.float32),
-        )
+        self._limit = SPIKE * static.scatter
+        self._window = (window / static.scatter).astype(np.float32)
+        pixels = np.arange(window.size, dtype=np.int32).reshape(window.shape)
+        self._sample = sparse_sample(pixels).flatten()
+        self._most_bad = int(_MOST_BAD * np.count_nonzero(self._window))
         self._crop = np.s_[..., origin[1] : origin[1] + size, origin[0] : origin[0] + size]
         self._run = max(_PIXELS_A_TASK // window.size, 2)
         self._bad: list[Indices] = []
@@ -56,23 +57,17 @@ class SpaceTransform:
     def _make_worker(self) -> Callable[[int], int]:
         core, shape = engine(1), self._window.shape
         transform = self._by_core() if suits_core(self._size) else self._by_fftw()
-        sample = sparse_sample(
-            np.arange(self._window.size, dtype=np.int32).reshape(shape)
-        ).flatten()
-        frames, means = (
-            aligned_empty((self._run, *shape), np.float32),
-            np.empty(self._run, np.float32),
-        )
+        frames = aligned_empty((self._run, *shape), np.float32)
+        means = np.empty(self._run, np.float32)
         self._bad.append(bad := np.zeros(shape, np.int32))
-        most = int(_MOST_BAD * np.count_nonzero(self._window))
 
         def work(start: int) -> int:
             series = self.series[start : start + self._run]
             own, mean = frames[: len(series)], means[: len(series)]
             self._cube.pixels.read(start, own)
             core.screen_frames(
-                own, self._reference, self._window, sample,
-                limit=self._limit, most_bad=most, means=mean, bad=bad,
+                own, self._reference, self._window, self._sample,
+                limit=self._limit, most_bad=self._most_bad, means=mean, bad=bad,
             )  # fmt: skip
             self.observed[start : start + len(own)] = np.isfinite(mean)
             transform(own, mean, series)

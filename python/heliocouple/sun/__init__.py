@@ -8,7 +8,6 @@ from .hmi_ridges import ORDERS, reference_ridges
 from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_model
 from .resonances import (
     HMI_BLUR,
-    Resonances,
     observed_column,
     resonances_of,
     seen_amplitudes,
@@ -23,7 +22,6 @@ __all__ = [
     "Column",
     "ColumnSolver",
     "Eigenfunctions",
-    "Resonances",
     "SolarModel",
     "acoustic_grid",
     "checked_heights",
