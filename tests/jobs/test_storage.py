@@ -38,6 +38,18 @@ def test_version_1_files_open():
     )
 
 
+def test_version_3_files_open_invert_and_stack():
+    maps, couplings = hc.read_maps(STORED / "v3-maps.fits"), hc.load(STORED / "v3-couplings.npz")
+    stored = hc.make_maps(hc.load(STORED / "v3-solution.npz"))
+    np.testing.assert_allclose(stored["UX"], maps["UX"], atol=0.01)
+    surface = hc.Inversion(heights=[-0.5])
+    again = hc.make_maps(hc.invert(couplings, hc.compute_kernels(couplings), surface))
+    assert np.nanmax(abs(again["UX"] - maps["UX"]) / maps["UX_ERR"]) < 1
+    stack = hc.stack_equations([STORED / "v3-equations.npz"], [[(0, 0)]], surface, radius=9)
+    difference = hc.make_maps(stack)["UX"][0, 5, 5] - maps["UX"][0, 19:21, 19:21].mean()
+    assert abs(difference) < maps["UX_ERR"][0, 20, 20]
+
+
 def test_newer_and_damaged_files_are_refused(solution, maps, tmp_path):
     np.savez(
         path := tmp_path / "new.npz",
