@@ -12,7 +12,7 @@ from heliocouple.couplings import Weighting
 from heliocouple.kernels.layout import TableLayout
 from heliocouple.kernels.sightings import Sightings, in_middle
 from sphere import column_moments, flat_over_curved, spherical_moments
-from support import as_cube, difference, scores
+from support import CARDS, as_cube, difference, scores, write_fits
 
 FINE = np.arange(30, 1100, 3.125)
 
@@ -94,16 +94,15 @@ def test_the_flattened_column_stands_for_a_sphere(degree, order):
     np.testing.assert_allclose(flat_over_curved(column_moments, degree, order), true, rtol=0.006)
 
 
-def test_which_cubes_are_curved(waves, tmp_path):
+def test_the_header_alone_says_which_cubes_are_curved_or_periodic(waves, tmp_path):
     cube = waves.observe().part(0, 200)
     hc.write_cube(cube, tmp_path / "flat.fits")
     frames = cube.read()
     box = np.concatenate([frames, frames[:, ::-1]], axis=1)[:, ::2]
     box = np.concatenate([box, box[..., ::-1]], axis=2)[..., ::2]
-    patches = [
-        hc.compute_spectrum(c).patch
-        for c in (hc.read_cube(tmp_path / "flat.fits"), as_cube(frames), as_cube(box))
-    ]
+    stated = write_fits(tmp_path / "box.fits", box, CARDS | {"PERIODIC": True})
+    cubes = hc.read_cube(tmp_path / "flat.fits"), as_cube(box), hc.read_cube(stated)
+    patches = [hc.compute_spectrum(each).patch for each in cubes]
     assert [(p.curved, p.periodic) for p in patches] == [
         (False, False),
         (True, False),

@@ -79,7 +79,9 @@ def read_cube(
     cards: dict[str, Any] = {"DROPPED": dropped_text(dropped)} if dropped else {}
     cards |= {"CONTENT": "INTENSITY"} if first.is_intensity else {}
     cards |= {"APODIZE": "square"} if first.keywords.text("APODIZE") == "square" else {}
-    cards |= {"CURVED": False} if first.keywords.integer("CURVED") == 0 else {}
+    for key in ("CURVED", "PERIODIC"):
+        if (stated := first.keywords.integer(key)) is not None:
+            cards[key] = bool(stated)
     return Cube(series, size, step, name, place, cards)
 
 

@@ -14,8 +14,6 @@ _LOW_COVERAGE = 0.8
 _REFERENCE_FRAMES = 7
 #: A frame is a copy or an interpolation if its difference is below this share of the usual one.
 _FILLED = 0.03
-#: Two lines of pixels are unrelated unless their signs agree this much more often than not.
-_LEAST_LIKENESS = 0.12
 
 
 def sparse_sample(frame: AnyArray, count: int = 256) -> AnyArray:
@@ -49,31 +47,15 @@ def usable_frames(cube: Cube, count: int) -> list[int]:
     return found
 
 
-def _wraps_round(frames: Reals) -> bool:
-    """Whether opposite edges of [frame, y, x] change as alike as neighbours do, both ways."""
-
-    def likeness(lines: Reals, other: int) -> float:
-        with np.errstate(all="ignore"):
-            signs = np.sign(np.nan_to_num(np.diff(lines[:, [0, other]], axis=0)))
-        return float(signs.prod(axis=1).mean(dtype=float))
-
-    return all(
-        likeness(lines, -1) > max(likeness(lines, 1) / 2, _LEAST_LIKENESS)
-        for lines in (frames, frames.mT)
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class StaticImage:
     """The median of a few frames, each less its own offset, and the frames' scatter about it.
 
-    It holds the rotation and the supergranules. Filling a bad pixel with it leaves no step. The
-    frames are `periodic` if they come from the whole box of a simulation.
+    It holds the rotation and the supergranules. Filling a bad pixel with it leaves no step.
     """
 
     image: Reals
     scatter: float
-    periodic: bool
 
 
 def static_image(cube: Cube) -> StaticImage:
@@ -86,9 +68,8 @@ def static_image(cube: Cube) -> StaticImage:
     scatter = typical(abs(changes[changes != 0])) / 0.954
     if not 1e-30 < scatter < 1e30:
         raise InputError(f"{cube.name}: holds no waves: its frames do not change; check the export")
-    periodic = _wraps_round(frames)
     # Where the few frames all lack a pixel, the others may still have it.
-    return StaticImage(np.nan_to_num(_median(frames), nan=0, posinf=0, neginf=0), scatter, periodic)
+    return StaticImage(np.nan_to_num(_median(frames), nan=0, posinf=0, neginf=0), scatter)
 
 
 def _median(frames: Reals) -> Reals:

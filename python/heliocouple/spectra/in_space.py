@@ -37,7 +37,7 @@ class SpaceTransform:
         self._cube, self._origin, self._size = cube, origin, size
         self._points = np.ascontiguousarray(points, np.int32)
         static = static_image(cube)
-        self._reference, self.periodic = static.image, static.periodic
+        self._reference = static.image
         self._limit = SPIKE * static.scatter
         self._window = (window / static.scatter).astype(np.float32)
         pixels = np.arange(window.size, dtype=np.int32).reshape(window.shape)

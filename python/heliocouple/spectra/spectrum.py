@@ -19,8 +19,8 @@ class Patch:
     If the waves' strength was measured, `amplitude` is it, and `strong` marks strong magnetic
     field. `weight` is then that of the waves after levelling, and `noise_weight` the background's.
     Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
-    k. A simulation's patch is not `curved`. It is `periodic` if it is the whole box, so that waves
-    come back in at the far side.
+    k. The cube's header says whether the patch is `curved`, and whether it is a `periodic` box, in
+    which waves come back in at the far side.
     """
 
     name: str

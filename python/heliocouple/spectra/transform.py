@@ -157,8 +157,8 @@ def compute_spectrum(
         report_coverage(cube.name, observed.sum(), frames)
         weight = window**2 * (1 - bad)
         values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
-        periodic = space.periodic and rows == columns == size
-        curved = bool(cube.cards.get("CURVED", True)) and not space.periodic
+        periodic = bool(cube.cards.get("PERIODIC", False))
+        curved = bool(cube.cards.get("CURVED", not periodic))
         del space, sample  # The series are the largest array of a run.
         scales = cube.name, cube.pixel, cube.cadence
         patch = Patch(
