@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 
 import heliocouple as hc
 from heliocouple.base import MICROHERTZ, engine
@@ -110,3 +111,33 @@ def test_twins_share_their_noise_and_threads_change_nothing():
 def test_what_cannot_be_simulated(make):
     with pytest.raises(hc.InputError):
         make()
+
+
+def waves_over_background(series):
+    """The power at 3.3 mHz over that at 1 and at 1.5 mHz, of [time, ...] at a cadence of 45 s."""
+    frequency, power = scipy.signal.welch(series, 1e3 / 45, nperseg=256, detrend="linear", axis=0)
+    peak, *lows = (power[abs(frequency - centre) < 0.2].mean() for centre in (3.3, 1.0, 1.5))
+    return peak / np.array(lows)
+
+
+def in_wide_pixels(cube):
+    """Pixels of 2.8 Mm, from those of 1.4 Mm."""
+    frames, side = cube.shape[0], cube.shape[1] // 2
+    return cube.read().reshape(frames, side, 2, side, 2).mean(axis=(2, 4))
+
+
+def test_both_simulators_are_as_clean_as_the_sun(outside, waves, cube):
+    pixel = np.load(outside("hmi_pixel_7d.npy")).astype(float)
+    known = np.flatnonzero(np.isfinite(pixel))
+    sun = waves_over_background(np.interp(np.arange(len(pixel)), known, pixel[known]))
+    for simulated in (waves.observe(), cube):
+        np.testing.assert_allclose(waves_over_background(in_wide_pixels(simulated)), sun, rtol=0.3)
+
+
+def test_the_background_can_be_changed(waves):
+    quiet, loud = (
+        waves_over_background(in_wide_pixels(waves.observe(background=level))) for level in (1, 4)
+    )
+    assert quiet[0] / loud[0] == pytest.approx(4, rel=0.15)
+    with pytest.raises(hc.InputError, match="background must be"):
+        waves.observe(background=-1)

@@ -100,6 +100,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="factor on the observed linewidths (default: 0.7; waves: 0.85)",
     )
+    add("--background", type=float, help="granulation's power over the Sun's (default: 1)")
     add("--heights", type=numbers, help="of the truth, in Mm")
     add("--time-steps", type=int, metavar="N", help="of the truth")
     add = parser.add_argument_group("with --physics waves").add_argument

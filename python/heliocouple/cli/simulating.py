@@ -12,6 +12,7 @@ from ..simulation import (
     Flow,
     Scene,
     Sound,
+    checked_background,
     checked_sight,
     random_flow,
     random_sound,
@@ -55,14 +56,19 @@ def _cubes(args: Namespace, scene: Scene) -> Iterator[tuple[str, Cube]]:
     if args.physics == "modes":
         yield (
             args.output,
-            simulate(scene, progress=True, **given(args, "orders", "damping", "threads")),
+            simulate(
+                scene, progress=True, **given(args, "orders", "damping", "background", "threads")
+            ),
         )
     else:
         checked_sight(**given(args, "angle", "azimuth", "blur"))
         waves = simulate_waves(scene, progress=True, **given(args, *_WAVES, "damping", "threads"))
         for path, flow in ((args.output, True), (args.twin, False)):
             if path:
-                yield path, waves.observe(flow=flow, **given(args, *_TELESCOPE, "threads"))
+                yield (
+                    path,
+                    waves.observe(flow=flow, **given(args, *_TELESCOPE, "background", "threads")),
+                )
     if args.intensity:
         yield args.intensity, simulate_intensity(scene, progress=True)
 
@@ -75,6 +81,8 @@ def simulate_command(args: Namespace) -> None:
     if misplaced := given(args, *other):
         physics = "modes" if args.physics == "waves" else "waves"
         raise InputError(f"--{next(iter(misplaced)).replace('_', '-')} needs --physics {physics}")
+    if args.background is not None:
+        checked_background(args.background)
     scene = _scene(args)
     count = 1 + bool(args.intensity) + bool(args.twin)
     check_output(args.output, args.overwrite, 4.0 * count * scene.frames * scene.size**2)

@@ -1,6 +1,7 @@
 """Cubes of a known flow. Nothing here knows the estimator."""
 
 from .flow_field import Flow, Sound, random_flow, random_sound
+from .noise import checked_background
 from .scene import Scene, simulate, simulate_intensity, true_maps
 from .telescope import WaveField, checked_sight, simulate_waves
 
@@ -9,6 +10,7 @@ __all__ = [
     "Scene",
     "Sound",
     "WaveField",
+    "checked_background",
     "checked_sight",
     "random_flow",
     "random_sound",

@@ -17,6 +17,9 @@ _DEGREES = (60.0, 2400.0)
 _HIGHEST_DRIVEN = 6200 * MICROHERTZ
 #: The flow acts for this long before the first frame, so that the waves have adjusted to it.
 _SPIN_UP = 5 * 3600.0
+#: With narrower lines and no pseudo-modes, these waves have this share of the power of the wave
+#: equation's. The granulation is lowered to match.
+_WAVE_POWER = 0.58
 
 
 class _Stepper:
@@ -44,6 +47,7 @@ def doppler_frames(
     seed: int,
     orders: int,
     damping: float,
+    background: float,
     evolving: bool,
     threads: int,
 ) -> Iterator[Reals]:
@@ -85,7 +89,7 @@ def doppler_frames(
     # These phases put the box's centre in the middle of the image's first `patch` pixels.
     mode_phase = np.exp(-0.5j * box.step * pixel * (patch - 1) * points.sum(axis=1))
     memory = float(np.exp(-cadence / NOISE_LIFETIME))
-    power = noise_power(np.hypot(*wavevectors) * SOLAR_RADIUS)
+    power = noise_power(np.hypot(*wavevectors) * SOLAR_RADIUS, _WAVE_POWER * background)
     # The noise's two signs of frequency both land on each wavevector, which halves its share.
     response = (1 - memory) * noise_colour(0.0, cadence)
     noise_kick = (scale * response * np.sqrt(power / 2 / cadence)).astype(np.float32)

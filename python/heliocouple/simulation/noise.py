@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ..base import MICROHERTZ, Complexes, Reals
+from ..base import MICROHERTZ, Complexes, InputError, Reals
 
 #: Turns the ridges' relative heights into m/s, for waves of about the Sun's strength.
 SPEED = 8e3
 #: Granulation's lifetime in seconds.
 NOISE_LIFETIME = 250.0
 #: Its power on the ridges' scale, at the f mode of kR = 800, and the kR over which that falls by e.
-_POWER, _DEGREE, _FREQUENCY, _FALL = 0.0048, 800.0, 2830 * MICROHERTZ, 1270.0
+#: The power gives the ratio of waves to background that a real pixel of HMI shows.
+_POWER, _DEGREE, _FREQUENCY, _FALL = 0.00042, 800.0, 2830 * MICROHERTZ, 1270.0
+_GREATEST_BACKGROUND = 1000.0
 
 
 def complex_noise(random: "np.random.Generator", shape: tuple[int, ...]) -> Complexes:
@@ -24,9 +26,18 @@ def box_wavevectors(size: int, side: float) -> Reals:
     return np.stack(np.meshgrid(k, k))
 
 
-def noise_power(degree: Reals) -> Reals:
-    """The power at 2.83 mHz, as HMI sees it."""
-    return _POWER * np.exp((_DEGREE - degree) / _FALL)
+def checked_background(background: float) -> float:
+    if not 0 <= background <= _GREATEST_BACKGROUND:
+        raise InputError(
+            f"the background must be from 0 to {_GREATEST_BACKGROUND:g} times the Sun's, "
+            f"not {background}"
+        )
+    return float(background)
+
+
+def noise_power(degree: Reals, background: float = 1.0) -> Reals:
+    """The power at 2.83 mHz as HMI sees it, for `background` times the Sun's granulation."""
+    return background * _POWER * np.exp((_DEGREE - degree) / _FALL)
 
 
 def noise_colour(frequency: float, cadence: float) -> float:

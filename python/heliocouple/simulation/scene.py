@@ -26,6 +26,7 @@ from ..sun import DEFAULT_HEIGHTS, ORDERS, checked_heights, solar_model
 from .flow_field import BOX_RATIO, BoxFlow, Flow, Sound, random_flow
 from .granulation import intensity_frames
 from .modes import doppler_frames
+from .noise import checked_background
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -98,6 +99,7 @@ def simulate(
     *,
     orders: int = 4,
     damping: float = 0.7,
+    background: float = 1.0,
     threads: int | None = None,
     progress: bool = False,
 ) -> Cube:
@@ -106,7 +108,8 @@ def simulate(
     It takes flows that change. For steady ones `simulate_waves` is closer to the Sun.
 
     The lowest `orders` ridges are advected (4 is f to p3), and at least f to p7 are present. The
-    modes' own widths are `damping` times those that HMI sees.
+    modes' own widths are `damping` times those that HMI sees. Granulation has `background` times
+    the power that it has on the Sun, beside the waves'.
     """
     if scene.sound is not None:
         raise InputError("a change of sound speed needs the wave equation; give --physics waves")
@@ -120,10 +123,12 @@ def simulate(
         seed=scene.seed,
         orders=orders,
         damping=to_positive(damping, "", "the damping"),
+        background=checked_background(background),
         evolving=scene.evolving,
         threads=thread_count(threads),
     )
-    return scene.collect(frames, {"BUNIT": "m/s", "ORDERS": orders, "DAMPING": damping}, progress)
+    cards = {"BUNIT": "m/s", "ORDERS": orders, "DAMPING": damping, "BACKGRND": background}
+    return scene.collect(frames, cards, progress)
 
 
 def simulate_intensity(

@@ -29,7 +29,14 @@ from ..formats import ArrayPixels
 from ..observations import POSTEL, Cube, Place, Sight
 from ..sun import HMI_BLUR
 from .driving import DRIVEN_BAND
-from .noise import SPEED, box_wavevectors, complex_noise, noise_colour, noise_power
+from .noise import (
+    SPEED,
+    box_wavevectors,
+    checked_background,
+    complex_noise,
+    noise_colour,
+    noise_power,
+)
 from .scene import Scene
 from .wave_equation import WaveSolver, WaveWorld
 
@@ -60,6 +67,7 @@ class WaveField:
         azimuth: Measure = 0.0,
         delay: Measure = 0.0,
         amplitude: AnyArray | float = 1.0,
+        background: float = 1.0,
         threads: int | None = None,
     ) -> Cube:
         """A Doppler cube in m/s, positive away from the observer, with granulation's noise.
@@ -68,7 +76,8 @@ class WaveField:
         change of sound speed. The telescope keeps exp(-kR / `blur`) of the amplitude on the sky.
         The patch lies `angle` degrees from disc centre, toward `azimuth` from west to north. Waves
         are seen late by `delay` (s) times 1 - cos(angle). `amplitude` [y, x] scales the waves but
-        not the noise, as a magnetic field does.
+        not the noise, as a magnetic field does. Granulation has `background` times the power that
+        it has on the Sun, beside the waves'.
         """
         scene, threads = self.scene, thread_count(threads)
         sight = checked_sight(angle, azimuth, blur)
@@ -83,7 +92,8 @@ class WaveField:
         gain = np.exp(1j * x[0] * k.sum(axis=0) - sight.on_sky(*k) * SOLAR_RADIUS / blur)
         gain = (gain * SPEED * box.step * np.sqrt(resolution / (2 * np.pi))).astype(np.complex64)
         degree = np.hypot(*k) * SOLAR_RADIUS
-        grain = (np.sqrt(noise_power(degree)) * np.exp(degree / HMI_BLUR)).astype(np.float32)
+        power = noise_power(degree, checked_background(background))
+        grain = (np.sqrt(power) * np.exp(degree / HMI_BLUR)).astype(np.float32)
         towards = sight.to_observer(x, x[:, None])
         weights, lateness = (
             (-towards * amplitude).astype(np.float32),
@@ -130,6 +140,7 @@ class WaveField:
         cards = self.cards | {
             "CURVED": False,
             "FLOW": flow,
+            "BACKGRND": background,
             "BLUR": blur if math.isfinite(blur) else "none",
         }
         return Cube(ArrayPixels(data), scene.pixel, scene.cadence, "the simulation", place, cards)
