@@ -83,7 +83,7 @@ if(SKBUILD)
 endif()
 
 if(HELIOCOUPLE_CHECKS OR HELIOCOUPLE_BENCHMARKS)
-  add_library(cases STATIC tests/cpp/cases.cpp tests/cpp/spectrum_cases.cpp)
+  add_library(cases STATIC tests/cpp/cases.cpp tests/cpp/spectrum_cases.cpp tests/cpp/wave_cases.cpp)
   target_include_directories(cases PUBLIC tests/cpp)
   target_link_libraries(cases PUBLIC core)
 endif()

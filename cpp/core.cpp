@@ -8,12 +8,6 @@
 #include "parallel.hpp"
 
 namespace heliocouple {
-void add_lines(const Engine &engine, const PowerJob &job) {
-    in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
-        for (Index mode = begin; mode < end; ++mode)
-            engine.kernels.add_lines(job, mode);
-    });
-}
 
 void line_profiles(const Engine &engine, const ProfileJob &job) {
     in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
@@ -52,8 +46,16 @@ void depth_integrals(const Engine &engine, const DepthJob &job) {
               });
 }
 
+void window_waves(const Engine &engine, const WindowJob &job) {
+    Index cells = 0;
+    for (Index i = 0; i < job.windowed.blocks; ++i)
+        cells = std::max<Index>(cells, job.windowed.starts[i + 1] - job.windowed.starts[i]);
+    parallel_for(engine.threads, cells, 0,
+                 [&](Index cell, float *) { engine.kernels.window(job, cell); });
+}
+
 void overlap_integrals(const Engine &engine, const OverlapJob &job) {
-    in_ranges(engine.threads, job.nodes, 16, terms * job.cells * (slack + 1),
+    in_ranges(engine.threads, job.nodes, 32, terms * job.cells,
               [&](Index begin, Index end, float *scratch) {
                   for (Index node = begin; node < end; ++node)
                       engine.kernels.overlap(job, node, scratch);
@@ -62,10 +64,18 @@ void overlap_integrals(const Engine &engine, const OverlapJob &job) {
 
 void solve_columns(const Engine &engine, const ColumnJob &job) {
     // The elimination keeps five complex vectors for each cell, and the solution two more.
-    in_ranges(engine.threads, job.layout.blocks, 8, 7 * bundle * (job.cells + 1),
+    in_ranges(engine.threads, job.layout.blocks, 8, 7 * bundle * (job.medium.cells + 1),
               [&](Index begin, Index end, float *scratch) {
                   for (Index block = begin; block < end; ++block)
                       engine.kernels.column(job, block, scratch);
+              });
+}
+
+void wave_power(const Engine &engine, const WavePowerJob &job) {
+    in_ranges(engine.threads, job.wavenumbers, 4, 5 * bundle * (job.seen + 1),
+              [&](Index begin, Index end, float *scratch) {
+                  for (Index row = begin; row < end; ++row)
+                      engine.kernels.wave_power(job, row, scratch);
               });
 }
 

@@ -46,15 +46,15 @@ void transform_planes(const Engine &, PlanesJob);
 
 void transform_series(const Engine &, SeriesJob);
 void mean_power(const Engine &, const float *field, Index count, float *power);
-void line_scores(const Engine &, const ScoresJob &);
-void add_lines(const Engine &, const PowerJob &);
 void line_profiles(const Engine &, const ProfileJob &);
 void pair_weights(const Engine &, const WeightsJob &);
 void coupling_sums(const Engine &, const SumsJob &);
 void paper_sums(const Engine &, const PaperSumsJob &);
 void depth_integrals(const Engine &, const DepthJob &);
+void window_waves(const Engine &, const WindowJob &);
 void overlap_integrals(const Engine &, const OverlapJob &);
 void solve_columns(const Engine &, const ColumnJob &);
+void wave_power(const Engine &, const WavePowerJob &);
 void kernel_rows(const Engine &, const KernelTable &, const Pair *, Index count, float *rows);
 void normal_equations(const Engine &, const NormalJob &);
 void gradient_moments(const Engine &, const MomentsJob &);

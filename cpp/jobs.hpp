@@ -18,41 +18,16 @@ constexpr int record = 2 * images;
 // Rows end with this many spare floats, so that the widest vector can read past the last value.
 constexpr int slack = 16;
 
-// Adds the lines of every ridge to a background. Frequencies are in bins.
-struct PowerJob {
-    Index modes, ridges, bins;
-    float first_bin, taper; // a line's asymmetry fades beyond `taper` from its centre
-    const float *lines;     // [mode, ridge, 4]: frequency, width, height and asymmetry
-    float *power;           // [mode, bin], added to
-};
-
 // One ridge's factors of the coupling weights. The third is the imaginary part of
 // w R V for the paper's weights, and otherwise the root of the line's asymmetric factor.
+// Frequencies are in bins.
 struct ProfileJob {
     Index modes, bins;
-    float first_bin, taper;
-    const float *own;   // [mode, 5]: the ridge's line, and its V at the surface
-    const float *power; // [mode, bin]: S
-    bool optimal;       // divide by S
-    float *profile;     // [mode, 4, bin + slack]: P / V, the real part of w R V, the third, S
-};
-
-// The derivatives of Whittle's likelihood, for lines and a background fitted to the power in rings.
-// A ring's unknowns are each line's log frequency, then likewise log width, log height and
-// asymmetry, and then the background's.
-constexpr int background_terms = 3;
-struct ScoresJob {
-    Index rings, orders, bins;
-    float taper;
-    const float *frequency;     // [bin]; the bins fill whole blocks
-    const float *terms;         // [background_terms, bin]: those of the background's logarithm
-    const float *used;          // [bin]: 1, or 0 for a bin that only fills a block
-    const float *lines;         // [ring, order, 4]: frequency, width, height and asymmetry
-    const std::int32_t *counts; // [ring]: how many of the orders matter there
-    const float *power;         // [ring, bin]
-    float *model;               // [ring, bin]: the background, to which the lines are added
-    float *gradient;            // [ring, unknown], of the sum of power / model + log model
-    float *fisher;              // [ring, unknown, unknown]; those of other orders are not written
+    float first_bin, taper; // a line's asymmetry fades beyond `taper` from its centre
+    const float *own;       // [mode, 5]: the ridge's line, and its V at the surface
+    const float *power;     // [mode, bin]: S
+    bool optimal;           // divide by S
+    float *profile;         // [mode, 4, bin + slack]: P / V, the real part of w R V, the third, S
 };
 
 // The modes of one ridge in the lattice's first octant, 0 <= y <= x.
@@ -160,20 +135,39 @@ struct ColumnLayout {
     const std::int32_t *starts; // [block + 1]
 };
 
-// The response of a stratified atmosphere to forces. Cells run downward.
+// A stratified model, cut into cells that run downward, under an isothermal atmosphere.
+struct Medium {
+    Index cells;
+    const float *layers; // [cell, 4]: thickness, mass, c^2, and the absorber's Im s^2 / Re s^2
+    float gravity;
+    float top_density, top_c2, per_scale_height; // those of the atmosphere, at its base
+};
+
+// The response of the model to forces.
 struct ColumnJob {
     ColumnLayout layout;
-    Index cells, source_cell, force_parts, field_parts;
+    Medium medium;
+    Index source_cell, force_parts, field_parts;
     const std::int32_t *levels; // [level]: the cells in which fields are held, increasing
     const float *roots;         // [level]: the root of the mass that each stands for
-    float gravity;
-    const float *medium;     // [cell, 4]: thickness, mass, c^2, and the absorber's Im s^2 / Re s^2
+    bool shallow;            // no wave reaches below a block's levels, so the solution ends there
     const float *wavenumber; // [block, column]
     const float *square;     // [block, bundle]: s^2 = w^2 + i w Gamma
-    const float *top;        // [block, bundle]: the stiffness of the air above the first cell
     const float *source;     // [block, 3, side, bundle]: forces in `source_cell`; or null
     const float *force;      // in the layout, each over the root of its level's mass; or null
     float *field;            // in the layout
+};
+
+// The power N |psi + c|^2 that is seen in one cell, where psi is the response there to a force
+// there, at s^2 = w^2 (1 + e) + i w Gamma.
+struct WavePowerJob {
+    Medium medium;
+    Index seen, wavenumbers, bins; // the bins fill whole blocks
+    const float *wavenumber;       // [wavenumber]
+    const float *frequency;        // [bin]
+    const std::int32_t *depths;    // [wavenumber, block]: how many cells the waves reach
+    const float *unknowns;         // [4, wavenumber, bin]: N, Gamma, e and c
+    float *power; // [4, wavenumber, bin]: the power, and its derivatives by Gamma, e and c
 };
 
 // One level of a wave field, and the periodic grid on which a flow acts on it. The sides are the
@@ -188,19 +182,32 @@ struct LayerJob {
 // itself a gradient: xx, xy, yy, the horizontal slopes of V, and the vertical ones of x, y and V.
 constexpr int gradient_parts = 8;
 
-// Integrals over depth and frequency of products of two Green's functions.
+// The window along a ray is held by this many shapes.
+constexpr int window_shapes = 3;
+// One cell of a wave field: H, V and D, each of the wave that the sources drive and then of the
+// Green's function.
+constexpr int wave_cell = 3 * 2 * bundle;
+
+// Multiplies one block of frequencies of the waves by the window, which mixes their wavenumbers.
+struct WindowJob {
+    ColumnLayout waves, windowed; // a block for each wavenumber
+    const float *field;           // [cell of a block, wave_cell]
+    const float *matrices;        // [windowed wavenumber, wavenumber, shape]
+    const std::int32_t *near;     // [windowed wavenumber, 2]: the range of wavenumbers that count
+    float *out;                   // [cell of a block, shape, wave_cell]
+};
+
+// Integrals over depth, and sums over one block of frequencies and over the window's shapes, of one
+// mode's driven wave times the other's Green's function.
 struct OverlapJob {
-    ColumnLayout layout; // one side; each wavenumber has `frequency_blocks` blocks in a row
-    Index frequency_blocks, nodes, cells, functions;
-    const float *field;        // in the layout
+    ColumnLayout layout;
+    Index nodes, cells, functions;
+    const float *field;        // [cell of a block, shape, wave_cell]
     const std::int32_t *where; // [node, 2]: the two wavenumbers
-    // The product's factor is (real - i imaginary) d a + (real + i imaginary) d' / a.
-    const float *real, *imaginary; // [node, frequency]; the second may be null
-    const float *drive;            // [wavenumber, real and imaginary, frequency]: d
-    const float *blur;             // [node]: a
-    const float *frequency;        // [frequency]
-    const float *basis; // [3, function, cell]: for the plain, the slope and the sound terms
-    float *integrals;   // [node, term, function]
+    const float *weights;      // [node, column]; a node whose weights are all zero is passed over
+    const float *frequency;    // [column]
+    const float *basis;        // [3, function, cell]: for the plain, the slope and the sound terms
+    float *integrals;          // [node, which mode is driven, term, function], added to
 };
 
 // The core transforms sizes with no larger prime factor than this.
@@ -317,14 +324,15 @@ struct RemapJob {
 
 // The kernels of one instruction set. Each does one piece of a job, on one thread.
 struct Kernels {
-    void (*add_lines)(const PowerJob &, Index mode);
     void (*profile)(const ProfileJob &, Index mode);
     void (*weights)(const WeightsJob &, Index row, float *scratch);
     void (*sums)(const SumsJob &, Index begin, Index end, float *scratch);
     void (*paper_sums)(const PaperSumsJob &, Index begin, Index end, float *scratch);
     void (*depth)(const DepthJob &, Index node, float *scratch);
+    void (*window)(const WindowJob &, Index cell);
     void (*overlap)(const OverlapJob &, Index node, float *scratch);
     void (*column)(const ColumnJob &, Index block, float *scratch);
+    void (*wave_power)(const WavePowerJob &, Index wavenumber, float *scratch);
     void (*gradients)(const LayerJob &, const float *field, float *planes);
     void (*advect)(Index plane, const float *gradients, const float *flow, Index parts, float *out);
     void (*forces)(const LayerJob &, const float *planes, Index parts, const float *scales,
@@ -336,7 +344,6 @@ struct Kernels {
     void (*series)(const SeriesJob &, Index first, float *scratch);
     void (*mean_power)(const float *field, Index count, float *power);
     void (*planes)(const PlanesJob &, float *scratch);
-    void (*scores)(const ScoresJob &, Index ring, float *scratch);
     bool (*rice)(const RiceJob &);
     void (*moments)(const MomentsJob &, Index row);
     void (*flct)(const FlctJob &, Index row, Index column, float *scratch);

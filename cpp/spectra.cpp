@@ -1,4 +1,4 @@
-// The jobs that make a spectrum and fit its ridges.
+// The jobs that make a spectrum.
 #include <algorithm>
 #include <cmath>
 
@@ -81,11 +81,6 @@ void mean_power(const Engine &engine, const float *field, Index count, float *po
     in_ranges(engine.threads, count, 16384, 0, [&](Index begin, Index end, float *) {
         engine.kernels.mean_power(field + begin * record, end - begin, power + begin);
     });
-}
-
-void line_scores(const Engine &engine, const ScoresJob &job) {
-    parallel_for(engine.threads, job.rings, (4 * job.orders + background_terms + 4) * job.bins,
-                 [&](Index ring, float *scratch) { engine.kernels.scores(job, ring, scratch); });
 }
 
 } // namespace heliocouple

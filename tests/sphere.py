@@ -10,7 +10,7 @@ import heliocouple as hc
 from heliocouple.base import engine
 from heliocouple.kernels import DepthGrid
 from heliocouple.kernels.basis import cell_basis
-from heliocouple.sun import ColumnSolver, from_bundles, observed_column, resonances_of
+from heliocouple.sun import ColumnSolver, ObservedSun, from_bundles
 
 R = 696.0
 
@@ -44,11 +44,9 @@ def flat_over_curved(moments, degree, order):
 
 def column_moments(degree, order, curved):
     model = hc.solar_model()
-    (column, seen), grid = (
-        observed_column(model, curved),
-        DepthGrid.of(hc.Basis("bspline", 30, -100), model),
-    )
-    square = resonances_of(model, curved, np.array([float(degree)])).square[order, 0]
+    sun, grid = ObservedSun(model, curved, 0.1), DepthGrid.of(hc.Basis("bspline", 30, -100), model)
+    column, seen = sun.column, sun.seen
+    square = sun.resonances(np.array([float(degree)])).square[order, 0]
     cells, block = len(column.mass), np.ones((1, 16))
     solver = ColumnSolver(
         column, block * degree / R, block * square * (1 + 1e-4j), range(cells), cells, engine(1)

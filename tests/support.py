@@ -3,11 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
+import scipy.fft
 from astropy.io import fits
 
 import heliocouple as hc
+from heliocouple.formats import ArrayPixels
 
 SCALES = {"pixel": "1.4Mm", "cadence": "45s"}
+#: Few couplings, or coarse pixels, do not see every default height.
+few_heights_seen = pytest.mark.filterwarnings("ignore:.*the data do not see")
 CARDS = {"CDELT1": 1.4, "CDELT2": 1.4, "CUNIT1": "Mm", "CUNIT2": "Mm", "CDELT3": 45, "CUNIT3": "s"}
 
 
@@ -39,6 +44,43 @@ def shifted(image, dx, dy):
     """A periodic image moved by (dx, dy) pixels."""
     ky, kx = np.meshgrid(*map(np.fft.fftfreq, image.shape), indexing="ij")
     return np.fft.ifft2(np.fft.fft2(image) * np.exp(-2j * np.pi * (kx * dx + ky * dy))).real
+
+
+def carried(cube, speed, axis):
+    """The cube, moved along an axis at `speed` in m/s. Mirrored, it has no edge to wrap round."""
+    frames = np.moveaxis(cube.read(), axis, -1)
+    count, side = len(frames), frames.shape[-1]
+    spectrum = scipy.fft.rfft(np.concatenate([frames, frames[..., ::-1]], axis=-1))
+    moved = speed * 1e-6 * cube.cadence * (np.arange(count) - count / 2)
+    spectrum *= np.exp(-2j * np.pi * np.outer(moved, np.fft.rfftfreq(2 * side, cube.pixel)))[
+        :, None
+    ]
+    return with_frames(cube, np.moveaxis(scipy.fft.irfft(spectrum)[..., :side], -1, axis))
+
+
+def with_frames(cube, frames):
+    """The cube's header over other frames."""
+    return replace(cube, pixels=ArrayPixels(frames))
+
+
+def filtered(cube, gain):
+    """The cube with its amplitudes times gain(kR, frequency in mHz, angle of k)."""
+    count, side = cube.shape[:2]
+    x = 2 * np.pi * 696 * np.fft.fftfreq(side, cube.pixel)
+    nu = 1e3 * np.fft.rfftfreq(count, cube.cadence)[:, None, None]
+    spectrum = scipy.fft.rfftn(cube.read(), axes=(1, 2, 0))
+    spectrum *= gain(np.hypot(x, x[:, None]), nu, np.arctan2(x[:, None], x))
+    return with_frames(cube, scipy.fft.irfftn(spectrum, (side, side, count), axes=(1, 2, 0)))
+
+
+def edge(x, off, on):
+    """A raised cosine, from 0 at `off` to 1 at `on`."""
+    return (1 - np.cos(np.pi * np.clip((x - off) / (on - off), 0, 1))) / 2
+
+
+def f_mode(degree):
+    """Its frequency in mHz."""
+    return 1e3 * np.sqrt(274 * degree / 696e6) / (2 * np.pi)
 
 
 def granules(shape, seed=0):

@@ -11,10 +11,10 @@ R = 696.0
 
 def b_and_g(spectrum, survey, orders, k, q, harmonic):
     """B and G of one pair, from the definitions, in rad/s."""
-    patch, ridges, measurement = survey.patch, survey.ridges, survey.measurement
+    patch, ridges, measurement = survey.patch, survey.unfiltered, survey.measurement
     second = (k[0] + q[0], k[1] + q[1])
     degree = np.hypot(*np.transpose([k, second])) * spectrum.step * R
-    if survey.optimal:
+    if survey.whitened:
         name = hc.Coupling("-".join(f"p{n}" if n else "f" for n in orders)).name
         for i, point in enumerate((k, second)):
             side = int(orders[i] > orders[1 - i])
@@ -38,12 +38,20 @@ def b_and_g(spectrum, survey, orders, k, q, harmonic):
     above = w >= np.clip(centre - measurement.window / 2 * width, low, high)
     below = w < np.clip(centre + measurement.window / 2 * width, low, high)
     product = spectrum.at(*k)[i].conj() * spectrum.at(*second)[i + harmonic]
+    # From here on, everything is of the power as it was observed.
+    transfer = survey.ridges.transfer
+    gain = [transfer.gain_at(degree[[side]], w[side])[0] for side in (0, 1)]
+    usable = [transfer.usable_at(degree[[side]], w[side])[0] for side in (0, 1)]
+    usable = (usable | (abs(w - centre) < 1.2 * width)).all(axis=0)
+    passed = np.sqrt(gain[0] * gain[1]) * usable
+    h, s = h * passed, np.multiply(s, gain)
     if measurement.method == "paper":
         g = 1.0 * (above & below).any(axis=0)
     else:
         g = (above.any(axis=0) & below.any(axis=0)) / (s[0] * s[1])
         mean_tilt = np.sqrt(tilt.prod(axis=0))
         even = np.c_[power.prod(axis=0) / mean_tilt, (w * response.real).prod(axis=0) * mean_tilt]
+        even *= passed[:, None]
         even /= np.sqrt(g @ even**2)
         h = 1j * (h.imag - even @ np.linalg.solve(even.T * g @ even, even.T * g @ h.imag))
         x, y = patch.axes

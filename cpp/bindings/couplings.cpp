@@ -68,16 +68,6 @@ Integers pairs_of(const Engine &engine, const Integers &points, const Integers &
                     reinterpret_cast<const std::int32_t *>(held.data()), owner);
 }
 
-void lines_of(const Engine &engine, const Floats &lines, float first_bin, float taper,
-              Floats &power) {
-    PowerJob job{};
-    job.lines = input(lines, "lines", {any, any, 4});
-    job.modes = lines.shape(0), job.ridges = lines.shape(1);
-    job.power = output(power, "power", {job.modes, any});
-    job.bins = power.shape(1), job.first_bin = first_bin, job.taper = taper;
-    without_gil([&] { add_lines(engine, job); });
-}
-
 void profiles_of(const Engine &engine, const Floats &own, const Floats &power, float first_bin,
                  float taper, bool optimal, Floats &profile) {
     ProfileJob job{};
@@ -209,8 +199,6 @@ void bind_couplings(py::class_<Engine> &engine) {
     using py::arg;
     engine.def("list_pairs", pairs_of, exact("points"), exact("shifts"), exact("first"),
                exact("second"), py::kw_only(), arg("same_ridge"), arg("begin"), arg("end"));
-    engine.def("add_lines", lines_of, exact("lines"), py::kw_only(), arg("first_bin"), arg("taper"),
-               exact("power"));
     engine.def("line_profiles", profiles_of, exact("own"), exact("power"), py::kw_only(),
                arg("first_bin"), arg("taper"), arg("optimal"), exact("profile"));
     engine.def("pair_weights", weights_of, exact("first"), exact("second"), exact("where"),

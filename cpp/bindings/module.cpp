@@ -18,6 +18,7 @@ PYBIND11_MODULE(_core, module) {
 #endif
     module.attr("HAS_OPENMP") = has_openmp();
     module.attr("SLACK") = slack;
+    module.attr("SHAPES") = window_shapes;
     module.attr("BLOCK") = columns_a_block;
     module.attr("LARGEST_RADIX") = largest_radix;
     module.attr("TERMS") = terms;

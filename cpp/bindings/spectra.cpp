@@ -92,26 +92,6 @@ void power_of(const Engine &engine, const Floats &field, Floats &power) {
     without_gil([&] { mean_power(engine, values, count, out); });
 }
 
-void scores_of(const Engine &engine, const Floats &frequency, const Floats &shapes,
-               const Floats &used, const Floats &lines, const Integers &counts, const Floats &power,
-               float taper, Floats &model, Floats &gradient, Floats &fisher) {
-    ScoresJob job{};
-    job.frequency = input(frequency, "frequency", {any}), job.bins = frequency.shape(0);
-    require(job.bins > 0 && job.bins % columns_a_block == 0, "frequency must fill whole blocks");
-    job.terms = input(shapes, "terms", {background_terms, job.bins});
-    job.used = input(used, "used", {job.bins});
-    job.lines = input(lines, "lines", {any, any, 4});
-    job.rings = lines.shape(0), job.orders = lines.shape(1), job.taper = taper;
-    job.counts = input(counts, "counts", {job.rings});
-    require_within(counts, "counts", 0, static_cast<std::int32_t>(job.orders + 1));
-    job.power = input(power, "power", {job.rings, job.bins});
-    job.model = output(model, "model", {job.rings, job.bins});
-    const Index unknowns = 4 * job.orders + background_terms;
-    job.gradient = output(gradient, "gradient", {job.rings, unknowns});
-    job.fisher = output(fisher, "fisher", {job.rings, unknowns, unknowns});
-    without_gil([&] { line_scores(engine, job); });
-}
-
 } // namespace
 
 void bind_spectra(py::class_<Engine> &engine) {
@@ -128,9 +108,6 @@ void bind_spectra(py::class_<Engine> &engine) {
                exact("gain"), py::kw_only(), arg("first_bin"), arg("held"), arg("to_space"),
                exact("planes"));
     engine.def("mean_power", power_of, exact("field"), py::kw_only(), exact("power"));
-    engine.def("line_scores", scores_of, exact("frequency"), exact("terms"), exact("used"),
-               exact("lines"), exact("counts"), exact("power"), py::kw_only(), arg("taper"),
-               exact("model"), exact("gradient"), exact("fisher"));
 }
 
 } // namespace heliocouple::bindings

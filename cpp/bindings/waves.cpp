@@ -20,22 +20,27 @@ ColumnLayout layout_of(const Integers &starts, Index sides, Index most) {
     return {blocks, sides, first};
 }
 
-void columns_of(const Engine &engine, const Floats &medium, float gravity, const Integers &starts,
-                const Floats &wavenumber, const Floats &square, const Floats &top,
-                const Integers &levels, const Floats &roots, Index source_cell,
+// `top` holds the gravity, and the atmosphere's density, c^2 and inverse scale height.
+Medium medium_of(const Floats &layers, const Floats &top) {
+    const float *values = input(layers, "layers", {any, 4}), *above = input(top, "top", {4});
+    return {layers.shape(0), values, above[0], above[1], above[2], above[3]};
+}
+
+void columns_of(const Engine &engine, const Floats &layers, const Floats &top,
+                const Integers &starts, const Floats &wavenumber, const Floats &square,
+                const Integers &levels, const Floats &roots, bool shallow, Index source_cell,
                 const std::optional<Floats> &source, const std::optional<Floats> &force,
                 Floats &field) {
     ColumnJob job{};
-    job.medium = input(medium, "medium", {any, 4});
-    job.cells = medium.shape(0), job.gravity = gravity, job.source_cell = source_cell;
+    job.medium = medium_of(layers, top), job.shallow = shallow, job.source_cell = source_cell;
+    const Index cells = job.medium.cells;
     input(field, "field", {any, any, any, 2, columns_a_block});
     job.field_parts = field.shape(1);
     require(job.field_parts == 3 || job.field_parts == 4, "field must have three or four parts");
-    require(job.cells >= 2 && source_cell >= 0 && source_cell < job.cells,
-            "source_cell must be a cell");
+    require(cells >= 2 && source_cell >= 0 && source_cell < cells, "source_cell must be a cell");
     job.levels = input(levels, "levels", {any});
     job.roots = input(roots, "roots", {levels.shape(0)});
-    require_within(levels, "levels", 0, static_cast<std::int32_t>(job.cells));
+    require_within(levels, "levels", 0, static_cast<std::int32_t>(cells));
     require(std::is_sorted(job.levels, job.levels + levels.shape(0)), "levels must increase");
     job.layout = layout_of(starts, field.shape(2), levels.shape(0));
     const Index blocks = job.layout.blocks, sides = job.layout.sides;
@@ -43,7 +48,6 @@ void columns_of(const Engine &engine, const Floats &medium, float gravity, const
     job.field = output(field, "field", {held, any, sides, 2, columns_a_block});
     job.wavenumber = input(wavenumber, "wavenumber", {blocks, columns_a_block});
     job.square = input(square, "square", {blocks, 2, columns_a_block});
-    job.top = input(top, "top", {blocks, 2, columns_a_block});
     if (source)
         job.source = input(*source, "source", {blocks, 3, sides, 2, columns_a_block});
     if (force) {
@@ -54,30 +58,55 @@ void columns_of(const Engine &engine, const Floats &medium, float gravity, const
     without_gil([&] { solve_columns(engine, job); });
 }
 
+void wave_power_of(const Engine &engine, const Floats &layers, const Floats &top,
+                   const Floats &wavenumber, const Floats &frequency, const Integers &depths,
+                   const Floats &unknowns, Index seen, Floats &power) {
+    WavePowerJob job{};
+    job.medium = medium_of(layers, top), job.seen = seen;
+    require(seen >= 0 && seen < job.medium.cells, "seen must be a cell");
+    job.wavenumber = input(wavenumber, "wavenumber", {any}), job.wavenumbers = wavenumber.shape(0);
+    job.frequency = input(frequency, "frequency", {any}), job.bins = frequency.shape(0);
+    require(job.bins % columns_a_block == 0, "frequency must fill whole blocks");
+    job.depths = input(depths, "depths", {job.wavenumbers, job.bins / columns_a_block});
+    require_within(depths, "depths", static_cast<std::int32_t>(seen + 1),
+                   static_cast<std::int32_t>(job.medium.cells + 1));
+    job.unknowns = input(unknowns, "unknowns", {4, job.wavenumbers, job.bins});
+    job.power = output(power, "power", {4, job.wavenumbers, job.bins});
+    without_gil([&] { wave_power(engine, job); });
+}
+
+void window_of(const Engine &engine, const Floats &field, const Integers &starts,
+               const Floats &matrices, const Integers &near, const Integers &windowed_starts,
+               Floats &windowed) {
+    WindowJob job{};
+    job.waves = layout_of(starts, 2, INT32_MAX);
+    job.windowed = layout_of(windowed_starts, 2, INT32_MAX);
+    const Index rows = job.windowed.blocks;
+    job.field =
+        input(field, "field", {job.waves.starts[job.waves.blocks], 3, 2, 2, columns_a_block});
+    job.matrices = input(matrices, "matrices", {rows, job.waves.blocks, window_shapes});
+    job.near = input(near, "near", {rows, 2});
+    require_within(near, "near", 0, static_cast<std::int32_t>(job.waves.blocks + 1));
+    job.out = output(windowed, "windowed",
+                     {job.windowed.starts[rows], window_shapes, 3, 2, 2, columns_a_block});
+    without_gil([&] { window_waves(engine, job); });
+}
+
 void overlaps_of(const Engine &engine, const Floats &field, const Integers &starts,
-                 const Integers &where, const Floats &real, const std::optional<Floats> &imaginary,
-                 const Floats &drive, const Floats &blur, const Floats &frequency,
+                 const Integers &where, const Floats &weights, const Floats &frequency,
                  const Floats &basis, Floats &integrals) {
     OverlapJob job{};
     job.basis = input(basis, "basis", {3, any, any});
     job.functions = basis.shape(1), job.cells = basis.shape(2);
-    job.layout = layout_of(starts, 1, job.cells);
+    job.layout = layout_of(starts, 2, job.cells);
     job.field =
-        input(field, "field", {job.layout.starts[job.layout.blocks], 3, 1, 2, columns_a_block});
-    job.frequency = input(frequency, "frequency", {any});
-    job.frequency_blocks = frequency.shape(0) / columns_a_block;
-    require(job.frequency_blocks > 0 && frequency.shape(0) % columns_a_block == 0,
-            "frequency must fill whole blocks");
-    job.where = input(where, "where", {any, 2});
-    const Index wavenumbers = job.layout.blocks / job.frequency_blocks;
-    require_within(where, "where", 0, static_cast<std::int32_t>(wavenumbers));
-    job.nodes = where.shape(0);
-    job.real = input(real, "real", {job.nodes, frequency.shape(0)});
-    if (imaginary)
-        job.imaginary = input(*imaginary, "imaginary", {job.nodes, frequency.shape(0)});
-    job.drive = input(drive, "drive", {wavenumbers, 2, frequency.shape(0)});
-    job.blur = input(blur, "blur", {job.nodes});
-    job.integrals = output(integrals, "integrals", {job.nodes, terms, job.functions});
+        input(field, "field",
+              {job.layout.starts[job.layout.blocks], window_shapes, 3, 2, 2, columns_a_block});
+    job.frequency = input(frequency, "frequency", {columns_a_block});
+    job.where = input(where, "where", {any, 2}), job.nodes = where.shape(0);
+    require_within(where, "where", 0, static_cast<std::int32_t>(job.layout.blocks));
+    job.weights = input(weights, "weights", {job.nodes, columns_a_block});
+    job.integrals = output(integrals, "integrals", {job.nodes, 2, terms, job.functions});
     without_gil([&] { overlap_integrals(engine, job); });
 }
 
@@ -134,12 +163,17 @@ void forces_of(const Engine &engine, const Floats &planes, const Integers &start
 
 void bind_waves(py::class_<Engine> &engine) {
     using py::arg;
-    engine.def("solve_columns", columns_of, exact("medium"), arg("gravity"), exact("starts"),
-               exact("wavenumber"), exact("square"), exact("top"), py::kw_only(), exact("levels"),
-               exact("roots"), arg("source_cell"), exact("source"), exact("force"), exact("field"));
+    engine.def("solve_columns", columns_of, exact("layers"), exact("top"), exact("starts"),
+               exact("wavenumber"), exact("square"), py::kw_only(), exact("levels"), exact("roots"),
+               arg("shallow"), arg("source_cell"), exact("source"), exact("force"), exact("field"));
+    engine.def("wave_power", wave_power_of, exact("layers"), exact("top"), exact("wavenumber"),
+               exact("frequency"), exact("depths"), exact("unknowns"), py::kw_only(), arg("seen"),
+               exact("power"));
+    engine.def("window_waves", window_of, exact("field"), exact("starts"), exact("matrices"),
+               exact("near"), exact("windowed_starts"), py::kw_only(), exact("windowed"));
     engine.def("overlap_integrals", overlaps_of, exact("field"), exact("starts"), exact("where"),
-               exact("real"), exact("imaginary"), exact("drive"), exact("blur"), exact("frequency"),
-               exact("basis"), py::kw_only(), exact("integrals"));
+               exact("weights"), exact("frequency"), exact("basis"), py::kw_only(),
+               exact("integrals"));
     engine.def("spread_gradients", gradients_of, exact("field"), exact("starts"), arg("level"),
                exact("slots"), exact("wavevector"), py::kw_only(), exact("planes"));
     engine.def("advect", advect_of, exact("gradients"), exact("flow"), py::kw_only(),

@@ -18,36 +18,49 @@ struct Eliminated {
     Complex lower_from_load, lower_from_upper;
 };
 
-// Eliminates from the bottom up, keeps the top `count` cells, and returns the column's stiffness.
-inline Complex eliminate(const ColumnJob &job, const Wide &k, const Complex &square, Index count,
-                         Eliminated *cells) {
+// -rho c^2 D / V at the top, of the wave that leaves through the atmosphere or dies away in it.
+inline Complex top_stiffness(const Medium &model, const Wide &k, const Complex &square) {
+    const float g = model.gravity, c2 = model.top_c2, half = model.per_scale_height / 2;
+    const float buoyancy = g * model.per_scale_height - g * g / c2;
+    const Wide one = leading(wide), k2 = k * k;
+    const Complex vertical =
+        Complex{half * half * one + k2, Wide{}} - 1 / c2 * square - buoyancy * k2 * inverse(square);
+    const Complex growth = Complex{half * one, Wide{}} - root(vertical);
+    return -model.top_density * c2 * (growth * square - Complex{g * k2, Wide{}}) *
+           inverse(square - Complex{c2 * k2, Wide{}});
+}
+
+// Eliminates the top `depth` cells from the bottom up, and keeps the top `count` of them. Returns
+// the top face's V for a unit load on it.
+inline Complex eliminate(const Medium &model, const Wide &k, const Complex &square, Index depth,
+                         Index count, Eliminated *cells) {
     Complex below{};
-    for (Index j = job.cells - 1; j >= 0; --j) {
-        const float *medium = job.medium + 4 * j;
+    for (Index j = depth - 1; j >= 0; --j) {
+        const float *medium = model.layers + 4 * j;
         const float thickness = medium[0], mass = medium[1], c2 = medium[2];
         const Complex s2{square.real, square.imag + medium[3] * square.real};
         const Complex lamb = inverse(Complex{c2 * k * k, Wide{}} - s2);
-        const Wide upper = (c2 / thickness - job.gravity / 2) * k;
-        const Wide lower = (-c2 / thickness - job.gravity / 2) * k;
+        const Wide upper = (c2 / thickness - model.gravity / 2) * k;
+        const Wide lower = (-c2 / thickness - model.gravity / 2) * k;
         const Complex spring{c2 / (thickness * thickness) * leading(wide), Wide{}};
         const Complex inertia = 0.25f * s2;
         const Complex across = -mass * (spring + inertia + upper * lower * lamb);
         const Complex at_lower = below + mass * (spring - inertia - lower * lower * lamb);
         // The bottom face is held still.
-        const Complex give = j + 1 < job.cells ? inverse(at_lower) : Complex{};
+        const Complex give = j + 1 < depth ? inverse(at_lower) : Complex{};
         const Complex follow = -1.0f * (across * give);
         below = mass * (spring - inertia - upper * upper * lamb) + across * follow;
         if (j < count)
             cells[j] = {1 / mass * lamb, upper * lamb, lower * lamb, give, follow};
     }
-    return below;
+    return inverse(below + top_stiffness(model, k, square));
 }
 
 // How many cells hold a block's levels and its source. One more gives the last level's dH/dz.
 inline Index cells_of(const ColumnJob &job, Index block) {
     const Index levels = job.layout.starts[block + 1] - job.layout.starts[block];
     const Index deepest = greater(Index{job.levels[levels - 1]}, job.source_cell);
-    return lesser(deepest + 2, job.cells);
+    return lesser(deepest + 2, job.medium.cells);
 }
 
 // Solves the columns from `lane` on, for one side. `work` holds a value a cell and a value a face.
@@ -71,7 +84,7 @@ inline void respond(const ColumnJob &job, Index block, Index side, Index lane, c
         if (job.source && j == job.source_cell)
             for (Index p = 0; p < 3; ++p)
                 force[p] = force[p] + load_bundle(job.source + (block * 3 + p) * part + within);
-        const Complex half = 0.5f * force[1], stress = 1 / job.medium[4 * j] * force[2];
+        const Complex half = 0.5f * force[1], stress = 1 / job.medium.layers[4 * j] * force[2];
         h[j] = force[0] - k * force[2];
         v[j + 1] = carried + cells[j].h_from_lower * h[j] + half - stress;
         carried =
@@ -85,7 +98,7 @@ inline void respond(const ColumnJob &job, Index block, Index side, Index lane, c
     }
     for (Index level = 0; level < levels; ++level) {
         const Index j = job.levels[level];
-        const auto thickness = [&](Index cell) { return job.medium[4 * cell]; };
+        const auto thickness = [&](Index cell) { return job.medium.layers[4 * cell]; };
         float *out = job.field + (first + level) * job.field_parts * part + within;
         store_bundle(out, h[j]);
         store_bundle(out + part, 0.5f * (v[j] + v[j + 1]));
@@ -105,11 +118,59 @@ void column(const ColumnJob &job, Index block, float *scratch) {
     for (Index lane = 0; lane < columns_a_block; lane += wide) {
         const Wide k = load<Wide>(job.wavenumber + block * columns_a_block + lane);
         const Complex square = load_bundle(job.square + block * bundle + lane);
-        const Complex stiffness = eliminate(job, k, square, count, cells);
-        const Complex give = inverse(stiffness + load_bundle(job.top + block * bundle + lane));
+        const Index depth = job.shallow ? count : job.medium.cells;
+        const Complex give = eliminate(job.medium, k, square, depth, count, cells);
         for (Index side = 0; side < job.layout.sides; ++side)
             respond(job, block, side, lane, k, cells, give,
                     reinterpret_cast<Complex *>(cells + count));
+    }
+}
+
+// V in the cell `seen`, for a unit upward force in it.
+inline Complex seen_response(const Medium &model, const Wide &k, const Complex &square, Index depth,
+                             Index seen, Eliminated *cells) {
+    const Complex give = eliminate(model, k, square, depth, seen + 1, cells);
+    const Complex half{0.5f * leading(wide), Wide{}};
+    // Going up, each cell's `h_from_force` is free to keep the load on its lower face.
+    Complex load = half;
+    for (Index j = seen; j >= 0; --j) {
+        cells[j].h_from_force = load;
+        load = cells[j].lower_from_upper * load + (j == seen ? half : Complex{});
+    }
+    Complex upper{}, lower = give * load;
+    for (Index j = 0; j <= seen; ++j) {
+        upper = lower;
+        lower =
+            cells[j].lower_from_upper * upper + cells[j].lower_from_load * cells[j].h_from_force;
+    }
+    return 0.5f * (upper + lower);
+}
+
+// The derivative by s^2 is the difference over this share of the damping.
+constexpr float damping_step = 0.03f;
+
+void wave_power(const WavePowerJob &job, Index row, float *scratch) {
+    auto *cells = reinterpret_cast<Eliminated *>(scratch);
+    const Index plane = job.wavenumbers * job.bins, blocks = job.bins / columns_a_block;
+    const Wide k = job.wavenumber[row] * leading(wide);
+    for (Index bin = 0; bin < job.bins; bin += wide) {
+        const float *unknowns = job.unknowns + row * job.bins + bin;
+        const Wide w = load<Wide>(job.frequency + bin), sources = load<Wide>(unknowns);
+        const Complex square{w * w * (leading(wide) + load<Wide>(unknowns + 2 * plane)),
+                             w * load<Wide>(unknowns + plane)};
+        const Complex step{Wide{}, damping_step * square.imag};
+        const Index depth = job.depths[row * blocks + bin / columns_a_block];
+        const Complex psi = seen_response(job.medium, k, square, depth, job.seen, cells);
+        const Complex change =
+            seen_response(job.medium, k, square + step, depth, job.seen, cells) - psi;
+        const Complex amplitude{psi.real + load<Wide>(unknowns + 3 * plane), psi.imag};
+        const Complex drive = sources * conjugate(amplitude);
+        const Complex by_damping = 2.0f * leading(wide) / step.imag * (drive * change);
+        float *out = job.power + row * job.bins + bin;
+        store(out, real_product(drive, amplitude));
+        store(out + plane, w * by_damping.real);
+        store(out + 2 * plane, w * w * by_damping.imag);
+        store(out + 3 * plane, 2.0f * drive.real);
     }
 }
 

@@ -36,6 +36,21 @@ inline Complex inverse(const Complex &a) {
     return {scale * a.real, -1.0f * scale * a.imag};
 }
 
+// The square root whose real part is not negative.
+inline Complex root(const Complex &a) {
+    float x[wide], y[wide];
+    store(x, a.real), store(y, a.imag);
+    HELIOCOUPLE_SIMD
+    for (int i = 0; i < wide; ++i) {
+        const float larger = sqrtf((sqrtf(x[i] * x[i] + y[i] * y[i]) + fabsf(x[i])) / 2);
+        const float smaller = y[i] / (2 * larger + 1e-30f);
+        const bool right = x[i] >= 0;
+        x[i] = right ? larger : fabsf(smaller);
+        y[i] = right ? smaller : y[i] < 0 ? -larger : larger;
+    }
+    return {load<Wide>(x), load<Wide>(y)};
+}
+
 inline Wide real_product(const Complex &a, const Complex &b) {
     return a.real * b.real - a.imag * b.imag;
 }

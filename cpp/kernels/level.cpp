@@ -1,4 +1,5 @@
 // Compiled once for each instruction set, with HELIOCOUPLE_LEVEL as its name.
+#include "born.hpp"
 #include "column.hpp"
 #include "flct.hpp"
 #include "frame.hpp"
@@ -8,7 +9,6 @@
 #include "remap.hpp"
 #include "rice.hpp"
 #include "scattering.hpp"
-#include "scores.hpp"
 #include "spectrum.hpp"
 #include "sums.hpp"
 #include "weights.hpp"
@@ -16,8 +16,9 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 
 extern const Kernels kernels;
-const Kernels kernels{add_lines,  profile, weights, sums,       paper_sums, depth,  overlap, column,
-                      gradients,  advect,  forces,  kernel_row, normal,     screen, frames,  series,
-                      mean_power, planes,  scores,  rice,       moments,    flct,   remap};
+const Kernels kernels{profile,    weights, sums,       paper_sums, depth,  window,
+                      overlap,    column,  wave_power, gradients,  advect, forces,
+                      kernel_row, normal,  screen,     frames,     series, mean_power,
+                      planes,     rice,    moments,    flct,       remap};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

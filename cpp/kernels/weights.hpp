@@ -52,20 +52,6 @@ void profile(const ProfileJob &job, Index mode) {
     }
 }
 
-void add_lines(const PowerJob &job, Index mode) {
-    const int bins = static_cast<int>(job.bins);
-    const float first_bin = job.first_bin;
-    float *power = job.power + mode * bins;
-    for (Index ridge = 0; ridge < job.ridges; ++ridge) {
-        const Line line(job.lines + 4 * (mode * job.ridges + ridge), job.taper);
-        HELIOCOUPLE_SIMD
-        for (int i = 0; i < bins; ++i) {
-            const float w = first_bin + static_cast<float>(i), fade = line.fade(w);
-            power[i] += line.strength * line.tilt(w) / (line.inverse_square(w) * fade * fade);
-        }
-    }
-}
-
 // If less than this share of a shape is left, as in a window of two bins, it is only rounding.
 constexpr float rounding = 1e-3f;
 

@@ -8,6 +8,7 @@ _Integers = NDArray[np.int32]
 HAS_OPENMP: bool
 LEVELS: tuple[str, ...]
 SLACK: int
+SHAPES: int
 BLOCK: int
 TERMS: int
 LARGEST_RADIX: int
@@ -27,9 +28,6 @@ class Engine:
         begin: int,
         end: int,
     ) -> _Integers: ...
-    def add_lines(
-        self, lines: _Floats, *, first_bin: float, taper: float, power: _Floats
-    ) -> None: ...
     def line_profiles(
         self,
         own: _Floats,
@@ -115,29 +113,48 @@ class Engine:
     ) -> None: ...
     def solve_columns(
         self,
-        medium: _Floats,
-        gravity: float,
+        layers: _Floats,
+        top: _Floats,
         starts: _Integers,
         wavenumber: _Floats,
         square: _Floats,
-        top: _Floats,
         *,
         levels: _Integers,
         roots: _Floats,
+        shallow: bool,
         source_cell: int,
         source: _Floats | None,
         force: _Floats | None,
         field: _Floats,
+    ) -> None: ...
+    def wave_power(
+        self,
+        layers: _Floats,
+        top: _Floats,
+        wavenumber: _Floats,
+        frequency: _Floats,
+        depths: _Integers,
+        unknowns: _Floats,
+        *,
+        seen: int,
+        power: _Floats,
+    ) -> None: ...
+    def window_waves(
+        self,
+        field: _Floats,
+        starts: _Integers,
+        matrices: _Floats,
+        near: _Integers,
+        windowed_starts: _Integers,
+        *,
+        windowed: _Floats,
     ) -> None: ...
     def overlap_integrals(
         self,
         field: _Floats,
         starts: _Integers,
         where: _Integers,
-        real: _Floats,
-        imaginary: _Floats | None,
-        drive: _Floats,
-        blur: _Floats,
+        weights: _Floats,
         frequency: _Floats,
         basis: _Floats,
         *,
@@ -206,20 +223,6 @@ class Engine:
         planes: _Floats,
     ) -> None: ...
     def mean_power(self, field: _Floats, *, power: _Floats) -> None: ...
-    def line_scores(
-        self,
-        frequency: _Floats,
-        terms: _Floats,
-        used: _Floats,
-        lines: _Floats,
-        counts: _Integers,
-        power: _Floats,
-        *,
-        taper: float,
-        model: _Floats,
-        gradient: _Floats,
-        fisher: _Floats,
-    ) -> None: ...
     def decode_rice(
         self,
         data: NDArray[np.uint8],

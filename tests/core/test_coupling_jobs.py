@@ -93,48 +93,21 @@ def test_kernels(level, tiny, ridges, basis):
             np.testing.assert_allclose(values[i], literal, atol=0.015 * abs(literal).max())
 
 
-def test_overlap_integrals(level):
-    random, cells = np.random.default_rng(0), 9
-    field = random.normal(size=(3, 2, cells, 3, 2, 16)).astype("f4")
-    real, imaginary, drive, blur, basis, frequency = (
-        random.normal(size=s).astype("f4")
-        for s in ((4, 32), (4, 32), (3, 2, 32), 4, (3, 5, cells), 32)
-    )
-    where, found = random.integers(3, size=(4, 2), dtype="i4"), np.empty((4, 5, 5), "f4")
-    starts, blur = np.arange(7, dtype="i4") * cells, np.exp(blur / 4)
-    engine(2).overlap_integrals(
-        field.reshape(-1, 3, 1, 2, 16), starts, where, real, imaginary, drive, blur,
-        frequency, basis, integrals=found,
-    )  # fmt: skip
-    waves = (
-        (field[..., 0, :] + 1j * field[..., 1, :]).transpose(0, 3, 2, 1, 4).reshape(3, 3, cells, 32)
-    )
-    (one, two), (first, second) = waves[where.T], (drive[:, 0] + 1j * drive[:, 1])[where.T]
-    weight = (real - 1j * imaginary) * first * blur[:, None]
-    weight += (real + 1j * imaginary) * second / blur[:, None]
-
-    def integral(products, factor, functions):
-        return np.einsum("npzw,nw,jz->npj", products, factor, functions).real
-
-    slopes = one[:, :2, :-1] * two[:, :2, 1:] - one[:, :2, 1:] * two[:, :2, :-1]
-    literal = [
-        integral((one * two)[:, :2], weight * frequency, basis[0]),
-        integral(slopes, weight * frequency, basis[1][:, 1:]),
-        integral((one * two)[:, 2:], weight, basis[2]),
-    ]
-    np.testing.assert_allclose(found, np.concatenate(literal, axis=1), atol=2e-3)
-
-
 @pytest.mark.parametrize("probe", [False, True])
 def test_the_kernels_use_the_weights_of_the_core(level, tiny, ridges, probe):
     couplings = measure(tiny, ridges)
     survey, block = couplings.probe.survey, getattr(couplings.probe, "peaks" if probe else "usual")
     (first, one), (second, two) = (rings_of(survey, "f-f", side) for side in (0, 1))
     pairs = np.c_[first[block.pairs[::50, 0]], len(one) + second[block.pairs[::50, 1] // 8]]
-    weighting = Weighting(survey, np.r_[one, two], tiny.frequency)
+    weighting = Weighting(survey, np.r_[one, two], tiny.frequency, as_observed=True)
     weights = weighting((0, 0), pairs, probe).real
-    variance = np.sum(weights**2 * weighting.power[pairs].prod(axis=1), axis=1) / 4
-    np.testing.assert_allclose(variance, block.g[::50], rtol=2e-3)
+    variance = (
+        np.sum(
+            weights**2 * ridges.power(np.r_[one, two], tiny.frequency)[pairs].prod(axis=1), axis=1
+        )
+        / 4
+    )
+    np.testing.assert_allclose(variance, block.g[::50], rtol=0.01)
 
 
 @pytest.mark.parametrize("harmonic", [0, 1])

@@ -1,4 +1,4 @@
-"""The core's transforms against FFTW, and its likelihood against differences, at each CPU level."""
+"""The core's transforms against FFTW, at each CPU level."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,9 @@ from pyfftw.interfaces import numpy_fft as fftw
 
 import heliocouple as hc
 from heliocouple.base import engine, images_of, suits_core
-from heliocouple.spectra import Lines, in_space, in_time
+from heliocouple.spectra import in_space, in_time
 from heliocouple.spectra.planes import Planes
-from heliocouple.spectra.ridges import mode_power
+from heliocouple.spectra.rings import mode_power
 from heliocouple.sun.column import from_bundles
 from support import as_cube
 
@@ -103,35 +103,3 @@ def test_planes_and_power(level, tiny):
     gain[:, 3:24] *= grid.size
     gain[:, :3] = gain[:, 24:] = 1
     np.testing.assert_allclose(spectrum.values, tiny.values * gain[..., None, None], atol=0.05)
-
-
-def test_line_scores(level):
-    w, used = np.linspace(2, 5, 64, dtype="f4"), (np.arange(64) < 60).astype("f4")
-    terms = np.vander(np.log(w / 3), 3, increasing=True).T.astype("f4", order="C")
-    unknowns = np.r_[np.log([3, 4, 4.5, 0.2, 0.3, 0.3, 5, 2, 1]), -0.1, 0.05, 0, 0.1, -1, 0.2]
-    power = np.random.default_rng(0).uniform(1, 3, (1, 64)).astype("f4")
-
-    def parts(values):
-        return np.c_[np.exp(values[:9]).reshape(3, 3).T, values[9:12]], np.exp(values[12:] @ terms)
-
-    def log_model(values):
-        lines, background = parts(values)
-        unit = 2e-3 * np.pi
-        own = Lines(*(lines[:2] * [unit, unit, 1, 1]).T[..., None])
-        return np.log(own.power(w * np.float64(unit)).sum(axis=0) + background)
-
-    lines, model = (np.array([part], "f4") for part in parts(unknowns))
-    gradient, fisher = np.zeros((1, 15), "f4"), np.zeros((1, 15, 15), "f4")
-    engine(2).line_scores(
-        w, terms, used, lines, np.array([2], "i4"), power,
-        taper=0.5, model=model, gradient=gradient, fisher=fisher,
-    )  # fmt: skip
-    slopes = np.array(
-        [log_model(unknowns + h) - log_model(unknowns - h) for h in 1e-5 * np.eye(15)]
-    )
-    slopes *= used / 2e-5
-    np.testing.assert_allclose(np.log(model[0]), log_model(unknowns), atol=1e-4)
-    np.testing.assert_allclose(gradient[0, 3:], (slopes @ (1 - power / model)[0])[3:], atol=0.01)
-    # Those by the frequencies leave out the taper's change.
-    np.testing.assert_allclose(fisher[0, 3:, 3:], (slopes @ slopes.T)[3:, 3:], atol=0.01)
-    np.testing.assert_allclose(fisher[0].diagonal(), (slopes**2).sum(axis=1), rtol=0.1)

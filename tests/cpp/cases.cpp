@@ -66,14 +66,12 @@ Case pairs_case(std::shared_ptr<Lattice> l) {
 
 Case profile_case(Index modes) {
     constexpr Index bins = 400;
-    const auto lines = noise(modes * 40, 20, 300), own = noise(modes * 5, 20, 300);
-    for (Index i = 0; i < modes * 10; ++i)
-        lines[4 * i + 3] = -0.1f, own[i / 10 * 5 + 3] = 0.05f;
-    const Shared<float> total(modes * bins), out(modes * 4 * (bins + slack));
+    const auto total = noise(modes * bins, 20, 300), own = noise(modes * 5, 20, 300);
+    for (Index i = 0; i < modes; ++i)
+        own[5 * i + 3] = 0.05f;
+    const Shared<float> out(modes * 4 * (bins + slack));
     return {"line_profiles", static_cast<double>(modes * bins),
             [=](const Engine &e) {
-                total.clear();
-                add_lines(e, {modes, 10, bins, 5, 50, lines.data, total.data});
                 line_profiles(e, {modes, bins, 5, 50, own.data, total.data, true, out.data});
             },
             [=] {
@@ -85,10 +83,7 @@ Case profile_case(Index modes) {
                                                 Complex(1 + 2 * s * (w - l[0]) / l[1], s) /
                                                 Complex(l[0] * l[0] - w * w, -w * l[1]));
                     };
-                    double sum = 0;
-                    for (int ridge = 0; ridge < 10; ++ridge)
-                        sum += power(lines.data + 4 * ridge);
-                    misfit.add(out[i], power(own.data) / own[4] / sum);
+                    misfit.add(out[i], power(own.data) / own[4] / total[i]);
                 }
                 return misfit;
             }};
@@ -201,62 +196,6 @@ Case depth_case(Index nodes) {
                     misfit.add(out[j], sum);
                 }
                 return misfit;
-            }};
-}
-
-// In a uniform gas with no gravity, a push at k = 0 sends out plane waves of a known size. Their
-// overlap with themselves checks the integrals too.
-Case column_case(Index blocks) {
-    constexpr Index cells = 200, source_cell = 100;
-    constexpr float thickness = 0.05f;
-    const Complex square(1, 1.5);
-    const Shared<float> medium(4 * cells), roots(cells), k(blocks * columns_a_block);
-    const Shared<float> squares(blocks * bundle), top(blocks * bundle), source(3 * blocks * bundle);
-    const Shared<float> field(blocks * cells * 3 * bundle), basis(3 * cells), weight(bundle),
-        drive(blocks * bundle), out(terms);
-    const Shared<std::int32_t> levels(cells), starts(blocks + 1), where(2);
-    const Complex wavenumber = std::sqrt(square), stiffness = Complex(0, -1) * wavenumber;
-    for (Index j = 0; j < cells; ++j) {
-        medium[4 * j] = medium[4 * j + 1] = basis[j] = thickness, medium[4 * j + 2] = 1;
-        levels[j] = static_cast<std::int32_t>(j);
-    }
-    for (Index i = 0; i < blocks * columns_a_block; ++i) {
-        const Index block = i / columns_a_block, at = block * bundle + i % columns_a_block;
-        starts[block + 1] = static_cast<std::int32_t>((block + 1) * cells);
-        squares[at] = 1, squares[at + columns_a_block] = 1.5f;
-        top[at] = static_cast<float>(stiffness.real());
-        top[at + columns_a_block] = static_cast<float>(stiffness.imag());
-        drive[at] = 0.5f;
-        source[at + (2 * block + 1) * bundle] = weight[i % columns_a_block] = 1;
-    }
-    const ColumnLayout layout{blocks, 1, starts.data};
-    return {"solve_columns", static_cast<double>(blocks * columns_a_block * cells),
-            [=, keep = starts](const Engine &e) {
-                solve_columns(e, {layout, cells, source_cell, 2, 3, levels.data, roots.data, 0,
-                                  medium.data, k.data, squares.data, top.data, source.data, nullptr,
-                                  field.data});
-                overlap_integrals(e, {layout, 1, 1, cells, 1, field.data, where.data, weight.data,
-                                      nullptr, drive.data, weight.data, weight.data, basis.data,
-                                      out.data});
-            },
-            [=] {
-                Misfit misfit;
-                const auto v = [&](Index j) {
-                    return Complex(field[(3 * j + 1) * bundle],
-                                   field[(3 * j + 1) * bundle + columns_a_block]);
-                };
-                // The discrete equation's own wave, which the top and the bottom hardly send back.
-                const Complex half = Complex(0, thickness / 2) * wavenumber,
-                              step = (1.0 + half) / (1.0 - half);
-                Complex overlap;
-                for (Index j = 0; j < cells; ++j) {
-                    if (j < source_cell - 1)
-                        misfit.add(v(j), v(j + 1) * step);
-                    overlap += v(j) * v(j) * double{thickness * columns_a_block};
-                }
-                misfit.add(out[1], overlap.real());
-                const double size = std::abs(2.0 * stiffness * v(source_cell));
-                return std::abs(size - 1) < 0.05 ? double{misfit} : 1.0;
             }};
 }
 
@@ -413,7 +352,7 @@ std::vector<Case> make_cases(int size) {
             sums_case(lattice, true), sums_case(lattice, false),
             depth_case(10 * size),    normal_case(lattice),
             frames_case(side),        series_case(size),
-            planes_case(size),        scores_case(size),
+            planes_case(size),        born_case(size),
             rice_case(side * side),   moments_case(side),
             flct_case(side, false),   flct_case(side, true),
             remap_case(side),         column_case(size)};

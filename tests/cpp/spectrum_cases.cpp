@@ -123,35 +123,4 @@ Case planes_case(Index size) {
             }};
 }
 
-// Raising every height and the background alike scales the model, so those derivatives sum to one.
-Case scores_case(Index rings) {
-    constexpr Index orders = 10, bins = 416, unknowns = 4 * orders + background_terms;
-    const auto frequency = noise(bins, 1, 6), lines = noise(rings * orders * 4, 1, 3),
-               ones = noise(3 * bins, 1, 1);
-    const Shared<float> power(rings * bins), model(rings * bins), gradient(rings * unknowns),
-        fisher(rings * unknowns * unknowns);
-    const Shared<std::int32_t> counts(rings);
-    for (Index i = 0; i < rings; ++i)
-        counts[i] = static_cast<std::int32_t>(orders - i % orders);
-    return {"line_scores", static_cast<double>(rings * bins),
-            [=](const Engine &e) {
-                std::fill_n(model.data, model.count, 1.0f);
-                line_scores(e, {rings, orders, bins, 0.5f, frequency.data, ones.data, ones.data,
-                                lines.data, counts.data, power.data, model.data, gradient.data,
-                                fisher.data});
-            },
-            [=] {
-                Misfit misfit;
-                for (Index ring = 0; ring < rings; ++ring) {
-                    const float *slopes = &gradient[ring * unknowns],
-                                *row = &fisher[(ring * unknowns + 4 * orders) * unknowns];
-                    double slope = slopes[4 * orders], shared = row[4 * orders];
-                    for (Index n = 0; n < orders; ++n)
-                        slope += slopes[2 * orders + n], shared += row[2 * orders + n];
-                    misfit.add(slope, bins), misfit.add(shared, slopes[4 * orders]);
-                }
-                return misfit;
-            }};
-}
-
 } // namespace heliocouple

@@ -42,10 +42,13 @@ struct Misfit {
     operator double() const { return std::sqrt(error / size); }
 };
 
-// The cases of the jobs that make a spectrum and fit its ridges.
+// The cases of the jobs that make a spectrum.
 Case frames_case(Index side);
 Case series_case(Index size);
 Case planes_case(Index size);
-Case scores_case(Index rings);
+
+// Those of the jobs on the wave equation.
+Case column_case(Index blocks);
+Case born_case(Index rows);
 
 } // namespace heliocouple

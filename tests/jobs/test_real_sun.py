@@ -1,13 +1,14 @@
-"""The main job on real solar waves: four hours of AIA's 1600 A images around a sunspot."""
+"""The main job on data that we did not make: four hours of AIA around a sunspot, and SPARC."""
 
 import tarfile
+import warnings
 
 import numpy as np
 import pytest
 
 import heliocouple as hc
 from heliocouple.cli.running import main
-from support import shifted
+from support import carried, few_heights_seen
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +26,7 @@ X = (np.arange(150) - 74.5) * 0.4859
 #: Mm to the west and the north of the spot's centre.
 WEST, NORTH = np.meshgrid(X - 1.2, X + 3.6)
 RADIUS = np.hypot(WEST, NORTH)
+SURFACE = hc.Inversion(heights=[-0.5])
 
 
 def test_frames_to_maps(spot_cube, tmp_path, capsys):
@@ -39,15 +41,48 @@ def test_frames_to_maps(spot_cube, tmp_path, capsys):
     assert 100 < np.nanmean(outward[(RADIUS > 12) & (RADIUS < 24)]) < 500  # The moat.
 
 
-@pytest.mark.filterwarnings("ignore:.*strong field")
-def test_a_known_shift(spot_cube):
-    cube = hc.read_cube(spot_cube)
-    # Mirrored, the frames have no edge to wrap round.
-    frames = np.pad(cube.read(), ((0, 0), (0, 0), (0, 150)), "symmetric")
-    moved = [
-        shifted(frame, 24e-4 * (i - 300) / cube.pixel, 0)[:, :150] for i, frame in enumerate(frames)
-    ]
-    maps = hc.infer_flows(hc.read_cube(np.array(moved), pixel=f"{cube.pixel}Mm", cadence="24s"))
-    change = maps.plane("UX") - hc.infer_flows(cube).plane("UX")
-    for inner in (10, 20):
-        assert np.nanmean(change[abs(RADIUS - inner - 5) < 5]) == pytest.approx(100, abs=15)
+@pytest.fixture(scope="module")
+def shares_found(spot_cube):
+    """The share of a shift of 100 m/s, each way, that comes back at each pixel."""
+    cube, shares = hc.read_cube(spot_cube), {}
+    with warnings.catch_warnings(action="ignore", category=hc.DataWarning):
+        for name, axis in (("UX", 2), ("UY", 1)):
+            forth, back = (
+                hc.infer_flows(carried(cube, speed, axis), None, SURFACE).plane(name)
+                for speed in (100, -100)
+            )
+            shares[name] = (forth - back) / 200
+    return shares
+
+
+def missed(*values):
+    reason = "beside a spot, bright network passes for waves; see docs/accuracy.md"
+    return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=reason))
+
+
+@pytest.mark.parametrize(
+    ("name", "inner"),
+    [
+        missed("UX", 10),
+        ("UX", 20),
+        ("UX", 30),
+        missed("UY", 10),
+        missed("UY", 20),
+        missed("UY", 30),
+    ],
+)
+def test_a_known_shift(shares_found, name, inner):
+    ring = shares_found[name][abs(RADIUS - inner - 5) < 5]
+    assert np.nanmean(ring) == pytest.approx(1, abs=0.15)
+
+
+@few_heights_seen
+def test_another_authors_solver(outside):
+    """SPARC's box holds one poloidal and one toroidal harmonic, and no granulation or MTF."""
+    maps, truth = hc.infer_flows(outside("sparc_cube.fits")), np.load(outside("sparc_truth.npz"))
+    level, mapped, misses = abs(truth["z"] + 0.5).argmin(), np.isfinite(maps.plane("UX")), []
+    for name in ("ux", "uy"):
+        found, true = maps.plane(name)[mapped], truth[name][level][mapped]
+        assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.04)
+        misses.append((found - true) / maps.plane(f"{name}_err")[mapped])
+    assert np.std(misses) == pytest.approx(1, abs=0.15)

@@ -1,4 +1,4 @@
-"""The kernels of a deep survey: the Sun's own waves, the window, and the sphere."""
+"""The kernels of the high orders: the Sun's own waves, the window, and the sphere."""
 
 from dataclasses import replace
 
@@ -10,30 +10,24 @@ import heliocouple as hc
 from expectation import PATCH, R, expected
 from heliocouple.couplings import Weighting
 from heliocouple.kernels.layout import TableLayout
-from heliocouple.kernels.sightings import Sightings, in_middle
+from heliocouple.spectra import RayWindow, in_middle
 from sphere import column_moments, flat_over_curved, spherical_moments
-from support import CARDS, as_cube, difference, scores, write_fits
-
-FINE = np.arange(30, 1100, 3.125)
+from support import CARDS, as_cube, difference, few_heights_seen, scores, write_fits
 
 
 def returning(z):
     return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
 
 
-def over_the_whole_window(self, degree, footprint):
-    """`Sightings.of_waves` for a flow that fills the plane, as the expectation's does."""
-    overlap, r = self._own @ self._rays.mean(axis=1), self._distance
-    gram, matters = (
-        np.interp(r[:, None] - r, r, overlap / overlap.max(), 0, 0),
-        np.exp(-abs(r) / 100),
-    )
-    values, vectors = np.linalg.eigh(gram * matters * matters[:, None])
-    return self._matrices((gram * matters @ vectors[:, -8:] / np.sqrt(values[-8:])).T, degree)
+def over_the_whole_window(self, footprint):
+    """`RayWindow.sightings` for a flow that fills the plane, as the expectation's does."""
+    overlap, r = self._at_start @ self._rays.mean(axis=1), self._distance
+    return np.interp(r[:, None] - r, r, overlap / overlap.max(), 0, 0)
 
 
 def test_each_order_gives_the_expected_signal(monkeypatch):
-    monkeypatch.setattr(Sightings, "of_waves", over_the_whole_window)
+    monkeypatch.setattr(RayWindow, "sightings", over_the_whole_window)
+    monkeypatch.setattr("heliocouple.spectra.window._SHAPES", 9)
     spectrum, response = expected(returning, q=7)
     limits = {
         "p3-p3": 0.04,
@@ -54,7 +48,7 @@ def test_each_order_gives_the_expected_signal(monkeypatch):
         pairs = couplings.at(name, (7, 0))
         degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
         weighting, places = (
-            Weighting(couplings.survey, degree, spectrum.frequency),
+            Weighting(couplings.survey, degree, spectrum.frequency, as_observed=True),
             np.arange(len(degree)).reshape(2, -1).T,
         )
         b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
@@ -74,9 +68,9 @@ def test_each_order_gives_the_expected_signal(monkeypatch):
 @pytest.mark.parametrize("legs", [(0, 0), (-30, 30), (-50, 50), (0, 60), (20, 70)])
 def test_a_path_counts_as_often_as_both_ends_are_seen(legs, periodic):
     """A wave exp(i k r) has gone the distance r."""
-    sightings = Sightings(replace(PATCH, periodic=periodic), FINE)
-    matrices = sightings.of_waves(np.array([500.0]), np.ones((24, 24)))[:, 0]
-    one, two = (matrices @ np.exp(1j * (FINE - 500) * r / R) for r in legs)
+    window = RayWindow(replace(PATCH, periodic=periodic), 1000)
+    matrices = window.for_waves(np.array([500.0]), np.ones((24, 24)))[:, 0]
+    one, two = (matrices @ np.exp(1j * (window.fine - 500) * r / R) for r in legs)
 
     random, side = np.random.default_rng(0), PATCH.size * PATCH.pixel
     x, angle = random.uniform(-side / 2, side / 2, (2, 40000)), random.uniform(0, 2 * np.pi, 40000)
@@ -110,6 +104,7 @@ def test_the_header_alone_says_which_cubes_are_curved_or_periodic(waves, tmp_pat
     ]
 
 
+@few_heights_seen
 def test_a_deep_survey_of_a_cube(waves):
     """As a sphere, this flat one reads only a little different near the surface."""
     measurement = hc.Measurement(couplings="p2-p2,p2-p3,p3-p3,p3-p4,p4-p4")
@@ -135,6 +130,7 @@ def test_tables_keep_the_mean_of_a_swing():
     assert np.polyfit(np.cos(j - i), found, 1)[0] == pytest.approx(1, abs=0.03)
 
 
+@few_heights_seen
 def test_a_coupling_with_no_pairs(cube):
     """The f mode and p4 are never within a tenth of a linewidth."""
     maps = hc.infer_flows(cube, hc.Measurement(couplings="f-p4:300-700:0.1,p1-p1"))

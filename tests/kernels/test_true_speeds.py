@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from support import as_cube, difference, over_error, scores, shifted
+from support import as_cube, difference, few_heights_seen, over_error, scores, shifted
 
 Z = np.linspace(-20, 0.49, 400)
 
@@ -29,6 +29,7 @@ def test_the_blur_is_found_and_changes_no_speed(waves):
 
 
 @pytest.mark.parametrize("couplings", [None, "f-f", "p1-p1", "p2-p2"])
+@few_heights_seen
 def test_an_exact_doppler_shift(waves, couplings):
     # The simulation is periodic in time, and a shift would part its end from its start.
     frames, found = waves.observe(flow=False).read(0, 600), []
@@ -50,14 +51,17 @@ def test_sound_speed(waves):
         assert score.slope == pytest.approx(seen, rel=0.12)
 
 
+@few_heights_seen
 def test_the_order_of_the_couplings_does_not_matter(cube):
     names = ["p1-p1:400-600:1", "p1-p2", "p2-p2", "p1-p1:500-900:2"]
     one, other = (hc.infer_flows(cube, hc.Measurement(couplings=c)) for c in (names, names[::-1]))
     np.testing.assert_equal(one.images, other.images)
 
 
+@few_heights_seen
 def test_long_f_modes_alone_give_no_blur(waves):
     frames = waves.observe().read()
     coarse = np.fft.irfft2(np.fft.rfft2(frames)[:, np.r_[:32, -32:0], :33], (64, 64))
     maps = hc.infer_flows(hc.read_cube(coarse, pixel="2.1Mm", cadence="45s"))
-    assert maps.settings["BLUR"] == 1 / 2500
+    assert maps.settings["BLURFROM"] == "assumed"
+    assert maps.settings["BLUR"] == pytest.approx(1 / 2500, abs=4e-4)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ import heliocouple as hc
 from heliocouple.base.units import MICROHERTZ
 from heliocouple.spectra.transform import apodisation
 from heliocouple.sun.hmi_ridges import reference_ridges
-from support import SCALES, as_cube, scores
+from support import SCALES, as_cube, few_heights_seen, scores
 
 
 @pytest.mark.parametrize("shape", [(201, 32, 32), (200, 31, 37)])
@@ -34,6 +36,7 @@ def test_fitted_ridges_are_the_simulated_ones(couplings):
     ) == pytest.approx(1, abs=0.02)
 
 
+@few_heights_seen
 def test_a_table_of_ridges_is_used_as_given(cube, couplings, truth, tmp_path):
     degree = np.arange(400.0, 1301, 50)
     lines = couplings.ridges.lines(degree) / MICROHERTZ
@@ -121,9 +124,13 @@ def test_low_coverage_warns(cube):
 
 
 def test_the_unit_of_the_data_does_not_matter(cube, maps):
-    for factor in (1e-12, -1e12):
-        found = hc.infer_flows(hc.read_cube(cube.read() * factor, **SCALES))
-        np.testing.assert_allclose(found["UX"], maps["UX"], atol=0.5)
+    def change(factor):
+        scaled = replace(hc.read_cube(cube.read() * factor, **SCALES), cards=cube.cards)
+        return hc.infer_flows(scaled)["UX"] - maps["UX"]
+
+    assert np.nanmax(abs(change(2.0**-40))) < 1e-3
+    # Any other factor rounds the data anew, which moves a few pairs across their limits.
+    assert np.nanstd(change(-1e12) / maps["UX_ERR"]) < 0.05
 
 
 def test_a_job_too_large_is_refused_at_once():

@@ -3,7 +3,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.base.units import MICROHERTZ
-from heliocouple.sun import resonances_of
+from heliocouple.sun import ObservedSun
 from heliocouple.sun.hmi_ridges import reference_ridges
 
 DEGREES = np.arange(100.0, 2501, 50)
@@ -50,7 +50,7 @@ def test_observed_frequencies(outside, order):
 def test_the_columns_resonances_are_the_modes():
     """Two solvers that share only the model: cells with a radiating top, and spline elements."""
     model, degree = hc.solar_model(), np.array([150.0, 300, 600, 900])
-    found, modes = resonances_of(model, False, degree), hc.solve_modes(model, degree)
+    found, modes = ObservedSun(model, False, 0.1).resonances(degree), hc.solve_modes(model, degree)
     np.testing.assert_allclose(found.square[:3] ** 0.5, modes.frequency, rtol=5e-3)
     residue = modes.surface**2 * model.density_at(np.zeros(1))
     np.testing.assert_allclose(found.residue[:3], residue, rtol=0.04)

@@ -2,7 +2,7 @@
 
 from .arrays import AnyArray, Complexes, Indices, Mask, Reals
 from .cpu import cpu_level, engine
-from .descent import descend
+from .descent import levenberg_marquardt
 from .errors import (
     DataWarning,
     InputError,
@@ -85,7 +85,6 @@ __all__ = [
     "collected_warnings",
     "cpu_level",
     "cubic_through",
-    "descend",
     "disc",
     "engine",
     "even_splines",
@@ -99,6 +98,7 @@ __all__ = [
     "in_order",
     "index_of",
     "is_usual_unit",
+    "levenberg_marquardt",
     "make_folder",
     "memory_limit",
     "multiplicity",

@@ -1,10 +1,14 @@
 """Levenberg and Marquardt's method, for a cost with a known Fisher matrix."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Reals
+
+#: A search whose damping has grown past this is stuck, however little it still gains.
+_STUCK = 1e6
 
 
 def solve_banded(matrix: Reals, right: Reals, reach: int) -> Reals:
@@ -22,34 +26,56 @@ def solve_banded(matrix: Reals, right: Reals, reach: int) -> Reals:
     return found.reshape(right.shape)
 
 
-def descend(
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """The `unknowns` of least cost that were found, and whether the search `converged` there."""
+
+    unknowns: Reals
+    converged: bool
+
+
+def levenberg_marquardt(
     posterior: Callable[[Reals], tuple[float, Reals, Reals]],
     start: Reals,
     limit: Reals,
-    settled: float,
+    tolerance: float,
     most_steps: int,
     reach: int | None = None,
-) -> Reals:
-    """The unknowns of least cost. posterior(unknowns) gives it, its gradient and its matrix.
+) -> Minimum:
+    """Minimise a cost. SciPy's solvers take no matrix that is only near the curvature.
 
-    No step changes an unknown by more than its `limit`. The last is one that gains under `settled`.
-    The matrix joins each row of the unknowns to the next `reach`, by default to all. SciPy's
-    solvers take no matrix that is only near the curvature, and are slow to import.
+    Parameters
+    ----------
+    posterior : gives the cost of some unknowns, its gradient and its Fisher matrix
+    start : the first unknowns, as [row, ...]
+    limit : the greatest change of each unknown in one step
+    tolerance : the search has converged when a step gains less than this, or promises less
+    most_steps : the search gives up after this many, counting those that were refused
+    reach : the matrix joins each row of the unknowns to this many after it; by default to all
     """
-    best, damping, (cost, gradient, matrix) = start, 1.0, posterior(start)
-    brake, own = np.broadcast_to(limit**-2, start.shape).ravel(), np.diag_indices(start.size)
+    best = start
+    damping = 1.0
+    cost, gradient, matrix = posterior(start)
+    if not np.isfinite(cost):
+        return Minimum(start, converged=False)
+    scale = np.broadcast_to(limit**-2, start.shape).ravel()
     for _ in range(most_steps):
-        braked = matrix.copy()
-        braked[own] += damping * brake
-        step = solve_banded(braked, -gradient.reshape(len(best), -1), reach or len(best))
+        damped = matrix.copy()
+        damped[np.diag_indices(start.size)] += damping * scale
+        step = solve_banded(damped, -gradient.reshape(len(best), -1), reach or len(best))
         trial = best + np.clip(step.reshape(best.shape), -limit, limit)
+        if -gradient @ step.ravel() / 2 < tolerance:
+            # A heavily damped step promises little anywhere.
+            return Minimum(best, converged=damping < _STUCK)
         with np.errstate(all="ignore"):
             result = posterior(trial)
         if not result[0] < cost:
             damping = 10 * damping + 10
             continue
         gain = cost - result[0]
-        best, (cost, gradient, matrix), damping = trial, result, damping / 3
-        if gain < settled:
-            break
-    return best
+        best = trial
+        cost, gradient, matrix = result
+        damping /= 3
+        if gain < tolerance:
+            return Minimum(best, converged=damping < _STUCK)
+    return Minimum(best, converged=False)

@@ -48,7 +48,8 @@ def cubic_through(knots: Reals, values: Reals, x: Reals) -> Reals:
 
 def hats(values: Reals, nodes: Reals) -> Reals:
     """The weights of linear interpolation between `nodes`, as [..., node]."""
-    return np.stack([np.interp(values, nodes, hat) for hat in np.eye(len(nodes))], axis=-1)
+    position = np.interp(values, nodes, np.arange(len(nodes)))
+    return np.maximum(1 - abs(position[..., None] - np.arange(len(nodes))), 0)
 
 
 def resampled(image: Reals, x: Reals, y: Reals, new_x: Reals, new_y: Reals) -> Reals:

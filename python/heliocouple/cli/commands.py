@@ -33,7 +33,7 @@ from ..maps import (
 )
 from ..spectra import compute_spectrum, fit_ridges
 from .console import report, say
-from .options import INVERTING, MEASURING, check_outputs, given, job_settings, open_cube
+from .options import INVERTING, MEASURING, READING, check_outputs, given, job_settings, open_cube
 
 
 def _finish(args: Namespace, maps: FlowMaps) -> None:
@@ -58,10 +58,7 @@ def flows(args: Namespace) -> None:
         stored = load(args.cube[0])
         if not isinstance(stored, Couplings) or len(args.cube) > 1:
             raise InputError(f"{args.cube[0]}: only one file of couplings can be inverted again")
-        if (
-            given(args, *MEASURING, "pixel", "cadence", "ridges", "mask", "delay")
-            or args.check_errors
-        ):
+        if given(args, *MEASURING, *READING, "ridges", "mask", "delay") or args.check_errors:
             raise InputError(f"{args.cube[0]}: is measured already; give inversion options alone")
         couplings = stored
     else:
@@ -136,9 +133,7 @@ def batch(args: Namespace) -> int:
         "scheduler",
         "workers",
         "threads",
-        "pixel",
-        "cadence",
-        "variable",
+        *READING,
         "check_errors",
         "save_equations",
         "overwrite",

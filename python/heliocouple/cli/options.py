@@ -30,11 +30,12 @@ def check_outputs(args: Namespace, inputs: list[str], *outputs: str | None) -> N
 
 
 def open_cube(args: Namespace, paths: SourceLike) -> Cube:
-    return read_cube(paths, pixel=args.pixel, cadence=args.cadence, variable=args.variable)
+    return read_cube(paths, **given(args, *filter(vars(args).__contains__, READING)))
 
 
+READING = ("pixel", "cadence", "variable", "height_seen", "mtf")
 MEASURING = ("method", "couplings", "window", "frequencies", "max_degree", "time_steps")
-INVERTING = ("heights", "penalty", "strength", "widths", "max_error")
+INVERTING = ("heights", "penalty", "strength", "widths", "max_error", "centred")
 
 
 def job_settings(args: Namespace) -> dict[str, Any]:

@@ -30,6 +30,21 @@ def _add_scales(add: Callable[..., Any]) -> None:
     add("--variable", metavar="NAME", help="the array to read, in a file that holds several")
 
 
+def _add_telescope(add: Callable[..., Any]) -> None:
+    add(
+        "--height-seen",
+        type=float,
+        metavar="MM",
+        help="where the signal forms (default: the instrument's)",
+    )
+    add(
+        "--mtf",
+        type=float,
+        metavar="KR",
+        help="the telescope keeps exp(-kR / KR) (default: from the cube)",
+    )
+
+
 def _add_tracking(add: Callable[..., Any]) -> None:
     add("frames", nargs="+", metavar="FRAME", help="files, folders or tars")
     add("--tiles", metavar="disc|TABLE", help="5 x 5 over the disc, or a table of lon and lat")
@@ -46,12 +61,14 @@ def _add_inversion(parser: argparse.ArgumentParser) -> Any:
     add("--penalty", choices=PENALTIES, help="what RLS penalises (default: slope)")
     add("--strength", type=float, help="factor on the regularisation; lambda for identity")
     add("--widths", type=numbers, help="standard deviations of SOLA's targets, in Mm")
+    add("--uncentred", dest="centred", action="store_false", default=None,
+        help="do not move each averaging kernel onto its height; deep maps are less noisy")  # fmt: skip
     return group
 
 
 def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("measuring").add_argument
-    add("--method", choices=METHODS, help="the estimator (default: optimal)")
+    add("--method", choices=list(METHODS), help="the estimator (default: optimal)")
     add(
         "--couplings",
         help=f"all, or each NAME or NAME:LOW-HIGH:SEPARATION (default: {DEFAULT_COUPLINGS})",
@@ -72,6 +89,7 @@ def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--check-errors", action="store_true", help="map halves of the data apart, and compare them"
     )
+    _add_telescope(add)
     add = _add_inversion(parser).add_argument
     add("--basis", dest="kind", choices=BASES, help="(default: bspline)")
     add("--functions", type=int, metavar="J", help="basis functions (default: 11)")

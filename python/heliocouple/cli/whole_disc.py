@@ -82,6 +82,8 @@ def disc(args: Namespace) -> int:
         "threads",
         "overwrite",
         "check_errors",
+        "height_seen",
+        "mtf",
     )
     maps, results = map_disc(
         args.frames,

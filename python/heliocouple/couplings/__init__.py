@@ -1,5 +1,6 @@
 """The measurements B, and their noise G, for every pair of modes."""
 
+from .fit_quality import ridge_name
 from .measurement import DEFAULT_COUPLINGS, METHODS, Coupling, Measurement
 from .pairs import Couplings, Pairs, measure_couplings
 from .planning import plan_survey
@@ -15,6 +16,7 @@ __all__ = [
     "METHODS",
     "PROBED",
     "SEPARATION",
+    "ridge_name",
     "Block",
     "Correlator",
     "Coupling",

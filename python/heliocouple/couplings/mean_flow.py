@@ -37,9 +37,11 @@ def mean_flow_factor(spectrum: Spectrum, survey: Survey) -> float:
     modes = modes[:: len(modes) // _SAMPLES + 1]
     points, frequency = spectrum.points[modes], spectrum.frequency
     weight = _mode_weights(survey, modes, frequency)
-    background = survey.ridges.background(spectrum.patch.degree(points), frequency)
+    degree = spectrum.patch.degree(points)
+    background = survey.ridges.background(degree, frequency)
     real, imaginary = spectrum.values[modes].transpose(2, 0, 3, 1)
     power = np.subtract(real**2 + imaginary**2, background[:, None], order="C")
+    power /= np.broadcast_to(survey.gain_at(degree, frequency), background.shape)[:, None]
     weight /= max(abs(weight).max(), 1e-30)
 
     # pull[mode, lag, image] is what the estimator sums if it expects the lines `lag` bins higher.

@@ -1,25 +1,55 @@
 """What to measure: the estimator, the couplings, and their ranges."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..base import SOLAR_RADIUS, InputError, Measure, disc, require_choice, to_array, to_positive
 
-METHODS = ("optimal", "paper")
 DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"
-#: What the name "all" stands for: every ridge with itself, and with the next from p1 up.
-_ALL = ["f-f", *(f"p{n}-p{m}" for n in range(1, 10) for m in (n, n + 1) if m < 10)]
-#: The flow's greatest qR. The window spreads a flow over some 30 in qR, so maps that are to be true
-#: up to the paper's limit need that much more.
-_PAPER_DEGREE, _DEGREE = 300.0, 330.0
+#: No order above this has been shown to give true speeds.
+HIGHEST_CHECKED = 7
+#: What the name "all" stands for: every such ridge with itself, and with the next from p1 up.
+_ALL = [
+    "f-f",
+    *(f"p{n}-p{m}" for n in range(1, 10) for m in (n, n + 1) if m <= HIGHEST_CHECKED),
+]
 #: Table 1 of Mani, Hanson & Hanasoge (2022): each coupling's ranges of kR, and their separations.
 _PAPER_TABLE = {
     "f-f": ((400, 1000, 4.0), (1000, 1500, 1.1), (1500, 2000, 0.4)),
     "p1-p1": ((400, 1000, 4.5), (1000, 1750, 2.0)),
     "p2-p2": ((200, 1000, 3.0), (1000, 1300, 3.0)),
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """All that tells one estimator from another. No step asks for a method's name.
+
+    Attributes
+    ----------
+    couplings, window, frequencies, max_degree : the defaults of a `Measurement`
+    ranges : the ranges of kR and the separations that some couplings have by default
+    whitened : whether B has the real, maximum-likelihood weights, or else conj(Hw)
+    forward_model : the name of the step that makes the kernels
+    """
+
+    couplings: str
+    window: float
+    frequencies: tuple[float, float]
+    max_degree: float
+    ranges: Mapping[str, tuple[tuple[float, float, float], ...]]
+    whitened: bool
+    forward_model: str
+
+
+METHODS = {
+    # The window spreads a flow over some 30 in qR, so maps that are to be true up to the paper's
+    # limit need that much more.
+    "optimal": Method(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 330.0, {}, True, "born"),
+    "paper": Method(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, _PAPER_TABLE, False, "modal"),
 }
 
 
@@ -57,7 +87,7 @@ class Coupling:
         return f"{self.name}:{self.degrees[0]:g}-{self.degrees[1]:g}:{self.separation:g}"
 
 
-def _parse(text: str, method: str) -> list[Coupling]:
+def _parse(text: str, method: Method) -> list[Coupling]:
     """all, NAME, NAME:LOW-HIGH or NAME:LOW-HIGH:SEPARATION."""
     if text.strip().lower() == "all":
         return [coupling for name in _ALL for coupling in _parse(name, method)]
@@ -68,11 +98,11 @@ def _parse(text: str, method: str) -> list[Coupling]:
         raise InputError(f"{text!r} is no coupling; write f-f, f-f:400-1000 or f-f:400-1000:4")
     degrees = (float(match[2]), float(match[3])) if match[2] else None
     coupling = Coupling(match[1], degrees, float(match[4] or 4))
-    if method != "paper" or degrees or coupling.name not in _PAPER_TABLE:
+    if degrees or coupling.name not in method.ranges:
         return [coupling]
     return [
         Coupling(coupling.name, (low, high), float(match[4] or separation))
-        for low, high, separation in _PAPER_TABLE[coupling.name]
+        for low, high, separation in method.ranges[coupling.name]
     ]
 
 
@@ -82,7 +112,7 @@ class Measurement:
 
     `method` is "optimal" (maximum-likelihood weights) or "paper" (the published estimator), and
     sets the defaults of the rest. `couplings` is text such as "f-f,p1-p1:400-1000:2", "all" for
-    every order to p9, or a list of names and `Coupling`s. `window` is the full width, in
+    every order to p7, or a list of names and `Coupling`s. `window` is the full width, in
     linewidths, of the frequencies summed around a mode. `frequencies` bounds them, in mHz. Flows
     are measured up to qR = `max_degree`. `time_steps` is the number of maps across the cube, or
     None for the mean alone.
@@ -106,23 +136,23 @@ class Measurement:
         time_steps: int | None = None,
     ) -> None:
         require_choice("the method", method, METHODS)
-        paper = method == "paper"
+        defaults = METHODS[method]
         if couplings is None:
-            couplings = list(_PAPER_TABLE) if paper else DEFAULT_COUPLINGS
+            couplings = defaults.couplings
         items = couplings.split(",") if isinstance(couplings, str) else couplings
-        parsed = [c for i in items for c in (_parse(i, method) if isinstance(i, str) else [i])]
+        parsed = [c for i in items for c in (_parse(i, defaults) if isinstance(i, str) else [i])]
         if frequencies is None:
-            frequencies = (2, 5) if paper else (1.2, 6)
+            frequencies = defaults.frequencies
         band = to_array(frequencies, "mHz", "frequencies")
         if not parsed or band.shape != (2,) or not 0 <= band[0] < band[1]:
             raise InputError("give at least one coupling, and two increasing frequencies in mHz")
         if max_degree is None:
-            max_degree = _PAPER_DEGREE if paper else _DEGREE
+            max_degree = defaults.max_degree
         if not 0 < max_degree <= 1000:
             raise InputError(f"the greatest qR must be above 0 and at most 1000, not {max_degree}")
         if time_steps is not None and not 1 <= time_steps <= 48:
             raise InputError(f"the time steps must number from 1 to 48, not {time_steps}")
-        window = (3.0 if paper else 4.0) if window is None else window
+        window = defaults.window if window is None else window
         vars(self).update(
             method=method,
             couplings=tuple(dict.fromkeys(parsed)),
@@ -131,6 +161,10 @@ class Measurement:
             max_degree=float(max_degree),
             time_steps=time_steps,
         )
+
+    @property
+    def steps(self) -> Method:
+        return METHODS[self.method]
 
     @property
     def names(self) -> tuple[str, ...]:

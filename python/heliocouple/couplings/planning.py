@@ -7,10 +7,11 @@ import numpy as np
 
 from ..base import METRE, MICROHERTZ, SOLAR_RADIUS, InputError, Reals, disc, warn
 from ..spectra import Ridges, Spectrum
-from ..sun import ORDERS, SolarModel, seen_amplitudes, surface_amplitudes
+from ..sun import ORDERS, SolarModel, surface_amplitudes
+from .fit_quality import filter_found, judge_fit
 from .mean_flow import mean_flow_factor
-from .measurement import Coupling, Measurement
-from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey
+from .measurement import HIGHEST_CHECKED, Coupling, Measurement
+from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
 
 #: The widest default ranges of kR, for f, for p1, and for the rest.
 _DEGREES = ((300, 2100), (225, 1700), (200, 1300))
@@ -18,9 +19,15 @@ _DEGREES = ((300, 2100), (225, 1700), (200, 1300))
 _CUT_OFF = 5300 * MICROHERTZ
 #: Nor is a line wider than this share of its frequency. Across it the sources' spectrum bends,
 #: power cannot tell that from the line's own shape, and its speeds can be a tenth off. That matters
-#: less than noise if the other lines leave a map with more than this error in m/s, and then it is
-#: used.
-_WIDEST, _NOISY = 0.1, 60.0
+#: less than noise if the other lines leave a map with more than this error in m/s, and then lines
+#: up to the last share are used.
+_WIDEST, _NOISY, _WIDEST_IF_NOISY = 0.1, 60.0, 0.2
+#: Nearly all that is known of a flow at the surface comes from this many orders.
+_TELLING_ORDERS = 4
+#: In a range of kR that was asked for, lines up to this share are used.
+_WIDEST_IF_ASKED = 0.125
+#: A smaller share of strong field than this would be printed as nothing, and draws no warning.
+_LEAST_STRONG = 5e-4
 
 
 def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Reals:
@@ -37,10 +44,13 @@ def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Re
             & (degree <= high)
             & (line.frequency > lowest)
             & (line.frequency < highest)
+            & ridges.uncut(order, degree)
         )
         if coupling.degrees is None:
             visible = ridges.interpolate(ridges.visible[order].astype(float), degree) > 0.5
             use &= visible & (line.frequency < _CUT_OFF) & (line.width < widest * line.frequency)
+        else:
+            use &= line.width < max(widest, _WIDEST_IF_ASKED) * line.frequency
         side[:, CENTRE], side[:, FULL_WIDTH] = (
             np.array([line.frequency, line.width]) / patch.resolution
         )
@@ -50,11 +60,13 @@ def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Re
 
 def _map_error(survey: Survey) -> float:
     """About the least error, in m/s, of a map from the lines that are not too wide."""
-    rings, ridges = survey.ridges.rings, survey.ridges
+    rings, ridges = survey.ridges.rings, survey.unfiltered
     lines, w = ridges.at(rings.degree), rings.frequency
     narrow = replace(lines, height=lines.height * (lines.width < _WIDEST * lines.frequency))
-    total = lines.summed_power(w) + ridges.background(rings.degree, w)
-    change = np.gradient(narrow.summed_power(w), w[1] - w[0], axis=1) / total
+    power = narrow[:_TELLING_ORDERS, :, None].single().lorentzian(w.astype(np.float32)).sum(axis=0)
+    change = np.gradient(power, w[1] - w[0], axis=1) / ridges.fitted_power
+    if survey.ridges.transfer is not None:
+        change *= survey.ridges.transfer.usable
     shift = rings.degree / SOLAR_RADIUS * METRE
     information = (
         (rings.count * shift**2 / 2) @ (change**2).sum(axis=1) * survey.patch.weight.mean()
@@ -65,25 +77,44 @@ def _map_error(survey: Survey) -> float:
 def _rules(survey: Survey) -> dict[str, Reals]:
     """Each name's rule. Neither they nor their order depend on the order of the couplings."""
     rules: dict[str, Reals] = {}
-    widest = np.inf if _map_error(survey) > _NOISY else _WIDEST
+    widest = _WIDEST_IF_NOISY if _map_error(survey) > _NOISY else _WIDEST
     for coupling in sorted(survey.measurement.couplings, key=lambda coupling: coupling.orders):
         rule = pair_rule(survey, coupling, widest)
         rules[coupling.name] = np.maximum(rule, rules.get(coupling.name, rule))
     unseen = [n for n, rule in rules.items() if not (rule[..., SEPARATION] > 0).any(axis=1).all()]
-    name = survey.patch.name
+    missing = f"{survey.patch.name}: shows no modes for {', '.join(unseen)}"
     if len(unseen) == len(rules):
-        raise InputError(f"{name}: shows no modes for {', '.join(unseen)}; try lower orders")
+        cause = filter_found(survey.ridges) or "a filter may have cut them"
+        raise InputError(f"{missing}; {cause}; give the unfiltered cube, or try other couplings")
     if unseen:
-        warn(f"{name}: shows no modes for {', '.join(unseen)}, which is left out")
+        warn(f"{missing}, which is left out")
     return {n: rule for n, rule in rules.items() if n not in unseen}
 
 
 def plan_survey(
-    spectrum: Spectrum, ridges: Ridges, measurement: Measurement, model: SolarModel
+    spectrum: Spectrum,
+    ridges: Ridges,
+    measurement: Measurement,
+    model: SolarModel,
 ) -> Survey:
-    patch, optimal = spectrum.patch, measurement.method == "optimal"
-    if share := patch.strong_share:
-        warn(f"{patch.name}: {share:.1%} of the patch is strong field, and is NaN in the maps")
+    patch, whitened = spectrum.patch, measurement.steps.whitened
+    if (share := patch.strong_share) >= _LEAST_STRONG:
+        warn(
+            f"{patch.name}: {share:.1%} of the patch is strong field, and is NaN in the maps; "
+            "within 30 Mm of it, speeds can be off by half"
+        )
+    unchecked = [name for name in measurement.names if max(orders_of(name)) > HIGHEST_CHECKED]
+    if unchecked:
+        warn(
+            f"the speeds of {', '.join(unchecked)} have not been shown to be right, and can be "
+            f"twice too fast; leave out the orders above p{HIGHEST_CHECKED}"
+        )
+    # The paper's weights hold the powers and the free-surface modes that it prescribes.
+    unfiltered = ridges.unfiltered()
+    if whitened:
+        heights, surface = unfiltered.height, patch.sun(model).amplitudes(ridges.degree)
+    else:
+        heights, surface = _summed_heights(unfiltered), surface_amplitudes(model, ridges.degree)
     survey = Survey(
         patch,
         ridges,
@@ -91,14 +122,16 @@ def plan_survey(
         spectrum.points,
         shifts=disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32),
         bins=spectrum.bins,
-        heights=ridges.height if optimal else _summed_heights(ridges),
+        heights=heights,
         rules={},
         mean_factor=1.0,
-        surface=(seen_amplitudes if optimal else surface_amplitudes)(model, ridges.degree),
-        real_weights=optimal,
+        surface=surface,
+        real_weights=whitened,
+        cards={},
     )
     survey = replace(survey, rules=_rules(survey))
-    return replace(survey, mean_factor=mean_flow_factor(spectrum, survey)) if optimal else survey
+    survey = replace(survey, cards=judge_fit(spectrum, survey))
+    return replace(survey, mean_factor=mean_flow_factor(spectrum, survey)) if whitened else survey
 
 
 def _summed_heights(ridges: Ridges) -> Reals:
@@ -107,13 +140,14 @@ def _summed_heights(ridges: Ridges) -> Reals:
     The fitted background and neighbours are taken off first: left in, they make flows too slow.
     """
     rings = ridges.rings
-    excess = rings.power - ridges.power(rings.degree, rings.frequency)
+    lines = ridges.at(rings.degree)[..., None]
+    each = lines.lorentzian(rings.frequency)
+    excess = rings.power - ridges.background_power - each.sum(axis=0)
     heights = ridges.height.copy()
     for order in range(ORDERS):
-        line = ridges.at(rings.degree)[order, :, None]
-        inside = abs(rings.frequency - line.frequency) <= 2.5 * line.width
+        inside = abs(rings.frequency - lines.frequency[order]) <= 2.5 * lines.width[order]
         if (held := inside.any(axis=1)).any():
-            fitted = (line.power(rings.frequency) * inside).sum(axis=1)
+            fitted = (each[order] * inside).sum(axis=1)
             ratio = 1 + (excess * inside).sum(axis=1)[held] / fitted[held]
             heights[order] *= np.interp(ridges.degree, rings.degree[held], ratio.clip(0.5, 2))
     return heights

@@ -49,7 +49,8 @@ class WeightTable:
         (first, one), (second, two) = (rings_of(survey, name, side) for side in (0, 1))
         shared = np.array_equal(one, two)
         degree, skip = (one, 0) if shared else (np.r_[one, two], len(one))
-        weighting = Weighting(survey, degree, survey.bins * survey.patch.resolution, core)
+        frequency = survey.bins * survey.patch.resolution
+        weighting = Weighting(survey, degree, frequency, core, as_observed=True)
         lines, others = weighting.lines[n, : len(one)], weighting.lines[m, skip:]
 
         # Any two rings that could hold a pair. A mode lies within a ring's width of its ring.

@@ -95,7 +95,9 @@ class Correlator:
     @functools.cached_property
     def _every_mode(self) -> Weighting:
         degree = self._survey.patch.degree(self._survey.points)
-        return Weighting(self._survey, degree, self._spectrum.frequency, self._core)
+        return Weighting(
+            self._survey, degree, self._spectrum.frequency, self._core, as_observed=True
+        )
 
     def measurer(
         self, name: str, offset: int = 0, probe: bool = False
@@ -106,7 +108,7 @@ class Correlator:
         """
         survey, core, field = self._survey, self._core, self._spectrum.values
         add: Callable[..., None]
-        if survey.optimal:
+        if survey.whitened:
             t = WeightTable.of(survey, name, offset, probe, core)
             table = t.first, t.second, t.rows, t.spans, t.weights, t.moments
             add = functools.partial(core.coupling_sums, field, *table, leak=self._leak(offset))

@@ -1,8 +1,8 @@
 """Everything about a measurement but the data."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Survey:
     holds, for each coupling, the core's pair rule as [side, mode, 3]. `heights` is each ridge's
     power in the coupling weights, and `surface` its V there, both as [order, ridges.degree].
     `mean_factor` corrects the mean flow. `real_weights` is false for the paper's method, and for
-    couplings stored in format 1.
+    couplings stored in format 1. `cards` say how well the power was fitted.
     """
 
     patch: Patch
@@ -37,15 +37,22 @@ class Survey:
     mean_factor: float
     surface: Reals
     real_weights: bool
+    cards: dict[str, Any]
+
+    @cached_property
+    def unfiltered(self) -> Ridges:
+        """The ridges with the transfer function divided out. Every weight and kernel is made of these."""
+        return self.ridges.unfiltered()
 
     @property
-    def optimal(self) -> bool:
-        return self.measurement.method == "optimal"
+    def whitened(self) -> bool:
+        """Whether the weights are divided by the two modes' powers."""
+        return self.measurement.steps.whitened
 
-    @property
-    def deep(self) -> bool:
-        """Whether it has orders that a sum of lines does not describe: those above p3."""
-        return self.real_weights and max(self.ranges) > 3
+    def gain_at(self, degree: Reals, frequency: Reals) -> Reals | float:
+        """The transfer function, as [degree, frequency]."""
+        transfer = self.ridges.transfer
+        return 1.0 if transfer is None else transfer.gain_at(degree, frequency)
 
     @property
     def harmonics(self) -> int:
@@ -67,15 +74,10 @@ class Survey:
         degree, used = self.patch.degree(self.points), self.separations > 0
         return {n: (degree[u].min(), degree[u].max()) for n, u in enumerate(used) if u.any()}
 
-    def only(self, names: Iterable[str]) -> "Survey":
-        """The same with fewer couplings."""
-        kept = set(names)
-        return replace(self, rules={n: rule for n, rule in self.rules.items() if n in kept})
-
     def lines(self, degree: Reals) -> Lines:
         """The lines in the weights, as [order, degree]."""
         lines, height = self.ridges.at(degree), self.ridges.interpolate(self.heights, degree)
-        return replace(lines, height=height, asymmetry=lines.asymmetry * self.optimal)
+        return replace(lines, height=height, asymmetry=lines.asymmetry * self.whitened)
 
     def window(self, lines: Lines) -> Indices:
         """Each mode's first bin and the one after its last, counted from the spectrum's first."""

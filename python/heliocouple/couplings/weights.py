@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from ..base import Complexes, Indices, Mask, Reals, engine
-from ..spectra import TAPER
+from ..spectra import CORE, TAPER
 from .survey import Survey
 
 
@@ -24,20 +24,32 @@ def with_themselves(chosen: Mask) -> Indices:
 
 
 class Weighting:
-    """`waves` is the ridges' power and `power` the total, both as [degree, frequency]."""
+    """`waves` is the ridges' power and `power` the total, both as [degree, frequency].
+
+    Both have the transfer function divided out, and so have the data that the weights are meant for,
+    unless they are `as_observed`. Bins that a filter has cut get no weight.
+    """
 
     def __init__(
-        self, survey: Survey, degree: Reals, frequency: Reals, core: _core.Engine | None = None
+        self,
+        survey: Survey,
+        degree: Reals,
+        frequency: Reals,
+        core: _core.Engine | None = None,
+        as_observed: bool = False,
     ) -> None:
         self._survey, self._frequency, self._core = survey, frequency, core or engine(1)
         self._step = step = float(frequency[-1] - frequency[0]) / (len(frequency) - 1)
         self._scales = {"first_bin": float(frequency[0]) / step, "taper": TAPER / step}
         self.lines = survey.lines(degree)
         self._surface = survey.ridges.interpolate(survey.surface, degree).astype(np.float32)
-        self.waves = survey.ridges.at(degree).summed_power(frequency, core)
+        self.waves = survey.unfiltered.waves(degree, frequency)
         self.power = np.add(
-            self.waves, survey.ridges.background(degree, frequency), dtype=np.float32
+            self.waves, survey.unfiltered.background(degree, frequency), dtype=np.float32
         )
+        transfer = survey.ridges.transfer
+        self._usable = None if transfer is None else transfer.usable_at(degree, frequency)
+        self._envelope = survey.gain_at(degree, frequency) if as_observed else 1.0
         self._profiles: dict[int, Reals] = {}
 
     def profile(self, order: int) -> Reals:
@@ -46,10 +58,25 @@ class Weighting:
             profile = np.empty((len(self.power), 4, len(self._frequency) + _core.SLACK), np.float32)
             own = np.c_[self.lines[order].in_bins(self._step), self._surface[order]]
             self._core.line_profiles(
-                own, self.power, optimal=self._survey.optimal, profile=profile, **self._scales
+                own, self.power, optimal=self._survey.whitened, profile=profile, **self._scales
             )
+            self._through_filter(order, profile[..., : len(self._frequency)])
         self._profiles = dict([*self._profiles.items(), (order, profile)][-2:])
         return profile
+
+    def _through_filter(self, order: int, profile: Reals) -> None:
+        """Turn, in place, the factors of unfiltered waves into those for the data as they are."""
+        if self._usable is None:
+            return
+        # No mode in use has a cut core, but a table's node just past the last one can.
+        line = self.lines[order, :, None].single()
+        core = abs(self._frequency.astype(np.float32) - line.frequency) < CORE * line.width
+        amplitude = np.sqrt(self._envelope, dtype=np.float32)
+        if self._survey.whitened:
+            profile[:, :2] *= ((self._usable | core) / amplitude)[:, None]
+        else:
+            profile[:, :3] *= ((self._usable | core) * amplitude)[:, None]
+        profile[:, 3] *= self._envelope
 
     def fill(
         self,
@@ -100,13 +127,16 @@ class Weighting:
     def _factors(self, order: int) -> tuple[Reals, Complexes]:
         """x = P / (V S) and y = V w R / S. The paper's have no S."""
         line, v = self.lines[order, :, None].single(), self._surface[order, :, None]
-        w, scale = self._frequency.astype(np.float32), 1 / self.power if self._survey.optimal else 1
+        w, scale = (
+            self._frequency.astype(np.float32),
+            1 / self.power if self._survey.whitened else 1,
+        )
         return scale * line.power(w) / v, scale * v * w * line.response(w)
 
     def _conjugate(self, orders: tuple[int, int], pairs: Indices, inside: Reals) -> PairWeights:
         """The weights conj(Hw) / (S S'), with Hw / (S S') = 2 i (x y' + x' conj(y))."""
         (i, j), ((x1, y1), (x2, y2)) = pairs.T, map(self._factors, orders)
         shape = x1[i] * y2[j] + x2[j] * y1[i].conj()
-        noise = self.power[i] * self.power[j] * inside if self._survey.optimal else inside
+        noise = self.power[i] * self.power[j] * inside if self._survey.whitened else inside
         shape *= inside / np.maximum(np.vecdot(abs(shape) ** 2, noise), 1e-30)[:, None]
         return PairWeights(shape.real.copy(), shape.imag.copy())

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..base import Complexes, Indices, Reals, fourier_sum, index_of
 from ..kernels import DepthGrid, Equations, Kernels, NormalEquations
 from ..spectra import Patch
@@ -34,7 +36,7 @@ class FlowEquations:
     def of(cls, normal: NormalEquations, kernels: Kernels) -> "FlowEquations":
         survey = kernels.survey
         return cls(
-            normal.flow, normal.sound if survey.optimal else None, normal.squares, normal.pairs,
+            normal.flow, normal.sound if kernels.has_sound else None, normal.squares, normal.pairs,
             survey.shifts, survey.patch, kernels.footprint, kernels.grid, survey.mean_factor,
             kernels.wave_share, measured_cards(kernels),
         )  # fmt: skip
@@ -43,6 +45,11 @@ class FlowEquations:
     def origin(self) -> int:
         """The place of q = 0."""
         return int(index_of(self.wavevectors, 0 * self.wavevectors[0]))
+
+    @property
+    def sizes(self) -> Reals:
+        """The length of each q, in steps of the lattice."""
+        return np.hypot(*self.wavevectors.T)
 
     @property
     def inflation(self) -> float:

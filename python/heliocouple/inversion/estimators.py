@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import AnyArray, Complexes, Reals
+from ..base import AnyArray, Complexes, Reals, hats
 from ..kernels import DepthGrid, Equations
 from ..sun import acoustic_grid
+from .centring import STRETCHES, aim, kernel_centres
 from .knee import l_curves
 from .settings import Inversion
 
@@ -17,6 +18,8 @@ _SLOPE_STRENGTH, _SOLA_STRENGTH = 0.07, 0.005
 _FADING_DEPTH = 3.0
 #: These keep the equations of a q with no data from being singular.
 _TINY, _TINY_REACH = 1e-20, 1e-12
+#: The kernels are centred at about this many sizes of q, between which they change smoothly.
+_SAMPLES = 24
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,15 @@ class Estimate:
     averaging: Reals
 
 
-def targets(grid: DepthGrid, inversion: Inversion) -> tuple[Reals, Reals]:
-    """What to take of the coefficients for u_h and for u_z / (i q), each as [height, function]."""
-    z = np.array(inversion.heights)
+def targets(grid: DepthGrid, inversion: Inversion, stretch: float = 1.0) -> tuple[Reals, Reals]:
+    """What to take of the coefficients for u_h and for u_z / (i q), each as [height, function].
+
+    The targets lie at `stretch` times the heights.
+    """
+    z = stretch * np.array(inversion.heights)
     if inversion.method == "rls":
         return grid.functions(z), grid.columns(z) / grid.model.density_at(z)[:, None]
-    fine = np.linspace(grid.basis.bottom, grid.model.height[-1], 2000)
+    fine = np.linspace(grid.basis.bottom, grid.model.height[-1], 1000)
     target = np.exp(-(((fine - z[:, None]) / np.array(inversion.widths)[:, None]) ** 2) / 2)
     target[:, [0, -1]] /= 2  # The trapezoidal rule.
     target /= target.sum(axis=1, keepdims=True)
@@ -103,40 +109,89 @@ def _with_unit_integral(matrix: Reals, solved: Reals, wanted: Reals, unity: Real
     return solved[..., :-parts] + solved[..., -parts:] @ multipliers
 
 
+def _solved(matrix: Reals, penalty: Reals, wanted: Reals, grid: DepthGrid, method: str) -> Reals:
+    """Eq. 14: c = (A + P)^-1 t, for the targets `wanted` [..., unknown, estimate]."""
+    size = matrix.shape[-1]
+    system = matrix + penalty + _TINY * np.eye(size)
+    wanted = np.broadcast_to(wanted, (*matrix.shape[:-1], wanted.shape[-1]))
+    if method != "sola":
+        return np.linalg.solve(system, wanted)
+    parts = np.eye(size // grid.basis.functions)
+    unity = np.kron(parts, grid.unity).T
+    integrals = np.broadcast_to(np.kron(parts, grid.gram) @ unity, (*matrix.shape[:-1], len(parts)))
+    solved = np.linalg.solve(system, np.concatenate([wanted, integrals], axis=-1))
+    return _with_unit_integral(matrix, solved, wanted, unity)
+
+
+def _centred_targets(
+    equations: Equations, penalty: Reals, sizes: Reals, grid: DepthGrid, inversion: Inversion
+) -> tuple[Reals, Reals]:
+    """Each height's factor on the penalty, and the targets as [q, height, part, function]."""
+    heights, count = np.array(inversion.heights), grid.basis.functions
+    parts = equations.matrix.shape[-1] // count
+    ladder = np.stack([targets(grid, inversion, stretch)[0] for stretch in STRETCHES], axis=1)
+    wanted = np.einsum("hsj,ep->pjhes", ladder, np.eye(parts)).reshape(parts * count, -1)
+    known = information(equations, grid)[0].min(axis=1)
+    measured = np.flatnonzero(known >= 1e-3 * known.max())
+    sample = measured[np.unique(np.rint(sizes[measured] / (sizes.max() + 1) * _SAMPLES), True)[1]]
+    matrix, shape = equations.matrix[0, sample], (len(sample), len(heights), parts, len(STRETCHES))
+
+    def trial(weakening: float) -> tuple[Reals, Reals]:
+        weights = _solved(matrix, weakening * penalty[0, sample], wanted, grid, inversion.method)
+        resolved = matrix @ weights
+        projections = np.einsum(
+            "qpjhps->qhpsj", resolved.reshape(len(sample), parts, count, *shape[1:])
+        )
+        return kernel_centres(projections, grid), (weights * resolved).sum(axis=1).reshape(shape)
+
+    found = aim(trial, heights)
+    places = np.tensordot(hats(sizes, sizes[sample]), found.places, 1)
+    return found.weakening, hats(places, np.arange(len(STRETCHES))) @ ladder
+
+
 def estimators(
     equations: Equations,
     squares: Reals,
+    sizes: Reals,
     readings: list[tuple[int, Reals]],
     grid: DepthGrid,
     inversion: Inversion,
     scale: Scale,
 ) -> Reals:
-    """c = (A + P)^-1 t, as [harmonic, q, unknown, height and reading].
+    """The estimators c, as [harmonic, q, unknown, height and reading].
 
-    A reading is the part that it is of, and its t as [height, function].
+    A reading is the part that it is of, and its target as [height, function]. The first of each
+    part is that part's value at the heights. `sizes` are the lengths of the q.
     """
-    matrix, unity = equations.matrix, _uniform(equations, grid)
-    (size, parts), of = unity.shape, [part for part, _ in readings]
-    wanted = np.einsum("ehj,ep->pjhe", [t for _, t in readings], np.eye(parts)[of])
-    wanted = wanted.reshape(size, -1)
-    system = matrix + _penalty(equations, squares, grid, inversion, scale) + _TINY * np.eye(size)
-    if inversion.method != "sola":
-        return np.linalg.solve(system, wanted)
-    integrals = np.kron(np.eye(parts), grid.gram) @ unity
-    solved = np.linalg.solve(system, np.c_[wanted, integrals])
-    return _with_unit_integral(matrix, solved, wanted, unity)
+    matrix, of = equations.matrix, [part for part, _ in readings]
+    (harmonics, count, size), heights = matrix.shape[:3], len(inversion.heights)
+    penalty = _penalty(equations, squares, grid, inversion, scale)
+    wanted = np.tile(np.stack([t for _, t in readings], axis=1), (count, 1, 1, 1))
+    weakening = np.ones(heights)
+    if inversion.centred:
+        weakening, centred = _centred_targets(equations, penalty, sizes, grid, inversion)
+        wanted[:, :, [of.index(part) for part in range(centred.shape[2])]] = centred
+    wanted = np.einsum("qhej,ep->qpjhe", wanted, np.eye(size // grid.basis.functions)[of])
+    weights = np.empty((harmonics, count, size, heights, len(of)))
+    for factor in np.unique(weakening):
+        alike = weakening == factor
+        columns = wanted[..., alike, :].reshape(count, size, -1)
+        solved = _solved(matrix, factor * penalty, columns, grid, inversion.method)
+        weights[..., alike, :] = solved.reshape(harmonics, count, size, -1, len(of))
+    return weights.reshape(harmonics, count, size, -1)
 
 
 def estimate(
     equations: Equations,
     squares: Reals,
+    sizes: Reals,
     readings: list[tuple[int, Reals]],
     grid: DepthGrid,
     inversion: Inversion,
     scale: Scale,
 ) -> Estimate:
     """Each estimate is c.b, and its variance is c.cov(b).c."""
-    weights = estimators(equations, squares, readings, grid, inversion, scale)
+    weights = estimators(equations, squares, sizes, readings, grid, inversion, scale)
     matrix, of = equations.matrix, [part for part, _ in readings]
     size, resolved = matrix.shape[-1], matrix @ weights
     parts = size // grid.basis.functions

@@ -28,6 +28,9 @@ class Inversion:
     knee. `widths` are the standard deviations in Mm of SOLA's Gaussian targets: one, or one a
     height. In place of a strength, `max_error` makes each height as sharp as it can be with that
     error of UX, in m/s, in the middle of the patch.
+
+    If it is `centred`, each averaging kernel is moved onto its height wherever the data allow, at a
+    price in noise. That does not go with `max_error`, or with the identity penalty.
     """
 
     method: str
@@ -36,6 +39,7 @@ class Inversion:
     strength: float | None
     widths: tuple[float, ...]
     max_error: float | None
+    centred: bool
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class Inversion:
         strength: float | None = None,
         widths: Measure = None,
         max_error: Measure = None,
+        centred: bool = True,
     ) -> None:
         require_choice("the inversion", method, INVERSIONS)
         require_choice("the penalty", penalty, PENALTIES)
@@ -70,6 +75,7 @@ class Inversion:
             max_error=None
             if max_error is None
             else to_positive(max_error, "m/s", "the largest error"),
+            centred=bool(centred) and max_error is None and penalty != "identity",
         )
 
 
@@ -89,16 +95,9 @@ def measured_cards(kernels: Kernels) -> dict[str, Any]:
         {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
         | _measuring_cards(survey.measurement, grid.basis)
         | {"MODEL": grid.model.name, "RIDGES": survey.ridges.source}
-        | (
-            {
-                "BLUR": kernels.blur.slope,
-                "ANGLE": round(math.degrees(sight.angle), 2),
-                "STRONG": survey.patch.strong_share,
-                "CURVED": kernels.curved,
-            }
-            if survey.optimal
-            else {}
-        )
+        | survey.cards
+        | {"ANGLE": round(math.degrees(sight.angle), 2), "STRONG": survey.patch.strong_share}
+        | kernels.cards
         | {"FRAMES": len(survey.patch.observed), "COVERAGE": survey.patch.coverage}
     )
 
@@ -127,5 +126,6 @@ def inversion_cards(inversion: Inversion) -> dict[str, Any]:
         "HEIGHTS": ",".join(map(str, inversion.heights)),
         "PENALTY": inversion.penalty,
         "STRENGTH": inversion.strength or "default",
+        "CENTRED": inversion.centred,
         "WIDTHS": ",".join(map(str, inversion.widths)) or "none",
     } | ({"MAXERR": inversion.max_error} if inversion.max_error else {})

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..base import METRE, Complexes, Indices, InputError, Reals, frames_of
+from ..base import METRE, Complexes, Indices, InputError, Mask, Reals, frames_of
 from ..kernels import DepthGrid
 from ..spectra import Patch
 
 #: The distance between a Gaussian's quartiles, in standard deviations.
 _GAUSSIAN_QUARTILES = 1.349
+#: A height is seen if its kernel's centre lies within this share of its depth, or this many Mm.
+_NEAR_SHARE, _NEAR = 0.15, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +79,7 @@ class FlowSolution:
         """The averaging kernels for each Mm, as [target height, poloidal and toroidal, `height`].
 
         They are those of the lattice point `q`, or by default the mean over all that were measured.
+        They are zero above the model's top and below the basis's bottom.
         """
         return self._kernels(self.averaging, self.variance[0, :, :2], height, q)
 
@@ -96,7 +99,9 @@ class FlowSolution:
                 raise InputError(f"q = {q} is not among the solution's lattice points")
         mean = np.einsum("...q,...qj->...j", weight, averaging)
         mean /= np.maximum(weight.sum(axis=-1), 1)[..., None]
-        return mean @ self.grid.functions(np.asarray(height, dtype=float)).T
+        z = np.asarray(height, dtype=float)
+        inside = (z >= self.grid.basis.bottom) & (z <= self.grid.model.height[-1])
+        return mean @ self.grid.functions(z).T * inside
 
     def resolution(self) -> tuple[Reals, Reals]:
         """The mean averaging kernels' centres and widths in Mm, each as [height, 2].
@@ -105,6 +110,12 @@ class FlowSolution:
         the Gaussian that has the same quartiles, so side lobes make a kernel wider.
         """
         return centre_and_width(self.averaging_kernels, self.grid)
+
+    @property
+    def seen(self) -> Mask:
+        """For each height, whether the poloidal averaging kernel is centred near it."""
+        off = abs(self.resolution()[0][:, 0] - self.heights)
+        return off < np.maximum(_NEAR_SHARE * abs(self.heights), _NEAR)
 
     def cartesian(self) -> tuple[Complexes, Reals]:
         """u_x, u_y and u_z, and their variances, with zeros where nothing was measured."""
@@ -118,7 +129,7 @@ class FlowSolution:
 
 
 def centre_and_width(kernels: Callable[[Reals], Reals], grid: DepthGrid) -> tuple[Reals, Reals]:
-    z = np.linspace(grid.basis.bottom, grid.model.height[-1], 2000)
+    z = np.linspace(grid.basis.bottom, grid.model.height[-1], 1000)
     share = np.cumsum(abs(kernels(z)), axis=-1)
     quartiles = [z[(share >= p * share[..., -1:]).argmax(axis=-1)] for p in (0.25, 0.5, 0.75)]
     low, middle, high = np.where(share[..., -1] > 0, quartiles, np.nan)

@@ -57,9 +57,11 @@ def invert(
 
 def surface_weights(equations: FlowEquations) -> Reals:
     """The c of the default poloidal estimate at -0.5 Mm, as [q, unknown]."""
-    grid, inversion = equations.grid, Inversion(heights=[-0.5])
+    grid, inversion = equations.grid, Inversion(heights=[-0.5], centred=False)
     readings = [(0, targets(grid, inversion)[0])]
-    found = estimators(equations.flow, equations.squares, readings, grid, inversion, FLOW_SCALE)
+    found = estimators(
+        equations.flow, equations.squares, equations.sizes, readings, grid, inversion, FLOW_SCALE
+    )
     return found[0, ..., 0]
 
 
@@ -70,7 +72,9 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     readings, strengths = [(0, horizontal), (1, horizontal), (0, vertical)], None
 
     def estimated(trial: Inversion) -> Estimate:
-        return estimate(equations.flow, equations.squares, readings, grid, trial, FLOW_SCALE)
+        return estimate(
+            equations.flow, equations.squares, equations.sizes, readings, grid, trial, FLOW_SCALE
+        )
 
     def error(trial: Estimate) -> Reals:
         variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=(2, 3))
@@ -117,7 +121,15 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
     # The identity penalty's strength has the unit of a flow.
     own = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
     readings = [(0, targets(equations.grid, own)[0])]
-    found = estimate(equations.sound, equations.squares, readings, equations.grid, own, SOUND_SCALE)
+    found = estimate(
+        equations.sound,
+        equations.squares,
+        equations.sizes,
+        readings,
+        equations.grid,
+        own,
+        SOUND_SCALE,
+    )
     variance = found.variance[:, :, 0] * equations.inflation
     return SoundSolution(found.value[:, :, 0], variance, found.averaging[:, 0])
 
@@ -142,5 +154,7 @@ def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
         np.array(inversion.widths),
         _sound(equations, inversion),
     )
-    report_unseen(equations.patch.name, solution.heights, lambda: solution.resolution()[0][:, 0])
+    report_unseen(
+        equations.patch.name, solution.heights, solution.resolution()[0][:, 0], solution.seen
+    )
     return solution

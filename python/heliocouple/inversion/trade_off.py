@@ -5,16 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base import Reals, warn
-from ..sun import DEFAULT_HEIGHTS
+from ..base import Mask, Reals, warn
 from .estimators import Estimate
 from .settings import Inversion
 
 #: The strengths that are tried, from the smoothest down. Past the last, rounding would show.
 _STRENGTHS = 10 ** np.arange(2, -5.1, -1 / 3)
-#: A height is not seen if its kernel's centre is above this share of its depth, and this many Mm
-#: off.
-_SEEN, _NEAR = 0.65, 1.5
 
 
 def within_error(
@@ -48,14 +44,12 @@ def within_error(
     return best, strengths
 
 
-def report_unseen(name: str, heights: Reals, centres: Callable[[], Reals]) -> None:
-    """Warn of heights that were asked for, and that only repeat the flow above them."""
-    if tuple(heights) == DEFAULT_HEIGHTS or heights.min() > -_NEAR:
-        return
-    centre = centres()
-    if (unseen := (centre > _SEEN * heights) & (centre - heights > _NEAR)).any():
-        i = np.flatnonzero(unseen)[heights[unseen].argmax()]
+def report_unseen(name: str, heights: Reals, centre: Reals, seen: Mask) -> None:
+    """Warn of heights whose maps show the flow somewhere else."""
+    if not seen.all():
+        listed = ", ".join(f"{z:g}" for z in heights[~seen])
+        shown = ", ".join(f"{z:.1f}" for z in centre[~seen])
         warn(
-            f"{name}: the data do not see {heights[i]:g} Mm; that map shows the flow near "
-            f"{centre[i]:.1f} Mm. Allow a larger error, add higher orders, or stack more cubes"
+            f"{name}: the data do not see {listed} Mm, and the maps there show the flow near {shown} "
+            "Mm. Allow a larger error, add higher orders, or stack more cubes"
         )

@@ -26,7 +26,7 @@ from ..formats import expand_paths
 from ..inversion import Inversion, setting_cards
 from ..kernels import Basis
 from ..maps import make_maps, write_maps
-from ..observations import MaskLike, read_cube
+from ..observations import MaskLike, read_cube, telescope_cards
 from ..spectra import read_ridge_table
 from ..sun import SolarModel, solar_model
 from .cluster import run_here, run_tasks, share_cores
@@ -35,6 +35,8 @@ from .steps import Job
 from .storage import save
 
 _SAMPLE_BYTES = 1 << 20
+#: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two kinds.
+_ALGORITHM = 2
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,8 @@ def run_batch(
     pixel: Measure = None,
     cadence: Measure = None,
     variable: str | None = None,
+    height_seen: Measure = None,
+    mtf: float | None = None,
     save_equations: bool = False,
     overwrite: bool = False,
     progress: bool = False,
@@ -163,7 +167,9 @@ def run_batch(
         options["ridge_table"] = os.path.abspath(options["ridge_table"])
     if isinstance(options.get("mask"), str | os.PathLike):
         options["mask"] = os.path.abspath(options["mask"])
-    scales = {"pixel": pixel, "cadence": cadence} | ({"variable": variable} if variable else {})
+    telescope_cards(height_seen, mtf)
+    scales = {"pixel": pixel, "cadence": cadence, "variable": variable}
+    scales |= {"height_seen": height_seen, "mtf": mtf}
     settings = json.dumps(_describe(**options) | {key: str(value) for key, value in scales.items()})
 
     check_errors = options.pop("check_errors", False)
@@ -206,6 +212,7 @@ def _describe(
 ) -> dict[str, Any]:
     cards = setting_cards(measurement or Measurement(), basis or Basis(), inversion or Inversion())
     model = model or solar_model()
+    cards["algorithm"] = _ALGORITHM
     cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
     cards["ridges"] = None if ridge_table is None else read_ridge_table(ridge_table).tolist()
     if mask is not None:

@@ -5,10 +5,12 @@ from typing import Any
 from ..base import InputError, Measure, PathLike, require_memory, thread_count, warn
 from ..formats import SourceLike
 from ..maps import FlowMaps, mosaic_maps
-from ..observations import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike
+from ..observations import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, telescope_cards
 from ..spectra import check_scales, spectrum_bytes
 from .batch import BatchResult, run_batch
 from .steps import Job
+
+_NOT_OF_JOB = ("check_errors", "height_seen", "mtf")
 
 
 def map_disc(
@@ -33,7 +35,8 @@ def map_disc(
     are tracked at `rate`, and the mosaic is in Carrington's frame. `options` go to `infer_flows`. A
     tile that fails leaves a hole, and a warning.
     """
-    job = Job.of(**{key: value for key, value in options.items() if key != "check_errors"})
+    job = Job.of(**{key: value for key, value in options.items() if key not in _NOT_OF_JOB})
+    telescope_cards(options.get("height_seen"), options.get("mtf"))
     plan = TilePlan.of(frames, folder, tiles, size, scale, rate, progress)
     cube = plan.cube(next(iter(plan.paths)))
     check_scales(cube)

@@ -15,10 +15,11 @@ from ..couplings import Block, Coupling, Couplings, Measurement, Probe, Survey
 from ..inversion import FlowEquations, FlowSolution, SoundSolution
 from ..kernels import Basis, DepthGrid, Equations
 from ..observations import Place
-from ..spectra import Patch, Ridges, RingPower
-from ..sun import SolarModel, solar_model, surface_amplitudes
+from ..spectra import Patch, Ridges, RingPower, Transfer, WaveModel
+from ..sun import ObservedSun, SolarModel
+from .migrations import migrated
 
-STORE_FORMAT = 3
+STORE_FORMAT = 4
 
 
 @dataclass(frozen=True)
@@ -57,17 +58,18 @@ RECORDS = {
     "Measurement": _record(
         Measurement, "method couplings window frequencies max_degree time_steps"
     ),
+    "ObservedSun": _record(ObservedSun, "model curved height"),
     "Patch": _record(
         Patch,
         "name pixel cadence size origin weight observed place amplitude strong noise_weight "
-        "anisotropy periodic curved",
+        "anisotropy periodic curved height mtf",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
     "Probe": _record(Probe, "survey usual peaks"),
     "Ridges": _record(
         Ridges,
-        "degree frequency width height visible rings source asymmetry higher",
-        _background="background_coefficients",
+        "degree frequency width height asymmetry visible rings source converged wave_power "
+        "background_power transfer model",
     ),
     "RingPower": _record(RingPower, "degree frequency power count"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
@@ -75,8 +77,10 @@ RECORDS = {
     "Survey": _record(
         Survey,
         "patch ridges measurement points shifts bins heights rules mean_factor "
-        "surface real_weights",
+        "surface real_weights cards",
     ),
+    "Transfer": _record(Transfer, "degree frequency log_gain usable"),
+    "WaveModel": _record(WaveModel, "sun coefficients degree by_ring"),
 }
 _TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 
@@ -97,28 +101,6 @@ def encode(value: Any, arrays: dict[str, AnyArray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _missing_from_format_1(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
-    """Format 1's lines were Lorentzians, its weights conj(Hw) / (S S'), and its Sun unmagnetic."""
-    if tag == "Ridges":
-        return {"asymmetry": np.zeros_like(fields["frequency"])}
-    if tag == "Survey":
-        surface = surface_amplitudes(solar_model(), fields["ridges"].degree)
-        return {"surface": surface, "real_weights": False}
-    absent = {
-        "Place": "drift",
-        "Couplings": "probe",
-        "FlowSolution": "sound",
-        "Patch": "amplitude strong noise_weight anisotropy",
-    }
-    return dict.fromkeys(absent.get(tag, "").split())
-
-
-_MISSING_BEFORE_FORMAT_3: dict[str, dict[str, Any]] = {
-    "Patch": {"periodic": False, "curved": True},
-    "Ridges": {"higher": None},
-}
-
-
 def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
     if isinstance(node, list):
         return tuple(decode(item, arrays, version) for item in node)
@@ -130,10 +112,7 @@ def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
     if "class" not in node:
         return fields
     record = RECORDS[node["class"]]
-    if version < 2:
-        fields |= _missing_from_format_1(node["class"], fields)
-    if version < 3:
-        fields |= _MISSING_BEFORE_FORMAT_3.get(node["class"], {})
+    fields = migrated(node["class"], fields, version)
     # The constructors parse users' arguments, and these are parsed already.
     value: Any = object.__new__(record.kind)
     vars(value).update({name: fields[key] for key, name in record.attributes.items()})

@@ -2,7 +2,6 @@
 
 from .basis import BASES, Basis, DepthGrid
 from .normal_equations import Equations, NormalEquations
-from .sightings import in_middle
 from .tables import Kernels, compute_kernels, tabulate_kernels
 
 __all__ = [
@@ -13,6 +12,5 @@ __all__ = [
     "Kernels",
     "NormalEquations",
     "compute_kernels",
-    "in_middle",
     "tabulate_kernels",
 ]

@@ -20,8 +20,6 @@ _TYPICAL_DEGREE = 120.0
 _MODE_SAMPLES, _GAPS = 12, 9
 #: The directions of the paths that are sampled, and the shares of a path before it meets the flow.
 _PATH_ANGLES, _CROSSINGS = np.arange(6) * np.pi / 6, (0.125, 0.375, 0.625, 0.875)
-#: The middle of the patch is where the footprint passes this share of its peak.
-_MIDDLE = 0.9
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
 
 
@@ -116,43 +114,25 @@ def _footprints(survey: Survey, wave_share: float) -> tuple[Reals, Reals, Reals]
 
 
 class Footprint:
-    """The mean footprint of a survey, and each pair's gain against it.
+    """The mean footprint of a survey, by which its maps are divided.
 
     `coefficients` [2, q] are the Fourier coefficients of the footprint, and of the noise's variance
     over what independent bins would give. `wave_share` is the waves' own part of the noise.
     """
 
     def __init__(self, survey: Survey) -> None:
-        self._survey = survey
-        self._lags = {order: _RidgeLags(survey, order) for order in survey.ranges}
+        ridges = [_RidgeLags(survey, order) for order in survey.ranges]
         typical = np.sum(
             [
                 np.einsum("kg,skgd->sd", lags.information + 1e-30, [lags.signal, lags.noise])
-                for lags in self._lags.values()
+                for lags in ridges
             ],
             axis=0,
         )
-        total = sum(lags.information.sum() for lags in self._lags.values()) + 1e-30
-        share = sum(np.sum(lags.information * lags.wave_share) for lags in self._lags.values())
+        total = sum(lags.information.sum() for lags in ridges) + 1e-30
+        share = sum(np.sum(lags.information * lags.wave_share) for lags in ridges)
         self.wave_share = float(share / total)
         x, *images = _footprints(survey, self.wave_share)
         both = np.einsum("sd,sdyx->syx", typical / typical.sum(axis=1, keepdims=True), images)
         coefficients = fourier_coefficients(both, survey.shifts, survey.patch.step, x, x)
         self.coefficients = coefficients / len(x) ** 2
-        middle = both[0] > _MIDDLE * both[0].max()
-        self._gains = images[0][:, middle].mean(axis=1) / both[0, middle].mean()
-
-    def gain(self, orders: tuple[int, int], degree: Reals) -> Reals:
-        """In the middle of the patch, for pairs of modes at the kR `degree` [pair, 2].
-
-        The p modes are fast and long-lived, so theirs is the largest; left out, it would make deep
-        flows too strong.
-        """
-        one, two = (self._survey.lines(k)[n] for n, k in zip(orders, degree.T, strict=True))
-        gap = 2 * abs(one.frequency - two.frequency) / (one.width + two.width)
-        gain = np.zeros(len(degree))
-        for order, k in zip(orders, degree.T, strict=True):
-            lags = self._lags[order]
-            table = hats(k, lags.degree) @ (lags.signal @ self._gains)
-            gain += np.vecdot(table, hats(gap, lags.gaps)) / 2
-        return gain

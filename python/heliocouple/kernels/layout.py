@@ -6,9 +6,11 @@ import numpy as np
 
 from ..base import METRE, Indices, Reals, index_of
 from ..couplings import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
+from ..spectra import graded_grid
 
-#: The depth integrals are smooth in both wavenumbers, and are tabulated in this step of kR.
-_TABLE_STEP = 25.0
+#: The depth integrals are smooth in both wavenumbers, and are tabulated in steps of this share of
+#: kR, within these limits. The ridges of long waves lie close together, and need the finest.
+_STEP_SHARE, _STEP_LIMITS = 0.025, (12.5, 30.0)
 
 
 def _sharpened(nodes: Indices, values: Reals) -> Reals:
@@ -35,13 +37,15 @@ class TableLayout:
     position: Reals
 
     @classmethod
-    def of(cls, survey: Survey, step: float = _TABLE_STEP) -> "TableLayout":
+    def of(cls, survey: Survey) -> "TableLayout":
         """It spans the modes in use. Any other mode is placed at its nearer end."""
-        steps = survey.patch.degree(survey.points) / step
-        used = steps[(survey.separations > 0).any(axis=0)]
-        first, last = int(used.min()), int(used.max())
-        position = steps.clip(used.min(), used.max()) - first
-        return cls(np.arange(first, last + 3) * step, position.astype(np.float32))
+        degree = survey.patch.degree(survey.points)
+        used = degree[(survey.separations > 0).any(axis=0)]
+        # The core reads the cell above a mode, so the grid goes a little past the last.
+        grid = graded_grid(0.0, used.max() + 1, _STEP_SHARE, *_STEP_LIMITS)
+        grid = grid[np.searchsorted(grid, used.min(), "right") - 1 :]
+        position = np.interp(degree.clip(used.min(), used.max()), grid, np.arange(len(grid)))
+        return cls(grid, position.astype(np.float32))
 
     def nodes(self, survey: Survey, name: str) -> Indices:
         """The corners of every cell that could hold a pair of one coupling, as [node, 2]."""
@@ -60,7 +64,8 @@ class TableLayout:
         # The core makes this test in single precision, so leave it a margin.
         cells = gap <= 1.001 * high[:, None, SEPARATION].clip(0) * width
         rise = np.arange(count - 1) - np.arange(count - 1)[:, None]
-        cells &= abs(rise) <= survey.measurement.max_degree / (self.degree[1] - self.degree[0]) + 1
+        apart = self.degree[:-1] - self.degree[1:, None]
+        cells &= np.maximum(apart, apart.T) <= survey.measurement.max_degree
         if len(set(orders_of(name))) == 1:
             cells &= rise >= 0
         corners = np.zeros((count, count), bool)

@@ -12,6 +12,7 @@ from ..base import (
     PathLike,
     Reals,
     to_array,
+    warn,
     whole_file,
     without_astropy_warnings,
 )
@@ -22,13 +23,21 @@ MAPS_FORMAT = 1
 FLOW_FIELDS = ("UX", "UY", "UZ", "DIV", "CURL")
 UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "s-1", "CURL": "s-1", "SOUND": ""}
 AMPLITUDE = "AMPLITUDE"
+#: A map stands for any height within this many Mm of its own.
+_NEAR = 0.6
 _STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "HCVERS", "COMMENT", ""}
 _COMMENTS = {
     "ANGLE": "[deg] from disc centre",
     "HALVES": "first half less second, over its error",
     "SPLIT": "the same for alternate frequencies",
     "STRONG": "share of the patch that is strong field",
-    "BLUR": "fall of log(amplitude) for each kR, fitted",
+    "BLUR": "fall of the log of the MTF for each kR",
+    "BLURFROM": "whether the flow has fitted BLUR, or it is assumed",
+    "CLIPPED": "ridges whose gains were clipped",
+    "CONVERGE": "the fit of the power converged",
+    "CUTSHARE": "share of the ridges that a filter cuts",
+    "FITRMS": "rms of observed over fitted power, less 1",
+    "HEIGHTOB": "[Mm] the height at which the waves are seen",
     "CURVED": "the kernels are those of a sphere",
     "PIXEL": "[Mm]",
     "CADENCE": "[s]",
@@ -42,7 +51,8 @@ class FlowMaps:
 
     Each is [height, y, x], or [time, height, y, x] if there are `times`, with NaN where nothing was
     measured. `heights` and `pixel` are in Mm, and `times` in seconds from the first frame.
-    `resolution` holds the centres and widths of the averaging kernels, in Mm, for each height.
+    `resolution` holds the centres and widths of the averaging kernels, in Mm, for each height, and
+    in "SEEN" a 0 where the kernel is not centred near its height.
     `amplitude` [y, x], also maps["AMPLITUDE"], is the waves' over their quiet level.
     """
 
@@ -75,13 +85,22 @@ class FlowMaps:
         return next(iter(self.images.values())).shape
 
     def plane(self, name: str, height: Measure = -0.5, step: int | None = None) -> Reals:
-        """One image as [y, x], at the nearest `height` (Mm): at a time `step`, or the mean."""
+        """One image as [y, x], at the nearest `height` (Mm): at a time `step`, or the mean.
+
+        A height more than 0.6 Mm from every map's draws a warning.
+        """
         if name.upper() not in self.names:
             raise InputError(f"these maps hold {', '.join(self.names)}, and no {name}")
         if name.upper() == AMPLITUDE:
             return self[name]
         image = self.mean(name) if self.times is None or step is None else self[name][step]
-        return image[self.level(height)]
+        level, wanted = self.level(height), float(to_array(height, "Mm", "the height"))
+        if abs(self.heights[level] - wanted) > _NEAR:
+            warn(
+                f"these maps have no height near {wanted:g} Mm, so that of {self.heights[level]:g} "
+                "Mm is given; heights are negative below the photosphere"
+            )
+        return image[level]
 
     def mean(self, name: str) -> Reals:
         """One image's mean over the time steps, or that mean's error."""
@@ -95,6 +114,17 @@ class FlowMaps:
 
     def level(self, height: Measure) -> int:
         return int(abs(self.heights - to_array(height, "Mm", "the height")).argmin())
+
+    def height_label(self, name: str, height: Measure) -> str:
+        """The nearest height in words, with the place where the kernel of `name` really lies."""
+        level = self.level(height)
+        label = f"z = {self.heights[level]:g} Mm"
+        field = name.upper().removesuffix("_ERR")
+        centres = self.resolution.get(f"{field}_CENTRE", self.resolution.get("CENTRE"))
+        if centres is None or field == AMPLITUDE:
+            return label
+        seen = self.resolution.get("SEEN", np.ones(len(self.heights)))[level]
+        return f"{label}{'' if seen else ' not seen'}, centred at {centres[level]:.1f}"
 
     def to_sunpy(self, name: str, height: Measure = -0.5, step: int | None = None) -> Any:
         """One plane as a `sunpy.map.Map`. It needs sunpy, and a cube that stated its position."""
@@ -147,7 +177,7 @@ def _table(name: str, columns: dict[str, Reals], unit: str) -> tuple[dict[str, A
     cards |= {"NAXIS1": 8 * len(columns), "NAXIS2": len(rows), "PCOUNT": 0, "GCOUNT": 1}
     cards["TFIELDS"] = len(columns)
     for i, title in enumerate(columns, 1):
-        cards |= {f"TTYPE{i}": title, f"TFORM{i}": "D", f"TUNIT{i}": unit}
+        cards |= {f"TTYPE{i}": title, f"TFORM{i}": "D", f"TUNIT{i}": unit * (title != "SEEN")}
     return cards | {"EXTNAME": name}, rows
 
 

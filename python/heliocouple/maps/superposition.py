@@ -6,9 +6,9 @@ import numpy as np
 
 from ..base import SOLAR_RADIUS, Complexes, InputError, Measure, Reals, hats, to_array
 from ..inversion import FlowEquations, Inversion, solve, surface_weights
-from ..kernels import Equations, in_middle
+from ..kernels import Equations
 from ..observations import Place
-from ..spectra import Patch
+from ..spectra import Patch, in_middle
 from .stack import find_supergranules
 from .synthesis import make_maps
 
@@ -70,7 +70,8 @@ class Superposition:
         patch, points = equations.patch, equations.wavevectors
         if centres is None:
             maps = make_maps(
-                solve(replace(equations, sound=None), Inversion(heights=[-0.5])), threads=1
+                solve(replace(equations, sound=None), Inversion(heights=[-0.5], centred=False)),
+                threads=1,
             )
             places, equations = find_supergranules(maps), _without_selection(equations)
         else:

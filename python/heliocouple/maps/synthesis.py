@@ -103,6 +103,7 @@ def _resolution(solution: FlowSolution) -> dict[str, Reals]:
     centre, width = solution.resolution()
     columns = {"CENTRE": centre[:, 0], "WIDTH": width[:, 0]}
     columns |= {"CURL_CENTRE": centre[:, 1], "CURL_WIDTH": width[:, 1]}
+    columns["SEEN"] = solution.seen.astype(float)
     if solution.sound is not None:
         columns["SOUND_CENTRE"], columns["SOUND_WIDTH"] = centre_and_width(
             solution.sound_kernels, solution.grid

@@ -7,7 +7,7 @@ from .header import Header
 from .instruments import spoiled_by
 from .mask import MaskLike, read_mask
 from .place import POSTEL, Place, world_and_roll
-from .reading import CubeLike, read_cube
+from .reading import CubeLike, read_cube, telescope_cards
 from .screening import (
     SPIKE,
     invented_frames,
@@ -49,6 +49,7 @@ __all__ = [
     "sparse_sample",
     "spoiled_by",
     "static_image",
+    "telescope_cards",
     "track_frames",
     "track_tiles",
     "typical",

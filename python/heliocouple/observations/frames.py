@@ -9,7 +9,7 @@ import numpy as np
 from ..base import METRE, SOLAR_RADIUS, InputError, Reals, progress_bar, unit_size
 from ..formats import Keywords, NoImageError, Source, SourceLike, list_sources, natural_key
 from .header import FRAME_TIMES, Header
-from .instruments import frame_longitude, spoiled_by
+from .instruments import formation_height, frame_longitude, spoiled_by
 from .reading import frame_times
 from .slots import dropped_text, even_slots, report_dropped, require_one_observable
 
@@ -36,6 +36,8 @@ class Frame:
     scale: float
     unit: str
     is_intensity: bool
+    #: The height in Mm at which the instrument sees the waves, if it is known.
+    height: float | None
 
 
 def _required(header: Header, key: str) -> float:
@@ -101,6 +103,7 @@ def make_frame(source: Source, header: Header) -> Frame:
         speed or 1.0,
         "m/s" if speed else keywords.text("BUNIT"),
         header.is_intensity,
+        formation_height(keywords),
     )
 
 

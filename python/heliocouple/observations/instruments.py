@@ -23,6 +23,9 @@ class Instrument:
 _HMI = Instrument("HMI", _NO_IMAGE | {0x100: "eclipse", 0x4000: "QUALITY bit 0x4000"})
 _AIA_FLAGS = {0x1000: "not in science mode", 0x2000: "eclipse", 0x4000: "Sun out of view"}
 _AIA = Instrument("AIA", _NO_IMAGE | _AIA_FLAGS | {0x8000: "safe mode", 0x10000: "dark frame"})
+#: Where each signal forms, in Mm. HMI's and MDI's are from Fleck, Couvidat & Straus (2011). AIA's
+#: are the medians that Sanjay et al. (2024, arXiv:2409.10451) found over sunspots.
+_FORMATION_HEIGHTS = {"HMI": 0.1, "MDI": 0.125, "AIA 1600": 0.356, "AIA 1700": 0.368}
 #: Standard keywords, and the others that mean the same: each with the factor that converts it.
 _ALIASES = {
     "CRLN_OBS": {"OBS_L0": 1.0},
@@ -49,6 +52,15 @@ def instrument_of(keywords: Keywords) -> Instrument:
     if "AIA" in name:
         return _AIA
     return _HMI if "HMI" in name or not name else Instrument(name, _NO_IMAGE)
+
+
+def formation_height(keywords: Keywords) -> float | None:
+    """The height in Mm at which the waves are seen, if the header states it or its instrument."""
+    if (stated := keywords.number("HEIGHTOB")) is not None:
+        return stated
+    name, wavelength = _named(keywords), keywords.number("WAVELNTH") or 0
+    channel = f"AIA {wavelength:.0f}" if "AIA" in name else name
+    return next((z for known, z in _FORMATION_HEIGHTS.items() if known in channel), None)
 
 
 def spoiled_by(keywords: Keywords) -> str | None:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, Measure, collected_warnings, to_pixel, to_positive, warn
+from ..base import InputError, Measure, collected_warnings, to_array, to_pixel, to_positive, warn
 from ..formats import (
     MAX_FRAMES,
     NoImageError,
@@ -21,7 +21,7 @@ from ..formats import (
 )
 from .cube import CUBE_FORMAT, Cube
 from .header import FRAME_TIMES, Header
-from .instruments import spoiled_by
+from .instruments import formation_height, spoiled_by
 from .series import Oriented, Series
 from .slots import dropped_text, even_slots, report_dropped, require_one_observable
 
@@ -32,6 +32,10 @@ _CADENCE_HINT = "give --cadence, for example --cadence 45s"
 _SQUARE = 0.005
 #: A grid turned by more than this many degrees draws a warning.
 _UPRIGHT = 1e-3
+#: Waves are seen no higher than this, in Mm.
+_HIGHEST_SEEN = 0.7
+#: An MTF falls by e over no less kR than the first of these. The second stands for no fall at all.
+_LEAST_MTF, _PERFECT_MTF = 100.0, 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,13 @@ class _Piece:
 
 
 def read_cube(
-    source: CubeLike, *, pixel: Measure = None, cadence: Measure = None, variable: str | None = None
+    source: CubeLike,
+    *,
+    pixel: Measure = None,
+    cadence: Measure = None,
+    variable: str | None = None,
+    height_seen: Measure = None,
+    mtf: float | None = None,
 ) -> Cube:
     """Open a time series: one cube, or its pieces or its frames.
 
@@ -49,11 +59,17 @@ def read_cube(
     an array, an HDU, an HDF5 dataset or a SunPy map. `variable` names the array in a file of
     several. `pixel` (a length, heliographic degrees or arcseconds) and `cadence` need units, and
     take precedence over the header. A scale that neither gives is an error, never a guess.
+
+    `height_seen` (Mm) is where the signal forms; by default that of the header's instrument, or else
+    HMI's. `mtf` says that the telescope keeps exp(-kR / `mtf`) of a wave's amplitude; by default that
+    is found from the cube's own power.
     """
+    telescope = telescope_cards(height_seen, mtf)
     size = None if pixel is None else to_pixel(pixel)
     step = None if cadence is None else to_positive(cadence, "s", "the cadence", bare=False)
     if isinstance(source, Cube):
-        return replace(source, pixel=size or source.pixel, cadence=step or source.cadence)
+        scales = {"pixel": size or source.pixel, "cadence": step or source.cadence}
+        return replace(source, **scales, cards=source.cards | telescope)
     if not (sources := list_sources(source, variable)):
         raise InputError("no cube was named")
     name = (
@@ -82,7 +98,24 @@ def read_cube(
     for key in ("CURVED", "PERIODIC"):
         if (stated := first.keywords.integer(key)) is not None:
             cards[key] = bool(stated)
-    return Cube(series, size, step, name, place, cards)
+    cards |= telescope_cards(formation_height(first.keywords), first.keywords.number("MTFSCALE"))
+    return Cube(series, size, step, name, place, cards | telescope)
+
+
+def telescope_cards(height_seen: Measure, mtf: float | None) -> dict[str, float]:
+    """Those that are given, checked and under their keywords."""
+    cards = {}
+    if height_seen is not None:
+        cards["HEIGHTOB"] = float(to_array(height_seen, "Mm", "the height seen"))
+        if not 0 <= cards["HEIGHTOB"] <= _HIGHEST_SEEN:
+            raise InputError(
+                f"the height seen must be from 0 to {_HIGHEST_SEEN} Mm, not {cards['HEIGHTOB']:g}"
+            )
+    if mtf is not None:
+        if not mtf >= _LEAST_MTF:
+            raise InputError(f"the MTF's kR must be {_LEAST_MTF:g} or more, not {mtf:g}")
+        cards["MTFSCALE"] = min(float(mtf), _PERFECT_MTF)
+    return cards
 
 
 def _open_pieces(sources: list[Source], name: str) -> tuple[list[_Piece], list[str]]:

@@ -12,8 +12,10 @@ SPIKE = 8.0
 #: Below this share of observed frames the user is warned.
 _LOW_COVERAGE = 0.8
 _REFERENCE_FRAMES = 7
-#: A frame is a copy or an interpolation if its difference is below this share of the usual one.
-_FILLED = 0.03
+#: A frame is a copy if its first difference is below the first share of the usual one, and an
+#: interpolation if its second difference is below the second. The real frame that ends a long
+#: interpolation differs little from the one before it, so the first is the stricter.
+_COPIED, _FILLED = 0.008, 0.03
 
 
 def sparse_sample(frame: AnyArray, count: int = 256) -> AnyArray:
@@ -106,7 +108,7 @@ def usual_roughness(values: list[Reals]) -> list[float]:
 
 def invented_frames(values: list[Reals], usual: list[float]) -> Mask:
     """Which frames repeat the one before, or lie on the line between their two neighbours."""
-    invented = np.r_[False, values[0] < _FILLED * usual[0]]
+    invented = np.r_[False, values[0] < _COPIED * usual[0]]
     invented[1:-1] |= values[1] < _FILLED * usual[1]
     return invented
 
@@ -116,7 +118,7 @@ def real_frames(series: Reals, observed: Mask) -> Mask:
     values = roughness(np.where(observed[:, None], series, np.nan))
     usual = usual_roughness(values)
     real = observed & ~invented_frames(values, usual)
-    if (copies := int((values[0] < _FILLED * usual[0]).argmin())) > 0:
+    if (copies := int((values[0] < _COPIED * usual[0]).argmin())) > 0:
         real[0], real[copies] = False, True  # A gap at the start holds the frame that ends it.
     return real
 

@@ -107,7 +107,9 @@ class Tracker:
             "COVERAGE": len(series.present) / len(series.slots),
             "RSUNREF": (SOLAR_RADIUS, "[Mm]"),
         } | ({"DROPPED": dropped_text(series.dropped)} if series.dropped else {})
-        cards |= {"CONTENT": "INTENSITY"} if series.present[0][1].is_intensity else {}
+        first = series.present[0][1]
+        cards |= {"CONTENT": "INTENSITY"} if first.is_intensity else {}
+        cards |= {} if first.height is None else {"HEIGHTOB": first.height}
         place = Place(
             POSTEL, (longitude, latitude), start=series.start, duration=series.duration,
             observer=series.observer, drift=self.drifts[tile],

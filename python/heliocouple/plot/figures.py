@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 
 from ..base import DEGREE, MICROHERTZ, SOLAR_RADIUS, Measure, Reals, centred, smoothed
 from ..couplings import Couplings
-from ..inversion import FlowSolution, LCurve
+from ..inversion import FlowSolution, LCurve, centre_and_width
 from ..kernels import Kernels
 from ..maps import (
     AMPLITUDE,
@@ -57,17 +57,21 @@ def _as_text(label: str) -> str:
 
 
 def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
-    """The observed power over the fitted one, smoothed over a few rings and bins."""
+    """The observed power over the fitted one, smoothed over a few rings and bins.
+
+    What a filter has cut is grey.
+    """
     ax, rings = _axes(ax), fitted.rings
-    ratio = smoothed(
-        (rings.power / fitted.power(rings.degree, rings.frequency) - 1).astype(float), 2
-    )
+    unfiltered = fitted.unfiltered()
+    ratio = smoothed((unfiltered.rings.power / unfiltered.fitted_power - 1).astype(float), 2)
+    if fitted.transfer is not None:
+        ratio[~fitted.transfer.usable] = np.nan
     mesh = ax.pcolormesh(
         rings.degree, rings.frequency / _MILLIHERTZ, 100 * ratio.T, cmap="RdBu_r",
         vmin=-30, vmax=30, rasterized=True,
     )  # fmt: skip
     ax.figure.colorbar(mesh, ax=ax, label="observed power less fitted (%)")
-    ax.set(xlabel=r"$kR_\odot$ (dimensionless)", ylabel="frequency (mHz)")
+    ax.set(xlabel=r"$kR_\odot$ (dimensionless)", ylabel="frequency (mHz)", facecolor="0.75")
     return ax
 
 
@@ -140,8 +144,13 @@ def averaging_kernels(
         if sound
         else solution.averaging_kernels(z, q)[:, _PARTS.index(part)]
     )
+    centres = (
+        centre_and_width(solution.sound_kernels, grid)[0]
+        if sound
+        else solution.resolution()[0][:, _PARTS.index(part)]
+    )
     for i, (height, kernel) in enumerate(zip(solution.heights, values, strict=True)):
-        ax.plot(z, kernel, f"C{i}", label=f"{height:g} Mm")
+        ax.plot(z, kernel, f"C{i}", label=f"{height:g} Mm, centred at {centres[i]:.1f}")
         if len(solution.target_widths):
             target = np.exp(-(((z - height) / solution.target_widths[i]) ** 2) / 2)
             ax.plot(z, target / np.trapezoid(target, z), f"C{i}:")
@@ -239,7 +248,7 @@ def flow_map(
         else (maps.place.value[0], maps.place.value[1] - maps.place.offset[1] * pixel)
     )
     _image(ax, maps.plane(name, height, step), pixel, name.upper(), limit, centre)
-    ax.set_title(f"z = {maps.heights[maps.level(height)]:g} Mm", loc="left")
+    ax.set_title(maps.height_label(name, height), loc="left", fontsize="medium")
     if not plain:
         ax.set(xlabel="Carrington longitude (deg)", ylabel="latitude (deg)")
     if max(maps.shape[-2:]) * maps.pixel > _WIDEST_WITH_ARROWS:
@@ -273,9 +282,10 @@ def comparison(
     for (*above, below), name in zip(np.transpose(axes), FIELDS, strict=True):
         pair = grid.filtered(grid.planes(name, height, height), degree)
         r, slope = regress(pair)
-        for ax, image, label in zip(above, pair, labels, strict=True):
+        for ax, image, label, maps in zip(above, pair, labels, (first, second), strict=True):
             _image(ax, image, first.pixel, name, float(np.nanmax(abs(pair))))
-            ax.set_title(rf"{_as_text(label)}, $qR_\odot$ = {degree:g}")
+            band = rf"{_as_text(label)}, $qR_\odot$ = {degree:g}"
+            ax.set_title(f"{band}\n{maps.height_label(name, height)}")
         scale, unit = _UNITS[UNITS[name]]
         y, x = scale * pair[:, ::3, ::3].reshape(2, -1)
         below.plot(x, y, ".", ms=1, alpha=0.4, rasterized=True)

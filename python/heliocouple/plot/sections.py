@@ -12,7 +12,8 @@ from ..maps import radial_section
 def section(solution: FlowSolution, axes: Any = None) -> Any:
     """The outflow from the patch's middle against distance and height, on 3 `axes`.
 
-    Beside it stand its profile with errors, where it is fastest, and the averaging kernels.
+    Beside it stand its profile with errors, where it is fastest, and the averaging kernels. Heights
+    that the data do not see are left blank.
     """
     if axes is None:
         axes = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")[1]
@@ -22,16 +23,26 @@ def section(solution: FlowSolution, axes: Any = None) -> Any:
         (v[order] for v in radial_section(solution, distance)),
         solution.heights[order],
     )
-    limit = abs(flow).max()
+    seen = solution.seen[order]
+    flow[~seen] = np.nan
+    limit = abs(np.nan_to_num(flow)).max() or 1.0
     mesh = image.pcolormesh(distance, z, flow, cmap="RdBu_r", vmin=-limit, vmax=limit)
     image.figure.colorbar(mesh, ax=image, label="outflow (m/s)")
     rows, columns = np.nonzero(abs(flow[:, 1::2]) < 2 * error[:, 1::2])
     image.plot(distance[1::2][columns], z[rows], "k.", ms=1.5)
-    image.set(xlabel="distance (Mm)", ylabel="height (Mm)", title="dotted: under two errors")
-    fastest = abs(flow[-1]).argmax()
-    profile.errorbar(flow[:, fastest], z, xerr=error[:, fastest], fmt="o-", ms=3)
+    image.set(
+        xlabel="distance (Mm)",
+        ylabel="height (Mm)",
+        title="dotted: under two errors; grey: not seen",
+    )
+    image.set_facecolor("0.85")
+    fastest = abs(np.nan_to_num(flow)).max(axis=0).argmax()
+    centre = solution.resolution()[0][order, 0]
+    profile.errorbar(flow[:, fastest], centre, xerr=error[:, fastest], fmt="o-", ms=3)
     profile.axvline(0, color="k", lw=0.8)
-    profile.set(xlabel="outflow (m/s)", title=f"at {distance[fastest]:.1f} Mm")
+    profile.set(
+        xlabel="outflow (m/s)", title=f"at {distance[fastest]:.1f} Mm, against each kernel's centre"
+    )
     fine = np.linspace(max(solution.grid.basis.bottom, 1.3 * z[0] - 2), 0.4, 400)
     for n, i in enumerate(order[:: -max(len(z) // 6, 1)]):
         kernel = solution.averaging_kernels(fine)[i, 0]

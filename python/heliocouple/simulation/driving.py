@@ -7,7 +7,7 @@ import scipy
 
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, engine
-from ..sun import HMI_BLUR, Column, ColumnSolver, reference_ridges, to_bundles
+from ..sun import HMI_MTF, Column, ColumnSolver, reference_ridges, to_bundles
 
 #: Ring fits are made on tiles that spread a mode over about this much kR, which widens its line.
 _TILE_SPREAD = 20.0
@@ -48,7 +48,7 @@ class Driving:
         self._damping = damping * np.exp(logarithm)
         # Line by line, the model's ridges miss HMI's a little. Smoothed, the two can be compared.
         wanted = (height / (1 + (2 * (w - frequency) / width) ** 2)).sum(axis=1)
-        wanted *= np.exp(2 * _DEGREES / HMI_BLUR)
+        wanted *= np.exp(2 * _DEGREES / HMI_MTF)
         self._power = _smoothed(wanted) / _smoothed(self._unit_power(column, cells, forces))
 
     def _unit_power(

@@ -27,7 +27,7 @@ from ..base import (
 )
 from ..formats import ArrayPixels
 from ..observations import POSTEL, Cube, Place, Sight
-from ..sun import HMI_BLUR
+from ..sun import HMI_MTF
 from .driving import DRIVEN_BAND
 from .noise import (
     SPEED,
@@ -62,7 +62,7 @@ class WaveField:
         self,
         *,
         flow: bool = True,
-        blur: float = HMI_BLUR,
+        blur: float = HMI_MTF,
         angle: Measure = 0.0,
         azimuth: Measure = 0.0,
         delay: Measure = 0.0,
@@ -93,7 +93,7 @@ class WaveField:
         gain = (gain * SPEED * box.step * np.sqrt(resolution / (2 * np.pi))).astype(np.complex64)
         degree = np.hypot(*k) * SOLAR_RADIUS
         power = noise_power(degree, checked_background(background))
-        grain = (np.sqrt(power) * np.exp(degree / HMI_BLUR)).astype(np.float32)
+        grain = (np.sqrt(power) * np.exp(degree / HMI_MTF)).astype(np.float32)
         towards = sight.to_observer(x, x[:, None])
         weights, lateness = (
             (-towards * amplitude).astype(np.float32),
@@ -146,7 +146,7 @@ class WaveField:
         return Cube(ArrayPixels(data), scene.pixel, scene.cadence, "the simulation", place, cards)
 
 
-def checked_sight(angle: Measure = 0.0, azimuth: Measure = 0.0, blur: float = HMI_BLUR) -> Sight:
+def checked_sight(angle: Measure = 0.0, azimuth: Measure = 0.0, blur: float = HMI_MTF) -> Sight:
     degrees = float(to_array(angle, "deg", "the angle"))
     if not (0 <= degrees <= _GREATEST_ANGLE and blur >= 100):
         raise InputError(

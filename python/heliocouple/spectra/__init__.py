@@ -1,22 +1,36 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
-from .likelihood_fit import fit_ridges
 from .lines import TAPER, Lines
+from .ridge_fit import fit_ridges
 from .ridge_table import read_ridge_table
-from .ridges import Ridges, RingPower
+from .ridges import CORE, Ridges
+from .rings import INDEPENDENT, RingPower
 from .spectrum import Patch, Spectrum
+from .transfer import Transfer
 from .transform import check_scales, compute_spectrum, spectrum_bytes
+from .wave_model import WaveModel, WavePower
+from .whittle import fit_power
+from .window import RayWindow, graded_grid, in_middle
 
 __all__ = [
+    "CORE",
+    "INDEPENDENT",
     "TAPER",
     "Lines",
     "Patch",
+    "RayWindow",
     "Ridges",
     "RingPower",
     "Spectrum",
+    "Transfer",
+    "WaveModel",
+    "WavePower",
     "check_scales",
     "compute_spectrum",
+    "fit_power",
     "fit_ridges",
+    "graded_grid",
+    "in_middle",
     "read_ridge_table",
     "spectrum_bytes",
 ]

@@ -12,7 +12,7 @@ from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, side_by_side, smoothed
 from ..sun import SOLAR_GRAVITY
 from .planes import Planes
-from .ridges import RingPower, ring_power
+from .rings import RingPower, ring_power
 from .spectrum import Spectrum
 
 #: The bands' kR. The waves' band lies above the f mode's frequency less the first of these offsets,
@@ -22,6 +22,9 @@ _OFFSETS = np.array([250, 600]) * MICROHERTZ
 _WAVE_BAND = np.array([2200, 2700, 4200, 4700]) * MICROHERTZ
 #: A band's edges, and its whitening, are this smooth in frequency.
 _SOFT = 400 * MICROHERTZ
+#: No part of a band is raised by its whitening from under this share of the strongest waves. A band
+#: is not used if, so whitened, it holds less than the last share of a full one's power.
+_FAINTEST, _LEAST_FILLED = np.array([1e-2, 3e-4]), 0.02
 #: Detail is judged at these scales in Mm, and kept where its square is over this many variances.
 _SCALES, _SIGNIFICANT = (1.2, 2.4, 4.8, 9.6, 19.2), 3.0
 #: Quiet Sun is where the waves have more than this share of their median power.
@@ -45,7 +48,7 @@ def _bands(rings: RingPower) -> Reals:
     """The two bands' weights on power as [band, ring, frequency]."""
     w, degree = rings.frequency, rings.degree[:, None]
     near = np.exp(-(((w[:, None] - w) / _SOFT) ** 2) / 2)
-    smooth = np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30)
+    smooth = np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30, dtype=float)
     f_mode = np.sqrt(SOLAR_GRAVITY * degree / SOLAR_RADIUS)
     low, high = _DEGREES
     across = np.interp(degree, [low, 1.6 * low, 0.85 * high, high], [0, 1, 1, 0])
@@ -53,7 +56,12 @@ def _bands(rings: RingPower) -> Reals:
         (w - f_mode + _OFFSETS[0]) / _SOFT + 0.5
     ).clip(0, 1)
     below = ((f_mode - _OFFSETS[1] - w) / _SOFT).clip(0, 1)
-    return np.stack([waves, below]) * across / smooth
+    bands = np.stack([waves, below]) * across
+    # What is far fainter than the ridges was emptied by a filter, and holds only the window's leak.
+    floor = _FAINTEST[:, None, None] * np.max(smooth * bands[0])
+    whitened = bands / (smooth + floor**2 / smooth)
+    filled = np.sum(whitened * rings.power, axis=(1, 2)) > _LEAST_FILLED * bands.sum(axis=(1, 2))
+    return whitened * filled[:, None, None]
 
 
 def _background_share(rings: RingPower, bands: Reals) -> float:

@@ -22,9 +22,9 @@ from ..base import (
     warn,
 )
 from ..observations import Sight
-from ..sun import HMI_BLUR, ColumnSolver, from_bundles, observed_column, solar_model, to_bundles
+from ..sun import HMI_MTF, ColumnSolver, ObservedSun, from_bundles, to_bundles
 from .planes import Planes
-from .ridges import ring_power
+from .rings import ring_power
 from .spectrum import Spectrum
 
 #: Closer to disc centre nothing is done, and past the second angle nothing has been measured.
@@ -35,14 +35,16 @@ _MODES_A_TASK = 64
 #: H / V of the modes that tell most about a flow.
 _TYPICAL_SHARE = 0.75
 #: The slopes of the blur that are tried: from a perfect telescope to one thrice as bad as HMI.
-_SLOPES = np.linspace(0, 3 / HMI_BLUR, 31)
+_SLOPES = np.linspace(0, 3 / HMI_MTF, 31)
+#: Rings whose ridges have under this share of the strongest one's power were emptied by a filter.
+_FAINTEST = 3e-3
 #: The ridges are found in the power smoothed over the first of these, against the second.
 _FINE, _COARSE = np.array([50, 400]) * MICROHERTZ
 
 
-def horizontal_share(degree: Reals, frequency: Reals) -> Reals:
+def horizontal_share(sun: ObservedSun, degree: Reals, frequency: Reals) -> Reals:
     """H / V where the waves are seen, as [degree, frequency]. It is near g k / w^2."""
-    column, seen = observed_column(solar_model(), False)
+    column, seen = sun.column, sun.seen
     coarse = np.linspace(degree.min(), degree.max() + 1, _core.BLOCK)
     k, w = np.meshgrid(coarse / SOLAR_RADIUS, frequency)
     solver = ColumnSolver(column, k, w**2 * (1 + 0.01j), [seen], 1, engine(1))
@@ -72,7 +74,9 @@ def _blur_slope(ridges: Reals, extra: Reals) -> float:
     return float(np.interp(0, np.maximum.accumulate(trend), _SLOPES))
 
 
-def as_at_disc_centre(spectrum: Spectrum, sight: Sight, doppler: bool, threads: int) -> Spectrum:
+def as_at_disc_centre(
+    spectrum: Spectrum, sight: Sight, sun: ObservedSun, doppler: bool, threads: int
+) -> Spectrum:
     """Change the spectrum's values in place. Intensity sees no horizontal motion."""
     patch, values = spectrum.patch, spectrum.values
     if sight.angle < _LEAST_ANGLE:
@@ -88,7 +92,7 @@ def as_at_disc_centre(spectrum: Spectrum, sight: Sight, doppler: bool, threads: 
         np.float32
     )
     share, weights = (
-        horizontal_share(degree, spectrum.frequency),
+        horizontal_share(sun, degree, spectrum.frequency),
         _ridge_weights(spectrum, degree, threads),
     )
     ridges = np.empty(lean.shape, np.float32)
@@ -104,8 +108,9 @@ def as_at_disc_centre(spectrum: Spectrum, sight: Sight, doppler: bool, threads: 
 
     run_workers(lambda: divide, range(0, len(values), _MODES_A_TASK), threads)
     extra = sight.on_sky(k[..., 0], k[..., 1]) - degree[:, None]
-    clear = (degree > 400) & (degree < 1400)
-    slope = _blur_slope(ridges[clear], extra[clear]) if clear.any() else 1 / HMI_BLUR
+    strength = ridges.mean(axis=1)
+    clear = (degree > 400) & (degree < 1400) & (strength > _FAINTEST * strength.max())
+    slope = _blur_slope(ridges[clear], extra[clear]) if clear.any() else 1 / HMI_MTF
     values *= np.exp(slope * extra, dtype=np.float32)[:, None, None]
 
     # The background was the same in all directions, and now is weaker toward the limb.

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from ..base import MICROHERTZ, Complexes, Reals, engine
+from ..base import MICROHERTZ, Complexes, Reals
 
 #: A line's asymmetry fades beyond this distance from its centre, where its neighbours take over.
 TAPER = 500 * MICROHERTZ
@@ -38,15 +37,6 @@ class Lines:
         """As the core takes them: the axes reversed, and the four parts last."""
         parts = (self.frequency / width, self.width / width, self.height, self.asymmetry)
         return np.ascontiguousarray(np.transpose(parts), np.float32)
-
-    def summed_power(self, w: Reals, core: _core.Engine | None = None) -> NDArray[np.float32]:
-        """That of lines [order, degree] at the even frequencies `w`, as [degree, frequency]."""
-        step = float(w[-1] - w[0]) / (len(w) - 1)
-        power = np.zeros((self.frequency.shape[1], len(w)), np.float32)
-        (core or engine(1)).add_lines(
-            self.in_bins(step), first_bin=float(w[0]) / step, taper=TAPER / step, power=power
-        )
-        return power
 
     def response(self, w: Reals) -> Complexes:
         """R = 1 / (w0^2 - w^2 - i w Gamma)."""

@@ -1,54 +1,79 @@
-"""The ridges of a power spectrum: as a value, and as a table from the user."""
+"""The ridges of a power spectrum, as a value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base import MICROHERTZ, Mask, Reals, engine, multiplicity
+from ..base import Mask, Reals, resampled
 from .lines import Lines
-from .spectrum import Spectrum
+from .rings import RingPower
+from .transfer import Transfer
+from .wave_model import WaveModel
 
-#: Rings are this wide in kR up to the second kR, and beyond it grow in proportion to theirs.
-_RING_WIDTH, _RING_KNEE = 6.0, 600.0
-#: A long cube has far finer bins than any ridge needs, and they are merged up to this width.
-_BIN_WIDTH = 8 * MICROHERTZ
-#: The background is a parabola in the logarithm of frequency over this.
-_PIVOT = 3000 * MICROHERTZ
-#: Ridges above this frequency are too far past the band to matter.
-FAR = 6400 * MICROHERTZ
-
-
-@dataclass(frozen=True, eq=False)
-class RingPower:
-    """Power averaged around rings, as [degree, frequency], with `count` bins in each value."""
-
-    degree: Reals
-    frequency: Reals
-    power: Reals
-    count: Reals
+#: A line's core reaches this many full widths to each side.
+CORE = 1.2
 
 
 @dataclass(frozen=True, eq=False)
 class Ridges:
-    """The f to p9 ridges of one cube, each as [order, degree].
+    """The f to p9 ridges of one cube, and the model of its power. `fit_ridges` makes them.
 
-    A ridge's power is height (frequency width)^2 / |frequency^2 - w^2 - i w width|^2, times
-    (1 + s x)^2 + s^2 for its `asymmetry` s at x half-widths from the centre. `frequency`
-    and the full `width` are in rad/s. `visible` marks where a ridge stands clear of the background
-    and of its neighbours. `rings` is the power that was fitted, and `source` is "fitted" or the
-    name of the table that gave the frequencies and widths.
+    Attributes
+    ----------
+    degree : the kR at which the ridges are given
+    frequency, width : each line's centre and full width in rad/s, as [order, degree]
+    height, asymmetry : its peak power, and its asymmetry s. At x half-widths from its centre, a line
+        has about the power height [(1 + s x)^2 + s^2] / (1 + x^2)
+    visible : where a ridge stands clear of the background and of its neighbours
+    rings : the observed power that was fitted
+    source : "fitted", or the name of the table that gave the frequencies and widths
+    converged : false if the fit was still moving when it was stopped
+    wave_power, background_power : the model's two parts, on the grid of `rings`
+    transfer : what a filter has done, which every power here includes
+    model : the waves before the window. Ridges stored before format 4 have neither of these two
     """
 
     degree: Reals
     frequency: Reals
     width: Reals
     height: Reals
+    asymmetry: Reals
     visible: Mask
     rings: RingPower
     source: str
-    background_coefficients: Reals  # [3, degree]
-    asymmetry: Reals
-    higher: Reals | None = None  # [4, degree]: one line for all the orders above p9
+    converged: bool
+    wave_power: Reals
+    background_power: Reals
+    transfer: Transfer | None
+    model: WaveModel | None
+
+    def unfiltered(self) -> "Ridges":
+        """The same with the transfer function divided out. Cut bins hold the model's power."""
+        if (transfer := self.transfer) is None:
+            return self
+        gain = np.exp(transfer.log_gain)
+        observed = np.where(transfer.usable, self.rings.power, self.fitted_power)
+        return replace(
+            self,
+            height=self.height / transfer.gain_along(self.degree, self.frequency),
+            rings=replace(self.rings, power=observed / gain),
+            wave_power=self.wave_power / gain,
+            background_power=self.background_power / gain,
+            transfer=None,
+        )
+
+    @property
+    def fitted_power(self) -> Reals:
+        """The whole model, on the grid of `rings`."""
+        return self.wave_power + self.background_power
+
+    def uncut(self, order: int, degree: Reals) -> Mask:
+        """Whether a filter has left the core of one ridge's line, at each kR."""
+        if self.transfer is None:
+            return np.ones(np.shape(degree), bool)
+        line = self.line(order, degree)
+        reach = CORE * line.width
+        return self.transfer.passes(degree, line.frequency - reach, line.frequency + reach)
 
     def at(self, degree: Reals) -> Lines:
         """The lines at each kR, as [order, ...]."""
@@ -64,20 +89,20 @@ class Ridges:
         """Frequency, width and height at each kR, as [3, order, ...]."""
         return self.interpolate(np.stack([self.frequency, self.width, self.height]), degree)
 
+    def waves(self, degree: Reals, frequency: Reals) -> Reals:
+        """The waves' power, as [degree, frequency]."""
+        return self._between_rings(self.wave_power, degree, frequency)
+
     def background(self, degree: Reals, frequency: Reals) -> Reals:
-        """The power of the background and of the orders above p9, as [degree, frequency]."""
-        terms = self.interpolate(self.background_coefficients, degree).T.astype(np.float32)
-        power = np.exp(terms @ background_terms(frequency))
-        if self.higher is not None:
-            line = Lines(*self.interpolate(self.higher, degree)).single()
-            near = line.frequency < FAR
-            power[near] += line[near, None].power(np.asarray(frequency, np.float32))
-        return power
+        """The background's power, as [degree, frequency]."""
+        return self._between_rings(self.background_power, degree, frequency)
 
     def power(self, degree: Reals, frequency: Reals) -> Reals:
-        """The power of all the ridges and the background, as [degree, frequency]."""
-        lines = self.at(degree)[..., None].power(frequency)
-        return lines.sum(axis=0) + self.background(degree, frequency)
+        """The fitted power at each kR and each frequency in rad/s, as [degree, frequency]."""
+        return self._between_rings(self.fitted_power, degree, frequency)
+
+    def _between_rings(self, power: Reals, degree: Reals, frequency: Reals) -> Reals:
+        return resampled(power, self.rings.frequency, self.rings.degree, frequency, degree)
 
     def interpolate(self, values: Reals, degree: Reals) -> Reals:
         """`values` [..., self.degree] at other kR."""
@@ -85,35 +110,3 @@ class Ridges:
         below = np.minimum(position.astype(int), len(self.degree) - 2)
         share = position - below
         return values.take(below, -1) * (1 - share) + values.take(below + 1, -1) * share
-
-
-def background_terms(frequency: Reals) -> Reals:
-    x = np.log(frequency / _PIVOT)
-    return np.stack([x**0, x, x**2]).astype(np.float32)
-
-
-def mode_power(spectrum: Spectrum, threads: int | None = None) -> Reals:
-    """|phi|^2 averaged over the eight images, as [mode, bin]."""
-    power = np.empty(spectrum.values.shape[:2], np.float32)
-    engine(threads).mean_power(spectrum.values, power=power)
-    return power
-
-
-def ring_power(spectrum: Spectrum, threads: int | None = None) -> RingPower:
-    """Average in rings narrow enough that a ridge's slope across one does not widen it."""
-    degree = spectrum.patch.degree(spectrum.points)
-    stretched = np.minimum(degree, _RING_KNEE * (1 + np.log(np.maximum(degree / _RING_KNEE, 1))))
-    ring = (stretched / _RING_WIDTH).astype(int)
-    ring = np.unique(ring, return_inverse=True)[1]
-    weight, values = multiplicity(spectrum.points).astype(np.float32), mode_power(spectrum, threads)
-    count = np.bincount(ring, weight).astype(np.float32)
-    members = np.split(np.argsort(ring, kind="stable"), np.cumsum(np.bincount(ring))[:-1])
-    power = np.array([weight[own] @ values[own] for own in members]) / count[:, None]
-    merge = max(int(_BIN_WIDTH / spectrum.patch.resolution), 1)
-    bins = power.shape[1] // merge
-    return RingPower(
-        np.bincount(ring, degree * weight) / count,
-        spectrum.frequency[: bins * merge].reshape(bins, merge).mean(axis=1),
-        power[:, : bins * merge].reshape(-1, bins, merge).mean(axis=2),
-        count * merge,
-    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base import DEGREE, MICROHERTZ, InputError, Reals, warn
 from ..sun import reference_ridges
-from .ridges import RingPower
+from .rings import RingPower
 from .spectrum import Patch
 
 #: The factors by which a pixel size or a cadence is tried.
@@ -70,7 +70,7 @@ def locate_ridges(rings: RingPower, patch: Patch) -> float:
     if not score and not other_score:
         raise InputError(
             f"{patch.name}: shows none of the Sun's ridges: it holds no waves, or its axis order "
-            "is not [time, y, x], or its pixel size or cadence is far out"
+            "is not [time, y, x], or its pixel size or cadence is far out, or a filter has cut them"
         )
     pixel = patch.pixel * _rounded(factor)
     guesses = [
@@ -82,7 +82,8 @@ def locate_ridges(rings: RingPower, patch: Patch) -> float:
     ]
     raise InputError(
         f"{patch.name}: the ridges are not where the Sun's are for {patch.pixel:.4g} Mm and "
-        f"{patch.cadence:g} s; most likely {', or else '.join(likely)}"
+        f"{patch.cadence:g} s; most likely {', or else '.join(likely)}; "
+        "if both are right, a filter has cut the ridges"
     )
 
 

@@ -6,6 +6,10 @@ import numpy as np
 
 from ..base import SOLAR_RADIUS, Complexes, Indices, InputError, Mask, Reals, images_of, index_of
 from ..observations import Place
+from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel
+
+#: In Mm.
+_HIGHEST_SOURCE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +24,8 @@ class Patch:
     field. `weight` is then that of the waves after levelling, and `noise_weight` the background's.
     Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
     k. The cube's header says whether the patch is `curved`, and whether it is a `periodic` box, in
-    which waves come back in at the far side.
+    which waves come back in at the far side. The waves are seen at `height`, in Mm. If `mtf` is
+    stated, the telescope keeps exp(-kR / `mtf`) of their amplitude.
     """
 
     name: str
@@ -37,6 +42,8 @@ class Patch:
     anisotropy: tuple[float, ...] | None = None
     periodic: bool = False
     curved: bool = True
+    height: float = OBSERVING_HEIGHT
+    mtf: float | None = None
 
     @property
     def step(self) -> float:
@@ -65,6 +72,14 @@ class Patch:
         rows, columns = self.weight.shape
         x, y = np.arange(columns) - self.origin[0], np.arange(rows) - self.origin[1]
         return x * self.pixel, y * self.pixel
+
+    def sun(self, model: SolarModel) -> ObservedSun:
+        """The Sun in which the wave model is solved.
+
+        That model's sources lie where it is seen, and must not lie far above the real ones. A wave
+        that is seen higher up differs from it by a smooth factor, which the fit takes up.
+        """
+        return ObservedSun(model, self.curved, min(self.height, _HIGHEST_SOURCE))
 
     def degree(self, points: Indices) -> Reals:
         """kR of lattice points [..., 2]."""

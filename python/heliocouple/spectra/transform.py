@@ -26,6 +26,7 @@ from ..observations import (
     real_frames,
     report_coverage,
 )
+from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
 from .levelling import level_waves, window_around
@@ -100,6 +101,7 @@ def compute_spectrum(
     exact_size: bool = False,
     mask: MaskLike | None = None,
     delay: Measure = 0.0,
+    model: SolarModel | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Spectrum:
@@ -171,6 +173,8 @@ def compute_spectrum(
             strong=masked,
             periodic=periodic,
             curved=curved,
+            height=cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT),
+            mtf=cube.cards.get("MTFSCALE"),
         )
         spectrum = Spectrum(patch, points, bins, values)
         if exact_size:
@@ -178,4 +182,5 @@ def compute_spectrum(
         if late:
             without_delay(spectrum, sight, late, threads)
         doppler = cube.cards.get("CONTENT") != "INTENSITY"
-        return level_waves(as_at_disc_centre(spectrum, sight, doppler, threads), threads)
+        sun = ObservedSun(model or solar_model(), patch.curved, patch.height)
+        return level_waves(as_at_disc_centre(spectrum, sight, sun, doppler, threads), threads)

@@ -1,164 +1,306 @@
-"""Fits lines and a background to ring-averaged power, by Fisher scoring on Whittle's likelihood."""
+"""Fits the model of eq. 3 to the power around rings, by Whittle's likelihood, eq. 4.
 
-from dataclasses import astuple, dataclass
+    S = E (the window applied to P + background)
+
+The fit takes turns. Fisher scoring moves the smooth unknowns of P and of the background. Then the
+transfer function E is set, as a factor for each ring times one for each frequency. Last, each bin
+gets a weight that falls with its residual, so that the ridges do not bend toward power which no
+wave describes.
+"""
+
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, Mask, Reals, descend
-from ..sun import ORDERS
-from .lines import TAPER
-from .ridges import FAR, RingPower, background_terms
-
-#: Each unknown is a correction, smooth in kR, on this many cubic splines.
-SPLINES = 11
-#: One more line stands for all the orders above p9, which would otherwise widen that one.
-LINES = ORDERS + 1
-
-
-@dataclass(frozen=True)
-class _Prior:
-    """A correction's spread, that of its second difference along kR, and its greatest step."""
-
-    spread: float
-    bend: float
-    step: float
-
-
-#: The rows of unknowns: each ridge's log frequency, log width, log height and asymmetry, and the
-#: three terms of the background.
-FREQUENCY, WIDTH, HEIGHT, ASYMMETRY = (slice(i * LINES, (i + 1) * LINES) for i in range(4))
-BACKGROUND = slice(4 * LINES, 4 * LINES + 3)
-_PRIORS = (
-    [_Prior(0.015, 0.002, 0.01)] * LINES
-    + [_Prior(0.7, 0.06, 0.5)] * LINES
-    + [_Prior(2.0, 0.15, 1.5)] * LINES
-    + [_Prior(0.08, 0.008, 0.06)] * LINES
-    + [_Prior(3.0, 0.2, 1.5)] * 3
+from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals, hats, levenberg_marquardt
+from ..sun import SOLAR_GRAVITY, ObservedSun
+from .passband import Residuals, separable_factor
+from .priors import STEP_LIMITS, background_colour, hmi_waves, prior_matrix
+from .rings import INDEPENDENT, RingPower
+from .spectrum import Patch
+from .transfer import Transfer
+from .wave_model import (
+    BACKGROUND,
+    DAMPING,
+    DIRECT,
+    LEAST_DAMPING,
+    SPLINES,
+    UNKNOWNS,
+    WaveModel,
+    WavePower,
+    compliance,
+    degree_splines,
+    frequency_splines,
+    smooth_through,
 )
-UNKNOWNS = len(_PRIORS)
-#: The spread of an unknown that is held at its start.
-_HELD = 1e-9
-#: The fit works in this unit of frequency, to keep single precision in range.
-_UNIT = 1000 * MICROHERTZ
-#: Granulation's power falls about as this power of the frequency.
-_BACKGROUND_SLOPE = -1.5
-_MOST_STEPS = 30
-#: The fit ends when a step gains less log-likelihood than this for each independent bin.
-_SETTLED = 2e-5
-#: The spread of the common correction's second difference between rings; the log-likelihood that it
-#: must gain for each ring, where noise gives under a half; and how often it is tried.
-_COMMON_BEND, _COMMON_GAIN, _COMMON_ROUNDS = 0.05, 1.5, 3
-_BEND = np.diff(np.eye(SPLINES), 2, axis=0)
+from .window import RayWindow
+
+#: The first guess of the background at 3 mHz, beside HMI's ridges, and the kR over which that falls
+#: by e. It is high, so that no noisy cube's ridges look cut.
+_FIRST_BACKGROUND, _BACKGROUND_FALL = 0.01, 1270.0
+#: In each turn, a bin keeps a quarter of its weight if the logarithm of its residual is this large.
+#: The last holds until the fit has converged.
+_TOLERATED = (2.5, 1.2, 0.6, 0.4)
+#: A bin is cut if its residual is below this many times the tolerated one.
+_CUT = 2.5
+#: It is also cut if the logarithm of its power is this far below what HMI's waves would give.
+_EMPTY = 4.5
+_MOST_TURNS, _STEPS_A_TURN = 16, 2
+#: The fit has converged when a step gains less log-likelihood than this for each independent bin.
+_TOLERANCE = 5e-5
+#: No smooth model is right to better than this share, however many modes a ring holds.
+_MODEL_ERROR = 0.05
+#: No pair is measured far below the f ridge. There the weights fall, over this share of its
+#: frequency, to this share of themselves.
+_WING, _LEAST_WEIGHT = 0.2, 0.05
+#: The spread of the waves' factor for each ring, and that of its second difference.
+_RING_SPREAD, _RING_CURVATURE = 0.3, 0.05
+#: The cube's ridges are compared with HMI's after smoothing over this much frequency and kR.
+_SMOOTH_FREQUENCY, _SMOOTH_DEGREE = 300 * MICROHERTZ, 120.0
 
 
-class WhittleFit:
-    """Finds corrections to `start` [unknown, ring], on the cubic `splines` [ring, spline].
+@dataclass(frozen=True, eq=False)
+class PowerFit:
+    """The fitted `model`, and its `waves` and `background` as [ring, bin], before the `transfer`."""
 
-    The unknowns marked in `held` keep their start.
+    model: WaveModel
+    waves: Reals
+    background: Reals
+    transfer: Transfer
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Turn:
+    """What is held fixed while the smooth unknowns move.
+
+    `by_ring` is the logarithm of the waves' own factor for each ring. ln E, each bin's `weight` in
+    the likelihood, and whether it is `cut` are [ring, bin].
     """
 
+    by_ring: Reals
+    log_gain: Reals
+    weight: Reals
+    cut: Mask
+
+
+class _PowerModel:
+    """The windowed waves and the background in some rings, and the likelihood's derivatives."""
+
     def __init__(
-        self, rings: RingPower, start: Reals, splines: Reals, held: Mask, core: _core.Engine
+        self, rings: RingPower, window: RayWindow, sun: ObservedSun, core: _core.Engine
     ) -> None:
-        self.start, self.splines = start.copy(), splines
-        self.start[FREQUENCY.start : WIDTH.stop] -= np.log(_UNIT)
-        self.frequency = (rings.frequency / _UNIT).astype(np.float32)
-        self.terms = background_terms(rings.frequency)
-        self.power = np.maximum(rings.power, 1e-7 * rings.power.mean())  # No logarithm of zero.
-        # The window makes neighbouring wavevectors count for about half an independent one each.
-        self.count = rings.count / 2
+        self._sun = sun
+        self._fine = window.fine
+        self._power = WavePower(sun, window.fine, rings.frequency, core)
+        self._bins = len(rings.frequency)
+        self.window = window.for_power(rings.degree)
+        self._across_fine = degree_splines(window.fine).astype(np.float32)
+        self._across = degree_splines(rings.degree).astype(np.float32)
+        self._along_blocks = frequency_splines(self._power.frequency).astype(np.float32)
+        self._along = self._along_blocks[: self._bins]
+        # The search ends where it last looked, and the next turn starts there.
+        self._evaluated = functools.lru_cache(2)(self._evaluate)
 
-        spread, bend, self.step = np.array([astuple(prior) for prior in _PRIORS]).T
-        self.prior = np.kron(np.eye(SPLINES), np.diag(np.where(held, _HELD, spread) ** -2))
-        self.prior += np.kron(_BEND.T @ _BEND, np.diag(bend**-2))
-        self.centre = self._first_powers()
+    def _evaluate(self, raw: bytes) -> tuple[Reals, Reals, Reals]:
+        coefficients = np.frombuffer(raw).reshape(SPLINES[0], UNKNOWNS, SPLINES[1])
+        surfaces = coefficients.swapaxes(0, 1).astype(np.float32)
+        smooth = self._across_fine @ surfaces[:BACKGROUND] @ self._along_blocks.T
+        plain = WaveModel(self._sun, coefficients, np.zeros(1), np.zeros(1))
+        physical = plain.physical(self._fine, smooth)
+        slopes = self._power(physical)
+        slopes[DAMPING] *= physical[DAMPING] - np.float32(LEAST_DAMPING)
+        slopes[DIRECT] *= np.float32(compliance(self._sun))
+        slopes = slopes[..., : self._bins]
+        background = np.exp(self._across @ surfaces[BACKGROUND] @ self._along.T)
+        return slopes, self.window @ slopes, background
 
-        # Most orders are far above the band in most rings, so each ring fits only its own.
-        self._orders = np.sum(start[FREQUENCY] < np.log(FAR), axis=0, dtype=np.int32).clip(1)
-        bins = np.arange(len(self.frequency) + -len(self.frequency) % _core.BLOCK)
-        self._axes = [
-            np.ascontiguousarray(part.take(bins, axis=-1, mode="clip"), np.float32)
-            for part in (
-                self.frequency,
-                self.terms,
-                np.r_[np.ones_like(self.frequency), 0],
-                self.power,
-            )
-        ]
-        self._fisher, self._core = np.zeros((len(splines), UNKNOWNS, UNKNOWNS), np.float32), core
+    def parts(self, coefficients: Reals, by_ring: Reals) -> tuple[Reals, Reals]:
+        """The waves' power and the background's, as [ring, bin]."""
+        _, windowed, background = self._evaluated(coefficients.tobytes())
+        return windowed[0].clip(0) * np.exp(by_ring, dtype=np.float32)[:, None], background
 
-    def _first_powers(self) -> Reals:
-        """Corrections that give each ring about its observed floor and its total power."""
-        colour = np.exp(_BACKGROUND_SLOPE * self.terms[1])
-        floor = np.quantile(self.power / colour, 0.2, axis=1)
-        centre, width, height = (np.exp(self.start[rows]) for rows in (FREQUENCY, WIDTH, HEIGHT))
-        areas = np.pi / 2 * height * width / (self.frequency[1] - self.frequency[0])
-        expected = (areas * (centre < self.frequency[-1])).sum(axis=0)
-        excess = (self.power - floor[:, None] * colour).sum(axis=1)
-        corrections = np.zeros_like(self.start)
-        corrections[HEIGHT] = np.log(np.maximum(excess, floor) / (expected + 1e-3))
-        level, slope, _ = corrections[BACKGROUND]
-        level[:], slope[:] = np.log(floor / 2), _BACKGROUND_SLOPE
-        gram = self.splines.T @ self.splines + _BEND.T @ _BEND
-        return np.linalg.solve(gram, self.splines.T @ corrections.T)
+    def likelihood(
+        self, coefficients: Reals, power: Reals, turn: _Turn
+    ) -> tuple[float, Reals, Reals]:
+        """Eq. 4 for the unfiltered `power`, its gradient, and its Fisher matrix."""
+        slopes, windowed, background = self._evaluated(coefficients.tobytes())
+        total = sum(self.parts(coefficients, turn.by_ring))
+        ratio = power / total
+        cost = np.sum(turn.weight * (ratio - np.log(ratio)), dtype=float)
 
-    def _by_ring(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
-        """The sum of power / S + log S, and each ring's derivatives for a count of one."""
-        values = (self.start.T + self.splines @ coefficients).astype(np.float32)
-        w, terms, used, power = self._axes
-        lines = values[:, : BACKGROUND.start].reshape(-1, 4, LINES).mT.copy()
-        lines[..., :3] = np.exp(lines[..., :3])
-        model, gradient = np.exp(values[:, BACKGROUND] @ terms), np.zeros(values.shape, np.float32)
-        self._core.line_scores(
-            w, terms, used, lines, self._orders, power,
-            taper=TAPER / _UNIT, model=model, gradient=gradient, fisher=self._fisher,
-        )  # fmt: skip
-        ratio = (power / model)[:, : len(self.frequency)]
-        self._latest = gradient, self._fisher
-        return float(self.count @ (ratio - np.log(ratio)).sum(axis=1, dtype=float)), *self._latest
+        on_waves = np.exp(turn.by_ring, dtype=np.float32)[:, None] / total
+        residual = turn.weight * (1 - ratio)
+        by_waves = self._across_fine.T @ (slopes * (self.window.T @ (residual * on_waves)))
+        by_background = self._across.T @ (residual * background / total)
+        gradient = np.r_[by_waves, by_background[None]] @ self._along
+        scores = np.r_[windowed * on_waves, (background / total)[None]] * np.sqrt(turn.weight)
+        return float(cost), gradient.swapaxes(0, 1).ravel(), self._fisher(scores)
 
-    def _posterior(self, coefficients: Reals) -> tuple[float, Reals, Reals]:
+    def _fisher(self, scores: Reals) -> Reals:
+        """From `scores` [unknown, ring, bin]. A spline hardly changes across the window."""
+        # A cubic spline overlaps only the three to each side of it.
+        (i, j), (m, n) = (
+            np.nonzero(abs(np.arange(s)[:, None] - np.arange(s)) < 4) for s in SPLINES
+        )
+        across = self._across[:, i] * self._across[:, j]
+        along = self._along[:, m] * self._along[:, n]
+        fisher = np.zeros((SPLINES[0], UNKNOWNS, SPLINES[1]) * 2)
+        i, j = i[:, None], j[:, None]
+        for u, v in zip(*np.triu_indices(UNKNOWNS), strict=True):
+            block = across.T @ (scores[u] * scores[v]) @ along
+            fisher[i, u, m, j, v, n] = fisher[i, v, m, j, u, n] = block
+        return fisher.reshape(UNKNOWNS * np.prod(SPLINES), -1)
+
+
+class _Fit:
+    """The steps of a fit to the power in some `rings`. `hmi` is that of the waves at the `start`."""
+
+    def __init__(
+        self, rings: RingPower, patch: Patch, sun: ObservedSun, start: Reals, core: _core.Engine
+    ) -> None:
+        self.rings = rings
+        window = RayWindow(patch, rings.degree[-1])
+        self.model = _PowerModel(rings, window, sun, core)
+        self.hmi = self.model.parts(start, np.zeros(len(rings.degree)))[0] + np.float32(1e-12)
+        self._residuals = Residuals(
+            rings, patch, self.model.window @ hats(window.fine, rings.degree)
+        )
+        self._prior = prior_matrix()
+        self._power = np.maximum(rings.power, 1e-12 * rings.power.mean(), dtype=np.float32)
+        f_mode = np.sqrt(SOLAR_GRAVITY * rings.degree / SOLAR_RADIUS)[:, None]
+        below = (1 - rings.frequency / f_mode).clip(0) / _WING
+        nearness = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) / (1 + below**4)
+        count = 1 / (1 / (INDEPENDENT * rings.count) + _MODEL_ERROR**2)
+        self._full_weight = (nearness * count[:, None]).astype(np.float32)
+
+    def first_turn(self) -> _Turn:
+        """The transfer function that takes HMI's waves to the cube's power."""
+        waves = self.hmi
+        fall = np.exp(-self.rings.degree / _BACKGROUND_FALL, dtype=np.float32)
+        guess = waves + _FIRST_BACKGROUND * np.outer(fall, background_colour(self.rings.frequency))
+        ratio = self._power / guess
+        # It is to follow the waves, and not this guess of the background.
+        on_ridges = self._full_weight * ((waves / guess) ** 2 + np.float32(1e-3))
+        weight = on_ridges
+        for _ in range(3):
+            log_gain = separable_factor(ratio, weight)
+            departure = self._residuals.departure(ratio / np.exp(log_gain))
+            weight = on_ridges * (departure > -_CUT * _TOLERATED[0])
+        return self._turn(np.zeros(len(fall)), log_gain, departure.clip(max=0), _TOLERATED[0])
+
+    def first_background(self, turn: _Turn) -> Reals:
+        """The coefficients of a background under the floor of each ring."""
+        colour = background_colour(self.rings.frequency)
+        ordered = np.sort(np.where(turn.cut, np.inf, self._unfiltered(turn) / colour), axis=1)
+        kept = np.sum(~turn.cut, axis=1)
+        floor = ordered[np.arange(len(kept)), kept // 10]
+        seen = np.flatnonzero(kept) if kept.any() else slice(None)
+        trend = np.polyfit(self.rings.degree[seen], np.log(floor[seen].clip(max=1e30) / 2), 1)
+        splines = degree_splines(self.rings.degree), frequency_splines(self.rings.frequency)
+        values = np.polyval(trend, self.rings.degree), np.log(colour)
+        across, along = map(smooth_through, splines, values)
+        return across[:, None] + along
+
+    def _unfiltered(self, turn: _Turn) -> Reals:
+        return self._power / np.exp(turn.log_gain)
+
+    def _turn(self, by_ring: Reals, log_gain: Reals, departure: Reals, tolerated: float) -> _Turn:
+        emptied = departure < -_CUT * tolerated
+        # The sources could otherwise sink to the window's leak, and so describe it.
+        emptied |= self._residuals.departure(self._power / (np.exp(log_gain) * self.hmi)) < -_EMPTY
+        cut = self._residuals.with_margin(emptied | self._residuals.beyond_repair(log_gain))
+        weight = self._full_weight * ~cut / (1 + (departure / tolerated) ** 2) ** 2
+        return _Turn(by_ring, log_gain, weight, cut)
+
+    def posterior(
+        self, turn: _Turn, centre: Reals, coefficients: Reals
+    ) -> tuple[float, Reals, Reals]:
         """The negative log posterior, its gradient, and its Fisher matrix."""
-        cost, gradient, fisher = self._by_ring(coefficients)
-        counted = self.splines * self.count[:, None]
-        products = (counted[:, :, None] * self.splines[:, None]).reshape(len(gradient), -1)
-        matrix = products.T.astype(np.float32) @ fisher.reshape(len(gradient), -1)
-        matrix = matrix.reshape(SPLINES, SPLINES, UNKNOWNS, UNKNOWNS).swapaxes(1, 2)
-        away = (coefficients - self.centre).ravel()
-        pull = self.prior @ away
+        cost, gradient, fisher = self.model.likelihood(coefficients, self._unfiltered(turn), turn)
+        away = (coefficients - centre).ravel()
+        prior_gradient = self._prior @ away
         return (
-            float(cost + away @ pull / 2),
-            (counted.T @ gradient).ravel() + pull,
-            matrix.reshape(self.prior.shape) + self.prior,
+            cost + float(away @ prior_gradient) / 2,
+            gradient + prior_gradient,
+            fisher + self._prior,
         )
 
-    def _common_step(self, gradient: Reals, fisher: Reals) -> tuple[Reals, float]:
-        """A change to the log height of every ridge in each ring, and the likelihood it gains."""
-        slope, curvature = (
-            self.count * gradient[:, HEIGHT].sum(axis=1),
-            self.count * fisher[:, HEIGHT, HEIGHT].sum(axis=(1, 2)),
+    def next_turn(self, turn: _Turn, coefficients: Reals, tolerated: float) -> _Turn:
+        """The sharp factors and the weights that suit new `coefficients`."""
+        power = self._unfiltered(turn)
+        by_ring = turn.by_ring + _ring_step(
+            turn, power, *self.model.parts(coefficients, turn.by_ring)
         )
-        bend = np.diff(np.eye(len(slope)), 2, axis=0) / _COMMON_BEND
-        step = np.linalg.solve(np.diag(curvature + 1.0) + bend.T @ bend, -slope)
-        return step.clip(-1, 1), float(-slope @ step / 2)
+        ratio = power / sum(self.model.parts(coefficients, by_ring))
+        # A ring or a frequency that is cut as a whole must still get its own factor.
+        trusted = self._full_weight / (1 + (self._residuals.departure(ratio) / tolerated) ** 2) ** 2
+        change = separable_factor(ratio, turn.weight + np.float32(1e-4) * trusted)
+        departure = self._residuals.departure(ratio / np.exp(change))
+        return self._turn(by_ring, turn.log_gain + change, departure, tolerated)
 
-    def solve(self) -> tuple[Reals, Reals]:
-        """The corrections' coefficients as [unknown, spline], and each ring's on all log heights.
 
-        A filter in the telescope or the remapping can cut every ridge more sharply than the splines
-        bend. The second correction follows that, and is zero unless the data call for it.
-        """
-        best, common = self._descend(self.centre), np.zeros(len(self.splines))
-        for _ in range(_COMMON_ROUNDS):
-            step, gain = self._common_step(*self._latest)
-            if gain < _COMMON_GAIN * len(common):
-                break
-            common += step
-            self.start[HEIGHT] += step
-            best = self._descend(best)
-        return best.T, common
+def _ring_step(turn: _Turn, power: Reals, waves: Reals, background: Reals) -> Reals:
+    """A change to the logarithm of the waves in each ring, given that E is free there."""
+    total = waves + background
+    weight = turn.weight + np.float32(1e-9)
+    share = waves / total
+    share -= np.average(share, axis=1, weights=weight, keepdims=True)
+    gradient = np.vecdot(weight * share, 1 - power / total)
+    curvature = np.vecdot(weight * share, share)
+    second_difference = np.diff(np.eye(len(power)), 2, axis=0) / _RING_CURVATURE
+    prior = second_difference.T @ second_difference + np.eye(len(power)) / _RING_SPREAD**2
+    step = np.linalg.solve(np.diag(curvature) + prior, -gradient - prior @ turn.by_ring)
+    return step.clip(-1, 1)
 
-    def _descend(self, best: Reals) -> Reals:
-        settled = _SETTLED * self.count.sum() * len(self.frequency)
-        return descend(self._posterior, best, self.step, settled, _MOST_STEPS, reach=3)
+
+def _trend_against(rings: RingPower, waves: Reals, hmi: Reals, weight: Reals) -> Reals:
+    """The logarithm of the smooth factor for each ring by which `waves` exceed those of `hmi`."""
+    near = np.exp(-(((rings.frequency[:, None] - rings.frequency) / _SMOOTH_FREQUENCY) ** 2) / 2)
+    near = near.clip(1e-12).astype(np.float32)
+    factor = separable_factor((waves @ near + 1e-20) / (hmi @ near + 1e-20), weight)[:, 0]
+    second_difference = np.diff(np.eye(len(factor)), axis=0) / np.diff(rings.degree)[:, None]
+    second_difference = np.diff(second_difference, axis=0) / np.sqrt(
+        np.diff(rings.degree)[1:, None]
+    )
+    known = weight.sum(axis=1) / weight.sum() * np.ptp(rings.degree)
+    matrix = np.diag(known + 1e-9) + _SMOOTH_DEGREE**4 * second_difference.T @ second_difference
+    return np.linalg.solve(matrix, known * factor)
+
+
+def fit_power(
+    rings: RingPower, patch: Patch, sun: ObservedSun, stretch: float, core: _core.Engine
+) -> PowerFit:
+    """Fit the waves of a `sun` to `rings`, from HMI's ridges at `stretch` times each kR."""
+    centre = hmi_waves(sun, stretch)
+    fit = _Fit(rings, patch, sun, centre, core)
+    turn = fit.first_turn()
+    centre[:, BACKGROUND] = fit.first_background(turn)
+
+    coefficients = centre
+    for count in range(1, _MOST_TURNS + 1):
+        posterior = functools.partial(fit.posterior, turn, centre)
+        tolerance = _TOLERANCE * float(turn.weight.sum())
+        found = levenberg_marquardt(
+            posterior, coefficients, STEP_LIMITS, tolerance, _STEPS_A_TURN, reach=3
+        )
+        coefficients = found.unknowns
+        turn = fit.next_turn(turn, coefficients, _TOLERATED[min(count, len(_TOLERATED) - 1)])
+        if converged := found.converged and count >= len(_TOLERATED):
+            break
+
+    # The Sun's sources are the same in every cube. So whatever trend in kR the waves have beyond
+    # HMI's is the instrument's, or a filter's, and belongs to E.
+    waves, background = fit.model.parts(coefficients, turn.by_ring)
+    trend = _trend_against(rings, waves, fit.hmi, turn.weight * (waves / (waves + background)) ** 4)
+    turn = replace(turn, by_ring=turn.by_ring - trend, log_gain=turn.log_gain + trend[:, None])
+    factor = np.exp(-trend[:, None], dtype=np.float32)
+    return PowerFit(
+        WaveModel(sun, coefficients, rings.degree, turn.by_ring),
+        waves * factor,
+        background * factor,
+        Transfer(rings.degree, rings.frequency, turn.log_gain.astype(np.float32), ~turn.cut),
+        converged,
+    )

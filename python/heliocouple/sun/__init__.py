@@ -2,35 +2,32 @@
 
 from .column import Column, ColumnSolver, from_bundles, to_bundles
 from .curvature import unflattened
-from .eigenfunctions import Eigenfunctions, solve_modes
+from .eigenfunctions import OBSERVING_HEIGHT, Eigenfunctions, solve_modes
 from .heights import DEFAULT_HEIGHTS, checked_heights
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_model
 from .resonances import (
-    HMI_BLUR,
-    observed_column,
-    resonances_of,
-    seen_amplitudes,
+    HMI_MTF,
+    ObservedSun,
     surface_amplitudes,
 )
 
 __all__ = [
     "DEFAULT_HEIGHTS",
-    "HMI_BLUR",
+    "HMI_MTF",
     "ORDERS",
     "SOLAR_GRAVITY",
     "Column",
     "ColumnSolver",
     "Eigenfunctions",
+    "ObservedSun",
+    "OBSERVING_HEIGHT",
     "SolarModel",
     "acoustic_grid",
     "checked_heights",
     "from_bundles",
     "gauss_nodes",
-    "observed_column",
     "reference_ridges",
-    "resonances_of",
-    "seen_amplitudes",
     "solar_model",
     "solve_modes",
     "surface_amplitudes",

@@ -4,6 +4,7 @@ It needs no modes. Waves leave through isothermal air at the top, and are absorb
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -109,27 +110,24 @@ class Column:
 
     def reach(self, wavenumber: Reals, frequency: Reals | float) -> Indices:
         """How many cells, from the top, hold any of each wave's energy."""
-        square = (
-            wavenumber[..., None] ** 2 - (np.asarray(frequency)[..., None] / self.sound_speed) ** 2
+        k = np.asarray(wavenumber, np.float32)[..., None]
+        vertical = np.asarray(frequency, np.float32)[..., None] / self.sound_speed.astype(
+            np.float32
         )
-        decay = np.cumsum(np.sqrt(square.clip(0)) * self.thickness, axis=-1)
-        level = np.log(self.mass / self.thickness) / 2 - decay
-        held = level > level.max(axis=-1, keepdims=True) + np.log(_NEGLIGIBLE)
+        decay = np.sqrt(np.maximum(k**2 - vertical**2, 0)) * self.thickness.astype(np.float32)
+        level = np.log(self.mass / self.thickness, dtype=np.float32) / 2 - decay.cumsum(axis=-1)
+        held = level > level.max(axis=-1, keepdims=True) + math.log(_NEGLIGIBLE)
         return len(self.mass) - held[..., ::-1].argmax(axis=-1)
 
-    def top_stiffness(self, wavenumber: Reals, square: Complexes) -> Complexes:
-        """-rho c^2 D / V at the top, of the wave that leaves upward or dies away."""
-        scale, c2, g = scale_height(self.model), self.model.sound_speed[-1] ** 2, self.model.gravity
-        buoyancy, k2 = g / scale - g**2 / c2, wavenumber**2
-        growth = 0.5 / scale - np.sqrt(0.25 / scale**2 - square / c2 + k2 * (1 - buoyancy / square))
-        density = self.model.density[-1] / self.model.density_at(np.zeros(1))[0]
-        return -density * c2 * (growth * square - g * k2) / (square - k2 * c2)
-
     @functools.cached_property
-    def medium(self) -> NDArray[np.float32]:
+    def medium(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """As the core takes it: the cells, and the isothermal atmosphere above them."""
+        model = self.model
+        density = model.density[-1] / model.density_at(np.zeros(1))[0]
+        top = model.gravity, density, model.sound_speed[-1] ** 2, 1 / scale_height(model)
         absorber = _ABSORPTION * np.clip(3 * self.height / self.faces[-1] - 2, 0, 1) ** 2
         parts = (self.thickness, self.mass, self.sound_speed**2, absorber)
-        return np.stack(parts, axis=1, dtype=np.float32)
+        return np.stack(parts, axis=1, dtype=np.float32), np.array(top, np.float32)
 
 
 class ColumnSolver:
@@ -137,7 +135,8 @@ class ColumnSolver:
 
     Fields and forces are held in the cells of `levels`, and only in each block's top `counts` of
     them, as [level of a block, part, side, 2, column]. The parts are H, V, D = dV/dz - k H and
-    dH/dz. The sides are independent solutions.
+    dH/dz. The sides are independent solutions. If the waves are `shallow`, none reaches below its
+    block's levels, and the cells down there are passed over.
     """
 
     def __init__(
@@ -148,16 +147,16 @@ class ColumnSolver:
         levels: Sequence[int],
         counts: Indices | int,
         core: _core.Engine,
+        shallow: bool = False,
     ) -> None:
         self.starts = np.r_[0, np.cumsum(np.broadcast_to(counts, len(square)))].astype(np.int32)
         self._solve = functools.partial(
             core.solve_columns,
-            column.medium,
-            column.model.gravity,
+            *column.medium,
             self.starts,
             np.ascontiguousarray(wavenumber, np.float32),
             to_bundles(square),
-            to_bundles(column.top_stiffness(wavenumber, square)),
+            shallow=shallow,
             levels=np.array(levels, np.int32),
             roots=np.sqrt(column.level_mass(levels), dtype=np.float32),
         )

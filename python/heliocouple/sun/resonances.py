@@ -9,12 +9,12 @@ from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, cubic_through, engine
 from .column import Column, ColumnSolver, from_bundles, to_bundles
 from .curvature import flattened
-from .eigenfunctions import OBSERVING_HEIGHT, solve_modes
+from .eigenfunctions import solve_modes
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SolarModel
 
-#: A telescope keeps exp(-kR / blur) of a wave's amplitude. This is about HMI's at disc centre.
-HMI_BLUR = 2500.0
+#: A telescope keeps exp(-kR / this) of a wave's amplitude. It is about HMI's MTF at disc centre.
+HMI_MTF = 2500.0
 #: Sound crosses a cell of the estimator's column in these times, at the top and at the bottom.
 _CROSSING = (10.0, 16.0)
 #: Resonances are found at these kR, and kept for this many models.
@@ -29,12 +29,6 @@ _DAMPING = 2e-3
 _TRAPPED = 5200 * MICROHERTZ
 #: Far above the cut-off, where no mode is in use, V passes through zero. It is held above this.
 _LEAST_AMPLITUDE = 1e-3
-
-
-def observed_column(model: SolarModel, curved: bool) -> tuple[Column, int]:
-    """The column of the model, flat or as a sphere, and the cell in which it is seen."""
-    column = Column.of(flattened(model) if curved else model, _CROSSING, (OBSERVING_HEIGHT,))
-    return column, column.cell(OBSERVING_HEIGHT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +48,56 @@ def _with_tail(energy: Complexes) -> Complexes:
     return energy.sum(axis=1) + energy[:, 0] * fall / (1 - fall)
 
 
-def _tabulated(model: SolarModel, curved: bool) -> tuple[Reals, Reals]:
-    """Every cube asks for the same, so they are kept under the model's contents."""
-    columns = np.array([model.height, model.density, model.sound_speed], float)
-    return _find_resonances(columns.tobytes(), model.gravity, curved)
+@dataclass(frozen=True, eq=False)
+class ObservedSun:
+    """A stratified `model`, as a sphere if it is `curved`, seen at a `height` in Mm."""
+
+    model: SolarModel
+    curved: bool
+    height: float
+
+    @functools.cached_property
+    def column(self) -> Column:
+        model = flattened(self.model) if self.curved else self.model
+        return Column.of(model, _CROSSING, (self.height,))
+
+    @property
+    def seen(self) -> int:
+        """The cell of the column in which the waves are seen."""
+        return self.column.cell(self.height)
+
+    @property
+    def key(self) -> tuple[bytes, float, bool, float]:
+        """Two that have the same key carry the same waves."""
+        model = self.model
+        columns = np.array([model.height, model.density, model.sound_speed], float)
+        return columns.tobytes(), model.gravity, self.curved, self.height
+
+    def resonances(self, degree: Reals) -> Resonances:
+        logarithms = np.log(_find_resonances(*self.key)).transpose(2, 0, 1)
+        wanted = np.log(np.clip(degree, *_DEGREES[[0, -1]]))
+        shift, residue = np.exp(
+            cubic_through(np.log(_DEGREES), logarithms, wanted).transpose(1, 2, 0)
+        )
+        return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue)
+
+    def amplitudes(self, degree: Reals) -> Reals:
+        """V at the height seen times HMI's MTF, as [order, degree], on a scale of about 1."""
+        amplitude = np.sqrt(_find_resonances(*self.key)[1])
+        return _between(_DEGREES, amplitude, degree) * np.exp(-degree / HMI_MTF)
 
 
 @functools.lru_cache(_KEPT)
-def _find_resonances(columns: bytes, gravity: float, curved: bool) -> tuple[Reals, Reals]:
+def _find_resonances(
+    columns: bytes, gravity: float, curved: bool, height: float
+) -> tuple[Reals, Reals]:
     """By Rayleigh's iteration: drive the column with its own last field, and move to its w^2.
 
     The results are w^2 over HMI's, and V^2, at the tabulated kR.
     """
-    height, density, speed = np.frombuffer(columns).reshape(3, -1)
-    model = SolarModel(height, density, speed, gravity)
-    (column, seen), degree = observed_column(model, curved), _DEGREES
+    model = SolarModel(*np.frombuffer(columns).reshape(3, -1), gravity)
+    sun = ObservedSun(model, curved, height)
+    column, seen, degree = sun.column, sun.seen, _DEGREES
     guess = reference_ridges(degree)[0] ** 2
     k, square = (
         np.resize(part, (-(-guess.size // _core.BLOCK), _core.BLOCK))
@@ -99,26 +128,8 @@ def _find_resonances(columns: bytes, gravity: float, curved: bool) -> tuple[Real
     return shift, residue
 
 
-def resonances_of(model: SolarModel, curved: bool, degree: Reals) -> Resonances:
-    """Those of `observed_column`."""
-    shift, residue = np.exp(
-        cubic_through(
-            np.log(_DEGREES),
-            np.log(_tabulated(model, curved)).transpose(2, 0, 1),
-            np.log(np.clip(degree, *_DEGREES[[0, -1]])),
-        ).transpose(1, 2, 0)
-    )
-    return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue)
-
-
-def seen_amplitudes(model: SolarModel, degree: Reals) -> Reals:
-    """V at the observing height times HMI's blur, as [order, degree], on a scale of about 1."""
-    amplitude = np.sqrt(_tabulated(model, False)[1])
-    return _between(_DEGREES, amplitude, degree) * np.exp(-degree / HMI_BLUR)
-
-
 def surface_amplitudes(model: SolarModel, degree: Reals) -> Reals:
-    """The same for the paper's modes, which have a free surface and are seen with no blur."""
+    """V of the paper's modes, which have a free surface, as [order, degree]."""
     coarse = np.geomspace(degree[0], degree[-1], 12)
     return _between(coarse, solve_modes(model, coarse, ORDERS).surface, degree)
 
