@@ -39,12 +39,9 @@ struct PairRule {
 // The pairs, in an order that keeps each mode in the cache for as long as it is needed.
 std::vector<Pair> list_pairs(const PairRule &, int threads);
 
-// These three run on the calling thread, so that its frames or planes stay in its own cache.
+// This runs on the calling thread, so that its frames stay in its own cache.
 void screen_frames(const Engine &, const ScreenJob &);
-void transform_frames(const Engine &, FrameJob);
-void transform_planes(const Engine &, PlanesJob);
 
-void transform_series(const Engine &, SeriesJob);
 void mean_power(const Engine &, const float *field, Index count, float *power);
 void line_profiles(const Engine &, const ProfileJob &);
 void pair_weights(const Engine &, const WeightsJob &);

@@ -210,7 +210,8 @@ struct OverlapJob {
     float *integrals;          // [node, which mode is driven, term, function], added to
 };
 
-// The core transforms sizes with no larger prime factor than this.
+// FLCT transforms its own small boxes, whose sides have no larger prime factor than this. Every
+// transform of a cube is FFTW's, and the jobs below only fill and empty its buffers.
 constexpr int largest_radix = 61;
 
 // What a transform needs. The functions of core.hpp fill in all but the size.
@@ -239,41 +240,49 @@ struct FrameSums {
     Index good;
 };
 
-// Transforms screened frames, less their means and times the window. Zeros pad them to the plan's
-// size.
+// Puts one or two screened frames, less their means and times the window, into the real and the
+// imaginary part of one image. A frame that is unfit gives zeros.
 struct FrameJob {
-    FourierPlan plan;
-    Index frames, rows, columns, plane,
-        stride; // the last two are the floats between frames and rows
+    Index frames, rows, columns;
+    Index plane, stride, image_stride; // between frames, their rows, and the image's rows
     const float *cube, *means;
     const float *window; // [row, column]
-    Index wanted, reach;
-    const std::int32_t *points; // [wanted, 2]: the wavevectors to keep, none beyond `reach`
-    float *series;              // [frame, wanted, 2]; zero for a frame that is unfit
+    float *total;        // [row, column], added to: the frames less their means, but for bad pixels
+    float *image;        // [row, image_stride, 2]
 };
 
-// Detrends the series of the images 0, 1, 4 and 5 of each mode, and transforms them in time.
-constexpr int trends = 4;
+// Parts the transform of such an image into those of its frames, at some wavevectors.
+struct PartingJob {
+    Index frames, wanted;
+    const float *transform;    // [place, 2]
+    const std::int32_t *slots; // [wanted, 2]: the places of k and of -k
+    float *series;             // [frame, wanted, 2]
+};
+
+// The series of the images 0, 1, 4 and 5 of some modes, on their way through the transform in time.
+constexpr int trends = 4, modes_a_block = 4, series_a_block = modes_a_block * images / 2;
 struct SeriesJob {
-    FourierPlan plan;
-    Index modes, first_bin, bins;
-    const float *series; // [frame, mode, 4, 2]
-    const float *trend;  // [frame, trends]: orthonormal, and zero where a frame is missing
-    const float *gain;   // [frame]: zero there too
-    float *field;        // [mode, bin, record]
+    Index frames, modes, first, count; // the block holds `count` of the modes, from `first` on
+    const float *series;               // [frame, mode, 4, 2]
+    const float *trend;                // [frame, trends]: orthonormal, and zero in a missing frame
+    const float *gain;                 // [frame]: zero there too
+    float *block;                      // [frame, series_a_block, 2]: detrended, times the gain
+};
+struct BinsJob {
+    Index frames, count, first_bin, bins;
+    const float *transform; // [series_a_block, frame, 2], backward in time
+    float *field;           // [count, bin, record]
 };
 
-// Transforms up to a block of a spectrum's bins to periodic images, or back. Neither way is
-// normalised.
+// Lays some of a spectrum's bins on periodic planes of wavevectors, or takes them from there.
 struct PlanesJob {
-    FourierPlan plan;
-    Index bins, first_bin, held, count;
-    bool to_space;
+    Index bins, first_bin, held, count, plane;
+    bool to_planes;
     float *field;              // [mode, bin, record]
     const std::int32_t *modes; // [count]: those that take part
-    const std::int32_t *slots; // [count, image]: their points in a plane
+    const std::int32_t *slots; // [count, image]: their places in a plane
     const float *gain;         // [count, bin]; or null
-    float *planes;             // [y, x, bundle]
+    float *planes;             // [held, plane, 2]
 };
 
 struct RiceJob {
@@ -314,10 +323,10 @@ constexpr int tile_rows = 24, tile_columns = 128, flct_pairs = 18;
 struct RemapJob {
     Index rows, columns, count;
     const float *image;
-    const double *points; // [point, 3]
-    // Rows 0 to 2 take (point, 1) to homogeneous pixel coordinates, and rows 3 to 5 to the line of
-    // sight. Row 6 is positive on the visible side. Row 7 is a velocity, whose part along the line
-    // of sight is added.
+    const float *points; // [3, point]: x, y and z - 1
+    // Rows 0 to 2 take (x, y, z, 1) to homogeneous pixel coordinates, and rows 3 to 5 to the line
+    // of sight. Row 6 is positive on the visible side. Row 7 is a velocity, whose part along the
+    // line of sight is added.
     const double *transform; // [8, 4]
     float *out;
 };
@@ -340,10 +349,12 @@ struct Kernels {
     void (*kernel_row)(const KernelTable &, const Pair &, float *row);
     void (*normal)(const NormalJob &, Index shift, const std::int32_t *, Index, float *scratch);
     FrameSums (*screen)(const ScreenJob &, float *frame, float centre);
-    void (*frames)(const FrameJob &, float *scratch);
-    void (*series)(const SeriesJob &, Index first, float *scratch);
+    void (*frames)(const FrameJob &);
+    void (*parting)(const PartingJob &);
+    void (*series)(const SeriesJob &);
+    void (*bins)(const BinsJob &);
     void (*mean_power)(const float *field, Index count, float *power);
-    void (*planes)(const PlanesJob &, float *scratch);
+    void (*planes)(const PlanesJob &);
     bool (*rice)(const RiceJob &);
     void (*moments)(const MomentsJob &, Index row);
     void (*flct)(const FlctJob &, Index row, Index column, float *scratch);

@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "core.hpp"
-#include "fourier.hpp"
 #include "parallel.hpp"
 
 namespace heliocouple {
@@ -50,31 +49,6 @@ void screen_frames(const Engine &engine, const ScreenJob &job) {
         if (sums.good == job.pixels || (sums.good > 0 && fit_to_use(job, frame)))
             job.means[t] = static_cast<float>(sums.sum / static_cast<double>(sums.good));
     }
-}
-
-void transform_frames(const Engine &engine, FrameJob job) {
-    const FourierTables tables(job.plan.size);
-    job.plan = tables.plan();
-    const Index floats = 2 * (job.plan.size + 32) * (job.reach + 2 * slack) + job.wanted;
-    parallel_for(1, 1, floats, [&](Index, float *scratch) { engine.kernels.frames(job, scratch); });
-}
-
-void transform_planes(const Engine &engine, PlanesJob job) {
-    const FourierTables tables(job.plan.size);
-    job.plan = tables.plan();
-    parallel_for(1, 1, bundle * job.plan.size,
-                 [&](Index, float *scratch) { engine.kernels.planes(job, scratch); });
-}
-
-void transform_series(const Engine &engine, SeriesJob job) {
-    const FourierTables tables(job.plan.size);
-    job.plan = tables.plan();
-    constexpr Index modes_a_block = columns_a_block / (images / 2);
-    in_ranges(engine.threads, job.modes, 8 * modes_a_block, bundle * job.plan.size,
-              [&](Index begin, Index end, float *scratch) {
-                  for (Index first = begin; first < end; first += modes_a_block)
-                      engine.kernels.series(job, first, scratch);
-              });
 }
 
 void mean_power(const Engine &engine, const float *field, Index count, float *power) {

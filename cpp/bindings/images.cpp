@@ -52,13 +52,14 @@ void flct_of(const Engine &engine, const Floats &cube, const Floats &level, cons
     without_gil([&] { flct_shifts(engine, job); });
 }
 
-void remap_of(const Engine &engine, const Floats &image, const Doubles &points,
+void remap_of(const Engine &engine, const Floats &image, const Floats &points,
               const Doubles &transform, Floats &out) {
     RemapJob job{};
     job.image = input(image, "image", {any, any});
-    job.points = input(points, "points", {any, 3});
+    job.points = input(points, "points", {3, any});
     job.transform = input(transform, "transform", {8, 4});
-    job.rows = image.shape(0), job.columns = image.shape(1), job.count = points.shape(0);
+    job.rows = image.shape(0), job.columns = image.shape(1), job.count = points.shape(1);
+    require(image.size() <= INT32_MAX, "image is too large");
     job.out = output(out, "out", {job.count});
     without_gil([&] { remap(engine, job); });
 }

@@ -20,7 +20,7 @@ PYBIND11_MODULE(_core, module) {
     module.attr("SLACK") = slack;
     module.attr("SHAPES") = window_shapes;
     module.attr("BLOCK") = columns_a_block;
-    module.attr("LARGEST_RADIX") = largest_radix;
+    module.attr("MODES_A_BLOCK") = modes_a_block;
     module.attr("TERMS") = terms;
     py::list names;
     for (const Level &level : levels())

@@ -1,4 +1,4 @@
-// Bindings for the jobs that make a spectrum and fit its ridges.
+// Bindings for the jobs that make a spectrum.
 #include <pybind11/stl.h>
 
 #include <algorithm>
@@ -8,9 +8,6 @@
 
 namespace heliocouple::bindings {
 namespace {
-
-// No transform is longer, so that places in its scratch fit in 32 bits.
-constexpr Index longest_side = 20000;
 
 void screen_of(const Engine &engine, Floats &cube, const Floats &reference, const Floats &window,
                const Integers &sample, float limit, Index most_bad, Floats &means, Integers &bad) {
@@ -31,58 +28,75 @@ void screen_of(const Engine &engine, Floats &cube, const Floats &reference, cons
 
 // The `window` lies on the frames from the pixel (`left`, `top`) on.
 void frames_of(const Engine &engine, const Floats &cube, const Floats &means, const Floats &window,
-               const Integers &points, Index left, Index top, Index size, Floats &series) {
+               Index left, Index top, Floats &total, Floats &image) {
     FrameJob job{};
     const float *first = input(cube, "cube", {any, any, any});
     job.frames = cube.shape(0), job.stride = cube.shape(2), job.plane = cube.shape(1) * job.stride;
+    require(job.frames == 1 || job.frames == 2, "cube must hold one frame or two");
     job.means = input(means, "means", {job.frames});
     job.window = input(window, "window", {any, any});
-    job.rows = window.shape(0), job.columns = window.shape(1), job.plan.size = size;
-    require(size <= longest_side && job.rows <= size && job.columns <= size && left >= 0 &&
+    job.rows = window.shape(0), job.columns = window.shape(1);
+    job.total = output(total, "total", {job.rows, job.columns});
+    job.image = output(image, "image", {any, any, 2}), job.image_stride = image.shape(1);
+    require(job.rows <= image.shape(0) && job.columns <= job.image_stride && left >= 0 &&
                 top >= 0 && top <= cube.shape(1) - job.rows && left <= job.stride - job.columns,
-            "window must lie within the frames and the transform");
+            "window must lie within the frames and the image");
     job.cube = first + top * job.stride + left;
-    job.points = input(points, "points", {any, 2}), job.wanted = points.shape(0);
-    const auto half = static_cast<std::int32_t>(size / 2);
-    require_within(points, "points", -half, half + 1);
-    for (Index i = 0; i < job.wanted; ++i)
-        job.reach = std::max<Index>(job.reach, std::abs(job.points[2 * i + 1]));
-    job.series = output(series, "series", {job.frames, job.wanted, 2});
-    without_gil([&] { transform_frames(engine, job); });
+    without_gil([&] { engine.kernels.frames(job); });
+}
+
+void parting_of(const Engine &engine, const Floats &transform, const Integers &slots,
+                Floats &series) {
+    PartingJob job{};
+    job.transform = input(transform, "transform", {any, 2});
+    job.slots = input(slots, "slots", {any, 2}), job.wanted = slots.shape(0);
+    job.series = output(series, "series", {any, job.wanted, 2}), job.frames = series.shape(0);
+    require(job.frames == 1 || job.frames == 2, "series must hold one frame or two");
+    const auto places = static_cast<std::int32_t>(std::min<Index>(transform.shape(0), INT32_MAX));
+    require_within(slots, "slots", 0, places);
+    without_gil([&] { engine.kernels.parting(job); });
 }
 
 void series_of(const Engine &engine, const Floats &series, const Floats &trend, const Floats &gain,
-               Index first_bin, Floats &field) {
+               Index first, Floats &block) {
     SeriesJob job{};
     job.series = input(series, "series", {any, any, images / 2, 2});
-    job.plan.size = series.shape(0), job.modes = series.shape(1);
-    job.trend = input(trend, "trend", {job.plan.size, trends});
-    job.gain = input(gain, "gain", {job.plan.size});
-    job.field = output(field, "field", {job.modes, any, 2, images});
+    job.frames = series.shape(0), job.modes = series.shape(1), job.first = first;
+    require(first >= 0 && first < job.modes, "first must be a mode");
+    job.count = std::min<Index>(modes_a_block, job.modes - first);
+    job.trend = input(trend, "trend", {job.frames, trends});
+    job.gain = input(gain, "gain", {job.frames});
+    job.block = output(block, "block", {job.frames, series_a_block, 2});
+    without_gil([&] { engine.kernels.series(job); });
+}
+
+void bins_of(const Engine &engine, const Floats &transform, Index first_bin, Floats &field) {
+    BinsJob job{};
+    job.transform = input(transform, "transform", {series_a_block, any, 2});
+    job.field = output(field, "field", {any, any, 2, images});
+    job.frames = transform.shape(1), job.count = field.shape(0);
     job.bins = field.shape(1), job.first_bin = first_bin;
-    require(first_bin >= 0 && first_bin <= job.plan.size - job.bins,
-            "the bins must be the series'");
-    without_gil([&] { transform_series(engine, job); });
+    require(job.count <= modes_a_block && first_bin >= 1 && first_bin <= job.frames - job.bins,
+            "the modes and the bins must be the transform's");
+    without_gil([&] { engine.kernels.bins(job); });
 }
 
 void planes_of(const Engine &engine, Floats &field, const Integers &modes, const Integers &slots,
-               const std::optional<Floats> &gain, Index first_bin, Index held, bool to_space,
-               Floats &planes) {
+               const std::optional<Floats> &gain, Index first_bin, bool to_planes, Floats &planes) {
     PlanesJob job{};
     job.field = output(field, "field", {any, any, 2, images});
-    job.bins = field.shape(1), job.first_bin = first_bin, job.held = held, job.to_space = to_space;
-    require(held >= 0 && held <= columns_a_block && first_bin >= 0 && first_bin <= job.bins - held,
-            "the bins must be the field's, and fit in one block");
-    input(planes, "planes", {any, any, 2, columns_a_block});
-    const Index side = job.plan.size = planes.shape(0);
-    job.planes = output(planes, "planes", {std::min(side, longest_side), side, 2, columns_a_block});
+    job.planes = output(planes, "planes", {any, any, 2});
+    job.bins = field.shape(1), job.first_bin = first_bin, job.to_planes = to_planes;
+    job.held = planes.shape(0), job.plane = planes.shape(1);
+    require(first_bin >= 0 && first_bin <= job.bins - job.held, "the bins must be the field's");
     job.modes = input(modes, "modes", {any}), job.count = modes.shape(0);
     job.slots = input(slots, "slots", {job.count, images});
     require_within(modes, "modes", 0, static_cast<std::int32_t>(field.shape(0)));
-    require_within(slots, "slots", 0, static_cast<std::int32_t>(side * side));
+    require_within(slots, "slots", 0,
+                   static_cast<std::int32_t>(std::min<Index>(job.plane, INT32_MAX)));
     if (gain)
         job.gain = input(*gain, "gain", {job.count, job.bins});
-    without_gil([&] { transform_planes(engine, job); });
+    without_gil([&] { engine.kernels.planes(job); });
 }
 
 void power_of(const Engine &engine, const Floats &field, Floats &power) {
@@ -99,14 +113,16 @@ void bind_spectra(py::class_<Engine> &engine) {
     engine.def("screen_frames", screen_of, exact("cube"), exact("reference"), exact("window"),
                exact("sample"), py::kw_only(), arg("limit"), arg("most_bad"), exact("means"),
                exact("bad"));
-    engine.def("transform_frames", frames_of, exact("cube"), exact("means"), exact("window"),
-               exact("points"), py::kw_only(), arg("left"), arg("top"), arg("size"),
+    engine.def("window_frames", frames_of, exact("cube"), exact("means"), exact("window"),
+               py::kw_only(), arg("left"), arg("top"), exact("total"), exact("image"));
+    engine.def("part_frames", parting_of, exact("transform"), exact("slots"), py::kw_only(),
                exact("series"));
-    engine.def("transform_series", series_of, exact("series"), exact("trend"), exact("gain"),
-               py::kw_only(), arg("first_bin"), exact("field"));
-    engine.def("transform_planes", planes_of, exact("field"), exact("modes"), exact("slots"),
-               exact("gain"), py::kw_only(), arg("first_bin"), arg("held"), arg("to_space"),
-               exact("planes"));
+    engine.def("detrend_series", series_of, exact("series"), exact("trend"), exact("gain"),
+               py::kw_only(), arg("first"), exact("block"));
+    engine.def("keep_bins", bins_of, exact("transform"), py::kw_only(), arg("first_bin"),
+               exact("field"));
+    engine.def("copy_planes", planes_of, exact("field"), exact("modes"), exact("slots"),
+               exact("gain"), py::kw_only(), arg("first_bin"), arg("to_planes"), exact("planes"));
     engine.def("mean_power", power_of, exact("field"), py::kw_only(), exact("power"));
 }
 

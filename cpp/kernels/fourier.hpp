@@ -149,12 +149,5 @@ inline void end_sixteen(const Complex *half_done, int k, Complex (&terms_found)[
     butterfly(terms_found);
 }
 
-// The terms k of two real series, from the terms k and -k of the first plus i times the second.
-// Both come out doubled.
-inline void separate(const Complex &plus, const Complex &minus, Complex &first, Complex &second) {
-    first = {plus.real + minus.real, plus.imag - minus.imag};
-    second = {plus.imag + minus.imag, minus.real - plus.real};
-}
-
 } // namespace
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

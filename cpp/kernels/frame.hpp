@@ -1,7 +1,7 @@
-// From a Doppler frame to the wavevectors that a spectrum keeps.
+// A Doppler frame on its way into FFTW's transform, and out of it.
 #pragma once
 
-#include "fourier.hpp"
+#include "simd.hpp"
 
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
@@ -31,67 +31,33 @@ FrameSums screen(const ScreenJob &job, float *frame, float centre) {
     return result;
 }
 
-// Two vectors of a row's pixels, as the real and the imaginary part of one.
-inline void read_strip(const FrameJob &job, const float *frame, float mean, Index left,
-                       Complex *strip) {
-    const Index count = lesser<Index>(2 * wide, job.columns - left);
-    if (count < 2 * wide || job.rows < job.plan.size)
-        memset(static_cast<void *>(strip), 0, job.plan.size * sizeof(Complex));
-    const auto read = [&](Index width) {
-        const float *values = frame + left, *window = job.window + left;
-        for (Index y = 0; y < job.rows; ++y, values += job.stride, window += job.columns) {
-            float *out = reinterpret_cast<float *>(strip + y);
-            HELIOCOUPLE_SIMD
-            for (Index i = 0; i < width; ++i)
-                out[i] = (values[i] == values[i] ? values[i] - mean : 0.0f) * window[i];
+void frames(const FrameJob &job) {
+    // An unfit frame's mean is NaN, which makes every one of its pixels bad.
+    const float first_mean = job.means[0], second_mean = job.frames > 1 ? job.means[1] : NAN;
+    const Index columns = job.columns;
+    for (Index y = 0; y < job.rows; ++y) {
+        const float *first = job.cube + y * job.stride, *window = job.window + y * columns;
+        const float *second = first + (job.frames - 1) * job.plane;
+        float *total = job.total + y * columns, *out = job.image + 2 * y * job.image_stride;
+        HELIOCOUPLE_SIMD
+        for (Index x = 0; x < columns; ++x) {
+            const float one = first[x] - first_mean, two = second[x] - second_mean;
+            const float real = one == one ? one : 0.0f, imaginary = two == two ? two : 0.0f;
+            total[x] += real + imaginary;
+            out[2 * x] = real * window[x], out[2 * x + 1] = imaginary * window[x];
         }
-    };
-    count == 2 * wide ? read(2 * wide) : read(count);
+    }
 }
 
-// The columns are transformed first. Only the few ky that are kept go on to the rows' transform.
-void frames(const FrameJob &job, float *scratch) {
-    const FourierPlan plan = job.plan;
-    const Index groups = job.reach / wide + 1, length = (plan.size + 31) / 32 * 32 + 1;
-    Complex *strip = reinterpret_cast<Complex *>(scratch), *rows = strip + length;
-    auto *slots = reinterpret_cast<std::int32_t *>(rows + groups * length);
+void parting(const PartingJob &job) {
+    float *first = job.series, *second = first + 2 * job.wanted;
     for (Index i = 0; i < job.wanted; ++i) {
-        const Index sign = job.points[2 * i + 1] < 0 ? -1 : 1, ky = sign * job.points[2 * i + 1];
-        const Index term = ky / wide * length + place(plan, sign * job.points[2 * i]);
-        slots[i] = static_cast<std::int32_t>(term * 2 * wide + ky % wide);
-    }
-    for (Index t = 0; t < job.frames; ++t) {
-        float *out = job.series + 2 * t * job.wanted;
-        if (!finite(job.means[t])) {
-            memset(out, 0, 2 * job.wanted * sizeof(float));
-            continue;
-        }
-        for (Index left = 0; left < plan.size; left += 2 * wide) {
-            read_strip(job, job.cube + t * job.plane, job.means[t], lesser(left, job.columns),
-                       strip);
-            transform(plan, strip);
-            for (Index group = 0; group < groups; ++group) {
-                Complex halves[2][wide];
-                for (Index i = 0; i < wide; ++i) {
-                    const Index ky = lesser(group * wide + i, job.reach);
-                    separate(strip[place(plan, ky)], strip[place(plan, -ky)], halves[0][i],
-                             halves[1][i]);
-                }
-                for (Index part = 0; part < 4; ++part) {
-                    Complex *to = rows + group * length + left + part / 2 * wide;
-                    transpose(reinterpret_cast<float *>(halves[part / 2]) + part % 2 * wide,
-                              2 * wide, reinterpret_cast<float *>(to) + part % 2 * wide, 2 * wide);
-                }
-            }
-        }
-        for (Index group = 0; group < groups; ++group)
-            transform(plan, rows + group * length);
-        const float *terms_found = reinterpret_cast<float *>(rows);
-        for (Index i = 0; i < job.wanted; ++i) {
-            out[2 * i] = 0.5f * terms_found[slots[i]];
-            out[2 * i + 1] =
-                (job.points[2 * i + 1] < 0 ? -0.5f : 0.5f) * terms_found[slots[i] + wide];
-        }
+        const float *plus = job.transform + 2 * Index{job.slots[2 * i]};
+        const float *minus = job.transform + 2 * Index{job.slots[2 * i + 1]};
+        const float a = plus[0], b = plus[1], c = minus[0], d = minus[1];
+        first[2 * i] = (a + c) / 2, first[2 * i + 1] = (b - d) / 2;
+        if (job.frames > 1)
+            second[2 * i] = (b + d) / 2, second[2 * i + 1] = (c - a) / 2;
     }
 }
 

@@ -31,6 +31,7 @@ constexpr int narrow = wide < images ? wide : images;
 #if defined(__GNUC__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
 using Wide = float __attribute__((vector_size(4 * wide)));
 using Narrow = float __attribute__((vector_size(4 * narrow)));
+using Quad = float __attribute__((vector_size(16)));
 #else
 // For compilers without vector types: short loops, which they vectorise themselves.
 template <int size> struct Pack {
@@ -62,6 +63,7 @@ template <int size> Pack<size> greater(Pack<size> a, const Pack<size> &b) {
 }
 using Wide = Pack<wide>;
 using Narrow = Pack<narrow>;
+using Quad = Pack<4>;
 #endif
 
 template <class Vector> inline Vector load(const float *from) {
@@ -93,33 +95,6 @@ template <class Vector> inline float total(const Vector &value) {
         for (int j = 0; j < 4; ++j)
             quarter[j] += value[i + j];
     return (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]);
-}
-
-// Writes the columns of a square of `wide` rows as rows. The rows lie the given floats apart.
-inline void transpose(const float *from, Index from_apart, float *to, Index to_apart) {
-#ifdef __AVX2__
-    for (int y = 0; y < wide; y += 8)
-        for (int x = 0; x < wide; x += 4) {
-            // Each vector takes four floats of one row, and the same of the fourth row after it.
-            const auto rows = [&](int row) {
-                const float *low = from + (y + row) * from_apart + x;
-                return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(low)),
-                                            _mm_loadu_ps(low + 4 * from_apart), 1);
-            };
-            const __m256 a = rows(0), b = rows(1), c = rows(2), d = rows(3);
-            const __m256 e = _mm256_unpacklo_ps(a, b), f = _mm256_unpackhi_ps(a, b);
-            const __m256 g = _mm256_unpacklo_ps(c, d), h = _mm256_unpackhi_ps(c, d);
-            float *out = to + x * to_apart + y;
-            _mm256_storeu_ps(out, _mm256_shuffle_ps(e, g, 0x44));
-            _mm256_storeu_ps(out + to_apart, _mm256_shuffle_ps(e, g, 0xee));
-            _mm256_storeu_ps(out + 2 * to_apart, _mm256_shuffle_ps(f, h, 0x44));
-            _mm256_storeu_ps(out + 3 * to_apart, _mm256_shuffle_ps(f, h, 0xee));
-        }
-#else
-    for (int y = 0; y < wide; ++y)
-        for (int x = 0; x < wide; ++x)
-            to[x * to_apart + y] = from[y * from_apart + x];
-#endif
 }
 
 // Ones in the first `count` lanes, and zeros in the rest.

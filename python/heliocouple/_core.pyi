@@ -11,7 +11,7 @@ SLACK: int
 SHAPES: int
 BLOCK: int
 TERMS: int
-LARGEST_RADIX: int
+MODES_A_BLOCK: int
 
 class Engine:
     def __init__(self, level: str, threads: int) -> None: ...
@@ -195,22 +195,23 @@ class Engine:
         means: _Floats,
         bad: _Integers,
     ) -> None: ...
-    def transform_frames(
+    def window_frames(
         self,
         cube: _Floats,
         means: _Floats,
         window: _Floats,
-        points: _Integers,
         *,
         left: int,
         top: int,
-        size: int,
-        series: _Floats,
+        total: _Floats,
+        image: _Floats,
     ) -> None: ...
-    def transform_series(
-        self, series: _Floats, trend: _Floats, gain: _Floats, *, first_bin: int, field: _Floats
+    def part_frames(self, transform: _Floats, slots: _Integers, *, series: _Floats) -> None: ...
+    def detrend_series(
+        self, series: _Floats, trend: _Floats, gain: _Floats, *, first: int, block: _Floats
     ) -> None: ...
-    def transform_planes(
+    def keep_bins(self, transform: _Floats, *, first_bin: int, field: _Floats) -> None: ...
+    def copy_planes(
         self,
         field: _Floats,
         modes: _Integers,
@@ -218,8 +219,7 @@ class Engine:
         gain: _Floats | None,
         *,
         first_bin: int,
-        held: int,
-        to_space: bool,
+        to_planes: bool,
         planes: _Floats,
     ) -> None: ...
     def mean_power(self, field: _Floats, *, power: _Floats) -> None: ...
@@ -249,5 +249,5 @@ class Engine:
         sums: _Floats,
     ) -> None: ...
     def remap(
-        self, image: _Floats, points: _Doubles, transform: _Doubles, *, out: _Floats
+        self, image: _Floats, points: _Floats, transform: _Doubles, *, out: _Floats
     ) -> None: ...

@@ -65,7 +65,7 @@ def test_remap(level):
         ]
     )
     out = np.empty(400, "f4")
-    engine(2).remap(image, points, transform, out=out)
+    engine(2).remap(image, np.ascontiguousarray((points - [0, 0, 1]).T, "f4"), transform, out=out)
     for point, found in zip(points, out, strict=True):
         values = transform @ np.r_[point, 1]
         x, y = values[:2] / values[2]

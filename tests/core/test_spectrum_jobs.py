@@ -1,22 +1,16 @@
-"""The core's transforms against FFTW, at each CPU level."""
+"""The pruned transforms, whose buffers the core fills and empties, against NumPy's whole ones, at each CPU level."""
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pyfftw.interfaces import numpy_fft as fftw
 
 import heliocouple as hc
-from heliocouple.base import engine, images_of, suits_core
+from heliocouple.base import engine, images_of
 from heliocouple.spectra import in_space, in_time
 from heliocouple.spectra.planes import Planes
 from heliocouple.spectra.rings import mode_power
-from heliocouple.sun.column import from_bundles
+from heliocouple.sun import from_bundles
 from support import as_cube
-
-
-def sizes(low, high):
-    return st.integers(low, high).filter(suits_core)
 
 
 def test_screen_frames(level):
@@ -35,52 +29,41 @@ def test_screen_frames(level):
     np.testing.assert_array_equal(bad, np.isnan(change[0]))
 
 
-@given(
-    sizes(1, 130), st.integers(1, 130), st.integers(1, 130), st.integers(0, 3), st.integers(0, 3)
-)
-def test_frames(level, size, rows, columns, left, top):
-    random, (rows, columns) = np.random.default_rng(size), np.minimum([rows, columns], size)
-    cube = random.normal(size=(2, rows + top, columns + left + top)).astype("f4")
-    cube[0, -1, left] = np.nan
-    window, means = random.random((rows, columns), "f4"), np.array([0.3, np.nan], "f4")
-    points = random.integers(-(size // 2), size // 2 + 1, (50, 2), "i4")
-    found = np.ones((2, 50), "c8")
-    engine(1).transform_frames(
-        cube,
-        means,
-        window,
-        points,
-        left=left,
-        top=top,
-        size=size,
-        series=found[..., None].view("f4"),
-    )
-    image = np.nan_to_num(cube[0, top:, left : left + columns] - 0.3) * window
-    wanted = fftw.fft2(image, (size, size), planner_effort="FFTW_ESTIMATE")
-    np.testing.assert_allclose(found[0], wanted[points[:, 1], points[:, 0]], atol=1e-5 * size)
-    assert not found[1].any()
+@given(st.integers(9, 70), st.integers(9, 70), st.integers(-3, 9), st.integers(12, 17))
+@settings(max_examples=20)
+def test_frames(level, rows, columns, spare, count):
+    random, size = np.random.default_rng(rows), max(rows, columns) + spare
+    frames = random.normal(size=(count, rows, columns)).astype("f4")
+    frames[5] = np.nan
+    origin = tuple(max(side - size, 0) // 2 for side in (columns, rows))
+    crop = np.s_[..., origin[1] : origin[1] + size, origin[0] : origin[0] + size]
+    window = random.random((rows, columns), "f4")
+    points = random.integers(-((size - 1) // 2), (size + 1) // 2, (50, 2))
+    space = in_space.SpaceTransform(as_cube(frames), window, origin, size, points)
+    space.run(2, None)
+
+    # A static image is taken off every frame, so differences are compared.
+    frames -= frames.mean(axis=(1, 2), keepdims=True)
+    wanted = np.fft.fft2(((frames - frames[0]) * window)[crop], (size, size)) / space.scatter
+    found, kept = space.series - space.series[0], np.arange(count) != 5
+    np.testing.assert_allclose(found[kept], wanted[kept][:, points[:, 1], points[:, 0]], atol=2e-3)
+    assert abs(space.series[5]).max() < 1e-4
+    first = kept & (np.arange(count) // 2 * 2 * 8 // count % 2 == 0)
+    assert np.ptp((space.mean_images()[0] - frames[first].mean(axis=0))[crop]) < 1e-4
 
 
-@given(sizes(12, 2000), st.integers(1, 40))
-@settings(max_examples=25)
+@given(st.integers(12, 2000), st.integers(1, 40))
+@settings(max_examples=20)
 def test_series(level, frames, modes):
-    random = np.random.default_rng(frames)
-    series = random.standard_normal((frames, 8 * modes), "f4").view("c8") + 3
+    series = np.random.default_rng(frames).standard_normal((frames, 8 * modes), "f4").view("c8") + 3
     observed, bins = np.arange(frames) % 7 > 0, np.arange(1, frames // 2)
-    found = in_time.transform_time(series, observed, bins, 2.0, 3)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(in_time, "suits_core", lambda _: False)
-        wanted = in_time.transform_time(series, observed, bins, 2.0, 3)
-    np.testing.assert_allclose(found, wanted, atol=1e-4)
-
-
-def test_a_side_that_only_fftw_takes(level, still, monkeypatch):
-    frames = still.read(0, 131)[:, :50, :63]
-    frames[7], frames[:, 20, 20] = np.nan, np.nan
-    found = hc.compute_spectrum(as_cube(frames), exact_size=True)
-    monkeypatch.setattr(in_space, "suits_core", lambda _: False)
-    wanted = hc.compute_spectrum(as_cube(frames), exact_size=True)
-    np.testing.assert_allclose(found.values, wanted.values, atol=1e-4)
+    found = from_bundles(in_time.transform_time(series, observed, bins, 2.0, 3))
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), 3) * observed[:, None]
+    left = (series - trend @ np.linalg.lstsq(trend, series)[0]) * observed[:, None]
+    wanted = np.fft.ifft(left, axis=0, norm="forward") / np.sqrt(2 * observed.sum())
+    wanted = wanted.reshape(frames, modes, 4).swapaxes(0, 1)
+    np.testing.assert_allclose(found[..., in_time.HALF], wanted[:, bins], atol=2e-4)
+    np.testing.assert_allclose(found[..., in_time.HALF ^ 3], wanted[:, -bins].conj(), atol=2e-4)
 
 
 def test_planes_and_power(level, tiny):
@@ -88,18 +71,16 @@ def test_planes_and_power(level, tiny):
     np.testing.assert_allclose(
         mode_power(spectrum), (tiny.values**2).sum(axis=(2, 3)) / 8, rtol=1e-5
     )
-    planes, seen = Planes(spectrum), {}
+    planes, bins = Planes(spectrum), range(3, 54)
     gain = np.random.default_rng(0).random(tiny.values.shape[:2], "f4")
+    grid = np.zeros((len(bins), planes.side, planes.side), complex)
+    x, y = images_of(tiny.points).transpose(2, 0, 1)
+    grid[:, y, x] = (from_bundles(tiny.values) * gain[..., None])[:, bins].swapaxes(0, 1)
+    images = np.fft.ifft2(grid, norm="forward")
+    wanted = [(abs(images[first::2]) ** 2).sum(axis=0) for first in (0, 1)]
+    np.testing.assert_allclose(planes.power(bins, gain, 2), wanted, rtol=1e-3)
 
-    def look(first, images):
-        seen[first] = from_bundles(images)
-        return images
-
-    planes.visit(range(3, 24), gain, look, 2)
-    grid, (x, y) = np.zeros((planes.side,) * 2, complex), images_of(tiny.points).transpose(2, 0, 1)
-    grid[y, x] = from_bundles(tiny.values[:, 21]) * gain[:, 21, None]
-    np.testing.assert_allclose(seen[19][..., 2], fftw.ifft2(grid) * grid.size, atol=0.01)
-    assert not seen[19][..., 5:].any()
-    gain[:, 3:24] *= grid.size
-    gain[:, :3] = gain[:, 24:] = 1
+    planes.visit(bins, gain, lambda _, images: images, 2)
+    gain[:, bins] *= planes.side**2
+    gain[:, :3] = gain[:, 54:] = 1
     np.testing.assert_allclose(spectrum.values, tiny.values * gain[..., None, None], atol=0.05)

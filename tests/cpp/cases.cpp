@@ -324,10 +324,9 @@ Case flct_case(Index side, bool boxes) {
 Case remap_case(Index side) {
     const Index count = side * side;
     const auto exact = [](double x, double y) { return x * y + 3 * x; };
-    const auto places = noise(3 * count, 1, static_cast<float>(side - 3));
+    const auto points = noise(3 * count, 1, static_cast<float>(side - 3));
     const Shared<float> image(count), out(count);
-    const Shared<double> points(3 * count), transform(32);
-    std::copy(places.data, places.data + places.count, points.data);
+    const Shared<double> transform(32);
     for (Index i = 0; i < count; ++i)
         image[i] = static_cast<float>(exact(i % side, i / side));
     transform[0] = transform[5] = transform[11] = transform[23] = transform[27] = 1;
@@ -338,7 +337,7 @@ Case remap_case(Index side) {
             [=] {
                 Misfit misfit;
                 for (Index i = 0; i < count; ++i)
-                    misfit.add(out[i], exact(points[3 * i], points[3 * i + 1]));
+                    misfit.add(out[i], exact(points[i], points[count + i]));
                 return misfit;
             }};
 }

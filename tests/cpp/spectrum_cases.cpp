@@ -1,124 +1,101 @@
+// The cases of the jobs that fill and empty FFTW's buffers.
 #include "support.hpp"
 
 namespace heliocouple {
-namespace {
 
-Complex wave(double turns) { return std::polar(1.0, 2 * std::acos(-1.0) * turns); }
-
-} // namespace
-
-// The transform is one pixel wider than the frames, and has factors of every kind.
+// With no transform between, and each place taken as its own opposite, parting gives the frames
+// back.
 Case frames_case(Index side) {
-    side = (side + 13) / 14 * 14 - 1;
-    const Index pixels = side * side, size = side + 1, wanted = 20;
-    const auto original = noise(pixels, 0, 2), window = noise(pixels, 0, 1);
-    const Shared<float> frame(pixels), reference(pixels), mean(1), out(2 * wanted);
-    const Shared<std::int32_t> points(2 * wanted), sample(9), bad(pixels);
-    for (std::int32_t i = 0; i < 2 * wanted; ++i)
-        points[i] = static_cast<std::int32_t>(i * i % size - size / 2), sample[i % 9] = i;
+    const Index pixels = side * side;
+    const auto original = noise(2 * pixels, 0, 2), window = noise(pixels, 0, 1);
+    const Shared<float> cube(2 * pixels), reference(pixels), means(2), total(pixels);
+    const Shared<float> image(2 * pixels), series(4 * pixels);
+    const Shared<std::int32_t> slots(2 * pixels), sample(9), bad(pixels);
+    for (std::int32_t i = 0; i < 2 * pixels; ++i)
+        slots[i] = i / 2, sample[i % 9] = i / 2;
     original[3] = NAN;
-    return {"transform_frames", static_cast<double>(pixels),
+    return {"window_frames", static_cast<double>(2 * pixels),
             [=](const Engine &e) {
-                std::copy_n(original.data, pixels, frame.data);
-                screen_frames(e, {1, pixels, 9, frame.data, reference.data, window.data,
-                                  sample.data, 5, 9, mean.data, bad.data});
-                transform_frames(e, {{size},
-                                     1,
-                                     side,
-                                     side,
-                                     pixels,
-                                     side,
-                                     frame.data,
-                                     mean.data,
-                                     window.data,
-                                     wanted,
-                                     size / 2,
-                                     points.data,
-                                     out.data});
+                std::copy_n(original.data, 2 * pixels, cube.data);
+                screen_frames(e, {2, pixels, 9, cube.data, reference.data, window.data, sample.data,
+                                  5, 9, means.data, bad.data});
+                e.kernels.frames({2, side, side, pixels, side, side, cube.data, means.data,
+                                  window.data, total.data, image.data});
+                e.kernels.parting({2, pixels, image.data, slots.data, series.data});
             },
             [=] {
-                double sum = 0;
-                for (Index i = 0; i < pixels; ++i)
-                    sum += i == 3 ? 0 : original[i];
                 Misfit misfit;
-                for (Index k = 0; k < wanted; ++k) {
-                    Complex term;
+                for (Index frame = 0; frame < 2; ++frame) {
+                    const float *values = &original[frame * pixels];
+                    double sum = 0, good = 0;
                     for (Index i = 0; i < pixels; ++i)
-                        if (i != 3)
-                            term +=
-                                (original[i] - sum / (pixels - 1)) * window[i] *
-                                wave(-1.0 *
-                                     (points[2 * k] * (i % side) + points[2 * k + 1] * (i / side)) /
-                                     size);
-                    misfit.add(Complex(out[2 * k], out[2 * k + 1]), term);
+                        if (std::isfinite(values[i]))
+                            sum += values[i], ++good;
+                    for (Index i = 0; i < pixels; ++i)
+                        misfit.add(series[2 * (frame * pixels + i)],
+                                   std::isfinite(values[i]) ? (values[i] - sum / good) * window[i]
+                                                            : 0);
                 }
                 return misfit;
             }};
 }
 
-// Its check also covers mean_power.
+// The only trend is the mean. The check also covers keep_bins and mean_power.
 Case series_case(Index size) {
-    constexpr Index frames = 420, bins = 90, first = 11;
-    const Index modes = 10 * size + 1, last = modes - 1;
-    const auto series = noise(frames * modes * 8, -1, 1), gain = noise(frames, 0, 1);
-    const Shared<float> trend(frames * trends), field(modes * bins * record), power(modes * bins);
-    return {
-        "transform_series", static_cast<double>(4 * modes * frames),
-        [=](const Engine &e) {
-            transform_series(
-                e, {{frames}, modes, first, bins, series.data, trend.data, gain.data, field.data});
-            mean_power(e, field.data, modes * bins, power.data);
-        },
-        [=] {
-            Misfit misfit;
-            for (Index bin = 0; bin < bins; ++bin) {
-                const float *found = &field[(last * bins + bin) * record];
-                Complex term, opposite;
-                for (Index t = 0; t < frames; ++t) {
-                    const float *own = &series[(t * modes + last) * 8 + 4];
-                    const Complex turn = double{gain[t]} * wave(1.0 * t * (first + bin) / frames);
-                    term += Complex(own[0], own[1]) * turn,
-                        opposite += Complex(own[0], -own[1]) * turn;
+    constexpr Index frames = 400, bins = 90, first_bin = 11, count = 3;
+    const Index modes = 10 * size + count, first = modes - count;
+    const auto series = noise(frames * modes * 8, -1, 2), gain = noise(frames, 0, 1);
+    const Shared<float> trend(frames * trends), block(frames * series_a_block * 2);
+    const Shared<float> field(count * bins * record), power(count * bins);
+    for (Index t = 0; t < frames; ++t)
+        trend[t * trends] = 0.05f;
+    return {"detrend_series", static_cast<double>(4 * count * frames),
+            [=](const Engine &e) {
+                e.kernels.series(
+                    {frames, modes, first, count, series.data, trend.data, gain.data, block.data});
+                e.kernels.bins({frames, count, first_bin, bins, series.data, field.data});
+                mean_power(e, field.data, count * bins, power.data);
+            },
+            [=] {
+                Misfit misfit;
+                const auto value = [&](Index t) { return series[(t * modes + first) * 8 + 21]; };
+                double mean = 0;
+                for (Index t = 0; t < frames; ++t)
+                    mean += value(t) / frames;
+                for (Index t = 0; t < frames; ++t)
+                    misfit.add(block[t * series_a_block * 2 + 21], gain[t] * (value(t) - mean));
+                for (Index bin = 0; bin < bins; ++bin) {
+                    const float *found = &field[bin * record], *third = &series[4 * frames];
+                    misfit.add(found[4], third[2 * (first_bin + bin)]);
+                    misfit.add(found[15], -third[2 * (frames - first_bin - bin) + 1]);
+                    double sum = 0;
+                    for (int i = 0; i < record; ++i)
+                        sum += found[i] * found[i] / images;
+                    misfit.add(power[bin], sum);
                 }
-                misfit.add(Complex(found[4], found[12]), term),
-                    misfit.add(Complex(found[7], found[15]), opposite);
-                double sum = 0;
-                for (int i = 0; i < record; ++i)
-                    sum += found[i] * found[i] / images;
-                misfit.add(power[last * bins + bin], sum);
-            }
-            return misfit;
-        }};
+                return misfit;
+            }};
 }
 
-// There and back, every value is multiplied by the number of points.
+// There and back, every value is multiplied twice by its gain.
 Case planes_case(Index size) {
-    const Index side = (size + 4) / 5 * 20, modes = side * side / images / 2, bins = 13;
-    const auto original = noise(modes * bins * record, -1, 1);
-    const Shared<float> field(original.count), planes(side * side * bundle);
+    const Index plane = 16 * size * size, modes = plane / images / 2, bins = 5;
+    const auto original = noise(modes * bins * record, -1, 1), gain = noise(modes * bins, 1, 2);
+    const Shared<float> field(original.count), planes(2 * bins * plane);
     const Shared<std::int32_t> list(modes), slots(modes * images);
     for (std::int32_t i = 0; i < modes * images; ++i)
         list[i / images] = i / images, slots[i] = 2 * i + 1;
-    return {"transform_planes", static_cast<double>(2 * side * side * bins),
+    return {"copy_planes", static_cast<double>(2 * plane * bins),
             [=](const Engine &e) {
                 std::copy_n(original.data, original.count, field.data);
-                for (const bool to_space : {true, false})
-                    transform_planes(e, {{side},
-                                         bins,
-                                         0,
-                                         bins,
-                                         modes,
-                                         to_space,
-                                         field.data,
-                                         list.data,
-                                         slots.data,
-                                         nullptr,
-                                         planes.data});
+                for (const bool to_planes : {true, false})
+                    e.kernels.planes({bins, 0, bins, modes, plane, to_planes, field.data, list.data,
+                                      slots.data, gain.data, planes.data});
             },
             [=] {
                 Misfit misfit;
                 for (Index i = 0; i < field.count; ++i)
-                    misfit.add(field[i], 1.0 * original[i] * side * side);
+                    misfit.add(field[i], original[i] * gain[i / record] * gain[i / record]);
                 return misfit;
             }};
 }

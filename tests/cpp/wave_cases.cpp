@@ -25,8 +25,18 @@ Case column_case(Index blocks) {
     return {"solve_columns", static_cast<double>(blocks * bins * cells),
             [=](const Engine &e) {
                 const Medium medium{cells, layers.data, 0, 1, 1, 0};
-                solve_columns(e, {{blocks, 1, starts.data}, medium, source_cell, 2, 3, levels.data,
-                                  roots.data, false, k.data, squares.data, source.data, nullptr,
+                solve_columns(e, {{blocks, 1, starts.data},
+                                  medium,
+                                  source_cell,
+                                  2,
+                                  3,
+                                  levels.data,
+                                  roots.data,
+                                  false,
+                                  k.data,
+                                  squares.data,
+                                  source.data,
+                                  nullptr,
                                   field.data});
                 wave_power(e, {medium, source_cell, blocks, bins, k.data, frequency.data,
                                depths.data, unknowns.data, power.data});
@@ -63,8 +73,12 @@ Case born_case(Index rows) {
             [=](const Engine &e) {
                 const ColumnLayout layout{rows, 2, starts.data};
                 out.clear();
-                window_waves(e, {{rows + 1, 2, starts.data}, layout, field.data, matrices.data,
-                                 near.data, windowed.data});
+                window_waves(e, {{rows + 1, 2, starts.data},
+                                 layout,
+                                 field.data,
+                                 matrices.data,
+                                 near.data,
+                                 windowed.data});
                 overlap_integrals(e, {layout, rows, cells, 1, windowed.data, where.data, ones.data,
                                       ones.data, ones.data, out.data});
             },
@@ -72,7 +86,8 @@ Case born_case(Index rows) {
                 const auto v = [&](Index row, Index cell, int shape, int side, int lane) {
                     Complex sum;
                     for (Index k = row; k < row + 2; ++k) {
-                        const float *at = &field[(k * cells + cell) * wave_cell + (2 + side) * bundle];
+                        const float *at =
+                            &field[(k * cells + cell) * wave_cell + (2 + side) * bundle];
                         sum += double{matrices[(row * (rows + 1) + k) * window_shapes + shape]} *
                                Complex(at[lane], at[columns_a_block + lane]);
                     }

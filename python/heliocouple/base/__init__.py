@@ -15,6 +15,7 @@ from .errors import (
 from .fourier import (
     aligned_empty,
     aligned_zeros,
+    as_floats,
     centred,
     disc,
     fast_length,
@@ -22,7 +23,6 @@ from .fourier import (
     fourier_sum,
     plan,
     spare_fftw_interfaces,
-    suits_core,
 )
 from .lattice import (
     IMAGES,
@@ -80,6 +80,7 @@ __all__ = [
     "Reals",
     "aligned_empty",
     "aligned_zeros",
+    "as_floats",
     "centred",
     "check_output",
     "collected_warnings",
@@ -114,7 +115,6 @@ __all__ = [
     "side_by_side",
     "smoothed",
     "spare_fftw_interfaces",
-    "suits_core",
     "system_error",
     "thread_count",
     "to_array",

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .arrays import AnyArray, Complexes, Indices, Reals
 
 _spared: set[str] = set()
@@ -27,14 +26,6 @@ def fast_length(length: int) -> int:
         if rest == 1:
             return length
         length += 1
-
-
-def suits_core(length: int) -> bool:
-    """Whether the core transforms this size. FFTW takes any other, and is several times slower."""
-    for factor in range(2, _core.LARGEST_RADIX + 1):
-        while length % factor == 0:
-            length //= factor
-    return length == 1
 
 
 def aligned_empty(
@@ -58,7 +49,7 @@ def spare_fftw_interfaces() -> None:
 
 @functools.cache
 def _fftw() -> Any:
-    """pyFFTW, which most runs never need."""
+    """pyFFTW, which is imported only when a transform is planned."""
     hidden = _spared - sys.modules.keys()
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     with contextlib.suppress(ImportError):  # A version that insists on them is imported again.
@@ -81,6 +72,11 @@ def plan(
     transform = pyfftw.FFTW(source, target, axes, direction, ("FFTW_ESTIMATE",), threads=1)
     execute: Callable[[], None] = transform.execute
     return execute
+
+
+def as_floats(values: Complexes) -> Reals:
+    """The same memory as [..., real and imaginary], as the core takes it."""
+    return values[..., None].view(np.float32)
 
 
 def disc(radius: float) -> Indices:

@@ -33,7 +33,17 @@ from ..maps import (
 )
 from ..spectra import compute_spectrum, fit_ridges
 from .console import report, say
-from .options import INVERTING, MEASURING, READING, check_outputs, given, job_settings, open_cube
+from .options import (
+    INVERTING,
+    MEASURING,
+    READING,
+    TRACKING,
+    check_outputs,
+    given,
+    job_settings,
+    open_cube,
+    open_or_track,
+)
 
 
 def _finish(args: Namespace, maps: FlowMaps) -> None:
@@ -58,11 +68,14 @@ def flows(args: Namespace) -> None:
         stored = load(args.cube[0])
         if not isinstance(stored, Couplings) or len(args.cube) > 1:
             raise InputError(f"{args.cube[0]}: only one file of couplings can be inverted again")
-        if given(args, *MEASURING, *READING, "ridges", "mask", "delay") or args.check_errors:
+        if (
+            given(args, *MEASURING, *READING, *TRACKING, "ridges", "mask", "delay")
+            or args.check_errors
+        ):
             raise InputError(f"{args.cube[0]}: is measured already; give inversion options alone")
         couplings = stored
     else:
-        cube = open_cube(args, args.cube)
+        cube = open_or_track(args, args.cube)
         planes = len(settings["inversion"].heights) * (args.time_steps or 1)
         check_output(args.output, args.overwrite, 48.0 * planes * cube.shape[1] * cube.shape[2])
         if any(saves[:2]):

@@ -9,7 +9,7 @@ from ..couplings import Measurement
 from ..formats import SourceLike, expand_paths
 from ..inversion import Inversion
 from ..kernels import Basis
-from ..observations import Cube, read_cube
+from ..observations import Cube, read_cube, telescope_cards, track_frames
 from ..sun import solar_model
 
 
@@ -33,6 +33,19 @@ def open_cube(args: Namespace, paths: SourceLike) -> Cube:
     return read_cube(paths, **given(args, *filter(vars(args).__contains__, READING)))
 
 
+def open_or_track(args: Namespace, paths: SourceLike) -> Cube:
+    """The cube; or with --lon and --lat, that of frames, which are remapped as they are read."""
+    if not (tracking := given(args, *TRACKING)):
+        return open_cube(args, paths)
+    if args.lon is None or args.lat is None:
+        raise InputError("to track frames, give both --lon and --lat")
+    if misplaced := given(args, "pixel", "cadence", "variable"):
+        raise InputError(f"--{next(iter(misplaced))} is for a cube; frames state their own")
+    telescope_cards(args.height_seen, args.mtf)
+    return open_cube(args, track_frames(paths, progress=True, **tracking))
+
+
+TRACKING = ("lon", "lat", "size", "scale", "rate")
 READING = ("pixel", "cadence", "variable", "height_seen", "mtf")
 MEASURING = ("method", "couplings", "window", "frequencies", "max_degree", "time_steps")
 INVERTING = ("heights", "penalty", "strength", "widths", "max_error", "centred")

@@ -45,9 +45,18 @@ def _add_telescope(add: Callable[..., Any]) -> None:
     )
 
 
+def _add_patch(add: Callable[..., Any]) -> None:
+    add("--lon", metavar="DEG", help="Carrington longitude at the middle time")
+    add("--lat", metavar="DEG", help="latitude")
+    _add_grid(add)
+
+
 def _add_tracking(add: Callable[..., Any]) -> None:
     add("frames", nargs="+", metavar="FRAME", help="files, folders or tars")
     add("--tiles", metavar="disc|TABLE", help="5 x 5 over the disc, or a table of lon and lat")
+
+
+def _add_grid(add: Callable[..., Any]) -> None:
     add("--size", type=int, help="pixels a side (default: 400; tiles: 512)")
     add("--scale", help="pixel size (default: 0.04deg; tiles: 0.06deg)")
     add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
@@ -157,8 +166,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("flows", commands.flows, "map flows by mode coupling", metavar="MAPS")
     sub.add_argument(
-        "cube", nargs="+", metavar="CUBE", help="a cube, its pieces, or saved couplings"
+        "cube",
+        nargs="+",
+        metavar="CUBE",
+        help="a cube, its pieces, or saved couplings; or frames of the disc, with --lon and --lat",
     )
+    _add_patch(sub.add_argument_group("tracking, for frames").add_argument)
     _add_scales(sub.add_argument)
     _add_flow_options(sub)
     for kind in ("ridges", "couplings", "solution"):
@@ -200,8 +213,7 @@ def build_parser() -> argparse.ArgumentParser:
         "track", whole_disc.track, "make a tracked cube from frames of the disc", metavar="CUBE"
     ).add_argument
     _add_tracking(add)
-    add("--lon", metavar="DEG", help="Carrington longitude at the middle time")
-    add("--lat", metavar="DEG", help="latitude")
+    _add_patch(add)
 
     add = command("fetch", whole_disc.fetch, "get HMI's frames from JSOC", False).add_argument
     add("start", metavar="START", help="a date, as 2014-03-01T12:00")
@@ -225,6 +237,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("disc", whole_disc.disc, "map the whole disc from its frames", metavar="MAPS")
     _add_tracking(add := sub.add_argument)
+    _add_grid(add)
     add(
         "--work", metavar="DIR", help="keep the tiles' cubes here (default: MAPS.tiles, until done)"
     )

@@ -10,7 +10,7 @@ from ..jobs import is_stored, map_disc, plan_fetch
 from ..maps import FlowMaps, mosaic_maps, write_maps
 from ..observations import track_frames, track_tiles, write_cube
 from .console import report, say
-from .options import check_outputs, given, job_settings
+from .options import TRACKING, check_outputs, given, job_settings
 
 
 def fetch(args: Namespace) -> None:
@@ -39,9 +39,7 @@ def track(args: Namespace) -> None:
     if args.tiles or args.lon is None or args.lat is None:
         raise InputError("give --lon and --lat, or else --tiles")
     check_outputs(args, args.frames, args.output)
-    cube = track_frames(
-        args.frames, progress=True, **given(args, "lon", "lat", "size", "scale", "rate")
-    )
+    cube = track_frames(args.frames, progress=True, **given(args, *TRACKING))
     write_cube(cube, args.output, overwrite=args.overwrite, threads=args.threads, progress=True)
     coverage = cube.cards["COVERAGE"]
     say(f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {coverage:.1%}")

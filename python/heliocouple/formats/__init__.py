@@ -1,7 +1,7 @@
 """Bytes to arrays and keywords: FITS, NumPy files and text tables."""
 
 from .keywords import Keywords, header_text
-from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, open_pixels
+from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing, open_pixels
 from .sources import Source, SourceLike, expand_paths, list_sources, natural_key
 from .tables import read_columns
 from .times import EPOCH_CARDS, parse_time, tai_text, utc_text
@@ -17,6 +17,7 @@ __all__ = [
     "SourceLike",
     "expand_paths",
     "header_text",
+    "holds_nothing",
     "list_sources",
     "natural_key",
     "open_pixels",

@@ -175,7 +175,6 @@ class _RicePixels:
         if self.pixel_bytes not in (1, 2, 4) or not 0 < self.block <= 64:
             raise self.damaged
         file.require(self.heap + int(self.tiles.sum(axis=1).max()))
-        self.engine = engine(1)
 
     def read(self, start: int, out: Reals) -> None:
         begin = start * math.prod(self.shape[1:])
@@ -187,7 +186,7 @@ class _RicePixels:
         exact = edges[-1] - edges[0] == out.size
         target = out.reshape(-1) if exact else np.empty(edges[-1] - edges[0], np.float32)
         blank = self.scaling.blank
-        if not self.engine.decode_rice(
+        if not engine(1).decode_rice(
             data,
             np.stack([places - low, sizes, np.diff(edges)], axis=1),
             pixel_bytes=self.pixel_bytes,
@@ -229,6 +228,11 @@ class _AstropyPixels:
             raise InputError(f"{self.file.name}: cannot be decompressed; {AGAIN}") from error
         if self.scaling.blank is not None and raw.dtype.kind != "f":
             out[raw == self.scaling.blank] = np.nan
+
+
+def holds_nothing(pixels: Pixels) -> bool:
+    """Whether these are only a place in a file, and hold no memory, descriptor or unpacked copy."""
+    return isinstance(pixels, _PlainPixels | _RicePixels) and not pixels.file.gzipped
 
 
 def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:

@@ -7,7 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ..base import METRE, SOLAR_RADIUS, InputError, Reals, progress_bar, unit_size
-from ..formats import Keywords, NoImageError, Source, SourceLike, list_sources, natural_key
+from ..formats import (
+    Keywords,
+    NoImageError,
+    Pixels,
+    Source,
+    SourceLike,
+    holds_nothing,
+    list_sources,
+    natural_key,
+)
 from .header import FRAME_TIMES, Header
 from .instruments import formation_height, frame_longitude, spoiled_by
 from .reading import frame_times
@@ -23,6 +32,8 @@ class Frame:
     """What tracking needs of one frame. Angles are in radians, and lengths in solar radii."""
 
     source: Source
+    #: Its pixels, if they can be kept at no cost. Otherwise the source is opened again.
+    pixels: Pixels | None
     time: float
     quality: int
     longitude: float
@@ -81,7 +92,7 @@ def _camera(header: Header) -> Reals:
     return np.vstack([rows if header.x == 1 else rows[::-1], ahead])
 
 
-def make_frame(source: Source, header: Header) -> Frame:
+def make_frame(source: Source, pixels: Pixels | None, header: Header) -> Frame:
     keywords, speed = header.keywords, header.speed_unit
     if len(header.shape) != 2:
         raise InputError(f"{source.name}: is a cube already; give it to `flows` or `lct`")
@@ -93,6 +104,7 @@ def make_frame(source: Source, header: Header) -> Frame:
     velocity = np.array([keywords.number(f"OBS_V{axis}") or 0 for axis in "WNR"]) * [1, 1, -1]
     return Frame(
         source,
+        pixels if pixels and holds_nothing(pixels) else None,
         time,
         (keywords.integer("QUALITY") or 0) & 0xFFFFFFFF,
         math.radians(frame_longitude(keywords, _required(header, "CRLN_OBS"))),
@@ -164,7 +176,7 @@ def read_series(given: SourceLike, progress: bool) -> FrameSeries:
                 dropped.append(reason)
                 continue
             header = Header(keywords, pixels.shape, source.name)
-            frames.append(make_frame(source, header))
+            frames.append(make_frame(source, pixels, header))
             headers.append(_brief(header))
             stated = keywords.number("CADENCE", "TRECSTEP")
     # A Dopplergram loses the observer's velocity, so it cannot go with frames that say nothing.

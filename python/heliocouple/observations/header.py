@@ -155,8 +155,8 @@ class Header:
                     cards[f"{stem}{i}_{j}"] = value * (units[i - 1] if stem == "CD" else 1)
         if roll := keywords.number(f"CROTA{self.y}", "CROTA2"):
             cards["CROTA2"] = roll
-        if len(cards) == 2:
-            return np.diag(list(cards.values()))
+        if cards.keys() <= {"CDELT1", "CDELT2", "CROTA2"}:  # As in HMI's frames.
+            return _turned(roll or 0) * [cards["CDELT1"], cards["CDELT2"]]
         if "CD1_1" in cards and not any(key in cards for key in ("CD2_1", "CD2_2", "CD1_2")):
             cards["CD2_2"] = abs(cards["CD1_1"])
         return _by_astropy(tuple(cards.items()), self.name)

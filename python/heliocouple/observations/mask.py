@@ -23,7 +23,7 @@ def _sky_positions(
     source: Source, header: Header, cube: Cube, longitude: Reals, latitude: Reals
 ) -> Reals:
     """Where places on the Sun lie in an image of its disc, as [column and row, y, x]."""
-    frame, place = make_frame(source, header), cube.place
+    frame, place = make_frame(source, None, header), cube.place
     if place.start is not None:  # The patch moves against the Carrington frame.
         elapsed = frame.time - place.start - place.duration / 2
         longitude = longitude + (place.drift or 0) * 1e-6 * elapsed

@@ -149,7 +149,7 @@ def _open_pieces(sources: list[Source], name: str) -> tuple[list[_Piece], list[s
     if len(pieces) == 1 and len(pieces[0].pixels.shape) == 2:
         raise InputError(
             f"{name}: is a single image, not a time series; "
-            "make a cube from such frames with `heliocouple track`"
+            "give --lon and --lat with such frames, or make a cube with `heliocouple track`"
         )
     require_one_observable([piece.header for piece in pieces])
     report_dropped(name, dropped, len(sources))

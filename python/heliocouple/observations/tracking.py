@@ -65,10 +65,11 @@ class Tracker:
     ) -> None:
         self.series, self.centres, self.size, self.pixel = series, centres, size, pixel
         self.drifts = [float(drift_at(rate, latitude)) for _, latitude in centres]
-        self._points, self._core = postel_points(size, pixel), engine(1)
+        points = postel_points(size, pixel)
+        self._points = np.ascontiguousarray((points - [0, 0, 1]).T, np.float32)
         # These few points bound the rows of a frame that a patch covers.
         marks = np.linspace(0, size - 1, 33).round().astype(int)
-        outline = self._points.reshape(size, size, 3)[marks][:, marks].reshape(-1, 3)
+        outline = points.reshape(size, size, 3)[marks][:, marks].reshape(-1, 3)
         self._outline = np.c_[outline, np.ones(len(outline))]
 
     def remap(self, slot: int, tiles: Sequence[int], out: Reals) -> None:
@@ -82,7 +83,7 @@ class Tracker:
         )
         transforms = np.array([frame_transform(frame, local_axes(*place)) for place in places])
         rows = transforms[:, 1] @ self._outline.T / (transforms[:, 2] @ self._outline.T)
-        pixels = frame.source.open()[0]
+        pixels = frame.pixels or frame.source.open()[0]
         # Cubic interpolation reaches two rows, and the outline may cut a corner.
         top, bottom = np.clip([rows.min() - 4, rows.max() + 6], 0, pixels.shape[0]).astype(int)
         band = np.empty((bottom - top, pixels.shape[1]), np.float32)
@@ -90,7 +91,7 @@ class Tracker:
             pixels.read(int(top), band)
         transforms[:, 1] -= top * transforms[:, 2]
         for transform, target in zip(transforms, out, strict=True):
-            self._core.remap(band, self._points, transform, out=target.reshape(-1))
+            engine(1).remap(band, self._points, transform, out=target.reshape(-1))
         if frame.scale != 1:
             out *= frame.scale
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, side_by_side, smoothed
 from ..sun import SOLAR_GRAVITY
 from .planes import Planes
@@ -31,8 +30,6 @@ _SCALES, _SIGNIFICANT = (1.2, 2.4, 4.8, 9.6, 19.2), 3.0
 _QUIET = 0.7
 #: The background is never taken to be more than this share of the waves' band.
 _MOST_BACKGROUND = 0.6
-#: Sums a block's even bins and its odd ones, which have independent noise.
-_ALTERNATE = np.tile(np.eye(2, dtype=np.float32), (_core.BLOCK, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,14 +129,7 @@ def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
         used = np.flatnonzero(gain.any(axis=0))
         if len(used) < 2:
             return np.array([window, window])
-        parts = {}
-
-        def look(first: int, images: Reals) -> None:
-            parts[first] = np.square(images, out=images).reshape(window.size, -1) @ _ALTERNATE
-
-        planes.visit(range(used[0], used[-1] + 1), gain, look, threads)
-        halves = functools.reduce(np.add, (parts[first] for first in sorted(parts)))
-        return halves.T.reshape(2, *window.shape)
+        return planes.power(range(used[0], used[-1] + 1), gain, threads)
 
     total, background = side_by_side(
         threads, *(functools.partial(_denoised, measure(band), window, pixel) for band in bands)

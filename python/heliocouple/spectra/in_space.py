@@ -11,10 +11,10 @@ from ..base import (
     Reals,
     aligned_empty,
     aligned_zeros,
+    as_floats,
     engine,
     plan,
     run_workers,
-    suits_core,
 )
 from ..observations import SPIKE, Cube, sparse_sample, static_image
 
@@ -22,6 +22,8 @@ from ..observations import SPIKE, Cube, sparse_sample, static_image
 _MOST_BAD = 0.6
 #: A thread reads about this many pixels at a time, which its share of the cache can hold.
 _PIXELS_A_TASK = 1 << 20
+#: The two halves of the mean image change places this many times.
+_TURNS = 8
 
 
 class SpaceTransform:
@@ -35,16 +37,17 @@ class SpaceTransform:
         self, cube: Cube, window: Reals, origin: tuple[int, ...], size: int, points: Indices
     ) -> None:
         self._cube, self._origin, self._size = cube, origin, size
-        self._points = np.ascontiguousarray(points, np.int32)
+        self._points = points
         static = static_image(cube)
-        self._reference = static.image
+        self._reference, self.scatter = static.image, static.scatter
         self._limit = SPIKE * static.scatter
         self._window = (window / static.scatter).astype(np.float32)
         pixels = np.arange(window.size, dtype=np.int32).reshape(window.shape)
         self._sample = sparse_sample(pixels).flatten()
         self._most_bad = int(_MOST_BAD * np.count_nonzero(self._window))
         self._crop = np.s_[..., origin[1] : origin[1] + size, origin[0] : origin[0] + size]
-        self._run = max(_PIXELS_A_TASK // window.size, 2)
+        self._run = 2 * max(_PIXELS_A_TASK // window.size // 2, 1)
+        self._totals: list[Reals] = []
         self._bad: list[Indices] = []
         self.series: Complexes = aligned_empty((cube.shape[0], len(points)))
         self.observed = np.zeros(cube.shape[0], bool)
@@ -54,9 +57,25 @@ class SpaceTransform:
         run_workers(self._make_worker, range(0, len(self.series), self._run), threads, bar)
         return np.divide(sum(self._bad), max(self.observed.sum(), 1), dtype=np.float32)
 
+    def mean_images(self) -> Reals:
+        """The mean of the frames in each of two halves of the time, as [2, y, x].
+
+        The halves take turns, so they share a flow that changes slowly, and no granulation. Each
+        frame has lost its own mean.
+        """
+        firsts = np.arange(len(self.observed)) // 2 * 2
+        counts = np.bincount(self._half(firsts), self.observed, 2).clip(1).astype(np.float32)
+        images = np.array([self._reference] * 2)
+        images[self._crop] += sum(self._totals) / counts[:, None, None]
+        return images
+
+    def _half(self, frame: Any) -> Any:
+        return frame * _TURNS // len(self.observed) % 2
+
     def _make_worker(self) -> Callable[[int], int]:
         core, shape = engine(1), self._window.shape
-        transform = self._by_core() if suits_core(self._size) else self._by_fftw()
+        transform = self._pair_transform()
+        self._totals.append(totals := np.zeros((2, *self._window[self._crop].shape), np.float32))
         frames = aligned_empty((self._run, *shape), np.float32)
         means = np.empty(self._run, np.float32)
         self._bad.append(bad := np.zeros(shape, np.int32))
@@ -70,39 +89,36 @@ class SpaceTransform:
                 limit=self._limit, most_bad=self._most_bad, means=mean, bad=bad,
             )  # fmt: skip
             self.observed[start : start + len(own)] = np.isfinite(mean)
-            transform(own, mean, series)
+            for i in range(0, len(own), 2):
+                pair = slice(i, i + 2)
+                transform(own[pair], mean[pair], totals[self._half(start + i)], series[pair])
             return len(own)
 
         return work
 
-    def _by_core(self) -> Callable[[Reals, Reals, Complexes], None]:
-        core, window, (left, top) = engine(1), self._window[self._crop].copy(), self._origin
-        return lambda frames, means, series: core.transform_frames(
-            frames, means, window, self._points,
-            left=left, top=top, size=self._size, series=series[..., None].view(np.float32),
-        )  # fmt: skip
+    def _pair_transform(self) -> Callable[[Reals, Reals, Reals, Complexes], None]:
+        """Transforms two frames at once, as the real and the imaginary part of one image.
 
-    def _by_fftw(self) -> Callable[[Reals, Reals, Complexes], None]:
-        """Two frames at once, as the real and the imaginary part of one image."""
-        size, window, reach = self._size, self._window[self._crop], int(abs(self._points).max())
-        image, across = aligned_zeros((2, size, size + 4))[..., :size]
+        After the rows, only the columns whose kx is wanted are transformed.
+        """
+        core, size, (left, top) = engine(1), self._size, self._origin
+        window, reach = self._window[self._crop].copy(), int(abs(self._points).max())
+        # Rows a power of two apart would share their places in the cache.
+        image, across = aligned_zeros((2, size, size + 8))
         down = aligned_zeros((2 * reach + 1, size))
         steps = (
-            plan(image, across, (1,), -1),
-            plan(across[:, size - reach :].T, down[:reach], (1,), -1),
+            plan(image[: len(window), :size], across[: len(window), :size], (1,), -1),
+            plan(across[:, size - reach : size].T, down[:reach], (1,), -1),
             plan(across[:, : reach + 1].T, down[reach:], (1,), -1),
         )
-        slots = [(x + reach) * size + y % size for x, y in (self._points.T, -self._points.T)]
-        inside = image[: window.shape[0], : window.shape[1]]
+        x, y = np.array([self._points, -self._points]).T
+        slots = np.ascontiguousarray((x + reach) * size + y % size, np.int32)
+        source, result = as_floats(image), as_floats(down.ravel())
 
-        def transform(frames: Reals, means: Reals, series: Complexes) -> None:
-            windowed = (frames[self._crop] - means[:, None, None]) * window
-            windowed[np.isnan(windowed)] = 0
-            for i in range(0, len(series), 2):
-                inside.real, inside.imag = windowed[i], windowed[min(i + 1, len(series) - 1)]
-                for step in steps:
-                    step()
-                plus, minus = down.take(slots[0]), down.take(slots[1]).conj()
-                series[i], series[i + 1 : i + 2] = (plus + minus) / 2, (plus - minus) / 2j
+        def transform(frames: Reals, means: Reals, total: Reals, series: Complexes) -> None:
+            core.window_frames(frames, means, window, left=left, top=top, total=total, image=source)
+            for step in steps:
+                step()
+            core.part_frames(result, slots, series=as_floats(series))
 
         return transform

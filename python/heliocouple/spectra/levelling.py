@@ -51,7 +51,7 @@ def level_waves(spectrum: Spectrum, threads: int) -> Spectrum:
         kept = np.minimum(kept, np.sqrt(_NOISIEST * power.waves / power.background))
         planes, gain = Planes(spectrum), kept / amplitude
         factor = resampled(gain, power.axis, power.axis, planes.axis, planes.axis) / planes.side**2
-        scale, every = factor.astype(np.float32)[..., None, None], range(len(spectrum.bins))
+        scale, every = factor.astype(np.complex64), range(len(spectrum.bins))
         planes.visit(every, None, lambda _, images: np.multiply(images, scale, out=images), threads)
     levelled = replace(
         patch,

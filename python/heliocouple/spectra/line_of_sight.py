@@ -14,6 +14,7 @@ from .. import _core
 from ..base import (
     MICROHERTZ,
     SOLAR_RADIUS,
+    Complexes,
     Reals,
     engine,
     hats,
@@ -22,7 +23,7 @@ from ..base import (
     warn,
 )
 from ..observations import Sight
-from ..sun import HMI_MTF, ColumnSolver, ObservedSun, from_bundles, to_bundles
+from ..sun import HMI_MTF, ColumnSolver, ObservedSun
 from .planes import Planes
 from .rings import ring_power
 from .spectrum import Spectrum
@@ -127,10 +128,8 @@ def without_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) 
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     late = (delay * (1 - sight.to_observer(x, y[:, None])[2])).astype(np.float32)
 
-    def advance(first: int, images: Reals) -> Reals:
-        w = (spectrum.bins[first] + np.arange(_core.BLOCK)) * patch.resolution
-        turn = np.exp(-1j * (late[..., None] * w.astype(np.float32))) / planes.side**2
-        images[:] = to_bundles(from_bundles(images) * turn)
-        return images
+    def advance(first: int, images: Complexes) -> Complexes:
+        w = spectrum.frequency[first : first + len(images), None, None].astype(np.float32)
+        return np.multiply(images, np.exp(-1j * (late * w)) / planes.side**2, out=images)
 
     planes.visit(range(len(spectrum.bins)), None, advance, threads)

@@ -6,19 +6,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _core
 from ..base import (
+    Complexes,
     Reals,
     aligned_empty,
+    as_floats,
     engine,
     fast_length,
     images_of,
+    plan,
     run_workers,
 )
 from .spectrum import Spectrum
 
 #: Spare lattice points to each side, so that a product with a smooth image does not alias.
 _MARGIN = 8
+#: Bins are transformed two at a time, which the cache can hold. One thread takes a run of this
+#: many, in order, so that no sum depends on the number of threads.
+_BINS_A_RUN = 24
 
 
 class Planes:
@@ -30,35 +35,53 @@ class Planes:
         x, y = images_of(spectrum.points[self.modes]).transpose(2, 0, 1)
         self.side = side = 4 * fast_length(math.ceil((x.max() + _MARGIN) / 2))
         self.axis = np.arange(side) * patch.size * patch.pixel / side
-        self._slots = np.ascontiguousarray(y % side * side + x % side, np.int32)
+        self._slots = np.ascontiguousarray(x % side * side + y % side, np.int32)
 
     def visit(
         self,
         bins: range,
         gain: Reals | None,
-        look: Callable[[int, Reals], Reals | None],
+        look: Callable[[int, Complexes], Complexes | None],
         threads: int,
     ) -> None:
-        """Call look(first bin, images) for blocks of `bins`, times `gain` [mode, bin].
+        """Call look(first bin, images) for each two of `bins`, times `gain` [mode, bin].
 
-        The images are [y, x, real and imaginary, bin of the block], and zero past the last bin. If
-        `look` returns them, changed in place, they replace those bins in the spectrum, times
-        side^2.
+        The images are [bin, y, x], and hold only until `look` returns. If it returns them, changed
+        in place, they replace those bins in the spectrum, times side^2.
         """
 
         def make_worker() -> Callable[[int], int]:
-            images = aligned_empty((self.side, self.side, 2, _core.BLOCK), np.float32)
-            transform = functools.partial(
-                engine(1).transform_planes, self._values, self.modes, self._slots, planes=images
-            )
+            # The wavevectors are laid out as [kx, ky], and the second transform turns them round.
+            waves, between, images = aligned_empty((3, 2, self.side, self.side))
+            there = plan(waves, between, (2,), +1), plan(between.mT, images, (2,), +1)
+            back = plan(images, between, (2,), -1), plan(between.mT, waves, (2,), -1)
+            copy = functools.partial(engine(1).copy_planes, self._values, self.modes, self._slots)
+            flat = as_floats(waves.reshape(2, -1))
+            flat[:] = 0
 
-            def work(first: int) -> int:
-                held = min(_core.BLOCK, bins.stop - first)
-                transform(gain, first_bin=first, held=held, to_space=True)
-                if look(first, images) is not None:
-                    transform(None, first_bin=first, held=held, to_space=False)
+            def pair(first: int) -> int:
+                held = min(2, bins.stop - first)
+                copy(gain, first_bin=first, to_planes=True, planes=flat[:held])
+                for step in there:
+                    step()
+                if look(first, images[:held]) is not None:
+                    for step in back:
+                        step()
+                    copy(None, first_bin=first, to_planes=False, planes=flat[:held])
                 return held
 
-            return work
+            return lambda run: sum(map(pair, range(run, min(run + _BINS_A_RUN, bins.stop), 2)))
 
-        run_workers(make_worker, bins[:: _core.BLOCK], threads)
+        run_workers(make_worker, bins[::_BINS_A_RUN], threads)
+
+    def power(self, bins: range, gain: Reals, threads: int) -> Reals:
+        """The images' power, summed over the even ones of `bins` and over the odd ones: [2, y, x]."""
+        runs = np.zeros((len(bins[::_BINS_A_RUN]), 2, self.side, 2 * self.side), np.float32)
+
+        def look(first: int, images: Complexes) -> None:
+            parts = images.view(np.float32)
+            runs[(first - bins.start) // _BINS_A_RUN, : len(images)] += np.square(parts, out=parts)
+
+        self.visit(bins, gain, look, threads)
+        total = runs.sum(axis=0)
+        return total[..., ::2] + total[..., 1::2]
