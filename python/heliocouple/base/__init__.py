@@ -22,7 +22,6 @@ from .fourier import (
     fourier_coefficients,
     fourier_sum,
     plan,
-    spare_fftw_interfaces,
 )
 from .lattice import (
     IMAGES,
@@ -114,7 +113,6 @@ __all__ = [
     "serial_blas",
     "side_by_side",
     "smoothed",
-    "spare_fftw_interfaces",
     "system_error",
     "thread_count",
     "to_array",

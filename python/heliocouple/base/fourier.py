@@ -2,7 +2,8 @@
 
 import contextlib
 import functools
-import importlib
+import importlib.machinery
+import importlib.util
 import sys
 import threading
 from collections.abc import Callable
@@ -12,7 +13,6 @@ import numpy as np
 
 from .arrays import AnyArray, Complexes, Indices, Reals
 
-_spared: set[str] = set()
 _importing = threading.Lock()
 
 
@@ -42,20 +42,23 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> AnyArra
     return aligned_empty(shape, dtype, np.zeros)
 
 
-def spare_fftw_interfaces() -> None:
-    """In a process of our own, pyFFTW need not spend half a second on dask and SciPy."""
-    _spared.update(("dask", "scipy.fft", "scipy.fftpack"))
-
-
 @functools.cache
 def _fftw() -> Any:
-    """pyFFTW, which is imported only when a transform is planned."""
-    hidden = _spared - sys.modules.keys()
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    with contextlib.suppress(ImportError):  # A version that insists on them is imported again.
-        importlib.import_module("pyfftw")
-    for name in hidden:
-        del sys.modules[name]
+    """pyFFTW's compiled module, which is loaded only when a transform is planned.
+
+    The package around it would import dask.array and scipy.fft, which takes longer than all of a
+    cube's transforms do.
+    """
+    name, package = "pyfftw.pyfftw", importlib.util.find_spec("pyfftw")
+    if "pyfftw" not in sys.modules and package is not None:
+        spec = importlib.machinery.PathFinder.find_spec(name, package.submodule_search_locations)
+        # On Windows, only the package knows where FFTW's own libraries are.
+        with contextlib.suppress(ImportError):
+            if spec is not None and spec.loader is not None:
+                module = importlib.util.module_from_spec(spec)
+                spec.loader.exec_module(module)
+                sys.modules.pop(name, None)  # It has entered itself, without its package.
+                return module
     return importlib.import_module("pyfftw")
 
 

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..base import DataWarning, InputError, spare_fftw_interfaces
+from ..base import DataWarning, InputError
 from .console import report
 from .parser import build_parser
 
@@ -45,7 +45,6 @@ def program() -> int:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if sys.argv[1:2] == ["flows"]:
         gc.disable()  # Importing sets off many collections, and this command makes few cycles.
-        spare_fftw_interfaces()
     status = main()
     gc.freeze()  # Spares the collection of every module at exit.
     return status
