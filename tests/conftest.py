@@ -1,4 +1,6 @@
 import os
+import pickle
+import time
 from pathlib import Path
 
 import matplotlib
@@ -10,6 +12,8 @@ from heliocouple import _core
 from support import SCALES
 
 matplotlib.use("Agg")
+if "PYTEST_XDIST_WORKER" in os.environ:  # The workers share the cores.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None,
     suppress_health_check=list(HealthCheck),
@@ -40,13 +44,37 @@ def outside():
 
 
 @pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """Makes a slow simulation in one of pytest's workers, on every core, for all of them."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+
+    def made(name, make):
+        path, lock = folder / f"{name}.pickle", folder / f"{name}.lock"
+        while not path.exists():
+            try:
+                lock.mkdir()
+            except FileExistsError:
+                time.sleep(0.2)
+                continue
+            try:
+                (lock / "part").write_bytes(pickle.dumps(make(min(os.cpu_count(), 8))))
+                (lock / "part").rename(path)
+            finally:
+                lock.rmdir()
+        return pickle.loads(path.read_bytes())
+
+    return made
+
+
+@pytest.fixture(scope="session")
 def scene():
     return hc.Scene(seed=5, size=80, frames=960, **SCALES)
 
 
 @pytest.fixture(scope="session")
-def cube(scene):
-    return hc.simulate(scene)
+def cube(scene, once):
+    return once("cube", lambda threads: hc.simulate(scene, threads=threads))
 
 
 @pytest.fixture(scope="session")
@@ -60,16 +88,23 @@ def maps(cube):
 
 
 @pytest.fixture(scope="session")
-def still():
+def still(once):
     """A cube with no flow."""
-    return hc.simulate(hc.Scene(lambda x, y, z, t: (0, 0), seed=6, size=96, frames=960, **SCALES))
+    scene = hc.Scene(lambda x, y, z, t: (0, 0), seed=6, size=96, frames=960, **SCALES)
+    return once("still", lambda threads: hc.simulate(scene, threads=threads))
 
 
 @pytest.fixture(scope="session")
-def waves():
+def waves(once):
     """A solution of the wave equation with a flow and a change of sound speed."""
     flow, sound = hc.random_flow(134.4, seed=7), hc.random_sound(134.4, seed=7)
-    return hc.simulate_waves(hc.Scene(flow, sound=sound, seed=7, size=96, frames=800, **SCALES))
+    scene = hc.Scene(flow, sound=sound, seed=7, size=96, frames=800, **SCALES)
+
+    def solved(threads):
+        field = hc.simulate_waves(scene, threads=threads)
+        return field.wavevectors, field.velocity, field.cards
+
+    return hc.WaveField(scene, *once("waves", solved))
 
 
 @pytest.fixture(scope="session")

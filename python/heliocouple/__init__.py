@@ -6,6 +6,7 @@ package's own rooms, and may change.
 
 from ._version import __version__
 from .base import DataWarning, InputError
+from .checks import Check, Report, check_cube
 from .couplings import Coupling, Couplings, Measurement, Pairs, measure_couplings
 from .inversion import FlowEquations, FlowSolution, Inversion, LCurve, invert, l_curve
 from .jobs import (
@@ -54,6 +55,7 @@ from .sun import Eigenfunctions, SolarModel, solar_model, solve_modes
 __all__ = [
     "Basis",
     "BatchResult",
+    "Check",
     "Coupling",
     "Couplings",
     "Cube",
@@ -70,6 +72,7 @@ __all__ = [
     "LCurve",
     "Measurement",
     "Pairs",
+    "Report",
     "Ridges",
     "Scene",
     "Score",
@@ -78,6 +81,7 @@ __all__ = [
     "WaveField",
     "__version__",
     "band_pass",
+    "check_cube",
     "compare_maps",
     "compute_kernels",
     "compute_spectrum",

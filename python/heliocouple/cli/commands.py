@@ -5,9 +5,10 @@ from argparse import Namespace
 from typing import Any
 
 from ..base import InputError, check_output
+from ..checks import check_cube
 from ..couplings import Couplings, measure_couplings
 from ..formats import expand_paths, list_sources
-from ..inversion import invert, solve
+from ..inversion import doppler_summary, invert, solve
 from ..jobs import (
     Job,
     is_stored,
@@ -32,7 +33,7 @@ from ..maps import (
     write_maps,
 )
 from ..spectra import compute_spectrum, fit_ridges
-from .console import report, say
+from .console import list_doubtful, report, say
 from .options import (
     INVERTING,
     MEASURING,
@@ -45,11 +46,15 @@ from .options import (
     open_or_track,
 )
 
+_CHECK_FAILED = 3
+
 
 def _finish(args: Namespace, maps: FlowMaps) -> None:
     write_maps(maps, args.output, overwrite=args.overwrite)
     rows, columns = maps.shape[-2:]
     say(f"{args.output}: {columns} x {rows} maps, coverage {maps.settings['COVERAGE']:.1%}")
+    if "DOPCHECK" in maps.settings:
+        say(doppler_summary(maps.settings))
     for key, what in (
         ("HALVES", "the first and the second half"),
         ("SPLIT", "alternate frequencies"),
@@ -98,6 +103,23 @@ def flows(args: Namespace) -> None:
     ):
         if path and value:
             save(value, path, overwrite=args.overwrite)
+
+
+def check(args: Namespace) -> int:
+    """The status is 3 if a check failed."""
+    from . import figures
+
+    check_outputs(args, [*args.cube, *filter(None, [args.mask])], args.output)
+    if args.output:
+        figures.check_figure(args.output, args.overwrite)
+    settings = job_settings(args)
+    checked = check_cube(
+        open_or_track(args, args.cube), threads=args.threads, progress=True, **settings
+    )
+    say(str(checked))
+    if args.output:
+        figures.write_figure(figures.draw_report(checked), args.output, args.overwrite)
+    return 0 if checked.passed else _CHECK_FAILED
 
 
 def lct(args: Namespace) -> None:
@@ -157,6 +179,7 @@ def batch(args: Namespace) -> int:
             report("error", result.message)
     statuses = [result.status for result in results]
     say(", ".join(f"{statuses.count(status)} {status}" for status in ("done", "skipped", "failed")))
+    list_doubtful(results)
     return int("failed" in statuses)
 
 

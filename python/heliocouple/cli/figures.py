@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from ..base import SOLAR_RADIUS, InputError, PathLike, check_output, whole_file
+from ..checks import Report
 from ..couplings import Couplings
 from ..inversion import FlowSolution, l_curve
 from ..kernels import compute_kernels
@@ -51,6 +52,10 @@ def draw_maps(maps: FlowMaps, height: float) -> Figure:
     for ax, field in zip(axes.flat, fields, strict=True):
         plot.flow_map(maps, field, height, ax=ax)
     return figure
+
+
+def draw_report(checked: Report) -> Figure:
+    return plot.report(checked, Figure(figsize=(17, 13), layout="constrained"))
 
 
 def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:

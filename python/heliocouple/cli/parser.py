@@ -75,7 +75,7 @@ def _add_inversion(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
-def _add_flow_options(parser: argparse.ArgumentParser) -> None:
+def _add_flow_options(parser: argparse.ArgumentParser, checking: bool = False) -> None:
     add = parser.add_argument_group("measuring").add_argument
     add("--method", choices=list(METHODS), help="the estimator (default: optimal)")
     add(
@@ -95,9 +95,12 @@ def _add_flow_options(parser: argparse.ArgumentParser) -> None:
     add("--model", metavar="FILE", help="FGONG, ADIPLS or text model (default: a fit to Model S)")
     add("--delay", type=float, metavar="S", help="take off this lateness of waves at the limb")
     add("--mask", metavar="IMAGE", help="a magnetogram, or a mask that is 1 on strong field")
-    add(
-        "--check-errors", action="store_true", help="map halves of the data apart, and compare them"
-    )
+    if not checking:
+        add(
+            "--check-errors",
+            action="store_true",
+            help="map halves of the data apart, and compare them",
+        )
     _add_telescope(add)
     add = _add_inversion(parser).add_argument
     add("--basis", dest="kind", choices=BASES, help="(default: bspline)")
@@ -176,6 +179,14 @@ def build_parser() -> argparse.ArgumentParser:
     _add_flow_options(sub)
     for kind in ("ridges", "couplings", "solution"):
         sub.add_argument(f"--save-{kind}", metavar="FILE.npz", help=f"also save the {kind}")
+
+    sub = command("check", commands.check, "test whether a cube's maps can be trusted",
+                  metavar="FIGURE", default=None)  # fmt: skip
+    sub.epilog = "The exit status is 0 if no check failed, 3 if one did, and 1 for bad input."
+    sub.add_argument("cube", nargs="+", metavar="CUBE", help="as for flows")
+    _add_patch(sub.add_argument_group("tracking, for frames").add_argument)
+    _add_scales(sub.add_argument)
+    _add_flow_options(sub, checking=True)
 
     add = command(
         "lct", commands.lct, "map the surface flow by tracking granules", metavar="MAPS"

@@ -9,7 +9,7 @@ from ..formats import expand_paths
 from ..jobs import is_stored, map_disc, plan_fetch
 from ..maps import FlowMaps, mosaic_maps, write_maps
 from ..observations import track_frames, track_tiles, write_cube
-from .console import report, say
+from .console import list_doubtful, report, say
 from .options import TRACKING, check_outputs, given, job_settings
 
 
@@ -64,7 +64,10 @@ def mosaic(args: Namespace) -> None:
 
 
 def disc(args: Namespace) -> int:
-    """The status is 1 if a tile failed. The cubes are then kept, for a second run."""
+    """The status is 1 if a tile failed. The cubes are then kept, for a second run.
+
+    So is any cube that failed a check.
+    """
     from . import figures
 
     picture, folder = Path(args.output).with_suffix(".png"), args.work or f"{args.output}.tiles"
@@ -93,9 +96,11 @@ def disc(args: Namespace) -> int:
     )
     figures.write_figure(figures.draw_maps(maps, -0.5), picture, args.overwrite)
     _write_mosaic(args, maps)
+    list_doubtful(results)
     if failed := sum(result.status == "failed" for result in results):
         report("error", f"{failed} of {len(results)} tiles failed; their cubes are in {folder}")
     elif not args.work:
         for result in results:
-            os.unlink(result.cube)
+            if not result.failed_checks:
+                os.unlink(result.cube)
     return int(failed > 0)

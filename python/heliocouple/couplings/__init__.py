@@ -16,7 +16,6 @@ __all__ = [
     "METHODS",
     "PROBED",
     "SEPARATION",
-    "ridge_name",
     "Block",
     "Correlator",
     "Coupling",
@@ -32,5 +31,6 @@ __all__ = [
     "measure_probe",
     "orders_of",
     "plan_survey",
+    "ridge_name",
     "with_themselves",
 ]

@@ -1,11 +1,11 @@
 """All that an inversion needs of a cube, as one value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..base import Complexes, Indices, Reals, fourier_sum, index_of
+from ..base import Complexes, Indices, Reals, fourier_sum, frames_of, index_of
 from ..kernels import DepthGrid, Equations, Kernels, NormalEquations
 from ..spectra import Patch
 from .settings import measured_cards
@@ -40,6 +40,23 @@ class FlowEquations:
             survey.shifts, survey.patch, kernels.footprint, kernels.grid, survey.mean_factor,
             kernels.wave_share, measured_cards(kernels),
         )  # fmt: skip
+
+    def __add__(self, other: "FlowEquations") -> "FlowEquations":
+        """Those of these couplings and of others, from one survey."""
+        return replace(
+            self,
+            flow=self.flow + other.flow,
+            sound=self.sound and other.sound and self.sound + other.sound,
+            squares=self.squares + other.squares,
+            pairs=self.pairs + other.pairs,
+        )
+
+    def uniform_flow(self) -> Reals:
+        """The patch's mean flow (x, y) in m/s, if it is the same at every height."""
+        unity = np.kron(np.eye(2), self.grid.unity)
+        matrix, vector = self.flow.matrix[0, self.origin], self.flow.vector[0, self.origin].real
+        parts = np.linalg.lstsq(unity @ matrix @ unity.T, unity @ vector)[0]
+        return self.mean_factor * parts @ frames_of(self.wavevectors[self.origin])
 
     @property
     def origin(self) -> int:

@@ -1,10 +1,13 @@
 """From couplings and their kernels to a solution."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..base import InputError, Reals, engine, frames_of, index_of, serial_blas
 from ..couplings import Couplings
 from ..kernels import Kernels, NormalEquations
+from .doppler_check import check_against_dopplergram
 from .equations import FlowEquations
 from .estimators import Estimate, Scale, estimate, estimators, targets
 from .knee import LCurve, l_curves
@@ -52,7 +55,9 @@ def invert(
     """
     with serial_blas():
         normal = _normal_equations(couplings, kernels, threads)
-        return solve(FlowEquations.of(normal, kernels), inversion or Inversion())
+        return solve(
+            with_doppler_check(FlowEquations.of(normal, kernels)), inversion or Inversion()
+        )
 
 
 def surface_weights(equations: FlowEquations) -> Reals:
@@ -134,13 +139,31 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
     return SoundSolution(found.value[:, :, 0], variance, found.averaging[:, 0])
 
 
+def at_surface(equations: FlowEquations) -> FlowSolution:
+    """The flow at the photosphere, as near as the default regularisation sees it."""
+    return _solved(replace(equations, sound=None), Inversion(heights=[0], centred=False))
+
+
+def with_doppler_check(equations: FlowEquations) -> FlowEquations:
+    """The same, with the cards of the check against the mean Dopplergram."""
+    check = check_against_dopplergram(at_surface(equations))
+    return replace(equations, settings=equations.settings | check.cards())
+
+
 def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
+    solution = _solved(equations, inversion)
+    centres = solution.resolution()[0][:, 0]
+    report_unseen(equations.patch.name, solution.heights, centres, solution.seen)
+    return solution
+
+
+def _solved(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
     require_within(inversion.heights, equations.grid)
     (flow, strengths), pairs = _flow(equations, inversion), equations.pairs[0]
     settings = equations.settings | inversion_cards(inversion)
     if strengths is not None:
         settings["STRENGTH"] = ",".join(f"{strength:.2g}" for strength in strengths)
-    solution = FlowSolution(
+    return FlowSolution(
         np.array(inversion.heights),
         equations.wavevectors,
         flow.value,
@@ -154,7 +177,3 @@ def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
         np.array(inversion.widths),
         _sound(equations, inversion),
     )
-    report_unseen(
-        equations.patch.name, solution.heights, solution.resolution()[0][:, 0], solution.seen
-    )
-    return solution

@@ -3,7 +3,7 @@
 from .batch import BatchResult, run_batch
 from .disc import map_disc
 from .fetch import SERIES, FetchPlan, plan_fetch
-from .halves import with_error_check
+from .halves import disagreement, halves_in_frequency, halves_in_time, with_error_check
 from .pipeline import infer_flows, measure_equations, solve_flows
 from .stacking import stack_equations, stack_inversion, superpose
 from .steps import Job
@@ -14,6 +14,9 @@ __all__ = [
     "BatchResult",
     "FetchPlan",
     "Job",
+    "disagreement",
+    "halves_in_frequency",
+    "halves_in_time",
     "infer_flows",
     "is_stored",
     "load",

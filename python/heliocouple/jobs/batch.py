@@ -7,7 +7,7 @@ import os
 import pickle
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -43,7 +43,8 @@ _ALGORITHM = 2
 class BatchResult:
     """One cube's `status`: "done", "skipped", or "failed" with the cause in `message`.
 
-    `warnings` are those that its data drew.
+    `warnings` are those that its data drew. `failed_checks` names those of the checks of every run
+    that its maps failed: "spectrum" and "dopplergram".
     """
 
     cube: str
@@ -51,6 +52,7 @@ class BatchResult:
     status: str
     message: str = ""
     warnings: tuple[str, ...] = ()
+    failed_checks: tuple[str, ...] = ()
 
 
 def _fingerprint(path: str, settings: str) -> str:
@@ -64,14 +66,21 @@ def _fingerprint(path: str, settings: str) -> str:
     return digest.hexdigest()[:32]
 
 
-def _finished(output: str, fingerprint: str) -> bool:
+def _failed_checks(cards: Mapping[str, Any]) -> tuple[str, ...]:
+    names = {"FITCHECK": "spectrum", "DOPCHECK": "dopplergram"}
+    return tuple(name for key, name in names.items() if cards.get(key) == "failed")
+
+
+def _finished(output: str, fingerprint: str) -> dict[str, Any]:
+    """The cards of maps that are whole and bear this fingerprint, or else none."""
     from astropy.io import fits
 
     try:
         with fits.open(output, lazy_load_hdus=False) as hdus:
-            return hdus[0].header.get("RUNID") == fingerprint and "DEPTHS" in hdus
+            whole = hdus[0].header.get("RUNID") == fingerprint and "DEPTHS" in hdus
+            return dict(hdus[0].header) if whole else {}
     except (OSError, ValueError):
-        return False
+        return {}
 
 
 def _with_warnings(attempt: Callable[[BatchResult], BatchResult], job: BatchResult) -> BatchResult:
@@ -97,11 +106,13 @@ def _attempt(
         stored = job.output.removesuffix("flows.fits") + "equations.npz"
         finished = _finished(job.output, fingerprint)
         if finished and (os.path.exists(stored) or not save_equations):
-            return replace(job, status="skipped")
+            return replace(job, status="skipped", failed_checks=_failed_checks(finished))
         if os.path.exists(job.output) and not overwrite and not finished:
             raise InputError(
                 f"{job.output}: is from another cube or other settings; give --overwrite"
             )
+        if save_equations and os.path.exists(stored) and not overwrite and not finished:
+            raise InputError(f"{stored}: exists already, without its maps; give --overwrite")
         steps = Job.of(**options)
         solution = steps.solve(equations := steps.measure(cube))
         if check_errors:
@@ -112,12 +123,12 @@ def _attempt(
         if save_equations or (os.path.exists(stored) and os.path.exists(job.output)):
             save(equations, stored, overwrite=True)
         maps = replace(maps, settings=maps.settings | {"RUNID": fingerprint})
-        write_maps(maps, job.output, overwrite=overwrite or finished)
+        write_maps(maps, job.output, overwrite=overwrite or bool(finished))
         for stale in partial_files(job.output):
             stale.unlink(missing_ok=True)
     except InputError as error:
         return replace(job, message=str(error))
-    return replace(job, status="done")
+    return replace(job, status="done", failed_checks=_failed_checks(maps.settings))
 
 
 def run_batch(

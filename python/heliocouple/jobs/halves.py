@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base import InputError, aligned_zeros, collected_warnings, warn
-from ..inversion import FlowEquations, FlowSolution
-from ..maps import FlowMaps, make_maps
+from ..inversion import FlowSolution
+from ..maps import make_maps
 from ..observations import Cube
+from ..spectra import Ridges, Spectrum
 from .steps import Job
 
 #: Runs of this many frequency bins go to each half in turn. Gaps correlate closer neighbours.
@@ -17,9 +18,9 @@ _RUN = 2
 _TOO_LARGE = 1.3
 
 
-def _disagreement(maps: list[FlowMaps], error_factor: float = 1) -> float:
+def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
     """The rms of the difference over its error, in both horizontal velocities at every height."""
-    first, second = maps
+    first, second = map(make_maps, halves)
     squares = [
         (first[name] - second[name]) ** 2 / (first[f"{name}_ERR"] ** 2 + second[f"{name}_ERR"] ** 2)
         for name in ("UX", "UY")
@@ -27,28 +28,25 @@ def _disagreement(maps: list[FlowMaps], error_factor: float = 1) -> float:
     return round(float(np.sqrt(np.nanmean(squares))) / error_factor, 3)
 
 
-def _mapped(job: Job, equations: FlowEquations) -> FlowMaps:
-    return make_maps(job.solve(equations), threads=job.threads)
-
-
-def _in_time(job: Job, cube: Cube) -> float:
+def halves_in_time(job: Job, cube: Cube) -> list[FlowSolution]:
     half = cube.shape[0] // 2
     with collected_warnings():  # The whole cube has drawn them already.
-        return _disagreement([_mapped(job, job.measure(cube.part(i, i + half))) for i in (0, half)])
+        return [job.solve(job.measure(cube.part(i, i + half))) for i in (0, half)]
 
 
-def _in_frequency(job: Job, cube: Cube) -> float:
-    """Both halves span the whole time, so they see the same flow however it changes."""
+def halves_in_frequency(job: Job, spectrum: Spectrum, ridges: Ridges) -> list[FlowSolution]:
+    """Both span the whole time, so they see the same flow however it changes.
+
+    Doubling the power of half the bins keeps B, so their true variances are twice those stated.
+    """
+    halves = []
     with collected_warnings():
-        spectrum = job.spectrum(cube)
-        ridges, maps = job.ridges(spectrum), []
         for side in (0, 1):
-            # Doubling the power of half the bins keeps B, and doubles its variance.
             kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
             values = aligned_zeros(spectrum.values.shape, np.float32)
             np.multiply(spectrum.values, kept[:, None, None], out=values)
-            maps.append(_mapped(job, job.equations(replace(spectrum, values=values), ridges)))
-    return _disagreement(maps, error_factor=math.sqrt(2))
+            halves.append(job.solve(job.equations(replace(spectrum, values=values), ridges)))
+    return halves
 
 
 def with_error_check(solution: FlowSolution, job: Job, cube: Cube) -> FlowSolution:
@@ -56,9 +54,12 @@ def with_error_check(solution: FlowSolution, job: Job, cube: Cube) -> FlowSoluti
 
     Both are 1 if the errors are true. HALVES alone is larger if the Sun changed.
     """
-    cards = {"SPLIT": _in_frequency(job, cube)}
+    with collected_warnings():
+        spectrum = job.spectrum(cube)
+        halves = halves_in_frequency(job, spectrum, job.ridges(spectrum))
+    cards = {"SPLIT": disagreement(halves, error_factor=math.sqrt(2))}
     try:
-        cards["HALVES"] = _in_time(job, cube)
+        cards["HALVES"] = disagreement(halves_in_time(job, cube))
     except InputError as error:
         warn(f"half of the series cannot be mapped alone, so there is no HALVES: {error}")
     if cards["SPLIT"] > _TOO_LARGE:

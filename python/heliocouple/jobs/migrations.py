@@ -59,7 +59,7 @@ def _missing_before_format_4(tag: str, fields: dict[str, Any]) -> dict[str, Any]
     if tag == "Ridges":
         return _power_of_lines(fields) | {"converged": True, "transfer": None, "model": None}
     if tag == "Patch":
-        return {"height": OBSERVING_HEIGHT, "mtf": None}
+        return {"height": OBSERVING_HEIGHT, "mtf": None, "mean_dopplergram": None}
     return {"cards": {}} if tag == "Survey" else {}
 
 

@@ -15,7 +15,7 @@ from ..couplings import Block, Coupling, Couplings, Measurement, Probe, Survey
 from ..inversion import FlowEquations, FlowSolution, SoundSolution
 from ..kernels import Basis, DepthGrid, Equations
 from ..observations import Place
-from ..spectra import Patch, Ridges, RingPower, Transfer, WaveModel
+from ..spectra import MeanDopplergram, Patch, Ridges, RingPower, Transfer, WaveModel
 from ..sun import ObservedSun, SolarModel
 from .migrations import migrated
 
@@ -55,6 +55,7 @@ RECORDS = {
         _averaging="averaging",
         _widths="target_widths",
     ),
+    "MeanDopplergram": _record(MeanDopplergram, "images block"),
     "Measurement": _record(
         Measurement, "method couplings window frequencies max_degree time_steps"
     ),
@@ -62,7 +63,7 @@ RECORDS = {
     "Patch": _record(
         Patch,
         "name pixel cadence size origin weight observed place amplitude strong noise_weight "
-        "anisotropy periodic curved height mtf",
+        "anisotropy periodic curved height mtf mean_dopplergram",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
     "Probe": _record(Probe, "survey usual peaks"),

@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 from ..base import Measure, PathLike, engine, serial_blas, thread_count, to_array
 from ..couplings import Correlator, Measurement, measure_probe, plan_survey
-from ..inversion import FlowEquations, FlowSolution, Inversion, require_within, solve
+from ..inversion import (
+    FlowEquations,
+    FlowSolution,
+    Inversion,
+    require_within,
+    solve,
+    with_doppler_check,
+)
 from ..kernels import Basis, DepthGrid, tabulate_kernels
 from ..observations import Cube, MaskLike
 from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
@@ -79,7 +86,9 @@ class Job:
                 survey, measure_probe(spectrum, survey, core), self.grid, core
             )
             blocks = Correlator(spectrum, survey, core, streaming=True).blocks(self.progress)
-            return FlowEquations.of(kernels.normal_equations(blocks, core), kernels)
+            return with_doppler_check(
+                FlowEquations.of(kernels.normal_equations(blocks, core), kernels)
+            )
 
     def measure(self, cube: Cube) -> FlowEquations:
         return self.equations(spectrum := self.spectrum(cube), self.ridges(spectrum))

@@ -31,6 +31,12 @@ class Equations:
     def covariance(self) -> Reals:
         return self.matrix if self.noise is None else self.noise
 
+    def __add__(self, other: "Equations") -> "Equations":
+        """Those of two sets of data with independent noise."""
+        stated = self.noise is not None or other.noise is not None
+        noise = self.covariance + other.covariance if stated else None
+        return Equations(self.matrix + other.matrix, self.vector + other.vector, noise)
+
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations:

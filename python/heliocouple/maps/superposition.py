@@ -46,12 +46,6 @@ def _moved(equations: Equations, count: int, phases: Complexes, noise: Reals) ->
     )
 
 
-def _added(one: Equations, other: Equations) -> Equations:
-    return Equations(
-        one.matrix + other.matrix, one.vector + other.vector, one.covariance + other.covariance
-    )
-
-
 @dataclass(frozen=True, eq=False)
 class Superposition:
     """The sums over `centres` in some `cubes`. `footprint` is weighted by `information`."""
@@ -107,8 +101,8 @@ class Superposition:
             )
         return Superposition(
             one,
-            _added(self.flow, other.flow),
-            self.sound and other.sound and _added(self.sound, other.sound),
+            self.flow + other.flow,
+            self.sound and other.sound and self.sound + other.sound,
             self.footprint + other.footprint,
             self.information + other.information,
             self.centres + other.centres,

@@ -43,8 +43,7 @@ class Cube:
 
     def part(self, start: int, stop: int) -> "Cube":
         """Some of the frames, as a cube of their own."""
-        first = None if self.place.start is None else self.place.start + start * self.cadence
-        place = replace(self.place, start=first, duration=(stop - start - 1) * self.cadence)
+        place = self.place.during(start * self.cadence, (stop - start - 1) * self.cadence)
         return replace(self, pixels=Excerpt(self.pixels, start, stop), place=place)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from ..base import DEGREE, SOLAR_RADIUS, AnyArray, Reals
 from ..formats import tai_text, utc_text
 
 POSTEL = ("CRLN-ARC", "CRLT-ARC")
+#: Carrington's frame turns under the Earth by this many degrees in a second.
+_SYNODIC_RATE = 360 / (27.2753 * 86400)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,23 @@ class Place:
         if self.drift is not None:
             cards["ZONALTRK"] = (self.drift, "[microrad/s] less the Carrington rate")
         return cards | self.observer | {"RSUN_REF": (SOLAR_RADIUS * 1e6, "[m]")}
+
+    def during(self, delay: float, duration: float) -> "Place":
+        """The place of a part of the series, which starts `delay` seconds after the whole.
+
+        By the middle of that part, the grid has drifted and the Sun has turned under the observer.
+        """
+        if self.start is None:
+            return replace(self, duration=duration)
+        elapsed = delay + (duration - self.duration) / 2
+        value, observer = self.value, dict(self.observer)
+        if self.axes and self.axes[0].startswith("CRLN"):
+            value = (value[0] + math.degrees((self.drift or 0) * 1e-6 * elapsed), value[1])
+            if "CRLN_OBS" in observer:
+                observer["CRLN_OBS"] = (observer["CRLN_OBS"] - _SYNODIC_RATE * elapsed) % 360
+        return replace(
+            self, value=value, observer=observer, start=self.start + delay, duration=duration
+        )
 
     def wcs(self, shape: tuple[int, ...], pixel: float) -> Any:
         """astropy's WCS of a grid of `shape`."""

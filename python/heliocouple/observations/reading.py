@@ -94,6 +94,7 @@ def read_cube(
         warn(f"{name}: north is {place.rotation:g} deg from the y axis; UX and UY follow the axes")
     cards: dict[str, Any] = {"DROPPED": dropped_text(dropped)} if dropped else {}
     cards |= {"CONTENT": "INTENSITY"} if first.is_intensity else {}
+    cards |= {"BUNIT": unit} if (unit := first.keywords.text("BUNIT")) else {}
     cards |= {"APODIZE": "square"} if first.keywords.text("APODIZE") == "square" else {}
     for key in ("CURVED", "PERIODIC"):
         if (stated := first.keywords.integer(key)) is not None:

@@ -32,12 +32,18 @@ class Sight:
     angle: float = 0.0
     azimuth: float = 0.0
 
+    @staticmethod
+    def is_known(place: Place) -> bool:
+        """Whether a grid states both its place on the Sun and where its observer is."""
+        kind = (place.axes or ("",))[0][:4]
+        return kind == "HGLN" or (kind == "CRLN" and "CRLN_OBS" in place.observer)
+
     @classmethod
     def of(cls, place: Place, shape: tuple[int, ...], pixel: float) -> "Sight":
         """From a grid's place and observer. One that lacks either is taken to be at disc centre."""
-        kind, observer = (place.axes or ("",))[0][:4], place.observer
-        if kind not in ("CRLN", "HGLN") or (kind == "CRLN" and "CRLN_OBS" not in observer):
+        if not cls.is_known(place):
             return cls()
+        kind, observer = place.axes[0][:4], place.observer
         longitude, latitude, roll = *place.value, place.rotation
         if any(place.offset) or not place.axes[0].endswith(("ARC", "TAN")) or "LONPOLE" in observer:
             middle = (np.array(shape[:-3:-1]) - 1) / 2

@@ -12,6 +12,7 @@ from .figures import (
     ridge_residuals,
     ridges,
 )
+from .reports import report
 from .sections import section
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "power_2d",
     "power_rings",
     "power_sigma",
+    "report",
     "ridge_residuals",
     "ridges",
     "section",

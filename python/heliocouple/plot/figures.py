@@ -51,7 +51,7 @@ def _axes(ax: Axes | None) -> Axes:
     return ax or plt.subplots(layout="constrained")[1]
 
 
-def _as_text(label: str) -> str:
+def as_text(label: str) -> str:
     """A user's words, which matplotlib must not take for mathematics."""
     return label.encode(errors="replace").decode().replace("$", r"\$")
 
@@ -157,7 +157,7 @@ def averaging_kernels(
         else:
             ax.axvline(height, color=f"C{i}", ls=":")
     ax.set(xlabel="height (Mm)", ylabel=f"{part} averaging kernel (Mm$^{{-1}}$)")
-    ax.legend(title="target (dotted)")
+    ax.legend(title="target (dotted)", fontsize="small", loc="upper left")
     return ax
 
 
@@ -219,12 +219,23 @@ def _image(
     field = name.removesuffix("_ERR")
     scale, unit = _UNITS[UNITS.get(field, "")]
     limit = scale * (limit or float(np.quantile(abs(np.nan_to_num(image)), 0.998)) or 1 / scale)
+    label = f"{_TITLES[field]}{' error' * (name != field)} ({unit})"
+    show_image(ax, image * scale, pixel, limit, label, centre)
+
+
+def show_image(
+    ax: Axes,
+    image: Reals,
+    pixel: float,
+    limit: float,
+    label: str,
+    centre: tuple[float, float] = (0, 0),
+) -> None:
     height, width = (count * pixel / 2 for count in image.shape)
     shown = ax.imshow(
-        image * scale, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower",
+        image, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower",
         extent=(centre[0] - width, centre[0] + width, centre[1] - height, centre[1] + height),
     )  # fmt: skip
-    label = f"{_TITLES[field]}{' error' * (name != field)} ({unit})"
     ax.figure.colorbar(shown, ax=ax, label=label, shrink=0.85)
     ax.set(xlabel="x, west (Mm)", ylabel="y, north (Mm)")
 
@@ -262,7 +273,9 @@ def flow_map(
     )
     speed = float(f"{np.quantile(np.nan_to_num(np.hypot(ux, uy)), 0.95):.1g}") or 1.0
     arrows = ax.quiver(x, y, ux, uy, angles="xy", scale_units="xy", scale=speed / every / pixel)
-    ax.quiverkey(arrows, 0.8, 1.03, speed, f"{speed:g} m/s", labelpos="E")
+    ax.quiverkey(
+        arrows, 0.95, -0.1, speed, f"{speed:g} m/s", labelpos="S", fontproperties={"size": "small"}
+    )
     return ax
 
 
@@ -284,14 +297,12 @@ def comparison(
         r, slope = regress(pair)
         for ax, image, label, maps in zip(above, pair, labels, (first, second), strict=True):
             _image(ax, image, first.pixel, name, float(np.nanmax(abs(pair))))
-            band = rf"{_as_text(label)}, $qR_\odot$ = {degree:g}"
+            band = rf"{as_text(label)}, $qR_\odot$ = {degree:g}"
             ax.set_title(f"{band}\n{maps.height_label(name, height)}")
         scale, unit = _UNITS[UNITS[name]]
         y, x = scale * pair[:, ::3, ::3].reshape(2, -1)
         below.plot(x, y, ".", ms=1, alpha=0.4, rasterized=True)
         below.axline((0, 0), slope=1, color="k", lw=0.8)
-        below.set(
-            xlabel=f"{_as_text(labels[1])} ({unit})", ylabel=f"{_as_text(labels[0])} ({unit})"
-        )
+        below.set(xlabel=f"{as_text(labels[1])} ({unit})", ylabel=f"{as_text(labels[0])} ({unit})")
         below.set_title(f"r = {r:.3f}, slope = {slope:.2f}")
     return axes

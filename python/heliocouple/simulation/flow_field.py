@@ -21,6 +21,7 @@ from ..base import (
     to_array,
     to_positive,
 )
+from ..observations import Sight
 from ..sun import SolarModel, acoustic_grid
 
 #: flow(x, y, z, t) -> (ux, uy) in m/s. x is a row and y a column, in Mm from the patch's centre;
@@ -180,3 +181,16 @@ class BoxFlow:
         ease = np.cos(np.pi / 2 * margin) ** 2
         mean = samples.mean(axis=(2, 3), keepdims=True)
         return transform(mean + (samples - mean) * np.outer(ease, ease))
+
+
+def doppler_image(
+    box: BoxFlow, height: float, time: float, x: Reals, sight: Sight, blur: float
+) -> Reals:
+    """The flow at a `height` and a `time`, away from the observer, in m/s on a square of the axis `x`.
+
+    The telescope keeps exp(-qR / `blur`) of it, on the sky.
+    """
+    degree = sight.on_sky(*box.points.T) * box.step * SOLAR_RADIUS
+    values = box.coefficients(np.array([height]), time)[:, 0] * np.exp(-degree / blur)
+    velocity = fourier_sum(values, box.points, box.step, x, x)
+    return -np.sum(velocity * sight.to_observer(x, x[:, None]), axis=0).astype(np.float32)

@@ -12,6 +12,7 @@ from ..base import (
     Reals,
     centred,
     fourier_sum,
+    hats,
     progress_bar,
     require_memory,
     serial_blas,
@@ -21,12 +22,15 @@ from ..base import (
 )
 from ..formats import ArrayPixels
 from ..maps import FLOW_FIELDS, FlowMaps, step_times
-from ..observations import Cube
-from ..sun import DEFAULT_HEIGHTS, ORDERS, checked_heights, solar_model
-from .flow_field import BOX_RATIO, BoxFlow, Flow, Sound, random_flow
+from ..observations import Cube, Sight
+from ..sun import DEFAULT_HEIGHTS, HMI_MTF, OBSERVING_HEIGHT, ORDERS, checked_heights, solar_model
+from .flow_field import BOX_RATIO, BoxFlow, Flow, Sound, doppler_image, random_flow
 from .granulation import intensity_frames
 from .modes import doppler_frames
 from .noise import checked_background
+
+#: The Doppler signal of a flow that changes is interpolated between this many times.
+_FLOW_IMAGES = 25
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -94,6 +98,15 @@ class Scene:
         return Cube(ArrayPixels(data), self.pixel, self.cadence, "the simulation", cards=cards)
 
 
+def _flow_images(scene: Scene) -> Iterator[Reals]:
+    """The flow's own Doppler signal in each frame, as HMI would see it at disc centre."""
+    box, x = scene.box(), centred(scene.size, scene.pixel)
+    times = np.arange(scene.frames) * scene.cadence
+    nodes = np.linspace(0, times[-1], _FLOW_IMAGES if scene.evolving else 1)
+    images = np.array([doppler_image(box, OBSERVING_HEIGHT, t, x, Sight(), HMI_MTF) for t in nodes])
+    return (np.tensordot(share, images, 1) for share in hats(times, nodes).astype(np.float32))
+
+
 def simulate(
     scene: Scene,
     *,
@@ -128,7 +141,7 @@ def simulate(
         threads=thread_count(threads),
     )
     cards = {"BUNIT": "m/s", "ORDERS": orders, "DAMPING": damping, "BACKGRND": background}
-    return scene.collect(frames, cards, progress)
+    return scene.collect(map(np.add, frames, _flow_images(scene)), cards, progress)
 
 
 def simulate_intensity(

@@ -29,6 +29,7 @@ from ..formats import ArrayPixels
 from ..observations import POSTEL, Cube, Place, Sight
 from ..sun import HMI_MTF
 from .driving import DRIVEN_BAND
+from .flow_field import doppler_image
 from .noise import (
     SPEED,
     box_wavevectors,
@@ -71,6 +72,8 @@ class WaveField:
         threads: int | None = None,
     ) -> Cube:
         """A Doppler cube in m/s, positive away from the observer, with granulation's noise.
+
+        It holds the flow's own Doppler signal, with its vertical part.
 
         Without `flow` it is the twin: the same sources and noise, in a Sun at rest and with no
         change of sound speed. The telescope keeps exp(-kR / `blur`) of the amplitude on the sky.
@@ -134,6 +137,8 @@ class WaveField:
         for row in range(scene.size):
             halved = spectrum[:, row].conj() / 2
             data[:, row] = scipy.fft.irfft(halved, scene.frames, 0, "forward", workers=threads)
+        if flow:
+            data += doppler_image(box, self.cards["SEEN"], 0.0, x, sight, blur)
         west, north = sight.position()
         observer = {"CRLN_OBS": _OBSERVER_LONGITUDE, "CRLT_OBS": 0.0}
         place = Place(POSTEL, (_OBSERVER_LONGITUDE + west, north), observer=observer, drift=0.0)

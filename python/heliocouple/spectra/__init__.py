@@ -5,7 +5,7 @@ from .ridge_fit import fit_ridges
 from .ridge_table import read_ridge_table
 from .ridges import CORE, Ridges
 from .rings import INDEPENDENT, RingPower
-from .spectrum import Patch, Spectrum
+from .spectrum import MeanDopplergram, Patch, Spectrum
 from .transfer import Transfer
 from .transform import check_scales, compute_spectrum, spectrum_bytes
 from .wave_model import WaveModel, WavePower
@@ -17,6 +17,7 @@ __all__ = [
     "INDEPENDENT",
     "TAPER",
     "Lines",
+    "MeanDopplergram",
     "Patch",
     "RayWindow",
     "Ridges",

@@ -13,6 +13,17 @@ _HIGHEST_SOURCE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
+class MeanDopplergram:
+    """A cube's mean over each of two halves of its time, in m/s, as `images` [2, y, x].
+
+    Each value is the mean of `block` x `block` pixels, and is NaN where too many of those were bad.
+    """
+
+    images: Reals
+    block: int
+
+
+@dataclass(frozen=True, eq=False)
 class Patch:
     """What a spectrum was taken of.
 
@@ -44,6 +55,7 @@ class Patch:
     curved: bool = True
     height: float = OBSERVING_HEIGHT
     mtf: float | None = None
+    mean_dopplergram: MeanDopplergram | None = None
 
     @property
     def step(self) -> float:

@@ -6,6 +6,7 @@ from ..base import (
     MICROHERTZ,
     SOLAR_RADIUS,
     InputError,
+    Mask,
     Measure,
     Reals,
     centred,
@@ -17,6 +18,7 @@ from ..base import (
     serial_blas,
     thread_count,
     to_array,
+    unit_size,
 )
 from ..observations import (
     Cube,
@@ -31,7 +33,7 @@ from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
 from .levelling import level_waves, window_around
 from .line_of_sight import as_at_disc_centre, without_delay
-from .spectrum import Patch, Spectrum
+from .spectrum import MeanDopplergram, Patch, Spectrum
 
 #: The kR and the frequencies that a spectrum keeps.
 DEGREES = (130.0, 2125.0)
@@ -42,6 +44,11 @@ _FLAT = 0.9
 #: series that resolves the ridges, in seconds. The least side is in Mm.
 _SLOWEST, _SHORTEST, _LEAST_SIDE = 125.0, 5400.0, 25.0
 _LEAST_UNMASKED = 0.1
+#: The mean Dopplergram has pixels of up to about this many Mm, and leaves out any that were bad in
+#: more than the second share of the frames.
+_MEAN_PIXEL, _MOST_BAD_IN_MEAN = 3.0, 0.1
+#: Frames that state no unit are taken to be in m/s if their scatter lies between these.
+_LIKELY_SCATTER = (50.0, 2000.0)
 
 
 def apodisation(rows: int, columns: int, square: bool = False) -> Reals:
@@ -93,6 +100,26 @@ def spectrum_bytes(cube: Cube, threads: int) -> float:
     radius = min(DEGREES[1] / SOLAR_RADIUS * cube.pixel / (2 * np.pi), 0.5) * side
     bins = (BAND[1] - BAND[0]) * frames * cube.cadence / (2 * np.pi)
     return np.pi / 8 * radius**2 * (32 * frames + 64 * bins) + 40 * side**2 * threads + 3e8
+
+
+def _mean_dopplergram(cube: Cube, space: SpaceTransform, left_out: Mask) -> MeanDopplergram | None:
+    """None unless the cube holds speeds, in a unit that is known."""
+    if unit := cube.cards.get("BUNIT"):
+        speed = unit_size(unit, "m/s")
+    else:
+        speed = float(_LIKELY_SCATTER[0] < space.scatter < _LIKELY_SCATTER[1])
+    if not speed or cube.cards.get("CONTENT") == "INTENSITY":
+        return None
+    block = max(int(_MEAN_PIXEL / cube.pixel), 1)
+    rows, columns = (side // block for side in left_out.shape)
+    images = np.where(left_out, np.nan, space.mean_images())[:, : rows * block, : columns * block]
+    means = (
+        images.reshape(2, rows, block, -1)
+        .mean(axis=2)
+        .reshape(2, rows, columns, block)
+        .mean(axis=3)
+    )
+    return MeanDopplergram(means * np.float32(speed), block)
 
 
 def compute_spectrum(
@@ -161,6 +188,7 @@ def compute_spectrum(
         values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
         periodic = bool(cube.cards.get("PERIODIC", False))
         curved = bool(cube.cards.get("CURVED", not periodic))
+        mean = _mean_dopplergram(cube, space, masked | (bad > _MOST_BAD_IN_MEAN))
         del space, sample  # The series are the largest array of a run.
         scales = cube.name, cube.pixel, cube.cadence
         patch = Patch(
@@ -173,6 +201,7 @@ def compute_spectrum(
             strong=masked,
             periodic=periodic,
             curved=curved,
+            mean_dopplergram=mean,
             height=cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT),
             mtf=cube.cards.get("MTFSCALE"),
         )

@@ -1,0 +1,75 @@
+"""A ring-diagram fit of the patch's mean flow, ridge by ridge (Hill 1988).
+
+A mean flow U moves each line by k.U, so a ring of power is displaced. The fit finds the U that
+makes the power likeliest. It uses no coupling between modes, and no kernel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import METRE, MICROHERTZ, Reals, images_of
+from ..spectra import INDEPENDENT, Ridges, Spectrum
+
+#: Each line is fitted within this many of its widths, if it is below this frequency and narrower
+#: than this share of it.
+_REACH, _HIGHEST, _WIDEST = 2.0, 5000 * MICROHERTZ, 0.08
+_MOST_STEPS = 20
+#: The fit ends when a step is under this share of its error.
+_SETTLED = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class RingFit:
+    """The mean flow (x, y) in m/s that one `order` sees, and the error of each part."""
+
+    order: int
+    velocity: Reals
+    error: float
+
+
+def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
+    """Maximise Whittle's likelihood for a Lorentzian on a floor. None if the ridge is not seen."""
+    degree, w = spectrum.patch.degree(spectrum.points), spectrum.frequency
+    plain = ridges.unfiltered()
+    line = plain.line(order, degree)
+    used = (ridges.interpolate(ridges.visible[order].astype(float), degree) > 0.5) & ridges.uncut(
+        order, degree
+    )
+    modes = np.flatnonzero(
+        used & (line.frequency < _HIGHEST) & (line.width < _WIDEST * line.frequency)
+    )
+    if len(modes) < 10:
+        return None
+    line, degree = line[modes], degree[modes]
+    power = np.sum(spectrum.values[modes] ** 2, axis=2)
+    if ridges.transfer is not None:
+        power /= ridges.transfer.gain_at(degree, w)[..., None]
+    model = plain.power(degree, w)
+    beside = abs(abs(w - line.frequency[:, None]) / line.width[:, None] - _REACH) < 1
+    floor = np.min(np.where(beside, model, np.inf), axis=1) / line.height
+
+    # Only the bins near each line are kept, with room for it to move.
+    mode, near = np.nonzero(abs(w - line.frequency[:, None]) < (_REACH + 1.5) * line.width[:, None])
+    k = (images_of(spectrum.points[modes]) * (spectrum.step * METRE) / line.width[:, None, None])[
+        mode
+    ]
+    away = ((w[near] - line.frequency[mode]) / line.width[mode])[:, None]
+    observed, floor = power[mode, near] / line.height[mode, None], floor[mode, None]
+
+    velocity = np.zeros(2)
+    for _ in range(_MOST_STEPS):
+        x = away - k @ velocity
+        lorentzian = 1 / (1 + 4 * x**2)
+        total = lorentzian + floor
+        # The window moves with the line and ends smoothly, so the fit is true for any line shape.
+        score = 8 * x * lorentzian**2 / total * np.maximum(1 - (x / _REACH) ** 2, 0)
+        terms = score * (observed / total - 1)
+        information = np.einsum("bi,bia,bic->ac", score**2 * observed / total, k, k, optimize=True)
+        step = np.linalg.solve(information, np.einsum("bi,bia->a", terms, k))
+        velocity += step
+        scatter = np.einsum("bi,bia->", terms**2, k**2) / 2 / INDEPENDENT
+        error = float(np.sqrt(scatter) / information.diagonal().mean())
+        if np.hypot(*step) < _SETTLED * error:
+            break
+    return RingFit(order, velocity, error)

@@ -1,0 +1,218 @@
+"""Compares the mapped flow at the surface with the cube's own mean Dopplergram: eq. 16.
+
+Averaged over hours, a Dopplergram shows the surface flow along the line of sight. The estimator
+never uses that mean, so it is an independent measure of the same flow.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base import SOLAR_RADIUS, Mask, Reals, fourier_sum, frames_of, warn
+from ..observations import Sight
+from ..spectra import MeanDopplergram
+from .solution import FlowSolution
+
+#: The two images are compared in a band that fades in and out between these qR.
+_BAND = (25.0, 60.0, 220.0, 280.0)
+#: Rotation, the limb shift and the mean flow are taken off both, as a polynomial of this degree.
+_SMOOTH_DEGREE = 4
+#: The comparison fades in between these shares of the footprint's peak.
+_TAPER = (0.5, 0.85)
+#: The slope of the MTF at these long waves lies between none and this, for each kR.
+_STEEPEST_MTF = 8e-4
+#: That slope, and the depth of the surface map's kernel, leave the ratio this uncertain.
+_SYSTEMATIC = 0.025
+#: The errors are the scatter of the ratio when each of this many parts along a side is left out.
+_PARTS = 5
+#: A slope draws a warning if, beyond its error, it differs from 1 by more than this.
+_TOLERATED = 0.15
+#: Below this correlation the two images are unrelated.
+_RELATED = 0.5
+#: A steady image with less than this share of the expected power has had its mean removed.
+_REMOVED = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class DopplerCheck:
+    """Our flow along the line of sight against the mean Dopplergram.
+
+    Attributes
+    ----------
+    verdict : "passed", "failed", or "cannot tell: " and the reason
+    slope, error, correlation : ours over the Dopplergram's, its error, and Pearson's r; or NaN
+    images : ours and the Dopplergram, filtered alike, as [2, y, x] in m/s away from the observer
+    pixel : theirs, in Mm
+    """
+
+    verdict: str
+    slope: float = math.nan
+    error: float = math.nan
+    correlation: float = math.nan
+    images: Reals | None = None
+    pixel: float = math.nan
+
+    def cards(self) -> dict[str, Any]:
+        numbers = {"DOPSLOPE": self.slope, "DOPERR": self.error, "DOPCORR": self.correlation}
+        known = {key: round(value, 3) for key, value in numbers.items() if math.isfinite(value)}
+        return known | {"DOPCHECK": self.verdict}
+
+
+def doppler_summary(cards: dict[str, Any]) -> str:
+    """The check's cards, in a sentence."""
+    if "DOPSLOPE" not in cards:
+        return f"the mean Dopplergram {cards['DOPCHECK']}"
+    return (
+        f"the surface flow is {cards['DOPSLOPE']:.2f} +- {cards['DOPERR']:.2f} times the mean "
+        f"Dopplergram's, with r = {cards['DOPCORR']:.2f}"
+    )
+
+
+def _band(degree: Reals) -> Reals:
+    return np.interp(degree, _BAND, [0, 1, 1, 0])
+
+
+class _Comparison:
+    """The images of one solution and one mean Dopplergram, on the second's pixels."""
+
+    def __init__(self, solution: FlowSolution, mean: MeanDopplergram, sight: Sight) -> None:
+        patch = solution.patch
+        self._solution = solution
+        self._pixel = pixel = patch.pixel * mean.block
+        self._block = mean.block
+        self._sight = sight
+        self._axes = [
+            axis[0] + (mean.block - 1) / 2 * patch.pixel + pixel * np.arange(count)
+            for axis, count in zip(patch.axes, mean.images.shape[:0:-1], strict=True)
+        ]
+        x, y = (own - axis.mean() for own, axis in zip(self._axes, patch.axes, strict=True))
+        self._to_observer = sight.to_observer(x, y[:, None])
+        footprint, self._noise_footprint = self._in_space(solution.footprint)
+        self.taper = np.interp(footprint / footprint.max(), _TAPER, [0, 1])
+        self.taper *= np.isfinite(mean.images).all(axis=0)
+        self._footprint = np.where(self.taper > 0, footprint, np.inf)
+        smooth = np.polynomial.legendre.legvander2d(
+            *np.meshgrid(x / x.max(), y / y.max()), [_SMOOTH_DEGREE] * 2
+        )
+        low = np.add.outer(*[np.arange(_SMOOTH_DEGREE + 1)] * 2).ravel() <= _SMOOTH_DEGREE
+        self._smooth = np.linalg.qr(
+            smooth[..., low].reshape(-1, low.sum()) * self.taper.reshape(-1, 1)
+        )[0]
+
+    def _in_space(self, values: Reals) -> Reals:
+        solution = self._solution
+        return fourier_sum(values, solution.wavevectors, solution.step, *self._axes)
+
+    def filtered(self, images: Reals, mtf: float | None = None) -> Reals:
+        """Tapered, less their smooth part, and in the band.
+
+        Images that a telescope took, with the slope `mtf`, are also freed of that and of their
+        pixels' size.
+        """
+        tapered = (np.nan_to_num(images) * self.taper).reshape(len(images), -1)
+        tapered -= tapered @ self._smooth @ self._smooth.T
+        rows, columns = self.taper.shape
+        u, v = np.fft.rfftfreq(columns), np.fft.fftfreq(rows)[:, None]
+        kx, ky = (2 * np.pi * SOLAR_RADIUS / self._pixel * part for part in (u, v))
+        gain = _band(np.hypot(kx, ky))
+        if mtf is not None:
+            averaged = (
+                np.sinc(u) * np.sinc(v) / (np.sinc(u / self._block) * np.sinc(v / self._block))
+            )
+            gain = gain * np.exp(mtf * self._sight.on_sky(kx, ky)) / averaged
+        return np.fft.irfft2(np.fft.rfft2(tapered.reshape(images.shape)) * gain, (rows, columns))
+
+    def ours(self) -> Reals:
+        """Our flow away from the observer, and its divergence as far as a vertical flow shows."""
+        solution = self._solution
+        velocity = solution.cartesian()[0][0, 0]
+        divergence = 1j * np.sum(velocity[:2] * solution.wavevectors.T, axis=0)
+        ux, uy, spreading = self._in_space(np.r_[velocity[:2], divergence[None]]) / self._footprint
+        x, y, up = self._to_observer
+        return self.filtered(np.array([-(ux * x + uy * y), spreading * up]))
+
+    def our_noise(self) -> Reals:
+        """The variance of the first of those, at each pixel."""
+        solution = self._solution
+        passed = _band(solution.patch.degree(solution.wavevectors)) ** 2
+        variance = np.nan_to_num(solution.variance[0, 0, :2], posinf=0) * passed
+        frames = frames_of(solution.wavevectors)
+        covariance = np.einsum("pq,qpa,qpb->ab", variance, frames, frames)
+        along = np.einsum(
+            "ayx,ab,byx->yx", self._to_observer[:2], covariance, self._to_observer[:2]
+        )
+        level = (
+            abs(self._noise_footprint)
+            / solution.footprint[1, ~solution.wavevectors.any(axis=1)].real
+        )
+        return along * level * (self.taper / self._footprint) ** 2
+
+
+def _without_divergence(moments: Reals) -> Reals:
+    """Sums of products [..., 4, 4] of ours, two Dopplergrams and the divergence, less the last's part."""
+    shared = moments[..., :3, 3:]
+    return moments[..., :3, :3] - shared * shared.mT / (moments[..., 3:, 3:] + 1e-300)
+
+
+def _parts_left_out(shape: tuple[int, ...]) -> Mask:
+    """[part, y, x]: all the pixels, and then all but those of each part in turn."""
+    rows, columns = (np.arange(count) * _PARTS // count for count in shape)
+    return rows[:, None] * _PARTS + columns != np.arange(-1, _PARTS**2)[:, None, None]
+
+
+def _judged(ours: Reals, halves: Reals, noise: Reals) -> DopplerCheck:
+    """From `ours` and its divergence, the two `halves` of the Dopplergram, and our `noise`.
+
+    The vertical flow and the network's red shift both follow the divergence, so whatever of either
+    image goes with that is taken off. Our noise is known, and that of one half is not in the other.
+    """
+    images, kept = np.array([ours[0], *halves, ours[1]]), _parts_left_out(noise.shape)
+    moments = _without_divergence(np.tensordot(kept, images * images[:, None], ([1, 2], [2, 3])))
+    our_noise = np.tensordot(kept, noise)
+    signal, steady = moments[:, 0, 0] - our_noise, moments[:, 1, 2]
+    shared = moments[:, 0, 1:].mean(axis=1)
+    correlation = float(
+        shared[0] / math.sqrt(moments[0, 0, 0] * moments[0, 1:, 1:].mean() + 1e-300)
+    )
+    related = abs(correlation) > _RELATED
+    if steady[0] < _REMOVED * max(signal[0], our_noise[0] * (not related)):
+        return DopplerCheck(
+            "cannot tell: the cube's mean is too faint, as if filtered or taken off"
+        )
+    if signal[0] < our_noise[0] and steady[0] < 3 * our_noise[0]:
+        return DopplerCheck("cannot tell: our noise hides the flow along the line of sight")
+
+    # The Dopplergram holds more than the flow, so it is regressed on ours, unless that is lost.
+    slopes = signal / shared if related and signal[0] > our_noise[0] else shared / steady
+    parts = len(slopes) - 1
+    error = math.sqrt((parts - 1) * np.var(slopes[1:]) + (_SYSTEMATIC * slopes[0]) ** 2)
+    # Our errors are true to about a tenth, so their square is to a fifth.
+    error = math.hypot(error, 0.2 * slopes[0] * min(our_noise[0] / abs(signal[0]), 1))
+    verdict = "failed" if abs(slopes[0] - 1) - error > _TOLERATED else "passed"
+    return DopplerCheck(verdict, float(slopes[0]), error, correlation)
+
+
+def check_against_dopplergram(surface: FlowSolution) -> DopplerCheck:
+    """Compare a solution, whose first height is the `surface`, with its cube's mean over time."""
+    patch = surface.patch
+    if (mean := patch.mean_dopplergram) is None:
+        return DopplerCheck("cannot tell: the cube is not of Doppler velocity")
+    if not Sight.is_known(patch.place):
+        return DopplerCheck("cannot tell: the cube states no place on the disc")
+    comparison = _Comparison(surface, mean, Sight.of(patch.place, patch.weight.shape, patch.pixel))
+    mtf = float(np.clip(surface.settings.get("BLUR", _STEEPEST_MTF / 2), 0, _STEEPEST_MTF))
+    ours, halves = comparison.ours(), comparison.filtered(mean.images, mtf)
+    check = _judged(ours, halves, comparison.our_noise())
+    if check.verdict == "failed":
+        warn(
+            f"{patch.name}: {doppler_summary(check.cards())}, so the maps may be wrong; check the "
+            "cube's sign, unit, axes and place on the disc, and run `heliocouple check`"
+        )
+    dopplergram = halves.mean(axis=0)
+    dopplergram -= (
+        ours[1] * np.vdot(ours[1], dopplergram - ours[0]) / np.vdot(ours[1], ours[1] + 1e-30)
+    )
+    images = np.where(comparison.taper > 0, [ours[0], dopplergram], np.nan)
+    return replace(check, images=images, pixel=patch.pixel * mean.block)

@@ -1,0 +1,77 @@
+"""The page that says whether a cube's maps can be trusted."""
+
+import textwrap
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..checks import Report
+from ..inversion import DopplerCheck
+from .figures import as_text, averaging_kernels, flow_map, ridge_residuals, ridges, show_image
+
+#: The page's width and height, in inches.
+_PAGE = (17.0, 13.0)
+_COLOURS = {"passed": "#cfe8cf", "failed": "#f4b6b6", "cannot tell": "0.9"}
+#: A verdict is folded at this many characters.
+_FOLD = 120
+
+
+def _dopplergram(check: DopplerCheck, axes: list[Axes]) -> None:
+    if check.images is None or not np.isfinite(check.slope):
+        for ax in axes:
+            ax.set_axis_off()
+        text = f"The mean Dopplergram {check.verdict}."
+        axes[1].text(0.5, 0.5, text, ha="center", va="center", in_layout=False)
+        return
+    limit = float(np.nanmax(abs(check.images)))
+    titles = "our flow at the surface, along the line of sight", "the mean Dopplergram"
+    for ax, image, title in zip(axes, check.images, titles, strict=False):
+        show_image(ax, image, check.pixel, limit, "away from the observer (m/s)")
+        ax.set_title(title)
+    axes[2].plot(check.images[1].ravel(), check.images[0].ravel(), ".", ms=2, rasterized=True)
+    axes[2].axline((0, 0), slope=1, color="k", lw=0.8)
+    axes[2].set(xlabel="the mean Dopplergram (m/s)", ylabel="our flow (m/s)")
+    axes[2].set_title(
+        rf"slope {check.slope:.2f} $\pm$ {check.error:.2f}, r = {check.correlation:.3f}"
+    )
+
+
+def _table(checked: Report, ax: Axes) -> None:
+    ax.set_axis_off()
+    rows = [
+        (quantity, number.replace("+-", "\u00b1"), status, textwrap.fill(as_text(verdict), _FOLD))
+        for quantity, number, status, verdict in checked.rows()
+    ]
+    table = ax.table(
+        rows,
+        cellColours=[["w", "w", _COLOURS[row[2]], "w"] for row in rows],
+        colWidths=[0.21, 0.1, 0.07, 0.62],
+        cellLoc="left",
+        bbox=ax.dataLim.unit(),
+    )
+    table.auto_set_font_size(False)
+    table.set_fontsize(11)
+    for (_, column), cell in table.get_celld().items():
+        cell.PAD = 0.01 if column == 3 else 0.04  # type: ignore[misc]
+
+
+def report(checked: Report, figure: Figure | None = None) -> Figure:
+    """One page: the table of checks, the spectrum, the mean Dopplergram, a map and its kernels."""
+    figure = figure or plt.figure(figsize=_PAGE, layout="constrained")
+    grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])
+    failed = sum(check.status == "failed" for check in checked.checks)
+    verdict = f"{failed} of {len(checked.checks)} checks failed" if failed else "no check failed"
+    figure.suptitle(f"{as_text(checked.solution.patch.name)}: {verdict}", fontsize="x-large")
+    _table(checked, figure.add_subplot(grid[0, :]))
+    ridges(checked.ridges, figure.add_subplot(grid[1, :2])).set_title(
+        "the power, and the fitted ridges"
+    )
+    residuals = ridge_residuals(checked.ridges, figure.add_subplot(grid[1, 2]))
+    residuals.set_title("residuals; grey is cut")
+    averaging_kernels(checked.solution, ax=figure.add_subplot(grid[1, 3]))
+    _dopplergram(checked.dopplergram, [figure.add_subplot(grid[2, i]) for i in range(3)])
+    height = checked.maps.heights[checked.maps.level(-0.5)]
+    flow_map(checked.maps, "DIV", height, ax=figure.add_subplot(grid[2, 3]))
+    return figure
