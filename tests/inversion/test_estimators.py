@@ -101,7 +101,7 @@ def test_a_height_that_the_data_cannot_see_says_so(cube):
 def test_potentials_give_back_the_flow(couplings, kernels):
     """u = curl curl (rho P e_z) / rho + curl (T e_z)."""
     z = np.array([-2.05, -2, -1.95])
-    solution = hc.invert(couplings, kernels, hc.Inversion(heights=z))
+    solution = hc.invert(couplings, kernels, hc.Inversion(heights=z, centred=False))
     i = index_of(solution.wavevectors, np.array(Q))
     q, rho = np.hypot(*Q) * solution.step * 1e-6, hc.solar_model().density_at(z)
     flux = rho * solution.poloidal_potential[0, :, i]

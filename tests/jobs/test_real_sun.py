@@ -67,7 +67,7 @@ def missed(*values):
         ("UX", 20),
         ("UX", 30),
         missed("UY", 10),
-        missed("UY", 20),
+        ("UY", 20),
         missed("UY", 30),
     ],
 )

@@ -6,6 +6,7 @@ import pytest
 from astropy.io import fits
 
 import heliocouple as hc
+from support import few_heights_seen
 
 #: Files as each released format version wrote them. They are never remade.
 STORED = Path(__file__).parents[1] / "stored"
@@ -38,6 +39,7 @@ def test_version_1_files_open():
     )
 
 
+@few_heights_seen
 def test_version_3_files_open_invert_and_stack():
     maps, couplings = hc.read_maps(STORED / "v3-maps.fits"), hc.load(STORED / "v3-couplings.npz")
     stored = hc.make_maps(hc.load(STORED / "v3-solution.npz"))

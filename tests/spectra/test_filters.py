@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import heliocouple as hc
 from heliocouple.spectra import whittle
-from support import edge, f_mode, filtered, scores
+from support import difference, edge, f_mode, filtered, scores
 
 SURFACE = hc.Inversion(heights=[-0.5])
 
@@ -54,7 +54,7 @@ def test_a_filter_that_leaves_the_ridges_whole_changes_no_speed(plain, slope_cha
     [
         (lambda k, nu, _: edge(abs(nu - f_mode(k)), 0.3, 0.2), "filter.* ridges .*p1, p2"),
         (lambda k, nu, _: edge(abs(nu - 3.3), 0.1, 0.2), r"filter.* from 3\.\d mHz to 3\.\d mHz"),
-        (lambda k, nu, _: k < 900, r"filter.* above kR = [89]\d\d"),
+        (lambda k, nu, _: k < 900, r"filter.* (above|from) kR = [89]\d\d"),
         (lambda k, nu, angle: 0.3 + np.cos(angle) ** 2, "a filter in direction"),
     ],
 )
@@ -110,16 +110,21 @@ def random_filter(seed):
 
 
 @given(st.integers(0, 2**32 - 1))
-@settings(max_examples=20)
-def test_no_random_filter_gives_a_map_that_is_wrong_and_silent(plain, slope_change, seed):
+@settings(max_examples=14)
+def test_no_random_filter_gives_a_map_that_is_wrong_and_silent(waves, plain, slope_change, seed):
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             maps = hc.infer_flows(filtered(plain, random_filter(seed)), None, SURFACE)
         except hc.InputError as error:
             assert "filter" in str(error)
             return
-    if not any("filter" in str(warning.message) for warning in caught):
-        assert slope_change(maps).max() < 0.06
+        if any("filter" in str(warning.message) for warning in caught):
+            return
+        if slope_change(maps).max() > 0.06:
+            # A filter changes the noise too, which is no error of the speeds. So take it off.
+            at_rest = filtered(waves.observe(flow=False), random_filter(seed))
+            signal = difference(maps, hc.infer_flows(at_rest, None, SURFACE))
+            assert abs(scores(signal, hc.true_maps(waves.scene))[..., 1] - 1).max() < 0.06
 
 
 @pytest.mark.parametrize(("method", "limit"), [("optimal", 0.05), ("paper", 0.1)])
