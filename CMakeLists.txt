@@ -19,7 +19,8 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
 endif()
 
 if(MSVC)
-  add_compile_options(/W3 $<$<BOOL:${HELIOCOUPLE_WERROR}>:/WX>)
+  # Without /permissive-, a lambda could not read a local constexpr that it has not captured.
+  add_compile_options(/permissive- /Zc:lambda /W3 $<$<BOOL:${HELIOCOUPLE_WERROR}>:/WX>)
 else()
   # These let loops with square roots and selections vectorise. NaN keeps its meaning.
   add_compile_options(-fno-math-errno -fno-trapping-math -ffp-contract=fast)

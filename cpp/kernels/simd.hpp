@@ -18,7 +18,9 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
-#if defined(__AVX512F__)
+#if defined(HELIOCOUPLE_SIXTEEN_LANES) // So that any machine can test the widest code.
+constexpr int wide = 16;
+#elif defined(__AVX512F__)
 constexpr int wide = 16;
 #elif defined(__AVX2__)
 constexpr int wide = 8;
