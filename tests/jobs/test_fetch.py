@@ -15,6 +15,7 @@ from heliocouple.cli.running import main
 from heliocouple.jobs import network
 
 pytest.importorskip("drms")
+pytestmark = pytest.mark.filterwarnings("ignore:JSOC has usable frames for only 3 of the 640")
 RECORDS = [f"2014.03.01_00:{m}_TAI" for m in ("00:45", "01:30", "02:15", "03:00")]
 QUALITY = ["0x00000000", "0x00000000", "0xc0000000", "0x00000000"]
 
@@ -110,6 +111,22 @@ def test_a_second_run_gets_only_what_is_left(jsoc, tmp_path):
     jsoc.asked.clear()
     assert len(fetch(jsoc, tmp_path)) == 3
     assert (len(asked(jsoc, "exp_request")), len(asked(jsoc, "file"))) == (0, 2)
+
+
+def test_another_export_is_waited_for(jsoc, tmp_path):
+    with pytest.warns(hc.DataWarning, match="busy with another"):
+        assert len(fetch(jsoc, tmp_path, exp_request=[{"status": 7}] * 40)) == 3
+
+
+def test_missing_frames_are_asked_for_alone(jsoc, tmp_path):
+    fetch(jsoc, tmp_path)[1].unlink()
+    fetch(jsoc, tmp_path)
+    assert asked(jsoc, "exp_request")[-1]["ds"] == f"hmi.V_45s[{RECORDS[1]}]{{Dopplergram}}"
+
+
+def test_few_records_draw_a_warning(jsoc, tmp_path):
+    with pytest.warns(hc.DataWarning, match="3 of the 1920 slots"):
+        hc.plan_fetch("2014-03-01", tmp_path, hours=24, server=jsoc.url)
 
 
 @pytest.mark.parametrize(

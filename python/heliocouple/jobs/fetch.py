@@ -1,6 +1,7 @@
 """Gets HMI's frames from JSOC, through drms."""
 
 import hashlib
+import itertools
 import math
 import re
 import time
@@ -27,7 +28,7 @@ from ..base import (
 from ..formats import Keywords, parse_time, tai_text
 from ..observations import spoiled_by
 from . import network
-from .network import BusyError, download_frame, patiently
+from .network import download_frame, patiently
 
 #: Each series that can be asked for, and the segment that holds its image.
 SERIES = {"hmi.V_45s": "Dopplergram", "hmi.Ic_45s": "continuum", "hmi.M_45s": "magnetogram"}
@@ -41,6 +42,13 @@ _FRAMES_AN_EXPORT = 320
 #: and of a refusal because the user has another under way.
 _READY, _PENDING, _UNKNOWN, _BUSY = 0, (1, 2), 6, 7
 _LONGEST_EXPORT = 6 * 3600.0
+#: While another export runs, JSOC is asked again each minute: so often in all, and so often before
+#: the user is told.
+_MOST_REFUSALS, _REFUSALS_IN_SILENCE = 180, 3
+#: A query lists no more runs of records than this, to stay within the length of an address.
+_MOST_SPANS = 60
+#: The series' cadence in seconds, and the share of its slots below which the user is warned.
+_CADENCE, _LEAST_COVERAGE = 45.0, 0.8
 
 
 def _client(server: str | None) -> Any:
@@ -84,13 +92,30 @@ class FetchPlan:
         return len(self.missing) * self.frame_bytes / 1e9
 
     def _submit(self, records: str, email: str) -> Any:
-        request = self.client.export(
-            records, method="url", protocol="fits", email=email, process=self.process,
-            filenamefmt=f"{self.series}.{{T_REC:A}}.{{segment}}",
+        """JSOC allows a user one export at a time, and another may run for an hour."""
+        ask = partial(
+            self.client.export, records, method="url", protocol="fits", email=email,
+            process=self.process, filenamefmt=f"{self.series}.{{T_REC:A}}.{{segment}}",
         )  # fmt: skip
-        if request.status == _BUSY:
-            raise BusyError("JSOC is busy with another of your exports")
-        return request
+        for attempt in range(_MOST_REFUSALS):
+            if (request := patiently("the export", ask)).status != _BUSY:
+                return request
+            if attempt == _REFUSALS_IN_SILENCE:
+                warn("JSOC is busy with another of your exports; waiting for that to end")
+            time.sleep(network.WAITS[min(attempt, len(network.WAITS) // 2 + 1)])
+        raise InputError(
+            "JSOC has been busy with another of your exports for hours; run again later"
+        )
+
+    def _records(self, wanted: list[str]) -> str:
+        """A query for just these records. For a day, JSOC answers the same query with the same export."""
+        number = {record: i for i, record in enumerate(self.files)}
+        runs = itertools.groupby(enumerate(wanted), lambda item: number[item[1]] - item[0])
+        spans = [[record for _, record in run] for _, run in runs]
+        if len(spans) > _MOST_SPANS:
+            spans = [wanted]
+        listed = ",".join(span[0] if len(span) == 1 else f"{span[0]}-{span[-1]}" for span in spans)
+        return f"{self.series}[{listed}]{{{SERIES[self.series]}}}"
 
     def _export(self, records: str, email: str, note: Path) -> Any:
         """A finished export. Its number is noted, so that a later run need not ask again."""
@@ -100,7 +125,7 @@ class FetchPlan:
                 "asking after an export", lambda: self.client.export_from_id(note.read_text())
             )
         if request is None or request.status not in (_READY, *_PENDING):
-            request = patiently("the export", lambda: self._submit(records, email))
+            request = self._submit(records, email)
         if request.id:
             note.write_text(request.id)
         began, asked = time.monotonic(), 0
@@ -124,7 +149,9 @@ class FetchPlan:
         runs = [every[i : i + _FRAMES_AN_EXPORT] for i in range(0, len(every), _FRAMES_AN_EXPORT)]
         with progress_bar("downloading", len(missing), progress) as bar:
             for run in (run for run in runs if set(run) & set(missing)):
-                records = f"{self.series}[{run[0]}-{run[-1]}]{{{SERIES[self.series]}}}"
+                records = self._records(
+                    [record for record in run if not self.files[record].exists()]
+                )
                 note = folder / f".export-{self.files[run[0]].stem}"
                 try:
                     table = self._export(records, email, note).urls
@@ -225,6 +252,8 @@ def plan_fetch(
         ]
     if not len(table):
         raise InputError(f"JSOC has no frames of {records}; HMI's begin in May 2010")
+    if len(table) < _LEAST_COVERAGE * (slots := int(hours * 3600 / _CADENCE)):
+        warn(f"JSOC has usable frames for only {len(table)} of the {slots} slots of {records}")
     process, pixels, mark = None, np.pi * (_RADIUS / _PIXEL) ** 2, ""
     if lon is not None:
         box = _cut_out(table, lon, lat, to_positive(side, "Mm", "the side"))
