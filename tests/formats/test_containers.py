@@ -40,6 +40,7 @@ def test_a_map_sequence():
     sunpy_map = pytest.importorskip("sunpy.map")
     sky = {"CTYPE1": "HPLN-TAN", "CTYPE2": "HPLT-TAN", "CUNIT1": "arcsec", "CUNIT2": "arcsec"}
     sky |= dict.fromkeys(("CDELT1", "CDELT2"), 1.4 / 0.7218965)
+    sky |= {"HGLN_OBS": 0.0, "HGLT_OBS": 0.0, "DSUN_OBS": 1.495978707e11}
     dates = (f"2014-03-01T00:{45 * i // 60:02}:{45 * i % 60:02}" for i in range(12))
     maps = [
         sunpy_map.Map(image, sky | {"DATE-OBS": d}) for image, d in zip(DATA, dates, strict=True)

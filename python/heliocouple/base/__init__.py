@@ -7,10 +7,12 @@ from .errors import (
     DataWarning,
     InputError,
     collected_warnings,
+    recorded_warnings,
     require_choice,
     system_error,
     warn,
     without_astropy_warnings,
+    without_warnings,
 )
 from .fourier import (
     aligned_empty,
@@ -106,6 +108,7 @@ __all__ = [
     "partial_files",
     "plan",
     "progress_bar",
+    "recorded_warnings",
     "require_choice",
     "require_memory",
     "resampled",
@@ -122,4 +125,5 @@ __all__ = [
     "warn",
     "whole_file",
     "without_astropy_warnings",
+    "without_warnings",
 ]

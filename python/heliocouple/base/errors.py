@@ -39,12 +39,24 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def without_astropy_warnings() -> Iterator[None]:
-    """Python's filters are global, so our threads take turns, and only astropy's are hidden."""
+def without_warnings(category: type[Warning]) -> Iterator[None]:
+    """Python's filters are global, so our threads take turns, and only one library's are hidden."""
+    with _filters, warnings.catch_warnings(action="ignore", category=category):
+        yield
+
+
+def without_astropy_warnings() -> contextlib.AbstractContextManager[None]:
+    """SunPy's are astropy's too."""
     from astropy.utils.exceptions import AstropyWarning
 
-    with _filters, warnings.catch_warnings(action="ignore", category=AstropyWarning):
-        yield
+    return without_warnings(AstropyWarning)
+
+
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Keep what a library warns of, for those libraries that say what they assume only so."""
+    with _filters, warnings.catch_warnings(record=True, action="always") as caught:
+        yield caught  # type: ignore[misc]
 
 
 def system_error(name: object, error: OSError) -> InputError:

@@ -1,13 +1,15 @@
 """Bytes to arrays and keywords: FITS, NumPy files and text tables."""
 
+from .hdus import open_pixels
 from .keywords import Keywords, header_text
-from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing, open_pixels
-from .sources import Source, SourceLike, expand_paths, list_sources, natural_key
-from .tables import read_columns
+from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing
+from .sources import IMAGE_ENDING, Source, SourceLike, expand_paths, list_sources, natural_key
+from .tables import read_columns, read_text
 from .times import EPOCH_CARDS, parse_time, tai_text, utc_text
 
 __all__ = [
     "EPOCH_CARDS",
+    "IMAGE_ENDING",
     "MAX_FRAMES",
     "ArrayPixels",
     "Keywords",
@@ -23,6 +25,7 @@ __all__ = [
     "open_pixels",
     "parse_time",
     "read_columns",
+    "read_text",
     "tai_text",
     "utc_text",
 ]

@@ -1,46 +1,25 @@
 """Files that hold several named arrays: .npz, HDF5, netCDF and IDL's save files."""
 
+import contextlib
+import importlib
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
 
-from ..base import AnyArray, InputError, Reals, require_memory, system_error
+from ..base import AnyArray, InputError, require_memory, system_error, warn
+from .files import AGAIN, File
 from .keywords import Keywords
-from .pixels import AGAIN, ArrayPixels, Pixels, check_size, squeezed
+from .labelled import Variable, open_variable
+from .pixels import Pixels, check_size, squeezed
 
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """`data` slices like an array. `axes` are its dimensions' names, where the file has them."""
-
-    data: Any
-    attributes: Mapping[str, Any] = field(default_factory=dict)
-    axes: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class _Packed:
-    """Pixels stored by netCDF's conventions: scaled, and with a value that means none."""
-
-    stored: Pixels
-    keywords: Keywords
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.stored.shape
-
-    def read(self, start: int, out: Reals) -> None:
-        self.stored.read(start, out)
-        for key in ("_FILLVALUE", "MISSING_VALUE", "BLANK"):
-            if (blank := self.keywords.number(key)) is not None:
-                out[out == np.float32(blank)] = np.nan
-        out *= self.keywords.number("SCALE_FACTOR") or 1
-        out += self.keywords.number("ADD_OFFSET") or 0
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+#: The usual filters, by their numbers in the HDF Group's register.
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32015: "Zstandard"}
 
 
 class _Unread:
@@ -66,6 +45,51 @@ def _npz(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
     return {name: Variable(_Unread(archive, name)) for name in names}, {}
 
 
+@dataclass(frozen=True)
+class _Dataset:
+    """An HDF5 dataset whose file is open only during a read, since there may be thousands."""
+
+    path: str
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, index: Any) -> AnyArray:
+        try:
+            with _h5py(self.path).File(self.path, "r") as file:
+                _require_filters(self.path, dataset := file[self.name])
+                return np.asarray(dataset[index])
+        except OSError as error:
+            if error.errno:
+                raise system_error(self.path, error) from error
+            raise InputError(f"{self.path}: its data are damaged ({error}); {AGAIN}") from error
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> AnyArray:
+        return self[()]
+
+
+def _h5py(path: str) -> Any:
+    try:
+        import h5py
+    except ImportError as error:
+        raise InputError(f"{path}: HDF5 and netCDF-4 files need h5py: pip install h5py") from error
+    return h5py
+
+
+def _require_filters(path: str, dataset: Any) -> None:
+    available, creation = _h5py(path).h5z.filter_avail, dataset.id.get_create_plist()
+    for code, _, _, name in map(creation.get_filter, range(creation.get_nfilters())):
+        if not available(code):
+            with contextlib.suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # That registers its filters.
+        if not available(code):
+            known = _FILTERS.get(code) or name.decode("latin-1") or "of that number"
+            raise InputError(
+                f"{path}: is compressed by the HDF5 filter {code}, {known}, which is not "
+                "installed: pip install hdf5plugin"
+            )
+
+
 def hdf5_variable(dataset: Any) -> Variable:
     names = (
         axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "")
@@ -74,19 +98,25 @@ def hdf5_variable(dataset: Any) -> Variable:
     return Variable(dataset, {**dataset.parent.attrs, **dataset.attrs}, tuple(names))
 
 
+def _plain(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """Without HDF5's references, which mean nothing once their file is closed."""
+    return {
+        key: value for key, value in attributes.items() if np.asarray(value).dtype.kind in "iufSUb"
+    }
+
+
 def _hdf5(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
-    try:
-        import h5py
-    except ImportError as error:
-        raise InputError(f"{path}: HDF5 and netCDF-4 files need h5py: pip install h5py") from error
-    file, found = h5py.File(path, "r"), {}
+    h5py, found = _h5py(path), {}
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
-            found[name] = hdf5_variable(item)
+            variable = hdf5_variable(item)
+            data = _Dataset(os.path.abspath(path), name, item.shape, item.dtype)
+            found[name] = Variable(data, _plain(variable.attributes), variable.axes)
 
-    file.visititems(visit)
-    return found, dict(file.attrs)
+    with h5py.File(path, "r") as file:
+        file.visititems(visit)
+        return found, _plain(file.attrs)
 
 
 def _netcdf(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
@@ -104,16 +134,27 @@ def _idl(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
     return {name: Variable(np.asarray(v)) for name, v in scipy.io.readsav(path).items()}, {}
 
 
-_READERS = {b"PK\x03\x04": _npz, b"\x89HDF": _hdf5, b"CDF\x01": _netcdf, b"CDF\x02": _netcdf}
+_Reader: TypeAlias = Callable[[str], tuple[dict[str, Variable], Mapping[str, Any]]]
+_READERS: dict[bytes, _Reader] = {b"PK\x03\x04": _npz, b"CDF\x01": _netcdf, b"CDF\x02": _netcdf}
 _READERS |= {b"SR\x00\x04": _idl, b"SR\x00\x06": _idl}
 
 
-def is_archive(start: bytes) -> bool:
-    """From a file's first bytes."""
-    return start[:4] in _READERS
+def archive_reader(path: str) -> _Reader | None:
+    """What reads a file, if it is one of these."""
+    if not os.path.isfile(path):
+        return None  # Opening it as FITS says why.
+    with File(path).open() as file:
+        start, offset = file.read(8), 0
+        if start[:4] in _READERS or start.startswith((b"SIMPLE", b"\x93NUMPY")):
+            return _READERS.get(start[:4])
+        # HDF5 may follow a user block of 512 bytes, or of twice that, and so on.
+        while start and start != _HDF5_SIGNATURE:
+            file.seek(offset := max(2 * offset, 512))
+            start = file.read(8)
+        return _hdf5 if start else None
 
 
-def _choose(path: str, variables: dict[str, Variable], wanted: str | None) -> Variable:
+def choose_variable(path: str, variables: dict[str, Variable], wanted: str | None) -> Variable:
     images = {
         name: variable
         for name, variable in variables.items()
@@ -132,51 +173,24 @@ def _choose(path: str, variables: dict[str, Variable], wanted: str | None) -> Va
     return candidates[0]
 
 
-def _axis_cards(variable: Variable, variables: dict[str, Variable]) -> dict[str, Any]:
-    """FITS's cards for named dimensions, and for their coordinates if those are evenly spaced."""
-    cards: dict[str, Any] = {}
-    for number, name in enumerate(reversed(variable.axes), 1):
-        cards[f"CTYPE{number}"] = name.upper()
-        if name in variables and len(variables[name].data.shape) == 1:
-            unit = Keywords.of(variables[name].attributes).text("UNITS").partition(" since ")[0]
-            steps = np.diff(np.asarray(variables[name].data, float))
-            if unit and len(steps) and np.ptp(steps) > 0.05 * abs(steps.mean()):
-                raise InputError(
-                    f"the coordinate {name} is not evenly spaced; fill its gaps with NaN"
-                )
-            if unit and len(steps):
-                cards |= {f"CDELT{number}": steps.mean(), f"CUNIT{number}": unit}
-    return cards
-
-
-def open_variable(
-    name: str, variable: Variable, variables: dict[str, Variable], shared: Mapping[str, Any]
-) -> tuple[Pixels, Keywords]:
-    data = np.asarray(variable.data) if isinstance(variable.data, _Unread) else variable.data
-    check_size(name, tuple(data.shape))
-    if len(shape := squeezed(tuple(data.shape))) < len(data.shape):
-        data = np.asanyarray(data).reshape(shape)
-    try:
-        axes = Keywords.of(_axis_cards(variable, variables))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
-    keywords = Keywords.of(variable.attributes).over(Keywords.of(shared)).over(axes)
-    keywords = keywords.over(Keywords.of({"BUNIT": keywords.text("UNITS")}))
-    return _Packed(ArrayPixels(data), keywords), keywords
-
-
-def open_archive(path: str, start: bytes, wanted: str | None) -> tuple[Pixels, Keywords]:
+def open_archive(path: str, reader: _Reader, wanted: str | None) -> tuple[Pixels, Keywords]:
     """The array named `wanted`, or the only one. Single numbers beside it count as keywords."""
     try:
-        variables, shared = _READERS[start[:4]](path)
+        variables, shared = reader(path)
         single = {
             name.rpartition("/")[2]: np.asarray(v.data)
             for name, v in variables.items()
             if math.prod(v.data.shape) == 1 and v.data.dtype.kind in "iufSU"
         }
-        return open_variable(
-            path, _choose(path, variables, wanted), variables, {**single, **shared}
-        )
+        chosen = choose_variable(path, variables, wanted)
+        if isinstance(chosen.data, _Unread):
+            check_size(path, chosen.data.shape)
+            chosen = Variable(np.asarray(chosen.data))
+        elif isinstance(chosen.data, _Dataset):
+            chosen.data[(slice(0, 0),)]  # A missing filter is named at once.
+        if "MATLAB_class" in chosen.attributes:
+            warn(f"{path}: MATLAB reverses an array's axes, so this one is taken to be A(x, y, t)")
+        return open_variable(path, chosen, variables, {**single, **shared})
     except (InputError, MemoryError):
         raise
     except Exception as error:  # The four libraries raise many unrelated types.

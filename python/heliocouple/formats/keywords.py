@@ -16,6 +16,7 @@ _PLAIN = re.compile(
     r" *(?:(?P<whole>[+-]?\d+)|(?P<real>[+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)|(?P<truth>[TF])"
     r"|'(?P<text>[ -&(-~]*)') *(?:/(?P<comment>.*))?"
 )
+_OF_AXES = re.compile(r"(C(TYPE|UNIT|DELT|RPIX|RVAL|ROTA)|DAXIS)\d|(PC|CD)\d_\d")
 
 
 def _parse(key: str, field: str) -> tuple[Any, str]:
@@ -46,14 +47,16 @@ class Keywords:
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Keywords":
-        """From any mapping, such as the attributes of an HDF5 dataset."""
+        """From any mapping, such as the attributes of an HDF5 dataset. A value may be a (value, comment)."""
         keywords = cls()
-        for key, value in values.items():
+        for key, card in values.items():
+            commented = isinstance(card, tuple) and len(card) == 2 and isinstance(card[1], str)
+            value, comment = card if commented else (card, "")
             if isinstance(value, np.ndarray | np.generic) and value.size == 1:
                 value = value.item()
             value = value.decode("latin-1") if isinstance(value, bytes) else value
             if isinstance(value, str | int | float):
-                keywords._cards[str(key).upper()] = value, ""
+                keywords._cards[str(key).upper()] = value, comment
         return keywords
 
     def over(self, other: "Keywords") -> "Keywords":
@@ -61,6 +64,24 @@ class Keywords:
         merged = Keywords()
         merged._cards = other._cards | self._cards
         return merged
+
+    def without(self, pattern: str) -> "Keywords":
+        """These cards, but for those whose whole names match a pattern."""
+        kept = Keywords()
+        kept._cards = {k: card for k, card in self._cards.items() if not re.fullmatch(pattern, k)}
+        return kept
+
+    def of_axes(self, kept: tuple[int, ...], count: int) -> "Keywords":
+        """The cards of an array of `count` axes, numbered anew for the NumPy axes that are `kept`."""
+        numbers = {str(count - axis): str(i) for i, axis in enumerate(reversed(kept), 1)}
+        if all(old == new for old, new in numbers.items()):
+            return self
+        renumbered = self.without(_OF_AXES.pattern)
+        for key in self._cards:
+            if (match := _OF_AXES.fullmatch(key)) and set(re.findall(r"\d", key)) <= numbers.keys():
+                name = re.sub(r"\d", lambda digit: numbers[digit[0]], match[0])
+                renumbered._cards[name] = self._parsed(key)
+        return renumbered
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._cards)

@@ -1,35 +1,25 @@
 """Streams the pixels of FITS and .npy files as float32, a few frames or rows at a time."""
 
-import gzip
 import math
-import os
 import re
-import shutil
-import tempfile
-import weakref
-import zlib
 from dataclasses import dataclass
-from typing import Any, BinaryIO, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..base import (
-    AnyArray,
     InputError,
-    PathLike,
     Reals,
     engine,
     system_error,
     without_astropy_warnings,
 )
+from .files import AGAIN, File
 from .keywords import Keywords
 
 #: The most pixels along a side, and the most frames, that a file may claim.
 MAX_SIDE, MAX_FRAMES = 16384, 1_000_000
-_BLOCK = 2880
-_MAX_HEADER_BLOCKS, _MAX_HDUS = 2000, 20
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-AGAIN = "download it again"
 
 
 class NoImageError(InputError):
@@ -66,57 +56,6 @@ class ArrayPixels:
             out[np.ma.getmaskarray(part)] = np.nan
 
 
-class _File:
-    """A file's bytes. A gzipped one is unpacked, once, into the temporary folder."""
-
-    def __init__(self, path: PathLike) -> None:
-        self.name, self.path = os.fspath(path), os.path.abspath(path)
-        if os.path.exists(path) and not os.path.isfile(path):
-            raise InputError(f"{path}: is not an ordinary file; name the FITS or .npy file itself")
-        with self.open() as file:
-            self.gzipped = file.read(2) == b"\x1f\x8b"
-
-    def open(self) -> BinaryIO:
-        try:
-            return open(self.path, "rb")
-        except OSError as error:
-            raise system_error(self.name, error) from error
-
-    def unpack(self) -> None:
-        with gzip.open(self.path) as packed:
-            try:
-                # Look at the header first, so that no absurd claim gets to fill the disk.
-                if (start := packed.read(6)) != b"\x93NUMPY":
-                    packed.seek(0)
-                    keywords = _read_header(packed, self.name, first=True)
-                    check_size(self.name, _shape(keywords or Keywords(), "NAXIS", self.name))
-                packed.seek(len(start))
-                handle, self.path = tempfile.mkstemp(prefix="heliocouple-")
-                weakref.finalize(self, os.unlink, self.path)
-                with open(handle, "wb") as plain:
-                    plain.write(start)
-                    shutil.copyfileobj(packed, plain, 1 << 20)
-            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-                raise InputError(f"{self.name}: the gzip stream is cut off; {AGAIN}") from error
-            except OSError as error:
-                raise InputError(
-                    f"{self.name}: cannot be unpacked: {error.strerror}; point TMPDIR at more room"
-                ) from error
-
-    def require(self, size: int) -> None:
-        if (present := os.path.getsize(self.path)) < size:
-            raise InputError(
-                f"{self.name}: is cut off (truncated) at {present} of {size} bytes; {AGAIN}"
-            )
-
-    def fill(self, offset: int, out: AnyArray) -> AnyArray:
-        with self.open() as file:
-            file.seek(offset)
-            if file.readinto(out.reshape(-1).view(np.uint8).data) < out.nbytes:  # type: ignore[attr-defined]
-                raise InputError(f"{self.name}: was cut off while being read; {AGAIN}")
-        return out
-
-
 @dataclass(frozen=True)
 class _Scaling:
     scale: float = 1.0
@@ -126,7 +65,7 @@ class _Scaling:
 
 class _PlainPixels:
     def __init__(
-        self, file: _File, offset: int, shape: tuple[int, ...], dtype: np.dtype, scaling: _Scaling
+        self, file: File, offset: int, shape: tuple[int, ...], dtype: np.dtype, scaling: _Scaling
     ) -> None:
         file.require(offset + math.prod(shape) * dtype.itemsize)
         self.file, self.offset, self.shape = file, offset, shape
@@ -154,7 +93,7 @@ class _RicePixels:
     """Rice-compressed integers whose tiles are runs of whole rows, decoded by the core."""
 
     def __init__(
-        self, file: _File, offset: int, keywords: Keywords, shape: tuple[int, ...], tile: int
+        self, file: File, offset: int, keywords: Keywords, shape: tuple[int, ...], tile: int
     ) -> None:
         self.file, self.shape, self.tile, self.scaling = file, shape, tile, _scaling(keywords)
         options = {
@@ -204,7 +143,7 @@ class _RicePixels:
 class _AstropyPixels:
     """Any other tile compression, through astropy."""
 
-    def __init__(self, file: _File, index: int, shape: tuple[int, ...], scaling: _Scaling) -> None:
+    def __init__(self, file: File, index: int, shape: tuple[int, ...], scaling: _Scaling) -> None:
         self.file, self.index, self.shape, self.scaling = file, index, shape, scaling
 
     def read(self, start: int, out: Reals) -> None:
@@ -217,8 +156,10 @@ class _AstropyPixels:
                 fits.open(self.file.path, do_not_scale_image_data=True) as hdus,
             ):
                 section = hdus[self.index].section
-                lead = (0,) * (len(section.shape) - len(self.shape))
-                raw = section[(*lead, slice(start, start + len(out)))]
+                first, *others = kept_axes(section.shape)
+                index = [slice(None) if axis in others else 0 for axis in range(len(section.shape))]
+                index[first] = slice(start, start + len(out))
+                raw = section[tuple(index)]
                 out[:] = raw * self.scaling.scale + self.scaling.zero
         except MemoryError:
             raise
@@ -232,38 +173,38 @@ class _AstropyPixels:
 
 def holds_nothing(pixels: Pixels) -> bool:
     """Whether these are only a place in a file, and hold no memory, descriptor or unpacked copy."""
-    return isinstance(pixels, _PlainPixels | _RicePixels) and not pixels.file.gzipped
+    return isinstance(pixels, _PlainPixels | _RicePixels) and not pixels.file.packing
 
 
-def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:
-    """The first image in a file, without leading axes of length 1, and its keywords."""
-    file = _File(path)
-    if file.gzipped:
-        file.unpack()
-    with file.open() as stream:
-        if stream.read(6) == b"\x93NUMPY":
-            return _open_npy(file), Keywords()
-        stream.seek(0)
-        inherited = every = Keywords()
-        for index in range(_MAX_HDUS):
-            if (keywords := _read_header(stream, file.name, first=index == 0)) is None:
-                break
-            offset = stream.tell()
-            compressed = keywords.integer("ZIMAGE")
-            shape = _shape(keywords, "ZNAXIS" if compressed else "NAXIS", file.name)
-            is_image = compressed or index == 0 or keywords.text("XTENSION") == "IMAGE"
-            if is_image and len(shape) >= 2 and min(shape) > 0:
-                check_size(file.name, shape)
-                pixels = _open_hdu(file, index, offset, keywords, shape)
-                return pixels, keywords.over(inherited)
-            inherited, every = inherited if index else keywords, keywords.over(every)
-            size = _data_bytes(keywords, file.name)
-            file.require(offset + size)
-            stream.seek(offset + size + -size % _BLOCK)
-    raise NoImageError(f"{file.name}: holds no image, or is cut off before it; {AGAIN}", every)
+def kept_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The axes that are left once those of length 1 are dropped, down to an image's two."""
+    kept = list(range(len(shape)))
+    for axis, length in enumerate(shape):
+        # In a cube, only the first axis can be spare: a narrow image is still an image.
+        if length == 1 and len(kept) > (2 if axis == kept[0] else 3):
+            kept.remove(axis)
+    return tuple(kept)
 
 
-def _open_npy(file: _File) -> Pixels:
+def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(shape[axis] for axis in kept_axes(shape))
+
+
+def check_size(name: str, shape: tuple[int, ...]) -> None:
+    if max(shape[-2:], default=0) > MAX_SIDE or math.prod(shape[:-2]) > MAX_FRAMES:
+        raise InputError(
+            f"{name}: claims a size of {' x '.join(map(str, shape))}, past the limit of "
+            f"{MAX_FRAMES} frames of {MAX_SIDE} x {MAX_SIDE}; is the header damaged?"
+        )
+
+
+def _scaling(keywords: Keywords) -> _Scaling:
+    blank = keywords.integer("BLANK")
+    blank = keywords.integer("ZBLANK") if blank is None else blank
+    return _Scaling(keywords.number("BSCALE") or 1.0, keywords.number("BZERO") or 0.0, blank)
+
+
+def open_npy(file: File) -> Pixels:
     try:
         mapped = np.load(file.path, mmap_mode="r")
     except OSError as error:
@@ -279,15 +220,14 @@ def _open_npy(file: _File) -> Pixels:
     return _PlainPixels(file, mapped.offset, squeezed(mapped.shape), mapped.dtype, _Scaling())
 
 
-def _open_hdu(
-    file: _File, index: int, offset: int, keywords: Keywords, full: tuple[int, ...]
+def open_hdu(
+    file: File, index: int, offset: int, keywords: Keywords, full: tuple[int, ...]
 ) -> Pixels:
     shape = squeezed(full)
     if not keywords.integer("ZIMAGE"):
         if (kind := _TYPES.get(keywords.integer("BITPIX") or 0)) is None:
             raise InputError(f"{file.name}: BITPIX is not one of FITS's values; {AGAIN}")
         return _PlainPixels(file, offset, shape, np.dtype(kind), _scaling(keywords))
-    file.require(offset + _data_bytes(keywords, file.name))
     tile = [keywords.integer(f"ZTILE{i + 1}") or (1 if i else full[-1]) for i in range(len(full))]
     sides = full[::-1]
     cut = next((i for i, side in enumerate(sides) if tile[i] < side), len(full) - 1)
@@ -305,54 +245,3 @@ def _open_hdu(
     ):
         return _RicePixels(file, offset, keywords, shape, math.prod(map(min, tile, sides)))
     return _AstropyPixels(file, index, shape, _scaling(keywords))
-
-
-def _read_header(stream: BinaryIO | gzip.GzipFile, name: str, *, first: bool) -> Keywords | None:
-    text = ""
-    for _ in range(_MAX_HEADER_BLOCKS):
-        block = stream.read(_BLOCK).decode("latin-1")
-        if not text and not block.upper().startswith("SIMPLE" if first else "XTENSION"):
-            if not first:
-                return None
-            if re.search(r"<(!doctype|html|\?xml|head|body)", block, re.IGNORECASE):
-                raise InputError(f"{name}: is an HTML page, not FITS; the download failed")
-            what = "is not FITS, NumPy, HDF5, netCDF, IDL or tar" if block else "is empty"
-            raise InputError(f"{name}: {what}; check the name, or {AGAIN}")
-        if len(block) < _BLOCK:
-            break
-        text += block
-        if any(block[i : i + 8] == "END     " for i in range(0, _BLOCK, 80)):
-            return Keywords(text)
-    raise InputError(f"{name}: is cut off (truncated) inside a header; {AGAIN}")
-
-
-def _shape(keywords: Keywords, stem: str, name: str) -> tuple[int, ...]:
-    axes = keywords.integer(stem)
-    sides = [keywords.integer(f"{stem}{i}") for i in range(min(axes or 0, 9), 0, -1)]
-    if axes is None or not 0 <= axes <= 9 or any(side is None or side < 0 for side in sides):
-        raise InputError(f"{name}: the header's {stem} cards are damaged; {AGAIN}")
-    return tuple(side or 0 for side in sides)
-
-
-def _data_bytes(keywords: Keywords, name: str) -> int:
-    shape = _shape(keywords, "NAXIS", name)
-    items = math.prod(shape) + max(keywords.integer("PCOUNT") or 0, 0) if shape else 0
-    return items * abs(keywords.integer("BITPIX") or 8) // 8
-
-
-def squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return squeezed(shape[1:]) if len(shape) > 2 and shape[0] == 1 else shape
-
-
-def check_size(name: str, shape: tuple[int, ...]) -> None:
-    if max(shape[-2:], default=0) > MAX_SIDE or math.prod(shape[:-2]) > MAX_FRAMES:
-        raise InputError(
-            f"{name}: claims a size of {' x '.join(map(str, shape))}, past the limit of "
-            f"{MAX_FRAMES} frames of {MAX_SIDE} x {MAX_SIDE}; is the header damaged?"
-        )
-
-
-def _scaling(keywords: Keywords) -> _Scaling:
-    blank = keywords.integer("BLANK")
-    blank = keywords.integer("ZBLANK") if blank is None else blank
-    return _Scaling(keywords.number("BSCALE") or 1.0, keywords.number("BZERO") or 0.0, blank)

@@ -1,5 +1,6 @@
 """Whatever a user names or hands over, as a list of images that can be opened."""
 
+import contextlib
 import glob
 import os
 import re
@@ -7,23 +8,30 @@ import shutil
 import tarfile
 import tempfile
 import weakref
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, PathLike, check_output, system_error
-from .archives import Variable, hdf5_variable, is_archive, open_archive, open_variable
+from ..base import InputError, PathLike, Reals, check_output
+from .archives import archive_reader, choose_variable, open_archive
+from .files import AGAIN, File
+from .hdus import frame_extensions, frames_among, open_pixels
 from .keywords import Keywords
-from .pixels import AGAIN, Pixels, open_pixels
+from .labelled import Variable
+from .objects import open_object
+from .pixels import NoImageError, Pixels
 
-#: A file, a folder, a wildcard or a tar; an array, an HDU, a SunPy map or an HDF5 dataset; or any
+#: A file, a folder, a wildcard, a tar or a zip; an array, an HDU, a SunPy map or an HDF5 dataset; or any
 #: collection of those.
 SourceLike: TypeAlias = Any
 #: In a folder or a tar, only files with these endings are taken.
-_IMAGE_NAME = re.compile(r"(?!\.).*\.(fits?|fts|npy|npz|h5|hdf5|nc|sav)(\.(gz|fz))?", re.IGNORECASE)
+IMAGE_ENDING = r"\.(fits?|fts|npy|npz|h5|hdf5|nc|sav)(\.(gz|fz|bz2|xz))?"
+_IMAGE_NAME = re.compile(rf"(?!\.).*{IMAGE_ENDING}", re.IGNORECASE)
+_ZIP = b"PK\x03\x04"
 _TAR_NAME = re.compile(r".*\.(tar(\.(gz|xz|bz2))?|tgz)", re.IGNORECASE)
 
 
@@ -33,6 +41,8 @@ class Source:
 
     name: str
     open: Callable[[], tuple[Pixels, Keywords]]
+    #: Its file, if it is the whole of one.
+    path: str | None = None
 
 
 def natural_key(name: str) -> list[tuple[str, int]]:
@@ -40,42 +50,62 @@ def natural_key(name: str) -> list[tuple[str, int]]:
     return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,50})", name)]
 
 
-def _start(path: str) -> bytes:
-    if not os.path.isfile(path):
-        return b""  # Opening the file says why.
-    try:
-        with open(path, "rb") as file:
-            return file.read(512)
-    except OSError as error:
-        raise system_error(path, error) from error
-
-
 def open_file(path: str, variable: str | None = None) -> tuple[Pixels, Keywords]:
-    start = _start(path)
-    return open_archive(path, start, variable) if is_archive(start) else open_pixels(path)
+    reader = archive_reader(path)
+    return open_archive(path, reader, variable) if reader else open_pixels(path)
+
+
+def _members(path: str) -> Iterator[tuple[str, int, IO[bytes]]]:
+    """The name, the size and the bytes of each file in a zip or a tar."""
+    if _starts_with(path, _ZIP):
+        with zipfile.ZipFile(path) as zipped:
+            for entry in zipped.infolist():
+                with zipped.open(entry) as stream:
+                    yield entry.filename, entry.file_size, stream
+        return
+    with tarfile.open(path) as archive:
+        for member in archive:
+            if member.isfile() and (opened := archive.extractfile(member)):
+                yield member.name, member.size, opened
+
+
+def _starts_with(path: str, mark: bytes, offset: int = 0) -> bool:
+    with File(path).open() as file:
+        file.seek(offset)
+        return file.read(len(mark)) == mark
+
+
+def _is_bundle(path: str) -> bool:
+    """Whether a file is a tar, or a zip other than NumPy's .npz."""
+    if not os.path.isfile(path):
+        return False
+    if _starts_with(path, _ZIP) and zipfile.is_zipfile(path):
+        with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as zipped:
+            named_zip = path.lower().endswith(".zip")
+            return named_zip or not any(name.endswith(".npy") for name in zipped.namelist())
+    return bool(_TAR_NAME.fullmatch(path)) or _starts_with(path, b"ustar", 257)
 
 
 class _Unpacked:
-    """A tar's images in the temporary folder, for as long as any of them is in use."""
+    """A tar's or a zip's images in the temporary folder, for as long as any of them is in use."""
 
     def __init__(self, path: str) -> None:
         folder = tempfile.mkdtemp(prefix="heliocouple-")
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.files: dict[str, str] = {}
         try:
-            with tarfile.open(path) as archive:
-                for member in archive:
-                    if member.isfile() and _IMAGE_NAME.fullmatch(os.path.basename(member.name)):
-                        # The members' own names never touch the disk.
-                        target = os.path.join(folder, str(len(self.files)))
-                        self.files[f"{path}/{member.name}"] = target
-                        check_output(target, True, member.size)
-                        with open(target, "wb") as file:
-                            shutil.copyfileobj(archive.extractfile(member), file)  # type: ignore[arg-type]
+            for name, size, stream in _members(path):
+                if _IMAGE_NAME.fullmatch(os.path.basename(name)):
+                    # The members' own names never touch the disk.
+                    target = os.path.join(folder, str(len(self.files)))
+                    self.files[f"{path}/{name}"] = target
+                    check_output(target, True, size)
+                    with open(target, "wb") as file:
+                        shutil.copyfileobj(stream, file)
         except Exception as error:  # Each decompressor raises its own type.
             if isinstance(error, InputError) or getattr(error, "errno", None):
                 raise InputError(f"{path}: cannot be unpacked: {error}; set TMPDIR") from error
-            raise InputError(f"{path}: is cut off, or is no tar; {AGAIN}") from error
+            raise InputError(f"{path}: is cut off, or is no tar or zip; {AGAIN}") from error
 
     def open(self, name: str, variable: str | None) -> tuple[Pixels, Keywords]:
         try:
@@ -83,8 +113,22 @@ class _Unpacked:
         except InputError as error:
             error.args = (str(error).replace(self.files[name], name),)
             raise
-        vars(pixels)["owner"] = self  # The pixels are read from the folder later.
-        return pixels, keywords
+        return _Held(pixels, self), keywords
+
+
+@dataclass(frozen=True, eq=False)
+class _Held:
+    """Pixels that keep the folder from which they are read."""
+
+    pixels: Pixels
+    owner: _Unpacked
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pixels.shape
+
+    def read(self, start: int, out: Reals) -> None:
+        self.pixels.read(start, out)
 
 
 def expand_path(path: PathLike) -> list[str]:
@@ -107,10 +151,8 @@ def expand_paths(paths: PathLike | Iterable[PathLike]) -> list[str]:
 
 
 def _of_file(path: str, variable: str | None) -> list[Source]:
-    if not (
-        os.path.isfile(path) and (_TAR_NAME.fullmatch(path) or _start(path)[257:262] == b"ustar")
-    ):
-        return [Source(path, partial(open_file, path, variable))]
+    if not _is_bundle(path):
+        return [Source(path, partial(open_file, path, variable), path)]
     unpacked = _Unpacked(path)
     if not unpacked.files:
         raise InputError(f"{path}: holds no FITS or other image file")
@@ -118,52 +160,70 @@ def _of_file(path: str, variable: str | None) -> list[Source]:
     return [Source(name, partial(unpacked.open, name, variable)) for name in names]
 
 
-def _in_memory(item: Any, name: str) -> Source:
-    """An array, or something that holds one with its keywords."""
-    variables: dict[str, Variable] = {}
-    if hasattr(item, "dims") and hasattr(item, "coords"):  # xarray
-        variables = {
-            n: Variable(c.values, c.attrs) for n, c in item.coords.items() if c.dtype.kind in "iuf"
-        }
-        variable = Variable(item.values, item.attrs, item.dims)
-    elif hasattr(item, "dims") and hasattr(item, "attrs"):  # h5py
-        variable = hdf5_variable(item)
-    elif hasattr(item, "header") or hasattr(item, "meta"):  # an HDU, or a SunPy map
-        data = item.data
-        if getattr(item, "mask", None) is not None:
-            data = np.ma.masked_array(data, item.mask)
-        cards = (
-            Keywords(item.header.tostring()) if hasattr(item, "header") else Keywords.of(item.meta)
-        )
-        # astropy has scaled the values already, if it was asked to.
-        kept = {key: cards.value(key) for key in cards if key != "BLANK" or data.dtype.kind != "f"}
-        variable = Variable(data, kept)
-    else:
-        variable = Variable(item.value if hasattr(item, "unit") else item)
-    data = variable.data
-    if not hasattr(data, "dtype") or np.dtype(data.dtype).kind not in "iuf" or len(data.shape) < 2:
-        what = f"{data.dtype} {data.shape}" if hasattr(data, "dtype") else type(data).__name__
-        raise InputError(f"{name} must be real and [time, y, x], not {what}")
-    opened = open_variable(name, variable, variables, {})
-    return Source(name, lambda: opened)
+def _as_given(opened: tuple[Pixels, Keywords]) -> tuple[Pixels, Keywords]:
+    return opened
+
+
+def _frames_of_hdus(hdus: Any) -> list[Any]:
+    images = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) >= 2]
+    same = [hdu for hdu in images if hdu.shape == images[0].shape]
+    if not same or len(same[0].shape) > 2:
+        return same[:1]
+    return [same[i] for i in frames_among([Keywords(h.header.tostring()) for h in same], True)]
+
+
+def _listed(given: SourceLike, variable: str | None, name: str) -> list[Source]:
+    if isinstance(given, Source):
+        return [given]
+    if isinstance(given, str | os.PathLike):
+        return [source for path in expand_path(given) for source in _of_file(path, variable)]
+    if hasattr(given, "data_vars"):  # xarray's Dataset
+        arrays = {str(key): Variable(array) for key, array in given.data_vars.items()}
+        given = choose_variable(name, arrays, variable).data.assign_attrs(given.attrs)
+    elif hasattr(given, "maps"):  # SunPy's MapSequence
+        given = given.maps
+    elif type(given).__name__ == "HDUList":
+        given = frames[0] if len(frames := _frames_of_hdus(given)) == 1 else frames
+    of_names = isinstance(given, np.ndarray) and given.dtype.kind in "UO"
+    if not isinstance(given, Iterable) or (hasattr(given, "shape") and not of_names):
+        return [Source(name, partial(_as_given, open_object(given, name)))]
+    items = list(given)
+    if isinstance(given, Iterator) and all(isinstance(item, os.PathLike) for item in items):
+        items.sort(key=lambda path: natural_key(os.fspath(path)))  # Path.glob keeps no order.
+    return [s for i, item in enumerate(items) for s in _listed(item, variable, f"item {i}")]
+
+
+def _extensions(source: Source, alone: bool) -> list[Source]:
+    """The frames in a file's extensions, if it holds several."""
+    if source.path is None or archive_reader(source.path):
+        return []
+    try:
+        hdus = frame_extensions(source.path, alone)
+    except NoImageError:
+        return []
+    return [Source(f"{source.name}[{hdu.index}]", hdu.open) for hdu in hdus]
 
 
 def list_sources(
     given: SourceLike, variable: str | None = None, name: str = "the array"
 ) -> list[Source]:
     """`variable` names the array to take from files that hold several."""
-    if isinstance(given, Source):
-        return [given]
-    if isinstance(given, str | os.PathLike):
-        return [source for path in expand_path(given) for source in _of_file(path, variable)]
-    if hasattr(given, "maps"):  # SunPy's MapSequence
-        given = given.maps
-    elif type(given).__name__ == "HDUList":
-        given = next((hdu for hdu in given if hdu.is_image and len(hdu.shape) >= 2), [])
-    of_names = isinstance(given, np.ndarray) and given.dtype.kind in "UO"
-    if not isinstance(given, Iterable) or (hasattr(given, "shape") and not of_names):
-        return [_in_memory(given, name)]
-    items = list(given)
-    if isinstance(given, Iterator) and all(isinstance(item, os.PathLike) for item in items):
-        items.sort(key=lambda path: natural_key(os.fspath(path)))  # Path.glob keeps no order.
-    return [s for i, item in enumerate(items) for s in list_sources(item, variable, f"item {i}")]
+    sources = _listed(given, variable, name)
+    # Of thousands of frames, the first tells how they are stored. Opening it will name any fault.
+    try:
+        several = bool(sources) and _extensions(sources[0], len(sources) == 1)
+    except InputError:
+        if not _cut_among_frames(sources[0]):
+            return sources
+        raise
+    if not several:
+        return sources
+    return several + [each for s in sources[1:] for each in _extensions(s, False) or [s]]
+
+
+def _cut_among_frames(source: Source) -> bool:
+    """Whether a faulty file's first image is whole, so that opening it would hide the fault."""
+    try:
+        return source.open()[1].text("HCKIND") != "maps"
+    except InputError:
+        return False

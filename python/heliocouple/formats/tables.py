@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import InputError, PathLike, Reals, system_error
+from ..base import InputError, PathLike, Reals, system_error, warn
 
 _MAX_BYTES = 64 << 20
 _MARKS = (
@@ -135,7 +135,8 @@ def _titles(
         known = sum(
             bool(re.match(words, cell.lower())) for cell in cells or re.split(r"[\s,;|#]+", line)
         )
-        if cells and all(cells[column] for column in columns):
+        # pandas leaves the title of its index empty.
+        if cells and all(cells[column] for column in columns if column):
             scored.append((known, index, cells))
         elif known >= 3 and not scored and not re.search(r"\d{4}|: ", line):
             scored.append((known - 0.5, index, []))  # Titles, it seems, but not one to a column.
@@ -152,12 +153,13 @@ def _titles(
     return tuple(f"{cells[column]} {units[column]}".strip() for column in columns)
 
 
-def _dialect(lines: list[str]) -> _Dialect:
+def _dialect(lines: list[str], min_columns: int) -> _Dialect:
     """The one under which the most of the table's text is numbers."""
     sample = lines[:: len(lines) // 40 + 1]
 
     def digits_read(dialect: _Dialect) -> int:
-        cells = (cell for line in sample for cell in dialect.cells(line))
+        rows = (line for line in sample if len(dialect.numbers(line)) >= min_columns)
+        cells = (cell for line in rows for cell in dialect.cells(line))
         return sum(
             sum(map(str.isdigit, cell)) for cell in cells if dialect.number(cell) is not None
         )
@@ -175,7 +177,7 @@ def read_table(
     `words` is a pattern for titles that the reader knows, and tells the titles from a heading.
     """
     lines = [line[:4000] for line in read_text(path).splitlines()]
-    dialect = _dialect(lines)
+    dialect = _dialect(lines, min_columns)
     parsed = [dialect.numbers(line) for line in lines]
     layouts = Counter(tuple(row) for row in parsed if len(row) >= min_columns)
     if layouts.total() < min_rows:
@@ -206,11 +208,18 @@ def read_table(
 
 
 def read_columns(
-    path: PathLike, wanted: dict[str, tuple[str, ...]], min_rows: int = 2
+    path: PathLike, wanted: dict[str, tuple[str, ...]], min_rows: int = 2, only: bool = False
 ) -> tuple[Reals, list[str]]:
-    """The `wanted` columns as [row, column], and their titles, which may be empty."""
+    """The `wanted` columns as [row, column], and their titles, which may be empty.
+
+    If they are usually the `only` ones, any others that have no titles draw a warning.
+    """
     table = read_table(
         path, len(wanted), "|".join(p for each in wanted.values() for p in each), min_rows
     )
     columns = table.columns(path, wanted)
+    if not table.titles and only and (count := table.values.shape[1]) > len(wanted):
+        warn(
+            f"{path}: has {count} columns and no titles; the first are taken as {', '.join(wanted)}"
+        )
     return table.values[:, columns], [table.titles[c] if table.titles else "" for c in columns]

@@ -95,6 +95,7 @@ def measured_cards(kernels: Kernels) -> dict[str, Any]:
         {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
         | _measuring_cards(survey.measurement, grid.basis)
         | {"MODEL": grid.model.name, "RIDGES": survey.ridges.source}
+        | {"MASK": survey.patch.mask or "none", "DELAY": survey.patch.delay}
         | survey.cards
         | {"ANGLE": round(math.degrees(sight.angle), 2), "STRONG": survey.patch.strong_share}
         | kernels.cards

@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from ..base import Measure, PathLike, engine, serial_blas, thread_count, to_array
+from ..base import (
+    Measure,
+    PathLike,
+    collected_warnings,
+    engine,
+    serial_blas,
+    thread_count,
+    to_array,
+)
 from ..couplings import Correlator, Measurement, measure_probe, plan_survey
 from ..inversion import (
     FlowEquations,
@@ -13,7 +21,7 @@ from ..inversion import (
     with_doppler_check,
 )
 from ..kernels import Basis, DepthGrid, tabulate_kernels
-from ..observations import Cube, MaskLike
+from ..observations import Cube, MaskLike, open_mask
 from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
 from ..sun import SolarModel, solar_model
 
@@ -52,6 +60,9 @@ class Job:
         require_within(inversion.heights, grid)
         if ridge_table is not None:
             read_ridge_table(ridge_table)
+        if mask is not None:
+            with collected_warnings():  # They come when it is used.
+                open_mask(mask)
         return cls(
             measurement or Measurement(),
             inversion,

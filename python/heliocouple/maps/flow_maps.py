@@ -36,6 +36,7 @@ _COMMENTS = {
     "CLIPPED": "ridges whose gains were clipped",
     "CONVERGE": "the fit of the power converged",
     "CUTSHARE": "share of the ridges that a filter cuts",
+    "DELAY": "[s] centre-to-limb phase shift taken off",
     "DOPCORR": "their correlation",
     "DOPERR": "its error",
     "DOPSLOPE": "surface flow over the mean Dopplergram's",

@@ -1,11 +1,12 @@
 """Where and when images were taken: cubes, single frames, and tracking from one to the other."""
 
+from .by_sunpy import quiet_sunpy
 from .cube import Cube, write_cube
 from .describe import describe
-from .frames import read_series
+from .frames import FrameSeries, read_series
 from .header import Header
 from .instruments import spoiled_by
-from .mask import MaskLike, read_mask
+from .mask import DiscMask, MaskLike, mask_name, open_mask, read_mask
 from .place import POSTEL, Place, world_and_roll
 from .reading import CubeLike, read_cube, telescope_cards
 from .screening import (
@@ -31,6 +32,8 @@ __all__ = [
     "TILE_SIZE",
     "Cube",
     "CubeLike",
+    "DiscMask",
+    "FrameSeries",
     "Header",
     "MaskLike",
     "Place",
@@ -40,6 +43,9 @@ __all__ = [
     "describe",
     "drift_at",
     "invented_frames",
+    "mask_name",
+    "open_mask",
+    "quiet_sunpy",
     "read_cube",
     "read_mask",
     "read_series",

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..base import InputError
 from ..formats import Source, utc_text
-from .header import FRAME_TIMES, Header
+from .clock import FRAME_TIMES
+from .header import Header
 from .instruments import instrument_of, spoiled_by
 
 

@@ -1,12 +1,21 @@
 """Single images of the Sun's disc: their cameras, and the time slots that they fill."""
 
+import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..base import METRE, SOLAR_RADIUS, InputError, Reals, progress_bar, unit_size
+from ..base import (
+    METRE,
+    SOLAR_RADIUS,
+    InputError,
+    Reals,
+    collected_warnings,
+    progress_bar,
+    unit_size,
+)
 from ..formats import (
     Keywords,
     NoImageError,
@@ -17,10 +26,12 @@ from ..formats import (
     list_sources,
     natural_key,
 )
-from .header import FRAME_TIMES, Header
-from .instruments import formation_height, frame_longitude, spoiled_by
+from .by_sunpy import report_assumed_observer
+from .clock import FRAME_TIMES, stated_step
+from .header import Header
+from .instruments import formation_height, frame_longitude, is_doubtful, spoiled_by
 from .reading import frame_times
-from .slots import dropped_text, even_slots, report_dropped, require_one_observable
+from .slots import dropped_text, even_slots, report_doubtful, report_dropped, require_one_observable
 
 _SKY_TYPES = ("", "HPLN-TAN", "SOLAR-X", "SOLAR_X", "SOLARX", "X", "ARCSEC")
 #: What dates the instant at which a frame was taken, best first.
@@ -137,6 +148,15 @@ class FrameSeries:
     def present(self) -> list[tuple[int, Frame]]:
         return [(i, frame) for i, frame in enumerate(self.slots) if frame is not None]
 
+    def steps(self, seconds: float) -> list["FrameSeries"]:
+        """Parts of about that length. What is left at the end joins the last, if it is under half."""
+        length = max(round(seconds / self.cadence), 1)
+        starts = [i * length for i in range(max(round(len(self.slots) / length - 1e-9), 1))]
+        return [
+            replace(self, slots=self.slots[first:stop], start=self.start + first * self.cadence)
+            for first, stop in zip(starts, [*starts[1:], None], strict=True)
+        ]
+
     @cached_property
     def observer(self) -> dict[str, float]:
         """The observer's cards at the middle time."""
@@ -163,7 +183,7 @@ def _brief(header: Header) -> Header:
 
 def read_series(given: SourceLike, progress: bool) -> FrameSeries:
     sources = sorted(list_sources(given), key=lambda source: natural_key(source.name))
-    frames, headers, dropped, stated = [], [], [], None
+    frames, headers, dropped, stated, doubtful = [], [], [], None, 0
     with progress_bar("reading headers", len(sources), progress) as bar:
         for source in sources:
             bar.update()
@@ -175,10 +195,14 @@ def read_series(given: SourceLike, progress: bool) -> FrameSeries:
             if reason := spoiled_by(keywords):
                 dropped.append(reason)
                 continue
-            header = Header(keywords, pixels.shape, source.name)
+            # Every file of a series would say the same.
+            with collected_warnings() if frames else contextlib.nullcontext():
+                header = Header(keywords, pixels.shape, source.name)
+                report_assumed_observer(header.keywords, source.name)
+            doubtful += is_doubtful(keywords)
             frames.append(make_frame(source, pixels, header))
             headers.append(_brief(header))
-            stated = keywords.number("CADENCE", "TRECSTEP")
+            stated = stated_step(keywords, "CADENCE") or stated_step(keywords, "TRECSTEP")
     # A Dopplergram loses the observer's velocity, so it cannot go with frames that say nothing.
     require_one_observable(headers, every=any(header.speed_unit for header in headers))
     times = (frame_times(headers) or ([frame.time for frame in frames], ""))[0]
@@ -196,4 +220,5 @@ def read_series(given: SourceLike, progress: bool) -> FrameSeries:
         else:
             dropped.append("second in a slot")
     report_dropped(name, dropped, len(sources))
+    report_doubtful(name, doubtful, len(sources))
     return FrameSeries(name, slots, min(times), cadence, dropped)

@@ -1,7 +1,7 @@
 """What a header means: the one reading of coordinates, units and times, for cubes and frames alike.
 
-astropy is the authority on each. The plainest headers are read without it, since it is slow to
-import, and tests hold the two to the same answers.
+SunPy and astropy are the authorities. Only the headers that are known in full are read without them,
+since they are slow to import, and tests hold both ways to the same answers.
 """
 
 import itertools
@@ -21,35 +21,22 @@ from ..base import (
     SOLAR_RADIUS,
     InputError,
     Reals,
-    is_usual_unit,
     unit_size,
     warn,
     without_astropy_warnings,
 )
 from ..formats import Keywords
-from .instruments import instrument_of, standardised
+from .by_sunpy import as_sunpy_reads, needs_sunpy
+from .clock import TIME_SCALES, cadence_of, start_of, stated_units
+from .instruments import standardised
+from .observable import is_intensity, observable, speed_unit
 from .place import POSTEL, Place
 
 _OBSERVER = ("CRLN_OBS", "CRLT_OBS", "HGLN_OBS", "HGLT_OBS", "DSUN_OBS")
-_TIME_TYPES = ("TIME", "T", "UTC", "TAI", "TT", "GPS", "UT1", "FRAME")
+_TIME_TYPES = ("TIME", "T", "FRAME", *TIME_SCALES)
 _SECOND_TYPES = r"(CR|HG|HP)LT|(SOLAR.?)?Y$|LAT|DEC"
-#: What dates one frame: first its slot in a series, then its own instant, then the whole series'.
-FRAME_TIMES = (
-    "T_REC",
-    "T_OBS",
-    "DATE-AVG",
-    "MJD-AVG",
-    "DATE-OBS",
-    "DATE_OBS",
-    "MJD-OBS",
-    "DATE-BEG",
-    "MJD-BEG",
-    "T_START",
-)
 #: A home-made DAXIS1 in this range, with no unit, can only be in Mm.
 _LIKELY_MEGAMETRES = (0.15, 7.0)
-#: A CRVAL3 in this range, with no reference date, is JSOC's seconds from 1977.
-_JSOC_SECONDS = (1e8, 1e10)
 
 
 class Header:
@@ -75,6 +62,13 @@ class Header:
             else tuple(range(len(shape)))
         )
         self.shape = tuple(shape[axis] for axis in self.order)
+        if (self.x, self.y) == (1, 2) and needs_sunpy(self.keywords):
+            start = self.start(shape[0], step := self.cadence or 0) if len(shape) == 3 else None
+            middle = start and start + (shape[0] - 1) / 2 * step
+            self.keywords, changed = as_sunpy_reads(
+                keywords, self.keywords, shape[-2:], middle, name
+            )
+            self._origins |= dict.fromkeys(changed, "SunPy")
 
     def _text(self, stem: str, axis: int) -> str:
         return self.keywords.text(f"{stem}{axis}")
@@ -112,15 +106,9 @@ class Header:
 
     def _unit(self, key: str, axis: int, targets: tuple[str, ...]) -> tuple[str, float] | None:
         """Which target card `key` is in, and its size: by CUNIT, or by the card's own comment."""
-        sources = [
-            [self._text("CUNIT", axis)],
-            re.findall(r"[A-Za-z]+", self.keywords.comment(key)),
-        ]
-        for rank, words in enumerate(sources[::-1] if key.startswith("DAXIS") else sources):
-            in_comment = rank == (0 if key.startswith("DAXIS") else 1)
-            for word, target in itertools.product(words, targets):
-                if (is_usual_unit(word) or not in_comment) and (size := unit_size(word, target)):
-                    return target, size
+        for word, target in itertools.product(stated_units(self.keywords, key, axis), targets):
+            if size := unit_size(word, target):
+                return target, size
         return None
 
     def _megametres(self, key: str, axis: int) -> float | None:
@@ -198,68 +186,17 @@ class Header:
     @cached_property
     def cadence(self) -> float | None:
         """In seconds, and negative if time runs backward."""
-        keywords, t = self.keywords, self.t
-        factor = keywords.number(f"PC{t}_{t}")
-        first = [f"CDELT{t}", f"CD{t}_{t}"][
-            :: 1 if factor or not keywords.number(f"CD{t}_{t}") else -1
-        ]
-        for key in (*first, "CADENCE", f"DAXIS{t}", "T_STEP"):
-            step = keywords.number(key)
-            if key.startswith("CDELT") and factor:
-                step = (step or 1) * factor
-            if not step:
-                continue
-            self._note("cadence", key, *[f"PC{t}_{t}", f"CUNIT{t}"] * key.startswith("CD"))
-            if key in ("CADENCE", "T_STEP"):
-                return step
-            if unit := self._unit(key, t, ("s",)):
-                # A bare 1 is only a placeholder, even beside a unit, if CADENCE says otherwise.
-                if step * unit[1] != 1 or not keywords.number("CADENCE"):
-                    return step * unit[1]
-            elif step != 1 and not self._text("CUNIT", t) and not keywords.number("CADENCE"):
-                return step  # Time is in seconds by FITS's default.
-        return None
+        return self._noted("cadence", cadence_of(self.keywords, self.t))
 
     def start(self, frames: int, cadence: float) -> float | None:
         """The time of the first frame of a cube."""
-        keywords, t = self.keywords, self.t
-        if (start := keywords.time("T_START", "T_FIRST")) is not None:
-            self._note("date", "T_START", "T_FIRST")
-            return start
-        if (reference := self._reference_time()) is not None:
-            self._note("date", f"CRVAL{t}", f"CRPIX{t}", "DATEREF", "MJDREF", "MJDREFI")
-            pixel = keywords.number(f"CRPIX{t}")
-            return reference - (((frames + 1) / 2 if pixel is None else pixel) - 1) * cadence
-        for key in (
-            "MIDTIME",
-            "T_REC",
-            "DATE-BEG",
-            "MJD-BEG",
-            "DATE-AVG",
-            "T_OBS",
-            "DATE-OBS",
-            "DATE_OBS",
-            "MJD-OBS",
-        ):
-            if (time := keywords.time(key)) is not None:
-                self._note("date", key)
-                return time - (frames - 1) / 2 * cadence * (key in ("MIDTIME", "DATE-AVG"))
-        return None
+        return self._noted("date", start_of(self.keywords, self.t, frames, cadence))
 
-    def _reference_time(self) -> float | None:
-        keywords, key = self.keywords, f"CRVAL{self.t}"
-        if (stated := keywords.time(key)) is not None:
-            return stated
-        seconds = (keywords.number(key) or 0) * (unit_size(self._text("CUNIT", self.t), "s") or 1)
-        kind = self._text("CTYPE", self.t).upper()
-        own = {"TIMESYS": kind} if kind in _TIME_TYPES[2:-1] else {}
-        if (whole := keywords.number("MJDREFI")) is not None:
-            own["MJDREF"] = str(whole + (keywords.number("MJDREFF") or 0))
-        if (
-            origin := Keywords.of(own).over(keywords).time("MJDREF", "JDREF", "DATEREF")
-        ) is not None:
-            return origin + seconds
-        return seconds if _JSOC_SECONDS[0] < seconds < _JSOC_SECONDS[1] else None
+    def _noted(self, what: str, found: tuple[float, list[str]] | None) -> float | None:
+        if found is None:
+            return None
+        self._note(what, *found[1])
+        return found[0]
 
     @property
     def flips(self) -> tuple[int, int]:
@@ -343,37 +280,15 @@ class Header:
 
     @property
     def speed_unit(self) -> float | None:
-        """The m/s in one unit of a Dopplergram's values; none for any other observable."""
-        size = unit_size(self.keywords.text("BUNIT"), "m/s")
-        return size or (1.0 if "DOPPLER" in self.keywords.text("CONTENT").upper() else None)
+        return speed_unit(self.keywords)
 
     @property
     def is_intensity(self) -> bool:
-        """Whether the header says that its values are a brightness. A silent one is Doppler."""
-        stated = self.keywords.text("BUNIT") + self.keywords.text("CONTENT")
-        light = re.search(r"(?i)\bdn\b|count|photon|electron|intensity|continuum|erg|^w\b", stated)
-        return not self.speed_unit and (bool(light) or instrument_of(self.keywords).name == "AIA")
+        return is_intensity(self.keywords)
 
     @property
     def observable(self) -> str:
-        """What was observed, as far as the header says. Frames of one series agree in it."""
-        unit, content = self.keywords.text("BUNIT"), self.keywords.text("CONTENT").upper()
-        if self.speed_unit:
-            return "Doppler velocity"
-        if "MAGNETOGRAM" in content or re.fullmatch(
-            r"(?i)k?g(auss)?|mx ?/? ?cm.*|m?t(esla)?", unit
-        ):
-            return "magnetic field"
-        line = next(
-            (
-                name.lower()
-                for name in ("LINEWIDTH", "LINEDEPTH")
-                if name in content.replace(" ", "")
-            ),
-            "intensity",
-        )
-        wavelength = self.keywords.number("WAVELNTH")
-        return f"{line} at {wavelength:.0f}" if wavelength else line
+        return observable(self.keywords)
 
 
 def _turned(degrees: float) -> Reals:

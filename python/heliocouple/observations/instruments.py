@@ -9,6 +9,8 @@ from ..base import METRE, SOLAR_RADIUS, unit_size, warn
 from ..formats import Keywords
 
 _NO_IMAGE = {0x80000000: "no image"}
+#: HMI sets this in lunar transits, thermal recovery, camera anomalies and some mistuned days.
+_DOUBTFUL = 0x20
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,11 @@ def spoiled_by(keywords: Keywords) -> str | None:
     return next((why for why in reasons if why == "eclipse"), reasons[0] if reasons else None)
 
 
+def is_doubtful(keywords: Keywords) -> bool:
+    """Whether HMI marks a frame as fit to use, but perhaps affected."""
+    return instrument_of(keywords) is _HMI and bool((keywords.integer("QUALITY") or 0) & _DOUBTFUL)
+
+
 def frame_longitude(keywords: Keywords, stated: float) -> float:
     version = keywords.integer("CALVER64")
     hmi = "HMI" in _named(keywords) or (version is not None and not _named(keywords))
@@ -120,6 +127,10 @@ def standardised(keywords: Keywords, name: str) -> tuple[Keywords, dict[str, str
         warn(
             f"{name}: CUNIT1 says {keywords.text('CUNIT1')} on heliographic axes; it is read as deg"
         )
+    # JSOC's exporter drops the Z of AIA's times, which are UTC.
+    for key in ("T_REC", "T_OBS"):
+        if "AIA" in _named(keywords) and keywords.text(key)[-1:].isdigit():
+            cards[key] = keywords.text(key) + "Z"
     # HMI's patches say cm/s, and hold m/s.
     if "HMI" in _named(keywords) and keywords.text("BUNIT") == "cm/s":
         cards["BUNIT"] = "m/s"

@@ -1,96 +1,189 @@
 """Strong magnetic field as a user gives it: a magnetogram or a mask, on any grid."""
 
-from typing import TypeAlias
+import math
+import os
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, Mask, Reals, smoothed, unit_size
-from ..formats import Source, SourceLike, list_sources
+from ..base import InputError, Mask, Reals, collected_warnings, smoothed, unit_size, warn
+from ..formats import SourceLike, list_sources, utc_text
+from .by_sunpy import quiet_sunpy, report_assumed_observer
+from .clock import FRAME_TIMES
 from .cube import Cube
-from .frames import make_frame
 from .header import Header
-from .tracking import frame_transform
+from .instruments import frame_longitude
+from .place import Place
+from .series import Oriented
 
 MaskLike: TypeAlias = SourceLike
 #: A field is strong if its mean size over about `_SMOOTHING` Mm passes this many gauss. That takes
 #: a sunspot's penumbra, and leaves plage, whose knots are as strong but smaller.
 _STRONG_FIELD, _SMOOTHING = 500.0, 1.5
-#: An image with no value past this is a mask, not a field.
-_GREATEST_LABEL = 1
+#: The values of a SHARP's bitmap. Strong field is 2, plus 32 inside the region and 64 on its edge.
+_BITMAP, _STRONG_IN_BITMAP = (0, 1, 2, 33, 34, 65, 66), (2, 34, 66)
+#: A mask draws a warning if it lies more days than this outside the cube's time. A synoptic chart
+#: spans a whole rotation, and is allowed the second.
+_DAYS, _CHART_DAYS = 2.0, 27.0
+_EARTH = {"CRLN_OBS": 0.0, "CRLT_OBS": 0.0, "DSUN_OBS": 1.496e11}
 
 
-def _sky_positions(
-    source: Source, header: Header, cube: Cube, longitude: Reals, latitude: Reals
-) -> Reals:
-    """Where places on the Sun lie in an image of its disc, as [column and row, y, x]."""
-    frame, place = make_frame(source, None, header), cube.place
-    if place.start is not None:  # The patch moves against the Carrington frame.
-        elapsed = frame.time - place.start - place.duration / 2
-        longitude = longitude + (place.drift or 0) * 1e-6 * elapsed
-    across = np.cos(latitude)
-    points = [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude), across**0]
-    column, row, scale, *_, facing, _ = np.tensordot(frame_transform(frame, np.eye(3)), points, 1)
-    return np.where(facing > 0, [column / scale, row / scale], -1)
+@dataclass(frozen=True)
+class DiscMask:
+    """One mask for all the tiles of a disc, most of which it need not touch."""
+
+    given: MaskLike
 
 
-def _positions(source: Source, header: Header, cube: Cube) -> Reals:
-    """Where the cube's pixels lie in the mask's file, as [column and row, y, x]."""
-    rows, columns = np.indices(cube.shape[1:])
-    own, place = header.place(), cube.place
-    if place.axes and (header.on_sky or own.axes):
-        world = place.wcs(cube.shape, cube.pixel).wcs_pix2world(columns, rows, 0)
-        if header.on_sky and place.axes[0].startswith("CRLN"):
-            return _sky_positions(source, header, cube, *np.radians(world))
-        if header.matrix is None or not own.axes or own.axes[0][:4] != place.axes[0][:4]:
-            raise InputError(
-                f"{source.name}: is in {header.types[0]} and the cube in {place.axes[0]}; "
-                "reproject it, or give it on the cube's own pixels with no WCS"
-            )
-        steps = np.hypot(*header.matrix)
-        wcs = own.wcs(header.shape, steps[0])
-        wcs.wcs.cdelt[1] *= steps[1] / steps[0]
-        found = np.array(wcs.wcs_world2pix(*world, 0))
-    elif header.shape == cube.shape[1:]:
-        found = np.array([columns, rows], float)
-    elif header.matrix is not None and not own.axes:  # Two plain grids share their centre.
-        middles = [
-            (np.array(shape[:-3:-1])[:, None, None] - 1) / 2 for shape in (cube.shape, header.shape)
-        ]
-        found = ([columns, rows] - middles[0]) * cube.pixel / np.hypot(*header.matrix)[0] + middles[
-            1
-        ]
-    else:
-        raise InputError(
-            f"{source.name}: is {header.shape} pixels and the cube {cube.shape[1:]}, and one of "
-            "them states no position; give the mask on the cube's own pixels"
-        )
-    for axis, sign in enumerate(header.flips):
-        found[axis] = found[axis] if sign > 0 else header.shape[-1 - axis] - 1 - found[axis]
-    return found if header.x == 1 else found[::-1]
+def mask_name(given: MaskLike) -> str:
+    given = given.given if isinstance(given, DiscMask) else given
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else "an array"
 
 
-def read_mask(given: MaskLike, cube: Cube) -> Mask:
-    """Which of the cube's pixels hold strong field."""
+def open_mask(given: MaskLike) -> tuple[Reals, Header, float]:
+    """The size of a mask's values, its header, and the value past which its field is strong.
+
+    A threshold under 1 marks labels, which are 0 or 1. Any other is in the image's own unit.
+    """
+    given = given.given if isinstance(given, DiscMask) else given
     if isinstance(given, np.ndarray) and given.dtype == bool:
         given = given.astype(np.float32)
     source, *others = list_sources(given, name="the mask")
     pixels, keywords = source.open()
     if others or len(pixels.shape) != 2:
         raise InputError(f"{source.name}: a mask is one image; take the mean of a series first")
-    header = Header(keywords, pixels.shape, source.name)
-    pixels.read(0, image := np.empty(pixels.shape, np.float32))
+    with collected_warnings() as messages:
+        header = Header(keywords, pixels.shape, source.name)
+    # Where a chart of the surface was seen from does not matter.
+    for message in messages:
+        if "observer" not in message:
+            warn(message)
+    if header.on_sky:
+        report_assumed_observer(header.keywords, source.name)
+    backward = tuple(1 - axis for axis, sign in enumerate(header.flips) if sign < 0)
+    image = np.empty(header.shape, np.float32)
+    Oriented(pixels, header.order, backward, 1, source.name).read(0, image)
     image = np.nan_to_num(abs(image), posinf=0)
-    column, row = np.nan_to_num(np.rint(_positions(source, header, cube)), nan=-1).astype(int)
-    covered = (column >= 0) & (column < image.shape[1]) & (row >= 0) & (row < image.shape[0])
-    if not covered.any():
-        raise InputError(f"{source.name}: does not overlap the cube on the Sun; check its date")
-    sampled = image[row * covered, column * covered] * covered
-    if (gauss := unit_size(keywords.text("BUNIT"), "G")) is None and image.max() <= _GREATEST_LABEL:
-        return sampled > 0.5
-    if gauss is None and len(np.unique(image)) == 2:  # Such as 0 and 255.
-        return sampled > image.min()
-    if header.observable != "magnetic field" and keywords.text("BUNIT"):
+    unit, top = keywords.text("BUNIT"), image.max()
+    gauss = unit_size(unit, "G") or unit_size(unit, "Mx/cm2")
+    if top > 0 and ((image == 0) | (image == top)).all() and (top in (1, 255) or not gauss):
+        return image / top if top not in (33, 65) else 0 * image, header, 0.5
+    if 1 < top <= max(_BITMAP) and np.isin(image, _BITMAP).all():
+        return np.isin(image, _STRONG_IN_BITMAP).astype(np.float32), header, 0.5
+    if not gauss and top <= 1:
+        return image, header, 0.5
+    if not gauss and len(np.unique(image)) == 2:
+        return (image == top).astype(np.float32), header, 0.5
+    if header.observable != "magnetic field" and unit:
         raise InputError(
             f"{source.name}: holds {header.observable}; give a magnetogram, or 0 and 1"
         )
-    return smoothed(sampled * np.float32(gauss or 1), _SMOOTHING / cube.pixel) > _STRONG_FIELD
+    return image * np.float32(gauss or 1), header, _STRONG_FIELD
+
+
+def _wcs(
+    place: Place, shape: tuple[int, ...], steps: Reals, seen: dict[str, float], time: float
+) -> Any:
+    """A grid's WCS, with the date and the observer that SunPy's frames need."""
+    wcs = place.wcs(shape, steps[0])
+    wcs.wcs.cdelt[1] *= steps[1] / steps[0]
+    wcs.wcs.dateobs = utc_text(time)
+    aux = wcs.wcs.aux
+    aux.crln_obs, aux.hglt_obs, aux.dsun_obs = (seen.get(key, _EARTH[key]) for key in _EARTH)
+    aux.rsun_ref = 6.96e8
+    return wcs
+
+
+def _reprojected(image: Reals, header: Header, cube: Cube, time: float | None) -> Reals:
+    """The image on the cube's pixels, where both lie on the Sun, and NaN where it does not reach."""
+    import sunpy.coordinates
+    from reproject import reproject_interp
+
+    theirs, ours = header.place(), cube.place
+    middle = None if ours.start is None else ours.start + ours.duration / 2
+    seen, carrington = dict(theirs.observer), ours.axes[0].startswith("CRLN")
+    if "CRLN_OBS" in seen:
+        seen["CRLN_OBS"] = frame_longitude(header.keywords, seen["CRLN_OBS"])
+    elif theirs.axes[0][:4] != ours.axes[0][:4] and not theirs.axes[0].startswith("CRLN"):
+        raise InputError(f"{header.name}: states neither its observer nor its date; add them")
+    date = time or middle or 1e9
+    if carrington and middle is not None and header.on_sky:
+        # The patch moves against Carrington's frame.
+        turned = math.degrees((ours.drift or 0) * 1e-6 * (date - middle))
+        ours = replace(ours, value=(ours.value[0] + turned, ours.value[1]))
+    # A Carrington position is the same at any date, so the cube takes the mask's.
+    same = carrington or "CRLN_OBS" not in ours.observer or middle is None
+    target = _wcs(
+        ours,
+        cube.shape,
+        np.full(2, cube.pixel),
+        *((seen, date) if same else (ours.observer, middle)),
+    )  # type: ignore[arg-type]
+    source = _wcs(theirs, header.shape, np.hypot(*header.matrix), seen, date)  # type: ignore[misc]
+    with quiet_sunpy(), sunpy.coordinates.propagate_with_solar_surface():
+        return reproject_interp(
+            (image, source),
+            target,
+            cube.shape[1:],
+            order="nearest-neighbor",
+            return_footprint=False,
+        )
+
+
+def _on_plain_grid(image: Reals, header: Header, cube: Cube) -> Reals:
+    """Two grids that state no position share their centre."""
+    if header.shape == cube.shape[1:]:
+        return image
+    if header.matrix is None or header.place().axes:
+        raise InputError(
+            f"{header.name}: is {header.shape} pixels and the cube {cube.shape[1:]}, and one of "
+            "them states no position; give the mask on the cube's own pixels"
+        )
+    ratio = cube.pixel / np.hypot(*header.matrix)[0]
+    rows, columns = (
+        np.rint((np.arange(ours) - (ours - 1) / 2) * ratio + (theirs - 1) / 2).clip(-1, theirs)
+        for ours, theirs in zip(cube.shape[1:], header.shape, strict=True)
+    )
+    padded = np.pad(image, 1, constant_values=np.nan)
+    return padded[np.ix_(rows.astype(int) + 1, columns.astype(int) + 1)]
+
+
+def _check_date(header: Header, cube: Cube, time: float | None) -> None:
+    place = cube.place
+    if time is None or place.start is None:
+        return
+    days = (abs(time - place.start - place.duration / 2) - place.duration / 2) / 86400
+    is_chart = (
+        header.on_sun
+        and header.matrix is not None
+        and (header.shape[1] * np.hypot(*header.matrix)[0] * header.place().scale > 300)
+    )
+    if days > (_CHART_DAYS if is_chart else _DAYS):
+        warn(
+            f"{header.name}: its date, {utc_text(time)[:10]}, lies {days:.0f} days from the cube's, "
+            "so it may show other spots"
+        )
+
+
+def read_mask(given: MaskLike, cube: Cube) -> Mask:
+    """Which of the cube's pixels hold strong field."""
+    image, header, threshold = open_mask(given)
+    time = header.keywords.time("T_OBS", *FRAME_TIMES)
+    _check_date(header, cube, time)
+    if cube.place.axes and header.place().axes and header.matrix is not None:
+        sampled = _reprojected(image, header, cube, time)
+    else:
+        sampled = _on_plain_grid(image, header, cube)
+    alone = not isinstance(given, DiscMask)
+    if alone and np.isnan(sampled).all():
+        raise InputError(f"{header.name}: does not overlap the cube on the Sun; check its date")
+    sampled = np.nan_to_num(sampled).astype(np.float32)
+    if threshold > 1:
+        sampled = smoothed(sampled, _SMOOTHING / cube.pixel)
+    if alone and not (sampled > threshold).any():
+        reason = (
+            f"no field in the patch passes {threshold:g} G" if threshold > 1 else "it is 0 there"
+        )
+        warn(f"{header.name}: blanks nothing in {cube.name}, since {reason}")
+    return sampled > threshold

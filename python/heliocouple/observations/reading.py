@@ -19,11 +19,19 @@ from ..formats import (
     list_sources,
     natural_key,
 )
+from .clock import FRAME_TIMES
 from .cube import CUBE_FORMAT, Cube
-from .header import FRAME_TIMES, Header
-from .instruments import formation_height, spoiled_by
+from .header import Header
+from .instruments import formation_height, is_doubtful, spoiled_by
 from .series import Oriented, Series
-from .slots import dropped_text, even_slots, report_dropped, require_one_observable
+from .slots import (
+    dropped_text,
+    even_slots,
+    report_doubtful,
+    report_dropped,
+    require_one_observable,
+    require_one_pointing,
+)
 
 CubeLike: TypeAlias = Cube | SourceLike
 _PIXEL_HINT = "give --pixel, for example --pixel 0.04deg or --pixel 0.486Mm"
@@ -154,6 +162,7 @@ def _open_pieces(sources: list[Source], name: str) -> tuple[list[_Piece], list[s
         )
     require_one_observable([piece.header for piece in pieces])
     report_dropped(name, dropped, len(sources))
+    report_doubtful(name, sum(is_doubtful(piece.header.keywords) for piece in pieces), len(sources))
     return pieces, dropped
 
 
@@ -224,6 +233,8 @@ def _arrange(
     headers, stated = [piece.header for piece in pieces], pieces[0].header.cadence
     lengths = [header.shape[0] if len(header.shape) == 3 else 1 for header in headers]
     dated = frame_times(headers) if max(lengths) == 1 else None
+    if dated:
+        require_one_pointing(headers, dated[0])
     if dated and cadence is None:
         cadence = even_slots(dated[0], name, stated)[1]
     cadence = cadence or (stated and abs(stated))

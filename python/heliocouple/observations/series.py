@@ -33,6 +33,10 @@ class Oriented:
         self._whole: Reals | None = None
         self._lock = threading.Lock()
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A lock cannot be sent to another process."""
+        return Oriented, (self.stored, self.order, self.reversed, self.scale, self.name)
+
     def _all(self) -> Reals:
         """If frames do not lie one after another in the file, it has to be held in memory."""
         with self._lock:

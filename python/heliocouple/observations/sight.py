@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Reals
+from ..base import SOLAR_RADIUS, Reals, warn
 from .place import Place, local_axes, world_and_roll
 
 #: The Sun's axis leans by this many degrees to the ecliptic, and the Earth crosses its equator
 #: northward at this time, 6 June 1977, and then every sidereal year.
 _AXIAL_TILT, _CROSSING, _YEAR = 7.25, 156.3 * 86400, 365.25636 * 86400
+#: Within this many degrees of disc centre, foreshortening changes a length by under 1.5%.
+_NEAR_CENTRE = 10.0
 
 
 def _tilt(place: Place) -> float:
@@ -55,6 +57,26 @@ class Sight:
             local_axes(*np.radians([longitude, latitude])) @ local_axes(*np.radians(above))[2]
         )
         return cls(math.acos(min(up, 1)), math.atan2(-north, -west) - math.radians(roll))
+
+    @classmethod
+    def checked(cls, name: str, place: Place, shape: tuple[int, ...], pixel: float) -> "Sight":
+        """The same, with a warning if a place that the header states cannot be used."""
+        kind = (place.axes or ("",))[0][:4]
+        if kind == "CRLN" and not cls.is_known(place):
+            warn(
+                f"{name}: states its place on the Sun but not where that was seen from, so it is "
+                "taken to be at disc centre; add CRLN_OBS and CRLT_OBS to its header"
+            )
+        elif kind == "HPLN":
+            centre = ((np.array(place.value) + 180) % 360 - 180) / place.scale
+            offset = complex(*place.offset) * pixel * np.exp(1j * math.radians(place.rotation))
+            angle = math.degrees(math.asin(min(abs(complex(*centre) - offset) / SOLAR_RADIUS, 1)))
+            if angle > _NEAR_CENTRE:
+                warn(
+                    f"{name}: its pixels are the sky's, {angle:.0f} deg from disc centre, and are "
+                    "mapped as if they were not foreshortened; give the frames with --lon and --lat"
+                )
+        return cls.of(place, shape, pixel)
 
     @property
     def outward(self) -> Reals:

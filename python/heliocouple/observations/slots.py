@@ -1,16 +1,19 @@
 """Puts dated frames into evenly spaced slots, and accounts for those that are left out."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..base import Indices, InputError, warn
+from ..base import Indices, InputError, Reals, warn
 from ..formats import MAX_FRAMES
 from .header import Header
 
 #: A frame may miss its slot by this share of the cadence.
 _JITTER = 0.2
+#: From one frame to the next, the pointing may change by this many pixels and this many Mm/s.
+_POINTING, _FASTEST = 5.0, 3e-3
 
 
 def even_slots(
@@ -28,11 +31,10 @@ def even_slots(
     shortest = float(np.median(gaps[gaps < 1.5 * gaps.min()]))
     for step in (shortest / parts for parts in range(1, 5)):
         step = gaps.sum() / max(np.rint(gaps / step).sum(), 1)
-        if (
-            stated
-            and abs((whole := round(step / stated) * stated) - step) * offsets.max()
-            < _JITTER * step**2
-        ):
+        whole = round(step / stated) * stated if stated else 0
+        slots = np.rint(offsets / step)
+        # The stated cadence must fit the times about as well as their own does.
+        if whole and np.ptp(offsets - slots * whole) < 2 * np.ptp(offsets - slots * step) + 0.1:
             step = whole
         places = offsets / step
         if (
@@ -51,6 +53,37 @@ def dropped_text(reasons: Sequence[str]) -> str:
 def report_dropped(name: str, reasons: Sequence[str], total: int) -> None:
     if reasons:
         warn(f"{name}: {len(reasons)} of {total} frames are left out: {dropped_text(reasons)}")
+
+
+def report_doubtful(name: str, doubtful: int, total: int) -> None:
+    if doubtful:
+        warn(
+            f"{name}: {doubtful} of {total} frames have QUALITY bit 0x20 (a lunar transit, thermal "
+            "recovery or a camera anomaly). They are used; leave them out if the maps look wrong"
+        )
+
+
+def require_one_pointing(headers: Sequence[Header], times: Sequence[float]) -> None:
+    """Frames that are taken as a cube must follow one place, as the Sun turns or not."""
+    order = np.argsort(times)
+    centres = [_centre(headers[i]) for i in order]
+    for i, j, before, after in zip(order, order[1:], centres, centres[1:], strict=False):
+        if before is None or after is None or (matrix := headers[j].matrix) is None:
+            continue
+        allowed = _POINTING * np.hypot(*matrix)[0] + _FASTEST * (times[j] - times[i])
+        if (jump := math.dist(before, after)) > allowed:
+            raise InputError(
+                f"{headers[j].name}: points {jump:.0f} Mm away from {headers[i].name}; name the "
+                "frames of one pointing, or give --lon and --lat to track one place"
+            )
+
+
+def _centre(header: Header) -> Reals | None:
+    """Where a frame of the sky points, in Mm at the Sun."""
+    if not header.on_sky or header.matrix is None or not (place := header.place()).axes:
+        return None
+    value = (np.array(place.value) + 180) % 360 - 180
+    return value / place.scale - header.matrix @ (np.array(place.offset) * header.flips)
 
 
 def require_one_observable(headers: Sequence[Header], every: bool = False) -> None:

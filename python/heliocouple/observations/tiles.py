@@ -39,6 +39,11 @@ DISC_GRID = (-48.0, -24.0, 0.0, 24.0, 48.0)
 TILE_SIZE, TILE_SCALE = 512, "0.06deg"
 TilesLike: TypeAlias = PathLike | AnyArray | Sequence[tuple[float, float]]
 _MOST_TILES = 200
+#: A longitude from the central meridian, such as LonCM or Stonyhurst's, is not Carrington's.
+_COLUMNS = {
+    "Carrington lon": (r"carr\w*.?lon|crln|lon\w*.?(hg|carr)", r"lon(?!.*(cm|stony|hgs))"),
+    "lat": (r"carr\w*.?lat|crlt|lat.?hg", r"(hg.?)?lat|hglt"),
+}
 #: A tile of which no frame shows this share is left out.
 _LEAST_SEEN = 0.3
 #: Every this many frames, what has been written is forced onto the disk.
@@ -50,9 +55,10 @@ def _read_centres(tiles: TilesLike) -> Reals | None:
     if isinstance(tiles, str) and tiles == "disc":
         return None
     if isinstance(tiles, str | os.PathLike):
-        centres = read_columns(
-            tiles, {"lon": (r"(carr\w*.)?(lon|crln)",), "lat": (r"(carr\w*.)?(lat|crlt)",)}, 1
-        )[0]
+        centres, titles = read_columns(tiles, _COLUMNS, 1, only=True)
+        centres = np.where(
+            ["rad" in title.lower() for title in titles], np.degrees(centres), centres
+        )
     else:
         centres = to_array(tiles, "deg", "the tiles' centres")
     if centres.ndim != 2 or centres.shape[1] != 2 or not 0 < len(centres) <= _MOST_TILES:

@@ -36,7 +36,8 @@ class Patch:
     Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
     k. The cube's header says whether the patch is `curved`, and whether it is a `periodic` box, in
     which waves come back in at the far side. The waves are seen at `height`, in Mm. If `mtf` is
-    stated, the telescope keeps exp(-kR / `mtf`) of their amplitude.
+    stated, the telescope keeps exp(-kR / `mtf`) of their amplitude. `mask` names the mask that was given, and
+    `delay` is the centre-to-limb phase shift that was taken off, in seconds.
     """
 
     name: str
@@ -56,6 +57,8 @@ class Patch:
     height: float = OBSERVING_HEIGHT
     mtf: float | None = None
     mean_dopplergram: MeanDopplergram | None = None
+    mask: str | None = None
+    delay: float = 0.0
 
     @property
     def step(self) -> float:

@@ -24,6 +24,7 @@ from ..observations import (
     Cube,
     MaskLike,
     Sight,
+    mask_name,
     read_mask,
     real_frames,
     report_coverage,
@@ -147,7 +148,7 @@ def compute_spectrum(
     unit = 2 * np.pi * SOLAR_RADIUS / (size * cube.pixel)
     check_scales(cube)
     sight, late = (
-        Sight.of(cube.place, cube.shape, cube.pixel),
+        Sight.checked(cube.name, cube.place, cube.shape, cube.pixel),
         float(to_array(delay, "s", "the delay")),
     )
     radius = min(DEGREES[1] / unit, (size - 1) // 2)
@@ -204,6 +205,8 @@ def compute_spectrum(
             mean_dopplergram=mean,
             height=cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT),
             mtf=cube.cards.get("MTFSCALE"),
+            mask=None if mask is None else mask_name(mask),
+            delay=0.0 if exact_size else late,
         )
         spectrum = Spectrum(patch, points, bins, values)
         if exact_size:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import SOLAR_RADIUS, InputError, Reals, cubic_through, system_error, unit_size
-from ..formats import read_columns
+from ..formats import read_columns, read_text
 from . import coefficients as fit
 
 #: Models are cut to these heights, in Mm. The waves in use have no energy outside them.
 _DEEPEST, _HIGHEST = -250.0, 0.5
 #: In Mm/s^2.
 SOLAR_GRAVITY = 2.74e-4
+#: In cgs, as Model S has it.
+_GRAVITATION = 6.67232e-8
 _COLUMNS = {
     "r/R": (r"r ?/ ?r", r"(r|x|(fractional.)?radius)(\b|_)"),
     "sound speed": (
@@ -84,7 +86,8 @@ def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
         return SolarModel(1 - np.exp(-points), density, speed, name="built-in")
 
     kind = _kind(path)
-    radius, speed, density = _read_plain(path) if kind == "table" else _read_stellar(path, kind)
+    readers = {"table": _read_plain, "ADIPLS text": _read_adipls_text}
+    radius, speed, density = readers[kind](path) if kind in readers else _read_stellar(path, kind)
     height, first = np.unique((radius - 1) * SOLAR_RADIUS, return_index=True)
     if not (height[0] < -40 and -0.05 < height[-1] < 70):
         raise InputError(f"{path}: r/R must run from below 0.94 up to the photosphere, at 1")
@@ -106,6 +109,9 @@ def _kind(path: str | os.PathLike[str]) -> str:
     # A Fortran record opens with its length, and FGONG's fifth line holds four integers.
     if len(start) > 4 and int.from_bytes(start[:4], "little") == os.path.getsize(path) - 8:
         return "ADIPLS"
+    # ADIPLS's text starts with the model's number and its points, and then the mass in grams.
+    if re.match(rb"\s*\d+\s+\d+\s+(\d+\s+)?\d?\.\d+[EeDd]\+0?3[34]", start):
+        return "ADIPLS text"
     sizes = b"".join(start.splitlines()[4:5]).split()
     return "FGONG" if len(sizes) == 4 and all(word.isdigit() for word in sizes) else "table"
 
@@ -119,6 +125,22 @@ def _read_plain(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals]:
             column *= 1e-3 if unit[0] == "kg" else unit_size(unit[0], "cm/s") or 1
     radius, speed, density = values.T
     return radius, speed, density
+
+
+def _read_adipls_text(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals]:
+    """Eight global numbers, then r/R and five or more variables at each point.
+
+    Those are q / x^3, V_g, Gamma_1, A and U (Christensen-Dalsgaard 2008, Ap&SS 316, 113).
+    """
+    text = read_text(path).upper().replace("D", "E")
+    points = int(text.split(maxsplit=2)[1])
+    numbers = np.array(re.findall(r"[-+]?\d?\.\d+E[-+]\d+", text), float)
+    if (len(numbers) - 8) % max(points, 1) or len(numbers) < 8 + 6 * points:
+        raise InputError(f"{path}: is not a whole ADIPLS model of {points} points")
+    (mass, radius), rows = numbers[:2], numbers[8:].reshape(points, -1)
+    x, mean_density, v_g, _, _, u = rows[rows[:, 0] > 0, :6].T
+    speed = x * np.sqrt(_GRAVITATION * mass / radius * mean_density / v_g)
+    return x, speed, mass / (4 * np.pi * radius**3) * mean_density * u
 
 
 def _read_stellar(path: str | os.PathLike[str], kind: str) -> tuple[Reals, Reals, Reals]:

@@ -1,0 +1,73 @@
+"""A file's bytes, unpacked first if it is compressed as a whole."""
+
+import importlib
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+
+from ..base import AnyArray, InputError, PathLike, system_error
+
+AGAIN = "download it again"
+#: How a compressed file starts, and the standard module that unpacks it.
+_PACKINGS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+
+
+class File:
+    """A file that is opened anew for each read. A packed one is unpacked, once, into TMPDIR."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.name = os.fspath(path)
+        self.path = os.path.abspath(path)
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError(f"{path}: is not an ordinary file; name the FITS or .npy file itself")
+        with self.open() as file:
+            start = file.read(6)
+        self.packing = next((n for mark, n in _PACKINGS.items() if start.startswith(mark)), None)
+
+    def open(self) -> BinaryIO:
+        try:
+            return open(self.path, "rb")
+        except OSError as error:
+            raise system_error(self.name, error) from error
+
+    def unpack(self, check: Callable[[BinaryIO], None]) -> None:
+        """`check` sees the start first, so that no absurd claim gets to fill the disk."""
+        if self.packing is None:
+            return
+        with importlib.import_module(self.packing).open(self.path) as packed:
+            try:
+                check(packed)
+                packed.seek(0)
+                handle, self.path = tempfile.mkstemp(prefix="heliocouple-")
+                weakref.finalize(self, os.unlink, self.path)
+                with open(handle, "wb") as plain:
+                    shutil.copyfileobj(packed, plain, 1 << 20)
+            except (InputError, MemoryError):
+                raise
+            except Exception as error:  # Each decompressor raises its own type.
+                if isinstance(error, OSError) and error.errno:
+                    raise InputError(
+                        f"{self.name}: cannot be unpacked: {error.strerror}; point TMPDIR at more "
+                        "room"
+                    ) from error
+                raise InputError(
+                    f"{self.name}: the {self.packing} stream is cut off; {AGAIN}"
+                ) from error
+
+    def require(self, size: int) -> None:
+        if (present := os.path.getsize(self.path)) < size:
+            raise InputError(
+                f"{self.name}: is cut off (truncated) at {present} of {size} bytes; {AGAIN}"
+            )
+
+    def fill(self, offset: int, out: AnyArray) -> AnyArray:
+        with self.open() as file:
+            file.seek(offset)
+            if file.readinto(out.reshape(-1).view(np.uint8).data) < out.nbytes:  # type: ignore[attr-defined]
+                raise InputError(f"{self.name}: was cut off while being read; {AGAIN}")
+        return out
