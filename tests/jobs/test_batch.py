@@ -106,3 +106,26 @@ def test_ctrl_c_in_a_batch(cube_file, tmp_path, idle):
                 time.sleep(0.01)
             os.killpg(job.pid, signal.SIGINT)
             assert job.communicate(timeout=60)[1] == b"heliocouple: error: interrupted\n"
+
+
+def test_a_script_with_no_main_guard_and_a_users_own_client(tmp_path):
+    script = """
+import os, distributed, heliocouple as hc
+print(hc.run_batch(["absent.fits"], "maps", workers=2)[0].message)
+del os.environ["DASK_SCHEDULER_ADDRESS"]
+import dask; dask.config.refresh()
+with distributed.Client(processes=False, dashboard_address=None) as client:
+    print(hc.run_batch(["absent.fits"], "maps", scheduler=client)[0].message, client.status)
+"""
+    (tmp_path / "script.py").write_text(script)
+    environment = os.environ | {"DASK_SCHEDULER_ADDRESS": "tcp://127.0.0.1:1"}
+    done = subprocess.run(
+        [sys.executable, "script.py"],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert done.stdout.count("absent.fits: cannot be read") == 2, done.stderr
+    assert done.stdout.strip().endswith("running")

@@ -22,14 +22,14 @@ from ..base import (
     warn,
 )
 from ..couplings import Measurement
-from ..formats import expand_paths
+from ..formats import IMAGE_ENDING, expand_paths
 from ..inversion import Inversion, setting_cards
 from ..kernels import Basis
 from ..maps import make_maps, write_maps
-from ..observations import MaskLike, read_cube, telescope_cards
+from ..observations import DiscMask, MaskLike, read_cube, telescope_cards
 from ..spectra import read_ridge_table
 from ..sun import SolarModel, solar_model
-from .cluster import run_here, run_tasks, share_cores
+from .cluster import Scheduler, run_here, run_tasks, share_cores
 from .halves import with_error_check
 from .steps import Job
 from .storage import save
@@ -135,7 +135,7 @@ def run_batch(
     cubes: Sequence[PathLike],
     folder: PathLike,
     *,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     workers: int | None = None,
     threads: int | None = None,
     pixel: Measure = None,
@@ -159,12 +159,7 @@ def run_batch(
     """
     jobs = []
     for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):
-        stem = re.sub(
-            r"(\.(fits?|fts|npy|npz|h5|hdf5|nc|sav))?(\.(gz|fz))?$",
-            "",
-            Path(path).name,
-            flags=re.IGNORECASE,
-        )
+        stem = re.sub(rf"({IMAGE_ENDING}|\.(gz|fz))$", "", Path(path).name, flags=re.IGNORECASE)
         jobs.append(
             BatchResult(path, os.path.abspath(Path(folder, f"{stem}.flows.fits")), "failed")
         )
@@ -184,6 +179,7 @@ def run_batch(
     settings = json.dumps(_describe(**options) | {key: str(value) for key, value in scales.items()})
 
     check_errors = options.pop("check_errors", False)
+    Job.of(**options)  # A bad option is refused once, and before any work.
     attempt = partial(
         _attempt,
         settings=settings,
@@ -227,6 +223,7 @@ def _describe(
     cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
     cards["ridges"] = None if ridge_table is None else read_ridge_table(ridge_table).tolist()
     if mask is not None:
+        mask = mask.given if isinstance(mask, DiscMask) else mask
         on_disk = isinstance(mask, str) and os.path.isfile(mask)
         cards["mask"] = (
             _fingerprint(mask, "") if on_disk else hashlib.sha256(pickle.dumps(mask)).hexdigest()

@@ -4,12 +4,22 @@ import contextlib
 import logging
 import os
 import signal
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from ..base import InputError, memory_limit, progress_bar, thread_count, warn
 
 Task = TypeVar("Task")
+#: A dask scheduler's address, a cluster or a `Client`; or none for this machine.
+Scheduler: TypeAlias = Any
+_LOCAL = {
+    "threads_per_worker": 1,
+    "memory_limit": 0,
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "silence_logs": logging.CRITICAL,
+}
 #: A local cluster starts no more workers than have this many bytes each.
 _WORKER_MEMORY = 2e9
 #: After this many seconds with no worker, the user is told.
@@ -17,7 +27,7 @@ _PATIENCE = 5.0
 
 
 def share_cores(
-    tasks: int, scheduler: str | None, workers: int | None, threads: int | None
+    tasks: int, scheduler: Scheduler, workers: int | None, threads: int | None
 ) -> tuple[int, int]:
     """The local workers to start, and the threads for each task."""
     if workers is not None and workers < 1:
@@ -52,29 +62,48 @@ def _as_it_was() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _connect(scheduler: str | None, workers: int) -> Iterator[Any]:
+def _without_main_script() -> Iterator[None]:
+    """A new process runs the user's script again, if it can find it. Our workers need none of it.
+
+    So a script with no `if __name__ == "__main__"` works too.
+    """
+    script = vars(sys.modules["__main__"])
+    hidden = {key: script.pop(key) for key in ("__file__", "__spec__") if key in script}
+    script["__spec__"] = None
+    try:
+        yield
+    finally:
+        script.update(hidden)
+
+
+@contextlib.contextmanager
+def _connect(scheduler: Scheduler, workers: int) -> Iterator[Any]:
     try:
         import dask
-        from distributed import Client
+        import distributed
     except ImportError as error:
         raise InputError('this needs dask: pip install "dask[distributed]"') from error
-    local = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0}
-    quiet = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "silence_logs": logging.CRITICAL,
-    }
-    connect: Any = Client
+    dask_api: Any = distributed
+    if isinstance(scheduler, dask_api.Client):
+        yield scheduler  # It is the user's, and stays open.
+        return
     # A worker that is started again would set dask's variables in our environment once more.
-    with (
-        dask.config.set({"distributed.nanny.pre-spawn-environ": {}}),
-        contextlib.ExitStack() as stack,
-    ):
+    settings = {"distributed.nanny.pre-spawn-environ": {}, "scheduler-address": None}
+    with dask.config.set(settings), contextlib.ExitStack() as stack:
         try:
             with _as_it_was():
-                options = {"timeout": 15} if scheduler else local | quiet
-                client = stack.enter_context(connect(scheduler, set_as_default=False, **options))
-        except (OSError, ValueError) as error:
+                address = scheduler
+                if not address:
+                    stack.enter_context(_without_main_script())
+                    address = stack.enter_context(
+                        dask_api.LocalCluster(n_workers=workers, **_LOCAL)
+                    )
+                client = stack.enter_context(
+                    dask_api.Client(address, set_as_default=False, timeout=15)
+                )
+        except (OSError, ValueError, TypeError) as error:
+            if not scheduler:
+                raise InputError(f"dask's local workers cannot be started: {error}") from error
             raise InputError(
                 f"{scheduler}: no dask scheduler answers there; check the address"
             ) from error
@@ -88,7 +117,7 @@ def _connect(scheduler: str | None, workers: int) -> Iterator[Any]:
 def run_tasks(
     work: Callable[[Task], Any],
     tasks: Sequence[Task],
-    scheduler: str | None,
+    scheduler: Scheduler,
     workers: int,
     label: str,
     progress: bool,

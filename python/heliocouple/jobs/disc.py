@@ -8,6 +8,7 @@ from ..maps import FlowMaps, mosaic_maps
 from ..observations import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, telescope_cards
 from ..spectra import check_scales, spectrum_bytes
 from .batch import BatchResult, run_batch
+from .cluster import Scheduler
 from .steps import Job
 
 _NOT_OF_JOB = ("check_errors", "height_seen", "mtf")
@@ -22,7 +23,7 @@ def map_disc(
     scale: Measure = TILE_SCALE,
     rate: Measure = "snodgrass",
     centre_to_limb: bool = True,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     workers: int = 1,
     threads: int | None = None,
     overwrite: bool = False,

@@ -13,7 +13,7 @@ import numpy as np
 from ..base import InputError, Measure, PathLike, serial_blas, to_array, to_positive
 from ..inversion import FlowEquations, FlowSolution, Inversion, solve
 from ..maps import Superposition
-from .cluster import run_tasks
+from .cluster import Scheduler, run_tasks
 from .storage import load
 
 _Item: TypeAlias = tuple[FlowEquations | PathLike, Measure]
@@ -39,21 +39,31 @@ def _sum(items: Iterable[_Item], radius: float) -> Superposition:
         return functools.reduce(operator.add, rest, first)
 
 
-def _unless_failed(result: Superposition | Exception) -> Superposition:
-    if isinstance(result, Exception):
-        raise result
-    return result
+def _sum_of_task(task: tuple[int, list[_Item]], radius: float) -> Superposition:
+    return _sum(task[1], radius)
 
 
 def _sum_on_dask(
-    items: list[_Item], radius: float, scheduler: str | None, workers: int, progress: bool
+    items: list[_Item], radius: float, scheduler: Scheduler, workers: int, progress: bool
 ) -> Superposition:
     items = [(i if isinstance(i, FlowEquations) else os.path.abspath(i), c) for i, c in items]
     tasks = [items[i : i + _FILES_A_TASK] for i in range(0, len(items) or 1, _FILES_A_TASK)]
-    work = functools.partial(_sum, radius=radius)
-    ended = run_tasks(work, tasks, scheduler, workers, "stacking", progress)
+    work = functools.partial(_sum_of_task, radius=radius)
+    ended = run_tasks(work, list(enumerate(tasks)), scheduler, workers, "stacking", progress)
+
+    def in_order() -> Iterator[Superposition]:
+        """Rounding depends on the order of a sum, which must not be that in which tasks end."""
+        waiting, following = {}, 0
+        for (number, _), result in ended:
+            if isinstance(result, Exception):
+                raise result
+            waiting[number] = result
+            while following in waiting:
+                yield waiting.pop(following)
+                following += 1
+
     with contextlib.closing(ended):
-        return functools.reduce(operator.add, (_unless_failed(result) for _, result in ended))
+        return functools.reduce(operator.add, in_order())
 
 
 def stack_inversion(bottom: float, method: str = "sola", **options: Any) -> Inversion:
@@ -71,7 +81,7 @@ def superpose(
     equations: Iterable[FlowEquations | PathLike],
     centres: Iterable[Measure] | None = None,
     radius: Measure = 30.0,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     workers: int = 1,
     progress: bool = False,
 ) -> FlowEquations:
@@ -88,7 +98,7 @@ def stack_equations(
     inversion: Inversion | None = None,
     *,
     radius: Measure = 30.0,
-    scheduler: str | None = None,
+    scheduler: Scheduler = None,
     workers: int = 1,
     progress: bool = False,
 ) -> FlowSolution:

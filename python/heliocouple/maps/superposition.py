@@ -19,6 +19,8 @@ _REACH = 0.53
 _RING = 40.0
 #: Two cubes are on one lattice if their sides differ by less than this share.
 _SAME_SIDE = 0.005
+#: The cards in which the cubes of a stack must agree.
+_ALIKE = {"METHOD": "method", "COUPLING": "list of couplings", "CURVED": "curvature"}
 
 
 def _without_selection(equations: FlowEquations) -> FlowEquations:
@@ -99,6 +101,13 @@ class Superposition:
                 f"{two.patch.name}: to be stacked before inverting, it needs the side, the "
                 f"greatest qR, the basis and the model of {one.patch.name}"
             )
+        for key, what in _ALIKE.items():
+            # Couplings that were stored by the first releases do not all state these.
+            if len({each.settings[key] for each in (one, two) if key in each.settings}) > 1:
+                raise InputError(
+                    f"{two.patch.name}: its {what}, {two.settings[key]}, is not that of "
+                    f"{one.patch.name}, {one.settings[key]}; stack each kind alone"
+                )
         return Superposition(
             one,
             self.flow + other.flow,
