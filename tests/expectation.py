@@ -15,7 +15,7 @@ from heliocouple.simulation.driving import Driving
 from heliocouple.simulation.noise import noise_colour, noise_power
 from heliocouple.simulation.wave_equation import WaveWorld
 from heliocouple.spectra import Patch
-from heliocouple.spectra.transform import apodisation
+from heliocouple.spectra.apodisation import apodisation
 from heliocouple.sun import Column, ColumnSolver, from_bundles, to_bundles
 
 R, SIZE, FINER = 696.0, 96, 3

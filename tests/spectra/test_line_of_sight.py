@@ -28,6 +28,10 @@ def test_speeds_and_errors_at_55_degrees(waves, wave_maps):
     np.testing.assert_allclose(*slopes, atol=0.06)
     assert (scores(maps[0], truth)[0, :, 0] > 0.93).all()
     assert over_error(maps[1], "DIV") == pytest.approx(1, abs=0.17)
+    assert maps[0].settings["DOPSLOPE"] == pytest.approx(1, abs=0.06)
+    # The limb is no magnetic field.
+    assert np.nanstd(maps[1].amplitude) < 0.02
+    assert maps[1].settings["STRONG"] == 0
 
 
 def test_a_delay_reads_as_a_flow_unless_it_is_given(waves):
@@ -39,6 +43,6 @@ def test_a_delay_reads_as_a_flow_unless_it_is_given(waves):
 
 
 def test_a_warning_past_what_was_measured(cube):
-    place = Place(POSTEL, (70.0, 0.0), observer={"CRLN_OBS": 0.0, "CRLT_OBS": 0.0})
-    with pytest.warns(hc.DataWarning, match="70 deg from disc centre"):
+    place = Place(POSTEL, (74.0, 0.0), observer={"CRLN_OBS": 0.0, "CRLT_OBS": 0.0})
+    with pytest.warns(hc.DataWarning, match="74 deg from disc centre"):
         hc.compute_spectrum(replace(cube, place=place))

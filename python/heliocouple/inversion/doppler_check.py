@@ -23,6 +23,8 @@ _SMOOTH_DEGREE = 4
 _TAPER = (0.5, 0.85)
 #: The slope of the MTF at these long waves lies between none and this, for each kR.
 _STEEPEST_MTF = 8e-4
+#: Past this angle from disc centre, foreshortening measures that slope better than the waves do.
+_FORESHORTENED = math.radians(25)
 #: That slope, and the depth of the surface map's kernel, leave the ratio this uncertain.
 _SYSTEMATIC = 0.025
 #: The errors are the scatter of the ratio when each of this many parts along a side is left out.
@@ -201,8 +203,11 @@ def check_against_dopplergram(surface: FlowSolution) -> DopplerCheck:
         return DopplerCheck("cannot tell: the cube is not of Doppler velocity")
     if not Sight.is_known(patch.place):
         return DopplerCheck("cannot tell: the cube states no place on the disc")
-    comparison = _Comparison(surface, mean, Sight.of(patch.place, patch.weight.shape, patch.pixel))
+    sight = Sight.of(patch.place, patch.weight.shape, patch.pixel)
+    comparison = _Comparison(surface, mean, sight)
     mtf = float(np.clip(surface.settings.get("BLUR", _STEEPEST_MTF / 2), 0, _STEEPEST_MTF))
+    if patch.sky_slope is not None and sight.angle > _FORESHORTENED:
+        mtf = patch.sky_slope
     ours, halves = comparison.ours(), comparison.filtered(mean.images, mtf)
     check = _judged(ours, halves, comparison.our_noise())
     if check.verdict == "failed":

@@ -78,6 +78,13 @@ class Inversion:
             centred=bool(centred) and max_error is None and penalty != "identity",
         )
 
+    def with_strength(self, strength: float) -> "Inversion":
+        """The same, with this strength in place of its own or of its largest error."""
+        return Inversion(
+            self.method, heights=self.heights, penalty=self.penalty, strength=strength,
+            widths=self.widths or None, centred=self.centred,
+        )  # fmt: skip
+
 
 def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
     if min(heights) < grid.basis.bottom or max(heights) > grid.model.height[-1]:

@@ -1,6 +1,5 @@
 """Chooses the regularisation from the error that a user will accept, and says what it can see."""
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -22,8 +21,7 @@ def within_error(
     strengths = np.full(len(inversion.heights), _STRENGTHS[0])
 
     def at(strength: float) -> Estimate:
-        vars(trial := copy.copy(inversion)).update(strength=strength)
-        return estimate(trial)
+        return estimate(inversion.with_strength(strength))
 
     best, limit = at(_STRENGTHS[0]), inversion.max_error or np.inf
     if not (allowed := error(best) <= limit).all():

@@ -59,7 +59,7 @@ def _missing_before_format_4(tag: str, fields: dict[str, Any]) -> dict[str, Any]
     if tag == "Ridges":
         return _power_of_lines(fields) | {"converged": True, "transfer": None, "model": None}
     if tag == "Patch":
-        unknown = dict.fromkeys(("mtf", "mean_dopplergram", "mask"))
+        unknown = dict.fromkeys(("mtf", "mean_dopplergram", "mask", "sky_slope"))
         return unknown | {"height": OBSERVING_HEIGHT, "delay": 0.0}
     return {"cards": {}} if tag == "Survey" else {}
 

@@ -63,7 +63,7 @@ RECORDS = {
     "Patch": _record(
         Patch,
         "name pixel cadence size origin weight observed place amplitude strong noise_weight "
-        "anisotropy periodic curved height mtf mean_dopplergram mask delay",
+        "anisotropy periodic curved height mtf mean_dopplergram mask delay sky_slope",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
     "Probe": _record(Probe, "survey usual peaks"),

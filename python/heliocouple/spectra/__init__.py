@@ -1,5 +1,6 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
+from .limits import check_scales, spectrum_bytes
 from .lines import TAPER, Lines
 from .ridge_fit import fit_ridges
 from .ridge_table import read_ridge_table
@@ -7,7 +8,7 @@ from .ridges import CORE, Ridges
 from .rings import INDEPENDENT, RingPower
 from .spectrum import MeanDopplergram, Patch, Spectrum
 from .transfer import Transfer
-from .transform import check_scales, compute_spectrum, spectrum_bytes
+from .transform import compute_spectrum
 from .wave_model import WaveModel, WavePower
 from .whittle import fit_power
 from .window import RayWindow, graded_grid, in_middle

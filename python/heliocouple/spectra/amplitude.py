@@ -4,7 +4,9 @@ Each is the power in a band so broad and smooth that it says nothing of where th
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -30,15 +32,26 @@ _SCALES, _SIGNIFICANT = (1.2, 2.4, 4.8, 9.6, 19.2), 3.0
 _QUIET = 0.7
 #: The background is never taken to be more than this share of the waves' band.
 _MOST_BACKGROUND = 0.6
+#: The limb's factor is fitted if its logarithm changes by more than the first of these across the
+#: patch. The model of it is right to about the second share.
+_LEAST_LIMB, _LIMB_SPREAD = 0.05, 0.5
+#: The logarithm of the power in quiet Sun scatters by about this much, over regions of this many Mm.
+_QUIET_SCATTER, _ACTIVE_REGION = 0.15, 12.0
+#: The logarithm of the power that is expected at x and y, in Mm from the patch's centre.
+Visibility: TypeAlias = Callable[[Reals, Reals], Reals]
 
 
 @dataclass(frozen=True, eq=False)
 class LocalPower:
-    """That of the waves and of the background over their quiet levels, on the grid of `axis`."""
+    """That of the waves and of the background over their quiet levels, on the grid of `axis`.
+
+    Each is freed of its factor in `limb` [2, y, x], which the line of sight and foreshortening give.
+    """
 
     axis: Reals
     waves: Reals
     background: Reals
+    limb: Reals
 
 
 def _bands(rings: RingPower) -> Reals:
@@ -109,7 +122,29 @@ def _denoised(halves: Reals, window: Reals, pixel: float) -> Reals:
     return np.exp(result)
 
 
-def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
+def _limb_factor(power: Reals, window: Reals, expected: Reals, pixel: float) -> Reals:
+    """The factor that `power` over `window` owes to the limb, about 1 in the middle of the patch.
+
+    Its logarithm is the `expected` one, but for a parabola in that which the power decides. The fit
+    passes over spots.
+    """
+    if np.ptp(expected) < _LEAST_LIMB:
+        return np.ones_like(window)
+    total, seen = smoothed(np.stack([power, window * np.exp(expected)]), _SCALES[1] / pixel, True)
+    used = window > window.max() / 4
+    left = np.log(np.maximum(total[used] / seen[used], 1e-30))
+    terms = np.stack([expected**0, expected, expected**2], axis=-1)
+    prior = np.diag([0, 1, 1]) / _LIMB_SPREAD**2
+    places = max(used.sum() * (pixel / _ACTIVE_REGION) ** 2, 1)
+    fitted = np.array([np.median(left), 0, 0])
+    for _ in range(6):
+        trusted = 1 / (1 + ((left - terms[used] @ fitted) / _QUIET_SCATTER) ** 2) ** 2
+        weighted = terms[used].T * trusted * (places / used.sum() / _QUIET_SCATTER**2)
+        fitted = np.linalg.solve(weighted @ terms[used] + prior, weighted @ left)
+    return np.exp((expected + terms[..., 1:] @ fitted[1:]).clip(-6, 3)).astype(np.float32)
+
+
+def local_power(spectrum: Spectrum, visibility: Visibility, threads: int) -> LocalPower | None:
     """None if the spectrum does not reach the waves' band."""
     rings, patch = ring_power(spectrum, threads), spectrum.patch
     bands = _bands(rings)
@@ -131,8 +166,17 @@ def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
             return np.array([window, window])
         return planes.power(range(used[0], used[-1] + 1), gain, threads)
 
+    # The transform's grid is periodic, and starts at the patch's corner.
+    x, y = (planes.axis - axis.mean() for axis in patch.axes)
+    expected = visibility(x, y[:, None]).astype(np.float32)
+    halves = [measure(band) for band in bands]
+    limb = np.array([_limb_factor(each.sum(axis=0), window, expected, pixel) for each in halves])
     total, background = side_by_side(
-        threads, *(functools.partial(_denoised, measure(band), window, pixel) for band in bands)
+        threads,
+        *(
+            functools.partial(_denoised, each, window * factor, pixel)
+            for each, factor in zip(halves, limb, strict=True)
+        ),
     )
     inside = window > window.max() / 2
     quiet = inside & (total > _QUIET * np.median(total[inside]))
@@ -145,4 +189,4 @@ def local_power(spectrum: Spectrum, threads: int) -> LocalPower | None:
     share = min(share, _MOST_BACKGROUND)
     # Where the background is bright it may lie in other frequencies than the waves'.
     waves = np.maximum(total - share * background, total / 5) / (1 - share)
-    return LocalPower(planes.axis, waves, background)
+    return LocalPower(planes.axis, waves, background, limb)

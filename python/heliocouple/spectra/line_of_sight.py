@@ -29,12 +29,12 @@ from .rings import ring_power
 from .spectrum import Spectrum
 
 #: Closer to disc centre nothing is done, and past the second angle nothing has been measured.
-_LEAST_ANGLE, _GREATEST_ANGLE = math.radians(2), math.radians(61)
+_LEAST_ANGLE, _GREATEST_ANGLE = math.radians(2), math.radians(69.9)
 #: The factor is held to what it is at this angle, where little is left to divide.
 _LIMB = math.radians(80)
 _MODES_A_TASK = 64
-#: H / V of the modes that tell most about a flow.
-_TYPICAL_SHARE = 0.75
+#: H / V and the kR of the modes that tell most about a flow.
+_TYPICAL_SHARE, _TYPICAL_DEGREE = 0.75, 850.0
 #: The slopes of the blur that are tried: from a perfect telescope to one thrice as bad as HMI.
 _SLOPES = np.linspace(0, 3 / HMI_MTF, 31)
 #: Rings whose ridges have under this share of the strongest one's power were emptied by a filter.
@@ -75,55 +75,99 @@ def _blur_slope(ridges: Reals, extra: Reals) -> float:
     return float(np.interp(0, np.maximum.accumulate(trend), _SLOPES))
 
 
-def as_at_disc_centre(
-    spectrum: Spectrum, sight: Sight, sun: ObservedSun, doppler: bool, threads: int
-) -> Spectrum:
-    """Change the spectrum's values in place. Intensity sees no horizontal motion."""
-    patch, values = spectrum.patch, spectrum.values
-    if sight.angle < _LEAST_ANGLE:
-        return spectrum
-    if sight.angle > _GREATEST_ANGLE:
-        warn(
-            f"{patch.name}: lies {math.degrees(sight.angle):.0f} deg from disc centre; "
-            "speeds and errors have been checked only to 60 deg"
-        )
-    sight, degree = replace(sight, angle=min(sight.angle, _LIMB)), patch.degree(spectrum.points)
-    k = images_of(spectrum.points) * (patch.step * SOLAR_RADIUS)
-    lean = (k @ sight.outward / degree[:, None] * math.tan(sight.angle) * doppler).astype(
-        np.float32
-    )
-    share, weights = (
-        horizontal_share(sun, degree, spectrum.frequency),
-        _ridge_weights(spectrum, degree, threads),
-    )
-    ridges = np.empty(lean.shape, np.float32)
+def _held(sight: Sight) -> Sight:
+    return replace(sight, angle=min(sight.angle, _LIMB))
+
+
+def _extra_degrees(spectrum: Spectrum, sight: Sight) -> Reals:
+    """How much foreshortening adds to each wave's kR on the sky, as [mode, image]."""
+    k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
+    return _held(sight).on_sky(k[..., 0], k[..., 1]) - np.hypot(k[..., 0], k[..., 1])
+
+
+def remove_projection(spectrum: Spectrum, sight: Sight, sun: ObservedSun, threads: int) -> None:
+    """Divide a Doppler spectrum, in place, by the line of sight's factor of eq. 15."""
+    degree = spectrum.patch.degree(spectrum.points)
+    k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
+    lean = (k @ sight.outward / degree[:, None] * math.tan(_held(sight).angle)).astype(np.float32)
+    share = horizontal_share(sun, degree, spectrum.frequency)
 
     def divide(first: int) -> int:
-        own = slice(first, first + _MODES_A_TASK)
-        tilt = share[own, :, None] * lean[own, None]
-        real, imaginary = values[own].transpose(2, 0, 1, 3)
+        modes = slice(first, first + _MODES_A_TASK)
+        tilt = share[modes, :, None] * lean[modes, None]
+        real, imaginary = spectrum.values[modes].transpose(2, 0, 1, 3)
         scale = 1 / (1 + tilt * tilt)
         real[:], imaginary[:] = (real - tilt * imaginary) * scale, (imaginary + tilt * real) * scale
-        ridges[own] = (weights[own, None] @ (real * real + imaginary * imaginary))[:, 0]
         return 1
 
-    run_workers(lambda: divide, range(0, len(values), _MODES_A_TASK), threads)
-    extra = sight.on_sky(k[..., 0], k[..., 1]) - degree[:, None]
+    run_workers(lambda: divide, range(0, len(degree), _MODES_A_TASK), threads)
+
+
+def mtf_on_sky(spectrum: Spectrum, sight: Sight, threads: int) -> float:
+    """The telescope's fall of ln M for each kR, from how the ridges weaken toward the limb."""
+    degree = spectrum.patch.degree(spectrum.points)
+    weights = _ridge_weights(spectrum, degree, threads)
+    ridges = np.empty((len(degree), spectrum.values.shape[-1]), np.float32)
+
+    def add_up(first: int) -> int:
+        modes = slice(first, first + _MODES_A_TASK)
+        real, imaginary = spectrum.values[modes].transpose(2, 0, 1, 3)
+        ridges[modes] = (weights[modes, None] @ (real * real + imaginary * imaginary))[:, 0]
+        return 1
+
+    run_workers(lambda: add_up, range(0, len(degree), _MODES_A_TASK), threads)
     strength = ridges.mean(axis=1)
     clear = (degree > 400) & (degree < 1400) & (strength > _FAINTEST * strength.max())
-    slope = _blur_slope(ridges[clear], extra[clear]) if clear.any() else 1 / HMI_MTF
-    values *= np.exp(slope * extra, dtype=np.float32)[:, None, None]
+    if not clear.any():
+        return 1 / HMI_MTF
+    return _blur_slope(ridges[clear], _extra_degrees(spectrum, sight)[clear])
 
-    # The background was the same in all directions, and now is weaker toward the limb.
+
+def remove_foreshortening(spectrum: Spectrum, sight: Sight, slope: float) -> None:
+    """Give back, in place, what an MTF of that `slope` takes from the foreshortened waves."""
+    gain = np.exp(slope * _extra_degrees(spectrum, sight), dtype=np.float32)
+    np.multiply(spectrum.values, gain[:, None, None], out=spectrum.values)
+
+
+def background_anisotropy(sight: Sight, doppler: bool) -> tuple[float, float]:
+    """The background is the same in all directions until the projection is divided out."""
     angles = np.linspace(0, np.pi, 32, endpoint=False)
-    background = 1 / (1 + (_TYPICAL_SHARE * math.tan(sight.angle) * doppler * np.cos(angles)) ** 2)
-    size = 2 * np.average(np.cos(2 * angles), weights=background)
-    anisotropy = (size * math.cos(2 * sight.azimuth), size * math.sin(2 * sight.azimuth))
-    return replace(spectrum, patch=replace(patch, anisotropy=anisotropy))
+    lean = _TYPICAL_SHARE * math.tan(_held(sight).angle) * doppler
+    size = 2 * np.average(np.cos(2 * angles), weights=1 / (1 + (lean * np.cos(angles)) ** 2))
+    return size * math.cos(2 * sight.azimuth), size * math.sin(2 * sight.azimuth)
 
 
-def without_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) -> None:
-    """Take off, in place, a lateness of `delay` seconds times 1 - cos(angle from disc centre)."""
+def log_visibility(sight: Sight, x: Reals, y: Reals, slope: float, doppler: bool) -> Reals:
+    """The logarithm of a typical wave's power at these Mm from a patch's centre, over that there.
+
+    Toward the limb the line of sight sees less of the vertical motion, and the MTF takes more.
+    """
+    angles = np.linspace(0, np.pi, 8, endpoint=False)
+    directions = np.transpose([np.cos(angles), np.sin(angles)])
+
+    def power(to_observer: Reals) -> Reals:
+        along = np.tensordot(directions, to_observer[:2], 1)
+        up = to_observer[2].clip(0.05)
+        projected = up**2 + (_TYPICAL_SHARE * along) ** 2 if doppler else 1
+        return projected * np.exp(-2 * slope * _TYPICAL_DEGREE * np.hypot(1, along / up))
+
+    centre = np.zeros((1, 1))
+    ratio = power(sight.to_observer(x, y)) / power(sight.to_observer(centre, centre))
+    return np.log(ratio.mean(axis=0)).clip(-5)
+
+
+def is_off_centre(name: str, sight: Sight) -> bool:
+    """Whether a patch needs these corrections. One too near the limb draws a warning."""
+    if sight.angle > _GREATEST_ANGLE:
+        warn(
+            f"{name}: lies {math.degrees(sight.angle):.0f} deg from disc centre; speeds and errors "
+            "have been checked only to 69 deg"
+        )
+    return sight.angle >= _LEAST_ANGLE
+
+
+def remove_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) -> None:
+    """Take off, in place, a centre-to-limb phase shift of `delay` seconds times 1 - cos(angle from disc centre)."""
     patch, planes = spectrum.patch, Planes(spectrum)
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     late = (delay * (1 - sight.to_observer(x, y[:, None])[2])).astype(np.float32)

@@ -32,12 +32,13 @@ class Patch:
     frames in use.
 
     If the waves' strength was measured, `amplitude` is it, and `strong` marks strong magnetic
-    field. `weight` is then that of the waves after levelling, and `noise_weight` the background's.
+    field. `weight` is then that of the waves after their normalisation, and `noise_weight` the background's.
     Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
     k. The cube's header says whether the patch is `curved`, and whether it is a `periodic` box, in
     which waves come back in at the far side. The waves are seen at `height`, in Mm. If `mtf` is
     stated, the telescope keeps exp(-kR / `mtf`) of their amplitude. `mask` names the mask that was given, and
-    `delay` is the centre-to-limb phase shift that was taken off, in seconds.
+    `delay` is the centre-to-limb phase shift that was taken off, in seconds. Off disc centre,
+    foreshortening shows the fall of ln M for each kR, which is `sky_slope`.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Patch:
     mean_dopplergram: MeanDopplergram | None = None
     mask: str | None = None
     delay: float = 0.0
+    sky_slope: float | None = None
 
     @property
     def step(self) -> float:

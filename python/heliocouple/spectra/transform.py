@@ -1,15 +1,14 @@
 """From a Doppler cube to its spectrum, cut to the wavenumbers and frequencies of the ridges."""
 
+import functools
+from dataclasses import replace
+
 import numpy as np
 
 from ..base import (
-    MICROHERTZ,
     SOLAR_RADIUS,
     InputError,
-    Mask,
     Measure,
-    Reals,
-    centred,
     fast_length,
     images_of,
     octant,
@@ -18,7 +17,6 @@ from ..base import (
     serial_blas,
     thread_count,
     to_array,
-    unit_size,
 )
 from ..observations import (
     Cube,
@@ -29,98 +27,30 @@ from ..observations import (
     real_frames,
     report_coverage,
 )
-from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
+from ..sun import HMI_MTF, OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
+from .apodisation import apodisation, window_around
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
-from .levelling import level_waves, window_around
-from .line_of_sight import as_at_disc_centre, without_delay
-from .spectrum import MeanDopplergram, Patch, Spectrum
+from .limits import BAND, DEGREES, check_scales, spectrum_bytes
+from .line_of_sight import (
+    background_anisotropy,
+    is_off_centre,
+    log_visibility,
+    mtf_on_sky,
+    remove_delay,
+    remove_foreshortening,
+    remove_projection,
+)
+from .mean_image import mean_dopplergram
+from .normalisation import plan_normalisation
+from .spectrum import Patch, Spectrum
 
-#: The kR and the frequencies that a spectrum keeps.
-DEGREES = (130.0, 2125.0)
-BAND = (1200 * MICROHERTZ, 6000 * MICROHERTZ)
-#: The window is flat out to this share of the half-width.
-_FLAT = 0.9
-#: The slowest cadence that keeps five-minute waves under the Nyquist frequency, and the shortest
-#: series that resolves the ridges, in seconds. The least side is in Mm.
-_SLOWEST, _SHORTEST, _LEAST_SIDE = 125.0, 5400.0, 25.0
 _LEAST_UNMASKED = 0.1
-#: The mean Dopplergram has pixels of up to about this many Mm, and leaves out any that were bad in
-#: more than the second share of the frames.
-_MEAN_PIXEL, _MOST_BAD_IN_MEAN = 3.0, 0.1
-#: Frames that state no unit are taken to be in m/s if their scatter lies between these.
-_LIKELY_SCATTER = (50.0, 2000.0)
-
-
-def apodisation(rows: int, columns: int, square: bool = False) -> Reals:
-    """The window: an ellipse that touches the edges, flat inside and ending in a raised cosine.
-
-    The tiles of a mosaic get a `square` one, or there would be holes where four of them meet.
-    """
-
-    def taper(radius: Reals) -> Reals:
-        return (1 + np.cos(np.pi * np.clip((radius - _FLAT) / (1 - _FLAT), 0, 1))) / 2
-
-    y, x = abs(centred(rows, 2 / rows))[:, None], abs(centred(columns, 2 / columns))
-    return (taper(x) * taper(y) if square else taper(np.hypot(x, y))).astype(np.float32)
 
 
 def _transform_size(side: int) -> int:
     """A size that transforms quickly. Up to 1% is cut off, where the window is nearly zero."""
     return 2 * fast_length(int(np.ceil(0.99 * side / 2)))
-
-
-def check_scales(cube: Cube) -> None:
-    """Refuse a cube whose size, pixel or cadence cannot show the ridges."""
-    frames, rows, columns = cube.shape
-    if cube.cadence > _SLOWEST:
-        raise InputError(
-            f"{cube.name}: a cadence of {cube.cadence:g} s is too slow for five-minute waves; "
-            "use 45 s frames, or check --cadence"
-        )
-    if frames * cube.cadence < _SHORTEST or frames < 64:
-        raise InputError(
-            f"{cube.name}: {frames} frames of {cube.cadence:g} s are too short a time to resolve "
-            "the ridges; use 90 minutes or more, or check --cadence and the axis order "
-            "[time, y, x]"
-        )
-    if (
-        min(rows, columns) * cube.pixel < _LEAST_SIDE
-        or min(rows, columns) < 16
-        or np.pi * SOLAR_RADIUS / cube.pixel < 300
-    ):
-        raise InputError(
-            f"{cube.name}: {columns} x {rows} pixels of {cube.pixel:.4g} Mm cannot hold the "
-            "ridges, which need 25 Mm a side and pixels under 7 Mm; check the pixel size (--pixel)"
-        )
-
-
-def spectrum_bytes(cube: Cube, threads: int) -> float:
-    """About the memory that mapping a cube takes."""
-    frames, side = cube.shape[0], max(cube.shape[1:])
-    radius = min(DEGREES[1] / SOLAR_RADIUS * cube.pixel / (2 * np.pi), 0.5) * side
-    bins = (BAND[1] - BAND[0]) * frames * cube.cadence / (2 * np.pi)
-    return np.pi / 8 * radius**2 * (32 * frames + 64 * bins) + 40 * side**2 * threads + 3e8
-
-
-def _mean_dopplergram(cube: Cube, space: SpaceTransform, left_out: Mask) -> MeanDopplergram | None:
-    """None unless the cube holds speeds, in a unit that is known."""
-    if unit := cube.cards.get("BUNIT"):
-        speed = unit_size(unit, "m/s")
-    else:
-        speed = float(_LIKELY_SCATTER[0] < space.scatter < _LIKELY_SCATTER[1])
-    if not speed or cube.cards.get("CONTENT") == "INTENSITY":
-        return None
-    block = max(int(_MEAN_PIXEL / cube.pixel), 1)
-    rows, columns = (side // block for side in left_out.shape)
-    images = np.where(left_out, np.nan, space.mean_images())[:, : rows * block, : columns * block]
-    means = (
-        images.reshape(2, rows, block, -1)
-        .mean(axis=2)
-        .reshape(2, rows, columns, block)
-        .mean(axis=3)
-    )
-    return MeanDopplergram(means * np.float32(speed), block)
 
 
 def compute_spectrum(
@@ -189,7 +119,7 @@ def compute_spectrum(
         values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
         periodic = bool(cube.cards.get("PERIODIC", False))
         curved = bool(cube.cards.get("CURVED", not periodic))
-        mean = _mean_dopplergram(cube, space, masked | (bad > _MOST_BAD_IN_MEAN))
+        mean = mean_dopplergram(cube, space, masked, bad)
         del space, sample  # The series are the largest array of a run.
         scales = cube.name, cube.pixel, cube.cadence
         patch = Patch(
@@ -212,7 +142,18 @@ def compute_spectrum(
         if exact_size:
             return spectrum
         if late:
-            without_delay(spectrum, sight, late, threads)
-        doppler = cube.cards.get("CONTENT") != "INTENSITY"
-        sun = ObservedSun(model or solar_model(), patch.curved, patch.height)
-        return level_waves(as_at_disc_centre(spectrum, sight, sun, doppler, threads), threads)
+            remove_delay(spectrum, sight, late, threads)
+        doppler, slope = cube.cards.get("CONTENT") != "INTENSITY", 1 / HMI_MTF
+        if is_off_centre(cube.name, sight):
+            if doppler:
+                sun = ObservedSun(model or solar_model(), patch.curved, patch.height)
+                remove_projection(spectrum, sight, sun, threads)
+            slope = mtf_on_sky(spectrum, sight, threads)
+            remove_foreshortening(spectrum, sight, slope)
+            patch = replace(
+                patch, anisotropy=background_anisotropy(sight, doppler), sky_slope=slope
+            )
+        visibility = functools.partial(log_visibility, sight, slope=slope, doppler=doppler)
+        normalisation = plan_normalisation(replace(spectrum, patch=patch), visibility, threads)
+        normalisation.apply(spectrum, threads)
+        return replace(spectrum, patch=normalisation.patch)
