@@ -164,3 +164,12 @@ def test_a_travelling_pattern_travels_the_right_way():
 def test_bad_settings(make):
     with pytest.raises(hc.InputError):
         make()
+
+
+def test_the_normal_equations_count_in_the_memory_that_a_job_needs(monkeypatch):
+    monkeypatch.setattr("heliocouple.base.runtime.memory_limit", lambda: 4e9)
+    tile = hc.read_cube(
+        np.broadcast_to(np.float32(0), (640, 512, 512)), pixel="0.06deg", cadence="45s"
+    )
+    with pytest.raises(hc.InputError, match="needs about"):
+        hc.infer_flows(tile, hc.Measurement(time_steps=48), basis=hc.Basis(functions=40))

@@ -1,12 +1,15 @@
 """The settings of a run, and the steps from a cube to its solution."""
 
+import math
 from dataclasses import dataclass
 
 from ..base import (
+    SOLAR_RADIUS,
     Measure,
     PathLike,
     collected_warnings,
     engine,
+    require_memory,
     serial_blas,
     thread_count,
     to_array,
@@ -22,8 +25,19 @@ from ..inversion import (
 )
 from ..kernels import Basis, DepthGrid, tabulate_kernels
 from ..observations import Cube, MaskLike, open_mask
-from ..spectra import Ridges, Spectrum, compute_spectrum, fit_ridges, read_ridge_table
+from ..spectra import (
+    Ridges,
+    Spectrum,
+    check_scales,
+    compute_spectrum,
+    fit_ridges,
+    read_ridge_table,
+    spectrum_bytes,
+)
 from ..sun import SolarModel, solar_model
+
+#: The normal equations are doubles, and are held about this many bytes over while they are unfolded.
+_BYTES_AN_ELEMENT = 8 * 3.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +88,19 @@ class Job:
             float(to_array(delay, "s", "the delay")),
         )
 
+    def memory(self, cube: Cube) -> float:
+        """About the most bytes that mapping a cube takes."""
+        side = max(cube.shape[1:]) * cube.pixel / (2 * math.pi * SOLAR_RADIUS)
+        wavevectors = math.pi * (self.measurement.max_degree * side + 1) ** 2
+        offsets = (self.measurement.time_steps or 1) + 1
+        unknowns = 2 * self.grid.basis.functions
+        equations = _BYTES_AN_ELEMENT * offsets * wavevectors * unknowns * (unknowns + 16)
+        maps = 56.0 * offsets * len(self.inversion.heights) * cube.shape[1] * cube.shape[2]
+        return spectrum_bytes(cube, thread_count(self.threads)) + equations + maps
+
     def spectrum(self, cube: Cube) -> Spectrum:
+        check_scales(cube)
+        require_memory(cube.name, self.memory(cube))
         return compute_spectrum(
             cube,
             mask=self.mask,
