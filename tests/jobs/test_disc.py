@@ -1,11 +1,14 @@
 """From frames of a turning Sun, at high latitude and across longitude 0, to one map."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import heliocouple as hc
 import turning_sun as sun
 from heliocouple.cli.running import main
+from heliocouple.observations import TilePlan
 from heliocouple.observations.tracking import Tracker
 
 CENTRES = sun.tile_centres(44)
@@ -96,3 +99,22 @@ def test_a_damaged_first_tile_is_not_skipped(tmp_path, row):
     (table := tmp_path / "tiles.csv").write_text(f"lon,lat\n{row}\n215.5,14\n217,-3\n")
     with pytest.raises(hc.InputError, match="line 2 is not a row"):
         hc.track_tiles([], tmp_path, table)
+
+
+@pytest.mark.filterwarnings("ignore:the tiles drew")
+def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
+    options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": 4}
+    options["inversion"], said = hc.Inversion(heights=[-0.5]), []
+    maps, results = hc.map_disc(frames, tmp_path, announce=said.append, **options)
+    assert said[0].startswith("2 x 1 tiles, of 4.0 hours")
+    assert np.diff(np.unique(maps.tables["EPOCHS"]["MJD"])) == pytest.approx([1 / 6])
+    assert all(Path(each.cube).exists() == bool(each.failed_checks) for each in results)
+    monkeypatch.setattr(TilePlan, "write", None)
+    again, results = hc.map_disc(frames, tmp_path, **options)
+    assert [result.status for result in results] == ["skipped"] * 2
+    np.testing.assert_array_equal(again["DIV"], maps["DIV"])
+
+
+def test_a_mistyped_mask_is_refused_before_the_frames_are_read(tmp_path):
+    with pytest.raises(hc.InputError, match=r"absent\.fits"):
+        hc.map_disc(tmp_path / "no frames", tmp_path, mask=tmp_path / "absent.fits")

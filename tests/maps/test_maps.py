@@ -5,6 +5,8 @@ import pytest
 from astropy.io import fits
 
 import heliocouple as hc
+from heliocouple.maps import tile_maps
+from heliocouple.observations import POSTEL, Place
 from support import SCALES, scores, write_fits
 
 MTRACK = {
@@ -112,3 +114,22 @@ def test_true_maps_conserve_mass():
     )
     rise = (rho[2] * truth["UZ"][2] - rho[0] * truth["UZ"][0]) / 4e4 / rho[1]
     np.testing.assert_allclose(rise, -truth["DIV"][1], atol=0.01 * abs(rise).max())
+
+
+def test_a_tiles_maps_keep_their_place_and_their_power(solution):
+    place = Place(POSTEL, (100.0, 30.0), drift=0.0)
+    coarse = replace(
+        solution,
+        settings=solution.settings | {"MAXQR": 170},
+        patch=replace(solution.patch, place=place),
+    )
+    whole, thin = hc.make_maps(coarse), tile_maps(coarse, 1)
+    assert thin.shape[-1] == 27
+    corners = [
+        m.place.wcs(m.shape, m.pixel).wcs_pix2world(i, i, 0) for m, i in ((whole, 39), (thin, 13))
+    ]
+    np.testing.assert_allclose(*corners, atol=1e-6)
+    assert thin.plane("UX")[13, 13] == whole.plane("UX")[39, 39]
+    rows = thin.tables["POWER"]["HEIGHT"] == -0.5
+    variance = 10 * np.sum(thin.tables["POWER"]["DIV"][rows])
+    assert variance == pytest.approx(np.nanvar(whole.plane("DIV")), rel=0.25)

@@ -7,6 +7,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple import plot
+from heliocouple.formats import utc_text
 from heliocouple.observations import POSTEL, Place
 
 SIZE, PIXEL = 64, 5.0
@@ -99,3 +100,42 @@ def test_sunpy_finds_each_pixel(tmp_path):
 def test_maps_without_a_place_are_refused(truth):
     with pytest.raises(hc.InputError, match="no Carrington position"):
         hc.mosaic_maps([truth])
+
+
+def test_a_folder_of_maps_and_cubes(tmp_path):
+    hc.write_maps(tile(0, 0), tmp_path / "one.flows.fits")
+    hc.write_cube(
+        hc.read_cube(np.zeros((2, 4, 4)), pixel="1Mm", cadence="45s"), tmp_path / "one.fits"
+    )
+    assert_spins(hc.mosaic_maps(str(tmp_path)))
+
+
+def test_a_value_with_no_error_gives_way():
+    joined = hc.mosaic_maps([tile(0, 0), tile(0, 0, 50 * SPIN, error=np.nan)])
+    assert_spins(joined)
+    assert np.nanmedian(joined["UX_ERR"]) == pytest.approx(10, rel=0.01)
+
+
+def test_the_observer_of_two_dates_is_at_the_earth():
+    from sunpy.coordinates import sun
+
+    tiles = [tile(0, 0, start=start) for start in (1.2e9, 1.2e9 + 86400)]
+    for each in tiles:
+        date = utc_text(each.place.start + 14400)
+        each.place.observer.update(CRLN_OBS=sun.L0(date).deg, CRLT_OBS=sun.B0(date).deg)
+    observer = hc.mosaic_maps(tiles, scale="1deg").to_sunpy("UX").observer_coordinate
+    assert abs(observer.lon.deg) < 0.05
+
+
+def test_rotation_and_meridional_flow(tmp_path):
+    """A rigid turn about the Sun's axis, and one about the central meridian's normal."""
+    tiles = [tile(x, y, [0, -15, 30.0]) for x in (-24, 0, 24) for y in (-24, 0, 24)]
+    hc.write_maps(hc.mosaic_maps(tiles, scale="0.5deg"), tmp_path / "mosaic.fits")
+    table = (mosaic := hc.read_maps(tmp_path / "mosaic.fits")).tables["PROFILES"]
+    assert {-30, 0, 30} <= set(table["LATITUDE"])
+    inner = abs(table["LATITUDE"]) <= 25
+    rate = (2.86532908457 + 30 / 696) * 1e3 / (2 * np.pi)
+    np.testing.assert_allclose(table["ROTATION"][inner], rate, atol=0.7)
+    np.testing.assert_allclose(table["UY"][inner], 15 * np.sinc(37 / 180), atol=0.5)
+    assert (table["UY_ERR"][inner] < 1).all()
+    assert len(plot.disc(mosaic, region=(-5, 5, -5, 5), smoothing=5).axes) == 6

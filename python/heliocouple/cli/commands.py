@@ -158,7 +158,7 @@ def plot_command(args: Namespace) -> None:
         value = read_maps(args.file)
     else:
         value = fit_ridges(compute_spectrum(open_cube(args, [args.file]), progress=True))
-    figure = figures.draw(value, args.kind, args.height, args.file)
+    figure = figures.draw(value, args.kind, args.height, args.file, args.region, args.smooth)
     figures.write_figure(figure, args.output, args.overwrite)
 
 

@@ -16,6 +16,8 @@ from .figures import panels, write_figure
 _SIZE, _FRAMES = 192, 480
 #: The centre and the width in qR of the picture's band. Unfiltered, the three differ in sharpness.
 _BAND = 140, 80
+#: In every panel, an arrow of this many m/s reaches to the next.
+_ARROW = 300.0
 
 
 def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
@@ -44,7 +46,7 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
             say(f"\n{title} against the truth\n{score_table(compare_maps(maps, truth))}")
         for ax, name in zip(column, ("DIV", "CURL"), strict=True):
             limit = float(np.nanmax(abs(shown["truth"].plane(name))))
-            plot.flow_map(shown[title], name, limit=limit, ax=ax)
+            plot.flow_map(shown[title], name, limit=limit, speed=_ARROW, ax=ax)
             ax.set_title(f"{title}, {ax.get_title('left')}", loc="left")
     write_figure(figure, paths[-1], overwrite)
     say(f"\nThe maps and {paths[-1].name} are in {folder}")

@@ -1,5 +1,6 @@
 """The command line's figures: which panels each kind of file gets, and how they are written."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..checks import Report
 from ..couplings import Couplings
 from ..inversion import FlowSolution, l_curve
 from ..kernels import compute_kernels
-from ..maps import FlowMaps, common_fields, flow_power, make_maps
+from ..maps import PLATE_CARREE, FlowMaps, common_fields, flow_power, make_maps
 from ..spectra import Ridges
 
 #: The figures that each kind of value has. The first is its default.
@@ -46,11 +47,19 @@ def write_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
         figure.savefig(file, format=check_figure(path, overwrite), dpi=90)
 
 
-def draw_maps(maps: FlowMaps, height: float) -> Figure:
+def draw_maps(
+    maps: FlowMaps,
+    height: float,
+    region: Sequence[float] | None = None,
+    smoothing: float | None = None,
+) -> Figure:
+    if maps.place.axes == PLATE_CARREE:
+        page = Figure(figsize=(20, 15), layout="constrained")
+        return plot.disc(maps, height, region=region, smoothing=smoothing, figure=page)
     fields = common_fields(maps, maps)
     figure, axes = panels(2, 2) if len(fields) == 4 else panels(1, len(fields))
     for ax, field in zip(axes.flat, fields, strict=True):
-        plot.flow_map(maps, field, height, ax=ax)
+        plot.flow_map(maps, field, height, region=region, smoothing=smoothing, ax=ax)
     return figure
 
 
@@ -58,7 +67,14 @@ def draw_report(checked: Report) -> Figure:
     return plot.report(checked, Figure(figsize=(17, 13), layout="constrained"))
 
 
-def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
+def draw(
+    value: Any,
+    kind: str | None,
+    height: float,
+    name: str,
+    region: Sequence[float] | None = None,
+    smoothing: float | None = None,
+) -> Figure:
     if not (kinds := _KINDS.get(type(value))):
         raise InputError(f"{name}: equations have no figure; `stack` them, and draw the solution")
     if kind is None and isinstance(value, FlowSolution) and value.settings["METHOD"] == "stack":
@@ -88,7 +104,9 @@ def draw(value: Any, kind: str | None, height: float, name: str) -> Figure:
         plot.l_curve(l_curve(value, compute_kernels(value), _nearest_q(value)), ax)
         return figure
     if kind == "maps":
-        return draw_maps(value if isinstance(value, FlowMaps) else make_maps(value), height)
+        return draw_maps(
+            value if isinstance(value, FlowMaps) else make_maps(value), height, region, smoothing
+        )
     tables = compute_kernels(value) if kind == "kernels" else None
     parts = ["poloidal", "toroidal", *["sound"] * (tables is None and value.sound is not None)]
     figure, axes = panels(1, len(parts))

@@ -218,6 +218,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("file", metavar="FILE", help="maps, a Doppler cube, or saved ridges, couplings or solution")
     add("--kind", choices=("maps", "ridges", "kernels", "lcurve", "averaging", "power", "section"))
     add("--height", type=float, default=-0.5, help="in Mm (default: -0.5)")
+    add("--region", type=numbers, metavar="X0,X1,Y0,Y1",
+        help="of maps: the part to show, in Mm, or in degrees for a mosaic")  # fmt: skip
+    add("--smooth", type=float, metavar="MM", help="of maps: smooth by a Gaussian of this sigma")
     _add_scales(add)
 
     add = command(
@@ -252,6 +255,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--work", metavar="DIR", help="keep the tiles' cubes here (default: MAPS.tiles, until done)"
     )
+    add("--hours", type=float, metavar="H", help="map a longer series in such steps (default: 8)")
     add("--keep-limb-effect", action="store_true", help="leave the centre-to-limb outflow in")
     add("--scheduler", metavar="ADDRESS", help="of dask (default: this machine)")
     add("--workers", type=int, metavar="N", help="local processes (default: 1, on every core)")

@@ -5,8 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..base import InputError
-from ..formats import expand_paths
-from ..jobs import is_stored, map_disc, plan_fetch
+from ..jobs import map_disc, plan_fetch
 from ..maps import FlowMaps, mosaic_maps, write_maps
 from ..observations import track_frames, track_tiles, write_cube
 from .console import list_doubtful, report, say
@@ -58,9 +57,7 @@ def _write_mosaic(args: Namespace, maps: FlowMaps) -> None:
 
 def mosaic(args: Namespace) -> None:
     check_outputs(args, args.maps, args.output)
-    # A batch's folder may hold its equations too.
-    paths = [path for path in expand_paths(args.maps) if not is_stored(path)]
-    _write_mosaic(args, mosaic_maps(paths, **given(args, "scale", "rate", "centre_to_limb")))
+    _write_mosaic(args, mosaic_maps(args.maps, **given(args, "scale", "rate", "centre_to_limb")))
 
 
 def disc(args: Namespace) -> int:
@@ -85,12 +82,14 @@ def disc(args: Namespace) -> int:
         "check_errors",
         "height_seen",
         "mtf",
+        "hours",
     )
     maps, results = map_disc(
         args.frames,
         folder,
         centre_to_limb=not args.keep_limb_effect,
         progress=True,
+        announce=say,
         **options,
         **job_settings(args),
     )
@@ -102,5 +101,5 @@ def disc(args: Namespace) -> int:
     elif not args.work:
         for result in results:
             if not result.failed_checks:
-                os.unlink(result.cube)
+                Path(result.cube).unlink(missing_ok=True)
     return int(failed > 0)

@@ -25,7 +25,7 @@ from ..couplings import Measurement
 from ..formats import IMAGE_ENDING, expand_paths
 from ..inversion import Inversion, setting_cards
 from ..kernels import Basis
-from ..maps import make_maps, write_maps
+from ..maps import make_maps, tile_maps, write_maps
 from ..observations import DiscMask, MaskLike, read_cube, telescope_cards
 from ..spectra import read_ridge_table
 from ..sun import SolarModel, solar_model
@@ -66,12 +66,12 @@ def _fingerprint(path: str, settings: str) -> str:
     return digest.hexdigest()[:32]
 
 
-def _failed_checks(cards: Mapping[str, Any]) -> tuple[str, ...]:
+def checks_failed(cards: Mapping[str, Any]) -> tuple[str, ...]:
     names = {"FITCHECK": "spectrum", "DOPCHECK": "dopplergram"}
     return tuple(name for key, name in names.items() if cards.get(key) == "failed")
 
 
-def _finished(output: str, fingerprint: str) -> dict[str, Any]:
+def finished_cards(output: str, fingerprint: str) -> dict[str, Any]:
     """The cards of maps that are whole and bear this fingerprint, or else none."""
     from astropy.io import fits
 
@@ -97,6 +97,7 @@ def _attempt(
     options: dict[str, Any],
     check_errors: bool,
     save_equations: bool,
+    for_mosaic: bool,
     overwrite: bool,
 ) -> BatchResult:
     """The worker reads and writes the files itself. `options` are those of `Job.of`."""
@@ -104,9 +105,9 @@ def _attempt(
         cube = read_cube(job.cube, **scales)
         fingerprint = _fingerprint(job.cube, settings)
         stored = job.output.removesuffix("flows.fits") + "equations.npz"
-        finished = _finished(job.output, fingerprint)
+        finished = finished_cards(job.output, fingerprint)
         if finished and (os.path.exists(stored) or not save_equations):
-            return replace(job, status="skipped", failed_checks=_failed_checks(finished))
+            return replace(job, status="skipped", failed_checks=checks_failed(finished))
         if os.path.exists(job.output) and not overwrite and not finished:
             raise InputError(
                 f"{job.output}: is from another cube or other settings; give --overwrite"
@@ -117,7 +118,7 @@ def _attempt(
         solution = steps.solve(equations := steps.measure(cube))
         if check_errors:
             solution = with_error_check(solution, steps, cube)
-        maps = make_maps(solution, threads=steps.threads)
+        maps = (tile_maps if for_mosaic else make_maps)(solution, threads=steps.threads)
         Path(job.output).parent.mkdir(parents=True, exist_ok=True)
         # The maps come last, so they vouch for the equations. Older ones would outlive their maps.
         if save_equations or (os.path.exists(stored) and os.path.exists(job.output)):
@@ -128,7 +129,7 @@ def _attempt(
             stale.unlink(missing_ok=True)
     except InputError as error:
         return replace(job, message=str(error))
-    return replace(job, status="done", failed_checks=_failed_checks(maps.settings))
+    return replace(job, status="done", failed_checks=checks_failed(maps.settings))
 
 
 def run_batch(
@@ -144,6 +145,7 @@ def run_batch(
     height_seen: Measure = None,
     mtf: float | None = None,
     save_equations: bool = False,
+    for_mosaic: bool = False,
     overwrite: bool = False,
     progress: bool = False,
     **options: Any,
@@ -176,7 +178,7 @@ def run_batch(
     telescope_cards(height_seen, mtf)
     scales = {"pixel": pixel, "cadence": cadence, "variable": variable}
     scales |= {"height_seen": height_seen, "mtf": mtf}
-    settings = json.dumps(_describe(**options) | {key: str(value) for key, value in scales.items()})
+    settings = describe_run(**options) + json.dumps([for_mosaic, *map(str, scales.values())])
 
     check_errors = options.pop("check_errors", False)
     Job.of(**options)  # A bad option is refused once, and before any work.
@@ -187,6 +189,7 @@ def run_batch(
         options=options | {"threads": running},
         check_errors=check_errors,
         save_equations=save_equations,
+        for_mosaic=for_mosaic,
         overwrite=overwrite,
     )
     work = partial(_with_warnings, attempt)
@@ -207,7 +210,7 @@ def run_batch(
     return [results[job.cube] for job in jobs]
 
 
-def _describe(
+def describe_run(
     measurement: Measurement | None = None,
     inversion: Inversion | None = None,
     basis: Basis | None = None,
@@ -216,7 +219,8 @@ def _describe(
     mask: MaskLike | None = None,
     delay: Measure = 0.0,
     check_errors: bool = False,
-) -> dict[str, Any]:
+) -> str:
+    """Every setting that changes the maps, as text."""
     cards = setting_cards(measurement or Measurement(), basis or Basis(), inversion or Inversion())
     model = model or solar_model()
     cards["algorithm"] = _ALGORITHM
@@ -228,6 +232,4 @@ def _describe(
         cards["mask"] = (
             _fingerprint(mask, "") if on_disk else hashlib.sha256(pickle.dumps(mask)).hexdigest()
         )
-    return (
-        cards | ({"check": True} if check_errors else {}) | ({"delay": str(delay)} if delay else {})
-    )
+    return json.dumps(cards | {"check": check_errors, "delay": str(delay)})

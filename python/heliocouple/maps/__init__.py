@@ -13,10 +13,12 @@ from .compare import (
 from .flow_maps import AMPLITUDE, FLOW_FIELDS, UNITS, FlowMaps, read_maps, step_times, write_maps
 from .mosaic import PLATE_CARREE, mosaic_maps
 from .power import FlowPower, flow_power
+from .profiles import grid_axes
 from .section import radial_section
 from .stack import find_supergranules, stack_flows
 from .superposition import Superposition
 from .synthesis import make_maps
+from .thinning import tile_maps
 
 __all__ = [
     "AMPLITUDE",
@@ -34,6 +36,7 @@ __all__ = [
     "compare_maps",
     "find_supergranules",
     "flow_power",
+    "grid_axes",
     "make_maps",
     "mosaic_maps",
     "radial_section",
@@ -42,5 +45,6 @@ __all__ = [
     "score_table",
     "stack_flows",
     "step_times",
+    "tile_maps",
     "write_maps",
 ]

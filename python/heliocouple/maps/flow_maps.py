@@ -1,5 +1,6 @@
 """Maps of a flow, and the FITS file that holds them."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -25,6 +26,15 @@ UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "s-1", "CURL": "s-1", "SO
 AMPLITUDE = "AMPLITUDE"
 #: A map stands for any height within this many Mm of its own.
 _NEAR = 0.6
+_TABLES = ("PROFILES", "POWER", "EPOCHS")
+_COLUMN_UNITS = {
+    "HEIGHT": "Mm",
+    "LATITUDE": "deg",
+    "ROTATION": "nHz",
+    "SNODGRASS": "nHz",
+    "MJD": "d",
+}
+_COLUMN_UNITS |= {"UX": "m/s", "UY": "m/s", "DIV": "s-2", "CURL": "s-2"}
 _STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "HCVERS", "COMMENT", ""}
 _COMMENTS = {
     "ANGLE": "[deg] from disc centre",
@@ -70,6 +80,7 @@ class FlowMaps:
     settings: dict[str, Any] = field(default_factory=dict)
     place: Place = field(default_factory=Place)
     amplitude: Reals | None = None
+    tables: dict[str, dict[str, Reals]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Maps made from others with their images cut to size leave the amplitude behind.
@@ -169,6 +180,7 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
     hdus.append(_table("DEPTHS", {"HEIGHT": maps.heights} | maps.resolution, "Mm"))
     if maps.times is not None:
         hdus.append(_table("TIMES", {"TIME": maps.times}, "s"))
+    hdus += [_table(name, columns) for name, columns in maps.tables.items()]
     with whole_file(path, overwrite, sum(data.nbytes for _, data in hdus)) as file:
         for header, data in hdus:
             file.write(header_text(header).encode())
@@ -176,14 +188,17 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
             file.write(bytes(-data.nbytes % 2880))
 
 
-def _table(name: str, columns: dict[str, Reals], unit: str) -> tuple[dict[str, Any], Reals]:
+def _table(name: str, columns: dict[str, Reals], unit: str = "") -> tuple[dict[str, Any], Reals]:
     """A binary table of doubles. astropy's own would import astropy.table, which is slow."""
     rows = np.stack(list(columns.values()), axis=1).astype(float)
     cards: dict[str, Any] = {"XTENSION": "BINTABLE", "BITPIX": 8, "NAXIS": 2}
     cards |= {"NAXIS1": 8 * len(columns), "NAXIS2": len(rows), "PCOUNT": 0, "GCOUNT": 1}
     cards["TFIELDS"] = len(columns)
     for i, title in enumerate(columns, 1):
-        cards |= {f"TTYPE{i}": title, f"TFORM{i}": "D", f"TUNIT{i}": unit * (title != "SEEN")}
+        stated = unit * (title != "SEEN") or _COLUMN_UNITS.get(
+            re.sub("_(ERR|NOISE)$", "", title), ""
+        )
+        cards |= {f"TTYPE{i}": title, f"TFORM{i}": "D", f"TUNIT{i}": stated}
     return cards | {"EXTNAME": name}, rows
 
 
@@ -231,4 +246,11 @@ def _from_hdus(hdus: Any, path: PathLike) -> FlowMaps:
         settings,
         place,
         amplitude,
+        {
+            name: {
+                title: np.array(hdus[name].data[title], float) for title in hdus[name].data.names
+            }
+            for name in _TABLES
+            if name in hdus
+        },
     )

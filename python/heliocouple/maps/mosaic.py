@@ -1,18 +1,26 @@
 """Joins maps on one Carrington grid of longitude and latitude."""
 
+import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..base import DEGREE, InputError, Measure, PathLike, Reals, require_memory, to_pixel, warn
-from ..observations import Place, drift_at
+from ..formats import expand_paths, open_pixels, utc_text
+from ..observations import Place, drift_at, quiet_sunpy
 from .centre_to_limb import LimbFit, without_limb
 from .flow_maps import AMPLITUDE, FlowMaps, read_maps
+from .power import mean_power
+from .profiles import zonal_profiles
 from .tile import Tile, lay_tile, outline
 
 PLATE_CARREE = ("CRLN-CAR", "CRLT-CAR")
 _GREATEST_PIXELS = 2e7
+_UNKNOWN = 1e30
+#: The mosaic's power is the mean of that of the tiles within this many degrees of disc centre.
+_POWER_ANGLE = 60.0
 
 
 class _Sums:
@@ -24,7 +32,8 @@ class _Sums:
     def add(self, tile: Tile, name: str) -> None:
         value = tile.images[name]
         error = tile.images.get(f"{name}_ERR", np.ones_like(value)).astype(float)
-        error = np.where(error > 0, error, 1e-30)  # A simulation's truth has none.
+        # A value whose error is unknown gives way to any other. A simulation's truth has none.
+        error = np.nan_to_num(error, nan=_UNKNOWN, posinf=_UNKNOWN).clip(1e-30)
         weight = np.where(np.isfinite(value), tile.feather / error**2, 0)
         self.weight[..., *tile.where] += weight
         self.value[..., *tile.where] += weight * np.nan_to_num(value)
@@ -36,9 +45,9 @@ class _Sums:
 
     def mean(self) -> tuple[Reals, Reals]:
         weight = np.where(self.weight > 0, self.weight, np.nan)
-        return (self.value / weight).astype(np.float32), (np.sqrt(self.variance) / weight).astype(
-            np.float32
-        )
+        error = np.sqrt(self.variance) / weight
+        error[error > _UNKNOWN / 1e6] = np.nan
+        return (self.value / weight).astype(np.float32), error.astype(np.float32)
 
 
 def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
@@ -56,8 +65,20 @@ def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
     return east + scale * np.arange(round(span / scale) + 1), latitudes[abs(latitudes) < 90]
 
 
+def _listed(maps: Iterable[FlowMaps | PathLike] | FlowMaps | PathLike) -> list[FlowMaps | str]:
+    """Of a folder, or of several files, whatever else we wrote beside the maps is passed over."""
+    listed: list[FlowMaps | str] = []
+    for item in [maps] if isinstance(maps, FlowMaps | str | os.PathLike) else maps:
+        listed += [item] if isinstance(item, FlowMaps) else expand_paths(item)
+
+    def is_other(path: str) -> bool:
+        return path.endswith(".npz") or open_pixels(path)[1].text("HCKIND") == "cube"
+
+    return [item for item in listed if isinstance(item, FlowMaps) or not is_other(item)] or listed
+
+
 def mosaic_maps(
-    maps: Iterable[FlowMaps | PathLike],
+    maps: Iterable[FlowMaps | PathLike] | PathLike,
     *,
     scale: Measure = "0.2deg",
     rate: Measure = "carrington",
@@ -69,14 +90,14 @@ def mosaic_maps(
     it. Maps of different dates make a synoptic map. With `centre_to_limb`, the apparent outflow
     from disc centre is measured along the equator and taken off. Files are read one at a time.
     """
-    degrees, given = to_pixel(scale) / DEGREE, list(maps)
+    degrees, given = to_pixel(scale) / DEGREE, _listed(maps)
     drift_at(rate, 0)
 
     def opened(i: int) -> FlowMaps:
         item = given[i]
         return item if isinstance(item, FlowMaps) else read_maps(item)
 
-    outlines, places, first = [], [], None
+    outlines, places, powers, first = [], [], [], None
     for i, item in enumerate(given):
         own, name = opened(i), f"map {i}" if isinstance(item, FlowMaps) else item
         first = first or own
@@ -88,6 +109,8 @@ def mosaic_maps(
             raise InputError(f"{name}: its heights or images are not those of the first map")
         outlines.append(outline(own))
         places.append(own.place)
+        if "POWER" in own.tables and own.settings.get("ANGLE", 0) <= _POWER_ANGLE:
+            powers.append(own.tables["POWER"])
     if first is None:
         raise InputError("no maps were named")
     if unknown := sum(place.drift is None for place in places):
@@ -135,9 +158,28 @@ def mosaic_maps(
         degrees,
         float(drifts[0]) if len(drifts) == 1 else None,
     )
-    return FlowMaps(
+    settings |= {key: first.settings[key] for key in ("MASK", "DELAY") if key in first.settings}
+    mosaic = FlowMaps(
         images, first.heights, degrees * DEGREE, None, first.resolution, settings, place, amplitude
     )
+    tables = {"PROFILES": zonal_profiles(mosaic, rate)}
+    return replace(mosaic, tables=tables | ({"POWER": mean_power(powers)} if powers else {}))
+
+
+def _observer_at(place: Place, time: float) -> dict[str, float]:
+    """The cards of a map's observer at another time, if that keeps its place beside the Earth."""
+    cards = {key: value for key, value in place.observer.items() if key.endswith("_OBS")}
+    if place.start is None or abs(time - (then := place.start + place.duration / 2)) < 60:
+        return cards
+    from sunpy.coordinates import sun
+
+    with quiet_sunpy():
+        dates = [utc_text(then), utc_text(time)]
+        turn, tilt = (float(np.diff(angle(dates).deg)[0]) for angle in (sun.L0, sun.B0))
+        further = float(np.diff(sun.earth_distance(dates).to_value("m"))[0])
+    changes = {"CRLN_OBS": turn, "CRLT_OBS": tilt, "HGLT_OBS": tilt, "DSUN_OBS": further}
+    cards = {key: value + changes.get(key, 0) for key, value in cards.items()}
+    return cards | ({"CRLN_OBS": cards["CRLN_OBS"] % 360} if "CRLN_OBS" in cards else {})
 
 
 def _place(
@@ -154,6 +196,6 @@ def _place(
         (0.0, float(-latitudes.mean() / scale)),
         start=start,
         duration=stop - (start or 0),
-        observer={key: value for key, value in middle.observer.items() if key.endswith("_OBS")},
+        observer=_observer_at(middle, ((start or 0) + stop) / 2),
         drift=drift,
     )

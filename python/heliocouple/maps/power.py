@@ -15,6 +15,8 @@ _FIELDS = {
     "div": (0, 1),
     "curl": (1, 1),
 }
+#: The qR at which a map's power is tabulated.
+_DEGREES = np.arange(20.0, 301, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +80,36 @@ def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.
         floor,
         np.maximum(mean, floor) / np.sqrt(independent),
     )
+
+
+def power_table(solution: FlowSolution) -> dict[str, Reals]:
+    """The table POWER: that of the steady divergence and vorticity for each unit of qR.
+
+    It has a row for each height and degree, and does not depend on the patch's size.
+    """
+    unit = solution.step * SOLAR_RADIUS
+    columns: dict[str, list[Reals]] = {}
+    for height in solution.heights:
+        rows = {"HEIGHT": np.full(len(_DEGREES), height), "DEGREE": _DEGREES}
+        for field in ("div", "curl"):
+            power = flow_power(solution, field, height)
+            for suffix, values in (
+                ("", power.power),
+                ("_ERR", power.error),
+                ("_NOISE", power.noise),
+            ):
+                a_degree = values[len(power.sigma) // 2] * 2 * np.pi * power.degree / unit**2
+                rows[field.upper() + suffix] = np.interp(
+                    _DEGREES, power.degree, a_degree, right=np.nan
+                )
+        for name, values in rows.items():
+            columns.setdefault(name, []).append(values)
+    return {name: np.concatenate(parts) for name, parts in columns.items()}
+
+
+def mean_power(tables: list[dict[str, Reals]]) -> dict[str, Reals]:
+    """The mean of independent patches' tables."""
+    mean = {name: np.mean([table[name] for table in tables], axis=0) for name in tables[0]}
+    for name in ("DIV_ERR", "CURL_ERR"):
+        mean[name] = np.linalg.norm([table[name] for table in tables], axis=0) / len(tables)
+    return mean

@@ -143,8 +143,8 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         for suffix, image in zip(("", "_ERR"), pair, strict=True)
     }
     return FlowMaps(
-        named, solution.heights, patch.pixel, times if steps else None, _resolution(solution),
-        solution.settings, patch.place, patch.amplitude,
+        named, solution.heights.copy(), patch.pixel, times if steps else None, _resolution(solution),
+        dict(solution.settings), patch.place, None if patch.amplitude is None else patch.amplitude.copy(),
     )  # fmt: skip
 
 

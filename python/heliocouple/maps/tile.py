@@ -7,10 +7,14 @@ import numpy as np
 
 from ..base import METRE, SOLAR_RADIUS, Indices, Measure, Reals, smoothed
 from ..observations import drift_at, world_and_roll
-from .flow_maps import FlowMaps
+from .flow_maps import UNITS, FlowMaps
 
 #: A map's weight rises from nothing at its edge over about this many Mm, so that no seam shows.
 _FEATHER = 12.0
+#: On pixels under this many Mm, linear interpolation loses no more than 1% of the shortest wave.
+_FINE_PIXEL = 0.75
+#: The weights of four neighbours, as polynomials in the place between the middle two.
+_KEYS = np.float32([[0, -1, 2, -1], [2, 0, -5, 3], [0, 1, 4, -3], [0, 0, -1, 1]]) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,20 @@ def _sampled(image: Reals, x: Reals, y: Reals) -> Reals:
         for r in (row, row + 1)
     )
     return low * (1 - up) + high * up
+
+
+def _sampled_finely(image: Reals, x: Reals, y: Reals) -> Reals:
+    """The same by cubic convolution (Keys 1981), wherever all its sixteen pixels hold values."""
+    padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(1, 2)] * 2, constant_values=np.nan)
+    powers = (np.vander((v % 1).astype(np.float32), 4, increasing=True) for v in (x, y))
+    across, up = (_KEYS @ each.T for each in powers)
+    flat, width = padded.reshape(*image.shape[:-2], -1), padded.shape[-1]
+    corner = y.astype(int) * width + x.astype(int)
+    cubic = sum(
+        flat.take(corner + row * width + column, axis=-1) * (up[row] * across[column])
+        for row, column in np.ndindex(4, 4)
+    )
+    return np.where(np.isfinite(cubic), cubic, _sampled(image, x, y))
 
 
 def _turn(images: dict[str, Reals], degrees: Reals) -> None:
@@ -83,7 +101,11 @@ def lay_tile(maps: FlowMaps, longitudes: Reals, latitudes: Reals, rate: Measure)
     x, y = wcs.wcs_world2pix(longitudes[column], latitudes[row], 0)
     inside = (x >= 0) & (x <= maps.shape[-1] - 1) & (y >= 0) & (y <= maps.shape[-2] - 1)
     row, column, x, y = row[inside], column[inside], x[inside], y[inside]
-    images = {name: _sampled(maps.mean(name), x, y) for name in maps.names}
+    coarse = maps.pixel > _FINE_PIXEL
+    images = {
+        name: (_sampled_finely if coarse and name in UNITS else _sampled)(maps.mean(name), x, y)
+        for name in maps.names
+    }
     _turn(images, world_and_roll(wcs, x, y)[2])
     _reframe(images, maps.place.drift or 0.0, rate, latitudes[row])
     measured = np.isfinite(maps.plane("UX")).astype(np.float32)

@@ -1,13 +1,13 @@
 """Where and when images were taken: cubes, single frames, and tracking from one to the other."""
 
 from .by_sunpy import quiet_sunpy
-from .cube import Cube, write_cube
+from .cube import Cube, cube_header, write_cube
 from .describe import describe
 from .frames import FrameSeries, read_series
 from .header import Header
 from .instruments import spoiled_by
 from .mask import DiscMask, MaskLike, mask_name, open_mask, read_mask
-from .place import POSTEL, Place, world_and_roll
+from .place import POSTEL, Place, local_axes, world_and_roll
 from .reading import CubeLike, read_cube, telescope_cards
 from .screening import (
     SPIKE,
@@ -22,8 +22,8 @@ from .screening import (
     usual_roughness,
 )
 from .sight import Sight
-from .tiles import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, track_tiles
-from .tracking import drift_at, track_frames
+from .tiles import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, checked_tiles, track_tiles
+from .tracking import drift_at, sidereal_rate, track_frames
 
 __all__ = [
     "POSTEL",
@@ -40,9 +40,12 @@ __all__ = [
     "Sight",
     "TilePlan",
     "TilesLike",
+    "checked_tiles",
+    "cube_header",
     "describe",
     "drift_at",
     "invented_frames",
+    "local_axes",
     "mask_name",
     "open_mask",
     "quiet_sunpy",
@@ -52,6 +55,7 @@ __all__ = [
     "real_frames",
     "report_coverage",
     "roughness",
+    "sidereal_rate",
     "sparse_sample",
     "spoiled_by",
     "static_image",

@@ -19,6 +19,7 @@ from ..base import (
     PathLike,
     Reals,
     check_output,
+    collected_warnings,
     in_order,
     make_folder,
     progress_bar,
@@ -30,7 +31,7 @@ from ..base import (
 )
 from ..formats import SourceLike, read_columns
 from .cube import Cube, cube_header
-from .frames import read_series
+from .frames import FrameSeries, read_series
 from .screening import report_coverage
 from .tracking import Tracker, check_patch, drift_at
 
@@ -66,6 +67,14 @@ def _read_centres(tiles: TilesLike) -> Reals | None:
     return centres
 
 
+def checked_tiles(tiles: TilesLike, size: int, scale: Measure, rate: Measure) -> None:
+    """Refuse bad settings before any frame is read."""
+    with collected_warnings():  # They come when the tiles are planned.
+        given = _read_centres(tiles)
+    check_patch(0 if given is None else float(abs(given[:, 1]).max()), size, to_pixel(scale))
+    drift_at(rate, 0)
+
+
 @dataclass(frozen=True, eq=False)
 class TilePlan:
     """The cubes to be made in a folder. `paths` holds each of the tracker's tiles' files."""
@@ -84,10 +93,20 @@ class TilePlan:
         rate: Measure,
         progress: bool,
     ) -> "TilePlan":
+        checked_tiles(tiles, size, scale, rate)
+        return cls.of_series(read_series(frames, progress), folder, tiles, size, scale, rate)
+
+    @classmethod
+    def of_series(
+        cls,
+        series: FrameSeries,
+        folder: PathLike,
+        tiles: TilesLike,
+        size: int,
+        scale: Measure,
+        rate: Measure,
+    ) -> "TilePlan":
         given, pixel = _read_centres(tiles), to_pixel(scale)
-        check_patch(0 if given is None else float(abs(given[:, 1]).max()), size, pixel)
-        drift_at(rate, 0)
-        series = read_series(frames, progress)
         if given is None:
             given = np.array(
                 [(series.observer["CRLN_OBS"] + x, y) for y in DISC_GRID for x in DISC_GRID]

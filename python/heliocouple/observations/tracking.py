@@ -148,10 +148,14 @@ def check_patch(latitude: float, size: int, pixel: float) -> None:
         )
 
 
+def sidereal_rate(rate: Measure, latitude: Any) -> Any:
+    """A rotation `rate` at latitudes in degrees, in microrad/s."""
+    return np.polyval(_coefficients(rate)[::-1], np.sin(np.radians(latitude)) ** 2)
+
+
 def drift_at(rate: Measure, latitude: Any) -> Any:
-    """A rotation `rate` at latitudes in degrees, less Carrington's, in microrad/s."""
-    square = np.sin(np.radians(latitude)) ** 2
-    return np.polyval(_coefficients(rate)[::-1], square) - _RATES["carrington"][0]
+    """The same, less Carrington's."""
+    return sidereal_rate(rate, latitude) - _RATES["carrington"][0]
 
 
 def _coefficients(rate: Measure) -> tuple[float, float, float]:

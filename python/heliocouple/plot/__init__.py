@@ -2,8 +2,6 @@
 
 from .figures import (
     averaging_kernels,
-    comparison,
-    flow_map,
     kernels,
     l_curve,
     power_2d,
@@ -12,12 +10,15 @@ from .figures import (
     ridge_residuals,
     ridges,
 )
+from .images import comparison, flow_map
+from .mosaics import disc
 from .reports import report
 from .sections import section
 
 __all__ = [
     "averaging_kernels",
     "comparison",
+    "disc",
     "flow_map",
     "kernels",
     "l_curve",

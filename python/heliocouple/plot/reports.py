@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from ..checks import Report
 from ..inversion import DopplerCheck
-from .figures import as_text, averaging_kernels, flow_map, ridge_residuals, ridges, show_image
+from .figures import averaging_kernels, ridge_residuals, ridges
+from .images import flow_map, show_image
+from .style import as_text
 
 #: The page's width and height, in inches.
 _PAGE = (17.0, 13.0)
