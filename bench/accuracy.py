@@ -14,25 +14,33 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import heliocouple as hc
-from accuracy_depth import alone, deep, expected_slopes, sphere, stacks
+import time_distance
+from accuracy_depth import alone, deep, sphere, stacks
 from accuracy_faults import faults, magnetic
+from accuracy_spectra import background, filters, mismatches
 from cubes import SEEDS, Cubes, scene_of
+from heliocouple.inversion import solve
 from heliocouple.maps.compare import DEGREES
 from scoring import heading, line, over_error, row, scored, table
 
 #: Degrees from disc centre, and the direction from west to north, for each seed.
-VIEWS = ((60, 240), (60, 0), (45, 110))
+VIEWS = ((60, 240), (69, 45), (45, 110))
 
 
 def headline(cubes: Cubes) -> None:
     table("cube and setting")
     figure = Figure((8, 5.2), layout="constrained")
     axes = figure.subplots(2, 2, sharex=True, sharey="row")
+    equations = [hc.measure_equations(cubes.waves(seed)) for seed in SEEDS]
+    solved = {
+        method: [hc.make_maps(solve(each, hc.Inversion(method))) for each in equations]
+        for method in ("rls", "sola")
+    }
     for method, z in (("rls", -0.5), ("rls", -3), ("sola", -0.5), ("sola", -3)):
-        maps = (hc.infer_flows(cubes.waves(seed), None, hc.Inversion(method)) for seed in SEEDS)
+        maps = solved[method]
         truths = (hc.true_maps(scene_of(seed), heights=[z]) for seed in SEEDS)
         scores = np.array([scored(*both, height=z) for both in zip(maps, truths, strict=True)])
-        row(f"wave equation, {method.upper()}, {z} Mm", scores.mean(axis=0))
+        row(f"{method.upper()}, {z} Mm", scores.mean(axis=0))
         for i, field in np.ndindex(2, 2) if method == "rls" else ():
             own = scores[:, field, :, i]
             axes[i, field].plot(DEGREES, own.mean(axis=0), "o-", label=f"{z} Mm")
@@ -46,32 +54,33 @@ def headline(cubes: Cubes) -> None:
     axes[0, 0].legend(title="height")
     figure.savefig(cubes.folder / "scores.png", dpi=100)
     truth = hc.true_maps(scene_of(1))
-    seen = []
-    for seed in SEEDS:
-        solution = hc.solve_flows(cubes.waves(seed), None, hc.Inversion(heights=[-3]))
-        seen.append(scored(hc.make_maps(solution), hc.true_maps(scene_of(seed), heights=[0])))
-        seen[-1][..., 1] /= expected_slopes(solution, lambda z: np.exp(-((z / 6) ** 2)))
-    row("RLS, -3 Mm, against what its kernel sees", np.mean(seen, axis=0))
     paper = hc.infer_flows(cubes.waves(1), hc.Measurement("paper"))
-    row("wave equation, `--method paper`, one seed", scored(paper, truth))
-    row("independent modes, one seed", scored(hc.infer_flows(cubes.modes(1)), truth))
+    row("`--method paper`, one seed", scored(paper, truth))
+    times = time_distance.correlations(cubes.waves(1), truth)
+    row("time-distance travel times, one seed", np.stack([times, np.nan * times], axis=-1))
+    row("the default, the same seed", scored(solved["rls"][0], truth))
+    heading("height, Mm", *solved["rls"][0].heights)
+    line("its kernel's centre", np.mean([maps.resolution["CENTRE"] for maps in solved["rls"]], 0))
+    line("its width", np.mean([maps.resolution["WIDTH"] for maps in solved["rls"]], 0))
+    line("median error of UX, m/s", np.nanmedian(solved["rls"][0]["UX_ERR"], axis=(1, 2)), 0)
 
 
 def errors(cubes: Cubes) -> None:
     names = ("UX", "UY", "UZ", "DIV", "CURL", "SOUND")
     heading("no flow: rms of map over error", *names, "UX at the rim")
     rim = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, 200)] * 2)) > 0.8
+    equations = [hc.measure_equations(cubes.waves(seed, False)) for seed in SEEDS]
     for method in ("rls", "sola"):
         values = []
-        for seed in SEEDS:
-            maps = hc.infer_flows(cubes.waves(seed, False), None, hc.Inversion(method))
+        for each in equations:
+            maps = hc.make_maps(solve(each, hc.Inversion(method)))
             values.append([*(over_error(maps, n) for n in names), over_error(maps, "UX", rim)])
         line(method.upper(), np.mean(values, axis=0))
 
 
 def limb(cubes: Cubes) -> None:
     changes = ("slope over the centre's, divergence", "vorticity", "greatest loss in r, divergence")
-    heading("from disc centre, direction", *changes, "vorticity", "map over error")
+    heading("from disc centre, direction", *changes, "vorticity", "map over error", "DOPSLOPE")
     for seed, (angle, azimuth) in zip(SEEDS, VIEWS, strict=True):
         scores = []
         for view in ({}, {"angle": angle, "azimuth": azimuth}):
@@ -79,7 +88,13 @@ def limb(cubes: Cubes) -> None:
             scores.append(scored(maps, hc.true_maps(scene_of(seed)), twin))
         ratios = (f"{r.min():.3f} to {r.max():.3f}" for r in (scores[1] / scores[0])[..., 1])
         losses = (f"{loss.max():.3f}" for loss in (scores[0] - scores[1])[..., 0])
-        cells = (f"{angle}, {azimuth}", *ratios, *losses, f"{over_error(twin, 'DIV'):.2f}")
+        cells = (
+            f"{angle}, {azimuth}",
+            *ratios,
+            *losses,
+            f"{over_error(twin, 'DIV'):.2f}",
+            f"{maps.settings['DOPSLOPE']:.2f}",
+        )
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
@@ -107,7 +122,8 @@ def lct(cubes: Cubes) -> None:
 
 
 def main() -> None:
-    every = (headline, alone, errors, limb, magnetic, faults, deep, stacks, sphere, time, lct)
+    every = (headline, filters, background, mismatches, alone, errors, limb, magnetic, faults)
+    every += (deep, stacks, sphere, time, lct)
     sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)

@@ -19,9 +19,10 @@ from heliocouple.base import engine
 from heliocouple.formats import ArrayPixels
 from heliocouple.inversion import solve
 from heliocouple.jobs import stack_inversion, superpose
-from heliocouple.kernels import Equations, in_middle
+from heliocouple.kernels import Equations
 from heliocouple.maps import radial_section
 from heliocouple.maps.compare import _WIDTH, DEGREES
+from heliocouple.spectra import in_middle
 from scoring import heading, line, scored
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -32,18 +33,34 @@ ALL = hc.Measurement(couplings="all")
 SUPERGRANULES, DISTANCE, RADIUS = 10_000, 6.0, 24.0
 
 
-def expected_slopes(solution: hc.FlowSolution, profile: Callable[[Any], Any]) -> Any:
-    """The share of the surface flow that the first height's kernels see, as [field, band].
+def expected_slopes(
+    solution: hc.FlowSolution, profile: Callable[[Any], Any], level: int = 0
+) -> Any:
+    """The share of the surface flow that one height's kernels see, as [field, band].
 
     It is NaN where much of the band was not measured.
     """
     z = np.linspace(solution.grid.basis.bottom, 0.49, 800)
-    gains = np.trapezoid(solution.averaging[0] @ solution.grid.functions(z).T * profile(z), z)
+    gains = np.trapezoid(solution.averaging[level] @ solution.grid.functions(z).T * profile(z), z)
     degree = solution.patch.degree(solution.wavevectors)
     bands = np.exp(-(((degree[:, None] - DEGREES) / _WIDTH) ** 2))
     bands /= bands.sum(axis=0)
-    measured = np.isfinite(solution.variance[0, 0, :2]) @ bands
+    measured = np.isfinite(solution.variance[0, level, :2]) @ bands
     return np.where(measured > 0.9, gains @ bands, np.nan)
+
+
+def falling(z: Any) -> Any:
+    """The usual flow over that at the surface."""
+    return np.exp(-((z / 6) ** 2))
+
+
+def against_kernels(solution: hc.FlowSolution, seed: int, level: int) -> Any:
+    """One height's scores, with the slope over that which its averaging kernels should give."""
+    height = solution.heights[level]
+    truth = replace(hc.true_maps(scene_of(seed), heights=[0]), heights=np.array([height]))
+    scores = scored(hc.make_maps(solution), truth, height=height)
+    scores[..., 1] /= expected_slopes(solution, falling, level)
+    return scores
 
 
 @dataclass(frozen=True)
@@ -81,6 +98,17 @@ def _patches(cubes: Cubes) -> Iterator[_Twins]:
             yield _Twins(couplings, hc.compute_kernels(couplings[0], basis=BASIS), part)
 
 
+def _days(cubes: Cubes) -> Iterator[_Twins]:
+    """Each seed's usual flow."""
+    for seed in SEEDS:
+        spectra = [hc.compute_spectrum(cubes.waves(seed, flow)) for flow in (True, False)]
+        ridges = hc.fit_ridges(spectra[0])
+        couplings = [hc.measure_couplings(spectrum, ridges, ALL) for spectrum in spectra]
+        yield _Twins(
+            couplings, hc.compute_kernels(couplings[0]), hc.true_maps(scene_of(seed), heights=[0])
+        )
+
+
 def _as_if_repeated(equations: hc.FlowEquations, times: float) -> hc.FlowEquations:
     flow = equations.flow
     return replace(
@@ -89,14 +117,14 @@ def _as_if_repeated(equations: hc.FlowEquations, times: float) -> hc.FlowEquatio
 
 
 def alone(cubes: Cubes) -> None:
-    """Each coupling against what its own averaging kernels should see of the deep flow."""
+    """Each coupling against what its own averaging kernels should see."""
     # So strong a penalty makes each estimate the one that the coupling measures best.
-    inversion, slopes = hc.Inversion(heights=[0], strength=1e3), defaultdict(list)
-    for patch in _patches(cubes):
+    inversion, slopes = hc.Inversion(heights=[0], strength=1e3, centred=False), defaultdict(list)
+    for patch in _days(cubes):
         for name in patch.kernels.survey.rules:
             solution = solve(_as_if_repeated(patch.equations([name]), 1e4), inversion)
             found = scored(hc.make_maps(solution), patch.truth)[..., 1]
-            expected = expected_slopes(solution, returning)
+            expected = expected_slopes(solution, falling)
             slopes[name].append(np.nansum(found * expected, 1) / np.nansum(expected**2, 1))
     heading("coupling", "slope, divergence", "its error", "slope, vorticity", "its error")
     for name, own in slopes.items():

@@ -6,16 +6,19 @@ FRAMES is the folder, or the tar, of AIA's 1600 A cut-outs of 6 June 2012, from 
 """
 
 import argparse
+import sys
 import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.fft
 
 import heliocouple as hc
 from heliocouple import plot
 from scoring import heading, line
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support import carried
 
 SIZE, SPEED = 150, 100.0
 #: The spot's centre in the tracked patch, in Mm west and north.
@@ -23,30 +26,13 @@ SPOT = 1.2, -3.6
 RINGS = (10, 20, 30)
 
 
-def carried(cube: hc.Cube, speed: float, axis: int) -> hc.Cube:
-    """The frames, moved at `speed` in m/s. Mirrored, they have no edge to wrap round."""
-    frames = np.moveaxis(cube.read(), axis, -1)
-    spectrum = scipy.fft.rfft(np.concatenate([frames, frames[..., ::-1]], axis=-1))
-    moved = speed * 1e-6 * cube.cadence * (np.arange(len(frames)) - len(frames) / 2)
-    spectrum *= np.exp(-2j * np.pi * np.outer(moved, np.fft.rfftfreq(2 * SIZE, cube.pixel)))[
-        :, None
-    ]
-    frames = np.moveaxis(scipy.fft.irfft(spectrum)[..., :SIZE], -1, axis)
-    return hc.read_cube(frames, pixel=f"{cube.pixel}Mm", cadence=f"{cube.cadence}s")
-
-
 def draw(cube: hc.Cube, maps: hc.FlowMaps, lct: hc.FlowMaps, folder: Path) -> None:
-    spectrum = hc.compute_spectrum(cube)
-    figure, axes = plt.subplots(1, 3, figsize=(15, 4.4), layout="constrained")
-    plot.ridges(hc.fit_ridges(spectrum), axes[0])
-    for ax, title in zip(axes[1:], ("Lorentzian lines", "asymmetric lines"), strict=True):
-        plot.ridge_residuals(hc.fit_ridges(spectrum, asymmetric=ax is axes[2]), ax)
-        ax.set_title(title)
-    figure.savefig(folder / "aia_ridges.jpg", dpi=72)
+    print(checked := hc.check_cube(cube))
+    plot.report(checked).savefig(folder / "aia_report.jpg", dpi=64)
     figure, axes = plt.subplots(1, 3, figsize=(15, 4.4), layout="constrained")
     plot.flow_map(maps, "AMPLITUDE", ax=axes[0])
     for ax, own, title in zip(axes[1:], (maps, lct), ("mode coupling", "LCT"), strict=True):
-        plot.flow_map(own, limit=2e-4, ax=ax).set_title(title, loc="left")
+        plot.flow_map(own, limit=2e-4, speed=600, ax=ax).set_title(title, loc="left")
     figure.savefig(folder / "aia_moat.png", dpi=72)
 
 

@@ -22,7 +22,7 @@ import numpy_baseline
 from cubes import Cubes, scene_of
 from heliocouple.base import engine, serial_blas, thread_count
 from heliocouple.couplings import Correlator, measure_probe, plan_survey
-from heliocouple.inversion import solve
+from heliocouple.inversion import solve, with_doppler_check
 from heliocouple.kernels import DepthGrid, tabulate_kernels
 from scoring import heading, line
 from speed_disc import disc, turning
@@ -158,12 +158,14 @@ def stages(cubes: Cubes) -> None:
         return work()
 
     with serial_blas():
-        spectrum = stage("reading, transforms and levelling", lambda: hc.compute_spectrum(cube))
+        spectrum = stage(
+            "reading, transforms and amplitude normalisation", lambda: hc.compute_spectrum(cube)
+        )
         ridges = stage("ridge fit", lambda: hc.fit_ridges(spectrum))
         survey = stage("plan", lambda: plan_survey(spectrum, ridges, hc.Measurement(), model))
         sums, grid = Correlator(spectrum, survey, fast), DepthGrid.of(hc.Basis(), model)
         kernels = stage(
-            "blur and depth integrals",
+            "Born kernels, with the MTF",
             lambda: tabulate_kernels(survey, measure_probe(spectrum, survey, fast), grid, fast),
         )
         blocks = stage("B and G", lambda: list(sums.blocks(False)))
@@ -171,11 +173,8 @@ def stages(cubes: Cubes) -> None:
         solution = stage(
             "inversion", lambda: solve(hc.FlowEquations.of(normal, kernels), hc.Inversion())
         )
-    deep = {
-        "measurement": hc.Measurement(couplings="all"),
-        "basis": hc.Basis(functions=20, bottom=-40),
-    }
-    stage("a deep survey, to its equations", lambda: hc.measure_equations(cube, **deep))
+        equations = hc.FlowEquations.of(normal, kernels)
+        stage("the check against the mean Dopplergram", lambda: with_doppler_check(equations))
     out = cubes.folder / "maps.fits"
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 

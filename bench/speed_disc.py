@@ -11,6 +11,7 @@ from astropy.io import fits
 
 import heliocouple as hc
 from cubes import Cubes, scene_of
+from heliocouple.maps import tile_maps
 from heliocouple.observations import POSTEL, TILE_SCALE, TILE_SIZE, Place, TilePlan
 from scoring import heading
 from speed_images import hmi_frames
@@ -48,6 +49,11 @@ def disc(cubes: Cubes) -> None:
     out = folder / "maps.fits"
     line = ("flows", cubes.kept("tile", tile), "-o", out, "--overwrite", "--threads", "1")
     (mapping, peak), maps = command(*line, repeats=1), hc.read_maps(out)
+    hc.write_maps(
+        maps := tile_maps(hc.solve_flows(line[1]), 1),
+        small := folder / "tile_maps.fits",
+        overwrite=True,
+    )
     moved = [
         replace(maps, place=replace(maps.place, value=at, drift=0.0)) for at in plan.tracker.centres
     ]
@@ -59,7 +65,7 @@ def disc(cubes: Cubes) -> None:
     report("`track --tiles`: memory at 20 frames over that at 5", f"{memory / least:.2f}")
     report("seconds for 8 hours: tracking, flows, mosaic", ", ".join(f"{s:.0f}" for s in parts))
     report("peak memory: tracking, flows", f"{memory:.2f} GB, {peak:.2f} GB")
-    sizes = FRAMES * tiles.nbytes / 1e9, TILES * out.stat().st_size / 1e9
+    sizes = FRAMES * tiles.nbytes / 1e9, TILES * small.stat().st_size / 1e9
     report("disk: the tiles' cubes, their maps", "{:.1f} GB, {:.1f} GB".format(*sizes))
     report("16 years of HMI", f"{parts.sum() * DISCS / 86400:.0f} core-days")
 
