@@ -35,19 +35,12 @@ from .lattice import (
     multiplicity,
     octant,
 )
+from .memory import memory_limit, require_memory
 from .output import PathLike, check_output, make_folder, partial_files, whole_file
-from .runtime import (
-    in_order,
-    memory_limit,
-    progress_bar,
-    require_memory,
-    run_workers,
-    serial_blas,
-    side_by_side,
-    thread_count,
-)
+from .progress import progress_bar
 from .smoothing import smoothed
 from .splines import cubic_through, even_splines, hats, resampled
+from .threads import in_order, run_workers, serial_blas, side_by_side, thread_count
 from .units import (
     ARCSECOND,
     DEGREE,

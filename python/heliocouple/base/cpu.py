@@ -5,7 +5,7 @@ import warnings
 
 from .. import _core
 from .errors import require_choice
-from .runtime import thread_count
+from .threads import thread_count
 
 _RANKS = {"baseline": 0, "neon": 0, "avx2": 1, "avx512": 2}
 

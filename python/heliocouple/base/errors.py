@@ -56,7 +56,7 @@ def without_astropy_warnings() -> contextlib.AbstractContextManager[None]:
 def recorded_warnings() -> Iterator[list[warnings.WarningMessage]]:
     """Keep what a library warns of, for those libraries that say what they assume only so."""
     with _filters, warnings.catch_warnings(record=True, action="always") as caught:
-        yield caught  # type: ignore[misc]
+        yield caught
 
 
 def system_error(name: object, error: OSError) -> InputError:

@@ -1,14 +1,12 @@
-"""Threads, memory and progress bars."""
+"""How many threads a job takes, and how it shares its work among them."""
 
 import contextlib
 import os
 import queue
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -59,57 +57,6 @@ def serial_blas() -> Iterator[None]:
             _blas.users -= 1
             if not _blas.users:
                 _blas.limits.restore_original_limits()
-
-
-def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
-    """The memory limits of this process's control groups, and of all the groups around them."""
-    groups = {"": "/", "memory": "/"}
-    with contextlib.suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            groups |= {name: group for name in controllers.split(",") if name in groups}
-    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        own = Path(groups[controller].lstrip("/"))
-        for level in (own, *own.parents):
-            with contextlib.suppress(OSError, ValueError):
-                yield int((root / "sys/fs/cgroup" / controller / level / name).read_text())
-
-
-def memory_limit() -> float:
-    """The bytes that this process can hope for: the machine's, or its container's if fewer."""
-    limits = [float("inf"), *cgroup_limits()]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
-
-
-def require_memory(name: str, needed: float) -> None:
-    if needed > (limit := memory_limit()):
-        raise InputError(
-            f"{name}: the job needs about {needed / 1e9:.1f} GB of memory and there are "
-            f"{limit / 1e9:.1f} GB; use a shorter or a smaller cube"
-        )
-
-
-class _NoBar(contextlib.nullcontext[Any]):
-    def __enter__(self) -> "_NoBar":
-        return self
-
-    def update(self, done: int = 1) -> None:
-        pass
-
-
-def progress_bar(label: str, total: int, show: bool) -> Any:
-    """A bar on standard error, drawn only on a terminal and only once the work proves slow."""
-    if not (show and sys.stderr and sys.stderr.isatty()):
-        return _NoBar()
-    from tqdm import tqdm  # Slow to import.
-
-    return tqdm(desc=label, total=total, delay=0.5, leave=False)
 
 
 def run_workers(
