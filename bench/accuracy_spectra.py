@@ -1,4 +1,4 @@
-"""The sections of accuracy.py on spectra that are not the fit's own start: filters and other worlds."""
+"""The sections of accuracy.py on filters, on the level of noise, and on mismatches."""
 
 import sys
 import warnings

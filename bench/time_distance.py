@@ -1,7 +1,8 @@
 """What a user would run instead: travel times between a point and its surrounding annulus.
 
 Each ridge is filtered out, and the travel times are the linear ones of Gizon & Birch (2004). No
-inversion follows. The maps are combined with the weights that fit the truth best, which flatters them.
+inversion follows. The maps are combined with the weights that fit the truth best, which flatters
+them.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,8 @@
 """The manual and the layout of the package."""
 
 import ast
+import doctest
+import inspect
 import re
 from dataclasses import fields
 from pathlib import Path
@@ -51,3 +53,20 @@ def test_the_stored_format_is_written_down():
         row = re.search(rf"^\| `{tag}`†? \|(.*)", page, re.M)[1]
         assert set(record.attributes) <= set(re.findall(r"`(\w+)`", row))
         assert set(record.attributes.values()) == {f.name for f in fields(record.kind)}
+
+
+def test_every_public_function_lists_its_parameters():
+    missing = []
+    for module in (hc, plot):
+        for value in filter(inspect.isfunction, map(vars(module).get, module.__all__)):
+            listed = value.__doc__.partition("Parameters")[2].partition("Returns")[0]
+            for name in inspect.signature(value).parameters:
+                missing += [] if re.search(rf"\b{name}(,.*)? : ", listed) else [(value, name)]
+    assert missing == []
+
+
+@pytest.mark.parametrize("function", [hc.infer_flows, hc.read_cube, hc.solar_model])
+def test_the_docstrings_examples_run(function):
+    (example,) = doctest.DocTestFinder().find(function, globs={})
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 1) == (0, True)

@@ -1,4 +1,4 @@
-"""The pruned transforms, whose buffers the core fills and empties, against NumPy's whole ones, at each CPU level."""
+"""The pruned transforms against NumPy's whole ones, at each CPU level."""
 
 import numpy as np
 from hypothesis import given, settings

@@ -13,7 +13,7 @@ DEPTHS = np.array([9, 7, 4, 4, 2], "i4")
 
 
 def response(column, seen, k, square):
-    """V in the cell `seen` for a unit force there, from the whole matrix of H and of the faces' V."""
+    """V in the cell `seen` for a unit force there, from the whole matrix of H and V."""
     count, gravity = len(column.mass), column.model.gravity
     (dz, mass, c2, absorber), (_, density, top_c2, per_scale) = (
         part.astype(float).T for part in column.medium
@@ -34,7 +34,7 @@ def response(column, seen, k, square):
 
 @pytest.fixture(scope="module")
 def literal_power():
-    """Some kR and frequencies; N, Gamma, e and c; and the power and its slopes by the last three."""
+    """Some kR and frequencies; N, Gamma, e and c; and the power with its three slopes."""
     sun = ObservedSun(hc.solar_model(), True, 0.2)
     degree, w = np.array([200.0, 700, 1500]), np.linspace(1.5, 5.9, 16) * 2e-3 * np.pi
     values = np.array([2e-7, 5e-4, 0.004, -800])

@@ -39,4 +39,4 @@ def compared_powers(first: FlowSolution, second: FlowSolution) -> Powers:
     shared = np.mean((one * two.conj()).real / noise)
     # Each q stands twice, and the window makes neighbours count for half.
     error = np.sqrt((1 + 2 * max(powers.mean(), 0)) / (len(noise) / 2 * INDEPENDENT))
-    return Powers(*powers.tolist(), float(shared), float(error))
+    return Powers(float(powers[0]), float(powers[1]), float(shared), float(error))

@@ -224,7 +224,8 @@ def check_halves(job: Job, cube: Cube, spectrum: Spectrum, ridges: Ridges) -> Ch
     if split > _TOO_NOISY + 2 * error:
         fault = f"the errors are too small: the noise is {split:.2f} times them"
     elif value > _TOO_NOISY + 2 * error:
-        sound = f"the errors are true; the flow changes, and keeps {powers.shared / mean:.0%} of its power"
+        kept = powers.shared / mean
+        sound = f"the errors are true; the flow changes, and keeps {kept:.0%} of its power"
         if powers.shared + 2 * powers.error < _LEAST_SHARED * mean:
             fault = "the flow changes too much for one map; give --time-steps"
     return _judged(name, quantity, value, error, fault, sound)
@@ -283,7 +284,7 @@ def check_cube(
 
     Returns
     -------
-    The `Report`. It takes about six times as long as the maps alone.
+    The `Report`. It takes about five times as long as the maps alone.
     """
     job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
     cube = read_cube(cube)

@@ -71,7 +71,7 @@ def _add_inversion(parser: argparse.ArgumentParser) -> Any:
     add("--strength", type=float, help="factor on the regularisation; lambda for identity")
     add("--widths", type=numbers, help="standard deviations of SOLA's targets, in Mm")
     add("--uncentred", dest="centred", action="store_false", default=None,
-        help="do not move each averaging kernel onto its height; deep maps are less noisy")  # fmt: skip
+        help="do not centre the averaging kernels; deep maps are less noisy")  # fmt: skip
     return group
 
 

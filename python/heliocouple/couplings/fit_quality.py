@@ -1,4 +1,4 @@
-"""Judges the fit of a cube's power on the ridges that a measurement uses, and says what is amiss."""
+"""Judges the fit of a cube's power on the ridges in use, and says what is amiss."""
 
 import math
 from typing import Any
@@ -48,11 +48,11 @@ def _on_ridges(ridges: Ridges, ranges: dict[int, tuple[float, float]]) -> Mask:
 
 
 def fit_rms(survey: Survey) -> tuple[float, float]:
-    """FITRMS: the rms of observed over fitted power, less 1, with its noise taken off; and its error.
+    """FITRMS: the rms of observed over fitted power, less 1 and less its noise; and its error.
 
     Bins two apart have independent noise and nearly the same misfit, so the mean of their product
-    is the misfit's square alone. Neighbours would share some noise, through the gaps. Each ring counts
-    as it does for a flow, by its modes and the square of its kR.
+    is the misfit's square alone. Neighbours would share some noise, through the gaps. Each ring
+    counts as it does for a flow, by its modes and the square of its kR.
     """
     ridges = survey.unfiltered
     rings = ridges.rings
@@ -69,8 +69,8 @@ def fit_rms(survey: Survey) -> tuple[float, float]:
 def _is_bent(survey: Survey, order: int) -> bool:
     """Whether one ridge's mean profile is not the model's.
 
-    A filter that follows a ridge bends its profile alike at every kR. The fit takes up most of that,
-    and goes wrong by it, but what is left adds up along the ridge.
+    A filter that follows a ridge bends its profile alike at every kR. The fit takes up most of
+    that, and goes wrong by it, but what is left adds up along the ridge.
     """
     ridges, (low, high) = survey.unfiltered, survey.ranges[order]
     rings = ridges.rings
@@ -106,7 +106,7 @@ def cut_shares(ridges: Ridges) -> Reals:
     return np.sum(counted & ~whole, axis=1) / max(counted.sum(), 1)
 
 
-def _spans(axis: Reals, cut: Mask, unit: str) -> list[str]:
+def _spans(axis: Reals, cut: Mask | np.bool, unit: str) -> list[str]:
     """The runs of `cut` along an axis, in words. `unit` is a format for one value."""
     edges = np.flatnonzero(np.diff(cut, prepend=False, append=False)).reshape(-1, 2)
     spans = []
@@ -126,7 +126,7 @@ def filter_found(ridges: Ridges) -> str:
     if ridges.transfer is None or shares.sum() <= _MOST_CUT:
         return ""
     transfer = ridges.transfer
-    names = ", ".join(map(ridge_name, np.flatnonzero(shares > shares.max() / 5)))
+    names = ", ".join(map(ridge_name, np.flatnonzero(shares > shares.max() / 5).tolist()))
     places = [
         f"on or beside the ridges {names}",
         *_spans(

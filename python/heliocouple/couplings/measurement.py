@@ -55,11 +55,16 @@ METHODS = {
 
 @dataclass(frozen=True)
 class Coupling:
-    """Pairs of modes from two ridges, named like "f-f" or "p1-p2".
+    """Pairs of modes from two ridges.
 
-    Both modes have kR within `degrees`, which by default follows the fitted ridges. Their
-    frequencies differ by at most `separation` linewidths. One name may be given several times, with
-    a separation for each range; a pair takes that of its first mode.
+    One name may be given several times, with a separation for each range of kR. A pair then takes
+    that of its first mode.
+
+    Parameters
+    ----------
+    name : such as "f-f" or "p1-p2"
+    degrees : the range of kR of both modes; by default it follows the fitted ridges
+    separation : their frequencies differ by at most this many linewidths; by default 4
     """
 
     name: str
@@ -110,12 +115,16 @@ def _parse(text: str, method: Method) -> list[Coupling]:
 class Measurement:
     """How B and G are measured.
 
-    `method` is "optimal" (maximum-likelihood weights) or "paper" (the published estimator), and
-    sets the defaults of the rest. `couplings` is text such as "f-f,p1-p1:400-1000:2", "all" for
-    every order to p7, or a list of names and `Coupling`s. `window` is the full width, in
-    linewidths, of the frequencies summed around a mode. `frequencies` bounds them, in mHz. Flows
-    are measured up to qR = `max_degree`. `time_steps` is the number of maps across the cube, or
-    None for the mean alone.
+    Parameters
+    ----------
+    method : "optimal" (the default) for maximum-likelihood weights, or "paper" for the published
+        estimator. It sets the defaults of the rest
+    couplings : text such as "f-f,p1-p1:400-1000:2", or "all" for every order to p7, or a list of
+        names and of `Coupling`; by default f to p3
+    window : the full width of the frequencies summed around a mode, in linewidths; by default 4
+    frequencies : the band, in mHz; by default 1.2 to 6
+    max_degree : the flow's greatest qR; by default 330
+    time_steps : how many maps across the cube; by default only its mean
     """
 
     method: str

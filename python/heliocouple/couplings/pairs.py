@@ -29,8 +29,12 @@ from .survey import Survey, orders_of
 class Pairs:
     """All the pairs of one coupling at one q, at positive frequencies.
 
-    `k` is the first mode's lattice point as [pair, xy], and `orders` the two modes' orders as
-    [pair, 2]. `b` is in rad/s, and `g` is its variance.
+    Attributes
+    ----------
+    q : the lattice point
+    k : the first mode's lattice point, as [pair, xy]
+    orders : the two modes' radial orders, as [pair, 2]
+    b, g : B in rad/s, and its variance
     """
 
     q: tuple[int, int]
@@ -45,7 +49,14 @@ class Pairs:
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
-    """B and G of a cube. `measure_couplings` makes them, and `invert` takes them."""
+    """B and G of a cube. `measure_couplings` makes them, and `invert` takes them.
+
+    Attributes
+    ----------
+    wavevectors : each q, as a lattice point (x, y)
+    step : the lattice's spacing, in rad/Mm
+    ridges : those from which the weights were made
+    """
 
     survey: Survey
     blocks: tuple[Block, ...]
@@ -107,11 +118,22 @@ def measure_couplings(
     threads: int | None = None,
     progress: bool = False,
 ) -> Couplings:
-    """Measure and keep B and G for all pairs.
+    """Measure B and G for all pairs of modes, and keep them: eqs. 7 to 9.
 
-    B = sum w [conj(phi_k) phi_k' - m] / sum w Hw, and G = sum |w|^2 S S' / |sum w Hw|^2, with
-    Hw = 2 i w (P R' V'/V + P' conj(R) V/V') and the weights w of the measurement's method.
-    `model` gives V at the surface. `infer_flows` does the same without keeping the pairs.
+    `infer_flows` does the same without keeping the pairs, in far less memory.
+
+    Parameters
+    ----------
+    spectrum : from `compute_spectrum`
+    ridges : from `fit_ridges`
+    measurement : the `Measurement`; by default the optimal one
+    model : the `SolarModel`; by default the built-in fit to Model S
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `Couplings`.
     """
     with serial_blas():
         survey = plan_survey(spectrum, ridges, measurement or Measurement(), model or solar_model())

@@ -41,7 +41,7 @@ class Survey:
 
     @cached_property
     def unfiltered(self) -> Ridges:
-        """The ridges with the transfer function divided out. Every weight and kernel is made of these."""
+        """The ridges with the transfer function divided out. These make every weight and kernel."""
         return self.ridges.unfiltered()
 
     @property

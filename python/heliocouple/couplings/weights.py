@@ -26,8 +26,8 @@ def with_themselves(chosen: Mask) -> Indices:
 class Weighting:
     """`waves` is the ridges' power and `power` the total, both as [degree, frequency].
 
-    Both have the transfer function divided out, and so have the data that the weights are meant for,
-    unless they are `as_observed`. Bins that a filter has cut get no weight.
+    Both have the transfer function divided out, and so have the data that the weights are meant
+    for, unless they are `as_observed`. Bins that a filter has cut get no weight.
     """
 
     def __init__(

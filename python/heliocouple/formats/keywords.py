@@ -47,7 +47,7 @@ class Keywords:
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Keywords":
-        """From any mapping, such as the attributes of an HDF5 dataset. A value may be a (value, comment)."""
+        """From any mapping, such as HDF5's attributes. A value may be a (value, comment)."""
         keywords = cls()
         for key, card in values.items():
             commented = isinstance(card, tuple) and len(card) == 2 and isinstance(card[1], str)
@@ -72,7 +72,7 @@ class Keywords:
         return kept
 
     def of_axes(self, kept: tuple[int, ...], count: int) -> "Keywords":
-        """The cards of an array of `count` axes, numbered anew for the NumPy axes that are `kept`."""
+        """The cards of an array of `count` axes, numbered anew for the `kept` NumPy axes."""
         numbers = {str(count - axis): str(i) for i, axis in enumerate(reversed(kept), 1)}
         if all(old == new for old, new in numbers.items()):
             return self

@@ -174,7 +174,8 @@ def open_variable(
     pixels, cards = _along_axes(name, pixels, axes, variables)
     if len(kept) == 2:
         cards |= _single_date(variables)
-    # Attributes outlive the slicing of an array, so its coordinates say more of its steps and dates.
+    # Attributes outlive the slicing of an array, so its coordinates say more of its steps and
+    # dates.
     measured = {key: value for key, value in cards.items() if not key.startswith("CTYPE")}
     stale = [key for key in measured if key[-1] in "123" and stated.text(f"CTYPE{key[-1]}")]
     measured = {key: value for key, value in measured.items() if key not in stale}

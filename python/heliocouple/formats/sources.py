@@ -25,8 +25,8 @@ from .labelled import Variable
 from .objects import open_object
 from .pixels import NoImageError, Pixels
 
-#: A file, a folder, a wildcard, a tar or a zip; an array, an HDU, a SunPy map or an HDF5 dataset; or any
-#: collection of those.
+#: A file, a folder, a wildcard, a tar or a zip; an array, an HDU, a SunPy map or an HDF5 dataset;
+#: or any collection of those.
 SourceLike: TypeAlias = Any
 #: In a folder or a tar, only files with these endings are taken.
 IMAGE_ENDING = r"\.(fits?|fts|npy|npz|h5|hdf5|nc|sav)(\.(gz|fz|bz2|xz))?"

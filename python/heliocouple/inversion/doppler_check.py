@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Mask, Reals, fourier_sum, frames_of, warn
+from ..base import SOLAR_RADIUS, Complexes, Mask, Reals, fourier_sum, frames_of, warn
 from ..observations import Sight
 from ..spectra import MeanDopplergram
 from .solution import FlowSolution
@@ -95,15 +95,14 @@ class _Comparison:
         self.taper = np.interp(footprint / footprint.max(), _TAPER, [0, 1])
         self.taper *= np.isfinite(mean.images).all(axis=0)
         self._footprint = np.where(self.taper > 0, footprint, np.inf)
-        smooth = np.polynomial.legendre.legvander2d(
-            *np.meshgrid(x / x.max(), y / y.max()), [_SMOOTH_DEGREE] * 2
-        )
+        across, up = np.meshgrid(x / x.max(), y / y.max())
+        smooth = np.polynomial.legendre.legvander2d(across, up, [_SMOOTH_DEGREE] * 2)
         low = np.add.outer(*[np.arange(_SMOOTH_DEGREE + 1)] * 2).ravel() <= _SMOOTH_DEGREE
         self._smooth = np.linalg.qr(
             smooth[..., low].reshape(-1, low.sum()) * self.taper.reshape(-1, 1)
         )[0]
 
-    def _in_space(self, values: Reals) -> Reals:
+    def _in_space(self, values: Complexes) -> Reals:
         solution = self._solution
         return fourier_sum(values, solution.wavevectors, solution.step, *self._axes)
 
@@ -153,7 +152,7 @@ class _Comparison:
 
 
 def _without_divergence(moments: Reals) -> Reals:
-    """Sums of products [..., 4, 4] of ours, two Dopplergrams and the divergence, less the last's part."""
+    """The moments [..., 4, 4] of ours, two halves and the divergence, less the last's part."""
     shared = moments[..., :3, 3:]
     return moments[..., :3, :3] - shared * shared.mT / (moments[..., 3:, 3:] + 1e-300)
 

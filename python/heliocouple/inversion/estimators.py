@@ -146,7 +146,7 @@ def _centred_targets(
 
     found = aim(trial, heights)
     places = np.tensordot(hats(sizes, sizes[sample]), found.places, 1)
-    return found.weakening, hats(places, np.arange(len(STRETCHES))) @ ladder
+    return found.weakening, hats(places, np.arange(len(STRETCHES), dtype=float)) @ ladder
 
 
 def estimators(
@@ -167,7 +167,7 @@ def estimators(
     (harmonics, count, size), heights = matrix.shape[:3], len(inversion.heights)
     penalty = _penalty(equations, squares, grid, inversion, scale)
     wanted = np.tile(np.stack([t for _, t in readings], axis=1), (count, 1, 1, 1))
-    weakening = np.ones(heights)
+    weakening: Reals = np.ones(heights)
     if inversion.centred:
         weakening, centred = _centred_targets(equations, penalty, sizes, grid, inversion)
         wanted[:, :, [of.index(part) for part in range(centred.shape[2])]] = centred

@@ -9,7 +9,14 @@ from ..base import Complexes, Indices, Reals
 
 @dataclass(frozen=True, eq=False)
 class LCurve:
-    """The `misfit` and the `norm` (m/s) of the solution at each of `strengths`, and its `knee`."""
+    """How a solution trades its size against its misfit.
+
+    Attributes
+    ----------
+    strengths : the regularisation parameters, in (m/s)^-2
+    misfit, norm : in standard deviations and in m/s, at each of those
+    knee : the index of the curve's corner
+    """
 
     strengths: Reals
     misfit: Reals

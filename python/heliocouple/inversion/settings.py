@@ -20,17 +20,22 @@ _TARGET_WIDTH, _TARGET_GROWTH = 0.5, 0.4
 
 @dataclass(frozen=True, init=False)
 class Inversion:
-    """How the flow is found at each of `heights` (Mm, negative below the photosphere).
+    """How the flow is found at each height.
 
-    `method` is "rls" or "sola". RLS penalises the flow's "slope" with depth, or with "identity" its
-    size, as the paper does. For the slope penalty and for SOLA, `strength` multiplies the default
-    regularisation. For the identity penalty it is lambda in (m/s)^-2, by default the L-curve's
-    knee. `widths` are the standard deviations in Mm of SOLA's Gaussian targets: one, or one a
-    height. In place of a strength, `max_error` makes each height as sharp as it can be with that
-    error of UX, in m/s, in the middle of the patch.
-
-    If it is `centred`, each averaging kernel is moved onto its height wherever the data allow, at a
-    price in noise. That does not go with `max_error`, or with the identity penalty.
+    Parameters
+    ----------
+    method : "rls" (the default) or "sola"
+    heights : in Mm, negative below the photosphere; by default 0, -0.5, -1, -2, -3 and -5
+    penalty : what RLS penalises: the flow's "slope" with depth (the default), or with "identity"
+        its size, as the paper does
+    strength : a factor on the default regularisation parameter. For the identity penalty it is
+        lambda itself in (m/s)^-2, by default at the L-curve's knee
+    widths : the standard deviations of SOLA's Gaussian targets in Mm, one or one for each height;
+        by default 0.5 plus 0.4 of the depth
+    max_error : in place of a strength, makes each height as sharp as it can be with this error of
+        UX, in m/s, in the middle of the patch
+    centred : whether to move each averaging kernel onto its height wherever the data allow, at a
+        price in noise; by default so. It does not go with `max_error`, or with the identity penalty
     """
 
     method: str

@@ -27,14 +27,21 @@ class SoundSolution:
 
 @dataclass(frozen=True, eq=False)
 class FlowSolution:
-    """The transform of the flow times the window's footprint, as [harmonic, height, part, q].
+    """The transform of the flow times the window's footprint.
 
-    The parts of `velocity` are along qhat (poloidal), along qhat x e_z (toroidal) and upward, in
-    m/s. The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel, t from
-    the first frame, and sigma = `frequencies`[harmonic] in rad/s. `variance` is infinite where
-    nothing was measured. `wavevectors` are lattice points, to be multiplied by `step` for rad/Mm.
-    `misfit` is the mean of |B|^2 / G at each q, which is 1 for pure noise. `sound` has the
-    `value` and the `variance` of dc/c, unless the method is the paper's.
+    The flow goes as exp(i q.x - i sigma t), with x from the transform's first pixel and t from the
+    first frame.
+
+    Attributes
+    ----------
+    heights : in Mm
+    wavevectors, step : the lattice points q, and what turns them into rad/Mm
+    frequencies : each harmonic's sigma, in rad/s
+    velocity : in m/s, as [harmonic, height, part, q]. The parts are along qhat (poloidal), along
+        qhat x e_z (toroidal), and upward
+    variance : that of `velocity`; infinite where nothing was measured
+    misfit : the mean of abs(B)^2 / G at each q, which is 1 for pure noise
+    sound : has the `value` and the `variance` of dc/c, unless the method is the paper's
     """
 
     heights: Reals

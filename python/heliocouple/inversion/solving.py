@@ -22,7 +22,18 @@ SOUND_SCALE = Scale(prior=0.002, useless=0.1)
 
 
 def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurve:
-    """The L-curve of the identity penalty at the lattice point `q`."""
+    """Give the L-curve of the identity penalty at one q.
+
+    Parameters
+    ----------
+    couplings : from `measure_couplings`
+    kernels : from `compute_kernels` on those couplings
+    q : a lattice point (x, y), one of `couplings.wavevectors`
+
+    Returns
+    -------
+    The `LCurve`, with its knee.
+    """
     if (i := int(index_of(couplings.wavevectors, np.array(q)))) < 0:
         raise InputError(f"q = {q} is not among the measured lattice points")
     normal = _normal_equations(couplings, kernels, None)
@@ -47,11 +58,18 @@ def invert(
     *,
     threads: int | None = None,
 ) -> FlowSolution:
-    """Solve for the flow at every q. Each estimate is c.b with c = (A + P)^-1 t.
+    """Solve for the flow at every q: eq. 14.
 
-    For RLS, P is the penalty and t the basis functions at the height. For SOLA, P is mu times their
-    Gram matrix and t their integrals with the target, with a multiplier that makes the averaging
-    kernel's integral 1.
+    Parameters
+    ----------
+    couplings : from `measure_couplings`
+    kernels : from `compute_kernels` on those couplings
+    inversion : the `Inversion`; by default RLS at six heights from 0 to -5 Mm
+    threads : by default, every core
+
+    Returns
+    -------
+    The `FlowSolution`, from which `make_maps` makes maps.
     """
     with serial_blas():
         normal = _normal_equations(couplings, kernels, threads)

@@ -48,6 +48,6 @@ def report_unseen(name: str, heights: Reals, centre: Reals, seen: Mask) -> None:
         listed = ", ".join(f"{z:g}" for z in heights[~seen])
         shown = ", ".join(f"{z:.1f}" for z in centre[~seen])
         warn(
-            f"{name}: the data do not see {listed} Mm, and the maps there show the flow near {shown} "
-            "Mm. Allow a larger error, add higher orders, or stack more cubes"
+            f"{name}: the data do not see {listed} Mm, and the maps there show the flow near "
+            f"{shown} Mm. Allow a larger error, add higher orders, or stack more cubes"
         )

@@ -35,16 +35,22 @@ from .steps import Job
 from .storage import save
 
 _SAMPLE_BYTES = 1 << 20
-#: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two kinds.
+#: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two
+#: kinds.
 _ALGORITHM = 2
 
 
 @dataclass(frozen=True)
 class BatchResult:
-    """One cube's `status`: "done", "skipped", or "failed" with the cause in `message`.
+    """What became of one cube of a batch.
 
-    `warnings` are those that its data drew. `failed_checks` names those of the checks of every run
-    that its maps failed: "spectrum" and "dopplergram".
+    Attributes
+    ----------
+    cube, output : the paths of the cube and of its maps
+    status : "done", "skipped" or "failed"
+    message : the cause of a failure
+    warnings : those that its data drew
+    failed_checks : those of every run's checks that its maps failed: "spectrum" and "dopplergram"
     """
 
     cube: str
@@ -150,14 +156,29 @@ def run_batch(
     progress: bool = False,
     **options: Any,
 ) -> list[BatchResult]:
-    """Write `folder`/<stem>.flows.fits for each cube. `options` go to `infer_flows`, by keyword.
+    """Map many cubes, and write `folder`/<stem>.flows.fits for each.
 
-    The cubes run on the dask `scheduler` at that address, or else on `workers` local processes;
-    one worker is this process, and needs no dask.
-    Each cube takes `threads` threads: one on a scheduler, whose workers run a cube on each of their
-    threads, and locally an equal share of the cores. A cube that is finished with the same settings
-    is skipped, and one that fails does not stop the rest. With `save_equations`,
-    <stem>.equations.npz is written too, for `stack_equations`.
+    A cube that is finished with the same settings is skipped, and one that fails does not stop the
+    rest.
+
+    Parameters
+    ----------
+    cubes : their files, or folders or wildcards of those
+    folder : where the results go
+    scheduler : a dask scheduler's address, or a `Client`; by default this machine is used
+    workers : the local processes; by default one for each core. One worker is this process, and
+        needs no dask
+    threads : for each cube; by default 1 on a scheduler, and locally an equal share of the cores
+    pixel, cadence, variable, height_seen, mtf : as for `read_cube`
+    save_equations : whether to write <stem>.equations.npz too, for `stack_equations`
+    for_mosaic : whether to keep only as many pixels as the maps resolve, and add the table POWER
+    overwrite : whether to replace the results of other settings; by default not
+    progress : whether to draw progress bars on a terminal; by default not
+    **options : go to `infer_flows`
+
+    Returns
+    -------
+    A `BatchResult` for each cube.
     """
     jobs = []
     for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):

@@ -68,7 +68,9 @@ def _without_main_script() -> Iterator[None]:
     So a script with no `if __name__ == "__main__"` works too.
     """
     script = vars(sys.modules["__main__"])
-    hidden = {key: script.pop(key) for key in ("__file__", "__spec__") if key in script}
+    hidden: dict[str, Any] = {
+        key: script.pop(key) for key in ("__file__", "__spec__") if key in script
+    }
     script["__spec__"] = None
     try:
         yield
@@ -88,7 +90,10 @@ def _connect(scheduler: Scheduler, workers: int) -> Iterator[Any]:
         yield scheduler  # It is the user's, and stays open.
         return
     # A worker that is started again would set dask's variables in our environment once more.
-    settings = {"distributed.nanny.pre-spawn-environ": {}, "scheduler-address": None}
+    settings: dict[str, Any] = {
+        "distributed.nanny.pre-spawn-environ": {},
+        "scheduler-address": None,
+    }
     with dask.config.set(settings), contextlib.ExitStack() as stack:
         try:
             with _as_it_was():

@@ -199,7 +199,8 @@ def map_disc(
             with collected_warnings() as drawn:
                 ended = run_batch(
                     list(plan.paths.values()), own_folder, scheduler=scheduler, workers=workers,
-                    threads=threads, for_mosaic=True, overwrite=overwrite, progress=progress, **options,
+                    threads=threads, for_mosaic=True, overwrite=overwrite, progress=progress,
+                    **options,
                 )  # fmt: skip
             messages += drawn
             if len(steps) > 1:

@@ -71,9 +71,14 @@ def _client(server: str | None) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class FetchPlan:
-    """What `plan_fetch` found. `files` has a path for each T_REC that holds an image.
+    """What `plan_fetch` found.
 
-    `absent` counts the records that hold none, and `gigabytes` is about what is still to come.
+    Attributes
+    ----------
+    files : a path for each T_REC that holds an image
+    missing : the T_REC of those that are not there yet
+    gigabytes : about how much is still to come
+    absent : how many records hold no usable image
     """
 
     client: Any
@@ -108,7 +113,7 @@ class FetchPlan:
         )
 
     def _records(self, wanted: list[str]) -> str:
-        """A query for just these records. For a day, JSOC answers the same query with the same export."""
+        """A query for just these records. For a day, a repeated query gets the same export."""
         number = {record: i for i, record in enumerate(self.files)}
         runs = itertools.groupby(enumerate(wanted), lambda item: number[item[1]] - item[0])
         spans = [[record for _, record in run] for _, run in runs]
@@ -216,11 +221,23 @@ def plan_fetch(
     side: Measure = 194.4,
     server: str | None = None,
 ) -> FetchPlan:
-    """Ask JSOC which frames there are for `hours` from `start`, and download nothing yet.
+    """Ask JSOC which frames there are, and download nothing yet.
 
-    `start` is a date, in UTC unless it says otherwise. With Carrington `lon` and `lat` (degrees, at
-    the middle time), the frames are cut-outs that cover a patch of `side` (Mm) throughout. `server`
-    is the address of a mirror. This has not been run against JSOC itself.
+    This has not been run against JSOC itself.
+
+    Parameters
+    ----------
+    start : a date, in UTC unless it says otherwise
+    folder : where the frames are to go
+    hours : by default 8
+    series : "hmi.V_45s" (the default), "hmi.Ic_45s" or "hmi.M_45s"
+    lon, lat : Carrington degrees at the middle time. With them the frames are cut-outs
+    side : the Mm that a cut-out must cover throughout; by default 194.4
+    server : the address of a mirror
+
+    Returns
+    -------
+    The `FetchPlan`, whose `download` gets the frames.
     """
     require_choice("the series", series, SERIES)
     if (

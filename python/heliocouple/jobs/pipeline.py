@@ -23,7 +23,18 @@ def measure_equations(
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowEquations:
-    """As `infer_flows`, but stop at the normal equations, which `stack_equations` adds up."""
+    """Do as `infer_flows`, but stop at the normal equations of eq. 13.
+
+    Parameters
+    ----------
+    cube, measurement, basis, model, ridge_table, mask, delay : as for `infer_flows`
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `FlowEquations`, to be saved, or added up by `stack_equations`.
+    """
     surface = Inversion(heights=[0])
     job = Job.of(measurement, surface, basis, model, ridge_table, mask, threads, progress, delay)
     return job.measure(read_cube(cube))
@@ -43,7 +54,18 @@ def solve_flows(
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowSolution:
-    """As `infer_flows`, but stop at the Fourier coefficients."""
+    """Do as `infer_flows`, but stop at the Fourier coefficients.
+
+    Parameters
+    ----------
+    cube, measurement, inversion, basis, model, ridge_table, mask, delay, check_errors : as there
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `FlowSolution`, which holds the averaging kernels too.
+    """
     job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
     cube = read_cube(cube)
     solution = job.solve(job.measure(cube))
@@ -64,11 +86,40 @@ def infer_flows(
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowMaps:
-    """Map the flows and the sound speed under a tracked cube: anything that `read_cube` opens.
+    """Map the flows and the sound speed under a tracked cube.
 
-    `model` is by default the built-in fit to Model S. `ridge_table` is as `fit_ridges`' `table`,
-    and `mask` and `delay` as `compute_spectrum`'s. `check_errors` maps independent halves of the
-    data too, and puts their difference over its stated error in the settings HALVES and SPLIT.
+    Parameters
+    ----------
+    cube : a `Cube`, or anything that `read_cube` opens
+    measurement : the `Measurement`; by default the optimal one
+    inversion : the `Inversion`; by default RLS at six heights from 0 to -5 Mm
+    basis : the `Basis` in depth; by default 11 B-splines down to -20 Mm
+    model : the `SolarModel`; by default the built-in fit to Model S
+    ridge_table : a text file of frequencies and widths, as `table` in `fit_ridges`
+    mask : strong field to leave out: a magnetogram, or an image that is 1 there. It is a file with
+        a WCS, or an array [y, x] on the cube's pixels
+    delay : a centre-to-limb phase shift to take off: the seconds by which waves would be seen late
+        at the limb; by default 0
+    check_errors : whether to map independent halves of the data too. Their difference over its
+        stated error goes into the settings HALVES and SPLIT
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `FlowMaps`. Their `settings` record the run, and the checks that every run makes.
+
+    Raises
+    ------
+    InputError : if the input cannot be used, or if no map of it could be right
+
+    Examples
+    --------
+    >>> import heliocouple as hc
+    >>> at_rest = hc.Scene(lambda x, y, z, t: (0, 0), size=64, frames=480, pixel="1.4Mm")
+    >>> maps = hc.infer_flows(hc.simulate(at_rest, orders=1), None, hc.Inversion(heights=[-1]))
+    >>> maps.plane("DIV", -1).shape
+    (64, 64)
     """
     solution = solve_flows(
         cube, measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,

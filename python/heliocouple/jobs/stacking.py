@@ -102,12 +102,22 @@ def stack_equations(
     workers: int = 1,
     progress: bool = False,
 ) -> FlowSolution:
-    """The mean flow out to `radius` (Mm) around many centres, inverted once from all the data.
+    """Find the mean flow around many centres, by one inversion of all the data.
 
-    `equations` come from `measure_equations`, or are their files, and are taken one at a time; or
-    else on the dask `scheduler` or on local `workers`. `centres` are as in `stack_flows`. By
-    default they are each cube's own outflows, and the bias of choosing them is taken off. The
-    default `inversion` is SOLA at every Mm of depth, as sharp as an error of 20 m/s allows.
+    Parameters
+    ----------
+    equations : from `measure_equations`, or their files. They are taken one at a time
+    centres : as for `stack_flows`. By default they are each cube's own outflows, and the bias of
+        choosing them is taken off
+    inversion : by default SOLA at every Mm of depth, as sharp as an error of 20 m/s allows
+    radius : in Mm; by default 30
+    scheduler : a dask scheduler's address, or a `Client`; by default this machine is used
+    workers : the local processes; by default only this one
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `FlowSolution` of the mean flow.
     """
     total = superpose(equations, centres, radius, scheduler, workers, progress)
     with serial_blas():

@@ -36,7 +36,8 @@ from ..spectra import (
 )
 from ..sun import SolarModel, solar_model
 
-#: The normal equations are doubles, and are held about this many bytes over while they are unfolded.
+#: The normal equations are doubles, and are held about this many bytes over while they are
+#: unfolded.
 _BYTES_AN_ELEMENT = 8 * 3.6
 
 

@@ -21,7 +21,14 @@ Stored: TypeAlias = Ridges | Couplings | FlowEquations | FlowSolution
 
 
 def save(value: Stored, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`, whole or not at all."""
+    """Write one step's result as a .npz file, whole or not at all.
+
+    Parameters
+    ----------
+    value : `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`
+    path : the file
+    overwrite : whether to replace a file that exists; by default not
+    """
     if not isinstance(value, Stored):
         raise InputError(
             f"save takes ridges, couplings, equations or a solution, not {type(value).__name__}"
@@ -44,7 +51,16 @@ def is_stored(path: PathLike) -> bool:
 
 
 def load(path: PathLike) -> Stored:
-    """Read what `save` wrote, in any released format version."""
+    """Read what `save` wrote, in any released format version.
+
+    Parameters
+    ----------
+    path : a .npz file
+
+    Returns
+    -------
+    `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`.
+    """
     try:
         with open(path, "rb") as file, np.load(file) as archive:
             manifest = json.loads(archive["manifest"].tobytes())

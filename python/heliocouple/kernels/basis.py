@@ -14,9 +14,14 @@ _MOST_FUNCTIONS = 40
 
 @dataclass(frozen=True, init=False)
 class Basis:
-    """`functions` cubic B-splines or Chebyshev polynomials in acoustic depth.
+    """The functions of depth in which the flow is expanded.
 
-    They run from the model's top down to the height `bottom` (Mm), and are constant below it.
+    Parameters
+    ----------
+    kind : "bspline" (the default) for cubic B-splines, or "chebyshev"; both are in acoustic depth
+    functions : their number; by default 11
+    bottom : they run from the model's top down to this height in Mm, by default -20, and are
+        constant below it
     """
 
     kind: str

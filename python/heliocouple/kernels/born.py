@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..base import SOLAR_RADIUS, Indices, Reals, aligned_empty, fourier_sum
+from ..base import SOLAR_RADIUS, Complexes, Indices, Reals, aligned_empty, fourier_sum
 from ..couplings import Survey, Weighting
 from ..spectra import RayWindow, WaveModel, WavePower
 from ..sun import ColumnSolver
@@ -33,7 +33,7 @@ _DEEPER = 1 / 3
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Kernels that are wanted: of two `orders` at `nodes` [node, 2], perhaps with `probe` weights."""
+    """The kernels of two `orders` at `nodes` [node, 2], perhaps with `probe` weights."""
 
     orders: tuple[int, int]
     nodes: Indices
@@ -134,7 +134,7 @@ def born_integrals(
     window: RayWindow,
     grid: DepthGrid,
     layout: TableLayout,
-    footprint: Reals,
+    footprint: Complexes,
     requests: list[Request],
     core: _core.Engine,
 ) -> list[Reals]:
@@ -177,7 +177,7 @@ def born_integrals(
         # Couplings stored in format 1 have complex weights, which the two modes take conjugately.
         turned = np.stack([drive[:, 1], -drive[:, 0]], axis=1)
         imaginary = np.concatenate([each.imaginary for each in weights])
-        total += summed(imaginary, turned) * np.float32([1, -1])[:, None, None]
+        total += summed(imaginary, turned) * np.array([1, -1], np.float32)[:, None, None]
     seen = grid.functions(np.array([patch.height]))[0]
     total += _advection(real, w, weighting.waves[nodes.T], seen)
     return np.split(total, np.cumsum([len(each.nodes) for each in requests])[:-1])

@@ -16,8 +16,8 @@ _LIMITS = (0.5, 2.0)
 #: A gain is known beforehand to about this much, which keeps a small cube's noise out of it.
 _SPREAD = 0.2
 #: The sources and the damping change with frequency, and so add up to about this share to a ridge's
-#: slope. A flow need not move that part. Any more means that the fit has hidden a resonance which the
-#: cube does not show, down to the second share of it.
+#: slope. A flow need not move that part. Any more means that the fit has hidden a resonance which
+#: the cube does not show, down to the second share of it.
 _SMOOTH_PART, _LEAST_RESONANT = 0.2, 0.1
 #: The model's slope is its difference over twice this frequency.
 _STEP = 1 * MICROHERTZ
@@ -45,7 +45,8 @@ def _model_slopes(
 ) -> Reals:
     """The `fitted` power's dS/dw, and the part of it that the Born kernels hold: [2, ring, bin].
 
-    They hold the waves' inertia, and not the change of the sources or of the damping with frequency.
+    They hold the waves' inertia, and not the change of the sources or of the damping with
+    frequency.
     """
     mixing, bins = window.for_power(rings.degree), len(rings.frequency)
 

@@ -63,7 +63,19 @@ def compute_kernels(
     basis: Basis | None = None,
     threads: int | None = None,
 ) -> Kernels:
-    """The response of each B to a flow with div(rho u) = 0, and to the sound speed."""
+    """Find the response of each B to a flow with div(rho u) = 0, and to the sound speed: eq. 10.
+
+    Parameters
+    ----------
+    couplings : from `measure_couplings`
+    model : the `SolarModel`; by default the built-in fit to Model S
+    basis : the `Basis` in depth; by default 11 B-splines down to -20 Mm
+    threads : by default, every core
+
+    Returns
+    -------
+    The `Kernels`, which belong to these couplings alone.
+    """
     with serial_blas():
         grid = DepthGrid.of(basis or Basis(), model or solar_model())
         return tabulate_kernels(couplings.survey, couplings.probe, grid, engine(threads))

@@ -109,12 +109,23 @@ def track_granules(
     threads: int | None = None,
     progress: bool = False,
 ) -> FlowMaps:
-    """Map the mean surface flow from an intensity cube, in the window exp(-r^2 / sigma^2) (pixels).
+    """Map the mean surface flow of an intensity cube by local correlation tracking.
 
-    "unbiased" is a gradient estimate that returns the true speed. "flct" is that of Fisher & Welsch
-    (2008), averaged over consecutive pairs, and has their options: pixels dimmer than `threshold`
-    (a share of the brightest, if below 1) are left out, `low_pass` is their kr, and `correct_bias`
-    their bias correction. Errors come from the scatter over time, so two frames alone have none.
+    Parameters
+    ----------
+    cube : a `Cube`, or anything that `read_cube` opens
+    method : "unbiased" (the default) is a gradient estimate that returns the true speed. "flct" is
+        that of Fisher & Welsch (2008), averaged over consecutive pairs
+    sigma : of the window exp(-r^2 / sigma^2), in pixels; by default 4
+    threshold : for flct, dimmer pixels are left out. Below 1 it is a share of the brightest
+    low_pass : for flct, its kr: a filter at this share of the Nyquist wavenumber
+    correct_bias : for flct, whether to make its bias correction
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `FlowMaps`. Their errors come from the scatter over time, so two frames alone have none.
     """
     require_choice("the method", method, LCT_METHODS)
     if not 1 <= sigma <= 50:

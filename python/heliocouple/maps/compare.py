@@ -20,10 +20,14 @@ _SEARCH_DEPTH, _SMOOTHINGS = 0.5, (0.0, 1.0, 2.0, 3.0, 4.0, 6.0)
 
 @dataclass(frozen=True)
 class Score:
-    """Pearson's `r` and the `slope` of the first maps against the second, in one band.
+    """How one set of maps agrees with another, in one band.
 
-    `height` is the first maps', and `smoothing` the standard deviation of the Gaussian that was
-    applied to the second, both in Mm.
+    Attributes
+    ----------
+    field, degree : the image, and the band's qR
+    r, slope : Pearson's coefficient, and the slope of the first maps against the second
+    height : that of the first maps, in Mm
+    smoothing : the standard deviation of the Gaussian that was applied to the second, in Mm
     """
 
     field: str
@@ -53,10 +57,19 @@ def _filter(image: Reals, pixel: float, degree: float, width: float, smoothing: 
 
 
 def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
-    """Keep a Gaussian band about qR = `degree`, of standard deviation `width`.
+    """Keep a Gaussian band of the flow's scales.
 
-    The maps are tapered first, and are NaN beyond 0.85 of the half-width. The error images do not
-    apply to a band, and are dropped.
+    The maps are tapered first, and are NaN beyond 0.85 of the half-width.
+
+    Parameters
+    ----------
+    maps : `FlowMaps`
+    degree : the qR at the band's centre
+    width : its standard deviation in qR; by default 25
+
+    Returns
+    -------
+    The filtered maps. The error images do not apply to a band, and are dropped.
     """
     width = to_positive(width, "", "the band's width")
     outside = _radius(maps.shape[-2:]) > _EDGE
@@ -140,13 +153,24 @@ def compare_maps(
     search: bool = False,
     fields: Sequence[str] = FIELDS,
 ) -> list[Score]:
-    """Score divergence and vorticity in bands of qR, each map at its height nearest to `height`.
+    """Score one set of maps against another, in bands of qR.
 
-    The second maps are the reference, and are resampled if their grid differs. Both are tapered
-    alike, and filtered by a Gaussian of standard deviation 25 in qR. With `search`, each score is
-    the best over the first maps' heights within 0.5 Mm of the surface and over smoothings of the
-    second, as in the paper; that flatters r, and the smoothing raises the slope. `fields` may name
-    any other images that both hold, such as SOUND.
+    Both are tapered alike, and filtered by a Gaussian of standard deviation 25 in qR.
+
+    Parameters
+    ----------
+    first : the `FlowMaps` to score
+    second : the reference, which is resampled if its grid differs
+    height : in Mm; by default -0.5. Each set gives its nearest map
+    degrees : the bands' centres; by default qR = 100, 150, 200 and 250
+    search : whether to give the best score over the first maps' heights within 0.5 Mm of the
+        surface, and over smoothings of the second, as the paper does. That flatters r, and the
+        smoothing raises the slope
+    fields : the images to score; by default DIV and CURL
+
+    Returns
+    -------
+    A `Score` for each field and band.
     """
     grid, wanted = CommonGrid(first, second), float(to_array(height, "Mm", "the height"))
     heights = [float(first.heights[first.level(wanted)])]

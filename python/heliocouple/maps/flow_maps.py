@@ -63,13 +63,19 @@ _COMMENTS = {
 
 @dataclass(frozen=True, eq=False)
 class FlowMaps:
-    """`images` UX, UY, UZ (m/s), DIV, CURL (1/s), SOUND (dc/c), and their errors, as UX_ERR.
+    """Images of a flow. Each is NaN where nothing was measured, and maps["DIV"] gives one.
 
-    Each is [height, y, x], or [time, height, y, x] if there are `times`, with NaN where nothing was
-    measured. `heights` and `pixel` are in Mm, and `times` in seconds from the first frame.
-    `resolution` holds the centres and widths of the averaging kernels, in Mm, for each height, and
-    in "SEEN" a 0 where the kernel is not centred near its height.
-    `amplitude` [y, x], also maps["AMPLITUDE"], is the waves' over their quiet level.
+    Attributes
+    ----------
+    images : UX, UY and UZ (m/s), DIV and CURL (1/s), SOUND (dc/c), and their errors, such as
+        UX_ERR. Each is [height, y, x], or [time, height, y, x] if there are `times`
+    heights, pixel : in Mm
+    times : in seconds from the first frame, or None
+    resolution : for each height, the averaging kernels' CENTRE and WIDTH in Mm, and in SEEN a 0
+        where the kernel is not centred near its height
+    settings : the cards of the file's header
+    amplitude : the waves' over their quiet level, as [y, x]; also maps["AMPLITUDE"]
+    tables : the columns of a mosaic's PROFILES, POWER and EPOCHS, by their names
     """
 
     images: dict[str, Reals]
@@ -165,7 +171,14 @@ def step_times(steps: int, frames: int, cadence: float) -> Reals:
 
 
 def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a maps file, whole or not at all."""
+    """Write maps as FITS, whole or not at all.
+
+    Parameters
+    ----------
+    maps : `FlowMaps`
+    path : the file
+    overwrite : whether to replace a file that exists; by default not
+    """
     stamp = {"HCKIND": "maps", "HCFORMAT": (MAPS_FORMAT, "format version"), "HCVERS": __version__}
     settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
     primary = {"SIMPLE": True, "BITPIX": 8, "NAXIS": 0, "EXTEND": True} | stamp | settings
@@ -203,7 +216,16 @@ def _table(name: str, columns: dict[str, Reals], unit: str = "") -> tuple[dict[s
 
 
 def read_maps(path: PathLike) -> FlowMaps:
-    """Read a maps file of any released format version."""
+    """Read a maps file of any released format version.
+
+    Parameters
+    ----------
+    path : a FITS file from `write_maps` or from a command
+
+    Returns
+    -------
+    The `FlowMaps`.
+    """
     from astropy.io import fits
 
     open_pixels(path)  # Names the cause if this is no FITS file.

@@ -84,11 +84,21 @@ def mosaic_maps(
     rate: Measure = "carrington",
     centre_to_limb: bool = False,
 ) -> FlowMaps:
-    """Join maps, or their files, on a Carrington plate carree grid of `scale`, weighted by errors.
+    """Join maps on a Carrington plate carree grid, weighted by their errors.
 
-    UX points truly west and UY north, in the frame that turns at `rate`, as `track_frames` takes
-    it. Maps of different dates make a synoptic map. With `centre_to_limb`, the apparent outflow
-    from disc centre is measured along the equator and taken off. Files are read one at a time.
+    UX then points truly west and UY north. Maps of different dates make a synoptic map.
+
+    Parameters
+    ----------
+    maps : `FlowMaps`, their files, or a folder of them. Files are read one at a time
+    scale : the pixel; by default 0.2 deg
+    rate : the frame in which the flow is given, as for `track_frames`; by default Carrington's
+    centre_to_limb : whether to measure the apparent outflow from disc centre along the equator, and
+        take it off; by default not
+
+    Returns
+    -------
+    The mosaic, with the table PROFILES of its rotation and its meridional flow.
     """
     degrees, given = to_pixel(scale) / DEGREE, _listed(maps)
     drift_at(rate, 0)

@@ -21,12 +21,16 @@ _DEGREES = np.arange(20.0, 301, 10)
 
 @dataclass(frozen=True, eq=False)
 class FlowPower:
-    """The power in each Fourier mode of one field, in `unit`. Over all modes it sums to a variance.
+    """The power in each Fourier mode of one field. Over all the modes it sums to a variance.
 
-    `grid` is [sigma, qy, qx] on the qR values `axis`, with the noise left in. `power` is its mean
-    around rings of qR = `degree` as [sigma, ring], less the `noise` that the errors predict, with
-    the one-sigma `error` of one realisation. `sigma` is in rad/s, and has both signs: a pattern
-    that travels along +q has its power at positive sigma.
+    Attributes
+    ----------
+    field, unit, height : what it is the power of, its unit, and the height in Mm
+    sigma : the flow's frequencies in rad/s. A pattern that travels along +q has positive sigma
+    axis, grid : the values of qR, and the power on them as [sigma, qy, qx], with the noise left in
+    degree, power : the rings' qR, and the mean around each as [sigma, ring], less the noise
+    noise : that which the errors predict
+    error : the one-sigma error of one realisation
     """
 
     field: str
@@ -42,7 +46,18 @@ class FlowPower:
 
 
 def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.5) -> FlowPower:
-    """The power of "div", "curl", "poloidal", "toroidal" or "vertical" against q and sigma."""
+    """Give the power of one part of a flow against q and the flow's frequency.
+
+    Parameters
+    ----------
+    solution : a `FlowSolution`
+    field : "div" (the default), "curl", "poloidal", "toroidal" or "vertical"
+    height : in Mm; by default -0.5
+
+    Returns
+    -------
+    The `FlowPower`, with the noise that the errors predict.
+    """
     require_choice("the field", field, _FIELDS)
     part, derivative = _FIELDS[field]
     level = int(abs(solution.heights - to_array(height, "Mm", "the height")).argmin())

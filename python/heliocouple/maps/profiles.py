@@ -40,7 +40,7 @@ def _band_means(image: Reals, weight: Reals, bands: Reals, blocks: Reals) -> tup
 
 
 def zonal_profiles(mosaic: FlowMaps, rate: Measure) -> dict[str, Reals]:
-    """The table PROFILES of a mosaic whose frame turns at `rate`: a row for each height and latitude.
+    """The table PROFILES of a mosaic whose frame turns at `rate`, by height and latitude.
 
     UX is what is left beside Snodgrass's rate, which is smooth enough to be averaged over a band.
     """

@@ -18,10 +18,17 @@ _SMOOTHING = 3.0
 def find_supergranules(
     maps: FlowMaps, *, height: Measure = -0.5, separation: Measure = 20.0
 ) -> Reals:
-    """The centres of outflows, as [centre, (x, y)] in Mm from the middle, strongest first.
+    """Find the peaks of the smoothed divergence that exceed its rms.
 
-    They are the peaks of the smoothed divergence that exceed its rms, at least `separation` (Mm)
-    apart.
+    Parameters
+    ----------
+    maps : `FlowMaps`
+    height : in Mm; by default -0.5
+    separation : the least distance between two peaks, in Mm; by default 20
+
+    Returns
+    -------
+    The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
     """
     apart = to_positive(separation, "Mm", "the separation")
     smooth = scipy.ndimage.gaussian_filter(
@@ -50,11 +57,20 @@ def stack_flows(
     *,
     radius: Measure = 30.0,
 ) -> FlowMaps:
-    """Shift each flow to each of its `centres`, and average out to `radius` (Mm).
+    """Shift each flow to each of its centres, and average.
 
-    `centres` holds, for each flow, [centre, (x, y)] in Mm from its middle; by default they are from
-    `find_supergranules`. The flows are taken one at a time, so a generator can stream an archive.
     The errors add as if independent, which they are for centres a supergranule apart.
+
+    Parameters
+    ----------
+    flows : maps or solutions. They are taken one at a time, so a generator can stream an archive
+    centres : for each flow, [centre, (x, y)] in Mm from its middle; by default those of
+        `find_supergranules`
+    radius : in Mm; by default 30
+
+    Returns
+    -------
+    The mean `FlowMaps`.
     """
     reach = to_positive(radius, "Mm", "the radius")
     first, total = None, 0

@@ -33,9 +33,19 @@ _MARGIN = 1.5
 
 
 def make_maps(solution: FlowSolution, *, threads: int | None = None) -> FlowMaps:
-    """Undo the window on the velocity, and only then differentiate.
+    """Turn a solution into images on the cube's own pixels.
 
-    Tapering the vorticity like a scalar would leak the much stronger poloidal flow into it.
+    The window is undone on the velocity, which is only then differentiated. Tapering the vorticity
+    like a scalar would leak the much stronger poloidal flow into it.
+
+    Parameters
+    ----------
+    solution : a `FlowSolution`
+    threads : by default, every core
+
+    Returns
+    -------
+    The `FlowMaps`, whose arrays are their own.
     """
     with serial_blas():
         return _make_maps(solution, thread_count(threads))
@@ -143,8 +153,9 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         for suffix, image in zip(("", "_ERR"), pair, strict=True)
     }
     return FlowMaps(
-        named, solution.heights.copy(), patch.pixel, times if steps else None, _resolution(solution),
-        dict(solution.settings), patch.place, None if patch.amplitude is None else patch.amplitude.copy(),
+        named, solution.heights.copy(), patch.pixel, times if steps else None,
+        _resolution(solution), dict(solution.settings), patch.place, None if patch.amplitude is None
+        else patch.amplitude.copy(),
     )  # fmt: skip
 
 

@@ -14,7 +14,7 @@ _FEATHER = 12.0
 #: On pixels under this many Mm, linear interpolation loses no more than 1% of the shortest wave.
 _FINE_PIXEL = 0.75
 #: The weights of four neighbours, as polynomials in the place between the middle two.
-_KEYS = np.float32([[0, -1, 2, -1], [2, 0, -5, 3], [0, 1, 4, -3], [0, 0, -1, 1]]) / 2
+_KEYS = np.array([[0, -1, 2, -1], [2, 0, -5, 3], [0, 1, 4, -3], [0, 0, -1, 1]], np.float32) / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ _ASSUMED = "states no observer, so that is taken to be at the Earth"
 
 
 def needs_sunpy(keywords: Keywords) -> bool:
-    """False for our own files, plain grids, mtrack's cubes and whole headers of HMI, AIA and MDI."""
+    """False for our files, plain grids, mtrack's cubes and whole headers of HMI, AIA and MDI."""
     kind, named = keywords.text("CTYPE1").upper(), " ".join(map(keywords.text, _NAMES[:4])).upper()
     foreign = bool(named.strip()) and not re.search("SDO|HMI|AIA|MDI", named)
     if keywords.text("HCKIND") or unit_size(keywords.text("CUNIT1"), "Mm"):

@@ -22,7 +22,8 @@ FRAME_TIMES = (
 )
 #: What dates a cube that has no T_START and no reference time, best first.
 _CUBE_TIMES = (
-    "MIDTIME", "T_REC", "DATE-BEG", "MJD-BEG", "DATE-AVG", "T_OBS", "DATE-OBS", "DATE_OBS", "MJD-OBS",
+    "MIDTIME", "T_REC", "DATE-BEG", "MJD-BEG", "DATE-AVG", "T_OBS", "DATE-OBS",
+    "DATE_OBS", "MJD-OBS",
 )  # fmt: skip
 #: A CRVAL3 in this range, with no reference date, is JSOC's seconds from 1977.
 _JSOC_SECONDS = (1e8, 1e10)

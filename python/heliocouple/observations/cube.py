@@ -19,7 +19,12 @@ CUBE_FORMAT = 1
 class Cube:
     """Images as [time, y, x], with x to the west and y to the north. `read_cube` makes one.
 
-    `pixel` is in Mm and `cadence` in seconds. No pixel is read until it is asked for.
+    Attributes
+    ----------
+    shape : the numbers of frames, rows and columns
+    pixel : in Mm
+    cadence : in seconds
+    name : that of its file, for messages
     """
 
     pixels: Pixels
@@ -77,7 +82,16 @@ def write_cube(
     threads: int | None = None,
     progress: bool = False,
 ) -> None:
-    """Write a cube as float32 FITS, streaming, whole or not at all."""
+    """Write a cube as float32 FITS, streaming it, whole or not at all.
+
+    Parameters
+    ----------
+    cube : a `Cube`
+    path : the file
+    overwrite : whether to replace a file that exists; by default not
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+    """
     count, rows, columns = cube.shape
     size = 4 * count * rows * columns
     threads = thread_count(threads)

@@ -149,7 +149,7 @@ class FrameSeries:
         return [(i, frame) for i, frame in enumerate(self.slots) if frame is not None]
 
     def steps(self, seconds: float) -> list["FrameSeries"]:
-        """Parts of about that length. What is left at the end joins the last, if it is under half."""
+        """Parts of about that length. A remainder of under half joins the last part."""
         length = max(round(seconds / self.cadence), 1)
         starts = [i * length for i in range(max(round(len(self.slots) / length - 1e-9), 1))]
         return [
@@ -183,7 +183,8 @@ def _brief(header: Header) -> Header:
 
 def read_series(given: SourceLike, progress: bool) -> FrameSeries:
     sources = sorted(list_sources(given), key=lambda source: natural_key(source.name))
-    frames, headers, dropped, stated, doubtful = [], [], [], None, 0
+    frames: list[Frame] = []
+    headers, dropped, stated, doubtful = [], [], None, 0
     with progress_bar("reading headers", len(sources), progress) as bar:
         for source in sources:
             bar.update()

@@ -1,7 +1,7 @@
 """What a header means: the one reading of coordinates, units and times, for cubes and frames alike.
 
-SunPy and astropy are the authorities. Only the headers that are known in full are read without them,
-since they are slow to import, and tests hold both ways to the same answers.
+SunPy and astropy are the authorities. Only the headers that are known in full are read without
+them, since they are slow to import, and tests hold both ways to the same answers.
 """
 
 import itertools

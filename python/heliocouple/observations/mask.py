@@ -96,7 +96,7 @@ def _wcs(
 
 
 def _reprojected(image: Reals, header: Header, cube: Cube, time: float | None) -> Reals:
-    """The image on the cube's pixels, where both lie on the Sun, and NaN where it does not reach."""
+    """The image on the cube's pixels, by their places on the Sun, and NaN beyond its edge."""
     import sunpy.coordinates
     from reproject import reproject_interp
 
@@ -113,13 +113,11 @@ def _reprojected(image: Reals, header: Header, cube: Cube, time: float | None) -
         turned = math.degrees((ours.drift or 0) * 1e-6 * (date - middle))
         ours = replace(ours, value=(ours.value[0] + turned, ours.value[1]))
     # A Carrington position is the same at any date, so the cube takes the mask's.
-    same = carrington or "CRLN_OBS" not in ours.observer or middle is None
-    target = _wcs(
-        ours,
-        cube.shape,
-        np.full(2, cube.pixel),
-        *((seen, date) if same else (ours.observer, middle)),
-    )  # type: ignore[arg-type]
+    steps = np.full(2, cube.pixel)
+    if carrington or "CRLN_OBS" not in ours.observer or middle is None:
+        target = _wcs(ours, cube.shape, steps, seen, date)
+    else:
+        target = _wcs(ours, cube.shape, steps, ours.observer, middle)
     source = _wcs(theirs, header.shape, np.hypot(*header.matrix), seen, date)  # type: ignore[misc]
     with quiet_sunpy(), sunpy.coordinates.propagate_with_solar_surface():
         return reproject_interp(
@@ -161,8 +159,8 @@ def _check_date(header: Header, cube: Cube, time: float | None) -> None:
     )
     if days > (_CHART_DAYS if is_chart else _DAYS):
         warn(
-            f"{header.name}: its date, {utc_text(time)[:10]}, lies {days:.0f} days from the cube's, "
-            "so it may show other spots"
+            f"{header.name}: its date, {utc_text(time)[:10]}, lies {days:.0f} days from the "
+            "cube's, so it may show other spots"
         )
 
 

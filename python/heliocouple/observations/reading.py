@@ -61,23 +61,45 @@ def read_cube(
     height_seen: Measure = None,
     mtf: float | None = None,
 ) -> Cube:
-    """Open a time series: one cube, or its pieces or its frames.
+    """Open a time series: one cube, or its pieces, or its frames.
 
-    Each may be a FITS, NumPy, HDF5, netCDF or IDL file; a folder, a wildcard or a tar of those; or
-    an array, an HDU, an HDF5 dataset or a SunPy map. `variable` names the array in a file of
-    several. `pixel` (a length, heliographic degrees or arcseconds) and `cadence` need units, and
-    take precedence over the header. A scale that neither gives is an error, never a guess.
+    Parameters
+    ----------
+    source : FITS, NumPy, HDF5, netCDF or IDL files; a folder, a wildcard, a tar or a zip of those;
+        or arrays, HDUs, SunPy maps, an NDCube or an xarray array
+    pixel : a length, heliographic degrees or arcseconds, with its unit; by default the header's
+    cadence : a time with its unit; by default the header's, or that of the frames' dates
+    variable : the name of the array, in a file that holds several
+    height_seen : where the signal forms, in Mm; by default that of the header's instrument, or else
+        HMI's
+    mtf : says that the telescope keeps exp(-kR / `mtf`) of a wave's amplitude. By default that is
+        found from the cube itself
 
-    `height_seen` (Mm) is where the signal forms; by default that of the header's instrument, or else
-    HMI's. `mtf` says that the telescope keeps exp(-kR / `mtf`) of a wave's amplitude; by default that
-    is found from the cube's own power.
+    Returns
+    -------
+    The `Cube`. No pixel is read until it is needed.
+
+    Raises
+    ------
+    InputError : if a scale is stated nowhere. None is ever guessed
+
+    Examples
+    --------
+    >>> import numpy as np, heliocouple as hc
+    >>> cube = hc.read_cube(np.zeros((10, 32, 32)), pixel="0.04deg", cadence="45s")
+    >>> round(cube.pixel, 3), cube.cadence
+    (0.486, 45.0)
     """
     telescope = telescope_cards(height_seen, mtf)
     size = None if pixel is None else to_pixel(pixel)
     step = None if cadence is None else to_positive(cadence, "s", "the cadence", bare=False)
     if isinstance(source, Cube):
-        scales = {"pixel": size or source.pixel, "cadence": step or source.cadence}
-        return replace(source, **scales, cards=source.cards | telescope)
+        return replace(
+            source,
+            pixel=size or source.pixel,
+            cadence=step or source.cadence,
+            cards=source.cards | telescope,
+        )
     if not (sources := list_sources(source, variable)):
         raise InputError("no cube was named")
     name = (

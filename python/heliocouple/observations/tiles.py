@@ -41,7 +41,7 @@ TILE_SIZE, TILE_SCALE = 512, "0.06deg"
 TilesLike: TypeAlias = PathLike | AnyArray | Sequence[tuple[float, float]]
 _MOST_TILES = 200
 #: A longitude from the central meridian, such as LonCM or Stonyhurst's, is not Carrington's.
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[str, ...]] = {
     "Carrington lon": (r"carr\w*.?lon|crln|lon\w*.?(hg|carr)", r"lon(?!.*(cm|stony|hgs))"),
     "lat": (r"carr\w*.?lat|crlt|lat.?hg", r"(hg.?)?lat|hglt"),
 }
@@ -219,11 +219,27 @@ def track_tiles(
     threads: int | None = None,
     progress: bool = False,
 ) -> list[Path]:
-    """Write a cube for each tile into `folder`, reading each frame once, and return their paths.
+    """Write a cube for each of many tiles, reading each frame once.
 
-    `tiles` is "disc" for 5 x 5 tiles 24 degrees apart, or Carrington (lon, lat) at the middle time,
-    as pairs or as a text table. The rest is as in `track_frames`. A second call goes on from where
-    the first stopped.
+    A second call goes on from where the first stopped.
+
+    Parameters
+    ----------
+    frames : as for `track_frames`
+    folder : where the cubes go
+    tiles : "disc" (the default) for 5 x 5 tiles 24 degrees apart; or Carrington (lon, lat) at the
+        middle time, as pairs or as a text table
+    size : the pixels along a side; by default 512
+    scale : the pixel; by default 0.06 deg
+    rate : how the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
+        microrad/s
+    overwrite : whether to replace a file that exists; by default not
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The cubes' paths.
     """
     plan = TilePlan.of(frames, folder, tiles, size, scale, rate, progress)
     plan.write(overwrite, thread_count(threads), progress)

@@ -183,14 +183,24 @@ def track_frames(
     rate: Measure = "snodgrass",
     progress: bool = False,
 ) -> Cube:
-    """A Postel-projected cube from full-disc frames or cut-outs, in any order.
+    """Follow a patch across frames of the disc, in Postel's projection.
 
-    They are given as `read_cube` takes them.
+    Dopplergrams lose the observer's velocity. Missing and flagged slots are NaN.
 
-    At the middle time the centre is at Carrington `lon` and `lat` (degrees). It moves at `rate`:
-    "snodgrass" (1984), "carrington", or a sidereal rate (microrad/s). Dopplergrams lose the
-    observer's velocity. Missing and flagged slots are NaN. Frames are remapped as they are read, so
-    the cube can go straight to `infer_flows`, or to `write_cube`.
+    Parameters
+    ----------
+    frames : full-disc frames or cut-outs in any order, given as `read_cube` takes them
+    lon, lat : the centre at the middle time, in Carrington degrees
+    size : the pixels along a side; by default 400
+    scale : the pixel; by default 0.04 deg
+    rate : how the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
+        microrad/s
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `Cube`. Its frames are remapped as they are read, so it can go straight to `infer_flows`, or
+    to `write_cube`.
     """
     degrees = (float(to_array(lon, "deg", "lon")) % 360, float(to_array(lat, "deg", "lat")))
     pixel = to_pixel(scale)

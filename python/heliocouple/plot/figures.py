@@ -20,9 +20,16 @@ _DEGREE = r"$qR_\odot$ (dimensionless)"
 
 
 def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
-    """The observed power over the fitted one, smoothed over a few rings and bins.
+    """Draw the observed power over the fitted one, a little smoothed. What a filter cut is grey.
 
-    What a filter has cut is grey.
+    Parameters
+    ----------
+    fitted : from `fit_ridges`
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
     """
     ax, rings = axes_or_new(ax), fitted.rings
     unfiltered = fitted.unfiltered()
@@ -39,7 +46,17 @@ def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
 
 
 def ridges(fitted: Ridges, ax: Axes | None = None) -> Axes:
-    """The power against kR and frequency, with each fitted ridge and its full width."""
+    """Draw the power against kR and frequency, with each fitted ridge and its full width.
+
+    Parameters
+    ----------
+    fitted : from `fit_ridges`
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     ax, rings = axes_or_new(ax), fitted.rings
     mesh = ax.pcolormesh(
         rings.degree, rings.frequency / _MILLIHERTZ, rings.power.T, norm=LogNorm(), cmap="Greys",
@@ -69,7 +86,21 @@ def kernels(
     part: str = "poloidal",
     ax: Axes | None = None,
 ) -> Axes:
-    """Each coupling's kernel against height, at lattice point `q` and the mode nearest kR = `k`."""
+    """Draw each coupling's kernel against height.
+
+    Parameters
+    ----------
+    couplings : from `measure_couplings`
+    tables : from `compute_kernels`
+    q : a lattice point
+    k : the mode nearest this kR (x, y) is drawn
+    part : "poloidal" (the default) or "toroidal"
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     ax = axes_or_new(ax)
     z = np.linspace(max(tables.grid.basis.bottom, -10), tables.grid.model.height[-1], 400)
     unit = couplings.step * SOLAR_RADIUS
@@ -93,9 +124,18 @@ def averaging_kernels(
     part: str = "poloidal",
     ax: Axes | None = None,
 ) -> Axes:
-    """The averaging kernel of each height, with its target: a Gaussian for SOLA, a line for RLS.
+    """Draw the averaging kernel of each height, with its target.
 
-    `part` is "poloidal", "toroidal" or "sound".
+    Parameters
+    ----------
+    solution : a `FlowSolution`
+    q : a lattice point; by default the mean over all
+    part : "poloidal" (the default), "toroidal" or "sound"
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
     """
     ax, grid = axes_or_new(ax), solution.grid
     z = np.linspace(
@@ -125,7 +165,17 @@ def averaging_kernels(
 
 
 def l_curve(curve: LCurve, ax: Axes | None = None) -> Axes:
-    """The solution's size against its misfit, with the knee marked."""
+    """Draw the solution's size against its misfit, with the knee marked.
+
+    Parameters
+    ----------
+    curve : from `l_curve`
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     ax, knee = axes_or_new(ax), curve.knee
     ax.semilogy(curve.misfit, curve.norm, "k")
     label = rf"knee, $\lambda$ = {curve.strengths[knee]:.2g} s$^2$ m$^{{-2}}$"
@@ -140,7 +190,17 @@ def _power_label(power: FlowPower) -> str:
 
 
 def power_2d(power: FlowPower, ax: Axes | None = None) -> Axes:
-    """The steady flow's power against q."""
+    """Draw the steady flow's power against q.
+
+    Parameters
+    ----------
+    power : from `flow_power`
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(power.axis, power.axis, power.grid[len(power.sigma) // 2])
     ax.figure.colorbar(mesh, ax=ax, label=_power_label(power))
@@ -149,7 +209,17 @@ def power_2d(power: FlowPower, ax: Axes | None = None) -> Axes:
 
 
 def power_rings(power: FlowPower, ax: Axes | None = None) -> Axes:
-    """The steady flow's power averaged over azimuth, with its error and the noise taken off it."""
+    """Draw the steady flow's power around rings, with its error and the noise taken off it.
+
+    Parameters
+    ----------
+    power : from `flow_power`
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     ax = axes_or_new(ax)
     mean, error, noise = (v[len(power.sigma) // 2] for v in (power.power, power.error, power.noise))
     colour = ax.plot(power.degree, mean, label=f"{power.height:g} Mm")[0].get_color()
@@ -161,7 +231,17 @@ def power_rings(power: FlowPower, ax: Axes | None = None) -> Axes:
 
 
 def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
-    """The power against |q| and the flow's frequency."""
+    """Draw the power against the length of q and the flow's frequency.
+
+    Parameters
+    ----------
+    power : from `flow_power`
+    ax : the axes to draw on; by default, those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(power.degree, power.sigma / MICROHERTZ, power.power)
     ax.figure.colorbar(mesh, ax=ax, label=_power_label(power))

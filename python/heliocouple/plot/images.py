@@ -69,7 +69,7 @@ def show_image(
 def smoothed_plane(image: Reals, width: float) -> Reals:
     """Smoothed by a Gaussian of `width` pixels, over those that hold values."""
     known = np.isfinite(image)
-    total, weight = smoothed(np.float32([np.nan_to_num(image), known]), width)
+    total, weight = smoothed(np.array([np.nan_to_num(image), known], np.float32), width)
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
 
 
@@ -165,7 +165,20 @@ def comparison(
     labels: Sequence[str] = ("first", "second"),
     axes: Any = None,
 ) -> Any:
-    """Two maps' band-passed divergence and vorticity above scatter plots, on 3 x 2 `axes`."""
+    """Draw two maps' band-passed divergence and vorticity above their scatter plots.
+
+    Parameters
+    ----------
+    first, second : `FlowMaps`
+    degree : the band's qR; by default 100
+    height : in Mm; by default -0.5
+    labels : the two sets' names
+    axes : 3 x 2 of them; by default those of a new figure
+
+    Returns
+    -------
+    The axes.
+    """
     if axes is None:
         axes = plt.subplots(3, 2, figsize=(10, 12), layout="constrained")[1]
     grid = CommonGrid(first, second)

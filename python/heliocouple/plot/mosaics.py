@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from ..base import DEGREE, InputError, Measure, Reals, to_positive
 from ..maps import PLATE_CARREE, FlowMaps, grid_axes
@@ -17,7 +18,8 @@ from .images import flow_map, smoothed_plane
 _PAGE, _PIXELS = (20.0, 15.0), 1300
 #: Unless a smoothing is given, the divergence has this one, in Mm, which keeps the supergranules.
 _SMOOTHING = 2.5
-#: The large-scale flow is smoothed over this many degrees, and drawn at every second number of them.
+#: The large-scale flow is smoothed over this many degrees, and drawn at every second number of
+#: them.
 _LARGE_SCALE, _ARROW_STEP = 5.0, 10.0
 _ARROW_SPEED = 20.0
 #: The enlarged region is this many degrees wide by default.
@@ -70,7 +72,7 @@ def _graticule(view: _View, ax: Axes) -> None:
         if abs((longitude - view.longitude + 180) % 360 - 180) < 70:
             foot = view.project(np.array(longitude), np.array(-66))
             ax.annotate(f"{longitude}\u00b0", tuple(foot), ha="center", va="top")
-    ax.add_patch(plt.Circle((0, 0), 1, fill=False, lw=0.8))
+    ax.add_patch(Circle((0, 0), 1, fill=False, lw=0.8))
 
 
 def _arrows(maps: FlowMaps, height: Measure, view: _View, ax: Axes) -> None:

@@ -56,11 +56,21 @@ def _table(checked: Report, ax: Axes) -> None:
     table.auto_set_font_size(False)
     table.set_fontsize(11)
     for (_, column), cell in table.get_celld().items():
-        cell.PAD = 0.01 if column == 3 else 0.04  # type: ignore[misc]
+        cell.PAD = 0.01 if column == 3 else 0.04
 
 
 def report(checked: Report, figure: Figure | None = None) -> Figure:
-    """One page: the table of checks, the spectrum, the mean Dopplergram, a map and its kernels."""
+    """Draw one page: the checks, the spectrum, the mean Dopplergram, a map and its kernels.
+
+    Parameters
+    ----------
+    checked : from `check_cube`
+    figure : by default, a new one
+
+    Returns
+    -------
+    The figure.
+    """
     figure = figure or plt.figure(figsize=_PAGE, layout="constrained")
     grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])
     failed = sum(check.status == "failed" for check in checked.checks)

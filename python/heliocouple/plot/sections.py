@@ -10,10 +10,19 @@ from ..maps import radial_section
 
 
 def section(solution: FlowSolution, axes: Any = None) -> Any:
-    """The outflow from the patch's middle against distance and height, on 3 `axes`.
+    """Draw the outflow from the patch's middle against distance and height.
 
     Beside it stand its profile with errors, where it is fastest, and the averaging kernels. Heights
     that the data do not see are left blank.
+
+    Parameters
+    ----------
+    solution : usually from `stack_equations`
+    axes : three of them; by default those of a new figure
+
+    Returns
+    -------
+    The axes.
     """
     if axes is None:
         axes = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")[1]

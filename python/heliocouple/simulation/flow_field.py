@@ -56,9 +56,17 @@ def _random_pattern(random: "np.random.Generator", wavenumber: Reals) -> Complex
 
 
 def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) -> Sound:
-    """A change of sound speed with the spectrum of `random_flow`, in a patch of `side` (Mm).
+    """Make a change of sound speed with the spectrum of `random_flow`.
 
-    dc/c has the rms `change` at -2 Mm, and falls as exp(-((z + 2 Mm) / 2 Mm)^2).
+    Parameters
+    ----------
+    side : the patch's width in Mm; by default 194.4
+    seed : by default 0
+    change : the rms of dc/c at -2 Mm, by default 0.01. It falls as exp(-((z + 2 Mm) / 2 Mm)^2)
+
+    Returns
+    -------
+    A function `sound(x, y, z)`, for `Scene`.
     """
     step, points = _random_lattice(side)
     values = _random_pattern(np.random.default_rng([seed, 7]), np.hypot(*points.T) * step)
@@ -75,10 +83,19 @@ def random_flow(
     toroidal: Measure = 90.0,
     depth: Measure = 6.0,
 ) -> Flow:
-    """A steady flow like supergranulation, with power peaking at qR = 120 and ending at 400.
+    """Make a steady flow like supergranulation, whose power peaks at qR = 120 and ends at 400.
 
-    `side` is the patch's width (Mm). `poloidal` and `toroidal` are the rms speeds of the two parts
-    at the surface (m/s). Both fall as exp(-(z / depth)^2), with `depth` in Mm.
+    Parameters
+    ----------
+    side : the patch's width in Mm; by default 194.4
+    seed : by default 0
+    poloidal, toroidal : the rms speeds of the two parts at the surface, in m/s; by default 280 and
+        90
+    depth : both fall as exp(-(z / depth)^2); by default 6 Mm
+
+    Returns
+    -------
+    A function `flow(x, y, z, t)`, for `Scene`.
     """
     scale = to_positive(depth, "Mm", "depth")
     step, points = _random_lattice(side)
@@ -186,7 +203,7 @@ class BoxFlow:
 def doppler_image(
     box: BoxFlow, height: float, time: float, x: Reals, sight: Sight, blur: float
 ) -> Reals:
-    """The flow at a `height` and a `time`, away from the observer, in m/s on a square of the axis `x`.
+    """The m/s away from the observer at a `height` and a `time`, on a square of the axis `x`.
 
     The telescope keeps exp(-qR / `blur`) of it, on the sky.
     """

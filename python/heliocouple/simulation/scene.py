@@ -35,13 +35,20 @@ _FLOW_IMAGES = 25
 
 @dataclass(frozen=True, init=False, eq=False)
 class Scene:
-    """A patch of `size` pixels a side, seen for `frames` frames, and the flow in it.
+    """A patch to simulate, and the flow in it.
 
-    `flow(x, y, z, t)` returns (ux, uy) in m/s, for a row of x and a column of y in Mm from the
-    centre, one height z in Mm and one time t in seconds from the first frame. It is cut to qR <=
-    400, and u_z follows from mass conservation. It is read only at t = 0 unless it is `evolving`.
-    The default is `random_flow` with this `seed`, which also seeds the waves and the granules.
-    `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it.
+    Parameters
+    ----------
+    flow : `flow(x, y, z, t)` returns (ux, uy) in m/s, for a row of x and a column of y in Mm from
+        the centre, one height z in Mm and one time t in seconds. It is cut to qR <= 400, and u_z
+        follows from mass conservation. By default it is `random_flow` with this seed
+    evolving : whether the flow depends on t. Otherwise it is read only at t = 0
+    seed : of the waves and the granules too; by default 0
+    size : the pixels along a side; by default 400
+    frames : by default 1920
+    pixel : by default 0.486 Mm
+    cadence : by default 45 s
+    sound : `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it
     """
 
     flow: Flow
@@ -116,13 +123,23 @@ def simulate(
     threads: int | None = None,
     progress: bool = False,
 ) -> Cube:
-    """A Doppler cube, in m/s, of independent modes like the Sun's in the scene's flow.
+    """Simulate independent modes like the Sun's in a scene's flow.
 
-    It takes flows that change. For steady ones `simulate_waves` is closer to the Sun.
+    This takes flows that change. For steady ones, `simulate_waves` is closer to the Sun.
 
-    The lowest `orders` ridges are advected (4 is f to p3), and at least f to p7 are present. The
-    modes' own widths are `damping` times those that HMI sees. Granulation has `background` times
-    the power that it has on the Sun, beside the waves'.
+    Parameters
+    ----------
+    scene : the `Scene`: a patch, its flow and a seed
+    orders : how many ridges the flow carries; by default 4, which is f to p3. At least f to p7 are
+        present
+    damping : the modes' own widths over those that HMI sees; by default 0.7
+    background : granulation's power beside the waves', over that on the Sun; by default 1
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    A Doppler `Cube`, in m/s.
     """
     if scene.sound is not None:
         raise InputError("a change of sound speed needs the wave equation; give --physics waves")
@@ -147,9 +164,18 @@ def simulate(
 def simulate_intensity(
     scene: Scene, *, lifetime: Measure = 400.0, noise: float = 0.05, progress: bool = False
 ) -> Cube:
-    """A cube of granules carried by the scene's surface flow.
+    """Simulate granules that a scene's surface flow carries.
 
-    Their pattern fades by e in `lifetime` (s). Photon noise is `noise` times their contrast.
+    Parameters
+    ----------
+    scene : the `Scene`: a patch, its flow and a seed
+    lifetime : the seconds in which their pattern fades by e; by default 400
+    noise : photon noise over their contrast; by default 0.05
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    An intensity `Cube`.
     """
     frames = intensity_frames(
         scene.box(),
@@ -167,7 +193,18 @@ def simulate_intensity(
 def true_maps(
     scene: Scene, *, heights: Measure = DEFAULT_HEIGHTS, time_steps: int | None = None
 ) -> FlowMaps:
-    """The scene's flow as maps, with zero errors: its mean, or at `time_steps` times."""
+    """Give a scene's own flow as maps.
+
+    Parameters
+    ----------
+    scene : the `Scene`: a patch, its flow and a seed
+    heights : in Mm; by default those of `Inversion`
+    time_steps : how many maps across the time; by default only its mean
+
+    Returns
+    -------
+    The `FlowMaps`, with errors of zero.
+    """
     z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene.box()
     if time_steps is not None and not 0 <= time_steps <= scene.frames:
         raise InputError(f"the time steps can number no more than the {scene.frames} frames")

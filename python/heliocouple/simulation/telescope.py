@@ -50,8 +50,11 @@ _GREATEST_ANGLE = 75.0
 class WaveField:
     """The waves of one scene at the height seen. `simulate_waves` makes them.
 
-    `velocity` holds, for each frequency bin, [with and without the flow, H and V, entry of
-    `wavevectors`].
+    Attributes
+    ----------
+    scene : the `Scene`
+    wavevectors : the lattice points of the waves
+    velocity : for each frequency bin, [with and without the flow, H and V, wavevector]
     """
 
     scene: Scene
@@ -170,12 +173,24 @@ def simulate_waves(
     threads: int | None = None,
     progress: bool = False,
 ) -> WaveField:
-    """Solve the wave equation in the scene's steady flow and sound speed.
+    """Solve the wave equation in a scene's steady flow and sound speed: eq. 17.
 
-    Random sources lie at `source_height` (Mm). Each is a vertical stress, and a vertical force of
-    `source_force` times that for each Mm. This sets the lines' asymmetry: 4 gives about the Sun's,
-    and infinity is a force alone. The waves are seen at `height` (Mm). Their own linewidths are
-    `damping` times the Sun's, and a Sun-like flow adds about the rest.
+    Parameters
+    ----------
+    scene : the `Scene`: a patch, its flow and a seed
+    source_height : where the random sources lie, in Mm; by default -0.13
+    source_force : each source is a vertical stress, and a vertical force of this times that for
+        each Mm. It sets the lines' asymmetry: the default, 4, gives about the Sun's, and infinity
+        is a force alone
+    height : where the waves are seen, in Mm; by default 0.1
+    damping : the waves' own linewidths over the Sun's; by default 0.85. A Sun-like flow adds about
+        the rest
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `WaveField`, whose `observe` gives Doppler cubes.
     """
     if scene.evolving:
         raise InputError("the wave equation takes a steady flow; use --physics modes for this one")

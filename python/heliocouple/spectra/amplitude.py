@@ -35,7 +35,8 @@ _MOST_BACKGROUND = 0.6
 #: The limb's factor is fitted if its logarithm changes by more than the first of these across the
 #: patch. The model of it is right to about the second share.
 _LEAST_LIMB, _LIMB_SPREAD = 0.05, 0.5
-#: The logarithm of the power in quiet Sun scatters by about this much, over regions of this many Mm.
+#: The logarithm of the power in quiet Sun scatters by about this much, over regions of this many
+#: Mm.
 _QUIET_SCATTER, _ACTIVE_REGION = 0.15, 12.0
 #: The logarithm of the power that is expected at x and y, in Mm from the patch's centre.
 Visibility: TypeAlias = Callable[[Reals, Reals], Reals]
@@ -45,7 +46,8 @@ Visibility: TypeAlias = Callable[[Reals, Reals], Reals]
 class LocalPower:
     """That of the waves and of the background over their quiet levels, on the grid of `axis`.
 
-    Each is freed of its factor in `limb` [2, y, x], which the line of sight and foreshortening give.
+    Each is freed of its factor in `limb` [2, y, x], which the line of sight and foreshortening
+    give.
     """
 
     axis: Reals

@@ -167,7 +167,7 @@ def is_off_centre(name: str, sight: Sight) -> bool:
 
 
 def remove_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) -> None:
-    """Take off, in place, a centre-to-limb phase shift of `delay` seconds times 1 - cos(angle from disc centre)."""
+    """Take off, in place, a centre-to-limb phase shift of `delay` (s) times 1 - cos(angle)."""
     patch, planes = spectrum.patch, Planes(spectrum)
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     late = (delay * (1 - sight.to_observer(x, y[:, None])[2])).astype(np.float32)

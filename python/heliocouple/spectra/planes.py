@@ -75,7 +75,7 @@ class Planes:
         run_workers(make_worker, bins[::_BINS_A_RUN], threads)
 
     def power(self, bins: range, gain: Reals, threads: int) -> Reals:
-        """The images' power, summed over the even ones of `bins` and over the odd ones: [2, y, x]."""
+        """The images' power, summed over the even `bins` and over the odd ones: [2, y, x]."""
         runs = np.zeros((len(bins[::_BINS_A_RUN]), 2, self.side, 2 * self.side), np.float32)
 
         def look(first: int, images: Complexes) -> None:

@@ -46,7 +46,7 @@ def prior_matrix() -> Reals:
     """The inverse covariance of the coefficients about their first guess."""
     matrix = np.zeros((SPLINES[0], UNKNOWNS, SPLINES[1]) * 2)
     for unknown, (spread, curvature) in enumerate(zip(_SPREAD, _CURVATURE, strict=True)):
-        block = np.eye(np.prod(SPLINES)) / spread**2 + _roughness(2) / curvature**2
+        block = np.eye(SPLINES[0] * SPLINES[1]) / spread**2 + _roughness(2) / curvature**2
         if unknown == BACKGROUND:
             twist = np.kron(_differences(SPLINES[0], 1), _differences(SPLINES[1], 2))
             block += twist / _BACKGROUND_TWIST**2

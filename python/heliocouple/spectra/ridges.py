@@ -22,7 +22,8 @@ class Ridges:
     ----------
     degree : the kR at which the ridges are given
     frequency, width : each line's centre and full width in rad/s, as [order, degree]
-    height, asymmetry : its peak power, and its asymmetry s. At x half-widths from its centre, a line
+    height, asymmetry : its peak power, and its asymmetry s. At x half-widths from its centre, a
+    line
         has about the power height [(1 + s x)^2 + s^2] / (1 + x^2)
     visible : where a ridge stands clear of the background and of its neighbours
     rings : the observed power that was fitted

@@ -32,13 +32,14 @@ class Patch:
     frames in use.
 
     If the waves' strength was measured, `amplitude` is it, and `strong` marks strong magnetic
-    field. `weight` is then that of the waves after their normalisation, and `noise_weight` the background's.
-    Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with the angle t of
-    k. The cube's header says whether the patch is `curved`, and whether it is a `periodic` box, in
-    which waves come back in at the far side. The waves are seen at `height`, in Mm. If `mtf` is
-    stated, the telescope keeps exp(-kR / `mtf`) of their amplitude. `mask` names the mask that was given, and
-    `delay` is the centre-to-limb phase shift that was taken off, in seconds. Off disc centre,
-    foreshortening shows the fall of ln M for each kR, which is `sky_slope`.
+    field. `weight` is then that of the waves after their normalisation, and `noise_weight` the
+    background's. Off disc centre the background goes as 1 + `anisotropy` . (cos 2t, sin 2t) with
+    the angle t of k. The cube's header says whether the patch is `curved`, and whether it is a
+    `periodic` box, in which waves come back in at the far side. The waves are seen at `height`, in
+    Mm. If `mtf` is stated, the telescope keeps exp(-kR / `mtf`) of their amplitude. `mask` names
+    the mask that was given, and `delay` is the centre-to-limb phase shift that was taken off, in
+    seconds. Off disc centre, foreshortening shows the fall of ln M for each kR, which is
+    `sky_slope`.
     """
 
     name: str
@@ -105,7 +106,14 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """phi(k, w) at positive frequencies. White noise of the cube's rms would have power 1."""
+    """phi(k, w) at positive frequencies. White noise of the cube's rms would have power 1.
+
+    Attributes
+    ----------
+    frequency : in rad/s
+    step : the spacing of the lattice of wavevectors, in rad/Mm
+    coverage : the share of the frames that were observed
+    """
 
     patch: Patch
     points: Indices

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base import Mask, Reals, resampled
+from ..base import Indices, Mask, Reals, resampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Transfer:
         return replace(self, usable=self.usable | bands)
 
     def slope_between(self, low: float, high: float) -> float:
-        """The mean change of ln E for each kR, over the usable rings in a range or else over all."""
+        """The mean change of ln E for each kR, over the usable rings in a range, or over all."""
         usable = self.usable.any(axis=1)
         inside = usable & (self.degree > low) & (self.degree < high)
         rings = next(each for each in (inside, usable, self.degree > 0) if each.sum() > 1)
@@ -57,5 +57,5 @@ class Transfer:
         return _nearest(self.frequency, frequency)
 
 
-def _nearest(axis: Reals, values: Reals) -> Reals:
+def _nearest(axis: Reals, values: Reals) -> Indices:
     return np.searchsorted((axis[1:] + axis[:-1]) / 2, values)

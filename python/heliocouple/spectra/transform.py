@@ -63,15 +63,28 @@ def compute_spectrum(
     threads: int | None = None,
     progress: bool = False,
 ) -> Spectrum:
-    """Detrend, apodise and transform a Doppler cube, streaming it.
+    """Detrend, apodise and transform a Doppler cube, streaming it: eq. 1.
 
-    The transform is forward in space and backward in time. Its side is the nearest that transforms
-    quickly. Missing frames and bad pixels are left out, and so is the strong field of `mask`: a
-    magnetogram or a mask, as a file with a WCS or as an array [y, x]. Where magnetic field weakens
-    the waves, they are levelled. Away from disc centre, the line of sight and the foreshortening
-    are divided out, and so is a centre-to-limb lateness of `delay` (s) times 1 - cos(angle).
-    `exact_size` gives the paper's spectrum, which has the cube's own side and none of those
-    changes.
+    Missing frames and bad pixels are left out. Where magnetic field weakens the waves, their
+    amplitude is normalised. Away from disc centre, the line of sight and the foreshortening are
+    divided out.
+
+    Parameters
+    ----------
+    cube : from `read_cube` or `track_frames`
+    exact_size : whether to keep the cube's own side and skip those corrections, as the paper does.
+        By default the side is the nearest that transforms quickly
+    mask : strong field to leave out: a magnetogram, or an image that is 1 there. It is a file with
+        a WCS, or an array [y, x] on the cube's pixels
+    delay : a centre-to-limb phase shift to take off: the seconds by which waves would be seen late
+        at the limb; by default 0
+    model : the `SolarModel`; by default the built-in fit to Model S
+    threads : by default, every core
+    progress : whether to draw progress bars on a terminal; by default not
+
+    Returns
+    -------
+    The `Spectrum`, for kR from 130 to 2125 and frequencies from 1.2 to 6 mHz.
     """
     frames, rows, columns = cube.shape
     size = max(rows, columns) if exact_size else _transform_size(max(rows, columns))

@@ -31,7 +31,7 @@ LEAST_DAMPING = 10 * MICROHERTZ
 
 
 def degree_splines(degree: Reals) -> Reals:
-    return even_splines(np.sqrt(degree), *np.sqrt(_DEGREES), SPLINES[0])
+    return even_splines(np.sqrt(degree), _DEGREES[0] ** 0.5, _DEGREES[1] ** 0.5, SPLINES[0])
 
 
 def frequency_splines(frequency: Reals) -> Reals:

@@ -63,7 +63,7 @@ _SMOOTH_FREQUENCY, _SMOOTH_DEGREE = 300 * MICROHERTZ, 120.0
 
 @dataclass(frozen=True, eq=False)
 class PowerFit:
-    """The fitted `model`, and its `waves` and `background` as [ring, bin], before the `transfer`."""
+    """The fitted `model`, with `waves` and `background` as [ring, bin], before the `transfer`."""
 
     model: WaveModel
     waves: Reals
@@ -156,7 +156,7 @@ class _PowerModel:
 
 
 class _Fit:
-    """The steps of a fit to the power in some `rings`. `hmi` is that of the waves at the `start`."""
+    """The steps of a fit to the power in some `rings`. `hmi` is that of the waves at `start`."""
 
     def __init__(
         self, rings: RingPower, patch: Patch, sun: ObservedSun, start: Reals, core: _core.Engine

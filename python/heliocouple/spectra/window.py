@@ -22,7 +22,8 @@ _PLACES, _ANGLES, _STEPS = 24, (np.arange(8) + 0.5) * np.pi / 8, 64
 _SHAPES, _TYPICAL_PATH = _core.SHAPES, 50.0
 #: The fine grid starts at this kR. Its step is this share of kR, within these limits.
 _FIRST_DEGREE, _STEP_SHARE, _STEP_LIMITS = 30.0, 0.01, (3.125, 12.0)
-#: The window spreads a wave over less than this much kR, or this many lattice steps if that is more.
+#: The window spreads a wave over less than this much kR, or this many lattice steps if that is
+#: more.
 _SPREAD, _SPREAD_STEPS = 150.0, 6.0
 
 

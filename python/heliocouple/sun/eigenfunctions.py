@@ -20,8 +20,12 @@ _SOLVED = 28
 class Eigenfunctions:
     """Modes xi = i khat H(z) + e_z V(z), with the integral of rho (H^2 + V^2) dz equal to 1.
 
-    `frequency` is in rad/s, as [order, degree]. `horizontal` and `vertical` are H and V as splines:
-    called with heights in Mm, they give [height, order, degree]. V is positive at the top.
+    Attributes
+    ----------
+    degree : their kR
+    frequency : in rad/s, as [order, degree]
+    horizontal, vertical : H and V as splines. Called with heights in Mm, they give [height, order,
+        degree]. V is positive at the top
     """
 
     degree: Reals
@@ -36,14 +40,22 @@ class Eigenfunctions:
 
 
 def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunctions:
-    """Solve for the lowest `orders` modes (f, p1, ...) at each kR in `degree`.
+    """Solve for the lowest modes of a plane-parallel model.
 
-    In the Cowling approximation, with a free surface, the modes make stationary
+    In the Cowling approximation, with a free surface, the modes make stationary w^2 = integral of
+    rho [c^2 (V' - k H)^2 + 2 g k H V] / integral of rho (H^2 + V^2), which needs no derivative of
+    the model. V is a spline and H a spline of one degree less, so that V' - k H can vanish exactly,
+    as it must for the f mode.
 
-        w^2 = integral of rho [c^2 (V' - k H)^2 + 2 g k H V] / integral of rho (H^2 + V^2),
+    Parameters
+    ----------
+    model : a `SolarModel`
+    degree : one kR or several
+    orders : how many of f, p1 and so on; by default 3
 
-    which needs no derivative of the model. V is a spline and H a spline of one degree less, so that
-    V' - k H can vanish exactly, as it must for the f mode.
+    Returns
+    -------
+    The `Eigenfunctions`.
     """
     degree = np.atleast_1d(np.asarray(degree, dtype=float))
     if degree.min() < 20 or degree.max() > 3500 or not 1 <= orders <= 14:

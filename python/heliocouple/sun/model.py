@@ -28,10 +28,15 @@ _COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class SolarModel:
-    """A plane-parallel atmosphere with constant gravity.
+    """A plane-parallel atmosphere with constant gravity, whose top is a free surface.
 
-    `height` is in Mm and increases, `density` is in g/cm^3, `sound_speed` in Mm/s and `gravity` in
-    Mm/s^2. The top is a free surface.
+    Parameters
+    ----------
+    height : in Mm, increasing
+    density : in g/cm^3
+    sound_speed : in Mm/s
+    gravity : in Mm/s^2; by default the Sun's
+    name : for the maps' header
     """
 
     height: Reals
@@ -73,10 +78,22 @@ def gauss_nodes(edges: Reals, count: int) -> tuple[Reals, Reals]:
 
 
 def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
-    """The built-in fit to Model S, or the model in an FGONG file, an ADIPLS file or a text table.
+    """Give the built-in fit to Model S, or read a model.
 
-    A table has columns r/R, sound speed and density in cgs: in that order, or found by their
-    titles. FGONG and ADIPLS files need the ``models`` extra.
+    Parameters
+    ----------
+    path : an FGONG file, an ADIPLS file, or a text table of r/R, sound speed and density in cgs.
+        FGONG and binary ADIPLS files need the ``models`` extra
+
+    Returns
+    -------
+    The `SolarModel`.
+
+    Examples
+    --------
+    >>> import numpy as np, heliocouple as hc
+    >>> round(1e3 * float(hc.solar_model().sound_speed_at(np.array(0.0))))  # in km/s
+    8
     """
     if path is None:
         knots = -np.log(1 - np.array(fit.HEIGHTS))

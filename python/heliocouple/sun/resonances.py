@@ -95,7 +95,8 @@ def _find_resonances(
 
     The results are w^2 over HMI's, and V^2, at the tabulated kR.
     """
-    model = SolarModel(*np.frombuffer(columns).reshape(3, -1), gravity)
+    heights, density, sound_speed = np.frombuffer(columns).reshape(3, -1)
+    model = SolarModel(heights, density, sound_speed, gravity)
     sun = ObservedSun(model, curved, height)
     column, seen, degree = sun.column, sun.seen, _DEGREES
     guess = reference_ridges(degree)[0] ** 2
