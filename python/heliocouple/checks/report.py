@@ -53,7 +53,7 @@ class Check:
     ----------
     name : "spectrum", "dopplergram", "shift", "orders", "rings", "halves" or "reach"
     quantity : what `value` is, in words
-    value, error : NaN if the check cannot tell
+    value, error : NaN if nothing could be measured
     status : "passed", "failed" or "cannot tell"
     verdict : what that means for the maps, in words
     """
@@ -155,6 +155,9 @@ def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
     if not error < _USELESS:
         return _cannot_tell(name, quantity, "the maps are too noisy")
     fault = f"the gain is wrong: {both}" * bool(abs(worst - 1) - 2 * error > _TOLERATED)
+    if not fault and abs(worst - 1) > _TOLERATED:
+        doubt = f"the gain looks wrong, but noise could do that: {both}"
+        return Check(name, quantity, float(worst), error, CANNOT_TELL, doubt)
     return _judged(name, quantity, worst, error, fault, f"the gain is right: {both}")
 
 
@@ -205,7 +208,7 @@ def check_rings(
     excess, difference, error, both = max(found)
     return _judged(
         name, quantity, difference, error, f"the two disagree: {both}" * (excess > 3),
-        f"every ridge agrees; at worst, {both}",
+        f"every ridge agrees within its errors; at worst, {both}",
     )  # fmt: skip
 
 
@@ -238,7 +241,7 @@ def check_reach(solution: FlowSolution) -> Check:
     coverage = f"{patch.coverage:.0%} of the frames were observed"
     strong = f"{patch.strong_share:.0%} of the patch is strong field"
     faults = [
-        *[f"{unseen} Mm is not seen"] * bool(unseen),
+        *[f"the data do not see {unseen} Mm"] * bool(unseen),
         *[f"only {coverage}"] * (patch.coverage < _LEAST_COVERAGE),
         *[strong] * (patch.strong_share > _MOST_STRONG),
     ]

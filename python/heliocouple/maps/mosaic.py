@@ -133,7 +133,10 @@ def mosaic_maps(
     if centre_to_limb:
         fit = LimbFit()
         for i in range(len(given)):
-            fit.add(lay_tile(opened(i), longitudes, latitudes, "snodgrass"))
+            whole = opened(i)
+            needed = {name: whole[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR", "CURL")}
+            flow = replace(whole, images=needed, amplitude=None)
+            fit.add(lay_tile(flow, longitudes, latitudes, "snodgrass"))
         if (speeds := fit.speeds()) is None:
             warn(
                 "the maps do not span the equator on both sides, so the centre-to-limb effect stays"

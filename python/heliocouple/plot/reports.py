@@ -1,5 +1,6 @@
 """The page that says whether a cube's maps can be trusted."""
 
+import os
 import textwrap
 
 import matplotlib.pyplot as plt
@@ -75,7 +76,9 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
     grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])
     failed = sum(check.status == "failed" for check in checked.checks)
     verdict = f"{failed} of {len(checked.checks)} checks failed" if failed else "no check failed"
-    figure.suptitle(f"{as_text(checked.solution.patch.name)}: {verdict}", fontsize="x-large")
+    figure.suptitle(
+        f"{as_text(os.path.basename(checked.solution.patch.name))}: {verdict}", fontsize="x-large"
+    )
     _table(checked, figure.add_subplot(grid[0, :]))
     ridges(checked.ridges, figure.add_subplot(grid[1, :2])).set_title(
         "the power, and the fitted ridges"

@@ -50,10 +50,10 @@ class Transfer:
         rings = next(each for each in (inside, usable, self.degree > 0) if each.sum() > 1)
         return float(np.polyfit(self.degree[rings], self.log_gain[rings, 0], 1)[0])
 
-    def _rings(self, degree: Reals) -> Reals:
+    def _rings(self, degree: Reals) -> Indices:
         return _nearest(self.degree, degree)
 
-    def _bins(self, frequency: Reals) -> Reals:
+    def _bins(self, frequency: Reals) -> Indices:
         return _nearest(self.frequency, frequency)
 
 
