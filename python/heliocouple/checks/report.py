@@ -5,7 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base import InputError, Measure, PathLike, collected_warnings, engine, serial_blas, warn
+from ..base import (
+    InputError,
+    Measure,
+    PathLike,
+    collected_warnings,
+    engine,
+    serial_blas,
+    side_by_side,
+    thread_count,
+    warn,
+)
 from ..couplings import Correlator, Measurement, measure_probe, plan_survey, ridge_name
 from ..inversion import (
     DopplerCheck,
@@ -304,15 +314,27 @@ def check_cube(
         for message in messages:
             warn(message)
         maps = make_maps(solution, threads=threads)
-        fits = (fit_ring(spectrum, ridges, order) for order in range(_RING_ORDERS))
-        rings = tuple(filter(None, fits))
+
+        def fit_rings() -> tuple[RingFit, ...]:
+            fits = (fit_ring(spectrum, ridges, order) for order in range(_RING_ORDERS))
+            return tuple(filter(None, fits))
+
+        # Much of each run is serial, so the slow checks share the threads among them.
+        alone = replace(job, threads=max(thread_count(threads) // 2, 1), progress=False)
+        shift, halves, rings, orders = side_by_side(
+            min(thread_count(threads), 2),
+            lambda: check_shift(alone, cube, equations),
+            lambda: check_halves(alone, cube, spectrum, ridges),
+            fit_rings,
+            lambda: check_orders(apart),
+        )
         checks = (
             check_spectrum(equations, messages),
             check_dopplergram(dopplergram),
-            check_shift(job, cube, equations),
-            check_orders(apart),
+            shift,
+            orders,
             check_rings(rings, apart, maps),
-            check_halves(job, cube, spectrum, ridges),
+            halves,
             check_reach(solution),
         )
     return Report(checks, maps, rings, ridges, solution, dopplergram)

@@ -29,7 +29,6 @@ _MODES_A_BLOCK, _MOST_SETS = 288, 1_500_000
 BYTES_A_SET = 4 * (4 + 16 + 1)
 #: The core lists pairs for this many first modes together.
 GROUP = 16
-_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +58,6 @@ def _pairs(survey: Survey, name: str, begin: int, core: _core.Engine) -> Indices
 
 def pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
     return (_pairs(survey, name, begin, core) for begin in _runs(survey))
-
-
-def blocks_within(survey: Survey, size: float) -> int:
-    """How many blocks are sure to fit in `size` bytes."""
-    return int(size / BYTES_A_SET / _runs(survey).step / len(survey.shifts))
 
 
 def _leak(survey: Survey, offset: int) -> Reals:
@@ -129,11 +123,11 @@ class Correlator:
 
         return measure
 
-    def blocks(self, progress: bool, part: slice = _ALL) -> Iterator[Block]:
+    def blocks(self, progress: bool) -> Iterator[Block]:
         """The survey's pairs, which so never have to fit in memory together."""
         survey, measurer = self._survey, functools.lru_cache(1)(self.measurer)
         offsets = range(-survey.harmonics, survey.harmonics + 1)
-        tasks = list(itertools.product(survey.rules, offsets, _runs(survey)))[part]
+        tasks = list(itertools.product(survey.rules, offsets, _runs(survey)))
         with progress_bar("coupling", len(tasks), progress) as bar:
             for name, offset, begin in tasks:
                 yield measurer(name, offset)(_pairs(survey, name, begin, self._core))

@@ -147,7 +147,7 @@ def _read_plain(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals]:
 def _read_adipls_text(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals]:
     """Eight global numbers, then r/R and five or more variables at each point.
 
-    Those are q / x^3, V_g, Gamma_1, A and U (Christensen-Dalsgaard 2008, Ap&SS 316, 113).
+    Those are q / x^3, V_g, Gamma_1, A and U, as in its binary files.
     """
     text = read_text(path).upper().replace("D", "E")
     points = int(text.split(maxsplit=2)[1])
