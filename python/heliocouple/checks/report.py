@@ -39,9 +39,9 @@ from .shifting import SPEED, shares_of_a_shift
 PASSED, FAILED, CANNOT_TELL = "passed", "failed", "cannot tell"
 #: A ratio fails if, beyond twice its error, it differs from 1 by more than this.
 _TOLERATED = 0.1
-#: The f mode and the p modes are both aimed at this height, in Mm. Their kernels still differ in
-#: width, so their ratio is allowed this much.
-_OVERLAP, _TOLERATED_AT_OVERLAP = -1.5, 0.15
+#: The f mode and the p modes are both aimed at this height, in Mm. Their kernels still differ a
+#: little, so their ratio is allowed this much.
+_OVERLAP, _TOLERATED_AT_OVERLAP = -1.0, 0.15
 #: A comparison whose error passes this cannot tell.
 _USELESS = 0.3
 #: Rings are fitted to this many orders. They weigh the patch a little otherwise than the maps do,
@@ -172,11 +172,11 @@ def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
 
 
 def check_orders(apart: dict[str, FlowEquations]) -> Check:
-    name, quantity = "orders", f"f mode over p modes, at {_OVERLAP:g} Mm"
+    name, quantity = "orders", f"f mode over p modes, near {_OVERLAP:g} Mm"
     others = [equations for coupling, equations in apart.items() if "f" not in coupling]
     if "f-f" not in apart or not others:
         return _cannot_tell(name, quantity, "that needs both f-f and a coupling of p modes")
-    inversion = Inversion("sola", heights=[_OVERLAP], widths=1.0)
+    inversion = Inversion(heights=[_OVERLAP], centred=False)
     with collected_warnings():
         f_mode, p_modes = (
             solve(replace(part, sound=None), inversion)
