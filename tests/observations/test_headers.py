@@ -217,3 +217,8 @@ def test_a_record_with_no_image_is_a_gap(tmp_path):
     ]
     with pytest.warns(hc.DataWarning, match="1 of 6 frames are left out: 1 eclipse"):
         assert np.isnan(hc.read_cube(paths).read()[:, 0, 0]).tolist() == [i == 2 for i in range(6)]
+
+
+@given(st.text("ab &/.", min_size=60, max_size=220).map(str.strip))
+def test_long_text_is_astropys(text):
+    assert fits.Header.fromstring(header_text({"KEY": text, "NEXT": 1}))["KEY"] == text

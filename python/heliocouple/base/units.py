@@ -4,6 +4,7 @@ Inside, lengths are in Mm, times in s, angular frequencies in rad/s, wavenumbers
 speeds in m/s. A "degree" is a wavenumber times the solar radius: kR or qR.
 """
 
+import functools
 import re
 from typing import Any, TypeAlias
 
@@ -62,11 +63,13 @@ def _respelled(word: re.Match[str]) -> str:
     return next(found, word[0])
 
 
+@functools.lru_cache(256)
 def is_usual_unit(word: str) -> bool:
     """Whether a word of prose is a unit. To astropy, many short words are."""
     return any(re.fullmatch(key, word.lower()) for key in _SPELLINGS)
 
 
+@functools.lru_cache(256)
 def unit_size(text: str, target: str) -> float | None:
     """The size in `target` of the unit that a header spells `text`, if they are of one kind."""
     text = re.sub(r"\s*(/|per )\s*(pix(el)?|px|frame)s?$", "", text.strip(), flags=re.IGNORECASE)

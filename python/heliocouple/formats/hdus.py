@@ -14,6 +14,7 @@ from .pixels import NoImageError, Pixels, check_size, kept_axes, open_hdu, open_
 
 _BLOCK = 2880
 _MAX_HEADER_BLOCKS = 2000
+_END = re.compile(r"(.{80})*?END {5}", re.DOTALL)
 _NUMPY = b"\x93NUMPY"
 _TIMES = ("T_REC", "T_OBS", "DATE-AVG", "DATE-OBS", "DATE_OBS", "MJD-OBS")
 
@@ -117,7 +118,7 @@ def _read_header(stream: BinaryIO, name: str, *, first: bool) -> Keywords | None
         if len(block) < _BLOCK:
             break
         text += block
-        if any(block[i : i + 8] == "END     " for i in range(0, _BLOCK, 80)):
+        if _END.match(block):
             return Keywords(text)
     raise InputError(f"{name}: is cut off (truncated) inside a header; {AGAIN}")
 

@@ -1,9 +1,10 @@
 """FITS cards, read without tripping over those that astropy refuses, and written."""
 
 import contextlib
+import functools
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,12 @@ _PLAIN = re.compile(
     r" *(?:(?P<whole>[+-]?\d+)|(?P<real>[+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d+)?)|(?P<truth>[TF])"
     r"|'(?P<text>[ -&(-~]*)') *(?:/(?P<comment>.*))?"
 )
+_KEY = re.compile(r"(?!COMMENT$|HISTORY$)[A-Z0-9_-]{1,8}")
 _OF_AXES = re.compile(r"(C(TYPE|UNIT|DELT|RPIX|RVAL|ROTA)|DAXIS)\d|(PC|CD)\d_\d")
 
 
+# Most cards are the same in every frame of a series.
+@functools.lru_cache(1024)
 def _parse(key: str, field: str) -> tuple[Any, str]:
     if plain := _PLAIN.fullmatch(field):
         comment = (plain["comment"] or "").strip()
@@ -39,7 +43,7 @@ class Keywords:
     """A header's cards by upper-case name. A card that cannot be parsed counts as absent."""
 
     def __init__(self, text: str = "") -> None:
-        cards = (text[i : i + _CARD] for i in range(0, len(text), _CARD))
+        cards = (text[i : i + _CARD] for i in range(0, len(text), _CARD)) if text else ()
         # A card's text is parsed when it is first asked for.
         self._cards: dict[str, str | tuple[Any, str]] = {
             card[:8].strip().upper(): card[9:] for card in cards if card[8:9] == "="
@@ -64,6 +68,11 @@ class Keywords:
         merged = Keywords()
         merged._cards = other._cards | self._cards
         return merged
+
+    def only(self, keys: Iterable[str]) -> "Keywords":
+        kept = Keywords()
+        kept._cards = {key: self._cards[key] for key in keys if key in self._cards}
+        return kept
 
     def without(self, pattern: str) -> "Keywords":
         """These cards, but for those whose whole names match a pattern."""
@@ -97,19 +106,25 @@ class Keywords:
     def number(self, *keys: str) -> float | None:
         """The first of `keys` that holds a finite number, bare or in quotes."""
         for key in keys:
-            with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if key not in self._cards:
+                continue
+            try:
                 if math.isfinite(value := float(self._parsed(key)[0])):
                     return value
+            except (TypeError, ValueError, OverflowError):
+                continue
         return None
 
     def integer(self, key: str) -> int | None:
         value = self._parsed(key)[0]
+        if value is None or type(value) is int:
+            return value
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             return int(value, 0) if isinstance(value, str) else int(value)
         return None
 
     def text(self, key: str) -> str:
-        value = self._parsed(key)[0]
+        value = self._parsed(key)[0] if key in self._cards else None
         return value.strip() if isinstance(value, str) else ""
 
     def comment(self, key: str) -> str:
@@ -133,11 +148,21 @@ class Keywords:
         return None
 
 
+def _long_text(key: str, text: str) -> str:
+    """FITS's convention for text that goes on in further cards."""
+    parts = [text[i : i + 67] for i in range(0, len(text), 67)]
+    fields = [f"'{part}&'" for part in parts] + ["''"]
+    names = [f"{key:8}= ", *["CONTINUE  "] * len(parts)]
+    return "".join((name + field).ljust(_CARD) for name, field in zip(names, fields, strict=True))
+
+
 def _card(key: str, value: Any, comment: str) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         value = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in value)
         comment = comment if len(value) < 18 else ""
+        if len(value) >= 68 and "'" not in value and _KEY.fullmatch(key):
+            return _long_text(key, value)
         field = f"'{value:8}'".ljust(20) if "'" not in value and len(value) < 68 else None
     elif isinstance(value, bool):
         field = f"{'T' if value else 'F':>20}"
@@ -145,7 +170,7 @@ def _card(key: str, value: Any, comment: str) -> str:
         field = f"{repr(value).upper():>20}"
     else:
         field = None
-    if field and re.fullmatch(r"[A-Z0-9_-]{1,8}", key) and key not in ("COMMENT", "HISTORY"):
+    if field and _KEY.fullmatch(key):
         return (f"{key:8}= {field}" + f" / {comment}" * bool(comment))[:_CARD].ljust(_CARD)
     from astropy.io import fits
 

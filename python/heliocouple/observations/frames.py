@@ -17,7 +17,6 @@ from ..base import (
     unit_size,
 )
 from ..formats import (
-    Keywords,
     NoImageError,
     Pixels,
     Source,
@@ -91,7 +90,7 @@ def _camera(header: Header) -> Reals:
     )
     west = np.array([math.cos(a), 0, -math.sin(a)])
     north = np.array([-math.sin(b) * math.sin(a), math.cos(b), -math.sin(b) * math.cos(a)])
-    ahead = np.cross(west, north)
+    ahead = np.array([math.cos(b) * math.sin(a), math.sin(b), math.cos(b) * math.cos(a)])
     pole = keywords.number("LONPOLE")
     turn = math.radians(0 if pole is None else pole - 180)
     plane = [
@@ -176,9 +175,7 @@ class FrameSeries:
 def _brief(header: Header) -> Header:
     """The few cards that compare frames. Thousands of whole headers would take much memory."""
     keys = (*FRAME_TIMES, "TIMESYS", "TIME-OBS", "TIME_OBS", "BUNIT", "CONTENT", "WAVELNTH")
-    return Header(
-        Keywords.of({key: header.keywords.value(key) for key in keys}), header.shape, header.name
-    )
+    return header.with_only(keys)
 
 
 def read_series(given: SourceLike, progress: bool) -> FrameSeries:

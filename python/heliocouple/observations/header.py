@@ -4,6 +4,7 @@ SunPy and astropy are the authorities. Only the headers that are known in full a
 them, since they are slow to import, and tests hold both ways to the same answers.
 """
 
+import copy
 import itertools
 import math
 import re
@@ -69,6 +70,12 @@ class Header:
                 keywords, self.keywords, shape[-2:], middle, name
             )
             self._origins |= dict.fromkeys(changed, "SunPy")
+
+    def with_only(self, keys: Sequence[str]) -> "Header":
+        """The same, with no other cards than these."""
+        brief = copy.copy(self)
+        brief.keywords = self.keywords.only(keys)
+        return brief
 
     def _text(self, stem: str, axis: int) -> str:
         return self.keywords.text(f"{stem}{axis}")
