@@ -70,3 +70,14 @@ def test_long_f_modes_alone_give_no_blur(waves):
     maps = hc.infer_flows(hc.read_cube(coarse, pixel="2.1Mm", cadence="45s"))
     assert maps.settings["BLURFROM"] == "assumed"
     assert maps.settings["BLUR"] == pytest.approx(1 / 2500, abs=4e-4)
+
+
+@few_heights_seen
+def test_a_model_that_is_wrong_near_the_surface(waves, wave_maps):
+    model = hc.solar_model()
+    top = np.exp(-((model.height.clip(max=0) / 2) ** 4))
+    wrong = hc.SolarModel(
+        model.height, model.density * (1 + 0.15 * top), model.sound_speed * (1 + 0.04 * top)
+    )
+    maps = hc.infer_flows(waves.observe(), None, hc.Inversion(heights=[-0.5]), model=wrong)
+    np.testing.assert_allclose(scores(maps, wave_maps[0])[0, :, 1], 1, atol=0.03)

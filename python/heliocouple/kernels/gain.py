@@ -7,7 +7,7 @@ import numpy as np
 from .. import _core
 from ..base import MICROHERTZ, Indices, Reals
 from ..couplings import Survey, Weighting, ridge_name, with_themselves
-from ..spectra import INDEPENDENT, RayWindow, RingPower, WaveModel, WavePower
+from ..spectra import ERROR, INDEPENDENT, RayWindow, RingPower, WaveModel, WavePower
 
 #: The observed power is smoothed over this much kR, which leaves about 1% of noise in a day's.
 _SMOOTHING = 100.0
@@ -18,7 +18,7 @@ _SPREAD = 0.2
 #: The sources and the damping change with frequency, and so add up to about this share to a ridge's
 #: slope. A flow need not move that part. Any more means that the fit has hidden a resonance which
 #: the cube does not show, down to the second share of it.
-_SMOOTH_PART, _LEAST_RESONANT = 0.2, 0.1
+_SMOOTH_PART, _LEAST_RESONANT = 0.07, 0.1
 #: The model's slope is its difference over twice this frequency.
 _STEP = 1 * MICROHERTZ
 
@@ -43,23 +43,26 @@ class RidgeGains:
 def _model_slopes(
     model: WaveModel, fitted: Reals, window: RayWindow, rings: RingPower, core: _core.Engine
 ) -> Reals:
-    """The `fitted` power's dS/dw, and the part of it that the Born kernels hold: [2, ring, bin].
+    """The `fitted` power's dS/dw, the part that is the waves' inertia, and the Born kernels' part.
 
-    They hold the waves' inertia, and not the change of the sources or of the damping with
-    frequency.
+    The fit moves a ridge by giving the waves 1 + e times the model's inertia. A flow acts on all of
+    that, but the kernels hold only the model's own. Each is [ring, bin].
     """
     mixing, bins = window.for_power(rings.degree), len(rings.frequency)
 
     def windowed(frequency: Reals) -> Reals:
         power = WavePower(model.sun, window.fine, frequency, core)
-        return mixing @ power(model.on_grid(window.fine, power.frequency))[[0, 2], :, :bins]
+        physical = model.on_grid(window.fine, power.frequency)
+        waves, _, by_error, _ = power(physical)
+        return mixing @ np.array([waves, by_error, by_error * physical[ERROR]])[..., :bins]
 
     below, above = (windowed(rings.frequency + step) for step in (-_STEP, _STEP))
-    waves, by_error = (below + above) / 2
+    waves, by_error, added = (below + above) / 2
     whole = (above[0] - below[0]) / (2 * _STEP) + np.gradient(
         fitted - waves, rings.frequency, axis=1
     )
-    return np.array([whole, 2 * (waves + by_error) / rings.frequency])
+    in_kernels = 2 * (waves + by_error) / rings.frequency
+    return np.array([whole, in_kernels + 2 * added / rings.frequency, in_kernels])
 
 
 def ridge_gains(
@@ -92,11 +95,12 @@ def ridge_gains(
         # A difference of two bins has this share of a bin's variance, and modes count for half.
         variance *= 0.5 / (rings.frequency[1] - rings.frequency[0]) ** 2 / INDEPENDENT
         weight = shifts[1] / np.where(usable, variance, np.inf)
-        observed, expected, whole, inertial = (weight * shifts) @ near
+        observed, expected, whole, inertial, in_kernels = (weight * shifts) @ near
         gain = (observed + _SPREAD**-2) / (expected + _SPREAD**-2)
         resonant = ((whole + 1e-300) / (inertial + 1e-300)).clip(_LEAST_RESONANT, _LIMITS[1])
         resonant += (1 - resonant) * np.exp(-(((1 - resonant) / _SMOOTH_PART) ** 2))
-        gains[order] = np.interp(degree, rings.degree, resonant * gain.clip(*_LIMITS))
+        inertia = ((inertial + 1e-300) / (in_kernels + 1e-300)).clip(*_LIMITS)
+        gains[order] = np.interp(degree, rings.degree, inertia * resonant * gain.clip(*_LIMITS))
 
         used = usable & (rings.degree >= low) & (rings.degree <= high)
         past = used & (gain != gain.clip(*_LIMITS))

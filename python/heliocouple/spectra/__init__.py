@@ -9,12 +9,13 @@ from .rings import INDEPENDENT, RingPower
 from .spectrum import MeanDopplergram, Patch, Spectrum
 from .transfer import Transfer
 from .transform import compute_spectrum
-from .wave_model import WaveModel, WavePower
+from .wave_model import ERROR, WaveModel, WavePower
 from .whittle import fit_power
 from .window import RayWindow, graded_grid, in_middle
 
 __all__ = [
     "CORE",
+    "ERROR",
     "INDEPENDENT",
     "TAPER",
     "Lines",
