@@ -35,11 +35,17 @@ class File:
         except OSError as error:
             raise system_error(self.name, error) from error
 
+    def stream(self) -> BinaryIO:
+        """Its bytes from the start, unpacked as they are read."""
+        return (
+            importlib.import_module(self.packing).open(self.path) if self.packing else self.open()
+        )
+
     def unpack(self, check: Callable[[BinaryIO], None]) -> None:
         """`check` sees the start first, so that no absurd claim gets to fill the disk."""
         if self.packing is None:
             return
-        with importlib.import_module(self.packing).open(self.path) as packed:
+        with self.stream() as packed:
             try:
                 check(packed)
                 packed.seek(0)

@@ -1,5 +1,6 @@
 """Walks a FITS file's headers to find its images."""
 
+import contextlib
 import math
 import re
 from collections import Counter
@@ -96,6 +97,14 @@ def frames_among(headers: Sequence[Keywords], alone: bool) -> list[int]:
 
 def frame_extensions(path: PathLike, alone: bool) -> list[Hdu]:
     """The frames of a file that holds one in each extension. Any other file gives none."""
+    # A packed cube is not to be unpacked twice. Opening the file will name any fault.
+    with contextlib.suppress(Exception), File(path).stream() as stream:
+        if stream.read(len(_NUMPY)) == _NUMPY:
+            return []
+        stream.seek(0)
+        primary = _read_header(stream, str(path), first=True) or Keywords()
+        if len(squeezed(_shape(primary, "NAXIS", str(path)))) > 2:
+            return []
     file, is_numpy = _unpacked(path)
     if is_numpy or len(squeezed((first := next(images := _images(file))).shape)) != 2:
         return []

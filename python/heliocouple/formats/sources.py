@@ -213,7 +213,7 @@ def list_sources(
     try:
         several = bool(sources) and _extensions(sources[0], len(sources) == 1)
     except InputError:
-        if not _cut_among_frames(sources[0]):
+        if len(sources) > 1 or not _cut_among_frames(sources[0]):
             return sources
         raise
     if not several:

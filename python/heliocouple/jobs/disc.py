@@ -177,7 +177,13 @@ def map_disc(
     messages: list[str] = []
     for step in steps:
         own_folder = Path(folder, re.sub(r"\W", "", utc_text(step.start)[:16]) * (len(steps) > 1))
-        plan = TilePlan.of_series(step, own_folder, tiles, size, scale, rate)
+        try:
+            plan = TilePlan.of_series(step, own_folder, tiles, size, scale, rate)
+        except InputError as error:  # In a long series, the tiles rise and set.
+            if step is steps[-1] and not results:
+                raise
+            warn(f"the step from {utc_text(step.start)[:16]} is left out: {error}")
+            continue
         map_bytes = len(plan.paths) * _MAP_BYTES * planes * size**2
         if not results:
             check_scales(cube := plan.cube(next(iter(plan.paths))))
