@@ -9,12 +9,14 @@ extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "sphinx_gallery.gen_gallery",
     "sphinxarg.ext",
 ]
 exclude_patterns = ["examples"]
 default_role = "code"
+napoleon_use_ivar = True
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, autodoc_preserve_defaults = "none", True
 html_theme, html_show_copyright = "furo", False

@@ -61,7 +61,11 @@ def test_every_public_function_lists_its_parameters():
         for value in filter(inspect.isfunction, map(vars(module).get, module.__all__)):
             listed = value.__doc__.partition("Parameters")[2].partition("Returns")[0]
             for name in inspect.signature(value).parameters:
-                missing += [] if re.search(rf"\b{name}(,.*)? : ", listed) else [(value, name)]
+                missing += (
+                    []
+                    if re.search(rf"^ {{0,4}}[\w, *]*\b{name}\b", listed, re.M)
+                    else [(value, name)]
+                )
     assert missing == []
 
 

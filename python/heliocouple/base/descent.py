@@ -46,12 +46,18 @@ def levenberg_marquardt(
 
     Parameters
     ----------
-    posterior : gives the cost of some unknowns, its gradient and its Fisher matrix
-    start : the first unknowns, as [row, ...]
-    limit : the greatest change of each unknown in one step
-    tolerance : the search has converged when a step gains less than this, or promises less
-    most_steps : the search gives up after this many, counting those that were refused
-    reach : the matrix joins each row of the unknowns to this many after it; by default to all
+    posterior
+        Gives the cost of some unknowns, its gradient and its Fisher matrix.
+    start : ndarray
+        The first unknowns, as [row, ...].
+    limit : ndarray
+        The greatest change of each unknown in one step.
+    tolerance : float
+        The search has converged when a step gains less than this, or promises less.
+    most_steps : int
+        The search gives up after this many, counting those that were refused.
+    reach : int
+        The matrix joins each row of the unknowns to this many after it; by default to all.
     """
     best = start
     damping = 1.0

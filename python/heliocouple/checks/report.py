@@ -61,11 +61,16 @@ class Check:
 
     Attributes
     ----------
-    name : "spectrum", "dopplergram", "shift", "orders", "rings", "halves" or "reach"
-    quantity : what `value` is, in words
-    value, error : NaN if nothing could be measured
-    status : "passed", "failed" or "cannot tell"
-    verdict : what that means for the maps, in words
+    name : str
+        "spectrum", "dopplergram", "shift", "orders", "rings", "halves" or "reach".
+    quantity : str
+        What `value` is, in words.
+    value, error
+        NaN if nothing could be measured.
+    status : str
+        "passed", "failed" or "cannot tell".
+    verdict : str
+        What that means for the maps, in words.
     """
 
     name: str
@@ -82,9 +87,12 @@ class Report:
 
     Attributes
     ----------
-    checks : the rows. report["shift"] gives one by its name, and str(report) all as a table
-    maps : the maps that were checked, which are those of `infer_flows`
-    rings : for each ridge, a ring-diagram fit's `order`, mean `velocity` (m/s) and `error`
+    checks
+        The rows. report["shift"] gives one by its name, and str(report) all as a table.
+    maps : FlowMaps
+        The maps that were checked, which are those of `infer_flows`.
+    rings
+        For each ridge, a ring-diagram fit's `order`, mean `velocity` (m/s) and `error`.
     """
 
     checks: tuple[Check, ...]
@@ -290,14 +298,19 @@ def check_cube(
 
     Parameters
     ----------
-    cube : anything that `read_cube` opens
-    measurement, inversion, basis, model, ridge_table, mask, delay : as for `infer_flows`
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal
+    cube : Cube, path or array
+        Anything that `read_cube` opens.
+    measurement, inversion, basis, model, ridge_table, mask, delay
+        As for `infer_flows`.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal.
 
     Returns
     -------
-    The `Report`. It takes about five times as long as the maps alone.
+    Report
+        The `Report`. It takes about five times as long as the maps alone.
     """
     job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
     cube = read_cube(cube)

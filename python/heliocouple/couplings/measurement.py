@@ -30,10 +30,14 @@ class Method:
 
     Attributes
     ----------
-    couplings, window, frequencies, max_degree : the defaults of a `Measurement`
-    ranges : the ranges of kR and the separations that some couplings have by default
-    whitened : whether B has the real, maximum-likelihood weights, or else conj(Hw)
-    forward_model : the name of the step that makes the kernels
+    couplings, window, frequencies, max_degree
+        The defaults of a `Measurement`.
+    ranges
+        The ranges of kR and the separations that some couplings have by default.
+    whitened : bool
+        Whether B has the real, maximum-likelihood weights, or else conj(Hw).
+    forward_model : str
+        The name of the step that makes the kernels.
     """
 
     couplings: str
@@ -62,9 +66,12 @@ class Coupling:
 
     Parameters
     ----------
-    name : such as "f-f" or "p1-p2"
-    degrees : the range of kR of both modes; by default it follows the fitted ridges
-    separation : their frequencies differ by at most this many linewidths; by default 4
+    name : str
+        Such as "f-f" or "p1-p2".
+    degrees
+        The range of kR of both modes; by default it follows the fitted ridges.
+    separation : float
+        Their frequencies differ by at most this many linewidths; by default 4.
     """
 
     name: str
@@ -117,14 +124,20 @@ class Measurement:
 
     Parameters
     ----------
-    method : "optimal" (the default) for maximum-likelihood weights, or "paper" for the published
-        estimator. It sets the defaults of the rest
-    couplings : text such as "f-f,p1-p1:400-1000:2", or "all" for every order to p7, or a list of
-        names and of `Coupling`; by default f to p3
-    window : the full width of the frequencies summed around a mode, in linewidths; by default 4
-    frequencies : the band, in mHz; by default 1.2 to 6
-    max_degree : the flow's greatest qR; by default 330
-    time_steps : how many maps across the cube; by default only its mean
+    method : str
+        "optimal" (the default) for maximum-likelihood weights, or "paper" for the published
+        estimator. It sets the defaults of the rest.
+    couplings
+        Text such as "f-f,p1-p1:400-1000:2", or "all" for every order to p7, or a list of names and
+        of `Coupling`; by default f to p3.
+    window : float
+        The full width of the frequencies summed around a mode, in linewidths; by default 4.
+    frequencies : quantity, str or number
+        The band, in mHz; by default 1.2 to 6.
+    max_degree : float
+        The flow's greatest qR; by default 330.
+    time_steps : int
+        How many maps across the cube; by default only its mean.
     """
 
     method: str

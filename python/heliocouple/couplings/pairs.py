@@ -31,10 +31,14 @@ class Pairs:
 
     Attributes
     ----------
-    q : the lattice point
-    k : the first mode's lattice point, as [pair, xy]
-    orders : the two modes' radial orders, as [pair, 2]
-    b, g : B in rad/s, and its variance
+    q
+        The lattice point.
+    k : Indices
+        The first mode's lattice point, as [pair, xy].
+    orders : ndarray
+        The two modes' radial orders, as [pair, 2].
+    b, g
+        B in rad/s, and its variance.
     """
 
     q: tuple[int, int]
@@ -53,9 +57,12 @@ class Couplings:
 
     Attributes
     ----------
-    wavevectors : each q, as a lattice point (x, y)
-    step : the lattice's spacing, in rad/Mm
-    ridges : those from which the weights were made
+    wavevectors
+        Each q, as a lattice point (x, y).
+    step
+        The lattice's spacing, in rad/Mm.
+    ridges
+        Those from which the weights were made.
     """
 
     survey: Survey
@@ -124,16 +131,23 @@ def measure_couplings(
 
     Parameters
     ----------
-    spectrum : from `compute_spectrum`
-    ridges : from `fit_ridges`
-    measurement : the `Measurement`; by default the optimal one
-    model : the `SolarModel`; by default the built-in fit to Model S
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    spectrum : Spectrum
+        From `compute_spectrum`.
+    ridges : Ridges
+        From `fit_ridges`.
+    measurement : Measurement
+        The `Measurement`; by default the optimal one.
+    model : SolarModel
+        The `SolarModel`; by default the built-in fit to Model S.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `Couplings`.
+    Couplings
+        The `Couplings`.
     """
     with serial_blas():
         survey = plan_survey(spectrum, ridges, measurement or Measurement(), model or solar_model())

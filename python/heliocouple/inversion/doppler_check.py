@@ -43,10 +43,14 @@ class DopplerCheck:
 
     Attributes
     ----------
-    verdict : "passed", "failed", or "cannot tell: " and the reason
-    slope, error, correlation : ours over the Dopplergram's, its error, and Pearson's r; or NaN
-    images : ours and the Dopplergram, filtered alike, as [2, y, x] in m/s away from the observer
-    pixel : theirs, in Mm
+    verdict : str
+        "passed", "failed", or "cannot tell: " and the reason.
+    slope, error, correlation
+        Ours over the Dopplergram's, its error, and Pearson's r; or NaN.
+    images : ndarray
+        Ours and the Dopplergram, filtered alike, as [2, y, x] in m/s away from the observer.
+    pixel : float
+        Theirs, in Mm.
     """
 
     verdict: str

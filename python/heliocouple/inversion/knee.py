@@ -13,9 +13,12 @@ class LCurve:
 
     Attributes
     ----------
-    strengths : the regularisation parameters, in (m/s)^-2
-    misfit, norm : in standard deviations and in m/s, at each of those
-    knee : the index of the curve's corner
+    strengths : ndarray
+        The regularisation parameters, in (m/s)^-2.
+    misfit, norm
+        In standard deviations and in m/s, at each of those.
+    knee : int
+        The index of the curve's corner.
     """
 
     strengths: Reals

@@ -24,18 +24,25 @@ class Inversion:
 
     Parameters
     ----------
-    method : "rls" (the default) or "sola"
-    heights : in Mm, negative below the photosphere; by default 0, -0.5, -1, -2, -3 and -5
-    penalty : what RLS penalises: the flow's "slope" with depth (the default), or with "identity"
-        its size, as the paper does
-    strength : a factor on the default regularisation parameter. For the identity penalty it is
-        lambda itself in (m/s)^-2, by default at the L-curve's knee
-    widths : the standard deviations of SOLA's Gaussian targets in Mm, one or one for each height;
-        by default 0.5 plus 0.4 of the depth
-    max_error : in place of a strength, makes each height as sharp as it can be with this error of
-        UX, in m/s, in the middle of the patch
-    centred : whether to move each averaging kernel onto its height wherever the data allow, at a
-        price in noise; by default so. It does not go with `max_error`, or with the identity penalty
+    method : str
+        "rls" (the default) or "sola".
+    heights : quantity, str or number
+        In Mm, negative below the photosphere; by default 0, -0.5, -1, -2, -3 and -5.
+    penalty : str
+        What RLS penalises: the flow's "slope" with depth (the default), or with "identity" its
+        size, as the paper does.
+    strength : float
+        A factor on the default regularisation parameter. For the identity penalty it is lambda
+        itself in (m/s)^-2, by default at the L-curve's knee.
+    widths : quantity, str or number
+        The standard deviations of SOLA's Gaussian targets in Mm, one or one for each height; by
+        default 0.5 plus 0.4 of the depth.
+    max_error : quantity, str or number
+        In place of a strength, makes each height as sharp as it can be with this error of UX, in
+        m/s, in the middle of the patch.
+    centred : bool
+        Whether to move each averaging kernel onto its height wherever the data allow, at a price in
+        noise; by default so. It does not go with `max_error`, or with the identity penalty.
     """
 
     method: str

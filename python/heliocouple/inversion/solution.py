@@ -34,14 +34,21 @@ class FlowSolution:
 
     Attributes
     ----------
-    heights : in Mm
-    wavevectors, step : the lattice points q, and what turns them into rad/Mm
-    frequencies : each harmonic's sigma, in rad/s
-    velocity : in m/s, as [harmonic, height, part, q]. The parts are along qhat (poloidal), along
-        qhat x e_z (toroidal), and upward
-    variance : that of `velocity`; infinite where nothing was measured
-    misfit : the mean of abs(B)^2 / G at each q, which is 1 for pure noise
-    sound : has the `value` and the `variance` of dc/c, unless the method is the paper's
+    heights : ndarray
+        In Mm.
+    wavevectors, step
+        The lattice points q, and what turns them into rad/Mm.
+    frequencies
+        Each harmonic's sigma, in rad/s.
+    velocity : Complexes
+        In m/s, as [harmonic, height, part, q]. The parts are along qhat (poloidal), along qhat x
+        e_z (toroidal), and upward.
+    variance : ndarray
+        That of `velocity`; infinite where nothing was measured.
+    misfit : ndarray
+        The mean of abs(B)^2 / G at each q, which is 1 for pure noise.
+    sound : SoundSolution
+        Has the `value` and the `variance` of dc/c, unless the method is the paper's.
     """
 
     heights: Reals

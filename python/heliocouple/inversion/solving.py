@@ -26,13 +26,17 @@ def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurv
 
     Parameters
     ----------
-    couplings : from `measure_couplings`
-    kernels : from `compute_kernels` on those couplings
-    q : a lattice point (x, y), one of `couplings.wavevectors`
+    couplings : Couplings
+        From `measure_couplings`.
+    kernels : Kernels
+        From `compute_kernels` on those couplings.
+    q
+        A lattice point (x, y), one of `couplings.wavevectors`.
 
     Returns
     -------
-    The `LCurve`, with its knee.
+    LCurve
+        The `LCurve`, with its knee.
     """
     if (i := int(index_of(couplings.wavevectors, np.array(q)))) < 0:
         raise InputError(f"q = {q} is not among the measured lattice points")
@@ -62,14 +66,19 @@ def invert(
 
     Parameters
     ----------
-    couplings : from `measure_couplings`
-    kernels : from `compute_kernels` on those couplings
-    inversion : the `Inversion`; by default RLS at six heights from 0 to -5 Mm
-    threads : by default, every core
+    couplings : Couplings
+        From `measure_couplings`.
+    kernels : Kernels
+        From `compute_kernels` on those couplings.
+    inversion : Inversion
+        The `Inversion`; by default RLS at six heights from 0 to -5 Mm.
+    threads : int
+        By default, every core.
 
     Returns
     -------
-    The `FlowSolution`, from which `make_maps` makes maps.
+    FlowSolution
+        The `FlowSolution`, from which `make_maps` makes maps.
     """
     with serial_blas():
         normal = _normal_equations(couplings, kernels, threads)

@@ -46,11 +46,16 @@ class BatchResult:
 
     Attributes
     ----------
-    cube, output : the paths of the cube and of its maps
-    status : "done", "skipped" or "failed"
-    message : the cause of a failure
-    warnings : those that its data drew
-    failed_checks : those of every run's checks that its maps failed: "spectrum" and "dopplergram"
+    cube, output
+        The paths of the cube and of its maps.
+    status : str
+        "done", "skipped" or "failed".
+    message : str
+        The cause of a failure.
+    warnings
+        Those that its data drew.
+    failed_checks
+        Those of every run's checks that its maps failed: "spectrum" and "dopplergram".
     """
 
     cube: str
@@ -163,22 +168,34 @@ def run_batch(
 
     Parameters
     ----------
-    cubes : their files, or folders or wildcards of those
-    folder : where the results go
-    scheduler : a dask scheduler's address, or a `Client`; by default this machine is used
-    workers : the local processes; by default one for each core. One worker is this process, and
-        needs no dask
-    threads : for each cube; by default 1 on a scheduler, and locally an equal share of the cores
-    pixel, cadence, variable, height_seen, mtf : as for `read_cube`
-    save_equations : whether to write <stem>.equations.npz too, for `stack_equations`
-    for_mosaic : whether to keep only as many pixels as the maps resolve, and add the table POWER
-    overwrite : whether to replace the results of other settings; by default not
-    progress : whether to draw progress bars on a terminal; by default not
-    **options : go to `infer_flows`
+    cubes
+        Their files, or folders or wildcards of those.
+    folder : path
+        Where the results go.
+    scheduler : str or Client
+        A dask scheduler's address, or a `Client`; by default this machine is used.
+    workers : int
+        The local processes; by default one for each core. One worker is this process, and needs no
+        dask.
+    threads : int
+        For each cube; by default 1 on a scheduler, and locally an equal share of the cores.
+    pixel, cadence, variable, height_seen, mtf
+        As for `read_cube`.
+    save_equations : bool
+        Whether to write <stem>.equations.npz too, for `stack_equations`.
+    for_mosaic : bool
+        Whether to keep only as many pixels as the maps resolve, and add the table POWER.
+    overwrite : bool
+        Whether to replace the results of other settings; by default not.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
+    **options
+        Go to `infer_flows`.
 
     Returns
     -------
-    A `BatchResult` for each cube.
+    list[BatchResult]
+        A `BatchResult` for each cube.
     """
     jobs = []
     for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):

@@ -139,22 +139,33 @@ def map_disc(
 
     Parameters
     ----------
-    frames : full-disc frames, as for `track_frames`
-    folder : where the tiles' cubes and maps are kept
-    tiles, size, scale, rate : as for `track_tiles`
-    hours : a longer series is mapped in steps of this length, each in a folder of its own. A step's
-        cubes are deleted once they are mapped, unless they failed a check
-    centre_to_limb : whether to measure the apparent outflow from disc centre, and take it off
-    scheduler, workers, threads : where the tiles are mapped, as for `run_batch`
-    overwrite : whether to replace the files of other frames or settings
-    progress : whether to draw progress bars on a terminal
-    announce : is called, before any tracking, with a sentence on the steps and the disk they need
-    **options : go to `infer_flows`
+    frames : path, array, or a list of those
+        full-disc frames, as for `track_frames`.
+    folder : path
+        Where the tiles' cubes and maps are kept.
+    tiles, size, scale, rate
+        As for `track_tiles`.
+    hours : float
+        A longer series is mapped in steps of this length, each in a folder of its own. A step's
+        cubes are deleted once they are mapped, unless they failed a check.
+    centre_to_limb : bool
+        Whether to measure the apparent outflow from disc centre, and take it off.
+    scheduler, workers, threads
+        Where the tiles are mapped, as for `run_batch`.
+    overwrite : bool
+        Whether to replace the files of other frames or settings.
+    progress : bool
+        Whether to draw progress bars on a terminal.
+    announce
+        Is called, before any tracking, with a sentence on the steps and the disk they need.
+    **options
+        Go to `infer_flows`.
 
     Returns
     -------
-    The mosaic, with the tables PROFILES and POWER, and EPOCHS if there are several steps; and the
-    result of each tile.
+    tuple[FlowMaps, list[BatchResult]]
+        The mosaic, with the tables PROFILES and POWER, and EPOCHS if there are several steps; and
+        the result of each tile.
     """
     if options.get("mask") is not None:
         mask = options["mask"]

@@ -75,10 +75,14 @@ class FetchPlan:
 
     Attributes
     ----------
-    files : a path for each T_REC that holds an image
-    missing : the T_REC of those that are not there yet
-    gigabytes : about how much is still to come
-    absent : how many records hold no usable image
+    files
+        A path for each T_REC that holds an image.
+    missing
+        The T_REC of those that are not there yet.
+    gigabytes
+        About how much is still to come.
+    absent : int
+        How many records hold no usable image.
     """
 
     client: Any
@@ -227,17 +231,25 @@ def plan_fetch(
 
     Parameters
     ----------
-    start : a date, in UTC unless it says otherwise
-    folder : where the frames are to go
-    hours : by default 8
-    series : "hmi.V_45s" (the default), "hmi.Ic_45s" or "hmi.M_45s"
-    lon, lat : Carrington degrees at the middle time. With them the frames are cut-outs
-    side : the Mm that a cut-out must cover throughout; by default 194.4
-    server : the address of a mirror
+    start
+        A date, in UTC unless it says otherwise.
+    folder : path
+        Where the frames are to go.
+    hours : float
+        By default 8.
+    series : str
+        "hmi.V_45s" (the default), "hmi.Ic_45s" or "hmi.M_45s".
+    lon, lat
+        Carrington degrees at the middle time. With them the frames are cut-outs.
+    side : quantity, str or number
+        The Mm that a cut-out must cover throughout; by default 194.4.
+    server : str
+        The address of a mirror.
 
     Returns
     -------
-    The `FetchPlan`, whose `download` gets the frames.
+    FetchPlan
+        The `FetchPlan`, whose `download` gets the frames.
     """
     require_choice("the series", series, SERIES)
     if (

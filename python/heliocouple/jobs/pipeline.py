@@ -27,13 +27,17 @@ def measure_equations(
 
     Parameters
     ----------
-    cube, measurement, basis, model, ridge_table, mask, delay : as for `infer_flows`
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    cube, measurement, basis, model, ridge_table, mask, delay
+        As for `infer_flows`.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `FlowEquations`, to be saved, or added up by `stack_equations`.
+    FlowEquations
+        The `FlowEquations`, to be saved, or added up by `stack_equations`.
     """
     surface = Inversion(heights=[0])
     job = Job.of(measurement, surface, basis, model, ridge_table, mask, threads, progress, delay)
@@ -58,13 +62,17 @@ def solve_flows(
 
     Parameters
     ----------
-    cube, measurement, inversion, basis, model, ridge_table, mask, delay, check_errors : as there
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    cube, measurement, inversion, basis, model, ridge_table, mask, delay, check_errors
+        As there.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `FlowSolution`, which holds the averaging kernels too.
+    FlowSolution
+        The `FlowSolution`, which holds the averaging kernels too.
     """
     job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
     cube = read_cube(cube)
@@ -90,28 +98,41 @@ def infer_flows(
 
     Parameters
     ----------
-    cube : a `Cube`, or anything that `read_cube` opens
-    measurement : the `Measurement`; by default the optimal one
-    inversion : the `Inversion`; by default RLS at six heights from 0 to -5 Mm
-    basis : the `Basis` in depth; by default 11 B-splines down to -20 Mm
-    model : the `SolarModel`; by default the built-in fit to Model S
-    ridge_table : a text file of frequencies and widths, as `table` in `fit_ridges`
-    mask : strong field to leave out: a magnetogram, or an image that is 1 there. It is a file with
-        a WCS, or an array [y, x] on the cube's pixels
-    delay : a centre-to-limb phase shift to take off: the seconds by which waves would be seen late
-        at the limb; by default 0
-    check_errors : whether to map independent halves of the data too. Their difference over its
-        stated error goes into the settings HALVES and SPLIT
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    cube : Cube, path or array
+        A `Cube`, or anything that `read_cube` opens.
+    measurement : Measurement
+        The `Measurement`; by default the optimal one.
+    inversion : Inversion
+        The `Inversion`; by default RLS at six heights from 0 to -5 Mm.
+    basis : Basis
+        The `Basis` in depth; by default 11 B-splines down to -20 Mm.
+    model : SolarModel
+        The `SolarModel`; by default the built-in fit to Model S.
+    ridge_table : path
+        A text file of frequencies and widths, as `table` in `fit_ridges`.
+    mask : path or array
+        Strong field to leave out: a magnetogram, or an image that is 1 there. It is a file with a
+        WCS, or an array [y, x] on the cube's pixels.
+    delay : quantity, str or number
+        A centre-to-limb phase shift to take off: the seconds by which waves would be seen late at
+        the limb; by default 0.
+    check_errors : bool
+        Whether to map independent halves of the data too. Their difference over its stated error
+        goes into the settings HALVES and SPLIT.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `FlowMaps`. Their `settings` record the run, and the checks that every run makes.
+    FlowMaps
+        The `FlowMaps`. Their `settings` record the run, and the checks that every run makes.
 
     Raises
     ------
-    InputError : if the input cannot be used, or if no map of it could be right
+    InputError
+        If the input cannot be used, or if no map of it could be right.
 
     Examples
     --------

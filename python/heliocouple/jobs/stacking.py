@@ -106,18 +106,26 @@ def stack_equations(
 
     Parameters
     ----------
-    equations : from `measure_equations`, or their files. They are taken one at a time
-    centres : as for `stack_flows`. By default they are each cube's own outflows, and the bias of
-        choosing them is taken off
-    inversion : by default SOLA at every Mm of depth, as sharp as an error of 20 m/s allows
-    radius : in Mm; by default 30
-    scheduler : a dask scheduler's address, or a `Client`; by default this machine is used
-    workers : the local processes; by default only this one
-    progress : whether to draw progress bars on a terminal; by default not
+    equations
+        From `measure_equations`, or their files. They are taken one at a time.
+    centres
+        As for `stack_flows`. By default they are each cube's own outflows, and the bias of choosing
+        them is taken off.
+    inversion : Inversion
+        By default SOLA at every Mm of depth, as sharp as an error of 20 m/s allows.
+    radius : quantity, str or number
+        In Mm; by default 30.
+    scheduler : str or Client
+        A dask scheduler's address, or a `Client`; by default this machine is used.
+    workers : int
+        The local processes; by default only this one.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `FlowSolution` of the mean flow.
+    FlowSolution
+        The `FlowSolution` of the mean flow.
     """
     total = superpose(equations, centres, radius, scheduler, workers, progress)
     with serial_blas():

@@ -25,9 +25,12 @@ def save(value: Stored, path: PathLike, *, overwrite: bool = False) -> None:
 
     Parameters
     ----------
-    value : `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`
-    path : the file
-    overwrite : whether to replace a file that exists; by default not
+    value : Stored
+        `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`.
+    path : path
+        The file.
+    overwrite : bool
+        Whether to replace a file that exists; by default not.
     """
     if not isinstance(value, Stored):
         raise InputError(
@@ -55,11 +58,13 @@ def load(path: PathLike) -> Stored:
 
     Parameters
     ----------
-    path : a .npz file
+    path : path
+        A .npz file.
 
     Returns
     -------
-    `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`.
+    object
+        `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`.
     """
     try:
         with open(path, "rb") as file, np.load(file) as archive:

@@ -18,10 +18,13 @@ class Basis:
 
     Parameters
     ----------
-    kind : "bspline" (the default) for cubic B-splines, or "chebyshev"; both are in acoustic depth
-    functions : their number; by default 11
-    bottom : they run from the model's top down to this height in Mm, by default -20, and are
-        constant below it
+    kind : str
+        "bspline" (the default) for cubic B-splines, or "chebyshev"; both are in acoustic depth.
+    functions : int
+        Their number; by default 11.
+    bottom : quantity, str or number
+        They run from the model's top down to this height in Mm, by default -20, and are constant
+        below it.
     """
 
     kind: str

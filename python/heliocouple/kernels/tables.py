@@ -67,14 +67,19 @@ def compute_kernels(
 
     Parameters
     ----------
-    couplings : from `measure_couplings`
-    model : the `SolarModel`; by default the built-in fit to Model S
-    basis : the `Basis` in depth; by default 11 B-splines down to -20 Mm
-    threads : by default, every core
+    couplings : Couplings
+        From `measure_couplings`.
+    model : SolarModel
+        The `SolarModel`; by default the built-in fit to Model S.
+    basis : Basis
+        The `Basis` in depth; by default 11 B-splines down to -20 Mm.
+    threads : int
+        By default, every core.
 
     Returns
     -------
-    The `Kernels`, which belong to these couplings alone.
+    Kernels
+        The `Kernels`, which belong to these couplings alone.
     """
     with serial_blas():
         grid = DepthGrid.of(basis or Basis(), model or solar_model())

@@ -113,19 +113,28 @@ def track_granules(
 
     Parameters
     ----------
-    cube : a `Cube`, or anything that `read_cube` opens
-    method : "unbiased" (the default) is a gradient estimate that returns the true speed. "flct" is
-        that of Fisher & Welsch (2008), averaged over consecutive pairs
-    sigma : of the window exp(-r^2 / sigma^2), in pixels; by default 4
-    threshold : for flct, dimmer pixels are left out. Below 1 it is a share of the brightest
-    low_pass : for flct, its kr: a filter at this share of the Nyquist wavenumber
-    correct_bias : for flct, whether to make its bias correction
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    cube : Cube, path or array
+        A `Cube`, or anything that `read_cube` opens.
+    method : str
+        "unbiased" (the default) is a gradient estimate that returns the true speed. "flct" is that
+        of Fisher & Welsch (2008), averaged over consecutive pairs.
+    sigma : float
+        Of the window exp(-r^2 / sigma^2), in pixels; by default 4.
+    threshold : float
+        For flct, dimmer pixels are left out. Below 1 it is a share of the brightest.
+    low_pass : float
+        For flct, its kr: a filter at this share of the Nyquist wavenumber.
+    correct_bias : bool
+        For flct, whether to make its bias correction.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `FlowMaps`. Their errors come from the scatter over time, so two frames alone have none.
+    FlowMaps
+        The `FlowMaps`. Their errors come from the scatter over time, so two frames alone have none.
     """
     require_choice("the method", method, LCT_METHODS)
     if not 1 <= sigma <= 50:

@@ -24,10 +24,14 @@ class Score:
 
     Attributes
     ----------
-    field, degree : the image, and the band's qR
-    r, slope : Pearson's coefficient, and the slope of the first maps against the second
-    height : that of the first maps, in Mm
-    smoothing : the standard deviation of the Gaussian that was applied to the second, in Mm
+    field, degree
+        The image, and the band's qR.
+    r, slope
+        Pearson's coefficient, and the slope of the first maps against the second.
+    height : float
+        That of the first maps, in Mm.
+    smoothing : float
+        The standard deviation of the Gaussian that was applied to the second, in Mm.
     """
 
     field: str
@@ -63,13 +67,17 @@ def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
 
     Parameters
     ----------
-    maps : `FlowMaps`
-    degree : the qR at the band's centre
-    width : its standard deviation in qR; by default 25
+    maps : FlowMaps
+        `FlowMaps`.
+    degree : float
+        The qR at the band's centre.
+    width : float
+        Its standard deviation in qR; by default 25.
 
     Returns
     -------
-    The filtered maps. The error images do not apply to a band, and are dropped.
+    FlowMaps
+        The filtered maps. The error images do not apply to a band, and are dropped.
     """
     width = to_positive(width, "", "the band's width")
     outside = _radius(maps.shape[-2:]) > _EDGE
@@ -159,18 +167,25 @@ def compare_maps(
 
     Parameters
     ----------
-    first : the `FlowMaps` to score
-    second : the reference, which is resampled if its grid differs
-    height : in Mm; by default -0.5. Each set gives its nearest map
-    degrees : the bands' centres; by default qR = 100, 150, 200 and 250
-    search : whether to give the best score over the first maps' heights within 0.5 Mm of the
-        surface, and over smoothings of the second, as the paper does. That flatters r, and the
-        smoothing raises the slope
-    fields : the images to score; by default DIV and CURL
+    first : FlowMaps
+        The `FlowMaps` to score.
+    second : FlowMaps
+        The reference, which is resampled if its grid differs.
+    height : quantity, str or number
+        In Mm; by default -0.5. Each set gives its nearest map.
+    degrees
+        The bands' centres; by default qR = 100, 150, 200 and 250.
+    search : bool
+        Whether to give the best score over the first maps' heights within 0.5 Mm of the surface,
+        and over smoothings of the second, as the paper does. That flatters r, and the smoothing
+        raises the slope.
+    fields
+        The images to score; by default DIV and CURL.
 
     Returns
     -------
-    A `Score` for each field and band.
+    list[Score]
+        A `Score` for each field and band.
     """
     grid, wanted = CommonGrid(first, second), float(to_array(height, "Mm", "the height"))
     heights = [float(first.heights[first.level(wanted)])]

@@ -67,15 +67,22 @@ class FlowMaps:
 
     Attributes
     ----------
-    images : UX, UY and UZ (m/s), DIV and CURL (1/s), SOUND (dc/c), and their errors, such as
-        UX_ERR. Each is [height, y, x], or [time, height, y, x] if there are `times`
-    heights, pixel : in Mm
-    times : in seconds from the first frame, or None
-    resolution : for each height, the averaging kernels' CENTRE and WIDTH in Mm, and in SEEN a 0
-        where the kernel is not centred near its height
-    settings : the cards of the file's header
-    amplitude : the waves' over their quiet level, as [y, x]; also maps["AMPLITUDE"]
-    tables : the columns of a mosaic's PROFILES, POWER and EPOCHS, by their names
+    images
+        UX, UY and UZ (m/s), DIV and CURL (1/s), SOUND (dc/c), and their errors, such as UX_ERR.
+        Each is [height, y, x], or [time, height, y, x] if there are `times`.
+    heights, pixel
+        In Mm.
+    times : ndarray
+        In seconds from the first frame, or None.
+    resolution
+        For each height, the averaging kernels' CENTRE and WIDTH in Mm, and in SEEN a 0 where the
+        kernel is not centred near its height.
+    settings
+        The cards of the file's header.
+    amplitude : ndarray
+        The waves' over their quiet level, as [y, x]; also maps["AMPLITUDE"].
+    tables
+        The columns of a mosaic's PROFILES, POWER and EPOCHS, by their names.
     """
 
     images: dict[str, Reals]
@@ -175,9 +182,12 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
 
     Parameters
     ----------
-    maps : `FlowMaps`
-    path : the file
-    overwrite : whether to replace a file that exists; by default not
+    maps : FlowMaps
+        `FlowMaps`.
+    path : path
+        The file.
+    overwrite : bool
+        Whether to replace a file that exists; by default not.
     """
     stamp = {"HCKIND": "maps", "HCFORMAT": (MAPS_FORMAT, "format version"), "HCVERS": __version__}
     settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
@@ -220,11 +230,13 @@ def read_maps(path: PathLike) -> FlowMaps:
 
     Parameters
     ----------
-    path : a FITS file from `write_maps` or from a command
+    path : path
+        A FITS file from `write_maps` or from a command.
 
     Returns
     -------
-    The `FlowMaps`.
+    FlowMaps
+        The `FlowMaps`.
     """
     from astropy.io import fits
 

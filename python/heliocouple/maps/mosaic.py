@@ -90,15 +90,20 @@ def mosaic_maps(
 
     Parameters
     ----------
-    maps : `FlowMaps`, their files, or a folder of them. Files are read one at a time
-    scale : the pixel; by default 0.2 deg
-    rate : the frame in which the flow is given, as for `track_frames`; by default Carrington's
-    centre_to_limb : whether to measure the apparent outflow from disc centre along the equator, and
-        take it off; by default not
+    maps
+        `FlowMaps`, their files, or a folder of them. Files are read one at a time.
+    scale : quantity, str or number
+        The pixel; by default 0.2 deg.
+    rate : quantity, str or number
+        The frame in which the flow is given, as for `track_frames`; by default Carrington's.
+    centre_to_limb : bool
+        Whether to measure the apparent outflow from disc centre along the equator, and take it off;
+        by default not.
 
     Returns
     -------
-    The mosaic, with the table PROFILES of its rotation and its meridional flow.
+    FlowMaps
+        The mosaic, with the table PROFILES of its rotation and its meridional flow.
     """
     degrees, given = to_pixel(scale) / DEGREE, _listed(maps)
     drift_at(rate, 0)

@@ -25,12 +25,18 @@ class FlowPower:
 
     Attributes
     ----------
-    field, unit, height : what it is the power of, its unit, and the height in Mm
-    sigma : the flow's frequencies in rad/s. A pattern that travels along +q has positive sigma
-    axis, grid : the values of qR, and the power on them as [sigma, qy, qx], with the noise left in
-    degree, power : the rings' qR, and the mean around each as [sigma, ring], less the noise
-    noise : that which the errors predict
-    error : the one-sigma error of one realisation
+    field, unit, height
+        What it is the power of, its unit, and the height in Mm.
+    sigma : ndarray
+        The flow's frequencies in rad/s. A pattern that travels along +q has positive sigma.
+    axis, grid
+        The values of qR, and the power on them as [sigma, qy, qx], with the noise left in.
+    degree, power
+        The rings' qR, and the mean around each as [sigma, ring], less the noise.
+    noise : ndarray
+        That which the errors predict.
+    error : ndarray
+        The one-sigma error of one realisation.
     """
 
     field: str
@@ -50,13 +56,17 @@ def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.
 
     Parameters
     ----------
-    solution : a `FlowSolution`
-    field : "div" (the default), "curl", "poloidal", "toroidal" or "vertical"
-    height : in Mm; by default -0.5
+    solution : FlowSolution
+        A `FlowSolution`.
+    field : str
+        "div" (the default), "curl", "poloidal", "toroidal" or "vertical".
+    height : quantity, str or number
+        In Mm; by default -0.5.
 
     Returns
     -------
-    The `FlowPower`, with the noise that the errors predict.
+    FlowPower
+        The `FlowPower`, with the noise that the errors predict.
     """
     require_choice("the field", field, _FIELDS)
     part, derivative = _FIELDS[field]

@@ -22,13 +22,17 @@ def find_supergranules(
 
     Parameters
     ----------
-    maps : `FlowMaps`
-    height : in Mm; by default -0.5
-    separation : the least distance between two peaks, in Mm; by default 20
+    maps : FlowMaps
+        `FlowMaps`.
+    height : quantity, str or number
+        In Mm; by default -0.5.
+    separation : quantity, str or number
+        The least distance between two peaks, in Mm; by default 20.
 
     Returns
     -------
-    The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
+    ndarray
+        The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
     """
     apart = to_positive(separation, "Mm", "the separation")
     smooth = scipy.ndimage.gaussian_filter(
@@ -63,14 +67,18 @@ def stack_flows(
 
     Parameters
     ----------
-    flows : maps or solutions. They are taken one at a time, so a generator can stream an archive
-    centres : for each flow, [centre, (x, y)] in Mm from its middle; by default those of
-        `find_supergranules`
-    radius : in Mm; by default 30
+    flows
+        Maps or solutions. They are taken one at a time, so a generator can stream an archive.
+    centres
+        For each flow, [centre, (x, y)] in Mm from its middle; by default those of
+        `find_supergranules`.
+    radius : quantity, str or number
+        In Mm; by default 30.
 
     Returns
     -------
-    The mean `FlowMaps`.
+    FlowMaps
+        The mean `FlowMaps`.
     """
     reach = to_positive(radius, "Mm", "the radius")
     first, total = None, 0

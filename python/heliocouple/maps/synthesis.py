@@ -40,12 +40,15 @@ def make_maps(solution: FlowSolution, *, threads: int | None = None) -> FlowMaps
 
     Parameters
     ----------
-    solution : a `FlowSolution`
-    threads : by default, every core
+    solution : FlowSolution
+        A `FlowSolution`.
+    threads : int
+        By default, every core.
 
     Returns
     -------
-    The `FlowMaps`, whose arrays are their own.
+    FlowMaps
+        The `FlowMaps`, whose arrays are their own.
     """
     with serial_blas():
         return _make_maps(solution, thread_count(threads))

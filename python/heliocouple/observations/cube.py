@@ -21,10 +21,14 @@ class Cube:
 
     Attributes
     ----------
-    shape : the numbers of frames, rows and columns
-    pixel : in Mm
-    cadence : in seconds
-    name : that of its file, for messages
+    shape
+        The numbers of frames, rows and columns.
+    pixel : float
+        In Mm.
+    cadence : float
+        In seconds.
+    name : str
+        That of its file, for messages.
     """
 
     pixels: Pixels
@@ -86,11 +90,16 @@ def write_cube(
 
     Parameters
     ----------
-    cube : a `Cube`
-    path : the file
-    overwrite : whether to replace a file that exists; by default not
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    cube : Cube
+        A `Cube`.
+    path : path
+        The file.
+    overwrite : bool
+        Whether to replace a file that exists; by default not.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
     """
     count, rows, columns = cube.shape
     size = 4 * count * rows * columns

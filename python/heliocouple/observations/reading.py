@@ -65,23 +65,30 @@ def read_cube(
 
     Parameters
     ----------
-    source : FITS, NumPy, HDF5, netCDF or IDL files; a folder, a wildcard, a tar or a zip of those;
-        or arrays, HDUs, SunPy maps, an NDCube or an xarray array
-    pixel : a length, heliographic degrees or arcseconds, with its unit; by default the header's
-    cadence : a time with its unit; by default the header's, or that of the frames' dates
-    variable : the name of the array, in a file that holds several
-    height_seen : where the signal forms, in Mm; by default that of the header's instrument, or else
-        HMI's
-    mtf : says that the telescope keeps exp(-kR / `mtf`) of a wave's amplitude. By default that is
-        found from the cube itself
+    source : Cube, path or array
+        FITS, NumPy, HDF5, netCDF or IDL files; a folder, a wildcard, a tar or a zip of those; or
+        arrays, HDUs, SunPy maps, an NDCube or an xarray array.
+    pixel : quantity, str or number
+        A length, heliographic degrees or arcseconds, with its unit; by default the header's.
+    cadence : quantity, str or number
+        A time with its unit; by default the header's, or that of the frames' dates.
+    variable : str
+        The name of the array, in a file that holds several.
+    height_seen : quantity, str or number
+        Where the signal forms, in Mm; by default that of the header's instrument, or else HMI's.
+    mtf : float
+        Says that the telescope keeps exp(-kR / `mtf`) of a wave's amplitude. By default that is
+        found from the cube itself.
 
     Returns
     -------
-    The `Cube`. No pixel is read until it is needed.
+    Cube
+        The `Cube`. No pixel is read until it is needed.
 
     Raises
     ------
-    InputError : if a scale is stated nowhere. None is ever guessed
+    InputError
+        If a scale is stated nowhere. None is ever guessed.
 
     Examples
     --------

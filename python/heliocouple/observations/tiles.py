@@ -225,21 +225,31 @@ def track_tiles(
 
     Parameters
     ----------
-    frames : as for `track_frames`
-    folder : where the cubes go
-    tiles : "disc" (the default) for 5 x 5 tiles 24 degrees apart; or Carrington (lon, lat) at the
-        middle time, as pairs or as a text table
-    size : the pixels along a side; by default 512
-    scale : the pixel; by default 0.06 deg
-    rate : how the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
-        microrad/s
-    overwrite : whether to replace a file that exists; by default not
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    frames : path, array, or a list of those
+        As for `track_frames`.
+    folder : path
+        Where the cubes go.
+    tiles : str, path or array
+        "disc" (the default) for 5 x 5 tiles 24 degrees apart; or Carrington (lon, lat) at the
+        middle time, as pairs or as a text table.
+    size : int
+        The pixels along a side; by default 512.
+    scale : quantity, str or number
+        The pixel; by default 0.06 deg.
+    rate : quantity, str or number
+        How the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
+        microrad/s.
+    overwrite : bool
+        Whether to replace a file that exists; by default not.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The cubes' paths.
+    list[Path]
+        The cubes' paths.
     """
     plan = TilePlan.of(frames, folder, tiles, size, scale, rate, progress)
     plan.write(overwrite, thread_count(threads), progress)

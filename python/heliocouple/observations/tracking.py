@@ -189,18 +189,25 @@ def track_frames(
 
     Parameters
     ----------
-    frames : full-disc frames or cut-outs in any order, given as `read_cube` takes them
-    lon, lat : the centre at the middle time, in Carrington degrees
-    size : the pixels along a side; by default 400
-    scale : the pixel; by default 0.04 deg
-    rate : how the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
-        microrad/s
-    progress : whether to draw progress bars on a terminal; by default not
+    frames : path, array, or a list of those
+        full-disc frames or cut-outs in any order, given as `read_cube` takes them.
+    lon, lat
+        The centre at the middle time, in Carrington degrees.
+    size : int
+        The pixels along a side; by default 400.
+    scale : quantity, str or number
+        The pixel; by default 0.04 deg.
+    rate : quantity, str or number
+        How the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
+        microrad/s.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `Cube`. Its frames are remapped as they are read, so it can go straight to `infer_flows`, or
-    to `write_cube`.
+    Cube
+        The `Cube`. Its frames are remapped as they are read, so it can go straight to
+        `infer_flows`, or to `write_cube`.
     """
     degrees = (float(to_array(lon, "deg", "lon")) % 360, float(to_array(lat, "deg", "lat")))
     pixel = to_pixel(scale)

@@ -24,12 +24,15 @@ def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    fitted : from `fit_ridges`
-    ax : the axes to draw on; by default, those of a new figure
+    fitted : Ridges
+        From `fit_ridges`.
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax, rings = axes_or_new(ax), fitted.rings
     unfiltered = fitted.unfiltered()
@@ -50,12 +53,15 @@ def ridges(fitted: Ridges, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    fitted : from `fit_ridges`
-    ax : the axes to draw on; by default, those of a new figure
+    fitted : Ridges
+        From `fit_ridges`.
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax, rings = axes_or_new(ax), fitted.rings
     mesh = ax.pcolormesh(
@@ -90,16 +96,23 @@ def kernels(
 
     Parameters
     ----------
-    couplings : from `measure_couplings`
-    tables : from `compute_kernels`
-    q : a lattice point
-    k : the mode nearest this kR (x, y) is drawn
-    part : "poloidal" (the default) or "toroidal"
-    ax : the axes to draw on; by default, those of a new figure
+    couplings : Couplings
+        From `measure_couplings`.
+    tables : Kernels
+        From `compute_kernels`.
+    q
+        A lattice point.
+    k
+        The mode nearest this kR (x, y) is drawn.
+    part : str
+        "poloidal" (the default) or "toroidal".
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax = axes_or_new(ax)
     z = np.linspace(max(tables.grid.basis.bottom, -10), tables.grid.model.height[-1], 400)
@@ -128,14 +141,19 @@ def averaging_kernels(
 
     Parameters
     ----------
-    solution : a `FlowSolution`
-    q : a lattice point; by default the mean over all
-    part : "poloidal" (the default), "toroidal" or "sound"
-    ax : the axes to draw on; by default, those of a new figure
+    solution : FlowSolution
+        A `FlowSolution`.
+    q
+        A lattice point; by default the mean over all.
+    part : str
+        "poloidal" (the default), "toroidal" or "sound".
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax, grid = axes_or_new(ax), solution.grid
     z = np.linspace(
@@ -169,12 +187,15 @@ def l_curve(curve: LCurve, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    curve : from `l_curve`
-    ax : the axes to draw on; by default, those of a new figure
+    curve : LCurve
+        From `l_curve`.
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax, knee = axes_or_new(ax), curve.knee
     ax.semilogy(curve.misfit, curve.norm, "k")
@@ -194,12 +215,15 @@ def power_2d(power: FlowPower, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    power : from `flow_power`
-    ax : the axes to draw on; by default, those of a new figure
+    power : FlowPower
+        From `flow_power`.
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(power.axis, power.axis, power.grid[len(power.sigma) // 2])
@@ -213,12 +237,15 @@ def power_rings(power: FlowPower, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    power : from `flow_power`
-    ax : the axes to draw on; by default, those of a new figure
+    power : FlowPower
+        From `flow_power`.
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax = axes_or_new(ax)
     mean, error, noise = (v[len(power.sigma) // 2] for v in (power.power, power.error, power.noise))
@@ -235,12 +262,15 @@ def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    power : from `flow_power`
-    ax : the axes to draw on; by default, those of a new figure
+    power : FlowPower
+        From `flow_power`.
+    ax : Axes
+        The axes to draw on; by default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax = axes_or_new(ax)
     mesh = ax.pcolormesh(power.degree, power.sigma / MICROHERTZ, power.power)

@@ -105,17 +105,25 @@ def flow_map(
 
     Parameters
     ----------
-    maps : of a patch, or a mosaic
-    name, height, step : which plane, as for `FlowMaps.plane`
-    limit : the end of the colour scale, in the image's own unit; by default near its extremes
-    speed : the m/s of an arrow that reaches the next one. Give panels that are compared the same
-    region : (x0, x1, y0, y1) in Mm from the centre, or for a mosaic in Carrington degrees
-    smoothing : the standard deviation of a Gaussian, in Mm
-    ax : by default, those of a new figure
+    maps : FlowMaps
+        Of a patch, or a mosaic.
+    name, height, step
+        Which plane, as for `FlowMaps.plane`.
+    limit : float
+        The end of the colour scale, in the image's own unit; by default near its extremes.
+    speed : float
+        The m/s of an arrow that reaches the next one. Give panels that are compared the same.
+    region
+        (x0, x1, y0, y1) in Mm from the centre, or for a mosaic in Carrington degrees.
+    smoothing : quantity, str or number
+        The standard deviation of a Gaussian, in Mm.
+    ax : Axes
+        By default, those of a new figure.
 
     Returns
     -------
-    The axes.
+    Axes
+        The axes.
     """
     ax = axes_or_new(ax)
     if mosaic := maps.place.axes == PLATE_CARREE:
@@ -169,15 +177,21 @@ def comparison(
 
     Parameters
     ----------
-    first, second : `FlowMaps`
-    degree : the band's qR; by default 100
-    height : in Mm; by default -0.5
-    labels : the two sets' names
-    axes : 3 x 2 of them; by default those of a new figure
+    first, second
+        `FlowMaps`.
+    degree : float
+        The band's qR; by default 100.
+    height : quantity, str or number
+        In Mm; by default -0.5.
+    labels
+        The two sets' names.
+    axes
+        3 x 2 of them; by default those of a new figure.
 
     Returns
     -------
-    The axes.
+    object
+        The axes.
     """
     if axes is None:
         axes = plt.subplots(3, 2, figsize=(10, 12), layout="constrained")[1]

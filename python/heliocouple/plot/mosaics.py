@@ -169,17 +169,23 @@ def disc(
 
     Parameters
     ----------
-    maps : from `map_disc` or `mosaic_maps`
-    height : in Mm
-    region : the part to enlarge, as (lon0, lon1, lat0, lat1) in Carrington degrees; by default 24
-        degrees around the middle of what was mapped
-    smoothing : the standard deviation of a Gaussian, in Mm; by default 2.5 for the whole, and none
-        for the enlarged part
-    figure : by default, a new one
+    maps : FlowMaps
+        From `map_disc` or `mosaic_maps`.
+    height : quantity, str or number
+        In Mm.
+    region
+        The part to enlarge, as (lon0, lon1, lat0, lat1) in Carrington degrees; by default 24
+        degrees around the middle of what was mapped.
+    smoothing : quantity, str or number
+        The standard deviation of a Gaussian, in Mm; by default 2.5 for the whole, and none for the
+        enlarged part.
+    figure : Figure
+        By default, a new one.
 
     Returns
     -------
-    The figure.
+    Figure
+        The figure.
     """
     if maps.place.axes != PLATE_CARREE:
         raise InputError("these maps are no mosaic; draw them with flow_map")

@@ -65,12 +65,15 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
 
     Parameters
     ----------
-    checked : from `check_cube`
-    figure : by default, a new one
+    checked : Report
+        From `check_cube`.
+    figure : Figure
+        By default, a new one.
 
     Returns
     -------
-    The figure.
+    Figure
+        The figure.
     """
     figure = figure or plt.figure(figsize=_PAGE, layout="constrained")
     grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])

@@ -17,12 +17,15 @@ def section(solution: FlowSolution, axes: Any = None) -> Any:
 
     Parameters
     ----------
-    solution : usually from `stack_equations`
-    axes : three of them; by default those of a new figure
+    solution : FlowSolution
+        Usually from `stack_equations`.
+    axes
+        Three of them; by default those of a new figure.
 
     Returns
     -------
-    The axes.
+    object
+        The axes.
     """
     if axes is None:
         axes = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")[1]

@@ -60,13 +60,17 @@ def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) 
 
     Parameters
     ----------
-    side : the patch's width in Mm; by default 194.4
-    seed : by default 0
-    change : the rms of dc/c at -2 Mm, by default 0.01. It falls as exp(-((z + 2 Mm) / 2 Mm)^2)
+    side : quantity, str or number
+        The patch's width in Mm; by default 194.4.
+    seed : int
+        By default 0.
+    change : float
+        The rms of dc/c at -2 Mm, by default 0.01. It falls as exp(-((z + 2 Mm) / 2 Mm)^2).
 
     Returns
     -------
-    A function `sound(x, y, z)`, for `Scene`.
+    Sound
+        A function `sound(x, y, z)`, for `Scene`.
     """
     step, points = _random_lattice(side)
     values = _random_pattern(np.random.default_rng([seed, 7]), np.hypot(*points.T) * step)
@@ -87,15 +91,19 @@ def random_flow(
 
     Parameters
     ----------
-    side : the patch's width in Mm; by default 194.4
-    seed : by default 0
-    poloidal, toroidal : the rms speeds of the two parts at the surface, in m/s; by default 280 and
-        90
-    depth : both fall as exp(-(z / depth)^2); by default 6 Mm
+    side : quantity, str or number
+        The patch's width in Mm; by default 194.4.
+    seed : int
+        By default 0.
+    poloidal, toroidal
+        The rms speeds of the two parts at the surface, in m/s; by default 280 and 90.
+    depth : quantity, str or number
+        Both fall as exp(-(z / depth)^2); by default 6 Mm.
 
     Returns
     -------
-    A function `flow(x, y, z, t)`, for `Scene`.
+    Flow
+        A function `flow(x, y, z, t)`, for `Scene`.
     """
     scale = to_positive(depth, "Mm", "depth")
     step, points = _random_lattice(side)

@@ -39,16 +39,24 @@ class Scene:
 
     Parameters
     ----------
-    flow : `flow(x, y, z, t)` returns (ux, uy) in m/s, for a row of x and a column of y in Mm from
-        the centre, one height z in Mm and one time t in seconds. It is cut to qR <= 400, and u_z
-        follows from mass conservation. By default it is `random_flow` with this seed
-    evolving : whether the flow depends on t. Otherwise it is read only at t = 0
-    seed : of the waves and the granules too; by default 0
-    size : the pixels along a side; by default 400
-    frames : by default 1920
-    pixel : by default 0.486 Mm
-    cadence : by default 45 s
-    sound : `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it
+    flow : Flow
+        `flow(x, y, z, t)` returns (ux, uy) in m/s, for a row of x and a column of y in Mm from the
+        centre, one height z in Mm and one time t in seconds. It is cut to qR <= 400, and u_z
+        follows from mass conservation. By default it is `random_flow` with this seed.
+    evolving : bool
+        Whether the flow depends on t. Otherwise it is read only at t = 0.
+    seed : int
+        Of the waves and the granules too; by default 0.
+    size : int
+        The pixels along a side; by default 400.
+    frames : int
+        By default 1920.
+    pixel : quantity, str or number
+        By default 0.486 Mm.
+    cadence : quantity, str or number
+        By default 45 s.
+    sound : Sound
+        `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it.
     """
 
     flow: Flow
@@ -129,17 +137,24 @@ def simulate(
 
     Parameters
     ----------
-    scene : the `Scene`: a patch, its flow and a seed
-    orders : how many ridges the flow carries; by default 4, which is f to p3. At least f to p7 are
-        present
-    damping : the modes' own widths over those that HMI sees; by default 0.7
-    background : granulation's power beside the waves', over that on the Sun; by default 1
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    scene : Scene
+        The `Scene`: a patch, its flow and a seed.
+    orders : int
+        How many ridges the flow carries; by default 4, which is f to p3. At least f to p7 are
+        present.
+    damping : float
+        The modes' own widths over those that HMI sees; by default 0.7.
+    background : float
+        granulation's power beside the waves', over that on the Sun; by default 1.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    A Doppler `Cube`, in m/s.
+    Cube
+        A Doppler `Cube`, in m/s.
     """
     if scene.sound is not None:
         raise InputError("a change of sound speed needs the wave equation; give --physics waves")
@@ -168,14 +183,19 @@ def simulate_intensity(
 
     Parameters
     ----------
-    scene : the `Scene`: a patch, its flow and a seed
-    lifetime : the seconds in which their pattern fades by e; by default 400
-    noise : photon noise over their contrast; by default 0.05
-    progress : whether to draw progress bars on a terminal; by default not
+    scene : Scene
+        The `Scene`: a patch, its flow and a seed.
+    lifetime : quantity, str or number
+        The seconds in which their pattern fades by e; by default 400.
+    noise : float
+        Photon noise over their contrast; by default 0.05.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    An intensity `Cube`.
+    Cube
+        An intensity `Cube`.
     """
     frames = intensity_frames(
         scene.box(),
@@ -197,13 +217,17 @@ def true_maps(
 
     Parameters
     ----------
-    scene : the `Scene`: a patch, its flow and a seed
-    heights : in Mm; by default those of `Inversion`
-    time_steps : how many maps across the time; by default only its mean
+    scene : Scene
+        The `Scene`: a patch, its flow and a seed.
+    heights : quantity, str or number
+        In Mm; by default those of `Inversion`.
+    time_steps : int
+        How many maps across the time; by default only its mean.
 
     Returns
     -------
-    The `FlowMaps`, with errors of zero.
+    FlowMaps
+        The `FlowMaps`, with errors of zero.
     """
     z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene.box()
     if time_steps is not None and not 0 <= time_steps <= scene.frames:

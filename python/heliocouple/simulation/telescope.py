@@ -52,9 +52,12 @@ class WaveField:
 
     Attributes
     ----------
-    scene : the `Scene`
-    wavevectors : the lattice points of the waves
-    velocity : for each frequency bin, [with and without the flow, H and V, wavevector]
+    scene : Scene
+        The `Scene`.
+    wavevectors : Indices
+        The lattice points of the waves.
+    velocity
+        For each frequency bin, [with and without the flow, H and V, wavevector].
     """
 
     scene: Scene
@@ -177,20 +180,28 @@ def simulate_waves(
 
     Parameters
     ----------
-    scene : the `Scene`: a patch, its flow and a seed
-    source_height : where the random sources lie, in Mm; by default -0.13
-    source_force : each source is a vertical stress, and a vertical force of this times that for
-        each Mm. It sets the lines' asymmetry: the default, 4, gives about the Sun's, and infinity
-        is a force alone
-    height : where the waves are seen, in Mm; by default 0.1
-    damping : the waves' own linewidths over the Sun's; by default 0.85. A Sun-like flow adds about
-        the rest
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    scene : Scene
+        The `Scene`: a patch, its flow and a seed.
+    source_height : quantity, str or number
+        Where the random sources lie, in Mm; by default -0.13.
+    source_force : float
+        Each source is a vertical stress, and a vertical force of this times that for each Mm. It
+        sets the lines' asymmetry: the default, 4, gives about the Sun's, and infinity is a force
+        alone.
+    height : quantity, str or number
+        Where the waves are seen, in Mm; by default 0.1.
+    damping : float
+        The waves' own linewidths over the Sun's; by default 0.85. A Sun-like flow adds about the
+        rest.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `WaveField`, whose `observe` gives Doppler cubes.
+    WaveField
+        The `WaveField`, whose `observe` gives Doppler cubes.
     """
     if scene.evolving:
         raise InputError("the wave equation takes a steady flow; use --physics modes for this one")

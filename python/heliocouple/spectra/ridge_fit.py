@@ -42,20 +42,27 @@ def fit_ridges(
 
     Parameters
     ----------
-    spectrum : from `compute_spectrum`
-    table : a text file of order, kR, frequency and full width in microhertz. Those lines then
-        choose the pairs and their weights, in place of the fitted ones
-    asymmetric : if false, the lines are given as Lorentzians
-    model : the solar model; by default the built-in fit to Model S
-    threads : by default, every core
+    spectrum : Spectrum
+        From `compute_spectrum`.
+    table : path
+        A text file of order, kR, frequency and full width in microhertz. Those lines then choose
+        the pairs and their weights, in place of the fitted ones.
+    asymmetric : bool
+        If false, the lines are given as Lorentzians.
+    model : SolarModel
+        The solar model; by default the built-in fit to Model S.
+    threads : int
+        By default, every core.
 
     Returns
     -------
-    The f to p9 ridges, with the widths that the window and the flows give them.
+    Ridges
+        The f to p9 ridges, with the widths that the window and the flows give them.
 
     Raises
     ------
-    InputError : if the ridges are not where the Sun's are
+    InputError
+        If the ridges are not where the Sun's are.
     """
     patch = spectrum.patch
     rows = None if table is None else read_ridge_table(table)

@@ -20,18 +20,28 @@ class Ridges:
 
     Attributes
     ----------
-    degree : the kR at which the ridges are given
-    frequency, width : each line's centre and full width in rad/s, as [order, degree]
-    height, asymmetry : its peak power, and its asymmetry s. At x half-widths from its centre, a
+    degree : ndarray
+        The kR at which the ridges are given.
+    frequency, width
+        Each line's centre and full width in rad/s, as [order, degree].
+    height, asymmetry
+        Its peak power, and its asymmetry s. At x half-widths from its centre, a.
     line
         has about the power height [(1 + s x)^2 + s^2] / (1 + x^2)
-    visible : where a ridge stands clear of the background and of its neighbours
-    rings : the observed power that was fitted
-    source : "fitted", or the name of the table that gave the frequencies and widths
-    converged : false if the fit was still moving when it was stopped
-    wave_power, background_power : the model's two parts, on the grid of `rings`
-    transfer : what a filter has done, which every power here includes
-    model : the waves before the window. Ridges stored before format 4 have neither of these two
+    visible : Mask
+        Where a ridge stands clear of the background and of its neighbours.
+    rings : RingPower
+        The observed power that was fitted.
+    source : str
+        "fitted", or the name of the table that gave the frequencies and widths.
+    converged : bool
+        False if the fit was still moving when it was stopped.
+    wave_power, background_power
+        The model's two parts, on the grid of `rings`.
+    transfer : Transfer
+        What a filter has done, which every power here includes.
+    model : WaveModel
+        The waves before the window. Ridges stored before format 4 have neither of these two.
     """
 
     degree: Reals

@@ -110,9 +110,12 @@ class Spectrum:
 
     Attributes
     ----------
-    frequency : in rad/s
-    step : the spacing of the lattice of wavevectors, in rad/Mm
-    coverage : the share of the frames that were observed
+    frequency
+        In rad/s.
+    step
+        The spacing of the lattice of wavevectors, in rad/Mm.
+    coverage
+        The share of the frames that were observed.
     """
 
     patch: Patch

@@ -71,20 +71,28 @@ def compute_spectrum(
 
     Parameters
     ----------
-    cube : from `read_cube` or `track_frames`
-    exact_size : whether to keep the cube's own side and skip those corrections, as the paper does.
-        By default the side is the nearest that transforms quickly
-    mask : strong field to leave out: a magnetogram, or an image that is 1 there. It is a file with
-        a WCS, or an array [y, x] on the cube's pixels
-    delay : a centre-to-limb phase shift to take off: the seconds by which waves would be seen late
-        at the limb; by default 0
-    model : the `SolarModel`; by default the built-in fit to Model S
-    threads : by default, every core
-    progress : whether to draw progress bars on a terminal; by default not
+    cube : Cube
+        From `read_cube` or `track_frames`.
+    exact_size : bool
+        Whether to keep the cube's own side and skip those corrections, as the paper does. By
+        default the side is the nearest that transforms quickly.
+    mask : path or array
+        Strong field to leave out: a magnetogram, or an image that is 1 there. It is a file with a
+        WCS, or an array [y, x] on the cube's pixels.
+    delay : quantity, str or number
+        A centre-to-limb phase shift to take off: the seconds by which waves would be seen late at
+        the limb; by default 0.
+    model : SolarModel
+        The `SolarModel`; by default the built-in fit to Model S.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
 
     Returns
     -------
-    The `Spectrum`, for kR from 130 to 2125 and frequencies from 1.2 to 6 mHz.
+    Spectrum
+        The `Spectrum`, for kR from 130 to 2125 and frequencies from 1.2 to 6 mHz.
     """
     frames, rows, columns = cube.shape
     size = max(rows, columns) if exact_size else _transform_size(max(rows, columns))

@@ -46,9 +46,12 @@ class RayWindow:
 
     Attributes
     ----------
-    fine : the kR at which the Sun's own waves must be known
-    spread : how far in kR the window carries a wave
-    axes : x and y of the places where the rays start, in Mm from the transform's origin
+    fine
+        The kR at which the Sun's own waves must be known.
+    spread
+        How far in kR the window carries a wave.
+    axes
+        X and y of the places where the rays start, in Mm from the transform's origin.
     """
 
     def __init__(self, patch: Patch, highest: float) -> None:

@@ -22,10 +22,13 @@ class Eigenfunctions:
 
     Attributes
     ----------
-    degree : their kR
-    frequency : in rad/s, as [order, degree]
-    horizontal, vertical : H and V as splines. Called with heights in Mm, they give [height, order,
-        degree]. V is positive at the top
+    degree : ndarray
+        Their kR.
+    frequency : ndarray
+        In rad/s, as [order, degree].
+    horizontal, vertical
+        H and V as splines. Called with heights in Mm, they give [height, order, degree]. V is
+        positive at the top.
     """
 
     degree: Reals
@@ -49,13 +52,17 @@ def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunct
 
     Parameters
     ----------
-    model : a `SolarModel`
-    degree : one kR or several
-    orders : how many of f, p1 and so on; by default 3
+    model : SolarModel
+        A `SolarModel`.
+    degree : ndarray
+        One kR or several.
+    orders : int
+        How many of f, p1 and so on; by default 3.
 
     Returns
     -------
-    The `Eigenfunctions`.
+    Eigenfunctions
+        The `Eigenfunctions`.
     """
     degree = np.atleast_1d(np.asarray(degree, dtype=float))
     if degree.min() < 20 or degree.max() > 3500 or not 1 <= orders <= 14:

@@ -32,11 +32,16 @@ class SolarModel:
 
     Parameters
     ----------
-    height : in Mm, increasing
-    density : in g/cm^3
-    sound_speed : in Mm/s
-    gravity : in Mm/s^2; by default the Sun's
-    name : for the maps' header
+    height : ndarray
+        In Mm, increasing.
+    density : ndarray
+        In g/cm^3.
+    sound_speed : ndarray
+        In Mm/s.
+    gravity : float
+        In Mm/s^2; by default the Sun's.
+    name : str
+        For the maps' header.
     """
 
     height: Reals
@@ -82,12 +87,14 @@ def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
 
     Parameters
     ----------
-    path : an FGONG file, an ADIPLS file, or a text table of r/R, sound speed and density in cgs.
-        FGONG and binary ADIPLS files need the ``models`` extra
+    path
+        An FGONG file, an ADIPLS file, or a text table of r/R, sound speed and density in cgs. FGONG
+        and binary ADIPLS files need the ``models`` extra.
 
     Returns
     -------
-    The `SolarModel`.
+    SolarModel
+        The `SolarModel`.
 
     Examples
     --------
