@@ -19,6 +19,7 @@ jobs:
         with:
           python-version: "3.12"
       - run: bash .ci/run
+      - run: bash .ci/slow
 
   installs:
     runs-on: ubuntu-24.04

@@ -25,9 +25,8 @@ class Ridges:
     frequency, width
         Each line's centre and full width in rad/s, as [order, degree].
     height, asymmetry
-        Its peak power, and its asymmetry s. At x half-widths from its centre, a.
-    line
-        has about the power height [(1 + s x)^2 + s^2] / (1 + x^2)
+        Its peak power, and its asymmetry s. At x half-widths from its centre, a line has about the
+        power height [(1 + s x)^2 + s^2] / (1 + x^2).
     visible : Mask
         Where a ridge stands clear of the background and of its neighbours.
     rings : RingPower
