@@ -8,7 +8,7 @@ import pytest
 import heliocouple as hc
 from heliocouple.cli.running import main
 from heliocouple.maps import radial_section
-from support import as_cube, over_error
+from support import over_error
 
 SURFACE = hc.Inversion(heights=[-0.5])
 CENTRES = np.array([[-14.0, 7.0], [21.0, -2.8], [0.0, 28.0]])
@@ -21,7 +21,7 @@ def equations(waves):
 
 @pytest.fixture(scope="module")
 def quiet(still, waves):
-    cubes = as_cube(still.read(0, 480)), as_cube(still.read(480)), waves.observe(flow=False)
+    cubes = still.part(0, 480), still.part(480, 960), waves.observe(flow=False)
     return [hc.measure_equations(cube) for cube in cubes]
 
 
@@ -46,6 +46,12 @@ def test_centres_that_share_noise_do_not_lower_the_error(equations):
 
     assert error(1, CENTRES[[0] * 4]) == pytest.approx(error(1, CENTRES[:1]), rel=0.1)
     assert error(4, CENTRES[:1]) == pytest.approx(error(1, CENTRES[:1]) / 2, rel=0.1)
+
+
+def test_unlike_equations_are_not_added(equations):
+    curved = replace(equations, settings=equations.settings | {"CURVED": True})
+    with pytest.raises(hc.InputError, match="curvature"):
+        hc.stack_equations([equations, curved], [CENTRES] * 2, SURFACE)
 
 
 def test_choosing_centres_in_noise_makes_no_supergranule(quiet, wave_maps):

@@ -72,7 +72,7 @@ def test_long_f_modes_alone_give_no_blur(waves):
     assert maps.settings["BLUR"] == pytest.approx(1 / 2500, abs=4e-4)
 
 
-@few_heights_seen
+@pytest.mark.filterwarnings("ignore:.*a wrong solar model")
 def test_a_model_that_is_wrong_near_the_surface(waves, wave_maps):
     model = hc.solar_model()
     top = np.exp(-((model.height.clip(max=0) / 2) ** 4))

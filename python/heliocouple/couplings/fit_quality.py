@@ -185,8 +185,8 @@ def judge_fit(spectrum: Spectrum, survey: Survey) -> dict[str, Any]:
     elif bent := [n for n in survey.ranges if _is_bent(survey, n)]:
         doubts.append(
             f"the profile of the ridge {', '.join(map(ridge_name, bent))} is not the model's, so "
-            "speeds may be wrong; a filter that cuts along that ridge would do that, or tracking "
-            "that is off by over 300 m/s"
+            "speeds may be wrong; a filter that cuts along that ridge would do that, or a wrong "
+            "solar model, or tracking that is off by over 300 m/s"
         )
     if not ridges.converged:
         doubts.append(
