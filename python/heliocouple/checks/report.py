@@ -26,7 +26,7 @@ from ..inversion import (
     check_against_dopplergram,
     solve,
 )
-from ..jobs import Job, disagreement, halves_in_frequency, halves_in_time
+from ..jobs import TOO_NOISY, Job, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis, tabulate_kernels
 from ..maps import FlowMaps, make_maps
 from ..observations import Cube, CubeLike, MaskLike, read_cube
@@ -47,8 +47,6 @@ _USELESS = 0.3
 #: Rings are fitted to this many orders. They weigh the patch a little otherwise than the maps do,
 #: which leaves about the second share of the flow's rms speed between the two means.
 _RING_ORDERS, _WEIGHTING = 3, 0.03
-#: The errors are too small if noise passes this many times them.
-_TOO_NOISY = 1.3
 #: The flow has changed too much for one map if its two halves share less than this of its power.
 _LEAST_SHARED = 0.5
 #: Less coverage than this, or more strong field, fails.
@@ -242,9 +240,9 @@ def check_halves(job: Job, cube: Cube, spectrum: Spectrum, ridges: Ridges) -> Ch
     error = value / math.sqrt(len(first.wavevectors))
     mean = (powers.first + powers.second) / 2
     fault, sound = "", "the errors are true, and the flow is steady"
-    if split > _TOO_NOISY + 2 * error:
+    if split > TOO_NOISY + 2 * error:
         fault = f"the errors are too small: the noise is {split:.2f} times them"
-    elif value > _TOO_NOISY + 2 * error:
+    elif value > TOO_NOISY + 2 * error:
         kept = powers.shared / mean
         sound = f"the errors are true; the flow changes, and keeps {kept:.0%} of its power"
         if powers.shared + 2 * powers.error < _LEAST_SHARED * mean:

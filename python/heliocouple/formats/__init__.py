@@ -5,10 +5,11 @@ from .keywords import Keywords, header_text
 from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing
 from .sources import IMAGE_ENDING, Source, SourceLike, expand_paths, list_sources, natural_key
 from .tables import read_columns, read_text
-from .times import EPOCH_CARDS, parse_time, tai_text, utc_text
+from .times import EPOCH_CARDS, EPOCH_MJD, parse_time, tai_text, utc_text
 
 __all__ = [
     "EPOCH_CARDS",
+    "EPOCH_MJD",
     "IMAGE_ENDING",
     "MAX_FRAMES",
     "ArrayPixels",

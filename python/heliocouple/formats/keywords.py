@@ -18,7 +18,7 @@ _PLAIN = re.compile(
     r"|'(?P<text>[ -&(-~]*)') *(?:/(?P<comment>.*))?"
 )
 _KEY = re.compile(r"(?!COMMENT$|HISTORY$)[A-Z0-9_-]{1,8}")
-_OF_AXES = re.compile(r"(C(TYPE|UNIT|DELT|RPIX|RVAL|ROTA)|DAXIS)\d|(PC|CD)\d_\d")
+AXIS_CARDS = re.compile(r"(C(TYPE|UNIT|DELT|RPIX|RVAL|ROTA)|DAXIS)\d|(PC|CD)\d_\d")
 
 
 # Most cards are the same in every frame of a series.
@@ -85,9 +85,11 @@ class Keywords:
         numbers = {str(count - axis): str(i) for i, axis in enumerate(reversed(kept), 1)}
         if all(old == new for old, new in numbers.items()):
             return self
-        renumbered = self.without(_OF_AXES.pattern)
+        renumbered = self.without(AXIS_CARDS.pattern)
         for key in self._cards:
-            if (match := _OF_AXES.fullmatch(key)) and set(re.findall(r"\d", key)) <= numbers.keys():
+            if (match := AXIS_CARDS.fullmatch(key)) and set(
+                re.findall(r"\d", key)
+            ) <= numbers.keys():
                 name = re.sub(r"\d", lambda digit: numbers[digit[0]], match[0])
                 renumbered._cards[name] = self._parsed(key)
         return renumbered

@@ -6,15 +6,12 @@ import numpy as np
 
 from ..base import InputError, without_astropy_warnings
 from .archives import hdf5_variable
-from .keywords import Keywords
+from .keywords import AXIS_CARDS, Keywords
 from .labelled import Variable, open_variable
 from .pixels import Pixels
 
 #: Slicing or binning an NDCube changes its WCS, and leaves these cards of its `meta` as they were.
-_STALE = (
-    r"(C(TYPE|UNIT|DELT|RPIX|RVAL|ROTA)|DAXIS)\d|(PC|CD)\d_\d|CADENCE|T_STEP|MAPSCALE|IM_SCALE"
-    r"|T_START|T_FIRST|T_STOP|MIDTIME"
-)
+_STALE = f"{AXIS_CARDS.pattern}|CADENCE|T_STEP|MAPSCALE|IM_SCALE|T_START|T_FIRST|T_STOP|MIDTIME"
 
 
 def _with_mask(item: Any) -> Any:

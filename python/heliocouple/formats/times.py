@@ -4,7 +4,7 @@ import math
 import re
 from datetime import datetime, timedelta
 
-_EPOCH, _EPOCH_MJD = datetime(1977, 1, 1), 43144.0
+_EPOCH, EPOCH_MJD = datetime(1977, 1, 1), 43144.0
 #: That epoch as a Modified Julian Date of UTC: 15 s before the end of a day with a leap second.
 EPOCH_CARDS = {"TIMESYS": "UTC", "MJDREFI": 43143, "MJDREFF": 86385 / 86401}
 #: ISO's dates and JSOC's, as 2014.03.01_00:01:30_TAI.
@@ -58,7 +58,7 @@ def parse_time(text: str, scale: str = "TAI") -> float | None:
 def from_mjd(days: float, scale: str) -> float | None:
     if not 0 < days < 2e5:
         return None
-    date = _EPOCH + timedelta(days=math.floor(days) - _EPOCH_MJD)
+    date = _EPOCH + timedelta(days=math.floor(days) - EPOCH_MJD)
     length = 86400.0
     if scale.upper() == "UTC":  # A day with a leap second is longer.
         length += _tai_minus_utc(date + timedelta(days=1)) - _tai_minus_utc(date)

@@ -3,7 +3,7 @@
 from .batch import BatchResult, run_batch
 from .disc import map_disc
 from .fetch import SERIES, FetchPlan, plan_fetch
-from .halves import disagreement, halves_in_frequency, halves_in_time, with_error_check
+from .halves import TOO_NOISY, disagreement, halves_in_frequency, halves_in_time, with_error_check
 from .pipeline import infer_flows, measure_equations, solve_flows
 from .stacking import stack_equations, stack_inversion, superpose
 from .steps import Job
@@ -11,6 +11,7 @@ from .storage import is_stored, load, save
 
 __all__ = [
     "SERIES",
+    "TOO_NOISY",
     "BatchResult",
     "FetchPlan",
     "Job",

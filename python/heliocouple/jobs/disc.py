@@ -22,7 +22,7 @@ from ..base import (
     warn,
     whole_file,
 )
-from ..formats import SourceLike, open_pixels, utc_text
+from ..formats import EPOCH_MJD, SourceLike, open_pixels, utc_text
 from ..maps import FlowMaps, mosaic_maps
 from ..observations import (
     TILE_SCALE,
@@ -46,8 +46,6 @@ _TELESCOPE = ("height_seen", "mtf")
 _RECORD, _RECORD_FORMAT = "finished.json", 1
 #: A tile's maps take about this many bytes for each plane and each pixel of its cube.
 _MAP_BYTES = 8.0
-#: The Modified Julian Date at which our times start.
-_EPOCH_MJD = 43144.0
 
 
 def _summarise(messages: list[str], results: list[BatchResult]) -> None:
@@ -110,7 +108,7 @@ def _epochs(steps: list[list[str]], centre_to_limb: bool) -> dict[str, Any]:
         with collected_warnings():  # The whole mosaic draws them too.
             mosaic = mosaic_maps(outputs, scale="0.4deg", centre_to_limb=centre_to_limb)
         profiles, place = mosaic.tables["PROFILES"], mosaic.place
-        date = _EPOCH_MJD + ((place.start or 0) + place.duration / 2) / 86400
+        date = EPOCH_MJD + ((place.start or 0) + place.duration / 2) / 86400
         tables.append({"MJD": np.full(len(profiles["HEIGHT"]), date)} | profiles)
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 

@@ -15,7 +15,7 @@ from .steps import Job
 #: Runs of this many frequency bins go to each half in turn. Gaps correlate closer neighbours.
 _RUN = 2
 #: Past this ratio the user is warned.
-_TOO_LARGE = 1.3
+TOO_NOISY = 1.3
 
 
 def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
@@ -62,6 +62,6 @@ def with_error_check(solution: FlowSolution, job: Job, cube: Cube) -> FlowSoluti
         cards["HALVES"] = disagreement(halves_in_time(job, cube))
     except InputError as error:
         warn(f"half of the series cannot be mapped alone, so there is no HALVES: {error}")
-    if cards["SPLIT"] > _TOO_LARGE:
+    if cards["SPLIT"] > TOO_NOISY:
         warn(f"{cube.name}: the noise is {cards['SPLIT']:.2f} times the stated errors")
     return replace(solution, settings=solution.settings | cards)
