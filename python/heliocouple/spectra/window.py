@@ -17,6 +17,8 @@ _MIDDLE = 0.75
 #: Rays start from this many places along a side, in these directions, and are sampled this many
 #: times to each side.
 _PLACES, _ANGLES, _STEPS = 24, (np.arange(8) + 0.5) * np.pi / 8, 64
+#: In a periodic box they are followed this many times as far, since long waves go round it.
+_PERIODIC_LAPS = 2
 #: So many shapes stand for the window, a multiple of what the core takes at once. They are chosen
 #: for paths of about this many Mm.
 _SHAPES, _TYPICAL_PATH = _core.SHAPES, 50.0
@@ -58,10 +60,12 @@ class RayWindow:
         self._patch = patch
         sides = np.array(patch.weight.shape)
         y, x = np.meshgrid(*(centred(_PLACES, n / _PLACES) for n in sides), indexing="ij")
-        steps = np.linspace(-1, 1, 2 * _STEPS + 1) * np.hypot(*sides)
+        laps = _PERIODIC_LAPS if patch.periodic else 1
+        self._start = start = laps * _STEPS
+        steps = np.linspace(-laps, laps, 2 * start + 1) * np.hypot(*sides)
         self._distance = steps * patch.pixel
         self._rays = _rays(patch, x, y, steps)
-        self._at_start = self._rays[:, 0, _STEPS]
+        self._at_start = self._rays[:, 0, start]
         self._middle = in_middle(patch, x.ravel() * patch.pixel, y.ravel() * patch.pixel)
         self.axes = tuple(
             places * patch.pixel + axis.mean()
@@ -80,7 +84,7 @@ class RayWindow:
         """
         step = (self._distance[1] - self._distance[0]) / SOLAR_RADIUS
         # The samples along a ray hold no finer detail than the last of these.
-        apart = np.linspace(-np.pi / step, np.pi / step, 32 * _STEPS + 1)
+        apart = np.linspace(-np.pi / step, np.pi / step, 32 * self._start + 1)
         phase = np.outer(self._distance / SOLAR_RADIUS, apart).astype(np.float32)
         transforms = shapes @ (np.cos(phase) + np.sin(phase)) * (step / (2 * np.pi))
         wanted = self.fine - degree[:, None]
@@ -90,7 +94,7 @@ class RayWindow:
     def for_power(self, degree: Reals) -> Reals:
         """Takes the Sun's power to that of the windowed cube, as [`degree`, fine]."""
         overlap = self._at_start @ self._rays.mean(axis=1)
-        return self._matrices(overlap[None] / overlap[_STEPS], degree)[0]
+        return self._matrices(overlap[None] / overlap[self._start], degree)[0]
 
     def for_waves(self, degree: Reals, footprint: Reals) -> Reals:
         """Matrices [shape, `degree`, fine] for each of the two waves that a flow joins.
