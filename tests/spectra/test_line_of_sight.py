@@ -25,7 +25,7 @@ def test_speeds_and_errors_at_55_degrees(waves, wave_maps):
     maps = [hc.infer_flows(waves.observe(flow=f, angle=55, azimuth=200)) for f in (True, False)]
     assert maps[0].settings["ANGLE"] == pytest.approx(55)
     slopes = [scores(difference(*own), truth)[0, :, 1] for own in (maps, wave_maps)]
-    np.testing.assert_allclose(*slopes, atol=0.06)
+    np.testing.assert_allclose(*slopes, atol=0.03)
     assert (scores(maps[0], truth)[0, :, 0] > 0.93).all()
     assert over_error(maps[1], "DIV") == pytest.approx(1, abs=0.17)
     assert maps[0].settings["DOPSLOPE"] == pytest.approx(1, abs=0.06)

@@ -18,11 +18,11 @@ import numpy as np
 from .. import _core
 from ..base import SOLAR_RADIUS, Complexes, Indices, Reals, aligned_empty, fourier_sum
 from ..couplings import Survey, Weighting
-from ..spectra import RayWindow, WaveModel, WavePower
-from ..sun import ColumnSolver
+from ..spectra import RayWindow, WaveModel, WavePower, horizontal_share
+from ..sun import ColumnSolver, ObservedSun
 from .basis import DepthGrid, cell_basis
 from .layout import TableLayout
-from .terms import VERTICAL, VERTICAL_SLOPE
+from .terms import HORIZONTAL, HORIZONTAL_SLOPE, VERTICAL, VERTICAL_SLOPE
 
 #: Sums over frequency are sampled this many times across the narrowest line in use.
 _SAMPLES_A_WIDTH = 2.5
@@ -76,11 +76,14 @@ class _WindowedWaves:
         self._waves = aligned_empty((len(window.fine) * cells, *cell), np.float32)
         self._windowed = aligned_empty((len(degree) * cells, _core.SHAPES, *cell), np.float32)
 
-    def at(self, rows: slice, w: Reals, physical: Reals, drive: Reals) -> tuple[Reals, Indices]:
+    def at(
+        self, rows: slice, w: Reals, physical: Reals, drive: Reals, seen: Reals
+    ) -> tuple[Reals, Indices]:
         """The field of some `rows` at one block of frequencies `w`, and where each row starts.
 
         It holds until the next call. `physical` is the wave model's at those frequencies, and
         `drive` [fine, real and imaginary, frequency] the force that gives the sources' waves.
+        `seen` [fine, H and V, frequency] is how much of each motion the spectrum holds.
         """
         sun, near = self._model.sun, self._near[rows]
         fine = slice(near.min(), near.max())
@@ -93,7 +96,7 @@ class _WindowedWaves:
         )  # fmt: skip
         source = np.zeros((len(k), 3, 2, 2, _core.BLOCK), np.float32)
         source[:, 1, 0] = drive[fine]
-        source[:, 1, 1, 0] = 1
+        source[:, :2, 1, 0] = seen[fine]
         waves = solver.solve(sun.seen, source, None, self._waves[: solver.starts[-1]])
 
         counts = sun.column.reach(self._longest[rows], w[-1])
@@ -115,16 +118,41 @@ def _drive(model: WaveModel, fine: Reals, w: Reals, physical: Reals, core: _core
     return np.stack([real, -imaginary], axis=1)
 
 
-def _advection(weights: Reals, w: Reals, waves: Reals, functions: Reals) -> Reals:
+def _motions_seen(sun: ObservedSun, lean: float, degree: Reals, w: Reals) -> Reals:
+    """Eq. 15b: the weights of H and of V in the spectrum, as [degree, 2, frequency].
+
+    The line of sight's factor has been divided out, for the H / V of a Sun at rest. A flow changes
+    that ratio, so the spectrum is a mean of V and of the V that H stands for.
+    """
+    if not lean:
+        return np.broadcast_to(np.float32([[0], [1]]), (len(degree), 2, len(w)))
+    ratio = horizontal_share(sun, degree, w)
+    root = np.sqrt(1 + (lean * ratio) ** 2)
+    return np.stack([lean**2 * ratio / (root * (root + 1)), 1 / root], axis=1)
+
+
+def _carried(
+    sun: ObservedSun, lean: float, degree: Reals, w: Reals, power: Reals, nodes: Indices
+) -> Reals:
+    """One mode's `power` [degree, frequency], times what the other's spectrum sees of its motion.
+
+    The result is [H and V, which mode is driven, node, frequency].
+    """
+    ratio = horizontal_share(sun, degree, w) if lean else np.zeros_like(power)
+    motions = np.stack([ratio * power, power])[:, nodes.T]
+    return motions * _motions_seen(sun, lean, degree, w).swapaxes(0, 1)[:, nodes.T[::-1]]
+
+
+def _advection(weights: Reals, w: Reals, carried: Reals, functions: Reals) -> Reals:
     """What is seen is the velocity of moving gas, -i w xi + u.grad(xi). This is the second part.
 
-    `waves` is the power of the two modes as [2, node, frequency], and `functions` the basis at the
-    height seen. The result is [node, which mode is driven, term, function].
+    `functions` is the basis at the height seen. The result is [node, which mode is driven, term,
+    function].
     """
-    carried = np.vecdot(weights / (2 * w), waves).T[..., None] * functions
-    terms = np.zeros((*carried.shape[:2], _core.TERMS, len(functions)), np.float32)
-    terms[:, :, VERTICAL] = carried
-    terms[:, :, VERTICAL_SLOPE] = carried * [[-0.5], [0.5]]
+    plain = np.vecdot(weights / (2 * w), carried).T[..., None] * functions
+    terms = np.zeros((*plain.shape[:2], _core.TERMS, len(functions)), np.float32)
+    terms[:, :, [HORIZONTAL, VERTICAL]] = plain
+    terms[:, :, [HORIZONTAL_SLOPE, VERTICAL_SLOPE]] = plain * [[[-0.5]], [[0.5]]]
     return terms
 
 
@@ -157,6 +185,7 @@ def born_integrals(
     real = np.concatenate([each.real for each in weights])
     physical = model.on_grid(window.fine, w)
     drive = _drive(model, window.fine, w, physical, core)
+    seen = _motions_seen(sun, patch.lean, window.fine, w)
     basis = cell_basis(grid, sun.column, len(sun.column.mass), sun.curved)
 
     def summed(weights: Reals, drive: Reals) -> Reals:
@@ -165,7 +194,9 @@ def born_integrals(
             block = slice(first, first + _core.BLOCK)
             if (used := nodes[weights[:, block].any(axis=1)]).size:
                 rows = slice(used.min(), used.max() + 1)
-                field, starts = waves.at(rows, w[block], physical[..., block], drive[..., block])
+                field, starts = waves.at(
+                    rows, w[block], physical[..., block], drive[..., block], seen[..., block]
+                )
                 where = nodes.clip(rows.start, rows.stop - 1) - rows.start
                 core.overlap_integrals(
                     field, starts, where, weights[:, block].copy(), w[block], basis, integrals=total
@@ -178,6 +209,7 @@ def born_integrals(
         turned = np.stack([drive[:, 1], -drive[:, 0]], axis=1)
         imaginary = np.concatenate([each.imaginary for each in weights])
         total += summed(imaginary, turned) * np.array([1, -1], np.float32)[:, None, None]
-    seen = grid.functions(np.array([patch.height]))[0]
-    total += _advection(real, w, weighting.waves[nodes.T], seen)
+    at_height = grid.functions(np.array([patch.height]))[0]
+    carried = _carried(sun, patch.lean, layout.degree, w, weighting.waves, nodes)
+    total += _advection(real, w, carried, at_height)
     return np.split(total, np.cumsum([len(each.nodes) for each in requests])[:-1])

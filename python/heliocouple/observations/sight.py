@@ -13,6 +13,8 @@ from .place import Place, local_axes, world_and_roll
 _AXIAL_TILT, _CROSSING, _YEAR = 7.25, 156.3 * 86400, 365.25636 * 86400
 #: Within this many degrees of disc centre, foreshortening changes a length by under 1.5%.
 _NEAR_CENTRE = 10.0
+#: Past this angle, where little of the waves is left, the view is taken to change no more.
+_LIMB = math.radians(80)
 
 
 def _tilt(place: Place) -> float:
@@ -83,6 +85,11 @@ class Sight:
         """The unit vector away from disc centre."""
         return np.array([math.cos(self.azimuth), math.sin(self.azimuth)])
 
+    @property
+    def lean(self) -> float:
+        """The tangent of the angle, held finite at the limb."""
+        return math.tan(min(self.angle, _LIMB))
+
     def to_observer(self, x: Reals, y: Reals) -> Reals:
         """The unit vector's x, y and upward parts at these Mm from the centre of a Postel map."""
         x, y = np.broadcast_arrays(x / SOLAR_RADIUS, y / SOLAR_RADIUS)
@@ -98,7 +105,7 @@ class Sight:
     def on_sky(self, kx: Reals, ky: Reals) -> Reals:
         """The length of a wavevector in the foreshortened image."""
         radial = kx * self.outward[0] + ky * self.outward[1]
-        return np.sqrt(kx**2 + ky**2 + (radial * math.tan(self.angle)) ** 2)
+        return np.sqrt(kx**2 + ky**2 + (radial * self.lean) ** 2)
 
     def position(self) -> tuple[float, float]:
         """The degrees west and north at which an observer over the equator sees the patch so."""

@@ -1,6 +1,7 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
 from .limits import check_scales, spectrum_bytes
+from .line_of_sight import horizontal_share
 from .lines import TAPER, Lines
 from .ridge_fit import fit_ridges
 from .ridge_table import read_ridge_table
@@ -33,6 +34,7 @@ __all__ = [
     "fit_power",
     "fit_ridges",
     "graded_grid",
+    "horizontal_share",
     "in_middle",
     "read_ridge_table",
     "spectrum_bytes",

@@ -6,7 +6,6 @@ out gives the eight images of a pair the same signal again.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,8 +29,6 @@ from .spectrum import Spectrum
 
 #: Closer to disc centre nothing is done, and past the second angle nothing has been measured.
 _LEAST_ANGLE, _GREATEST_ANGLE = math.radians(2), math.radians(69.9)
-#: The factor is held to what it is at this angle, where little is left to divide.
-_LIMB = math.radians(80)
 _MODES_A_TASK = 64
 #: H / V and the kR of the modes that tell most about a flow.
 _TYPICAL_SHARE, _TYPICAL_DEGREE = 0.75, 850.0
@@ -75,21 +72,17 @@ def _blur_slope(ridges: Reals, extra: Reals) -> float:
     return float(np.interp(0, np.maximum.accumulate(trend), _SLOPES))
 
 
-def _held(sight: Sight) -> Sight:
-    return replace(sight, angle=min(sight.angle, _LIMB))
-
-
 def _extra_degrees(spectrum: Spectrum, sight: Sight) -> Reals:
     """How much foreshortening adds to each wave's kR on the sky, as [mode, image]."""
     k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
-    return _held(sight).on_sky(k[..., 0], k[..., 1]) - np.hypot(k[..., 0], k[..., 1])
+    return sight.on_sky(k[..., 0], k[..., 1]) - np.hypot(k[..., 0], k[..., 1])
 
 
 def remove_projection(spectrum: Spectrum, sight: Sight, sun: ObservedSun, threads: int) -> None:
     """Divide a Doppler spectrum, in place, by the line of sight's factor of eq. 15."""
     degree = spectrum.patch.degree(spectrum.points)
     k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
-    lean = (k @ sight.outward / degree[:, None] * math.tan(_held(sight).angle)).astype(np.float32)
+    lean = (k @ sight.outward / degree[:, None] * sight.lean).astype(np.float32)
     share = horizontal_share(sun, degree, spectrum.frequency)
 
     def divide(first: int) -> int:
@@ -132,7 +125,7 @@ def remove_foreshortening(spectrum: Spectrum, sight: Sight, slope: float) -> Non
 def background_anisotropy(sight: Sight, doppler: bool) -> tuple[float, float]:
     """The background is the same in all directions until the projection is divided out."""
     angles = np.linspace(0, np.pi, 32, endpoint=False)
-    lean = _TYPICAL_SHARE * math.tan(_held(sight).angle) * doppler
+    lean = _TYPICAL_SHARE * sight.lean * doppler
     size = 2 * np.average(np.cos(2 * angles), weights=1 / (1 + (lean * np.cos(angles)) ** 2))
     return size * math.cos(2 * sight.azimuth), size * math.sin(2 * sight.azimuth)
 

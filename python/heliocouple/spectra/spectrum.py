@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import SOLAR_RADIUS, Complexes, Indices, InputError, Mask, Reals, images_of, index_of
-from ..observations import Place
+from ..observations import Place, Sight
 from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel
 
 #: In Mm.
@@ -90,6 +90,13 @@ class Patch:
         rows, columns = self.weight.shape
         x, y = np.arange(columns) - self.origin[0], np.arange(rows) - self.origin[1]
         return x * self.pixel, y * self.pixel
+
+    @property
+    def lean(self) -> float:
+        """tan(angle from disc centre), if the horizontal motion of the waves is seen; or else 0."""
+        if not any(self.anisotropy or ()):
+            return 0.0
+        return Sight.of(self.place, self.weight.shape, self.pixel).lean
 
     def sun(self, model: SolarModel) -> ObservedSun:
         """The Sun in which the wave model is solved.
