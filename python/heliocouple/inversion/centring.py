@@ -18,7 +18,7 @@ from ..sun import acoustic_grid
 STRETCHES = np.array([0.7, 0.85, 1.0, 1.15, 1.3])
 _UNMOVED = 2
 #: The factors on the regularisation that are tried, in this order.
-_WEAKENINGS = 0.25 ** np.arange(5)
+_WEAKENINGS = 0.7 ** np.arange(16)
 #: No wave tells the flow above this height, in Mm, from that just below. Its kernel stays as it is.
 _HIGHEST = -0.4
 #: A height is centred once this share of the q lie within the second share of its depth.
