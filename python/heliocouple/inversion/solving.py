@@ -13,6 +13,7 @@ from .estimators import Estimate, Scale, estimate, estimators, targets
 from .knee import LCurve, l_curves
 from .settings import Inversion, inversion_cards, require_within
 from .solution import FlowSolution, SoundSolution
+from .taper_signal import without_taper
 from .trade_off import report_unseen, within_error
 
 #: What is known of a map beforehand, and the error past which one is useless: in m/s for the flow,
@@ -163,7 +164,9 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
         SOUND_SCALE,
     )
     variance = found.variance[:, :, 0] * equations.inflation
-    return SoundSolution(found.value[:, :, 0], variance, found.averaging[:, 0])
+    value = found.value[:, :, 0]
+    value[0] = without_taper(value[0], variance[0], equations.patch, equations.wavevectors)
+    return SoundSolution(value, variance, found.averaging[:, 0])
 
 
 def at_surface(equations: FlowEquations) -> FlowSolution:
