@@ -22,6 +22,12 @@ def test_errors(wave_maps):
         assert over_error(wave_maps[1], name) == pytest.approx(1, abs=0.17)
 
 
+def test_the_taper_is_no_change_of_sound_speed(wave_maps):
+    ratio = wave_maps[1].plane("SOUND", 0) / wave_maps[1].plane("SOUND_ERR", 0)
+    rim = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, len(ratio))] * 2)) > 0.8
+    assert abs(np.nanmean(ratio[rim])) < 0.6
+
+
 def test_the_blur_is_found_and_changes_no_speed(waves):
     sharp, blurred = (hc.infer_flows(waves.observe(blur=blur)) for blur in (np.inf, 800))
     assert blurred.settings["BLUR"] - sharp.settings["BLUR"] == pytest.approx(1 / 800, rel=0.4)
@@ -72,12 +78,15 @@ def test_long_f_modes_alone_give_no_blur(waves):
     assert maps.settings["BLUR"] == pytest.approx(1 / 2500, abs=4e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*a wrong solar model")
-def test_a_model_that_is_wrong_near_the_surface(waves, wave_maps):
+def test_a_model_that_is_wrong_near_the_surface_is_mended(waves, wave_maps):
     model = hc.solar_model()
     top = np.exp(-((model.height.clip(max=0) / 2) ** 4))
     wrong = hc.SolarModel(
         model.height, model.density * (1 + 0.15 * top), model.sound_speed * (1 + 0.04 * top)
     )
-    maps = hc.infer_flows(waves.observe(), None, hc.Inversion(heights=[-0.5]), model=wrong)
-    np.testing.assert_allclose(scores(maps, wave_maps[0])[0, :, 1], 1, atol=0.03)
+    maps = hc.infer_flows(waves.observe(), model=wrong)
+    assert wave_maps[0].settings["MODELDC"] == wave_maps[0].settings["MODELDR"] == 0
+    assert maps.settings["MODELDC"] == pytest.approx(-0.027, abs=0.012)
+    for height, limit in ((-0.5, 0.03), (-3, 0.05)):
+        slopes = scores(maps, wave_maps[0], height=height)[0, :, 1]
+        np.testing.assert_allclose(slopes, 1, atol=limit)

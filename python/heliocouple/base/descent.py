@@ -28,10 +28,14 @@ def solve_banded(matrix: Reals, right: Reals, reach: int) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """The `unknowns` of least cost that were found, and whether the search `converged` there."""
+    """The `unknowns` of least cost that were found, and whether the search `converged` there.
+
+    `damping` is the one with which a further search should start.
+    """
 
     unknowns: Reals
     converged: bool
+    damping: float
 
 
 def levenberg_marquardt(
@@ -41,6 +45,7 @@ def levenberg_marquardt(
     tolerance: float,
     most_steps: int,
     reach: int | None = None,
+    damping: float = 1.0,
 ) -> Minimum:
     """Minimise a cost. SciPy's solvers take no matrix that is only near the curvature.
 
@@ -58,12 +63,13 @@ def levenberg_marquardt(
         The search gives up after this many, counting those that were refused.
     reach : int
         The matrix joins each row of the unknowns to this many after it; by default to all.
+    damping : float
+        That of the first step, in units of one over the square of `limit`.
     """
     best = start
-    damping = 1.0
     cost, gradient, matrix = posterior(start)
     if not np.isfinite(cost):
-        return Minimum(start, converged=False)
+        return Minimum(start, False, damping)
     scale = np.broadcast_to(limit**-2, start.shape).ravel()
     for _ in range(most_steps):
         damped = matrix.copy()
@@ -72,7 +78,7 @@ def levenberg_marquardt(
         trial = best + np.clip(step.reshape(best.shape), -limit, limit)
         if -gradient @ step.ravel() / 2 < tolerance:
             # A heavily damped step promises little anywhere.
-            return Minimum(best, converged=damping < _STUCK)
+            return Minimum(best, damping < _STUCK, damping)
         with np.errstate(all="ignore"):
             result = posterior(trial)
         if not result[0] < cost:
@@ -83,5 +89,5 @@ def levenberg_marquardt(
         cost, gradient, matrix = result
         damping /= 3
         if gain < tolerance:
-            return Minimum(best, converged=damping < _STUCK)
-    return Minimum(best, converged=False)
+            return Minimum(best, damping < _STUCK, damping)
+    return Minimum(best, False, damping)

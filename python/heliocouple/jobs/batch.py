@@ -37,7 +37,7 @@ from .storage import save
 _SAMPLE_BYTES = 1 << 20
 #: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two
 #: kinds.
-_ALGORITHM = 2
+_ALGORITHM = 3
 
 
 @dataclass(frozen=True)

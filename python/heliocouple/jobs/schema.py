@@ -59,7 +59,7 @@ RECORDS = {
     "Measurement": _record(
         Measurement, "method couplings window frequencies max_degree time_steps"
     ),
-    "ObservedSun": _record(ObservedSun, "model curved height"),
+    "ObservedSun": _record(ObservedSun, "model curved height changes"),
     "Patch": _record(
         Patch,
         "name pixel cadence size origin weight observed place amplitude strong noise_weight "

@@ -9,7 +9,7 @@ from .. import _core
 from ..base import Complexes, Reals, warn
 from ..couplings import PROBED, Probe, Survey, orders_of
 from ..spectra import RayWindow, WaveModel, fit_power
-from ..sun import ObservedSun
+from ..sun import ObservedSun, mean_changes
 from .basis import DepthGrid
 from .born import Request, born_integrals
 from .gain import ridge_gains
@@ -25,7 +25,7 @@ _Tables: TypeAlias = tuple[dict[str, Table], dict[str, Any]]
 def _waves(survey: Survey, sun: ObservedSun, core: _core.Engine) -> tuple[WaveModel, Reals]:
     """The wave model in this `sun`, and its power in the rings with the transfer divided out."""
     ridges = survey.unfiltered
-    if ridges.model is not None and ridges.model.sun.key == sun.key:
+    if ridges.model is not None and replace(ridges.model.sun, changes=None).key == sun.key:
         return ridges.model, ridges.fitted_power
     # The ridges were fitted in another solar model, or were stored without their waves. The
     # weights know nothing of this fit's transfer function, so its waves must carry that.
@@ -74,6 +74,8 @@ def born_tables(
             f"{patch.name}: the model does not describe the lines of some ridges, whose gains "
             f"({gains.clipped}) were clipped, so speeds may be wrong; was the cube filtered?"
         )
+    changes = np.zeros(2) if model.sun.changes is None else mean_changes(model.sun.changes)
+    cards |= dict(zip(("MODELDC", "MODELDR"), changes.round(4).tolist(), strict=True))
     return tables, cards | {"CURVED": patch.curved, "HEIGHTOB": patch.height}
 
 

@@ -46,7 +46,8 @@ def _model_slopes(
     """The `fitted` power's dS/dw, the part that is the waves' inertia, and the Born kernels' part.
 
     The fit moves a ridge by giving the waves 1 + e times the model's inertia. A flow acts on all of
-    that, but the kernels hold only the model's own. Each is [ring, bin].
+    that, but the kernels hold only the model's own. A change of e across a line is inertia too.
+    Each is [ring, bin].
     """
     mixing, bins = window.for_power(rings.degree), len(rings.frequency)
 
@@ -54,7 +55,11 @@ def _model_slopes(
         power = WavePower(model.sun, window.fine, frequency, core)
         physical = model.on_grid(window.fine, power.frequency)
         waves, _, by_error, _ = power(physical)
-        return mixing @ np.array([waves, by_error, by_error * physical[ERROR]])[..., :bins]
+        error = physical[ERROR, :, :bins]
+        inertia = error + frequency / 2 * np.gradient(error, frequency, axis=1)
+        return mixing @ np.array(
+            [waves[:, :bins], by_error[:, :bins], by_error[:, :bins] * inertia]
+        )
 
     below, above = (windowed(rings.frequency + step) for step in (-_STEP, _STEP))
     waves, by_error, added = (below + above) / 2

@@ -54,6 +54,8 @@ _COMMENTS = {
     "FITERR": "its error",
     "FITRMS": "rms of observed over fitted power, less 1",
     "HEIGHTOB": "[Mm] the height at which the waves are seen",
+    "MODELDC": "change to the model's sound speed, top 2 Mm",
+    "MODELDR": "change to the model's density, top 2 Mm",
     "CURVED": "the kernels are those of a sphere",
     "PIXEL": "[Mm]",
     "CADENCE": "[s]",

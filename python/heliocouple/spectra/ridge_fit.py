@@ -12,7 +12,7 @@ from .ridges import Ridges
 from .rings import RingPower, ring_power
 from .scale_check import locate_ridges
 from .spectrum import Patch, Spectrum
-from .wave_model import DAMPING, DIRECT, ERROR, SOURCES, WaveModel
+from .wave_model import DAMPING, DIRECT, SOURCES, WaveModel
 from .whittle import PowerFit, fit_power
 
 #: The lines are tabulated at this many kR.
@@ -90,10 +90,8 @@ def fit_ridges(
 def _lines_of(model: WaveModel, patch: Patch, degree: Reals) -> Lines:
     """Eq. 6: near a resonance the model is one asymmetric line, which the window widens."""
     modes = model.sun.resonances(degree)
-    frequency = np.sqrt(modes.square)
-    for _ in range(3):
-        values = model.along_ridges(degree, frequency).astype(float)
-        frequency = np.sqrt(modes.square / (1 + values[ERROR].clip(-0.2, 0.2)))
+    frequency = model.resonant_frequencies(degree)
+    values = model.along_ridges(degree, frequency).astype(float)
     damping = values[DAMPING]
     # The window spreads each mode over about 2 pi over the root of its area, and so in frequency.
     spread = 2 * np.pi * SOLAR_RADIUS / (patch.pixel * np.sqrt(patch.weight.sum(dtype=float)))

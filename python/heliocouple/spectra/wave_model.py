@@ -93,6 +93,15 @@ class WaveModel:
         smooth = np.einsum("kuj,nkj->ukn", at_degrees, frequency_splines(frequency))
         return self.physical(degree, smooth).mT
 
+    def resonant_frequencies(self, degree: Reals) -> Reals:
+        """Where each ridge lies, as [order, degree]. It is the star's, moved by the error e."""
+        square = self.sun.resonances(degree).square
+        frequency = np.sqrt(square)
+        for _ in range(3):
+            error = self.along_ridges(degree, frequency)[ERROR]
+            frequency = np.sqrt(square / (1 + error.clip(-0.2, 0.2)))
+        return frequency
+
 
 class WavePower:
     """Evaluates eq. 2 for one `sun` on one grid of kR and frequency, in the core."""

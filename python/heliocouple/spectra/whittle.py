@@ -20,6 +20,7 @@ from .passband import Residuals, separable_factor
 from .priors import STEP_LIMITS, background_colour, hmi_waves, prior_matrix
 from .rings import INDEPENDENT, RingPower
 from .spectrum import Patch
+from .star_fit import better_star
 from .transfer import Transfer
 from .wave_model import (
     BACKGROUND,
@@ -48,6 +49,8 @@ _CUT = 2.5
 #: It is also cut if the logarithm of its power is this far below what HMI's waves would give.
 _EMPTY = 4.5
 _MOST_TURNS, _STEPS_A_TURN = 16, 2
+#: After this turn the ridges are in place, and the solar model is mended if they call for that.
+_STAR_TURN = 3
 #: The fit has converged when a step gains less log-likelihood than this for each independent bin.
 _TOLERANCE = 5e-5
 #: No smooth model is right to better than this share, however many modes a ring holds.
@@ -174,7 +177,7 @@ class _Fit:
         below = (1 - rings.frequency / f_mode).clip(0) / _WING
         nearness = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) / (1 + below**4)
         count = 1 / (1 / (INDEPENDENT * rings.count) + _MODEL_ERROR**2)
-        self._full_weight = (nearness * count[:, None]).astype(np.float32)
+        self.full_weight = (nearness * count[:, None]).astype(np.float32)
 
     def first_turn(self) -> _Turn:
         """The transfer function that takes HMI's waves to the cube's power."""
@@ -183,7 +186,7 @@ class _Fit:
         guess = waves + _FIRST_BACKGROUND * np.outer(fall, background_colour(self.rings.frequency))
         ratio = self._power / guess
         # It is to follow the waves, and not this guess of the background.
-        on_ridges = self._full_weight * ((waves / guess) ** 2 + np.float32(1e-3))
+        on_ridges = self.full_weight * ((waves / guess) ** 2 + np.float32(1e-3))
         weight = on_ridges
         for _ in range(3):
             log_gain = separable_factor(ratio, weight)
@@ -212,7 +215,7 @@ class _Fit:
         # The sources could otherwise sink to the window's leak, and so describe it.
         emptied |= self._residuals.departure(self._power / (np.exp(log_gain) * self.hmi)) < -_EMPTY
         cut = self._residuals.with_margin(emptied | self._residuals.beyond_repair(log_gain))
-        weight = self._full_weight * ~cut / (1 + (departure / tolerated) ** 2) ** 2
+        weight = self.full_weight * ~cut / (1 + (departure / tolerated) ** 2) ** 2
         return _Turn(by_ring, log_gain, weight, cut)
 
     def posterior(
@@ -236,7 +239,7 @@ class _Fit:
         )
         ratio = power / sum(self.model.parts(coefficients, by_ring))
         # A ring or a frequency that is cut as a whole must still get its own factor.
-        trusted = self._full_weight / (1 + (self._residuals.departure(ratio) / tolerated) ** 2) ** 2
+        trusted = self.full_weight / (1 + (self._residuals.departure(ratio) / tolerated) ** 2) ** 2
         change = separable_factor(ratio, turn.weight + np.float32(1e-4) * trusted)
         departure = self._residuals.departure(ratio / np.exp(change))
         return self._turn(by_ring, turn.log_gain + change, departure, tolerated)
@@ -280,16 +283,26 @@ def fit_power(
     centre[:, BACKGROUND] = fit.first_background(turn)
 
     coefficients = centre
+    damping = 1.0
     for count in range(1, _MOST_TURNS + 1):
         posterior = functools.partial(fit.posterior, turn, centre)
         tolerance = _TOLERANCE * float(turn.weight.sum())
         found = levenberg_marquardt(
-            posterior, coefficients, STEP_LIMITS, tolerance, _STEPS_A_TURN, reach=3
+            posterior, coefficients, STEP_LIMITS, tolerance, _STEPS_A_TURN, reach=3, damping=damping
         )
         coefficients = found.unknowns
+        damping = max(found.damping, 1.0)
         turn = fit.next_turn(turn, coefficients, _TOLERATED[min(count, len(_TOLERATED) - 1)])
         if converged := found.converged and count >= len(_TOLERATED):
             break
+        if count == _STAR_TURN:
+            so_far = WaveModel(sun, coefficients, rings.degree, turn.by_ring)
+            if better := better_star(so_far, rings.frequency, turn.weight / fit.full_weight):
+                change = hmi_waves(better, stretch) - hmi_waves(sun, stretch)
+                sun = better
+                centre = centre + change
+                coefficients = coefficients + change
+                fit = _Fit(rings, patch, sun, centre, core)
 
     # The Sun's sources are the same in every cube. So whatever trend in kR the waves have beyond
     # HMI's is the instrument's, or a filter's, and belongs to E.

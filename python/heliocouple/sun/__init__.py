@@ -9,8 +9,10 @@ from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_
 from .resonances import (
     HMI_MTF,
     ObservedSun,
+    Resonances,
     surface_amplitudes,
 )
+from .structure import change_covariance, mean_changes
 
 __all__ = [
     "DEFAULT_HEIGHTS",
@@ -22,11 +24,14 @@ __all__ = [
     "ColumnSolver",
     "Eigenfunctions",
     "ObservedSun",
+    "Resonances",
     "SolarModel",
     "acoustic_grid",
+    "change_covariance",
     "checked_heights",
     "from_bundles",
     "gauss_nodes",
+    "mean_changes",
     "reference_ridges",
     "solar_model",
     "solve_modes",

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, cubic_through, engine
+from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, cubic_through, engine, hats
 from .column import Column, ColumnSolver, from_bundles, to_bundles
 from .curvature import flattened
 from .eigenfunctions import solve_modes
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SolarModel
+from .structure import changed_model, frequency_sensitivity
 
 #: A telescope keeps exp(-kR / this) of a wave's amplitude. It is about HMI's MTF at disc centre.
 HMI_MTF = 2500.0
@@ -35,11 +36,13 @@ _LEAST_AMPLITUDE = 1e-3
 class Resonances:
     """Near one, what is seen of a force where it is seen is `residue` / (`square` - w^2).
 
-    So `square` is the mode's w^2, and `residue` its V^2. Both are [order, degree].
+    So `square` is the mode's w^2, and `residue` its V^2. Both are [order, degree]. `sensitivity`
+    [order, degree, 2, knot] is what changes to the model do to the logarithm of `square`.
     """
 
     square: Reals
     residue: Reals
+    sensitivity: Reals
 
 
 def _with_tail(energy: Complexes) -> Complexes:
@@ -50,15 +53,23 @@ def _with_tail(energy: Complexes) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class ObservedSun:
-    """A stratified `model`, as a sphere if it is `curved`, seen at a `height` in Mm."""
+    """A stratified `model`, as a sphere if it is `curved`, seen at a `height` in Mm.
+
+    `changes` are those of `changed_model`, if a cube's ridges have called for any.
+    """
 
     model: SolarModel
     curved: bool
     height: float
+    changes: Reals | None = None
+
+    @functools.cached_property
+    def _star(self) -> SolarModel:
+        return self.model if self.changes is None else changed_model(self.model, self.changes)
 
     @functools.cached_property
     def column(self) -> Column:
-        model = flattened(self.model) if self.curved else self.model
+        model = flattened(self._star) if self.curved else self._star
         return Column.of(model, _CROSSING, (self.height,))
 
     @property
@@ -69,17 +80,19 @@ class ObservedSun:
     @property
     def key(self) -> tuple[bytes, float, bool, float]:
         """Two that have the same key carry the same waves."""
-        model = self.model
+        model = self._star
         columns = np.array([model.height, model.density, model.sound_speed], float)
         return columns.tobytes(), model.gravity, self.curved, self.height
 
     def resonances(self, degree: Reals) -> Resonances:
-        logarithms = np.log(_find_resonances(*self.key)).transpose(2, 0, 1)
+        *tabulated, sensitivity = _find_resonances(*self.key)
+        logarithms = np.log(tabulated).transpose(2, 0, 1)
         wanted = np.log(np.clip(degree, *_DEGREES[[0, -1]]))
         shift, residue = np.exp(
             cubic_through(np.log(_DEGREES), logarithms, wanted).transpose(1, 2, 0)
         )
-        return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue)
+        sensitivity = np.einsum("kd,nd...->nk...", hats(degree, _DEGREES), sensitivity)
+        return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue, sensitivity)
 
     def amplitudes(self, degree: Reals) -> Reals:
         """V at the height seen times HMI's MTF, as [order, degree], on a scale of about 1."""
@@ -90,10 +103,10 @@ class ObservedSun:
 @functools.lru_cache(_KEPT)
 def _find_resonances(
     columns: bytes, gravity: float, curved: bool, height: float
-) -> tuple[Reals, Reals]:
+) -> tuple[Reals, Reals, Reals]:
     """By Rayleigh's iteration: drive the column with its own last field, and move to its w^2.
 
-    The results are w^2 over HMI's, and V^2, at the tabulated kR.
+    The results are w^2 over HMI's, V^2 and the sensitivity to the model, at the tabulated kR.
     """
     heights, density, sound_speed = np.frombuffer(columns).reshape(3, -1)
     model = SolarModel(heights, density, sound_speed, gravity)
@@ -122,11 +135,15 @@ def _find_resonances(
     residue = abs(wave[:, seen, 1]) ** 2 / column.mass[seen]
     shift, residue = np.resize(square, guess.shape), np.resize(residue, guess.shape)
     shift /= guess
+    parts = from_bundles(field[:, :, 0]).reshape(len(k), len(cells), 3, -1) * root
+    parts = (parts / np.sqrt(energy)[:, None, None]).transpose(2, 0, 3, 1)
+    sensitivity = frequency_sensitivity(column, k, square, parts)
+    sensitivity = np.resize(sensitivity, (*guess.shape, *sensitivity.shape[-2:]))
     for order, trapped in enumerate(guess < _TRAPPED**2):
         # Beyond the cut-off, a ridge is continued from where it was last trapped.
         known = np.minimum(np.arange(len(degree)), max(trapped.sum() - 1, 0))
         shift[order], residue[order] = shift[order, known], residue[order, known]
-    return shift, residue
+    return shift, residue, sensitivity
 
 
 def surface_amplitudes(model: SolarModel, degree: Reals) -> Reals:
