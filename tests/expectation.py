@@ -6,15 +6,15 @@ not hold a high order to better than tens of per cent.
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import map_coordinates
+import scipy.sparse
 
 import heliocouple as hc
-from heliocouple.base import engine, octant
+from heliocouple.base import centred, disc, engine, fourier_coefficients, octant
 from heliocouple.observations import Place
 from heliocouple.simulation.driving import Driving
 from heliocouple.simulation.noise import noise_colour, noise_power
 from heliocouple.simulation.wave_equation import WaveWorld
-from heliocouple.spectra import Patch
+from heliocouple.spectra import Patch, in_middle
 from heliocouple.spectra.apodisation import apodisation
 from heliocouple.sun import Column, ColumnSolver, from_bundles, to_bundles
 
@@ -67,34 +67,67 @@ def _tables(profile):
         terms, power = one.view("f4") @ two.view("f4").mT, (drive * amplitude).real
         # What is seen is carried along too.
         terms[[1, 3]] += np.multiply.outer([1, -0.5], np.outer(power * flow[seen] / (2 * w), blur))
-        yield power * blur, terms + terms.mT * np.array([1, 1, -1, -1])[:, None, None]
+        yield power * blur, terms + terms.mT * np.float32([1, 1, -1, -1])[:, None, None]
+
+
+def middle():
+    """A smooth image of the middle of the patch, where the kernels hold: its points and its terms."""
+    points, x = disc(2.3), centred(SIZE, PATCH.pixel)
+    image = 1.0 * in_middle(PATCH, x, x[:, None])
+    return points, fourier_coefficients(image, points, PATCH.step, x, x).real / SIZE**2
+
+
+def _response_matrix(x, y, q):
+    """Takes the flattened depth integrals to the response of each (x, y) to (1, -1) m/s at `q`."""
+    one, two = np.hypot(x, y) + 1e-9, np.hypot(x + q[0], y + q[1]) + 1e-9
+    cosine = (x * (x + q[0]) + y * (y + q[1])) / one / two
+    lift = np.full_like(x, q[0] - q[1])
+    along = x - y + lift / 2
+    factors = np.array([along * cosine, along, lift * cosine, lift]) * PATCH.step * 1e-6
+    places, count = np.array([one, two]) * PATCH.step * R / DEGREES[0] - 1, len(DEGREES)
+    rows = np.flatnonzero(((places >= 0) & (places < count - 1)).all(axis=0))
+    below, above = np.divmod(places[:, rows], 1)
+    values, columns = [], []
+    for term, i, j in np.ndindex(4, 2, 2):
+        values.append(factors[term, rows] * abs(1 - i - above[0]) * abs(1 - j - above[1]))
+        columns.append((term * count + below[0] + i) * count + below[1] + j)
+    entries = np.ravel(values), (np.tile(rows, 16), np.ravel(columns).astype(int))
+    return scipy.sparse.csr_array(entries, (len(x), 4 * count**2), "f4")
 
 
 def expected(profile, q):
-    """A spectrum with the expected power, and the response to 1 m/s at the lattice point (q, 0).
+    """A spectrum with the expected power, and its response [bin, ky, kx] at the point (q, 0).
 
-    The response is [bin, ky, kx]. The poloidal flow's is its part even in ky, and the toroidal
-    flow's the rest.
+    The flow is a plane wave of that q, times the image of the `middle`. It is (1, -1) m/s, so the
+    poloidal flow's response is the part that is even in ky, and the toroidal flow's the rest.
     """
     axis = scipy.fft.fftfreq(SIZE * FINER, 1 / SIZE)
-    x, y = np.meshgrid(axis, axis)
-    one, two = np.hypot(x, y) + 1e-9, np.hypot(x + q, y) + 1e-9
-    cosine = (x * (x + q) + y * y) / one / two
-    places = np.array([one, two]) * PATCH.step * R / DEGREES[0] - 1
-    transform = scipy.fft.fft2(np.sqrt(PATCH.weight), x.shape)
-    overlap = scipy.fft.ifft2(abs(transform) ** 2).real / PATCH.weight.sum()
-    images = []
-    for power, terms in _tables(profile):
-        hh, vv, hh_slope, vv_slope = (map_coordinates(t, places, order=1) for t in terms)
-        response = (x + q / 2 - y) * (cosine * hh + vv) + q * (cosine * hh_slope + vv_slope)
-        both = response * PATCH.step * 1e-6, np.interp(places[0], range(len(power)), power)
-        both = np.array(both, "f4")
-        images.append(
-            scipy.fft.fft2(scipy.fft.ifft2(both) * overlap.astype("f4"))
-            .real[:, ::FINER, ::FINER]
-            .copy()
+    x, y = np.reshape(np.meshgrid(axis, axis), (2, -1))
+    # The window is even about the middle of the patch, so its transform from there is real.
+    waves = np.cos(2 * np.pi * np.outer(axis, centred(SIZE, 1 / SIZE)))
+    window = waves @ np.sqrt(PATCH.weight) @ waves.T
+    window = np.float32(window / np.linalg.norm(window))
+
+    def through_window(values, offset):
+        """The sum over k1 of W(k - k1) W(k - k1 - offset) `values`[bin, k1], on the lattice."""
+        both = scipy.fft.rfft2(window * np.roll(window, FINER * offset[::-1], (0, 1)))
+        return scipy.fft.rfft2(np.reshape(values, (-1, *window.shape))) * both
+
+    def on_lattice(transform):
+        return scipy.fft.irfft2(transform, window.shape)[:, ::FINER, ::FINER]
+
+    powers, terms = zip(*_tables(profile), strict=True)
+    terms = np.array(terms, "f4").reshape(len(BINS), -1).T.copy()
+    response = on_lattice(
+        sum(
+            float(size)
+            * through_window((_response_matrix(x, y, offset + (q, 0)) @ terms).T, offset)
+            for offset, size in zip(*middle(), strict=True)
         )
-    response, power = np.swapaxes(images, 0, 1)
+    )
+    degree = np.hypot(x, y) * PATCH.step * R
+    powers = [np.interp(degree, DEGREES, each) for each in powers]
+    power = on_lattice(through_window(np.float32(powers), np.zeros(2, int)))
 
     points = octant(130 / R / PATCH.step, 44)
     colour = [noise_colour(w, PATCH.cadence) ** 2 for w in BINS * PATCH.resolution]

@@ -7,7 +7,8 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 import heliocouple as hc
-from expectation import PATCH, R, expected
+from expectation import PATCH, R, expected, middle
+from heliocouple.base import centred, fourier_sum
 from heliocouple.couplings import Weighting
 from heliocouple.kernels.layout import TableLayout
 from heliocouple.spectra import RayWindow, in_middle
@@ -19,53 +20,37 @@ def returning(z):
     return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
 
 
-def over_the_whole_window(self, footprint):
-    """`RayWindow.sightings` for a flow that fills the plane, as the expectation's does."""
-    overlap, r = self._at_start @ self._rays.mean(axis=1), self._distance
-    return np.interp(r[:, None] - r, r, overlap / overlap.max(), 0, 0)
-
-
-def test_each_order_gives_the_expected_signal(monkeypatch):
-    monkeypatch.setattr(RayWindow, "sightings", over_the_whole_window)
-    monkeypatch.setattr("heliocouple.spectra.window._SHAPES", 9)
+def test_each_order_gives_the_expected_signal():
+    """Maps are divided by the footprint, so a flow counts by the footprint's mean over it."""
     spectrum, response = expected(returning, q=7)
-    limits = {
-        "p3-p3": 0.04,
-        "p3-p4": 0.04,
-        "p4-p4": 0.05,
-        "p5-p5": 0.05,
-        "p5-p6": 0.07,
-        "p6-p6": 0.1,
-        "p7-p7": 0.12,
-    }
-    couplings = hc.measure_couplings(
-        spectrum, hc.fit_ridges(spectrum), hc.Measurement(couplings=list(limits), max_degree=170)
-    )
+    limits = dict.fromkeys(("p3-p3", "p3-p4", "p4-p4"), 0.04)
+    limits |= dict.fromkeys(("p5-p5", "p5-p6", "p6-p6", "p7-p7"), 0.07)
+    measurement = hc.Measurement(couplings=list(limits), max_degree=170)
+    couplings = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum), measurement)
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=20, bottom=-40))
-    grid = kernels.grid
+    grid, x = kernels.grid, centred(PATCH.size, PATCH.pixel)
     flow = np.linalg.lstsq(grid.functions(grid.height), returning(grid.height), rcond=None)[0]
+    footprint = fourier_sum(kernels.footprint[0], couplings.wavevectors, PATCH.step, *PATCH.axes)
+    points, sizes = middle()
+    flow *= np.mean(footprint * fourier_sum(sizes + 0j, points, PATCH.step, x, x))
     for name, limit in limits.items():
         pairs = couplings.at(name, (7, 0))
         degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
-        weighting, places = (
-            Weighting(couplings.survey, degree, spectrum.frequency, as_observed=True),
-            np.arange(len(degree)).reshape(2, -1).T,
-        )
+        weighting = Weighting(couplings.survey, degree, spectrum.frequency, as_observed=True)
+        places = np.arange(len(degree)).reshape(2, -1).T
         b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
         for orders in {(n, m), (m, n)}:
             own = (pairs.orders == orders).all(axis=1)
-            b[own] = np.vecdot(
-                weighting(orders, places[own]).real, response[:, pairs.k[own, 1], pairs.k[own, 0]].T
-            )
+            signal = response[:, pairs.k[own, 1], pairs.k[own, 0]].T
+            b[own] = np.vecdot(weighting(orders, places[own]).real, signal)
         rows = kernels.at(pairs)
         best = (rows @ grid.unity).T / pairs.g
-        np.testing.assert_allclose(
-            best @ b / (best @ rows.sum(axis=1) @ flow), 1, atol=limit, err_msg=name
-        )
+        speeds = best @ b / (best @ rows.sum(axis=1) @ flow)
+        np.testing.assert_allclose(speeds, 1, atol=limit, err_msg=name)
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("legs", [(0, 0), (-30, 30), (-50, 50), (0, 60), (20, 70)])
+@pytest.mark.parametrize("legs", [(0, 0), (-30, 30), (-50, 50), (0, 60), (20, 70), (-150, 280)])
 def test_a_path_counts_as_often_as_both_ends_are_seen(legs, periodic):
     """A wave exp(i k r) has gone the distance r."""
     window = RayWindow(replace(PATCH, periodic=periodic), 1000)
