@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import heliocouple as hc
 import time_distance
-from accuracy_depth import alone, deep, sphere, stacks
+from accuracy_depth import alone, sphere, stacks, supergranule
 from accuracy_faults import faults, magnetic
 from accuracy_spectra import background, filters, mismatches
 from cubes import SEEDS, Cubes, scene_of
@@ -123,7 +123,7 @@ def lct(cubes: Cubes) -> None:
 
 def main() -> None:
     every = (headline, filters, background, mismatches, alone, errors, limb, magnetic, faults)
-    every += (deep, stacks, sphere, time, lct)
+    every += (supergranule, stacks, sphere, time, lct)
     sections = {f.__name__: f for f in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)

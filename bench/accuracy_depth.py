@@ -1,6 +1,5 @@
-"""The sections of accuracy.py on depth: high orders, deep stacks, and the Sun's curvature."""
+"""The sections of accuracy.py on depth: high orders, stacks, and the Sun's curvature."""
 
-import itertools
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterator
@@ -13,24 +12,22 @@ import scipy.linalg
 import scipy.ndimage
 
 import heliocouple as hc
-from cubes import SEEDS, Cubes, returning, scene_of
+from cubes import SEEDS, Cubes, scene_of
 from heliocouple import plot
 from heliocouple.base import engine
-from heliocouple.formats import ArrayPixels
 from heliocouple.inversion import solve
-from heliocouple.jobs import stack_inversion, superpose
 from heliocouple.kernels import Equations
 from heliocouple.maps import radial_section
 from heliocouple.maps.compare import _WIDTH, DEGREES
-from heliocouple.spectra import in_middle
+from heliocouple.maps.superposition import usable_centres
 from scoring import heading, line, scored
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from sphere import column_moments, flat_over_curved, spherical_moments
 
-BASIS = hc.Basis(functions=20, bottom=-40)
 ALL = hc.Measurement(couplings="all")
-SUPERGRANULES, DISTANCE, RADIUS = 10_000, 6.0, 24.0
+#: The stack's outflow is taken this many Mm from its centre, and it reaches this far.
+DISTANCE, RADIUS = 6.0, 24.0
 
 
 def expected_slopes(
@@ -71,31 +68,13 @@ class _Twins:
     kernels: hc.Kernels
     truth: hc.FlowMaps
 
-    def equations(self, names: Container[str], less_twin: bool = True) -> hc.FlowEquations:
+    def equations(self, names: Container[str]) -> hc.FlowEquations:
         moving, still = (
             self.kernels.normal_equations((b for b in c.blocks if b.name in names), engine(None))
             for c in self.couplings
         )
-        flow = replace(moving.flow, vector=moving.flow.vector - less_twin * still.flow.vector)
+        flow = replace(moving.flow, vector=moving.flow.vector - still.flow.vector)
         return replace(hc.FlowEquations.of(moving, self.kernels), flow=flow, sound=None)
-
-
-def _patches(cubes: Cubes) -> Iterator[_Twins]:
-    """The four quarters of each seed's deep flow."""
-    for seed in SEEDS:
-        both = [cubes.waves(seed, flow, "deep") for flow in (True, False)]
-        frames, truth = (
-            [cube.read() for cube in both],
-            hc.true_maps(scene_of(seed, "deep"), heights=[0]),
-        )
-        for own in itertools.product([...], *[np.s_[:100, 100:]] * 2):
-            spectra = [
-                hc.compute_spectrum(replace(both[0], pixels=ArrayPixels(f[own]))) for f in frames
-            ]
-            ridges = hc.fit_ridges(spectra[0])
-            couplings = [hc.measure_couplings(spectrum, ridges, ALL) for spectrum in spectra]
-            part = replace(truth, images={name: image[own] for name, image in truth.images.items()})
-            yield _Twins(couplings, hc.compute_kernels(couplings[0], basis=BASIS), part)
 
 
 def _days(cubes: Cubes) -> Iterator[_Twins]:
@@ -131,39 +110,29 @@ def alone(cubes: Cubes) -> None:
         line(name, np.ravel([np.mean(own, 0), np.std(own, 0) / (len(own) - 1) ** 0.5], "F"))
 
 
-def deep(cubes: Cubes) -> None:
-    """Twelve patches less their twins stand in for many, with the information of that many."""
-    differences, centres, truths = [], [], []
-    for patch in _patches(cubes):
-        day = solve(patch.equations(ALL.names, less_twin=False), hc.Inversion(heights=[-0.5]))
-        found = hc.find_supergranules(hc.make_maps(day))
-        centres.append(found[in_middle(day.patch, *found.T)])
-        differences.append(patch.equations(ALL.names))
-        truths.append(patch.truth)
-    total, truth = (
-        superpose(differences, centres, RADIUS),
-        hc.stack_flows(truths, centres, radius=RADIUS),
-    )
+def _outflow(maps: hc.FlowMaps) -> Any:
+    """The mean outward speed at DISTANCE from the middle, at each height."""
     around = np.array([f(np.arange(64) * np.pi / 32) for f in (np.cos, np.sin)])
-    points = around[::-1] * DISTANCE / truth.pixel + truth.shape[-1] // 2
-    speeds = [scipy.ndimage.map_coordinates(truth[name][0], points) for name in ("UX", "UY")]
-    surface = np.sum(around * speeds, axis=0).mean() / returning(0)
+    points = around[::-1] * DISTANCE / maps.pixel + maps.shape[-1] // 2
+    speeds = [[scipy.ndimage.map_coordinates(i, points) for i in maps[n]] for n in ("UX", "UY")]
+    return np.einsum("ca,cha->h", around, speeds) / around.shape[1]
 
-    inversion, daily = stack_inversion(BASIS.bottom), total.settings["CENTRES"] / len(centres)
-    z, shown = np.array(inversion.heights), [0, 1, 2, 4, 6, 8, 10, 12, 15, 18, 20]
-    heading(f"{daily:.0f} centres a day; height, Mm", *(f"{z:g}" for z in z[shown]))
-    for days in (1, 10, 100, SUPERGRANULES / daily):
-        solution = solve(_as_if_repeated(total, days / len(centres)), inversion)
-        line(f"kernel's centre after {days:.0f} days, Mm", solution.resolution()[0][shown, 0], 1)
+
+def supergranule(cubes: Cubes) -> None:
+    """The three days' stack, with its default settings, against the true flow at its centres."""
+    equations = [hc.measure_equations(cubes.waves(seed)) for seed in SEEDS]
+    solution = hc.stack_equations(equations, radius=RADIUS)
+    truths, centres = [], []
+    for seed, each in zip(SEEDS, equations, strict=True):
+        truths.append(hc.true_maps(scene_of(seed), heights=solution.heights))
+        centres.append(usable_centres(each, None, RADIUS))
     found, error = (values[:, 0] for values in radial_section(solution, np.array([DISTANCE])))
-    line(f"true outflow at {DISTANCE:g} Mm, m/s", surface * returning(z[shown]), 0)
-    line("found", found[shown], 0)
-    line("its error", error[shown], 0)
-    below = np.argmax(found < 0)
-    reversal = np.interp(0, found[[below, below - 1]], z[[below, below - 1]])
-    true = surface * returning(fine := np.linspace(0, -25, 2501))
-    print(f"\nreversal {reversal:.1f} Mm, true {fine[np.argmax(true < 0)]:.1f}")
-    print(f"return flow {found.min():.0f} m/s at {z[found.argmin()]:g} Mm, true {true.min():.0f}")
+    heading(f"{solution.settings['CENTRES']} centres; height, Mm", *solution.heights)
+    line(f"true outflow at {DISTANCE:g} Mm, m/s", _outflow(hc.stack_flows(truths, centres)), 0)
+    line("found", found, 0)
+    line("its error", error, 0)
+    line("its kernel's centre, Mm", solution.resolution()[0][:, 0], 1)
+    line("marked as seen", solution.seen, 0)
     plot.section(solution)[0].figure.savefig(cubes.folder / "section.png", dpi=72)
 
 

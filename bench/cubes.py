@@ -13,18 +13,6 @@ SEEDS = (1, 2, 3)
 DAY = 86400.0
 #: A day of 194.4 Mm. These pixels hold every wave that is used, in a quarter of the bytes of HMI's.
 GRID = {"size": 200, "pixel": "0.972Mm"}
-#: The deep flow fills four such patches, so that few fast waves come back round the periodic box.
-WIDE = {"size": 200, "pixel": "1.944Mm"}
-
-
-def returning(z: Any) -> Any:
-    """A flow over that at the surface. It reverses at -9 Mm, and returns fastest at -15 Mm."""
-    return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
-
-
-def deep(seed: int) -> Any:
-    flow = hc.random_flow(388.8, seed=seed)
-    return lambda x, y, z, t: np.multiply(flow(x, y, 0, t), returning(z))
 
 
 def swinging(seed: int) -> Any:
@@ -32,16 +20,30 @@ def swinging(seed: int) -> Any:
     return lambda x, y, z, t: np.multiply(flow(x, y, z, t), np.sin(2 * np.pi * t / DAY))
 
 
+def shear(z: Any) -> Any:
+    """A rotation in m/s that grows with depth, at first by 4 m/s for each Mm."""
+    return 40 * np.tanh(-z / 10)
+
+
+def sheared(seed: int) -> Any:
+    flow = hc.random_flow(seed=seed)
+
+    def with_shear(x: Any, y: Any, z: float, t: float) -> Any:
+        ux, uy = flow(x, y, z, t)
+        return ux + shear(z), uy
+
+    return with_shear
+
+
 FLOWS: dict[str, Callable[[int], Any]] = {
     "sun": lambda seed: hc.random_flow(seed=seed),
-    "deep": deep,
+    "sheared": sheared,
     "swinging": swinging,
 }
 
 
 def scene_of(seed: int, flow: str = "sun", **grid: Any) -> hc.Scene:
-    own = WIDE if flow == "deep" else GRID
-    return hc.Scene(FLOWS[flow](seed), seed=seed, evolving=flow == "swinging", **own | grid)
+    return hc.Scene(FLOWS[flow](seed), seed=seed, evolving=flow == "swinging", **GRID | grid)
 
 
 class Cubes:

@@ -41,6 +41,18 @@ def _without_selection(equations: FlowEquations) -> FlowEquations:
     return replace(equations, flow=Equations(flow.matrix[:1], vector))
 
 
+def usable_centres(equations: FlowEquations, centres: Measure, radius: float) -> Reals:
+    """Those of `centres`, or else of a cube's own outflows, that are far enough from its rim."""
+    patch = equations.patch
+    if centres is None:
+        shallow = solve(replace(equations, sound=None), Inversion(heights=[-0.5], centred=False))
+        places = find_supergranules(make_maps(shallow, threads=1))
+    else:
+        places = to_array(centres, "Mm", "centres").reshape(-1, 2)
+    places = places[in_middle(patch, *places.T)]
+    return places[abs(places).max(axis=1) + radius < _REACH * patch.size * patch.pixel]
+
+
 def _moved(equations: Equations, count: int, phases: Complexes, noise: Reals) -> Equations:
     matrix = equations.matrix[:1]
     return Equations(
@@ -64,16 +76,9 @@ class Superposition:
     def of(cls, equations: FlowEquations, centres: Measure, radius: float) -> "Superposition":
         """One cube's. `centres` are in Mm from its middle, or none for its own outflows."""
         patch, points = equations.patch, equations.wavevectors
+        places = usable_centres(equations, centres, radius)
         if centres is None:
-            maps = make_maps(
-                solve(replace(equations, sound=None), Inversion(heights=[-0.5], centred=False)),
-                threads=1,
-            )
-            places, equations = find_supergranules(maps), _without_selection(equations)
-        else:
-            places = to_array(centres, "Mm", "centres").reshape(-1, 2)
-        places = places[in_middle(patch, *places.T)]
-        places = places[abs(places).max(axis=1) + radius < _REACH * patch.size * patch.pixel]
+            equations = _without_selection(equations)
         waves = np.exp(1j * patch.step * points @ (places + [a.mean() for a in patch.axes]).T)
         # Centres in one cube share its noise, so their noises add as amplitudes.
         level = (equations.footprint[1] @ waves).real.clip(0) / patch.coverage
