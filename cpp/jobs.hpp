@@ -285,9 +285,15 @@ struct PlanesJob {
     float *planes;             // [held, plane, 2]
 };
 
+struct RiceTile {
+    Index first, size, pixels; // its first byte, its bytes and its pixels
+};
+
 struct RiceJob {
     const std::uint8_t *bytes;
-    Index size, pixels;
+    Index size;
+    const RiceTile *tiles;
+    Index count;
     int pixel_bytes, block;
     double scale, zero;
     Index blank; // the stored value of a missing pixel

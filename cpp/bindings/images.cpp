@@ -19,12 +19,12 @@ bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array
         require(room >= 0 && tile[3 * i] + tile[3 * i + 1] <= bytes.size(),
                 "tiles must lie within bytes and out");
     }
-    bool whole = true;
-    without_gil([&] {
-        for (Index i = 0; whole && i < count; ++i, next += tile[2], tile += 3)
-            whole = engine.kernels.rice(
-                {data + tile[0], tile[1], tile[2], pixel_bytes, block, scale, zero, blank, next});
-    });
+    RiceJob job{data,  bytes.size(), reinterpret_cast<const RiceTile *>(tile),
+                count, pixel_bytes,  block,
+                scale, zero,         blank,
+                next};
+    bool whole = false;
+    without_gil([&] { whole = engine.kernels.rice(job); });
     return whole;
 }
 

@@ -1,5 +1,7 @@
-// Decodes a tile of the FITS standard's RICE_1 compression into floats.
+// Decodes tiles of the FITS standard's RICE_1 compression into floats.
 #pragma once
+
+#include <type_traits>
 
 #include "simd.hpp"
 
@@ -74,46 +76,88 @@ struct BitReader {
     }
 };
 
-template <class Stored> bool rice_of(const RiceJob &job) {
-    constexpr int bits = 8 * sizeof(Stored);
-    constexpr int header = bits == 8 ? 3 : bits == 16 ? 4 : 5;
-    constexpr int verbatim = bits == 8 ? 6 : bits == 16 ? 14 : 25;
-    const double scale = job.scale, zero = job.zero;
-    const bool has_blank = static_cast<Stored>(job.blank) == job.blank;
-    const std::int32_t blank = static_cast<Stored>(job.blank);
-    BitReader reader{job.bytes, job.size};
-    std::uint32_t last = reader.take(bits), codes[64];
-    for (Index start = 0; start < job.pixels; start += job.block) {
-        const int count = static_cast<int>(lesser<Index>(job.block, job.pixels - start));
-        const int low = static_cast<int>(reader.take(header)) - 1;
-        if (low > verbatim || reader.position > 8 * job.size)
-            return false;
-        int i = 0;
-        if (low >= 0 && low < verbatim) {
-            while (i < count) {
-                if (i + 3 <= count && reader.take_three(low, codes + i))
-                    i += 3;
-                else
-                    codes[i++] = reader.take_code(low);
-            }
-        }
-        for (; i < count; ++i)
-            codes[i] = low < 0 ? 0 : reader.take(bits);
-        // Even codes step up, and odd codes step down.
-        for (i = 0; i < count; ++i)
-            codes[i] = last += (codes[i] >> 1) ^ (0 - (codes[i] & 1));
-        float *out = job.out + start;
+// The format's constants for one type of pixel, and the step from stored numbers to floats.
+template <class Stored> struct Rice {
+    static constexpr int bits = 8 * sizeof(Stored);
+    // A block starts with its codes' number of low bits, plus 1, in this many bits.
+    static constexpr int header = bits == 8 ? 3 : bits == 16 ? 4 : 5;
+    // That number says that its codes are whole pixels. At -1 they are all zero, and take no room.
+    static constexpr int verbatim = bits == 8 ? 6 : bits == 16 ? 14 : 25;
+
+    static std::uint32_t take(BitReader &reader, int low) {
+        return low < 0 ? 0 : low < verbatim ? reader.take_code(low) : reader.take(bits);
+    }
+
+    static void write(const RiceJob &job, const std::uint32_t *values, int count, float *out) {
+        // As in astropy, only pixels of 32 bits are scaled in double precision.
+        using Real = std::conditional_t<bits == 32, double, float>;
+        const Real scale = static_cast<Real>(job.scale), zero = static_cast<Real>(job.zero);
+        const bool has_blank = static_cast<Stored>(job.blank) == job.blank;
+        const std::int32_t blank = static_cast<Stored>(job.blank);
         HELIOCOUPLE_SIMD
         for (int j = 0; j < count; ++j) {
-            const std::int32_t stored = static_cast<Stored>(codes[j]);
-            const float hole = (has_blank & (stored == blank)) ? NAN : 0.0f;
-            out[j] = static_cast<float>(stored * scale + zero) + hole;
+            const std::int32_t stored = static_cast<Stored>(values[j]);
+            const float value = static_cast<float>(static_cast<Real>(stored) * scale + zero);
+            out[j] = value + ((has_blank & (stored == blank)) ? NAN : 0.0f);
         }
     }
-    return reader.position <= 8 * job.size;
+};
+
+// Even codes step up, and odd codes step down.
+template <class Code> inline Code step_of(const Code &code) {
+    return (code >> 1) ^ (0 - (code & 1));
 }
 
-// Returns false if the bytes are not a whole tile.
+template <class Stored> bool one_tile(const RiceJob &job, const RiceTile &tile, float *out) {
+    using Format = Rice<Stored>;
+    BitReader reader{job.bytes + tile.first, tile.size};
+    std::uint32_t last = reader.take(Format::bits), codes[64];
+    for (Index start = 0; start < tile.pixels; start += job.block) {
+        const int count = static_cast<int>(lesser<Index>(job.block, tile.pixels - start));
+        const int low = static_cast<int>(reader.take(Format::header)) - 1;
+        if (low > Format::verbatim || reader.position > 8 * tile.size)
+            return false;
+        const bool coded = low >= 0 && low < Format::verbatim;
+        for (int i = 0; i < count;) {
+            if (coded && i + 3 <= count && reader.take_three(low, codes + i))
+                i += 3;
+            else
+                codes[i++] = Format::take(reader, low);
+        }
+        for (int i = 0; i < count; ++i)
+            codes[i] = last += step_of(codes[i]);
+        Format::write(job, codes, count, out + start);
+    }
+    return reader.position <= 8 * tile.size;
+}
+
+#if defined(__GNUC__) && defined(__AVX2__) && !defined(HELIOCOUPLE_PLAIN_VECTORS) &&               \
+    !defined(HELIOCOUPLE_SIXTEEN_LANES)
+#define HELIOCOUPLE_RICE_LANES
+#include "rice_lanes.hpp"
+#endif
+
+template <class Stored> bool rice_of(const RiceJob &job) {
+    float *out = job.out;
+    for (Index i = 0; i < job.count;) {
+        const RiceTile *tiles = job.tiles + i;
+        Index taken = 1;
+#ifdef HELIOCOUPLE_RICE_LANES
+        if (fill_lanes(job, i)) {
+            taken = wide;
+            if (!tiles_in_lanes<Stored>(job, tiles, out))
+                return false;
+        }
+#endif
+        if (taken == 1 && !one_tile<Stored>(job, *tiles, out))
+            return false;
+        i += taken;
+        out += taken * tiles->pixels;
+    }
+    return true;
+}
+
+// Returns false if the bytes are not whole tiles.
 bool rice(const RiceJob &job) {
     return job.pixel_bytes == 1   ? rice_of<std::uint8_t>(job)
            : job.pixel_bytes == 2 ? rice_of<std::int16_t>(job)

@@ -90,16 +90,31 @@ def test_rice_agrees_with_astropy(level, tmp_path, dtype, tile):
     np.testing.assert_array_equal(out, data[1:].astype("f4"))
 
 
+@pytest.mark.parametrize("dtype", ["u1", "i2", "i4"])
+def test_rice_on_a_disc_with_a_sharp_limb(level, tmp_path, dtype):
+    """Its rows are decoded side by side, and the jumps at the limb have very long codes."""
+    random, x = np.random.default_rng(3), np.linspace(-1.1, 1.1, 150)
+    data = (60 + random.normal(size=(150, 150)) * np.linspace(0, 12, 150)[:, None]).astype(dtype)
+    data[np.hypot(x, x[:, None]) > 1] = np.iinfo(dtype).max
+    fits.CompImageHDU(data).writeto(tmp_path / "disc.fits")
+    open_pixels(tmp_path / "disc.fits")[0].read(6, out := np.empty((144, 150), "f4"))
+    np.testing.assert_array_equal(out, data[6:].astype("f4"))
+
+
 @given(
     st.binary(max_size=200), st.sampled_from([1, 2, 4]), st.integers(1, 64), st.integers(0, 3000)
 )
 def test_rice_stays_within_its_arrays(level, data, pixel_bytes, block, pixels):
-    out = np.full(pixels + 8, 7, "f4")
-    whole = engine(1).decode_rice(
-        np.frombuffer(data, "u1").copy(), np.array([[0, len(data), pixels]]),
-        pixel_bytes=pixel_bytes, block=block, scale=1, zero=0, blank=0, out=out,
-    )  # fmt: skip
-    assert (out[pixels:] == 7).all()
+    found = []
+    for copies in (1, 32):
+        out = np.full(copies * pixels + 8, 7, "f4")
+        whole = engine(1).decode_rice(
+            np.frombuffer(data, "u1").copy(), np.array([[0, len(data), pixels]] * copies),
+            pixel_bytes=pixel_bytes, block=block, scale=1, zero=0, blank=0, out=out,
+        )  # fmt: skip
+        assert (out[-8:] == 7).all()
+        found.append((whole, out[-8 - pixels :] if whole else None))
+    np.testing.assert_equal(*found)
     assert not whole or len(data) * 8 >= 8 * pixel_bytes + 3 * (pixels // block)
 
 

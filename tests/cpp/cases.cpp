@@ -257,12 +257,21 @@ Case rice_case(Index pixels) {
     const Shared<std::uint8_t> bytes(static_cast<Index>(bits.size() + 7) / 8);
     for (std::size_t i = 0; i < bits.size(); ++i)
         bytes[i / 8] |= bits[i] << (7 - i % 8);
-    const Shared<float> out(pixels);
-    return {"decode_rice", static_cast<double>(pixels),
+    constexpr int copies = 17; // Some tiles are decoded side by side, and the last alone.
+    const Shared<float> out(copies * pixels);
+    return {"decode_rice", static_cast<double>(out.count),
             [=](const Engine &e) {
-                e.kernels.rice({bytes.data, bytes.count, pixels, 2, 32, 1, 0, -32768, out.data});
+                RiceTile tiles[copies];
+                std::fill_n(tiles, copies, RiceTile{0, bytes.count, pixels});
+                e.kernels.rice(
+                    {bytes.data, bytes.count, tiles, copies, 2, 32, 1, 0, -32768, out.data});
             },
-            [=] { return std::equal(out.data, out.data + pixels, values.data) ? 0.0 : 1.0; }};
+            [=] {
+                for (Index i = 0; i < out.count; ++i)
+                    if (out[i] != values[i % pixels])
+                        return 1.0;
+                return 0.0;
+            }};
 }
 
 double pattern(double x, double y) {
@@ -352,7 +361,7 @@ std::vector<Case> make_cases(int size) {
             depth_case(10 * size),    normal_case(lattice),
             frames_case(side),        series_case(size),
             planes_case(size),        born_case(size),
-            rice_case(side * side),   moments_case(side),
+            rice_case(8 * side),      moments_case(side),
             flct_case(side, false),   flct_case(side, true),
             remap_case(side),         column_case(size)};
 }
