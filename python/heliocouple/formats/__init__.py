@@ -2,7 +2,8 @@
 
 from .hdus import open_pixels
 from .keywords import Keywords, header_text
-from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing
+from .like_files import LikeFiles
+from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing, swap_to_fits
 from .sources import IMAGE_ENDING, Source, SourceLike, expand_paths, list_sources, natural_key
 from .tables import read_columns, read_text
 from .times import EPOCH_CARDS, EPOCH_MJD, parse_time, tai_text, utc_text
@@ -14,6 +15,7 @@ __all__ = [
     "MAX_FRAMES",
     "ArrayPixels",
     "Keywords",
+    "LikeFiles",
     "NoImageError",
     "Pixels",
     "Source",
@@ -27,6 +29,7 @@ __all__ = [
     "parse_time",
     "read_columns",
     "read_text",
+    "swap_to_fits",
     "tai_text",
     "utc_text",
 ]

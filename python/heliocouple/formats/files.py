@@ -1,5 +1,6 @@
 """A file's bytes, unpacked first if it is compressed as a whole."""
 
+import copy
 import importlib
 import os
 import shutil
@@ -28,6 +29,13 @@ class File:
         with self.open() as file:
             start = file.read(6)
         self.packing = next((n for mark, n in _PACKINGS.items() if start.startswith(mark)), None)
+
+    def beside(self, path: str) -> "File":
+        """Another file, which is known to be packed as this one is."""
+        other = copy.copy(self)
+        other.name = path
+        other.path = os.path.abspath(path)
+        return other
 
     def open(self) -> BinaryIO:
         try:

@@ -82,6 +82,11 @@ def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:
     return (open_npy(file), Keywords()) if is_numpy else next(_images(file)).open()
 
 
+def first_image(path: PathLike) -> Hdu:
+    """The HDU of the first image in a FITS file that is not packed as a whole."""
+    return next(_images(File(path)))
+
+
 def frames_among(headers: Sequence[Keywords], alone: bool) -> list[int]:
     """Which of one file's images of one shape are frames of a series, and not its errors or flags.
 

@@ -97,6 +97,9 @@ class Keywords:
     def __iter__(self) -> Iterator[str]:
         return iter(self._cards)
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._cards
+
     def _parsed(self, key: str) -> tuple[Any, str]:
         if isinstance(card := self._cards.get(key, (None, "")), str):
             card = self._cards[key] = _parse(key, card)

@@ -1,13 +1,16 @@
 """Streams the pixels of FITS and .npy files as float32, a few frames or rows at a time."""
 
+import copy
 import math
 import re
+import sys
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..base import (
+    Indices,
     InputError,
     Reals,
     engine,
@@ -63,6 +66,12 @@ class _Scaling:
     blank: int | None = None
 
 
+def swap_to_fits(values: Reals) -> None:
+    """Put contiguous float32 `values` from this machine's byte order into FITS's, or back."""
+    if sys.byteorder == "little":
+        engine(1).swap_bytes(values.reshape(-1))
+
+
 class _PlainPixels:
     def __init__(
         self, file: File, offset: int, shape: tuple[int, ...], dtype: np.dtype, scaling: _Scaling
@@ -74,14 +83,16 @@ class _PlainPixels:
     def read(self, start: int, out: Reals) -> None:
         offset = self.offset + start * math.prod(self.shape[1:]) * self.dtype.itemsize
         scaling = self.scaling
-        in_place = self.dtype.kind == "f" and self.dtype.itemsize == 4
-        raw = out.view(self.dtype) if in_place else np.empty(out.shape, self.dtype)
-        self.file.fill(offset, raw)
+        in_place = self.dtype in (np.float32, ">f4")
+        raw = self.file.fill(offset, out if in_place else np.empty(out.shape, self.dtype))
+        if self.dtype == ">f4":
+            swap_to_fits(out)
         with np.errstate(all="ignore"):
             if raw.itemsize > 2 and scaling.zero:  # Single precision could lose it all.
                 out[:] = raw * np.float64(scaling.scale) + scaling.zero
             else:
-                np.copyto(out.reshape(-1), raw.reshape(-1), casting="unsafe")
+                if not in_place:
+                    np.copyto(out, raw, casting="unsafe")
                 if (scaling.scale, scaling.zero) != (1, 0):
                     out *= scaling.scale
                     out += scaling.zero
@@ -95,30 +106,50 @@ class _RicePixels:
     def __init__(
         self, file: File, offset: int, keywords: Keywords, shape: tuple[int, ...], tile: int
     ) -> None:
-        self.file, self.shape, self.tile, self.scaling = file, shape, tile, _scaling(keywords)
+        self.file = file
+        self.shape = shape
+        self.tile = tile
+        self.scaling = _scaling(keywords)
         options = {
             keywords.text(f"ZNAME{i}").upper(): keywords.integer(f"ZVAL{i}") for i in (1, 2, 3)
         }
-        self.block, self.pixel_bytes = options.get("BLOCKSIZE") or 32, options.get("BYTEPIX") or 4
-        count, width = keywords.integer("NAXIS2") or 0, keywords.integer("NAXIS1") or 0
-        self.damaged = InputError(f"{file.name}: the compressed data are damaged; {AGAIN}")
-        if count != -(-math.prod(shape) // tile) or width not in (8, 16):
-            raise self.damaged
-        # Places of 32 bits pass 2 GB as unsigned numbers, and some writers let them wrap at 4 GB.
-        self.tiles = file.fill(offset, np.empty((count, 2), f">u{width // 2}")).astype(np.int64)
-        if width == 8 and (keywords.integer("PCOUNT") or 0) >> 32:
-            self.tiles[1:, 1] += np.cumsum(np.diff(self.tiles[:, 1]) < -(1 << 31)) << 32
+        self.block = options.get("BLOCKSIZE") or 32
+        self.pixel_bytes = options.get("BYTEPIX") or 4
+        self._offset = offset
+        self._count = count = keywords.integer("NAXIS2") or 0
+        self._width = width = keywords.integer("NAXIS1") or 0
+        self._wraps = width == 8 and bool((keywords.integer("PCOUNT") or 0) >> 32)
         self.heap = offset + (keywords.integer("THEAP") or count * width)
-        if self.heap < offset or self.tiles.min() < 0 or self.tiles.max() >> 40:
+        if count != -(-math.prod(shape) // tile) or width not in (8, 16) or self.heap < offset:
             raise self.damaged
         if self.pixel_bytes not in (1, 2, 4) or not 0 < self.block <= 64:
             raise self.damaged
-        file.require(self.heap + int(self.tiles.sum(axis=1).max()))
+        self._tiles: Indices | None = self._read_tiles()
+
+    @property
+    def damaged(self) -> InputError:
+        return InputError(f"{self.file.name}: the compressed data are damaged; {AGAIN}")
+
+    def _read_tiles(self) -> Indices:
+        """Each tile's number of bytes, and its place in the heap."""
+        # Places of 32 bits pass 2 GB as unsigned numbers, and some writers let them wrap at 4 GB.
+        stored = np.empty((self._count, 2), f">u{self._width // 2}")
+        tiles = self.file.fill(self._offset, stored).astype(np.int64)
+        if self._wraps:
+            tiles[1:, 1] += np.cumsum(np.diff(tiles[:, 1]) < -(1 << 31)) << 32
+        if tiles.min() < 0 or tiles.max() >> 40:
+            raise self.damaged
+        self.file.require(self.heap + int((tiles[:, 0] + tiles[:, 1]).max()))
+        return tiles
+
+    def forget_tiles(self) -> None:
+        """Have each read take the table of tiles from the file."""
+        self._tiles = None
 
     def read(self, start: int, out: Reals) -> None:
         begin = start * math.prod(self.shape[1:])
         first, last = begin // self.tile, -(-(begin + out.size) // self.tile)
-        sizes, places = self.tiles[first:last].T
+        sizes, places = (self._read_tiles() if self._tiles is None else self._tiles)[first:last].T
         edges = np.minimum(np.arange(first, last + 1) * self.tile, math.prod(self.shape))
         low = int(places.min())
         data = self.file.fill(self.heap + low, np.empty((places + sizes).max() - low, np.uint8))
@@ -127,7 +158,7 @@ class _RicePixels:
         blank = self.scaling.blank
         if not engine(1).decode_rice(
             data,
-            np.stack([places - low, sizes, np.diff(edges)], axis=1),
+            np.array([places - low, sizes, edges[1:] - edges[:-1]]).T.copy(),
             pixel_bytes=self.pixel_bytes,
             block=self.block,
             scale=self.scaling.scale,
@@ -174,6 +205,16 @@ class _AstropyPixels:
 def holds_nothing(pixels: Pixels) -> bool:
     """Whether these are only a place in a file, and hold no memory, descriptor or unpacked copy."""
     return isinstance(pixels, _PlainPixels | _RicePixels) and not pixels.file.packing
+
+
+def in_other_file(pixels: Pixels, file: File) -> Pixels:
+    """Pixels that hold nothing, as they lie in another `file` of the same structure."""
+    assert isinstance(pixels, _PlainPixels | _RicePixels)
+    moved = copy.copy(pixels)
+    moved.file = file
+    if isinstance(moved, _RicePixels):
+        moved.forget_tiles()
+    return moved
 
 
 def kept_axes(shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -77,7 +77,7 @@ def _starts_with(path: str, mark: bytes, offset: int = 0) -> bool:
 
 def _is_bundle(path: str) -> bool:
     """Whether a file is a tar, or a zip other than NumPy's .npz."""
-    if path.endswith(".fits") or not os.path.isfile(path):
+    if _IMAGE_NAME.fullmatch(os.path.basename(path)) or not os.path.isfile(path):
         return False
     if _starts_with(path, _ZIP) and zipfile.is_zipfile(path):
         with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as zipped:

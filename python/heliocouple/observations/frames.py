@@ -1,9 +1,10 @@
 """Single images of the Sun's disc: their cameras, and the time slots that they fill."""
 
 import contextlib
+import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..base import (
     unit_size,
 )
 from ..formats import (
+    LikeFiles,
     NoImageError,
     Pixels,
     Source,
@@ -28,7 +30,7 @@ from ..formats import (
 from .by_sunpy import report_assumed_observer
 from .clock import FRAME_TIMES, stated_step
 from .header import Header
-from .instruments import formation_height, frame_longitude, is_doubtful, spoiled_by
+from .instruments import formation_height, frame_longitude, is_doubtful, is_plain_hmi, spoiled_by
 from .reading import frame_times
 from .slots import dropped_text, even_slots, report_doubtful, report_dropped, require_one_observable
 
@@ -84,22 +86,28 @@ def _camera(header: Header) -> Reals:
         and not _required(header, f"CDELT{header.x}")
     ):
         raise InputError(f"{header.name}: its CDELT cards are zero; download it again")
-    a, b = (
+    pointing = (
         (keywords.number(f"CRVAL{axis}") or 0) * size
         for axis, size in zip(axes, sizes, strict=True)
     )
+    (xx, xy), (yx, yy) = header.linear_matrix(sizes).tolist()
+    if not (area := xx * yy - xy * yx):
+        raise InputError(f"{header.name}: its CDELT, PC or CD cards give pixels of no area")
+    column, row = (_required(header, f"CRPIX{axis}") - 1 for axis in axes)
+    rows = [[yy / area, -xy / area, column], [-yx / area, xx / area, row]]
+    to_pixels = np.array([*(rows if header.x == 1 else rows[::-1]), [0, 0, 1]])
+    return to_pixels @ _sky_axes(*pointing, keywords.number("LONPOLE"))
+
+
+@functools.lru_cache(4)
+def _sky_axes(a: float, b: float, pole: float | None) -> Reals:
+    """The two axes of the plane that touches the sky at the angles `a` and `b`, and its normal."""
     west = np.array([math.cos(a), 0, -math.sin(a)])
     north = np.array([-math.sin(b) * math.sin(a), math.cos(b), -math.sin(b) * math.cos(a)])
     ahead = np.array([math.cos(b) * math.sin(a), math.sin(b), math.cos(b) * math.cos(a)])
-    pole = keywords.number("LONPOLE")
     turn = math.radians(0 if pole is None else pole - 180)
-    plane = [
-        west * math.cos(turn) - north * math.sin(turn),
-        north * math.cos(turn) + west * math.sin(turn),
-    ]
-    origin = [_required(header, f"CRPIX{axis}") - 1 for axis in axes]
-    rows = np.linalg.solve(header.linear_matrix(sizes), plane) + np.outer(origin, ahead)
-    return np.vstack([rows if header.x == 1 else rows[::-1], ahead])
+    cos, sin = math.cos(turn), math.sin(turn)
+    return np.array([west * cos - north * sin, north * cos + west * sin, ahead])
 
 
 def make_frame(source: Source, pixels: Pixels | None, header: Header) -> Frame:
@@ -156,7 +164,7 @@ class FrameSeries:
             for first, stop in zip(starts, [*starts[1:], None], strict=True)
         ]
 
-    @cached_property
+    @functools.cached_property
     def observer(self) -> dict[str, float]:
         """The observer's cards at the middle time."""
         frames, middle = [frame for _, frame in self.present], self.start + self.duration / 2
@@ -178,29 +186,54 @@ def _brief(header: Header) -> Header:
     return header.with_only(keys)
 
 
+def _opened(sources: list[Source]) -> Iterator[tuple[Source, Pixels, Header] | str]:
+    """Each source with its pixels and its header, or the reason why it is not to be used."""
+    like: tuple[LikeFiles, Header] | None = None
+    first = True
+    for source in sources:
+        found = like[0].open(source.path) if like and source.path else None
+        if like and found and (header := like[1].of_next_frame(found[1], source.name)):
+            yield spoiled_by(header.keywords) or (source, found[0], header)
+            continue
+        try:
+            pixels, keywords = source.open()
+        except NoImageError as error:
+            if not spoiled_by(keywords := error.keywords):
+                raise
+        if reason := spoiled_by(keywords):
+            yield reason
+            continue
+        # Every file of a series would say the same.
+        with contextlib.nullcontext() if first else collected_warnings():
+            header = Header(keywords, pixels.shape, source.name)
+            report_assumed_observer(header.keywords, source.name)
+        first = False
+        if (
+            source.path
+            and holds_nothing(pixels)
+            and keywords.integer("NAXIS") == 2
+            and is_plain_hmi(keywords)
+        ):
+            like = LikeFiles(source.path), header
+        yield source, pixels, header
+
+
 def read_series(given: SourceLike, progress: bool) -> FrameSeries:
     sources = sorted(list_sources(given), key=lambda source: natural_key(source.name))
-    frames: list[Frame] = []
-    headers, dropped, stated, doubtful = [], [], None, 0
+    frames, headers, dropped = [], [], []
+    stated = None
+    doubtful = 0
     with progress_bar("reading headers", len(sources), progress) as bar:
-        for source in sources:
+        for opened in _opened(sources):
             bar.update()
-            try:
-                pixels, keywords = source.open()
-            except NoImageError as error:
-                if not spoiled_by(keywords := error.keywords):
-                    raise
-            if reason := spoiled_by(keywords):
-                dropped.append(reason)
+            if isinstance(opened, str):
+                dropped.append(opened)
                 continue
-            # Every file of a series would say the same.
-            with collected_warnings() if frames else contextlib.nullcontext():
-                header = Header(keywords, pixels.shape, source.name)
-                report_assumed_observer(header.keywords, source.name)
+            keywords = opened[2].keywords
             doubtful += is_doubtful(keywords)
-            frames.append(make_frame(source, pixels, header))
-            headers.append(_brief(header))
-            stated = stated_step(keywords, "CADENCE") or stated_step(keywords, "TRECSTEP")
+            frames.append(make_frame(*opened))
+            headers.append(_brief(opened[2]))
+            stated = stated or stated_step(keywords, "CADENCE") or stated_step(keywords, "TRECSTEP")
     # A Dopplergram loses the observer's velocity, so it cannot go with frames that say nothing.
     require_one_observable(headers, every=any(header.speed_unit for header in headers))
     times = (frame_times(headers) or ([frame.time for frame in frames], ""))[0]

@@ -29,13 +29,15 @@ from ..base import (
 from ..formats import Keywords
 from .by_sunpy import as_sunpy_reads, needs_sunpy
 from .clock import TIME_SCALES, cadence_of, start_of, stated_units
-from .instruments import standardised
+from .instruments import is_plain_hmi, standardised
 from .observable import is_intensity, observable, speed_unit
 from .place import POSTEL, Place
 
 _OBSERVER = ("CRLN_OBS", "CRLT_OBS", "HGLN_OBS", "HGLT_OBS", "DSUN_OBS")
 _TIME_TYPES = ("TIME", "T", "FRAME", *TIME_SCALES)
 _SECOND_TYPES = r"(CR|HG|HP)LT|(SOLAR.?)?Y$|LAT|DEC"
+#: These cards decide how a header is read.
+_MEANING = re.compile("TELESCOP|INSTRUME|DETECTOR|CTYPE|CUNIT|BUNIT|CONTENT")
 #: A home-made DAXIS1 in this range, with no unit, can only be in Mm.
 _LIKELY_MEGAMETRES = (0.15, 7.0)
 
@@ -76,6 +78,19 @@ class Header:
         brief = copy.copy(self)
         brief.keywords = self.keywords.only(keys)
         return brief
+
+    def of_next_frame(self, changed: Keywords, name: str) -> "Header | None":
+        """That of another of HMI's frames, which differs in the `changed` cards.
+
+        There is none if those could give the other cards a new meaning.
+        """
+        keywords = changed.over(self.keywords)
+        if self._origins or any(map(_MEANING.match, changed)) or not is_plain_hmi(keywords):
+            return None
+        following = copy.copy(self)
+        following.keywords = keywords
+        following.name = name
+        return following
 
     def _text(self, stem: str, axis: int) -> str:
         return self.keywords.text(f"{stem}{axis}")

@@ -43,9 +43,8 @@ _FINEST = 2e-4
 
 
 def _named(keywords: Keywords) -> str:
-    return (
-        " ".join(keywords.text(key) for key in ("TELESCOP", "INSTRUME", "DETECTOR")).upper().strip()
-    )
+    text = keywords.text
+    return f"{text('TELESCOP')} {text('INSTRUME')} {text('DETECTOR')}".upper().strip()
 
 
 def instrument_of(keywords: Keywords) -> Instrument:
@@ -84,6 +83,12 @@ def frame_longitude(keywords: Keywords, stated: float) -> float:
     version = keywords.integer("CALVER64")
     hmi = "HMI" in _named(keywords) or (version is not None and not _named(keywords))
     return stated - _LONGITUDE_ERROR if hmi and not (version or 0) & _CORRECTED_BIT else stated
+
+
+def is_plain_hmi(keywords: Keywords) -> bool:
+    """Whether a header is of an HMI frame that states its geometry in the standard's own cards."""
+    stated = ("CRLN_OBS", "CRLT_OBS", "DSUN_OBS", "CROTA2", "CRPIX1", "CRPIX2", "CDELT1", "CDELT2")
+    return "HMI" in _named(keywords) and all(keywords.number(key) is not None for key in stated)
 
 
 def standardised(keywords: Keywords, name: str) -> tuple[Keywords, dict[str, str]]:

@@ -41,11 +41,19 @@ def postel_points(size: int, pixel: float) -> NDArray[np.float64]:
 
 
 def frame_transform(frame: Frame, axes: Reals) -> NDArray[np.float64]:
-    """The core's matrix to a frame from unit vectors in `axes`, rows of Carrington coordinates."""
-    turn = local_axes(frame.longitude, frame.latitude) @ axes.T
-    sight = np.c_[turn * [[1], [1], [-1]], [0, 0, frame.distance]]
-    facing = np.r_[turn[2], -1 / frame.distance]
-    return np.vstack([frame.camera @ sight, sight, facing, np.r_[frame.velocity, 0]])
+    """The core's matrices [..., 8, 4] to a frame, from unit vectors in `axes` [..., 3, 3].
+
+    Those are rows of Carrington coordinates. The matrix's rows give the homogeneous pixel, the
+    line of sight, whether a point faces the observer, and the observer's velocity.
+    """
+    matrix = np.zeros((*axes.shape[:-2], 8, 4))
+    matrix[..., 3:6, :3] = local_axes(frame.longitude, frame.latitude) @ axes.mT
+    matrix[..., 6, :3] = matrix[..., 5, :3]
+    matrix[..., 5, :3] *= -1
+    matrix[..., 5:7, 3] = frame.distance, -1 / frame.distance
+    matrix[..., :3, :] = frame.camera @ matrix[..., 3:6, :]
+    matrix[..., 7, :3] = frame.velocity
+    return matrix
 
 
 class Tracker:
@@ -70,7 +78,7 @@ class Tracker:
         # These few points bound the rows of a frame that a patch covers.
         marks = np.linspace(0, size - 1, 33).round().astype(int)
         outline = points.reshape(size, size, 3)[marks][:, marks].reshape(-1, 3)
-        self._outline = np.c_[outline, np.ones(len(outline))]
+        self._outline = np.c_[outline, np.ones(len(outline))].T.copy()
 
     def remap(self, slot: int, tiles: Sequence[int], out: Reals) -> None:
         """Fill `out` [tile, y, x] from one reading of the slot's frame."""
@@ -78,20 +86,28 @@ class Tracker:
             out[:] = np.nan
             return
         elapsed = (frame.time - self.series.start - self.series.duration / 2) * 1e-6
-        places = (
-            np.radians(self.centres[i]) + np.array([self.drifts[i] * elapsed, 0]) for i in tiles
-        )
-        transforms = np.array([frame_transform(frame, local_axes(*place)) for place in places])
-        rows = transforms[:, 1] @ self._outline.T / (transforms[:, 2] @ self._outline.T)
+        axes = [
+            local_axes(
+                math.radians(self.centres[i][0]) + self.drifts[i] * elapsed,
+                math.radians(self.centres[i][1]),
+            )
+            for i in tiles
+        ]
+        transforms = frame_transform(frame, np.array(axes))
+        scaled, scale = transforms[:, 1:3].swapaxes(0, 1) @ self._outline
+        rows = scaled / scale
         pixels = frame.pixels or frame.source.open()[0]
         # Cubic interpolation reaches two rows, and the outline may cut a corner.
-        top, bottom = np.clip([rows.min() - 4, rows.max() + 6], 0, pixels.shape[0]).astype(int)
+        top, bottom = (
+            min(max(int(row), 0), pixels.shape[0]) for row in (rows.min() - 4, rows.max() + 6)
+        )
         band = np.empty((bottom - top, pixels.shape[1]), np.float32)
         if len(band):
-            pixels.read(int(top), band)
+            pixels.read(top, band)
         transforms[:, 1] -= top * transforms[:, 2]
+        core = engine(1)
         for transform, target in zip(transforms, out, strict=True):
-            engine(1).remap(band, self._points, transform, out=target.reshape(-1))
+            core.remap(band, self._points, transform, out=target.reshape(-1))
         if frame.scale != 1:
             out *= frame.scale
 

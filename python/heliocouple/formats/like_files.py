@@ -1,0 +1,63 @@
+"""Opens the frames of a series quickly, by the cards in which they differ from an earlier one."""
+
+import os
+import re
+
+import numpy as np
+
+from .hdus import first_image
+from .keywords import Keywords
+from .pixels import Pixels, in_other_file
+
+_CARD = 80
+#: A card's keyword and its equals sign take this many bytes.
+_NAME = 9
+#: A file in which one of these cards differs holds its pixels in another way.
+_STRUCTURE = re.compile(
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|GCOUNT|TFIELDS|THEAP|BSCALE|BZERO|BLANK|Z(?!HECKSUM|DATASUM).*"
+)
+#: The type of a table's column, without the length of its longest tile.
+_COLUMN_TYPE = slice(0, len("TFORM1  = '1PB"))
+
+
+class LikeFiles:
+    """Opens the FITS files whose headers have the cards of that at `path`, in the same order.
+
+    That file must hold one image, whose pixels are only a place in it.
+    """
+
+    def __init__(self, path: str) -> None:
+        self._hdu = hdu = first_image(path)
+        self._pixels = hdu.open()[0]
+        self._cards = hdu.file.fill(0, np.empty(hdu.offset // _CARD, f"S{_CARD}"))
+        # Of the cards with one keyword, the last counts.
+        places = {card[:8].strip().upper(): i for i, card in enumerate(self._cards.tolist())}
+        self._keys = {place: key.decode("latin-1") for key, place in places.items()}
+        self._heap = hdu.keywords.integer("PCOUNT") or 0
+
+    def open(self, path: str) -> tuple[Pixels, Keywords] | None:
+        """A file's pixels and the cards that differ; or none if it is not alike, or not whole."""
+        try:
+            with open(path, "rb", buffering=0) as file:
+                start = file.read(self._hdu.offset)
+                size = os.fstat(file.fileno()).st_size
+        except OSError:
+            return None
+        if len(start) < self._hdu.offset:
+            return None
+        changed = []
+        for place in np.flatnonzero(
+            np.frombuffer(start, self._cards.dtype) != self._cards
+        ).tolist():
+            card, old = start[place * _CARD : (place + 1) * _CARD], self._cards[place]
+            key = self._keys.get(place, "")
+            same = _COLUMN_TYPE if key.startswith("TFORM") else slice(_NAME)
+            if card[same] != old[same] or _STRUCTURE.fullmatch(old[:8].decode("latin-1").strip()):
+                return None
+            if key:
+                changed.append(card)
+        keywords = Keywords(b"".join(changed).decode("latin-1"))
+        heap = keywords.integer("PCOUNT") if "PCOUNT" in keywords else self._heap
+        if heap is None or heap >> 32 or size < self._hdu.end - self._heap + heap:
+            return None
+        return in_other_file(self._pixels, self._hdu.file.beside(path)), keywords
