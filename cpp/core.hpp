@@ -42,6 +42,7 @@ std::vector<Pair> list_pairs(const PairRule &, int threads);
 // This runs on the calling thread, so that its frames stay in its own cache.
 void screen_frames(const Engine &, const ScreenJob &);
 
+void remove_projection(const Engine &, const ProjectionJob &);
 void mean_power(const Engine &, const float *field, Index count, float *power);
 void line_profiles(const Engine &, const ProfileJob &);
 void pair_weights(const Engine &, const WeightsJob &);

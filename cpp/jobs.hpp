@@ -274,6 +274,16 @@ struct BinsJob {
     float *field;           // [count, bin, record]
 };
 
+// Divides a spectrum by 1 - i share lean, and adds up each image's power over the bins.
+struct ProjectionJob {
+    Index modes, bins;
+    const float *share;   // [mode, bin]: H / V
+    const float *lean;    // [mode, image]
+    const float *weights; // [mode, bin]
+    float *field;         // [mode, bin, record]
+    float *power;         // [mode, image]: the weighted sum
+};
+
 // Lays some of a spectrum's bins on periodic planes of wavevectors, or takes them from there.
 struct PlanesJob {
     Index bins, first_bin, held, count, plane;
@@ -365,6 +375,8 @@ struct Kernels {
     void (*moments)(const MomentsJob &, Index row);
     void (*flct)(const FlctJob &, Index row, Index column, float *scratch);
     void (*remap)(const RemapJob &, Index begin, Index end);
+    void (*swap_bytes)(float *values, Index count);
+    void (*projection)(const ProjectionJob &, Index mode);
 };
 // The normal equations take this many pairs at a time.
 constexpr int normal_batch = 64;

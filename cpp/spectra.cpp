@@ -51,6 +51,13 @@ void screen_frames(const Engine &engine, const ScreenJob &job) {
     }
 }
 
+void remove_projection(const Engine &engine, const ProjectionJob &job) {
+    in_ranges(engine.threads, job.modes, 64, 0, [&](Index begin, Index end, float *) {
+        for (Index mode = begin; mode < end; ++mode)
+            engine.kernels.projection(job, mode);
+    });
+}
+
 void mean_power(const Engine &engine, const float *field, Index count, float *power) {
     in_ranges(engine.threads, count, 16384, 0, [&](Index begin, Index end, float *) {
         engine.kernels.mean_power(field + begin * record, end - begin, power + begin);

@@ -28,6 +28,12 @@ bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array
     return whole;
 }
 
+void swap_of(const Engine &engine, Floats &values) {
+    float *data = output(values, "values", {any});
+    const Index count = values.size();
+    without_gil([&] { engine.kernels.swap_bytes(data, count); });
+}
+
 void moments_of(const Engine &engine, const Floats &cube, Floats &sums) {
     MomentsJob job{};
     job.cube = input(cube, "cube", {any, any, any});
@@ -71,6 +77,7 @@ void bind_images(py::class_<Engine> &engine) {
     engine.def("decode_rice", rice_of, exact("data"), exact("tiles"), py::kw_only(),
                arg("pixel_bytes"), arg("block"), arg("scale"), arg("zero"), arg("blank"),
                exact("out"));
+    engine.def("swap_bytes", swap_of, exact("values"));
     engine.def("gradient_moments", moments_of, exact("cube"), py::kw_only(), exact("sums"));
     engine.def("flct_shifts", flct_of, exact("cube"), exact("level"), exact("threshold"),
                exact("low_pass"), py::kw_only(), arg("half"), arg("sigma"), arg("correct_bias"),

@@ -99,6 +99,18 @@ void planes_of(const Engine &engine, Floats &field, const Integers &modes, const
     without_gil([&] { engine.kernels.planes(job); });
 }
 
+void projection_of(const Engine &engine, const Floats &share, const Floats &lean,
+                   const Floats &weights, Floats &field, Floats &power) {
+    ProjectionJob job{};
+    job.field = output(field, "field", {any, any, 2, images});
+    job.modes = field.shape(0), job.bins = field.shape(1);
+    job.share = input(share, "share", {job.modes, job.bins});
+    job.lean = input(lean, "lean", {job.modes, images});
+    job.weights = input(weights, "weights", {job.modes, job.bins});
+    job.power = output(power, "power", {job.modes, images});
+    without_gil([&] { remove_projection(engine, job); });
+}
+
 void power_of(const Engine &engine, const Floats &field, Floats &power) {
     const float *values = input(field, "field", {any, any, 2, images});
     float *out = output(power, "power", {field.shape(0), field.shape(1)});
@@ -123,6 +135,8 @@ void bind_spectra(py::class_<Engine> &engine) {
                exact("field"));
     engine.def("copy_planes", planes_of, exact("field"), exact("modes"), exact("slots"),
                exact("gain"), py::kw_only(), arg("first_bin"), arg("to_planes"), exact("planes"));
+    engine.def("remove_projection", projection_of, exact("share"), exact("lean"), exact("weights"),
+               py::kw_only(), exact("field"), exact("power"));
     engine.def("mean_power", power_of, exact("field"), py::kw_only(), exact("power"));
 }
 

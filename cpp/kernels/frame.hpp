@@ -31,6 +31,17 @@ FrameSums screen(const ScreenJob &job, float *frame, float centre) {
     return result;
 }
 
+// FITS holds its numbers with the most significant byte first.
+void swap_bytes(float *values, Index count) {
+    HELIOCOUPLE_SIMD
+    for (Index i = 0; i < count; ++i) {
+        std::uint32_t word;
+        memcpy(&word, values + i, sizeof word);
+        word = word << 24 | (word & 0xff00) << 8 | (word >> 8 & 0xff00) | word >> 24;
+        memcpy(values + i, &word, sizeof word);
+    }
+}
+
 void frames(const FrameJob &job) {
     // An unfit frame's mean is NaN, which makes every one of its pixels bad.
     const float first_mean = job.means[0], second_mean = job.frames > 1 ? job.means[1] : NAN;

@@ -16,9 +16,9 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 
 extern const Kernels kernels;
-const Kernels kernels{profile, weights,    sums,      paper_sums, depth,  window,     overlap,
-                      column,  wave_power, gradients, advect,     forces, kernel_row, normal,
-                      screen,  frames,     parting,   series,     bins,   mean_power, planes,
-                      rice,    moments,    flct,      remap};
+const Kernels kernels{profile, weights,    sums,      paper_sums, depth,      window,     overlap,
+                      column,  wave_power, gradients, advect,     forces,     kernel_row, normal,
+                      screen,  frames,     parting,   series,     bins,       mean_power, planes,
+                      rice,    moments,    flct,      remap,      swap_bytes, projection};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

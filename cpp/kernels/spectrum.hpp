@@ -57,6 +57,25 @@ void mean_power(const float *field, Index count, float *power) {
     }
 }
 
+void projection(const ProjectionJob &job, Index mode) {
+    for (int lane = 0; lane < images; lane += narrow) {
+        const Narrow lean = load<Narrow>(job.lean + mode * images + lane);
+        float ones[wide];
+        store(ones, leading(wide));
+        const Narrow one = load<Narrow>(ones);
+        Narrow power{};
+        for (Index at = mode * job.bins; at < (mode + 1) * job.bins; ++at) {
+            float *values = job.field + at * record + lane;
+            const Narrow tilt = job.share[at] * lean, scale = one / (one + tilt * tilt);
+            const Narrow real = load<Narrow>(values), imaginary = load<Narrow>(values + images);
+            store(values, (real - tilt * imaginary) * scale);
+            store(values + images, (imaginary + tilt * real) * scale);
+            power += job.weights[at] * (scale * (real * real + imaginary * imaginary));
+        }
+        store(job.power + mode * images + lane, power);
+    }
+}
+
 void planes(const PlanesJob &job) {
     if (job.to_planes)
         memset(job.planes, 0, 2 * job.held * job.plane * sizeof(float));

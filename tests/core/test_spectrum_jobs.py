@@ -84,3 +84,20 @@ def test_planes_and_power(level, tiny):
     gain[:, bins] *= planes.side**2
     gain[:, :3] = gain[:, 54:] = 1
     np.testing.assert_allclose(spectrum.values, tiny.values * gain[..., None, None], atol=0.05)
+
+
+def test_remove_projection(level):
+    random = np.random.default_rng(3)
+    field = random.normal(size=(70, 9, 2, 8)).astype("f4")
+    share, weights = random.random((2, 70, 9), "f4")
+    lean, power = random.normal(size=(2, 70, 8)).astype("f4")
+    wanted = from_bundles(field) / (1 - 1j * share[..., None] * lean[:, None])
+    engine(2).remove_projection(share, lean, weights, field=field, power=power)
+    np.testing.assert_allclose(from_bundles(field), wanted, atol=1e-5)
+    np.testing.assert_allclose(power, np.einsum("mb,mbi->mi", weights, abs(wanted) ** 2), 1e-5)
+
+
+def test_swap_bytes(level):
+    values = np.random.default_rng(4).normal(size=37).astype("f4")
+    engine(1).swap_bytes(swapped := values.copy())
+    assert swapped.tobytes() == values.byteswap().tobytes()

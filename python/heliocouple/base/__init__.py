@@ -36,11 +36,11 @@ from .lattice import (
     octant,
 )
 from .memory import memory_limit, require_memory
-from .output import PathLike, check_output, make_folder, partial_files, whole_file
+from .output import PathLike, check_output, make_folder, partial_files, whole_file, write_behind
 from .progress import progress_bar
 from .smoothing import smoothed
 from .splines import cubic_through, even_splines, hats, resampled
-from .threads import in_order, run_workers, serial_blas, side_by_side, thread_count
+from .threads import in_order, made_ahead, run_workers, serial_blas, side_by_side, thread_count
 from .units import (
     ARCSECOND,
     DEGREE,
@@ -94,6 +94,7 @@ __all__ = [
     "index_of",
     "is_usual_unit",
     "levenberg_marquardt",
+    "made_ahead",
     "make_folder",
     "memory_limit",
     "multiplicity",
@@ -119,4 +120,5 @@ __all__ = [
     "whole_file",
     "without_astropy_warnings",
     "without_warnings",
+    "write_behind",
 ]

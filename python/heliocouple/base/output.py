@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
@@ -59,6 +60,15 @@ def whole_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[Bin
         ) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_behind(file: BinaryIO, data: memoryview) -> None:
+    """Write, and have the disk start on it now. The last wait for the disk is then short."""
+    start = file.tell()
+    file.write(data)
+    if sys.platform == "linux":
+        # Pages that have yet to reach the disk are sent there, and stay in the cache.
+        os.posix_fadvise(file.fileno(), start, data.nbytes, os.POSIX_FADV_DONTNEED)
 
 
 def make_folder(path: PathLike) -> None:

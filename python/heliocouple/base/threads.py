@@ -1,6 +1,7 @@
 """How many threads a job takes, and how it shares its work among them."""
 
 import contextlib
+import itertools
 import os
 import queue
 import threading
@@ -125,3 +126,29 @@ def in_order(
             yield running.popleft().result()
     while running:
         yield running.popleft().result()
+
+
+@contextlib.contextmanager
+def made_ahead(items: Iterator[T], count: int, threads: int) -> Iterator[Iterator[T]]:
+    """The `items`, of which another thread makes up to `count` while this one does other work.
+
+    With one thread, each is made when it is asked for.
+    """
+    if threads == 1:
+        yield items
+        return
+
+    def following() -> list[T]:
+        return list(itertools.islice(items, 1))
+
+    def taken() -> Iterator[T]:
+        while made := waiting.popleft().result():
+            waiting.append(pool.submit(following))
+            yield made[0]
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        waiting = deque(pool.submit(following) for _ in range(count))
+        yield taken()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..base import PathLike, Reals, in_order, progress_bar, thread_count, whole_file
-from ..formats import EPOCH_CARDS, Pixels, header_text
+from ..base import PathLike, Reals, in_order, progress_bar, thread_count, whole_file, write_behind
+from ..formats import EPOCH_CARDS, Pixels, header_text, swap_to_fits
 from .place import Place
 from .series import Excerpt
 
 CUBE_FORMAT = 1
+_BYTES_A_WRITE = 1 << 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +105,19 @@ def write_cube(
     count, rows, columns = cube.shape
     size = 4 * count * rows * columns
     threads = thread_count(threads)
+    run = max(_BYTES_A_WRITE // (4 * rows * columns), 1)
+
+    def stored(start: int) -> Reals:
+        swap_to_fits(frames := cube.read(start, start + run))
+        return frames
+
     with (
         whole_file(path, overwrite, size) as file,
         ThreadPoolExecutor(threads) as pool,
         progress_bar("writing", count, progress) as bar,
     ):
         file.write(cube_header(cube))
-        for frame in in_order(
-            pool, lambda i: cube.read(i, i + 1).astype(">f4"), range(count), 4 * threads
-        ):
-            file.write(frame.data)
-            bar.update()
+        for frames in in_order(pool, stored, range(0, count, run), 2 * threads):
+            write_behind(file, frames.data)
+            bar.update(len(frames))
         file.write(bytes(-size % 2880))

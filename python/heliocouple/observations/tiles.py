@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import os
-import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -28,8 +27,9 @@ from ..base import (
     to_array,
     to_pixel,
     warn,
+    write_behind,
 )
-from ..formats import SourceLike, read_columns
+from ..formats import SourceLike, read_columns, swap_to_fits
 from .cube import Cube, cube_header
 from .frames import FrameSeries, read_series
 from .screening import report_coverage
@@ -84,20 +84,6 @@ class TilePlan:
 
     @classmethod
     def of(
-        cls,
-        frames: SourceLike,
-        folder: PathLike,
-        tiles: TilesLike,
-        size: int,
-        scale: Measure,
-        rate: Measure,
-        progress: bool,
-    ) -> "TilePlan":
-        checked_tiles(tiles, size, scale, rate)
-        return cls.of_series(read_series(frames, progress), folder, tiles, size, scale, rate)
-
-    @classmethod
-    def of_series(
         cls,
         series: FrameSeries,
         folder: PathLike,
@@ -178,7 +164,8 @@ class TilePlan:
             self.tracker.remap(
                 slot, tiles, images := np.empty((len(tiles), size, size), np.float32)
             )
-            return images.byteswap(inplace=True) if sys.byteorder == "little" else images
+            swap_to_fits(images)
+            return images
 
         try:
             with contextlib.ExitStack() as stack:
@@ -192,7 +179,7 @@ class TilePlan:
                     in_order(pool, frame, range(done, count), threads), done + 1
                 ):
                     for file, image in zip(files, images, strict=True):
-                        file.write(image.data)
+                        write_behind(file, image.data)
                         if slot == count:
                             file.write(bytes(-count * self.frame_bytes % 2880))
                         if slot % _SYNC == 0 or slot == count:
@@ -251,6 +238,7 @@ def track_tiles(
     list[Path]
         The cubes' paths.
     """
-    plan = TilePlan.of(frames, folder, tiles, size, scale, rate, progress)
+    checked_tiles(tiles, size, scale, rate)
+    plan = TilePlan.of(read_series(frames, progress), folder, tiles, size, scale, rate)
     plan.write(overwrite, thread_count(threads), progress)
     return list(plan.paths.values())

@@ -21,7 +21,7 @@ from ..observations import SPIKE, Cube, sparse_sample, static_image
 #: A frame with more than this share of bad pixels is left out.
 _MOST_BAD = 0.6
 #: A thread reads about this many pixels at a time, which its share of the cache can hold.
-_PIXELS_A_TASK = 1 << 20
+_PIXELS_A_TASK = 1 << 19
 #: The two halves of the mean image change places this many times.
 _TURNS = 8
 
@@ -52,9 +52,11 @@ class SpaceTransform:
         self.series: Complexes = aligned_empty((cube.shape[0], len(points)))
         self.observed = np.zeros(cube.shape[0], bool)
 
-    def run(self, threads: int, bar: Any) -> Reals:
-        """Returns the share of the observed frames in which each pixel was bad."""
+    def run(self, threads: int, bar: Any) -> None:
         run_workers(self._make_worker, range(0, len(self.series), self._run), threads, bar)
+
+    def bad_shares(self) -> Reals:
+        """The share of the observed frames in which each pixel was bad."""
         return np.divide(sum(self._bad), max(self.observed.sum(), 1), dtype=np.float32)
 
     def mean_images(self) -> Reals:

@@ -18,7 +18,6 @@ from ..base import (
     engine,
     hats,
     images_of,
-    run_workers,
     warn,
 )
 from ..observations import Sight
@@ -29,10 +28,11 @@ from .spectrum import Spectrum
 
 #: Closer to disc centre nothing is done, and past the second angle nothing has been measured.
 _LEAST_ANGLE, _GREATEST_ANGLE = math.radians(2), math.radians(69.9)
-_MODES_A_TASK = 64
+#: Closer to disc centre, foreshortening takes under 1.5% of a wave, and is too weak to be measured.
+_LEAST_FORESHORTENED = math.radians(15)
 #: H / V and the kR of the modes that tell most about a flow.
 _TYPICAL_SHARE, _TYPICAL_DEGREE = 0.75, 850.0
-#: The slopes of the blur that are tried: from a perfect telescope to one thrice as bad as HMI.
+#: The slopes of the MTF that are tried: from a perfect telescope to one thrice as bad as HMI.
 _SLOPES = np.linspace(0, 3 / HMI_MTF, 31)
 #: Rings whose ridges have under this share of the strongest one's power were emptied by a filter.
 _FAINTEST = 3e-3
@@ -48,7 +48,7 @@ def horizontal_share(sun: ObservedSun, degree: Reals, frequency: Reals) -> Reals
     solver = ColumnSolver(column, k, w**2 * (1 + 0.01j), [seen], 1, engine(1))
     h, v, _ = solver.at_level(solver.push(seen + 2), 0)[:, :, 0].swapaxes(0, 1)
     # No wave travels far below the f mode, and the ratio there means nothing.
-    return (hats(degree, coarse) @ (h / v).real.clip(0, 1.5).T).astype(np.float32)
+    return hats(degree, coarse).astype(np.float32) @ (h / v).real.clip(0, 1.5).T
 
 
 def _ridge_weights(spectrum: Spectrum, degree: Reals, threads: int) -> Reals:
@@ -64,10 +64,10 @@ def _ridge_weights(spectrum: Spectrum, degree: Reals, threads: int) -> Reals:
     return weights.astype(np.float32).take(np.searchsorted(rings.degree, degree), 0, mode="clip")
 
 
-def _blur_slope(ridges: Reals, extra: Reals) -> float:
+def _mtf_slope(ridges: Reals, extra: Reals) -> float:
     """The slope that leaves the `ridges`' power [mode, image] least dependent on the `extra` kR."""
-    levelled = ridges * np.exp(2 * _SLOPES[:, None, None] * extra)
-    contrast = levelled / np.maximum(abs(levelled).mean(axis=2, keepdims=True), 1e-30)
+    restored = ridges * np.exp(2 * _SLOPES[:, None, None] * extra)
+    contrast = restored / np.maximum(abs(restored).mean(axis=2, keepdims=True), 1e-30)
     trend = np.sum(contrast * (extra - extra.mean(axis=1, keepdims=True)), axis=(1, 2))
     return float(np.interp(0, np.maximum.accumulate(trend), _SLOPES))
 
@@ -78,42 +78,30 @@ def _extra_degrees(spectrum: Spectrum, sight: Sight) -> Reals:
     return sight.on_sky(k[..., 0], k[..., 1]) - np.hypot(k[..., 0], k[..., 1])
 
 
-def remove_projection(spectrum: Spectrum, sight: Sight, sun: ObservedSun, threads: int) -> None:
-    """Divide a Doppler spectrum, in place, by the line of sight's factor of eq. 15."""
+def remove_projection(
+    spectrum: Spectrum, sight: Sight, sun: ObservedSun | None, ridges: Reals, threads: int
+) -> None:
+    """Divide a spectrum, in place, by the line of sight's factor of eq. 15.
+
+    There is no such factor, and no `sun`, unless the spectrum is of Doppler velocity. `ridges`
+    [mode, image] is filled with the ridges' power that is then left.
+    """
     degree = spectrum.patch.degree(spectrum.points)
     k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
-    lean = (k @ sight.outward / degree[:, None] * sight.lean).astype(np.float32)
-    share = horizontal_share(sun, degree, spectrum.frequency)
-
-    def divide(first: int) -> int:
-        modes = slice(first, first + _MODES_A_TASK)
-        tilt = share[modes, :, None] * lean[modes, None]
-        real, imaginary = spectrum.values[modes].transpose(2, 0, 1, 3)
-        scale = 1 / (1 + tilt * tilt)
-        real[:], imaginary[:] = (real - tilt * imaginary) * scale, (imaginary + tilt * real) * scale
-        return 1
-
-    run_workers(lambda: divide, range(0, len(degree), _MODES_A_TASK), threads)
-
-
-def mtf_on_sky(spectrum: Spectrum, sight: Sight, threads: int) -> float:
-    """The telescope's fall of ln M for each kR, from how the ridges weaken toward the limb."""
-    degree = spectrum.patch.degree(spectrum.points)
+    lean = (k @ sight.outward / degree[:, None] * sight.lean).astype(np.float32, order="C")
     weights = _ridge_weights(spectrum, degree, threads)
-    ridges = np.empty((len(degree), spectrum.values.shape[-1]), np.float32)
+    share = horizontal_share(sun, degree, spectrum.frequency) if sun else np.zeros_like(weights)
+    engine(threads).remove_projection(share, lean, weights, field=spectrum.values, power=ridges)
 
-    def add_up(first: int) -> int:
-        modes = slice(first, first + _MODES_A_TASK)
-        real, imaginary = spectrum.values[modes].transpose(2, 0, 1, 3)
-        ridges[modes] = (weights[modes, None] @ (real * real + imaginary * imaginary))[:, 0]
-        return 1
 
-    run_workers(lambda: add_up, range(0, len(degree), _MODES_A_TASK), threads)
+def mtf_on_sky(spectrum: Spectrum, sight: Sight, ridges: Reals) -> float:
+    """The telescope's fall of ln M for each kR, from how the `ridges` weaken toward the limb."""
+    degree = spectrum.patch.degree(spectrum.points)
     strength = ridges.mean(axis=1)
     clear = (degree > 400) & (degree < 1400) & (strength > _FAINTEST * strength.max())
-    if not clear.any():
-        return 1 / HMI_MTF
-    return _blur_slope(ridges[clear], _extra_degrees(spectrum, sight)[clear])
+    if sight.angle < _LEAST_FORESHORTENED or not clear.any():
+        return 1 / (spectrum.patch.mtf or HMI_MTF)
+    return _mtf_slope(ridges[clear], _extra_degrees(spectrum, sight)[clear])
 
 
 def remove_foreshortening(spectrum: Spectrum, sight: Sight, slope: float) -> None:

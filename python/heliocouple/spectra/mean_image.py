@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Mask, Reals, unit_size
+from ..base import Mask, unit_size
 from ..observations import Cube
 from .in_space import SpaceTransform
 from .spectrum import MeanDopplergram
@@ -14,14 +14,9 @@ _MEAN_PIXEL, _MOST_BAD_IN_MEAN = 3.0, 0.1
 _LIKELY_SCATTER = (50.0, 2000.0)
 
 
-def mean_dopplergram(
-    cube: Cube, space: SpaceTransform, masked: Mask, bad: Reals
-) -> MeanDopplergram | None:
-    """None unless the cube holds speeds, in a unit that is known.
-
-    `bad` is the share of the frames in which each pixel was bad.
-    """
-    left_out = masked | (bad > _MOST_BAD_IN_MEAN)
+def mean_dopplergram(cube: Cube, space: SpaceTransform, masked: Mask) -> MeanDopplergram | None:
+    """None unless the cube holds speeds, in a unit that is known."""
+    left_out = masked | (space.bad_shares() > _MOST_BAD_IN_MEAN)
     if unit := cube.cards.get("BUNIT"):
         speed = unit_size(unit, "m/s")
     else:

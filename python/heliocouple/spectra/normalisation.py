@@ -21,6 +21,8 @@ _DROPPED, _STRONG = 0.1, 0.4
 _NOISIEST = 4.0
 #: Nothing is changed if the logarithm of the amplitude has less than this rms and this extreme.
 _LEAST_RMS, _LEAST_EXTREME = 0.01, 0.12
+#: The limb's smooth part may have this rms. The footprint then allows for it.
+_LEAST_LIMB = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +60,16 @@ def plan_normalisation(spectrum: Spectrum, visibility: Visibility, threads: int)
     background = power.background * power.limb[1]
     amplitude = np.sqrt(waves)
     inside = patch.weight > patch.weight.max() / 4
-    change = np.log(on_pixels(amplitude)[inside])
-    if change.std() < _LEAST_RMS and abs(change).max() < _LEAST_EXTREME:
+    magnetic = on_pixels(np.sqrt(power.waves))
+    by_field, by_limb = np.log([magnetic[inside], np.sqrt(on_pixels(power.limb[0])[inside])])
+    quiet = by_field.std() < _LEAST_RMS and abs(by_field).max() < _LEAST_EXTREME
+    if quiet and by_limb.std() < _LEAST_LIMB:
         kept, gain = amplitude, None
     else:
         kept = ((amplitude - _DROPPED) / (_STRONG - _DROPPED)).clip(0, 1)
         kept = np.minimum(kept, np.sqrt(_NOISIEST * waves / background))
         gain = kept / amplitude
 
-    magnetic = on_pixels(np.sqrt(power.waves))
     inside &= on_pixels(power.limb[0]) > _STRONG**2
     strong = (inside & (magnetic < _STRONG)) | (False if patch.strong is None else patch.strong)
     normalised = replace(

@@ -85,6 +85,11 @@ class Ridges:
         reach = CORE * line.width
         return self.transfer.passes(degree, line.frequency - reach, line.frequency + reach)
 
+    def usable(self, order: int, degree: Reals) -> Mask:
+        """Whether one ridge is both visible and uncut, at each kR."""
+        visible = self.interpolate(self.visible[order].astype(float), degree) > 0.5
+        return visible & self.uncut(order, degree)
+
     def at(self, degree: Reals) -> Lines:
         """The lines at each kR, as [order, ...]."""
         parts = np.stack([self.frequency, self.width, self.height, self.asymmetry])

@@ -36,7 +36,7 @@ def _other_causes(modes: Resonances, centres: Reals) -> Reals:
     by_surface[0] = 0
     by_surface /= np.median(by_surface[1:4])
     in_frequency = hats(centres, np.linspace(*_BAND, 4))
-    in_degree = hats(_DEGREES, np.linspace(*_DEGREES[[0, -1]], 5)).T[:, None]
+    in_degree = hats(_DEGREES, np.linspace(_DEGREES[0], _DEGREES[-1], 5)).T[:, None]
     return np.concatenate(
         [
             _SCALE_ERROR * by_scale * in_degree,

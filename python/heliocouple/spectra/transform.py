@@ -1,14 +1,15 @@
 """From a Doppler cube to its spectrum, cut to the wavenumbers and frequencies of the ridges."""
 
 import functools
-from dataclasses import replace
 
 import numpy as np
 
 from ..base import (
     SOLAR_RADIUS,
     InputError,
+    Mask,
     Measure,
+    Reals,
     fast_length,
     images_of,
     octant,
@@ -22,27 +23,17 @@ from ..observations import (
     Cube,
     MaskLike,
     Sight,
-    mask_name,
-    read_mask,
+    StrongField,
     real_frames,
     report_coverage,
 )
-from ..sun import HMI_MTF, OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
+from ..sun import OBSERVING_HEIGHT, SolarModel, solar_model
 from .apodisation import apodisation, window_around
+from .corrections import corrected
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
 from .limits import BAND, DEGREES, check_scales, spectrum_bytes
-from .line_of_sight import (
-    background_anisotropy,
-    is_off_centre,
-    log_visibility,
-    mtf_on_sky,
-    remove_delay,
-    remove_foreshortening,
-    remove_projection,
-)
 from .mean_image import mean_dopplergram
-from .normalisation import plan_normalisation
 from .spectrum import Patch, Spectrum
 
 _LEAST_UNMASKED = 0.1
@@ -51,6 +42,70 @@ _LEAST_UNMASKED = 0.1
 def _transform_size(side: int) -> int:
     """A size that transforms quickly. Up to 1% is cut off, where the window is nearly zero."""
     return 2 * fast_length(int(np.ceil(0.99 * side / 2)))
+
+
+def _window(cube: Cube, size: int, origin: tuple[int, ...], masked: Mask) -> Reals:
+    """W of eq. 1 on the cube's pixels, for a transform of `size` that starts at `origin`."""
+    rows, columns = masked.shape
+    square = cube.cards.get("APODIZE") == "square"
+    window = np.zeros(masked.shape, np.float32)
+    crop = np.s_[origin[1] : origin[1] + size, origin[0] : origin[0] + size]
+    window[crop] = apodisation(min(rows, size), min(columns, size), square)
+    if masked.any():
+        window *= window_around(masked, cube.pixel)
+        if np.count_nonzero(window > 0.5) < _LEAST_UNMASKED * window.size:
+            raise InputError(
+                f"{cube.name}: the mask leaves almost nothing; it must be zero in quiet Sun"
+            )
+    return window
+
+
+def _observed_frames(name: str, space: SpaceTransform) -> Mask:
+    """Which frames hold data of their own."""
+    sample = space.series[:, :: max(space.series.shape[1] // 64, 1)]
+    observed = real_frames(sample.real, space.observed)
+    if observed.sum() < max(32, 0.1 * len(observed)):
+        raise InputError(
+            f"{name}: only {observed.sum()} of {len(observed)} frames hold data; the rest are "
+            "NaN, constant, repeated or interpolated"
+        )
+    report_coverage(name, observed.sum(), len(observed))
+    return observed
+
+
+def _transform(
+    cube: Cube, size: int, strong: StrongField | None, delay: float, threads: int, progress: bool
+) -> Spectrum:
+    """Eq. 1, on a lattice of `size` pixels. The `delay` is only recorded."""
+    frames, rows, columns = cube.shape
+    unit = 2 * np.pi * SOLAR_RADIUS / (size * cube.pixel)
+    points = octant(DEGREES[0] / unit, min(DEGREES[1] / unit, (size - 1) // 2))
+    resolution = 2 * np.pi / (frames * cube.cadence)
+    bins = np.arange(int(BAND[0] / resolution), min(int(BAND[1] / resolution), frames // 2))
+    origin = tuple(max(side - size, 0) // 2 for side in (columns, rows))
+    masked = np.zeros((rows, columns), bool) if strong is None else strong.on(cube)
+    window = _window(cube, size, origin, masked)
+
+    space = SpaceTransform(cube, window, origin, size, images_of(points)[:, HALF].reshape(-1, 2))
+    with progress_bar("reading", frames, progress) as bar:
+        space.run(threads, bar)
+    observed = _observed_frames(cube.name, space)
+    weight = window**2 * (1 - space.bad_shares())
+    values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
+
+    periodic = bool(cube.cards.get("PERIODIC", False))
+    patch = Patch(
+        cube.name, cube.pixel, cube.cadence, size, origin, weight, observed, cube.place,
+        strong=masked,
+        periodic=periodic,
+        curved=bool(cube.cards.get("CURVED", not periodic)),
+        mean_dopplergram=mean_dopplergram(cube, space, masked),
+        height=cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT),
+        mtf=cube.cards.get("MTFSCALE"),
+        mask=None if strong is None else strong.name,
+        delay=delay,
+    )  # fmt: skip
+    return Spectrum(patch, points, bins, values)
 
 
 def compute_spectrum(
@@ -94,87 +149,18 @@ def compute_spectrum(
     Spectrum
         The `Spectrum`, for kR from 130 to 2125 and frequencies from 1.2 to 6 mHz.
     """
-    frames, rows, columns = cube.shape
-    size = max(rows, columns) if exact_size else _transform_size(max(rows, columns))
-    unit = 2 * np.pi * SOLAR_RADIUS / (size * cube.pixel)
     check_scales(cube)
-    sight, late = (
-        Sight.checked(cube.name, cube.place, cube.shape, cube.pixel),
-        float(to_array(delay, "s", "the delay")),
-    )
-    radius = min(DEGREES[1] / unit, (size - 1) // 2)
-    resolution = 2 * np.pi / (frames * cube.cadence)
-    bins = np.arange(int(BAND[0] / resolution), min(int(BAND[1] / resolution), frames // 2))
+    sight = Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
+    seconds = float(to_array(delay, "s", "the delay"))
     threads = thread_count(threads)
     require_memory(cube.name, spectrum_bytes(cube, threads))
-
-    points = octant(DEGREES[0] / unit, radius)
-    origin = tuple(max(side - size, 0) // 2 for side in (columns, rows))
-    crop = (slice(origin[1], origin[1] + size), slice(origin[0], origin[0] + size))
-    window = np.zeros((rows, columns), np.float32)
-    window[crop] = apodisation(
-        min(rows, size), min(columns, size), cube.cards.get("APODIZE") == "square"
-    )
-    masked = np.zeros(window.shape, bool) if mask is None else read_mask(mask, cube)
-    if masked.any():
-        window *= window_around(masked, cube.pixel)
-        if np.count_nonzero(window > 0.5) < _LEAST_UNMASKED * window.size:
-            raise InputError(
-                f"{cube.name}: the mask leaves almost nothing; it must be zero in quiet Sun"
-            )
+    strong = None if mask is None else StrongField.of(mask)
+    side = max(cube.shape[1:])
     with serial_blas():
-        space = SpaceTransform(
-            cube, window, origin, size, images_of(points)[:, HALF].reshape(-1, 2)
-        )
-        with progress_bar("reading", frames, progress) as bar:
-            bad = space.run(threads, bar)
-        sample = space.series[:, :: max(space.series.shape[1] // 64, 1)]
-        observed = real_frames(sample.real, space.observed)
-        if observed.sum() < max(32, 0.1 * frames):
-            raise InputError(
-                f"{cube.name}: only {observed.sum()} of {frames} frames hold data; the rest are "
-                "NaN, constant, repeated or interpolated"
-            )
-        report_coverage(cube.name, observed.sum(), frames)
-        weight = window**2 * (1 - bad)
-        values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
-        periodic = bool(cube.cards.get("PERIODIC", False))
-        curved = bool(cube.cards.get("CURVED", not periodic))
-        mean = mean_dopplergram(cube, space, masked, bad)
-        del space, sample  # The series are the largest array of a run.
-        scales = cube.name, cube.pixel, cube.cadence
-        patch = Patch(
-            *scales,
-            size,
-            origin,
-            weight,
-            observed,
-            cube.place,
-            strong=masked,
-            periodic=periodic,
-            curved=curved,
-            mean_dopplergram=mean,
-            height=cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT),
-            mtf=cube.cards.get("MTFSCALE"),
-            mask=None if mask is None else mask_name(mask),
-            delay=0.0 if exact_size else late,
-        )
-        spectrum = Spectrum(patch, points, bins, values)
         if exact_size:
-            return spectrum
-        if late:
-            remove_delay(spectrum, sight, late, threads)
-        doppler, slope = cube.cards.get("CONTENT") != "INTENSITY", 1 / HMI_MTF
-        if is_off_centre(cube.name, sight):
-            if doppler:
-                sun = ObservedSun(model or solar_model(), patch.curved, patch.height)
-                remove_projection(spectrum, sight, sun, threads)
-            slope = mtf_on_sky(spectrum, sight, threads)
-            remove_foreshortening(spectrum, sight, slope)
-            patch = replace(
-                patch, anisotropy=background_anisotropy(sight, doppler), sky_slope=slope
-            )
-        visibility = functools.partial(log_visibility, sight, slope=slope, doppler=doppler)
-        normalisation = plan_normalisation(replace(spectrum, patch=patch), visibility, threads)
-        normalisation.apply(spectrum, threads)
-        return replace(spectrum, patch=normalisation.patch)
+            return _transform(cube, side, strong, 0.0, threads, progress)
+        plain = functools.partial(
+            _transform, cube, _transform_size(side), strong, seconds, threads, progress
+        )
+        doppler = cube.cards.get("CONTENT") != "INTENSITY"
+        return corrected(plain, sight, doppler, model or solar_model(), threads)
