@@ -105,9 +105,7 @@ def core(cubes: Cubes) -> None:
 
     def run(timed: Any) -> Timed:
         with serial_blas():
-            kernels.normal_equations(
-                Correlator(spectrum, survey, timed, streaming=True).blocks(False), timed
-            )
+            kernels.normal_equations(Correlator(spectrum, survey, timed).blocks(False), timed)
         return timed
 
     field = spectrum.values[:, :, 0] + 1j * spectrum.values[:, :, 1]

@@ -12,7 +12,7 @@ from astropy.io import fits
 import heliocouple as hc
 from cubes import Cubes, scene_of
 from heliocouple.maps import tile_maps
-from heliocouple.observations import POSTEL, TILE_SCALE, TILE_SIZE, Place, TilePlan
+from heliocouple.observations import POSTEL, TILE_SCALE, TILE_SIZE, Place, TilePlan, read_series
 from scoring import heading
 from speed_images import hmi_frames
 from timing import best, command, report, require
@@ -27,7 +27,9 @@ FRAMES, TILES, DISCS = 640, 25, 16 * 365.25 * 3
 def disc(cubes: Cubes) -> None:
     """The cost of a disc is that of its parts on one core, times their numbers."""
     paths, folder = hmi_frames(cubes.folder), cubes.folder
-    plan = TilePlan.of(paths, folder / "tiles", "disc", TILE_SIZE, TILE_SCALE, "snodgrass", False)
+    plan = TilePlan.of(
+        read_series(paths, False), folder / "tiles", "disc", TILE_SIZE, TILE_SCALE, "snodgrass"
+    )
     tiles = np.empty((TILES, TILE_SIZE, TILE_SIZE), np.float32)
     remapping = best(lambda: plan.tracker.remap(0, range(TILES), tiles), 7)
     require(np.nanstd(tiles[12]) > 500, "the central tile")

@@ -71,7 +71,7 @@ def _tables(profile):
 
 
 def middle():
-    """A smooth image of the middle of the patch, where the kernels hold: its points and its terms."""
+    """The points and the terms of a smooth image of the middle, where the kernels hold."""
     points, x = disc(2.3), centred(SIZE, PATCH.pixel)
     image = 1.0 * in_middle(PATCH, x, x[:, None])
     return points, fourier_coefficients(image, points, PATCH.step, x, x).real / SIZE**2
@@ -121,7 +121,7 @@ def expected(profile, q):
     response = on_lattice(
         sum(
             float(size)
-            * through_window((_response_matrix(x, y, offset + (q, 0)) @ terms).T, offset)
+            * through_window((_response_matrix(x, y, np.add(offset, (q, 0))) @ terms).T, offset)
             for offset, size in zip(*middle(), strict=True)
         )
     )

@@ -9,6 +9,7 @@ from astropy.io import fits
 
 import heliocouple as hc
 from heliocouple.formats import ArrayPixels
+from heliocouple.observations import StrongField
 
 SCALES = {"pixel": "1.4Mm", "cadence": "45s"}
 #: Few couplings, or coarse pixels, do not see every default height.
@@ -18,6 +19,10 @@ CARDS = {"CDELT1": 1.4, "CDELT2": 1.4, "CUNIT1": "Mm", "CUNIT2": "Mm", "CDELT3":
 
 def as_cube(data):
     return hc.read_cube(data, **SCALES)
+
+
+def read_mask(given, cube):
+    return StrongField(given).on(cube)
 
 
 def scores(maps, truth, **options):

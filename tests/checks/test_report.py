@@ -73,7 +73,7 @@ def test_rings_find_a_known_mean_flow_and_fail_a_wrong_one(waves, wave_maps):
     ridges = job.ridges(spectrum)
     fits = tuple(fit_ring(spectrum, ridges, order) for order in range(3))
     np.testing.assert_allclose(np.mean([fit.velocity for fit in fits], axis=0), [0, 200], atol=10)
-    apart = report.equations_apart(job, spectrum, ridges)
+    apart = job.equations_apart(spectrum, ridges)
     assert report.check_rings(fits, apart, wave_maps[1]).status == "passed"
     slow = {name: replace(each, mean_factor=0.6) for name, each in apart.items()}
     assert report.check_rings(fits, slow, wave_maps[1]).status == "failed"

@@ -118,3 +118,14 @@ def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
 def test_a_mistyped_mask_is_refused_before_the_frames_are_read(tmp_path):
     with pytest.raises(hc.InputError, match=r"absent\.fits"):
         hc.map_disc(tmp_path / "no frames", tmp_path, mask=tmp_path / "absent.fits")
+
+
+@pytest.mark.filterwarnings("ignore:the tiles drew")
+def test_steps_are_tracked_on_dask_too(frames, tmp_path, monkeypatch):
+    options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": 4, "threads": 1}
+    options["inversion"] = hc.Inversion(heights=[-0.5])
+    here = hc.map_disc(frames, tmp_path / "here", **options)[0]
+    monkeypatch.setattr(TilePlan, "write", None)  # The workers have their own.
+    monkeypatch.chdir(tmp_path)
+    there = hc.map_disc(frames, "there", workers=2, **options)[0]
+    np.testing.assert_equal(there.images, here.images)

@@ -14,10 +14,10 @@ from astropy.io import fits
 
 import heliocouple as hc
 from heliocouple.formats import Keywords, list_sources, parse_time
-from heliocouple.observations import Header, Place, Sight, quiet_sunpy, read_mask
+from heliocouple.observations import Header, Place, Sight, quiet_sunpy
 from heliocouple.observations.frames import make_frame
 from heliocouple.observations.tracking import frame_transform
-from support import write_fits
+from support import read_mask, write_fits
 
 ROOT = Path(sunpy.data.test.rootdir)
 HEADERS = [p for p in sorted(ROOT.rglob("*.header")) if "EIT_h" not in str(p) or "000010" in p.name]

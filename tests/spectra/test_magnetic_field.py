@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple.observations import read_mask
-from support import scores, write_fits
+from support import read_mask, scores, write_fits
 
 X = (np.arange(96) - 47.5) * 1.4
 RADIUS = np.hypot(X, X[:, None])

@@ -10,13 +10,11 @@ from ..base import (
     Measure,
     PathLike,
     collected_warnings,
-    engine,
     serial_blas,
     side_by_side,
-    thread_count,
     warn,
 )
-from ..couplings import Correlator, Measurement, measure_probe, plan_survey, ridge_name
+from ..couplings import Measurement, ridge_name
 from ..inversion import (
     DopplerCheck,
     FlowEquations,
@@ -27,9 +25,9 @@ from ..inversion import (
     solve,
 )
 from ..jobs import TOO_NOISY, Job, disagreement, halves_in_frequency, halves_in_time
-from ..kernels import Basis, tabulate_kernels
+from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
-from ..observations import Cube, CubeLike, MaskLike, read_cube
+from ..observations import LOW_COVERAGE, Cube, CubeLike, MaskLike, read_cube
 from ..spectra import Ridges, Spectrum
 from ..sun import SolarModel
 from .consistency import compared_powers
@@ -49,8 +47,8 @@ _USELESS = 0.3
 _RING_ORDERS, _WEIGHTING = 3, 0.03
 #: The flow has changed too much for one map if its two halves share less than this of its power.
 _LEAST_SHARED = 0.5
-#: Less coverage than this, or more strong field, fails.
-_LEAST_COVERAGE, _MOST_STRONG = 0.8, 0.05
+#: A greater share of strong field than this fails.
+_MOST_STRONG = 0.05
 
 
 @dataclass(frozen=True)
@@ -258,25 +256,13 @@ def check_reach(solution: FlowSolution) -> Check:
     strong = f"{patch.strong_share:.0%} of the patch is strong field"
     faults = [
         *[f"the data do not see {unseen} Mm"] * bool(unseen),
-        *[f"only {coverage}"] * (patch.coverage < _LEAST_COVERAGE),
+        *[f"only {coverage}"] * (patch.coverage < LOW_COVERAGE),
         *[strong] * (patch.strong_share > _MOST_STRONG),
     ]
     return _judged(
         "reach", "deepest kernel's centre and width, Mm", centre, width, "; ".join(faults),
         f"every height is seen; {coverage}; {strong}",
     )  # fmt: skip
-
-
-def equations_apart(job: Job, spectrum: Spectrum, ridges: Ridges) -> dict[str, FlowEquations]:
-    """The normal equations of each coupling alone."""
-    core = engine(job.threads)
-    survey = plan_survey(spectrum, ridges, job.measurement, job.grid.model)
-    kernels = tabulate_kernels(survey, measure_probe(spectrum, survey, core), job.grid, core)
-    apart = {}
-    for name, rule in survey.rules.items():
-        alone = Correlator(spectrum, replace(survey, rules={name: rule}), core, streaming=True)
-        apart[name] = FlowEquations.of(kernels.normal_equations(alone.blocks(False), core), kernels)
-    return apart
 
 
 def check_cube(
@@ -310,13 +296,15 @@ def check_cube(
     Report
         The `Report`. It takes about five times as long as the maps alone.
     """
-    job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
+    job = Job.of(
+        measurement, inversion, basis, model, ridge_table, mask, delay, False, threads, progress
+    )
     cube = read_cube(cube)
     with serial_blas():
         with collected_warnings() as messages:
             spectrum = job.spectrum(cube)
             ridges = job.ridges(spectrum)
-            apart = equations_apart(job, spectrum, ridges)
+            apart = job.equations_apart(spectrum, ridges)
             first, *others = apart.values()
             equations = sum(others, first)
             dopplergram = check_against_dopplergram(at_surface(equations))
@@ -331,9 +319,9 @@ def check_cube(
             return tuple(filter(None, fits))
 
         # Much of each run is serial, so the slow checks share the threads among them.
-        alone = replace(job, threads=max(thread_count(threads) // 2, 1), progress=False)
+        alone = replace(job, threads=max(job.threads // 2, 1), progress=False)
         shift, halves, rings, orders = side_by_side(
-            min(thread_count(threads), 2),
+            min(job.threads, 2),
             lambda: check_shift(alone, cube, equations),
             lambda: check_halves(alone, cube, spectrum, ridges),
             fit_rings,

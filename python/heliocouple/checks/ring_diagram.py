@@ -33,9 +33,7 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     degree, w = spectrum.patch.degree(spectrum.points), spectrum.frequency
     plain = ridges.unfiltered()
     line = plain.line(order, degree)
-    used = (ridges.interpolate(ridges.visible[order].astype(float), degree) > 0.5) & ridges.uncut(
-        order, degree
-    )
+    used = ridges.usable(order, degree)
     modes = np.flatnonzero(
         used & (line.frequency < _HIGHEST) & (line.width < _WIDEST * line.frequency)
     )

@@ -71,7 +71,7 @@ def shares_of_a_shift(job: Job, cube: Cube, equations: FlowEquations) -> tuple[R
     with collected_warnings():  # The cube at rest has drawn them already.
         north, south = (
             _middle_flow(
-                at_surface(job.measure(replace(cube, pixels=_Moving(cube, static, velocity))))
+                at_surface(job.unchecked(replace(cube, pixels=_Moving(cube, static, velocity))))
             )
             for velocity in ((SPEED, SPEED), (SPEED, -SPEED))
         )

@@ -68,7 +68,7 @@ def flows(args: Namespace) -> None:
     check_outputs(args, [*args.cube, *filter(None, [args.mask])], args.output, *saves)
     settings = job_settings(args)
     running: dict[str, Any] = {"threads": args.threads, "progress": True}
-    couplings, job = None, Job.of(**settings, **running)
+    couplings, job = None, Job.of(**settings, check_errors=bool(args.check_errors), **running)
     if is_stored(args.cube[0]):
         stored = load(args.cube[0])
         if not isinstance(stored, Couplings) or len(args.cube) > 1:

@@ -54,7 +54,7 @@ def draw_maps(
     smoothing: float | None = None,
 ) -> Figure:
     if maps.place.axes == PLATE_CARREE:
-        page = Figure(figsize=(20, 15), layout="constrained")
+        page = Figure(figsize=plot.DISC_PAGE, layout="constrained")
         return plot.disc(maps, height, region=region, smoothing=smoothing, figure=page)
     fields = common_fields(maps, maps)
     figure, axes = panels(2, 2) if len(fields) == 4 else panels(1, len(fields))
@@ -64,7 +64,7 @@ def draw_maps(
 
 
 def draw_report(checked: Report) -> Figure:
-    return plot.report(checked, Figure(figsize=(17, 13), layout="constrained"))
+    return plot.report(checked, Figure(figsize=plot.REPORT_PAGE, layout="constrained"))
 
 
 def draw(

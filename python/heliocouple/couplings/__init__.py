@@ -5,7 +5,7 @@ from .measurement import DEFAULT_COUPLINGS, METHODS, Coupling, Measurement
 from .pairs import Couplings, Pairs, measure_couplings
 from .planning import plan_survey
 from .probe import PROBED, Probe, measure_probe
-from .sums import Block, Correlator
+from .sums import Block, Correlator, blocks_within
 from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
 from .weights import PairWeights, Weighting, with_themselves
 
@@ -26,6 +26,7 @@ __all__ = [
     "Probe",
     "Survey",
     "Weighting",
+    "blocks_within",
     "measure_couplings",
     "measure_probe",
     "orders_of",

@@ -120,9 +120,8 @@ def _spans(axis: Reals, cut: Mask | np.bool, unit: str) -> list[str]:
     return spans
 
 
-def filter_found(ridges: Ridges) -> str:
-    """Where a filter cuts into the ridges, in words; or nothing if none does."""
-    shares = cut_shares(ridges)
+def filter_found(ridges: Ridges, shares: Reals) -> str:
+    """Where a filter cuts those `shares` of the ridges, in words; or nothing if none does."""
     if ridges.transfer is None or shares.sum() <= _MOST_CUT:
         return ""
     transfer = ridges.transfer
@@ -169,7 +168,8 @@ def judge_fit(spectrum: Spectrum, survey: Survey) -> dict[str, Any]:
     """
     name, ridges = survey.patch.name, survey.ridges
     rms, rms_error = fit_rms(survey)
-    cause = filter_found(ridges)
+    shares = cut_shares(ridges)
+    cause = filter_found(ridges, shares)
     doubts = []
     if rms > _DOUBTFUL_RMS + rms_error:
         misfit = f"the ridges differ from the model by {rms:.0%} (FITRMS)"
@@ -206,6 +206,6 @@ def judge_fit(spectrum: Spectrum, survey: Survey) -> dict[str, Any]:
         "CONVERGE": ridges.converged,
         "FITRMS": round(rms, 4),
         "FITERR": round(rms_error, 4),
-        "CUTSHARE": round(float(cut_shares(ridges).sum()), 4),
+        "CUTSHARE": round(float(shares.sum()), 4),
         "FITCHECK": "failed" if doubts else "passed",
     }

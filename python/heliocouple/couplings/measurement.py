@@ -118,8 +118,19 @@ def _parse(text: str, method: Method) -> list[Coupling]:
     ]
 
 
-@dataclass(frozen=True, init=False)
-class Measurement:
+@dataclass(frozen=True)
+class _MeasurementFields:
+    """What a `Measurement` holds, once its arguments are checked and converted."""
+
+    method: str
+    couplings: tuple[Coupling, ...]
+    window: float
+    frequencies: tuple[float, float]
+    max_degree: float
+    time_steps: int | None
+
+
+class Measurement(_MeasurementFields):
     """How B and G are measured.
 
     Parameters
@@ -139,13 +150,6 @@ class Measurement:
     time_steps : int
         How many maps across the cube; by default only its mean.
     """
-
-    method: str
-    couplings: tuple[Coupling, ...]
-    window: float
-    frequencies: tuple[float, float]
-    max_degree: float
-    time_steps: int | None
 
     def __init__(
         self,
@@ -175,7 +179,7 @@ class Measurement:
         if time_steps is not None and not 1 <= time_steps <= 48:
             raise InputError(f"the time steps must number from 1 to 48, not {time_steps}")
         window = defaults.window if window is None else window
-        vars(self).update(
+        super().__init__(
             method=method,
             couplings=tuple(dict.fromkeys(parsed)),
             window=to_positive(window, "", "the window"),

@@ -8,7 +8,7 @@ import numpy as np
 from ..base import METRE, MICROHERTZ, SOLAR_RADIUS, InputError, Reals, disc, warn
 from ..spectra import Ridges, Spectrum
 from ..sun import ORDERS, SolarModel, surface_amplitudes
-from .fit_quality import filter_found, judge_fit
+from .fit_quality import cut_shares, filter_found, judge_fit
 from .mean_flow import mean_flow_factor
 from .measurement import HIGHEST_CHECKED, Coupling, Measurement
 from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
@@ -44,12 +44,12 @@ def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Re
             & (degree <= high)
             & (line.frequency > lowest)
             & (line.frequency < highest)
-            & ridges.uncut(order, degree)
         )
         if coupling.degrees is None:
-            visible = ridges.interpolate(ridges.visible[order].astype(float), degree) > 0.5
-            use &= visible & (line.frequency < _CUT_OFF) & (line.width < widest * line.frequency)
+            use &= ridges.usable(order, degree)
+            use &= (line.frequency < _CUT_OFF) & (line.width < widest * line.frequency)
         else:
+            use &= ridges.uncut(order, degree)
             use &= line.width < max(widest, _WIDEST_IF_ASKED) * line.frequency
         side[:, CENTRE], side[:, FULL_WIDTH] = (
             np.array([line.frequency, line.width]) / patch.resolution
@@ -84,7 +84,9 @@ def _rules(survey: Survey) -> dict[str, Reals]:
     unseen = [n for n, rule in rules.items() if not (rule[..., SEPARATION] > 0).any(axis=1).all()]
     missing = f"{survey.patch.name}: shows no modes for {', '.join(unseen)}"
     if len(unseen) == len(rules):
-        cause = filter_found(survey.ridges) or "a filter may have cut them"
+        cause = (
+            filter_found(survey.ridges, cut_shares(survey.ridges)) or "a filter may have cut them"
+        )
         raise InputError(f"{missing}; {cause}; give the unfiltered cube, or try other couplings")
     if unseen:
         warn(f"{missing}, which is left out")

@@ -47,6 +47,12 @@ def _runs(survey: Survey) -> range:
     return range(0, len(survey.points), max(modes // GROUP, 1) * GROUP)
 
 
+def blocks_within(survey: Survey, size: float) -> int:
+    """How many blocks, and at least one, are likely to fit in `size` bytes."""
+    # A first mode has a partner at about a third of all the q.
+    return max(int(size / (BYTES_A_SET * _runs(survey).step * len(survey.shifts) / 3)), 1)
+
+
 def _pairs(survey: Survey, name: str, begin: int, core: _core.Engine) -> Indices:
     """Those of the run of first modes that starts at `begin`."""
     (first, second), runs = survey.rules[name], _runs(survey)
@@ -72,18 +78,12 @@ def _leak(survey: Survey, offset: int) -> Reals:
 
 
 class Correlator:
-    """Measures pairs of one spectrum with the weights of one survey.
+    """Measures pairs of one spectrum with the weights of one survey."""
 
-    If it is `streaming`, each block's B overwrites the last one's. That spares mapping fresh
-    memory.
-    """
-
-    def __init__(
-        self, spectrum: Spectrum, survey: Survey, core: _core.Engine, streaming: bool = False
-    ) -> None:
-        most = _runs(survey).step * len(survey.shifts)
-        self._room = aligned_empty((most, 2, 8), np.float32) if streaming else None
-        self._spectrum, self._survey, self._core = spectrum, survey, core
+    def __init__(self, spectrum: Spectrum, survey: Survey, core: _core.Engine) -> None:
+        self._spectrum = spectrum
+        self._survey = survey
+        self._core = core
         self._leak = functools.cache(functools.partial(_leak, survey))
 
     @functools.cached_property
@@ -114,10 +114,8 @@ class Correlator:
             )
 
         def measure(pairs: Indices) -> Block:
-            room = (
-                aligned_empty((len(pairs), 2, 8), np.float32) if self._room is None else self._room
-            )
-            b, g = room[: len(pairs)], np.empty(len(pairs), np.float32)
+            b = aligned_empty((len(pairs), 2, 8), np.float32)
+            g = np.empty(len(pairs), np.float32)
             add(pairs, offset=offset, b=b, g=g)
             return Block(name, offset, pairs, b, g)
 

@@ -1,15 +1,13 @@
 """Runs many cubes on dask.distributed."""
 
 import contextlib
-import hashlib
+import functools
 import json
 import os
-import pickle
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,23 +19,13 @@ from ..base import (
     partial_files,
     warn,
 )
-from ..couplings import Measurement
 from ..formats import IMAGE_ENDING, expand_paths
-from ..inversion import Inversion, setting_cards
-from ..kernels import Basis
 from ..maps import make_maps, tile_maps, write_maps
-from ..observations import DiscMask, MaskLike, read_cube, telescope_cards
-from ..spectra import read_ridge_table
-from ..sun import SolarModel, solar_model
-from .cluster import Scheduler, run_here, run_tasks, share_cores
+from ..observations import read_cube, telescope_cards
+from .cluster import Scheduler, connected, run_tasks, share_cores
 from .halves import with_error_check
-from .steps import Job
+from .steps import Job, fingerprint
 from .storage import save
-
-_SAMPLE_BYTES = 1 << 20
-#: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two
-#: kinds.
-_ALGORITHM = 3
 
 
 @dataclass(frozen=True)
@@ -66,81 +54,105 @@ class BatchResult:
     failed_checks: tuple[str, ...] = ()
 
 
-def _fingerprint(path: str, settings: str) -> str:
-    """Tells runs apart by their settings and by the cube's size, start and middle."""
-    digest = hashlib.sha256(settings.encode())
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        digest.update(str(size).encode() + file.read(_SAMPLE_BYTES))
-        file.seek(size // 2)
-        digest.update(file.read(_SAMPLE_BYTES))
-    return digest.hexdigest()[:32]
-
-
 def checks_failed(cards: Mapping[str, Any]) -> tuple[str, ...]:
     names = {"FITCHECK": "spectrum", "DOPCHECK": "dopplergram"}
     return tuple(name for key, name in names.items() if cards.get(key) == "failed")
 
 
-def finished_cards(output: str, fingerprint: str) -> dict[str, Any]:
+def finished_cards(output: str, mark: str) -> dict[str, Any]:
     """The cards of maps that are whole and bear this fingerprint, or else none."""
     from astropy.io import fits
 
     try:
         with fits.open(output, lazy_load_hdus=False) as hdus:
-            whole = hdus[0].header.get("RUNID") == fingerprint and "DEPTHS" in hdus
+            whole = hdus[0].header.get("RUNID") == mark and "DEPTHS" in hdus
             return dict(hdus[0].header) if whole else {}
     except (OSError, ValueError):
         return {}
 
 
-def _with_warnings(attempt: Callable[[BatchResult], BatchResult], job: BatchResult) -> BatchResult:
-    """Runs on a worker, whose warnings must travel back with its result."""
-    with collected_warnings() as messages:
-        result = attempt(job)
-    return replace(result, warnings=tuple(messages))
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """What is done with each of many cubes. `reading` holds the arguments of `read_cube`."""
 
+    job: Job
+    reading: dict[str, Any]
+    save_equations: bool
+    for_mosaic: bool
+    overwrite: bool
 
-def _attempt(
-    job: BatchResult,
-    settings: str,
-    scales: dict[str, Any],
-    options: dict[str, Any],
-    check_errors: bool,
-    save_equations: bool,
-    for_mosaic: bool,
-    overwrite: bool,
-) -> BatchResult:
-    """The worker reads and writes the files itself. `options` are those of `Job.of`."""
-    try:
-        cube = read_cube(job.cube, **scales)
-        fingerprint = _fingerprint(job.cube, settings)
-        stored = job.output.removesuffix("flows.fits") + "equations.npz"
-        finished = finished_cards(job.output, fingerprint)
-        if finished and (os.path.exists(stored) or not save_equations):
-            return replace(job, status="skipped", failed_checks=checks_failed(finished))
-        if os.path.exists(job.output) and not overwrite and not finished:
-            raise InputError(
-                f"{job.output}: is from another cube or other settings; give --overwrite"
-            )
-        if save_equations and os.path.exists(stored) and not overwrite and not finished:
+    @functools.cached_property
+    def description(self) -> str:
+        stated = {key: str(value) for key, value in self.reading.items() if value is not None}
+        return self.job.description() + json.dumps([self.for_mosaic, stated])
+
+    def attempt(self, task: BatchResult) -> BatchResult:
+        """Runs on a worker, which reads and writes the files itself and sends warnings back."""
+        with collected_warnings() as messages:
+            try:
+                result = self._map(task)
+            except InputError as error:
+                result = replace(task, message=str(error))
+        return replace(result, warnings=tuple(messages))
+
+    def _map(self, task: BatchResult) -> BatchResult:
+        job, output = self.job, task.output
+        cube = read_cube(task.cube, **self.reading)
+        mark = fingerprint(task.cube, self.description)
+        stored = output.removesuffix("flows.fits") + "equations.npz"
+        finished = finished_cards(output, mark)
+        if finished and (os.path.exists(stored) or not self.save_equations):
+            return replace(task, status="skipped", failed_checks=checks_failed(finished))
+        may_replace = self.overwrite or bool(finished)
+        if os.path.exists(output) and not may_replace:
+            raise InputError(f"{output}: is from another cube or other settings; give --overwrite")
+        if self.save_equations and os.path.exists(stored) and not may_replace:
             raise InputError(f"{stored}: exists already, without its maps; give --overwrite")
-        steps = Job.of(**options)
-        solution = steps.solve(equations := steps.measure(cube))
-        if check_errors:
-            solution = with_error_check(solution, steps, cube)
-        maps = (tile_maps if for_mosaic else make_maps)(solution, threads=steps.threads)
-        Path(job.output).parent.mkdir(parents=True, exist_ok=True)
+        equations = job.measure(cube)
+        solution = with_error_check(job.solve(equations), job, cube)
+        maps = (tile_maps if self.for_mosaic else make_maps)(solution, threads=job.threads)
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
         # The maps come last, so they vouch for the equations. Older ones would outlive their maps.
-        if save_equations or (os.path.exists(stored) and os.path.exists(job.output)):
+        if self.save_equations or (os.path.exists(stored) and os.path.exists(output)):
             save(equations, stored, overwrite=True)
-        maps = replace(maps, settings=maps.settings | {"RUNID": fingerprint})
-        write_maps(maps, job.output, overwrite=overwrite or bool(finished))
-        for stale in partial_files(job.output):
+        maps = replace(maps, settings=maps.settings | {"RUNID": mark})
+        write_maps(maps, output, overwrite=may_replace)
+        for stale in partial_files(output):
             stale.unlink(missing_ok=True)
-    except InputError as error:
-        return replace(job, message=str(error))
-    return replace(job, status="done", failed_checks=checks_failed(maps.settings))
+        return replace(task, status="done", failed_checks=checks_failed(maps.settings))
+
+    def run(self, tasks: list[BatchResult], client: Any, progress: bool) -> list[BatchResult]:
+        """The result of each task, from dask's `client`, or with none from this process."""
+        results = {}
+        with contextlib.closing(run_tasks(self.attempt, tasks, client, "cubes", progress)) as ended:
+            for task, result in ended:
+                failed = isinstance(result, Exception)
+                results[task] = (
+                    replace(task, message=f"{task.cube}: {result!r}") if failed else result
+                )
+        return [results[task] for task in tasks]
+
+
+def batch_job(options: dict[str, Any], threads: int) -> Job:
+    """The job of some arguments of `infer_flows`, for workers in any working folder."""
+    job = Job.of(**options, threads=threads)
+    return replace(job, ridge_table=job.ridge_table and os.path.abspath(job.ridge_table))
+
+
+def batch_tasks(cubes: Sequence[PathLike], folder: PathLike) -> list[BatchResult]:
+    """Each cube with the name of its maps. It counts as failed until it has been mapped."""
+    tasks = []
+    for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):
+        stem = re.sub(rf"({IMAGE_ENDING}|\.(gz|fz))$", "", Path(path).name, flags=re.IGNORECASE)
+        tasks.append(
+            BatchResult(path, os.path.abspath(Path(folder, f"{stem}.flows.fits")), "failed")
+        )
+    for output, count in Counter(task.output for task in tasks).items():
+        if count > 1:
+            raise InputError(f"{output}: {count} cubes would get this name; rename them")
+    if os.path.exists(folder) and not os.path.isdir(folder):
+        raise InputError(f"{folder}: is a file; name a folder for the results")
+    return tasks
 
 
 def run_batch(
@@ -197,77 +209,15 @@ def run_batch(
     list[BatchResult]
         A `BatchResult` for each cube.
     """
-    jobs = []
-    for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):
-        stem = re.sub(rf"({IMAGE_ENDING}|\.(gz|fz))$", "", Path(path).name, flags=re.IGNORECASE)
-        jobs.append(
-            BatchResult(path, os.path.abspath(Path(folder, f"{stem}.flows.fits")), "failed")
-        )
-    for output, count in Counter(job.output for job in jobs).items():
-        if count > 1:
-            raise InputError(f"{output}: {count} cubes would get this name; rename them")
-    if os.path.exists(folder) and not os.path.isdir(folder):
-        raise InputError(f"{folder}: is a file; name a folder for the results")
-    workers, running = share_cores(len(jobs), scheduler, workers, threads)
-    if options.get("ridge_table") is not None:
-        options["ridge_table"] = os.path.abspath(options["ridge_table"])
-    if isinstance(options.get("mask"), str | os.PathLike):
-        options["mask"] = os.path.abspath(options["mask"])
+    tasks = batch_tasks(cubes, folder)
+    workers, threads = share_cores(len(tasks), scheduler, workers, threads)
     telescope_cards(height_seen, mtf)
-    scales = {"pixel": pixel, "cadence": cadence, "variable": variable}
-    scales |= {"height_seen": height_seen, "mtf": mtf}
-    settings = describe_run(**options) + json.dumps([for_mosaic, *map(str, scales.values())])
-
-    check_errors = options.pop("check_errors", False)
-    Job.of(**options)  # A bad option is refused once, and before any work.
-    attempt = partial(
-        _attempt,
-        settings=settings,
-        scales=scales,
-        options=options | {"threads": running},
-        check_errors=check_errors,
-        save_equations=save_equations,
-        for_mosaic=for_mosaic,
-        overwrite=overwrite,
-    )
-    work = partial(_with_warnings, attempt)
-    results = {}
-    if scheduler or workers > 1:
-        tasks = run_tasks(work, jobs, scheduler, workers, "cubes", progress)
-    else:
-        tasks = run_here(work, jobs, "cubes", progress)
-    with contextlib.closing(tasks) as ended:
-        for job, result in ended:
-            failed = isinstance(result, Exception)
-            results[job.cube] = (
-                replace(job, message=f"{job.cube}: {result!r}") if failed else result
-            )
-    for result in results.values():
+    reading = {"pixel": pixel, "cadence": cadence, "variable": variable}
+    reading |= {"height_seen": height_seen, "mtf": mtf}
+    batch = Batch(batch_job(options, threads), reading, save_equations, for_mosaic, overwrite)
+    with connected(scheduler, workers) as client:
+        results = batch.run(tasks, client, progress)
+    for result in results:
         for message in result.warnings:
             warn(message)
-    return [results[job.cube] for job in jobs]
-
-
-def describe_run(
-    measurement: Measurement | None = None,
-    inversion: Inversion | None = None,
-    basis: Basis | None = None,
-    model: SolarModel | None = None,
-    ridge_table: PathLike | None = None,
-    mask: MaskLike | None = None,
-    delay: Measure = 0.0,
-    check_errors: bool = False,
-) -> str:
-    """Every setting that changes the maps, as text."""
-    cards = setting_cards(measurement or Measurement(), basis or Basis(), inversion or Inversion())
-    model = model or solar_model()
-    cards["algorithm"] = _ALGORITHM
-    cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
-    cards["ridges"] = None if ridge_table is None else read_ridge_table(ridge_table).tolist()
-    if mask is not None:
-        mask = mask.given if isinstance(mask, DiscMask) else mask
-        on_disk = isinstance(mask, str) and os.path.isfile(mask)
-        cards["mask"] = (
-            _fingerprint(mask, "") if on_disk else hashlib.sha256(pickle.dumps(mask)).hexdigest()
-        )
-    return json.dumps(cards | {"check": check_errors, "delay": str(delay)})
+    return results

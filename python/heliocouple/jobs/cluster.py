@@ -79,7 +79,11 @@ def _without_main_script() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _connect(scheduler: Scheduler, workers: int) -> Iterator[Any]:
+def connected(scheduler: Scheduler, workers: int) -> Iterator[Any]:
+    """dask's client for a `scheduler` or for local `workers`. It is none for this process."""
+    if not scheduler and workers <= 1:
+        yield None
+        return
     try:
         import dask
         import distributed
@@ -119,39 +123,39 @@ def _connect(scheduler: Scheduler, workers: int) -> Iterator[Any]:
         yield client
 
 
+def _here(work: Callable[[Task], Any], tasks: Sequence[Task]) -> Iterator[tuple[Task, Any]]:
+    for task in tasks:
+        try:
+            result = work(task)
+        except Exception as error:
+            result = error
+        yield task, result
+
+
+def _on_dask(
+    work: Callable[[Task], Any], tasks: Sequence[Task], client: Any
+) -> Iterator[tuple[Task, Any]]:
+    from distributed import as_completed
+
+    futures = {client.submit(work, task, pure=False): task for task in tasks}
+    for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
+        task = futures.pop(future)
+        try:
+            result = future.result()
+        except Exception as error:  # The task killed its workers, or met a fault of ours.
+            result = error
+        future.release()
+        yield task, result
+
+
 def run_tasks(
-    work: Callable[[Task], Any],
-    tasks: Sequence[Task],
-    scheduler: Scheduler,
-    workers: int,
-    label: str,
-    progress: bool,
+    work: Callable[[Task], Any], tasks: Sequence[Task], client: Any, label: str, progress: bool
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Each task with its result, as it ends. The result of one that failed is its exception."""
-    with _connect(scheduler, workers) as client, progress_bar(label, len(tasks), progress) as bar:
-        from distributed import as_completed
+    """Each task with its result, as it ends. The result of one that failed is its exception.
 
-        futures = {client.submit(work, task, pure=False): task for task in tasks}
-        for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
-            task = futures.pop(future)
-            try:
-                result = future.result()
-            except Exception as error:  # The task killed its workers, or met a fault of ours.
-                result = error
-            future.release()
-            bar.update()
-            yield task, result
-
-
-def run_here(
-    work: Callable[[Task], Any], tasks: Sequence[Task], label: str, progress: bool
-) -> Generator[tuple[Task, Any], None, None]:
-    """As `run_tasks`, one after another in this process."""
+    The `client` is that of `connected`.
+    """
     with progress_bar(label, len(tasks), progress) as bar:
-        for task in tasks:
-            try:
-                result = work(task)
-            except Exception as error:
-                result = error
+        for ended in _on_dask(work, tasks, client) if client else _here(work, tasks):
             bar.update()
-            yield task, result
+            yield ended

@@ -1,11 +1,10 @@
 """From full-disc frames to one map of the disc, or to a synoptic map of many dates."""
 
-import hashlib
-import json
-import os
+import functools
+import itertools
 import re
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,39 +19,34 @@ from ..base import (
     thread_count,
     to_positive,
     warn,
-    whole_file,
 )
-from ..formats import EPOCH_MJD, SourceLike, open_pixels, utc_text
+from ..formats import EPOCH_MJD, SourceLike
 from ..maps import FlowMaps, mosaic_maps
 from ..observations import (
     TILE_SCALE,
     TILE_SIZE,
-    DiscMask,
+    FrameSeries,
+    StrongField,
     TilePlan,
     TilesLike,
     checked_tiles,
-    cube_header,
-    read_mask,
     read_series,
     telescope_cards,
 )
 from ..spectra import check_scales
-from .batch import BatchResult, describe_run, finished_cards, run_batch
-from .cluster import Scheduler
-from .steps import Job
+from .batch import Batch, BatchResult, batch_job, batch_tasks
+from .cluster import Scheduler, connected, share_cores
+from .disc_steps import Step, planned_steps, track_steps
 
-_TELESCOPE = ("height_seen", "mtf")
-#: The record that a step leaves in its folder, and the version of its format.
-_RECORD, _RECORD_FORMAT = "finished.json", 1
-#: A tile's maps take about this many bytes for each plane and each pixel of its cube.
-_MAP_BYTES = 8.0
+#: On dask, up to this many steps are tracked side by side, and lie on the disk together.
+_STEPS_AT_ONCE = 3
 
 
-def _summarise(messages: list[str], results: list[BatchResult]) -> None:
+def _summarise(results: list[BatchResult]) -> None:
     """One warning for all the tiles', with an example of each kind."""
     kinds: dict[str, list[str]] = {}
     names = re.compile("|".join(re.escape(result.cube) for result in results))
-    for message in messages:
+    for message in (message for result in results for message in result.warnings):
         kind = re.sub(r"[-+\d.,]+", "", names.sub("", message))[:40]
         kinds.setdefault(kind, []).append(names.sub(lambda name: Path(name[0]).stem, message))
     if kinds:
@@ -60,45 +54,50 @@ def _summarise(messages: list[str], results: list[BatchResult]) -> None:
         warn(f"the tiles drew these kinds of warning, each with an example: {' '.join(listed)}")
 
 
-def _check_mask(mask: DiscMask, plan: TilePlan) -> None:
-    with collected_warnings():  # They come with each tile.
-        blanks = any(read_mask(mask, plan.cube(tile)).any() for tile in plan.paths)
-    if not blanks:
-        warn("the mask blanks nothing in any tile; check its date, its place and its unit")
+def _parts(frames: SourceLike, hours: float, progress: bool) -> list[FrameSeries]:
+    """The frames of each step that has any."""
+    seconds = 3600 * to_positive(hours, "", "the hours")
+    every = read_series(frames, progress).steps(seconds)
+    parts = [part for part in every if len(part.present) > 1]
+    if len(parts) < len(every):
+        warn(f"{len(every) - len(parts)} of {len(every)} steps have no frames, and are left out")
+    return parts
 
 
-def _recorded(folder: Path, mark: str) -> list[BatchResult] | None:
-    """The results of a step that an earlier run finished, if its maps are all still whole."""
-    try:
-        record = json.loads((folder / _RECORD).read_text())
-    except (OSError, ValueError):
-        return None
-    if (record.get("format"), record.get("mark")) != (_RECORD_FORMAT, mark):
-        return None
-    results = []
-    for tile in record["tiles"]:
-        if not finished_cards(output := str(folder.absolute() / tile["output"]), tile["run"]):
-            return None
-        cube = str(folder.absolute() / tile["cube"])
-        results.append(BatchResult(cube, output, "skipped", "", (), tuple(tile["failed_checks"])))
-    return results
+def _check_first(step: Step, local_workers: int, alone: bool) -> None:
+    """Refuse a run whose tiles cannot be mapped, before any is tracked."""
+    job, cubes = step.batch.job, [step.plan.cube(tile) for tile in step.plan.paths]
+    check_scales(cubes[0])
+    require_memory(cubes[0].name, local_workers * job.memory(cubes[0]))
+    if job.mask and alone:
+        with collected_warnings():  # They come with each tile.
+            blanks = any(job.mask.on(cube).any() for cube in cubes)
+        if not blanks:
+            warn("the mask blanks nothing in any tile; check its date, its place and its unit")
 
 
-def _finish_step(folder: Path, mark: str, results: list[BatchResult]) -> None:
-    """Record a step none of whose tiles failed, and delete the cubes that passed their checks."""
-    if any(result.status == "failed" for result in results):
-        return
-    tiles = [
-        asdict(result)
-        | {"cube": Path(result.cube).name, "output": Path(result.output).name}
-        | {"run": open_pixels(result.output)[1].text("RUNID")}
-        for result in results
-    ]
-    with whole_file(folder / _RECORD, True) as file:
-        file.write(json.dumps({"format": _RECORD_FORMAT, "mark": mark, "tiles": tiles}).encode())
-    for result in results:
-        if not result.failed_checks:
-            Path(result.cube).unlink()
+def _room_needed(first: Step, steps: int, at_once: int) -> str:
+    hours = first.plan.tracker.series.duration / 3600
+    return (
+        f"{steps} x {len(first.plan.paths)} tiles, of {hours:.1f} hours: "
+        f"{at_once * first.cube_bytes / 1e9:.1f} GB of cubes at a time, and about "
+        f"{steps * first.map_bytes / 1e9:.1f} GB of maps"
+    )
+
+
+def _map_steps(
+    steps: list[Step], client: Any, threads: int, keep_cubes: bool, progress: bool
+) -> list[list[BatchResult]]:
+    """The results of each of some steps, whose cubes lie on the disk together."""
+    results = {step: step.recorded() or [] for step in steps}
+    left = [step for step in steps if not results[step]]
+    track_steps(left, client, threads, progress)
+    for step in left:
+        tasks = batch_tasks(list(step.plan.paths.values()), step.folder)
+        results[step] = step.batch.run(tasks, client, progress)
+        if not keep_cubes:
+            step.finish(results[step])
+    return list(results.values())
 
 
 def _epochs(steps: list[list[str]], centre_to_limb: bool) -> dict[str, Any]:
@@ -111,6 +110,22 @@ def _epochs(steps: list[list[str]], centre_to_limb: bool) -> dict[str, Any]:
         date = EPOCH_MJD + ((place.start or 0) + place.duration / 2) / 86400
         tables.append({"MJD": np.full(len(profiles["HEIGHT"]), date)} | profiles)
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def _joined(results: list[list[BatchResult]], centre_to_limb: bool) -> FlowMaps:
+    """The mosaic of every step's tiles, with the warnings that they drew."""
+    outputs = [[each.output for each in step if each.status != "failed"] for step in results]
+    every = list(itertools.chain(*results))
+    if not any(outputs):
+        raise InputError(f"no tile could be mapped: {every[0].message}")
+    _summarise(every)
+    if failed := [result for result in every if result.status == "failed"]:
+        others = f", and so are {len(failed) - 1} more" * (len(failed) > 1)
+        warn(f"a tile is left out{others}: {failed[0].message}")
+    mosaic = mosaic_maps(itertools.chain(*outputs), centre_to_limb=centre_to_limb)
+    if len(results) == 1:
+        return mosaic
+    return replace(mosaic, tables=mosaic.tables | {"EPOCHS": _epochs(outputs, centre_to_limb)})
 
 
 def map_disc(
@@ -138,7 +153,7 @@ def map_disc(
     Parameters
     ----------
     frames : path, array, or a list of those
-        full-disc frames, as for `track_frames`.
+        Full-disc frames, as for `track_frames`.
     folder : path
         Where the tiles' cubes and maps are kept.
     tiles, size, scale, rate
@@ -149,7 +164,8 @@ def map_disc(
     centre_to_limb : bool
         Whether to measure the apparent outflow from disc centre, and take it off.
     scheduler, workers, threads
-        Where the tiles are mapped, as for `run_batch`.
+        Where the tiles are mapped, as for `run_batch`. On dask, up to three steps are also tracked
+        side by side.
     overwrite : bool
         Whether to replace the files of other frames or settings.
     progress : bool
@@ -165,74 +181,25 @@ def map_disc(
         The mosaic, with the tables PROFILES and POWER, and EPOCHS if there are several steps; and
         the result of each tile.
     """
+    workers, running = share_cores(1, scheduler, workers, threads)
+    telescope = {name: options.pop(name, None) for name in ("height_seen", "mtf")}
+    telescope_cards(**telescope)
     if options.get("mask") is not None:
-        mask = options["mask"]
-        options["mask"] = DiscMask(
-            os.path.abspath(mask) if isinstance(mask, str | os.PathLike) else mask
-        )
-    measuring = {key: value for key, value in options.items() if key not in _TELESCOPE}
-    job = Job.of(**{key: value for key, value in measuring.items() if key != "check_errors"})
-    telescope = telescope_cards(*map(options.get, _TELESCOPE))
-    settings = describe_run(**measuring) + repr(telescope)
+        options["mask"] = StrongField(options["mask"], for_disc=True)
+    batch = Batch(batch_job(options, running), telescope, False, True, overwrite)
     checked_tiles(tiles, size, scale, rate)
-    seconds = 3600 * to_positive(hours, "", "the hours")
-    every = read_series(frames, progress).steps(seconds)
-    steps = [step for step in every if len(step.present) > 1]
-    if len(steps) < len(every):
-        warn(f"{len(every) - len(steps)} of {len(every)} steps have no frames, and are left out")
-    planes = len(job.inversion.heights) * (job.measurement.time_steps or 1)
 
-    results: list[list[BatchResult]] = []
-    messages: list[str] = []
-    for step in steps:
-        own_folder = Path(folder, re.sub(r"\W", "", utc_text(step.start)[:16]) * (len(steps) > 1))
-        try:
-            plan = TilePlan.of_series(step, own_folder, tiles, size, scale, rate)
-        except InputError as error:  # In a long series, the tiles rise and set.
-            if step is steps[-1] and not results:
-                raise
-            warn(f"the step from {utc_text(step.start)[:16]} is left out: {error}")
-            continue
-        map_bytes = len(plan.paths) * _MAP_BYTES * planes * size**2
-        if not results:
-            check_scales(cube := plan.cube(next(iter(plan.paths))))
-            if not scheduler:
-                require_memory(cube.name, workers * replace(job, threads=threads).memory(cube))
-            if job.mask is not None and len(steps) == 1:
-                _check_mask(job.mask, plan)
-            if announce:
-                cube_bytes = len(plan.paths) * len(step.slots) * plan.frame_bytes
-                announce(
-                    f"{len(steps)} x {len(plan.paths)} tiles, of {step.duration / 3600:.1f} hours: "
-                    f"{cube_bytes / 1e9:.1f} GB of cubes at a time, and about "
-                    f"{len(steps) * map_bytes / 1e9:.1f} GB of maps, in {folder}"
-                )
-        headers = b"".join(cube_header(plan.cube(tile)) for tile in plan.paths)
-        mark = hashlib.sha256(settings.encode() + headers).hexdigest()
-        if (ended := _recorded(own_folder, mark)) is None:
-            plan.write(overwrite, thread_count(threads), progress, extra=map_bytes)
-            with collected_warnings() as drawn:
-                ended = run_batch(
-                    list(plan.paths.values()), own_folder, scheduler=scheduler, workers=workers,
-                    threads=threads, for_mosaic=True, overwrite=overwrite, progress=progress,
-                    **options,
-                )  # fmt: skip
-            messages += drawn
-            if len(steps) > 1:
-                _finish_step(own_folder, mark, ended)
-        results.append(ended)
+    parts = _parts(frames, hours, progress)
+    plan_tiles = functools.partial(TilePlan.of, tiles=tiles, size=size, scale=scale, rate=rate)
+    later = planned_steps(parts, folder, plan_tiles, batch)
+    first = next(later)
+    _check_first(first, 0 if scheduler else workers, len(parts) == 1)
+    at_once = min(len(parts), _STEPS_AT_ONCE, _STEPS_AT_ONCE if scheduler else workers)
+    if announce:
+        announce(f"{_room_needed(first, len(parts), at_once)}, in {folder}")
 
-    outputs = [[each.output for each in step if each.status != "failed"] for step in results]
-    flat = [result for step in results for result in step]
-    if not any(outputs):
-        raise InputError(f"no tile could be mapped: {flat[0].message}")
-    _summarise(messages, flat)
-    if failed := [result for result in flat if result.status == "failed"]:
-        others = f", and so are {len(failed) - 1} more" * (len(failed) > 1)
-        warn(f"a tile is left out{others}: {failed[0].message}")
-    mosaic = mosaic_maps([path for step in outputs for path in step], centre_to_limb=centre_to_limb)
-    if len(steps) > 1:
-        mosaic = replace(
-            mosaic, tables=mosaic.tables | {"EPOCHS": _epochs(outputs, centre_to_limb)}
-        )
-    return mosaic, flat
+    steps, results = itertools.chain([first], later), []
+    with connected(scheduler, workers) as client:
+        while group := list(itertools.islice(steps, at_once)):
+            results += _map_steps(group, client, thread_count(threads), len(parts) == 1, progress)
+    return _joined(results, centre_to_limb), list(itertools.chain(*results))

@@ -26,7 +26,7 @@ from ..base import (
     warn,
 )
 from ..formats import Keywords, parse_time, tai_text
-from ..observations import spoiled_by
+from ..observations import LOW_COVERAGE, spoiled_by
 from . import network
 from .network import download_frame, patiently
 
@@ -48,7 +48,7 @@ _MOST_REFUSALS, _REFUSALS_IN_SILENCE = 180, 3
 #: A query lists no more runs of records than this, to stay within the length of an address.
 _MOST_SPANS = 60
 #: The series' cadence in seconds, and the share of its slots below which the user is warned.
-_CADENCE, _LEAST_COVERAGE = 45.0, 0.8
+_CADENCE = 45.0
 
 
 def _client(server: str | None) -> Any:
@@ -281,7 +281,7 @@ def plan_fetch(
         ]
     if not len(table):
         raise InputError(f"JSOC has no frames of {records}; HMI's begin in May 2010")
-    if len(table) < _LEAST_COVERAGE * (slots := int(hours * 3600 / _CADENCE)):
+    if len(table) < LOW_COVERAGE * (slots := int(hours * 3600 / _CADENCE)):
         warn(f"JSOC has usable frames for only {len(table)} of the {slots} slots of {records}")
     process, pixels, mark = None, np.pi * (_RADIUS / _PIXEL) ** 2, ""
     if lon is not None:

@@ -31,7 +31,7 @@ def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
 def halves_in_time(job: Job, cube: Cube) -> list[FlowSolution]:
     half = cube.shape[0] // 2
     with collected_warnings():  # The whole cube has drawn them already.
-        return [job.solve(job.measure(cube.part(i, i + half))) for i in (0, half)]
+        return [job.solve(job.unchecked(cube.part(i, i + half))) for i in (0, half)]
 
 
 def halves_in_frequency(job: Job, spectrum: Spectrum, ridges: Ridges) -> list[FlowSolution]:
@@ -52,8 +52,11 @@ def halves_in_frequency(job: Job, spectrum: Spectrum, ridges: Ridges) -> list[Fl
 def with_error_check(solution: FlowSolution, job: Job, cube: Cube) -> FlowSolution:
     """Add SPLIT, from alternate frequencies, and HALVES, from the first and the second half.
 
-    Both are 1 if the errors are true. HALVES alone is larger if the Sun changed.
+    Both are 1 if the errors are true. HALVES alone is larger if the Sun changed. Nothing is added
+    unless the job asks for this check.
     """
+    if not job.check_errors:
+        return solution
     with collected_warnings():
         spectrum = job.spectrum(cube)
         halves = halves_in_frequency(job, spectrum, job.ridges(spectrum))

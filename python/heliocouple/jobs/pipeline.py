@@ -40,7 +40,9 @@ def measure_equations(
         The `FlowEquations`, to be saved, or added up by `stack_equations`.
     """
     surface = Inversion(heights=[0])
-    job = Job.of(measurement, surface, basis, model, ridge_table, mask, threads, progress, delay)
+    job = Job.of(
+        measurement, surface, basis, model, ridge_table, mask, delay, False, threads, progress
+    )
     return job.measure(read_cube(cube))
 
 
@@ -74,10 +76,20 @@ def solve_flows(
     FlowSolution
         The `FlowSolution`, which holds the averaging kernels too.
     """
-    job = Job.of(measurement, inversion, basis, model, ridge_table, mask, threads, progress, delay)
+    job = Job.of(
+        measurement,
+        inversion,
+        basis,
+        model,
+        ridge_table,
+        mask,
+        delay,
+        check_errors,
+        threads,
+        progress,
+    )
     cube = read_cube(cube)
-    solution = job.solve(job.measure(cube))
-    return with_error_check(solution, job, cube) if check_errors else solution
+    return with_error_check(job.solve(job.measure(cube)), job, cube)
 
 
 def infer_flows(

@@ -114,7 +114,4 @@ def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
         return fields
     record = RECORDS[node["class"]]
     fields = migrated(node["class"], fields, version)
-    # The constructors parse users' arguments, and these are parsed already.
-    value: Any = object.__new__(record.kind)
-    vars(value).update({name: fields[key] for key, name in record.attributes.items()})
-    return value
+    return record.kind(**{name: fields[key] for key, name in record.attributes.items()})

@@ -13,7 +13,7 @@ import numpy as np
 from ..base import InputError, Measure, PathLike, serial_blas, to_array, to_positive
 from ..inversion import FlowEquations, FlowSolution, Inversion, solve
 from ..maps import Superposition
-from .cluster import Scheduler, run_tasks
+from .cluster import Scheduler, connected, run_tasks
 from .storage import load
 
 _Item: TypeAlias = tuple[FlowEquations | PathLike, Measure]
@@ -43,13 +43,11 @@ def _sum_of_task(task: tuple[int, list[_Item]], radius: float) -> Superposition:
     return _sum(task[1], radius)
 
 
-def _sum_on_dask(
-    items: list[_Item], radius: float, scheduler: Scheduler, workers: int, progress: bool
-) -> Superposition:
+def _sum_on_dask(items: list[_Item], radius: float, client: Any, progress: bool) -> Superposition:
     items = [(i if isinstance(i, FlowEquations) else os.path.abspath(i), c) for i, c in items]
     tasks = [items[i : i + _FILES_A_TASK] for i in range(0, len(items) or 1, _FILES_A_TASK)]
     work = functools.partial(_sum_of_task, radius=radius)
-    ended = run_tasks(work, list(enumerate(tasks)), scheduler, workers, "stacking", progress)
+    ended = run_tasks(work, list(enumerate(tasks)), client, "stacking", progress)
 
     def in_order() -> Iterator[Superposition]:
         """Rounding depends on the order of a sum, which must not be that in which tasks end."""
@@ -87,9 +85,9 @@ def superpose(
 ) -> FlowEquations:
     reach = to_positive(radius, "Mm", "the radius")
     items = zip(equations, repeat(None) if centres is None else centres, strict=centres is not None)
-    if scheduler or workers > 1:
-        return _sum_on_dask(list(items), reach, scheduler, workers, progress).equations(reach)
-    return _sum(items, reach).equations(reach)
+    with connected(scheduler, workers) as client:
+        total = _sum_on_dask(list(items), reach, client, progress) if client else _sum(items, reach)
+    return total.equations(reach)
 
 
 def stack_equations(

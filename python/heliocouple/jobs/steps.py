@@ -1,30 +1,35 @@
 """The settings of a run, and the steps from a cube to its solution."""
 
+import hashlib
+import json
 import math
-from dataclasses import dataclass
+import os
+import pickle
+from dataclasses import dataclass, replace
 
 from ..base import (
     SOLAR_RADIUS,
     Measure,
     PathLike,
-    collected_warnings,
     engine,
+    made_ahead,
     require_memory,
     serial_blas,
     thread_count,
     to_array,
 )
-from ..couplings import Correlator, Measurement, measure_probe, plan_survey
+from ..couplings import Correlator, Measurement, Survey, blocks_within, measure_probe, plan_survey
 from ..inversion import (
     FlowEquations,
     FlowSolution,
     Inversion,
     require_within,
+    setting_cards,
     solve,
     with_doppler_check,
 )
-from ..kernels import Basis, DepthGrid, tabulate_kernels
-from ..observations import Cube, MaskLike, open_mask
+from ..kernels import Basis, DepthGrid, Kernels, tabulate_kernels
+from ..observations import Cube, MaskLike, StrongField
 from ..spectra import (
     Ridges,
     Spectrum,
@@ -39,6 +44,23 @@ from ..sun import SolarModel, solar_model
 #: The normal equations are doubles, and are held about this many bytes over while they are
 #: unfolded.
 _BYTES_AN_ELEMENT = 8 * 3.6
+#: About this many bytes of pairs may wait to be summed.
+_BYTES_AHEAD = 1e8
+#: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two
+#: kinds.
+_ALGORITHM = 3
+_SAMPLE_BYTES = 1 << 20
+
+
+def fingerprint(path: str, settings: str) -> str:
+    """Tells runs apart by their settings and by a file's size, start and middle."""
+    digest = hashlib.sha256(settings.encode())
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        digest.update(str(size).encode() + file.read(_SAMPLE_BYTES))
+        file.seek(size // 2)
+        digest.update(file.read(_SAMPLE_BYTES))
+    return digest.hexdigest()[:32]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +71,11 @@ class Job:
     inversion: Inversion
     grid: DepthGrid
     ridge_table: PathLike | None
-    mask: MaskLike | None
-    threads: int | None
-    progress: bool
+    mask: StrongField | None
     delay: float
+    check_errors: bool
+    threads: int
+    progress: bool
 
     @classmethod
     def of(
@@ -63,31 +86,45 @@ class Job:
         model: SolarModel | None = None,
         ridge_table: PathLike | None = None,
         mask: MaskLike | None = None,
+        delay: Measure = 0.0,
+        check_errors: bool = False,
         threads: int | None = None,
         progress: bool = False,
-        delay: Measure = 0.0,
     ) -> "Job":
-        """Fill in the defaults, and refuse what is wrong before a cube is read."""
-        inversion, grid = (
+        """Take the arguments of `infer_flows`, and refuse what is wrong before a cube is read."""
+        job = cls(
+            measurement or Measurement(),
             inversion or Inversion(),
             DepthGrid.of(basis or Basis(), model or solar_model()),
-        )
-        require_within(inversion.heights, grid)
-        if ridge_table is not None:
-            read_ridge_table(ridge_table)
-        if mask is not None:
-            with collected_warnings():  # They come when it is used.
-                open_mask(mask)
-        return cls(
-            measurement or Measurement(),
-            inversion,
-            grid,
             ridge_table,
-            mask,
+            None if mask is None else StrongField.of(mask),
+            float(to_array(delay, "s", "the delay")),
+            check_errors,
             thread_count(threads),
             progress,
-            float(to_array(delay, "s", "the delay")),
         )
+        require_within(job.inversion.heights, job.grid)
+        if ridge_table is not None:
+            read_ridge_table(ridge_table)
+        if job.mask:
+            job.mask.check()
+        return job
+
+    def description(self) -> str:
+        """Every setting that changes the maps, as text."""
+        cards, model = (
+            setting_cards(self.measurement, self.grid.basis, self.inversion),
+            self.grid.model,
+        )
+        cards |= {"algorithm": _ALGORITHM, "check": self.check_errors, "delay": self.delay}
+        cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
+        if self.ridge_table is not None:
+            cards["ridges"] = read_ridge_table(self.ridge_table).tolist()
+        if self.mask and self.mask.path and os.path.isfile(self.mask.path):
+            cards["mask"] = fingerprint(self.mask.path, "")
+        elif self.mask:
+            cards["mask"] = hashlib.sha256(pickle.dumps(self.mask.given)).hexdigest()
+        return json.dumps(cards)
 
     def memory(self, cube: Cube) -> float:
         """About the most bytes that mapping a cube takes."""
@@ -97,7 +134,7 @@ class Job:
         unknowns = 2 * self.grid.basis.functions
         equations = _BYTES_AN_ELEMENT * offsets * wavevectors * unknowns * (unknowns + 16)
         maps = 56.0 * offsets * len(self.inversion.heights) * cube.shape[1] * cube.shape[2]
-        return spectrum_bytes(cube, thread_count(self.threads)) + equations + maps
+        return spectrum_bytes(cube, self.threads) + equations + maps
 
     def spectrum(self, cube: Cube) -> Spectrum:
         check_scales(cube)
@@ -115,21 +152,45 @@ class Job:
         model = self.grid.model
         return fit_ridges(spectrum, table=self.ridge_table, model=model, threads=self.threads)
 
+    def _survey(self, spectrum: Spectrum, ridges: Ridges) -> Survey:
+        return plan_survey(spectrum, ridges, self.measurement, self.grid.model)
+
+    def _kernels(self, spectrum: Spectrum, survey: Survey) -> Kernels:
+        core = engine(self.threads)
+        return tabulate_kernels(survey, measure_probe(spectrum, survey, core), self.grid, core)
+
     def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:
         """The pairs of modes are measured and summed in blocks, and are never all in memory."""
         core = engine(self.threads)
         with serial_blas():
-            survey = plan_survey(spectrum, ridges, self.measurement, self.grid.model)
-            kernels = tabulate_kernels(
-                survey, measure_probe(spectrum, survey, core), self.grid, core
-            )
-            blocks = Correlator(spectrum, survey, core, streaming=True).blocks(self.progress)
-            return with_doppler_check(
-                FlowEquations.of(kernels.normal_equations(blocks, core), kernels)
-            )
+            survey = self._survey(spectrum, ridges)
+            blocks = Correlator(spectrum, survey, core).blocks(self.progress)
+            # Much of the kernels' work is on one thread, so the first pairs are measured meanwhile.
+            with made_ahead(blocks, blocks_within(survey, _BYTES_AHEAD), self.threads) as measured:
+                kernels = self._kernels(spectrum, survey)
+                return FlowEquations.of(kernels.normal_equations(measured, core), kernels)
+
+    def equations_apart(self, spectrum: Spectrum, ridges: Ridges) -> dict[str, FlowEquations]:
+        """Those of each coupling alone."""
+        core, apart = engine(self.threads), {}
+        with serial_blas():
+            survey = self._survey(spectrum, ridges)
+            kernels = self._kernels(spectrum, survey)
+            for name, rule in survey.rules.items():
+                alone = Correlator(spectrum, replace(survey, rules={name: rule}), core)
+                normal = kernels.normal_equations(alone.blocks(False), core)
+                apart[name] = FlowEquations.of(normal, kernels)
+        return apart
+
+    def unchecked(self, cube: Cube) -> FlowEquations:
+        """A cube's equations."""
+        spectrum = self.spectrum(cube)
+        return self.equations(spectrum, self.ridges(spectrum))
 
     def measure(self, cube: Cube) -> FlowEquations:
-        return self.equations(spectrum := self.spectrum(cube), self.ridges(spectrum))
+        """The same, checked against the cube's mean Dopplergram."""
+        with serial_blas():
+            return with_doppler_check(self.unchecked(cube))
 
     def solve(self, equations: FlowEquations) -> FlowSolution:
         with serial_blas():

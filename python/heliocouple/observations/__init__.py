@@ -6,10 +6,11 @@ from .describe import describe
 from .frames import FrameSeries, read_series
 from .header import Header
 from .instruments import spoiled_by
-from .mask import DiscMask, MaskLike, mask_name, open_mask, read_mask
+from .mask import MaskLike, StrongField
 from .place import POSTEL, Place, local_axes, world_and_roll
 from .reading import CubeLike, read_cube, telescope_cards
 from .screening import (
+    LOW_COVERAGE,
     SPIKE,
     invented_frames,
     real_frames,
@@ -26,18 +27,19 @@ from .tiles import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, checked_tiles, tr
 from .tracking import drift_at, sidereal_rate, track_frames
 
 __all__ = [
+    "LOW_COVERAGE",
     "POSTEL",
     "SPIKE",
     "TILE_SCALE",
     "TILE_SIZE",
     "Cube",
     "CubeLike",
-    "DiscMask",
     "FrameSeries",
     "Header",
     "MaskLike",
     "Place",
     "Sight",
+    "StrongField",
     "TilePlan",
     "TilesLike",
     "checked_tiles",
@@ -46,11 +48,8 @@ __all__ = [
     "drift_at",
     "invented_frames",
     "local_axes",
-    "mask_name",
-    "open_mask",
     "quiet_sunpy",
     "read_cube",
-    "read_mask",
     "read_series",
     "real_frames",
     "report_coverage",

@@ -1,5 +1,6 @@
 """Strong magnetic field as a user gives it: a magnetogram or a mask, on any grid."""
 
+import functools
 import math
 import os
 from dataclasses import dataclass, replace
@@ -29,24 +30,11 @@ _DAYS, _CHART_DAYS = 2.0, 27.0
 _EARTH = {"CRLN_OBS": 0.0, "CRLT_OBS": 0.0, "DSUN_OBS": 1.496e11}
 
 
-@dataclass(frozen=True)
-class DiscMask:
-    """One mask for all the tiles of a disc, most of which it need not touch."""
-
-    given: MaskLike
-
-
-def mask_name(given: MaskLike) -> str:
-    given = given.given if isinstance(given, DiscMask) else given
-    return os.fspath(given) if isinstance(given, str | os.PathLike) else "an array"
-
-
-def open_mask(given: MaskLike) -> tuple[Reals, Header, float]:
+def _open(given: MaskLike) -> tuple[Reals, Header, float]:
     """The size of a mask's values, its header, and the value past which its field is strong.
 
     A threshold under 1 marks labels, which are 0 or 1. Any other is in the image's own unit.
     """
-    given = given.given if isinstance(given, DiscMask) else given
     if isinstance(given, np.ndarray) and given.dtype == bool:
         given = given.astype(np.float32)
     source, *others = list_sources(given, name="the mask")
@@ -164,24 +152,62 @@ def _check_date(header: Header, cube: Cube, time: float | None) -> None:
         )
 
 
-def read_mask(given: MaskLike, cube: Cube) -> Mask:
-    """Which of the cube's pixels hold strong field."""
-    image, header, threshold = open_mask(given)
-    time = header.keywords.time("T_OBS", *FRAME_TIMES)
-    _check_date(header, cube, time)
-    if cube.place.axes and header.place().axes and header.matrix is not None:
-        sampled = _reprojected(image, header, cube, time)
-    else:
-        sampled = _on_plain_grid(image, header, cube)
-    alone = not isinstance(given, DiscMask)
-    if alone and np.isnan(sampled).all():
-        raise InputError(f"{header.name}: does not overlap the cube on the Sun; check its date")
-    sampled = np.nan_to_num(sampled).astype(np.float32)
-    if threshold > 1:
-        sampled = smoothed(sampled, _SMOOTHING / cube.pixel)
-    if alone and not (sampled > threshold).any():
-        reason = (
-            f"no field in the patch passes {threshold:g} G" if threshold > 1 else "it is 0 there"
-        )
-        warn(f"{header.name}: blanks nothing in {cube.name}, since {reason}")
-    return sampled > threshold
+@dataclass(frozen=True, eq=False)
+class StrongField:
+    """A mask as it was `given`, which each process reads only once.
+
+    One that is `for_disc` serves all the tiles of a disc, and need not touch most of them.
+    """
+
+    given: MaskLike
+    for_disc: bool = False
+
+    @classmethod
+    def of(cls, given: MaskLike) -> "StrongField":
+        return given if isinstance(given, cls) else cls(given)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Another process may have another working folder, and reads the image for itself."""
+        return StrongField, (self.path or self.given, self.for_disc)
+
+    @property
+    def path(self) -> str | None:
+        return os.path.abspath(self.given) if isinstance(self.given, str | os.PathLike) else None
+
+    @property
+    def name(self) -> str:
+        return os.fspath(self.given) if self.path else "an array"
+
+    @functools.cached_property
+    def _opened(self) -> tuple[tuple[Reals, Header, float], list[str]]:
+        with collected_warnings() as messages:
+            return _open(self.given), messages
+
+    def check(self) -> None:
+        """Refuse a mask that cannot be read. Its warnings come when it is used."""
+        _ = self._opened
+
+    def on(self, cube: Cube) -> Mask:
+        """Which of the cube's pixels hold strong field."""
+        (image, header, threshold), messages = self._opened
+        for message in messages:
+            warn(message)
+        time = header.keywords.time("T_OBS", *FRAME_TIMES)
+        _check_date(header, cube, time)
+        if cube.place.axes and header.place().axes and header.matrix is not None:
+            sampled = _reprojected(image, header, cube, time)
+        else:
+            sampled = _on_plain_grid(image, header, cube)
+        if not self.for_disc and np.isnan(sampled).all():
+            raise InputError(f"{header.name}: does not overlap the cube on the Sun; check its date")
+        sampled = np.nan_to_num(sampled).astype(np.float32)
+        if threshold > 1:
+            sampled = smoothed(sampled, _SMOOTHING / cube.pixel)
+        if not self.for_disc and not (sampled > threshold).any():
+            reason = (
+                f"no field in the patch passes {threshold:g} G"
+                if threshold > 1
+                else "it is 0 there"
+            )
+            warn(f"{header.name}: blanks nothing in {cube.name}, since {reason}")
+        return sampled > threshold

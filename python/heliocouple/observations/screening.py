@@ -10,7 +10,7 @@ from .cube import Cube
 #: A pixel this many standard deviations from the static image is a spike.
 SPIKE = 8.0
 #: Below this share of observed frames the user is warned.
-_LOW_COVERAGE = 0.8
+LOW_COVERAGE = 0.8
 _REFERENCE_FRAMES = 7
 #: A frame is a copy if its first difference is below the first share of the usual one, and an
 #: interpolation if its second difference is below the second. The real frame that ends a long
@@ -124,5 +124,5 @@ def real_frames(series: Reals, observed: Mask) -> Mask:
 
 
 def report_coverage(name: str, observed: int, total: int) -> None:
-    if observed < _LOW_COVERAGE * total:
+    if observed < LOW_COVERAGE * total:
         warn(f"{name}: low coverage: only {observed / total:.0%} of the frames were observed")

@@ -14,6 +14,8 @@ from .images import comparison, flow_map
 from .mosaics import disc
 from .reports import report
 from .sections import section
+from .style import DISC_PAGE as DISC_PAGE
+from .style import REPORT_PAGE as REPORT_PAGE
 
 __all__ = [
     "averaging_kernels",

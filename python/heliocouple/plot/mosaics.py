@@ -13,9 +13,10 @@ from ..base import DEGREE, InputError, Measure, Reals, to_positive
 from ..maps import PLATE_CARREE, FlowMaps, grid_axes
 from ..observations import drift_at, local_axes
 from .images import flow_map, smoothed_plane
+from .style import DISC_PAGE
 
-#: The page's width and height in inches, and the pixels across the disc.
-_PAGE, _PIXELS = (20.0, 15.0), 1300
+#: The pixels across the disc.
+_PIXELS = 1300
 #: Unless a smoothing is given, the divergence has this one, in Mm, which keeps the supergranules.
 _SMOOTHING = 2.5
 #: The large-scale flow is smoothed over this many degrees, and drawn at every second number of
@@ -196,7 +197,7 @@ def disc(
         nearest = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
         centre = longitudes[columns[nearest]], latitudes[rows[nearest]]
         region = [at + side * _ENLARGED / 2 for at in centre for side in (-1, 1)]
-    figure = figure or plt.figure(figsize=_PAGE, layout="constrained")
+    figure = figure or plt.figure(figsize=DISC_PAGE, layout="constrained")
     grid = figure.add_gridspec(4, 2, width_ratios=[3, 1], height_ratios=[3, 2, 2, 2])
     flow_map(
         maps, "DIV", height, region=region, smoothing=smoothing, ax=figure.add_subplot(grid[0, 1])

@@ -12,10 +12,8 @@ from ..checks import Report
 from ..inversion import DopplerCheck
 from .figures import averaging_kernels, ridge_residuals, ridges
 from .images import flow_map, show_image
-from .style import as_text
+from .style import REPORT_PAGE, as_text
 
-#: The page's width and height, in inches.
-_PAGE = (17.0, 13.0)
 _COLOURS = {"passed": "#cfe8cf", "failed": "#f4b6b6", "cannot tell": "0.9"}
 #: A verdict is folded at this many characters.
 _FOLD = 120
@@ -75,7 +73,7 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
     Figure
         The figure.
     """
-    figure = figure or plt.figure(figsize=_PAGE, layout="constrained")
+    figure = figure or plt.figure(figsize=REPORT_PAGE, layout="constrained")
     grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])
     failed = sum(check.status == "failed" for check in checked.checks)
     verdict = f"{failed} of {len(checked.checks)} checks failed" if failed else "no check failed"

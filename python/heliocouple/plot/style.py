@@ -23,6 +23,10 @@ SHOWN_UNITS = {
 }
 
 
+#: The inches of the pages on which the disc and the report are drawn.
+DISC_PAGE, REPORT_PAGE = (20, 15), (17, 13)
+
+
 def axes_or_new(ax: Axes | None) -> Axes:
     return ax or plt.subplots(layout="constrained")[1]
 

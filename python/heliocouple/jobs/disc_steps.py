@@ -1,0 +1,119 @@
+"""The steps in time of a run on the disc: their tiles, and the record that one is finished."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..base import InputError, PathLike, warn, whole_file
+from ..formats import open_pixels, utc_text
+from ..observations import FrameSeries, TilePlan, cube_header
+from .batch import Batch, BatchResult, finished_cards
+from .cluster import run_tasks
+
+#: The record that a step leaves in its folder, and the version of its format.
+_RECORD, _RECORD_FORMAT = "finished.json", 1
+#: A tile's maps take about this many bytes for each plane and each pixel of its cube.
+_MAP_BYTES = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The tiles of some hours, which lie in a `folder`, and what is to be done with them."""
+
+    plan: TilePlan
+    folder: Path
+    batch: Batch
+
+    @property
+    def cube_bytes(self) -> float:
+        return len(self.plan.paths) * len(self.plan.tracker.series.slots) * self.plan.frame_bytes
+
+    @property
+    def map_bytes(self) -> float:
+        job = self.batch.job
+        planes = len(job.inversion.heights) * (job.measurement.time_steps or 1)
+        return len(self.plan.paths) * _MAP_BYTES * planes * self.plan.tracker.size**2
+
+    @functools.cached_property
+    def _mark(self) -> str:
+        headers = b"".join(cube_header(self.plan.cube(tile)) for tile in self.plan.paths)
+        return hashlib.sha256(self.batch.description.encode() + headers).hexdigest()
+
+    def track(self, threads: int, progress: bool = False, beside: float = 0) -> None:
+        """Write the cubes. The disk must have room for `beside` more bytes too."""
+        self.plan.write(self.batch.overwrite, threads, progress, extra=self.map_bytes + beside)
+
+    def recorded(self) -> list[BatchResult] | None:
+        """Its results, if an earlier run finished it and its maps are all still whole."""
+        try:
+            record = json.loads((self.folder / _RECORD).read_text())
+        except (OSError, ValueError):
+            return None
+        if (record.get("format"), record.get("mark")) != (_RECORD_FORMAT, self._mark):
+            return None
+        results = []
+        for tile in record["tiles"]:
+            if not finished_cards(output := str(self.folder / tile["output"]), tile["run"]):
+                return None
+            cube, failed = str(self.folder / tile["cube"]), tuple(tile["failed_checks"])
+            results.append(BatchResult(cube, output, "skipped", failed_checks=failed))
+        return results
+
+    def finish(self, results: list[BatchResult]) -> None:
+        """Record it if none of its tiles failed, and delete the cubes that passed their checks."""
+        if any(result.status == "failed" for result in results):
+            return
+        tiles = [
+            asdict(result)
+            | {"cube": Path(result.cube).name, "output": Path(result.output).name}
+            | {"run": open_pixels(result.output)[1].text("RUNID")}
+            for result in results
+        ]
+        record = {"format": _RECORD_FORMAT, "mark": self._mark, "tiles": tiles}
+        with whole_file(self.folder / _RECORD, True) as file:
+            file.write(json.dumps(record).encode())
+        for result in results:
+            if not result.failed_checks:
+                Path(result.cube).unlink()
+
+
+def planned_steps(
+    parts: list[FrameSeries],
+    folder: PathLike,
+    plan_tiles: Callable[[FrameSeries, Path], TilePlan],
+    batch: Batch,
+) -> Iterator[Step]:
+    """A step for each of the `parts` of a series. If there are several, each has its own folder."""
+    any_planned = False
+    for part in parts:
+        date = utc_text(part.start)[:16]
+        own = Path(os.path.abspath(folder), re.sub(r"\W", "", date) * (len(parts) > 1))
+        try:
+            plan = plan_tiles(part, own)
+        except InputError as error:  # In a long series, the tiles rise and set.
+            if part is parts[-1] and not any_planned:
+                raise
+            warn(f"the step from {date} is left out: {error}")
+            continue
+        any_planned = True
+        yield Step(plan, own, batch)
+
+
+def track_steps(steps: list[Step], client: Any, threads: int, progress: bool) -> None:
+    """Several steps are tracked side by side on dask's workers. One alone is tracked here."""
+    if len(steps) == 1:
+        steps[0].track(threads, progress)
+    elif steps:
+        beside = sum(step.cube_bytes + step.map_bytes for step in steps[1:])
+        work = functools.partial(Step.track, threads=steps[0].batch.job.threads, beside=beside)
+        with contextlib.closing(run_tasks(work, steps, client, "tracking", progress)) as ended:
+            for _, result in ended:
+                if isinstance(result, Exception):
+                    raise result
