@@ -18,8 +18,20 @@ PENALTIES = ("slope", "identity")
 _TARGET_WIDTH, _TARGET_GROWTH = 0.5, 0.4
 
 
-@dataclass(frozen=True, init=False)
-class Inversion:
+@dataclass(frozen=True)
+class _InversionFields:
+    """What an `Inversion` holds, once its arguments are checked and converted."""
+
+    method: str
+    heights: tuple[float, ...]
+    penalty: str
+    strength: float | None
+    widths: tuple[float, ...]
+    max_error: float | None
+    centred: bool
+
+
+class Inversion(_InversionFields):
     """How the flow is found at each height.
 
     Parameters
@@ -44,14 +56,6 @@ class Inversion:
         Whether to move each averaging kernel onto its height wherever the data allow, at a price in
         noise; by default so. It does not go with `max_error`, or with the identity penalty.
     """
-
-    method: str
-    heights: tuple[float, ...]
-    penalty: str
-    strength: float | None
-    widths: tuple[float, ...]
-    max_error: float | None
-    centred: bool
 
     def __init__(
         self,
@@ -78,7 +82,7 @@ class Inversion:
         )
         if len(spread) not in (1, len(z)) or spread.min() < 0.05:
             raise InputError("give one target width, or one for each height, of 0.05 Mm or more")
-        vars(self).update(
+        super().__init__(
             method=method,
             heights=tuple(z.tolist()),
             penalty=penalty,

@@ -12,8 +12,16 @@ BASES = ("bspline", "chebyshev")
 _MOST_FUNCTIONS = 40
 
 
-@dataclass(frozen=True, init=False)
-class Basis:
+@dataclass(frozen=True)
+class _BasisFields:
+    """What a `Basis` holds, once its arguments are checked and converted."""
+
+    kind: str
+    functions: int
+    bottom: float
+
+
+class Basis(_BasisFields):
     """The functions of depth in which the flow is expanded.
 
     Parameters
@@ -27,16 +35,12 @@ class Basis:
         below it.
     """
 
-    kind: str
-    functions: int
-    bottom: float
-
     def __init__(self, kind: str = "bspline", functions: int = 11, bottom: Measure = -20.0) -> None:
         require_choice("the basis", kind, BASES)
         height = float(to_array(bottom, "Mm", "the basis's bottom"))
         if not (4 <= functions <= _MOST_FUNCTIONS and -100 <= height <= -2):
             raise InputError("a basis needs 4 to 40 functions, and a bottom from -100 to -2 Mm")
-        vars(self).update(kind=kind, functions=int(functions), bottom=height)
+        super().__init__(kind=kind, functions=int(functions), bottom=height)
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,7 +125,7 @@ def _motions_seen(sun: ObservedSun, lean: float, degree: Reals, w: Reals) -> Rea
     that ratio, so the spectrum is a mean of V and of the V that H stands for.
     """
     if not lean:
-        return np.broadcast_to(np.float32([[0], [1]]), (len(degree), 2, len(w)))
+        return np.broadcast_to(np.array([[0], [1]], np.float32), (len(degree), 2, len(w)))
     ratio = horizontal_share(sun, degree, w)
     root = np.sqrt(1 + (lean * ratio) ** 2)
     return np.stack([lean**2 * ratio / (root * (root + 1)), 1 / root], axis=1)

@@ -33,8 +33,21 @@ from .noise import checked_background
 _FLOW_IMAGES = 25
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class Scene:
+@dataclass(frozen=True, eq=False)
+class _SceneFields:
+    """What a `Scene` holds, once its arguments are checked and converted."""
+
+    flow: Flow
+    evolving: bool
+    seed: int
+    size: int
+    frames: int
+    pixel: float
+    cadence: float
+    sound: Sound | None
+
+
+class Scene(_SceneFields):
     """A patch to simulate, and the flow in it.
 
     Parameters
@@ -59,15 +72,6 @@ class Scene:
         `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it.
     """
 
-    flow: Flow
-    evolving: bool
-    seed: int
-    size: int
-    frames: int
-    pixel: float
-    cadence: float
-    sound: Sound | None
-
     def __init__(
         self,
         flow: Flow | None = None,
@@ -88,7 +92,7 @@ class Scene:
                 "a scene needs a side of 20 to 800 Mm, at least 16 pixels of at most 4 Mm, "
                 "at least 2 frames, and a seed that is not negative"
             )
-        vars(self).update(
+        super().__init__(
             flow=flow or random_flow(size * step, seed=seed),
             evolving=evolving,
             seed=seed,
