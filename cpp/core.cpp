@@ -72,7 +72,7 @@ void solve_columns(const Engine &engine, const ColumnJob &job) {
 }
 
 void wave_power(const Engine &engine, const WavePowerJob &job) {
-    in_ranges(engine.threads, job.wavenumbers, 4, 5 * bundle * (job.seen + 1),
+    in_ranges(engine.threads, job.wavenumbers, 4, 10 * bundle * (job.seen + 1),
               [&](Index begin, Index end, float *scratch) {
                   for (Index row = begin; row < end; ++row)
                       engine.kernels.wave_power(job, row, scratch);

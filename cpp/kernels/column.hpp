@@ -30,30 +30,44 @@ inline Complex top_stiffness(const Medium &model, const Wide &k, const Complex &
            inverse(square - Complex{c2 * k2, Wide{}});
 }
 
-// Eliminates the top `depth` cells from the bottom up, and keeps the top `count` of them. Returns
-// the top face's V for a unit load on it.
-inline Complex eliminate(const Medium &model, const Wide &k, const Complex &square, Index depth,
-                         Index count, Eliminated *cells) {
-    Complex below{};
-    for (Index j = depth - 1; j >= 0; --j) {
-        const float *medium = model.layers + 4 * j;
-        const float thickness = medium[0], mass = medium[1], c2 = medium[2];
-        const Complex s2{square.real, square.imag + medium[3] * square.real};
-        const Complex lamb = inverse(Complex{c2 * k * k, Wide{}} - s2);
-        const Wide upper = (c2 / thickness - model.gravity / 2) * k;
-        const Wide lower = (-c2 / thickness - model.gravity / 2) * k;
-        const Complex spring{c2 / (thickness * thickness) * leading(wide), Wide{}};
-        const Complex inertia = 0.25f * s2;
-        const Complex across = -mass * (spring + inertia + upper * lower * lamb);
-        const Complex at_lower = below + mass * (spring - inertia - lower * lower * lamb);
-        // The bottom face is held still.
-        const Complex give = j + 1 < depth ? inverse(at_lower) : Complex{};
-        const Complex follow = -1.0f * (across * give);
-        below = mass * (spring - inertia - upper * upper * lamb) + across * follow;
-        if (j < count)
-            cells[j] = {1 / mass * lamb, upper * lamb, lower * lamb, give, follow};
-    }
-    return inverse(below + top_stiffness(model, k, square));
+// Eliminates cell `j`. `below` is the stiffness of all that lies under it, and becomes that of its
+// upper face. The lower face of the `last` cell is held still.
+inline Eliminated eliminate_cell(const Medium &model, Index j, bool last, const Wide &k,
+                                 const Complex &square, Complex &below) {
+    const float *medium = model.layers + 4 * j;
+    const float thickness = medium[0], mass = medium[1], c2 = medium[2];
+    const Complex s2{square.real, square.imag + medium[3] * square.real};
+    const Complex lamb = inverse(Complex{c2 * k * k, Wide{}} - s2);
+    const Wide upper = (c2 / thickness - model.gravity / 2) * k;
+    const Wide lower = (-c2 / thickness - model.gravity / 2) * k;
+    const Complex spring{c2 / (thickness * thickness) * leading(wide), Wide{}};
+    const Complex inertia = 0.25f * s2;
+    const Complex across = -mass * (spring + inertia + upper * lower * lamb);
+    const Complex at_lower = below + mass * (spring - inertia - lower * lower * lamb);
+    const Complex give = last ? Complex{} : inverse(at_lower);
+    const Complex follow = -1.0f * (across * give);
+    below = mass * (spring - inertia - upper * upper * lamb) + across * follow;
+    return {1 / mass * lamb, upper * lamb, lower * lamb, give, follow};
+}
+
+// Eliminates the top `depth` cells from the bottom up, for each of some `squares`. The top `count`
+// cells are kept, as [square, cell]. `gives` is the top face's V for a unit load on it.
+//
+// Each cell waits for the one below, so a second square comes almost free.
+template <int n>
+HELIOCOUPLE_FLAT inline void eliminate(const Medium &model, const Wide &k, const Complex *squares,
+                                       Index depth, Index count, Eliminated *cells,
+                                       Complex *gives) {
+    Complex below[n] = {};
+    for (Index j = depth - 1; j >= count; --j)
+        for (int i = 0; i < n; ++i)
+            eliminate_cell(model, j, j + 1 == depth, k, squares[i], below[i]);
+    for (Index j = count - 1; j >= 0; --j)
+        for (int i = 0; i < n; ++i)
+            cells[i * count + j] =
+                eliminate_cell(model, j, j + 1 == depth, k, squares[i], below[i]);
+    for (int i = 0; i < n; ++i)
+        gives[i] = inverse(below[i] + top_stiffness(model, k, squares[i]));
 }
 
 // How many cells hold a block's levels and its source. One more gives the last level's dH/dz.
@@ -119,17 +133,16 @@ void column(const ColumnJob &job, Index block, float *scratch) {
         const Wide k = load<Wide>(job.wavenumber + block * columns_a_block + lane);
         const Complex square = load_bundle(job.square + block * bundle + lane);
         const Index depth = job.shallow ? count : job.medium.cells;
-        const Complex give = eliminate(job.medium, k, square, depth, count, cells);
+        Complex give;
+        eliminate<1>(job.medium, k, &square, depth, count, cells, &give);
         for (Index side = 0; side < job.layout.sides; ++side)
             respond(job, block, side, lane, k, cells, give,
                     reinterpret_cast<Complex *>(cells + count));
     }
 }
 
-// V in the cell `seen`, for a unit upward force in it.
-inline Complex seen_response(const Medium &model, const Wide &k, const Complex &square, Index depth,
-                             Index seen, Eliminated *cells) {
-    const Complex give = eliminate(model, k, square, depth, seen + 1, cells);
+// V in the cell `seen`, for a unit upward force in it, once the cells are eliminated.
+inline Complex seen_response(Index seen, Eliminated *cells, const Complex &give) {
     const Complex half{0.5f * leading(wide), Wide{}};
     // Going up, each cell's `h_from_force` is free to keep the load on its lower face.
     Complex load = half;
@@ -160,9 +173,11 @@ void wave_power(const WavePowerJob &job, Index row, float *scratch) {
                              w * load<Wide>(unknowns + plane)};
         const Complex step{Wide{}, damping_step * square.imag};
         const Index depth = job.depths[row * blocks + bin / columns_a_block];
-        const Complex psi = seen_response(job.medium, k, square, depth, job.seen, cells);
-        const Complex change =
-            seen_response(job.medium, k, square + step, depth, job.seen, cells) - psi;
+        const Complex squares[2] = {square, square + step};
+        Complex gives[2];
+        eliminate<2>(job.medium, k, squares, depth, job.seen + 1, cells, gives);
+        const Complex psi = seen_response(job.seen, cells, gives[0]);
+        const Complex change = seen_response(job.seen, cells + job.seen + 1, gives[1]) - psi;
         const Complex amplitude{psi.real + load<Wide>(unknowns + 3 * plane), psi.imag};
         const Complex drive = sources * conjugate(amplitude);
         const Complex by_damping = 2.0f * leading(wide) / step.imag * (drive * change);
