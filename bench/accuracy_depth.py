@@ -100,7 +100,7 @@ def alone(cubes: Cubes) -> None:
     # So strong a penalty makes each estimate the one that the coupling measures best.
     inversion, slopes = hc.Inversion(heights=[0], strength=1e3, centred=False), defaultdict(list)
     for patch in _days(cubes):
-        for name in patch.kernels.survey.rules:
+        for name in patch.kernels.mode_set.selections:
             solution = solve(_as_if_repeated(patch.equations([name]), 1e4), inversion)
             found = scored(hc.make_maps(solution), patch.truth)[..., 1]
             expected = expected_slopes(solution, falling)

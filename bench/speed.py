@@ -21,7 +21,7 @@ import heliocouple as hc
 import numpy_baseline
 from cubes import Cubes, scene_of
 from heliocouple.base import engine, serial_blas, thread_count
-from heliocouple.couplings import Correlator, measure_probe, plan_survey
+from heliocouple.couplings import Correlator, measure_probe, select_modes
 from heliocouple.inversion import solve, with_doppler_check
 from heliocouple.kernels import DepthGrid, tabulate_kernels
 from scoring import heading, line
@@ -99,13 +99,13 @@ def whole(cubes: Cubes) -> None:
 def core(cubes: Cubes) -> None:
     spectrum = hc.compute_spectrum(hc.read_cube(cubes.full_size()))
     ridges, model = hc.fit_ridges(spectrum), hc.solar_model()
-    survey = plan_survey(spectrum, ridges, hc.Measurement(), model)
-    kernels = tabulate_kernels(survey, None, DepthGrid.of(hc.Basis(), model), engine(None))
+    mode_set = select_modes(spectrum, ridges, hc.Measurement(), model)
+    kernels = tabulate_kernels(mode_set, None, DepthGrid.of(hc.Basis(), model), engine(None))
     count: dict[str, float] = Counter()
 
     def run(timed: Any) -> Timed:
         with serial_blas():
-            kernels.normal_equations(Correlator(spectrum, survey, timed).blocks(False), timed)
+            kernels.normal_equations(Correlator(spectrum, mode_set, timed).blocks(False), timed)
         return timed
 
     field = spectrum.values[:, :, 0] + 1j * spectrum.values[:, :, 1]
@@ -160,11 +160,11 @@ def stages(cubes: Cubes) -> None:
             "reading, transforms and amplitude normalisation", lambda: hc.compute_spectrum(cube)
         )
         ridges = stage("ridge fit", lambda: hc.fit_ridges(spectrum))
-        survey = stage("plan", lambda: plan_survey(spectrum, ridges, hc.Measurement(), model))
-        sums, grid = Correlator(spectrum, survey, fast), DepthGrid.of(hc.Basis(), model)
+        mode_set = stage("plan", lambda: select_modes(spectrum, ridges, hc.Measurement(), model))
+        sums, grid = Correlator(spectrum, mode_set, fast), DepthGrid.of(hc.Basis(), model)
         kernels = stage(
             "Born kernels, with the MTF",
-            lambda: tabulate_kernels(survey, measure_probe(spectrum, survey, fast), grid, fast),
+            lambda: tabulate_kernels(mode_set, measure_probe(spectrum, mode_set, fast), grid, fast),
         )
         blocks = stage("B and G", lambda: list(sums.blocks(False)))
         normal = stage("normal equations", lambda: kernels.normal_equations(blocks, fast))

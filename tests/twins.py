@@ -9,23 +9,23 @@ from heliocouple.couplings.rings import rings_of
 R = 696.0
 
 
-def b_and_g(spectrum, survey, orders, k, q, harmonic):
+def b_and_g(spectrum, mode_set, orders, k, q, harmonic):
     """B and G of one pair, from the definitions, in rad/s."""
-    patch, ridges, measurement = survey.patch, survey.unfiltered, survey.measurement
+    patch, ridges, measurement = mode_set.patch, mode_set.unfiltered, mode_set.measurement
     second = (k[0] + q[0], k[1] + q[1])
     degree = np.hypot(*np.transpose([k, second])) * spectrum.step * R
-    if survey.whitened:
+    if mode_set.whitened:
         name = hc.Coupling("-".join(f"p{n}" if n else "f" for n in orders)).name
         for i, point in enumerate((k, second)):
             side = int(orders[i] > orders[1 - i])
-            rings, degrees = rings_of(survey, name, side)
-            degree[i] = degrees[rings[index_of(survey.points, np.sort(np.abs(point))[::-1])]]
+            rings, degrees = rings_of(mode_set, name, side)
+            degree[i] = degrees[rings[index_of(mode_set.points, np.sort(np.abs(point))[::-1])]]
     count = len(spectrum.frequency)
     i = np.arange(max(0, -harmonic), min(count, count - harmonic))
     w = spectrum.frequency[[i, i + harmonic]]
-    line = survey.lines(degree)[orders, [0, 1], None]
+    line = mode_set.lines(degree)[orders, [0, 1], None]
     centre, width, height = line.frequency, line.width, line.height
-    v = ridges.interpolate(survey.surface, degree)[orders, [0, 1]]
+    v = ridges.interpolate(mode_set.surface, degree)[orders, [0, 1]]
     fading = line.asymmetry / (1 + ((w - centre) / (2 * np.pi * 500e-6)) ** 2)
     tilt = (1 + 2 * fading * (w - centre) / width) ** 2 + fading**2
     response = 1 / (centre**2 - w**2 - 1j * w * width)
@@ -39,7 +39,7 @@ def b_and_g(spectrum, survey, orders, k, q, harmonic):
     below = w < np.clip(centre + measurement.window / 2 * width, low, high)
     product = spectrum.at(*k)[i].conj() * spectrum.at(*second)[i + harmonic]
     # From here on, everything is of the power as it was observed.
-    transfer = survey.ridges.transfer
+    transfer = mode_set.ridges.transfer
     gain = [transfer.gain_at(degree[[side]], w[side])[0] for side in (0, 1)]
     usable = [transfer.usable_at(degree[[side]], w[side])[0] for side in (0, 1)]
     usable = (usable | (abs(w - centre) < 1.2 * width)).all(axis=0)
@@ -63,19 +63,19 @@ def b_and_g(spectrum, survey, orders, k, q, harmonic):
     return np.sum(g * h.conj() * product) / norm, np.sum(g**2 * abs(h) ** 2 * s[0] * s[1]) / norm**2
 
 
-def pair_set(survey, name, q):
-    """Every (order, order', kx, ky) that the rule of one coupling admits at q, by brute force."""
-    lookup = {tuple(point): i for i, point in enumerate(survey.points.tolist())}
+def pair_set(mode_set, name, q):
+    """Every (order, order', kx, ky) that one coupling's selection admits at q, by brute force."""
+    lookup = {tuple(point): i for i, point in enumerate(mode_set.points.tolist())}
     n, m = hc.Coupling(name).orders
-    first, second = survey.rules[name]
-    reach, found = int(survey.points.max()), set()
+    first, second = mode_set.selections[name]
+    reach, found = int(mode_set.points.max()), set()
     for kx, ky in np.ndindex(2 * reach + 1, 2 * reach + 1):
         k = np.array([kx - reach, ky - reach])
         modes = [lookup.get(tuple(sorted(abs(p).tolist(), reverse=True))) for p in (k, k + q)]
         if None in modes:
             continue
         for orders, (i, j) in (((n, m), modes), ((m, n), modes[::-1])):
-            if n == m and np.hypot(*survey.points[i]) > np.hypot(*survey.points[j]):
+            if n == m and np.hypot(*mode_set.points[i]) > np.hypot(*mode_set.points[j]):
                 continue
             near = abs(first[i, 0] - second[j, 0]) <= first[i, 2] * (first[i, 1] + second[j, 1]) / 2
             if near and second[j, 2] > 0:

@@ -1,4 +1,4 @@
-// The kernels of a pair of modes, and the normal equations.
+// The kernels of a pair of modes, and the normal equations: eq. 13.
 #pragma once
 
 #include "simd.hpp"

@@ -1,4 +1,4 @@
-// The frequency-window sums for B and G.
+// The frequency-window sums for B and G: eq. 7.
 #pragma once
 
 #include "simd.hpp"

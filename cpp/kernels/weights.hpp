@@ -55,7 +55,7 @@ void profile(const ProfileJob &job, Index mode) {
 // If less than this share of a shape is left, as in a window of two bins, it is only rounding.
 constexpr float rounding = 1e-3f;
 
-// The real part of x conj(y') + x' y, which is odd about the middle of the two lines, less its
+// Eqs. 8 and 9. The real part of x conj(y') + x' y, which is odd about the middle of the two lines, less its
 // parts along the two even shapes x x' and y y', each with the lines' mean asymmetric factor. With
 // `probe`, the odd shape and the peaks change places.
 void weights(const WeightsJob &job, Index row, float *scratch) {

@@ -29,7 +29,7 @@ def test_each_pair_is_listed_once(tiny, ridges, name, q):
     couplings = measure(tiny, ridges)
     pairs = couplings.at(name, q)
     listed = [tuple(row) for row in np.c_[pairs.orders, pairs.k].tolist()]
-    assert sorted(listed) == sorted(twins.pair_set(couplings.survey, name, np.array(q)))
+    assert sorted(listed) == sorted(twins.pair_set(couplings.mode_set, name, np.array(q)))
 
 
 @pytest.mark.parametrize("method", ["optimal", "paper"])
@@ -40,20 +40,20 @@ def test_b_and_g(level, tiny, ridges, method, harmonic):
         pairs = couplings.at(name, q, harmonic)
         assert len(pairs.k) > 5
         for i in np.linspace(0, len(pairs.k) - 1, 5).astype(int):
-            b, g = twins.b_and_g(tiny, couplings.survey, pairs.orders[i], pairs.k[i], q, harmonic)
+            b, g = twins.b_and_g(tiny, couplings.mode_set, pairs.orders[i], pairs.k[i], q, harmonic)
             assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
             assert pairs.g[i] == pytest.approx(g, rel=1e-3, abs=0)
 
 
 def test_rings_lose_no_pair_and_move_no_line_far(couplings):
-    survey = couplings.survey
+    mode_set = couplings.mode_set
     assert all(np.isfinite(block.g).all() for block in couplings.blocks)
-    for name, rule in survey.rules.items():
+    for name, selection in mode_set.selections.items():
         for side, order in enumerate(hc.Coupling(name).orders):
-            (rings, degrees), used = rings_of(survey, name, side), rule[side, :, 2] > 0
+            (rings, degrees), used = rings_of(mode_set, name, side), selection[side, :, 2] > 0
             own, shared = (
-                survey.lines(k[used])[order]
-                for k in (survey.patch.degree(survey.points), degrees[rings])
+                mode_set.lines(k[used])[order]
+                for k in (mode_set.patch.degree(mode_set.points), degrees[rings])
             )
             assert np.std((own.frequency - shared.frequency) / own.width) < 0.025
 
@@ -62,7 +62,7 @@ def test_separate_windows_of_the_paper(level, tiny, ridges):
     couplings = measure(tiny, ridges, "paper", "f-f:400-1000:6", window=1)
     pairs = couplings.at("f-f", (3, 1))
     for i in range(0, len(pairs.k), 25):
-        b, g = twins.b_and_g(tiny, couplings.survey, pairs.orders[i], pairs.k[i], (3, 1), 0)
+        b, g = twins.b_and_g(tiny, couplings.mode_set, pairs.orders[i], pairs.k[i], (3, 1), 0)
         assert abs(pairs.b[i] - b) < 1e-3 * g**0.5
 
 
@@ -96,10 +96,13 @@ def test_kernels(level, tiny, ridges, basis):
 @pytest.mark.parametrize("probe", [False, True])
 def test_the_kernels_use_the_weights_of_the_core(level, tiny, ridges, probe):
     couplings = measure(tiny, ridges)
-    survey, block = couplings.probe.survey, getattr(couplings.probe, "peaks" if probe else "usual")
-    (first, one), (second, two) = (rings_of(survey, "f-f", side) for side in (0, 1))
+    mode_set, block = (
+        couplings.probe.mode_set,
+        getattr(couplings.probe, "peaks" if probe else "usual"),
+    )
+    (first, one), (second, two) = (rings_of(mode_set, "f-f", side) for side in (0, 1))
     pairs = np.c_[first[block.pairs[::50, 0]], len(one) + second[block.pairs[::50, 1] // 8]]
-    weighting = Weighting(survey, np.r_[one, two], tiny.frequency, as_observed=True)
+    weighting = Weighting(mode_set, np.r_[one, two], tiny.frequency, as_observed=True)
     weights = weighting((0, 0), pairs, probe).real
     variance = (
         np.sum(

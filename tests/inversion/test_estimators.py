@@ -22,7 +22,7 @@ def whitened(couplings, kernels):
 
 def linear(couplings):
     """The couplings without the correction of the mean flow, and their kernels."""
-    couplings = replace(couplings, survey=replace(couplings.survey, mean_factor=1.0))
+    couplings = replace(couplings, mode_set=replace(couplings.mode_set, mean_factor=1.0))
     return couplings, hc.compute_kernels(couplings)
 
 

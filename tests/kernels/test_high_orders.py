@@ -36,7 +36,7 @@ def test_each_order_gives_the_expected_signal():
     for name, limit in limits.items():
         pairs = couplings.at(name, (7, 0))
         degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
-        weighting = Weighting(couplings.survey, degree, spectrum.frequency, as_observed=True)
+        weighting = Weighting(couplings.mode_set, degree, spectrum.frequency, as_observed=True)
         places = np.arange(len(degree)).reshape(2, -1).T
         b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
         for orders in {(n, m), (m, n)}:

@@ -13,16 +13,20 @@ _STUCK = 1e6
 
 def solve_banded(matrix: Reals, right: Reals, reach: int) -> Reals:
     """The matrix is positive, and joins a row of `right` to the next `reach`. It is overwritten."""
-    size, found, steps = right.shape[1], right.flatten(), []
+    size = right.shape[1]
+    found = right.flatten()
+    steps = []
     for start in range(0, right.size, size):
-        own, near = slice(start, start + size), slice(start + size, start + (reach + 1) * size)
-        inverse = np.linalg.inv(matrix[own, own])
-        follow, found[own] = inverse @ matrix[own, near], inverse @ found[own]
-        matrix[near, near] -= matrix[near, own] @ follow
-        found[near] -= matrix[near, own] @ found[own]
-        steps.append((own, near, follow))
-    for own, near, follow in reversed(steps):
-        found[own] -= follow @ found[near]
+        block = slice(start, start + size)
+        near = slice(start + size, start + (reach + 1) * size)
+        inverse = np.linalg.inv(matrix[block, block])
+        follow = inverse @ matrix[block, near]
+        found[block] = inverse @ found[block]
+        matrix[near, near] -= matrix[near, block] @ follow
+        found[near] -= matrix[near, block] @ found[block]
+        steps.append((block, near, follow))
+    for block, near, follow in reversed(steps):
+        found[block] -= follow @ found[near]
     return found.reshape(right.shape)
 
 

@@ -49,7 +49,8 @@ def _fftw() -> Any:
     The package around it would import dask.array and scipy.fft, which takes longer than all of a
     cube's transforms do.
     """
-    name, package = "pyfftw.pyfftw", importlib.util.find_spec("pyfftw")
+    name = "pyfftw.pyfftw"
+    package = importlib.util.find_spec("pyfftw")
     if "pyfftw" not in sys.modules and package is not None:
         spec = importlib.machinery.PathFinder.find_spec(name, package.submodule_search_locations)
         # On Windows, only the package knows where FFTW's own libraries are.

@@ -16,8 +16,8 @@ def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
             _, controllers, group = line.split(":", 2)
             groups |= {name: group for name in controllers.split(",") if name in groups}
     for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        own = Path(groups[controller].lstrip("/"))
-        for level in (own, *own.parents):
+        innermost = Path(groups[controller].lstrip("/"))
+        for level in (innermost, *innermost.parents):
             with contextlib.suppress(OSError, ValueError):
                 yield int((root / "sys/fs/cgroup" / controller / level / name).read_text())
 

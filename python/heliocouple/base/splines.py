@@ -22,7 +22,8 @@ def even_splines(x: Reals, low: float, high: float, count: int) -> Reals:
 
 def cubic_through(knots: Reals, values: Reals, x: Reals) -> Reals:
     """The not-a-knot cubic spline through `values` [knot, ...], at `x` within the knots."""
-    gap, count = np.diff(knots), len(knots)
+    gap = np.diff(knots)
+    count = len(knots)
     inner = np.arange(1, count - 1)
     matrix, right = np.zeros((2, count, count))
     for shift, weight in ((-1, gap[:-1]), (1, gap[1:])):
@@ -36,7 +37,8 @@ def cubic_through(knots: Reals, values: Reals, x: Reals) -> Reals:
         )
     matrix[0, :3] = gap[1], -gap[0] - gap[1], gap[0]
     matrix[-1, -3:] = gap[-1], -gap[-2] - gap[-1], gap[-2]
-    bends, ones = np.linalg.solve(matrix, right), np.eye(count)
+    bends = np.linalg.solve(matrix, right)
+    ones = np.eye(count)
     i = np.clip(np.searchsorted(knots, x) - 1, 0, count - 2)
     width = gap[i, None]
     b = (x - knots[i])[:, None] / width

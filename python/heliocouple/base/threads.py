@@ -35,7 +35,8 @@ class _BlasLimit:
     """BLAS's thread count is global, so our first call lowers it and our last restores it."""
 
     def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
+        self.lock = threading.Lock()
+        self.users = 0
         self.limits: Any = None
 
 
@@ -79,14 +80,14 @@ def run_workers(
         except queue.Empty:
             return []
 
-    def drain(own: list[T]) -> None:
+    def drain(held: list[T]) -> None:
         try:
             work = make_worker()
-            while own and not stop.is_set():
-                done = work(own[0])
+            while held and not stop.is_set():
+                done = work(held[0])
                 if bar is not None:
                     bar.update(done)
-                own = take()
+                held = take()
         except BaseException:
             stop.set()
             raise

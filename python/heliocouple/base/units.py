@@ -128,7 +128,8 @@ def to_pixel(value: Measure, sky: float = ARCSECOND * 3600, sky_image: bool = Fa
 
     `sky` is the Mm in a degree on the sky, and `sky_image` says that the axes are on the sky.
     """
-    text, name = str(value), "the pixel size"
+    text = str(value)
+    name = "the pixel size"
     parts = re.fullmatch(rf"\s*{_NUMBER}\s*(.*)", text)
     if not parts or not (angle := unit_size(parts[1], "deg")):
         return to_positive(text, "Mm", name, bare=False)

@@ -33,7 +33,9 @@ def compared_powers(first: FlowSolution, second: FlowSolution) -> Powers:
     used = np.isfinite(variances).all(axis=0) & (degree > _DEGREES[0]) & (degree < _DEGREES[1])
     if not used.any():
         return Powers(0.0, 0.0, 0.0, 1.0)
-    one, two, variances = one[used], two[used], variances[:, used]
+    one = one[used]
+    two = two[used]
+    variances = variances[:, used]
     noise = variances.mean(axis=0)
     powers = np.mean((abs(np.array([one, two])) ** 2 - variances) / noise, axis=1)
     shared = np.mean((one * two.conj()).real / noise)

@@ -134,7 +134,8 @@ def _judged(name: str, quantity: str, value: float, error: float, fault: str, so
 
 
 def check_spectrum(equations: FlowEquations, messages: list[str]) -> Check:
-    cards, prefix = equations.settings, f"{equations.patch.name}: "
+    cards = equations.settings
+    prefix = f"{equations.patch.name}: "
     faults = [
         text.removeprefix(prefix) for text in messages if "filter" in text.removeprefix(prefix)
     ]
@@ -145,7 +146,8 @@ def check_spectrum(equations: FlowEquations, messages: list[str]) -> Check:
 
 
 def check_dopplergram(check: DopplerCheck) -> Check:
-    name, quantity = "dopplergram", "flow over the mean Dopplergram's"
+    name = "dopplergram"
+    quantity = "flow over the mean Dopplergram's"
     if not math.isfinite(check.slope):
         return _cannot_tell(name, quantity, check.verdict.removeprefix(f"{CANNOT_TELL}: "))
     fault = "the sign is wrong" if check.slope < -_USELESS else "the two disagree"
@@ -157,15 +159,14 @@ def check_dopplergram(check: DopplerCheck) -> Check:
 
 
 def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
-    name, quantity = "shift", f"share found of a shift of {SPEED:g} m/s"
+    name = "shift"
+    quantity = f"share found of a shift of {SPEED:g} m/s"
     try:
         shares, error = shares_of_a_shift(job, cube, equations)
     except InputError:
         return _cannot_tell(name, quantity, "the shifted frames cannot be mapped")
-    worst, both = (
-        shares[abs(shares - 1).argmax()],
-        "{:.2f} westward, {:.2f} northward".format(*shares),
-    )
+    worst = shares[abs(shares - 1).argmax()]
+    both = "{:.2f} westward, {:.2f} northward".format(*shares)
     if not error < _USELESS:
         return _cannot_tell(name, quantity, "the maps are too noisy")
     fault = f"the gain is wrong: {both}" * bool(abs(worst - 1) - 2 * error > _TOLERATED)
@@ -176,7 +177,8 @@ def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
 
 
 def check_orders(apart: dict[str, FlowEquations]) -> Check:
-    name, quantity = "orders", f"f mode over p modes, near {_OVERLAP:g} Mm"
+    name = "orders"
+    quantity = f"f mode over p modes, near {_OVERLAP:g} Mm"
     others = [equations for coupling, equations in apart.items() if "f" not in coupling]
     if "f-f" not in apart or not others:
         return _cannot_tell(name, quantity, "that needs both f-f and a coupling of p modes")
@@ -188,9 +190,11 @@ def check_orders(apart: dict[str, FlowEquations]) -> Check:
         )
     powers = compared_powers(f_mode, p_modes)
     # The ratio is regressed on whichever of the two holds more of a flow.
-    above, below = (powers.shared, powers.second)
+    above = powers.shared
+    below = powers.second
     if powers.first > powers.second and powers.shared > 3 * powers.error:
-        above, below = powers.first, powers.shared
+        above = powers.first
+        below = powers.shared
     if max(powers.first, powers.second) < powers.error / _USELESS:
         return _cannot_tell(name, quantity, "the flow is too weak beside the noise")
     ratio = above / max(below, powers.error)
@@ -205,7 +209,8 @@ def check_orders(apart: dict[str, FlowEquations]) -> Check:
 def check_rings(
     fits: tuple[RingFit, ...], apart: dict[str, FlowEquations], maps: FlowMaps
 ) -> Check:
-    name, quantity = "rings", "mean flow less a ring fit's, m/s"
+    name = "rings"
+    quantity = "mean flow less a ring fit's, m/s"
     speed = math.sqrt(np.nanmean(maps.mean("UX")[0] ** 2 + maps.mean("UY")[0] ** 2))
     found = []
     for fit in fits:
@@ -227,17 +232,20 @@ def check_rings(
 
 
 def check_halves(job: Job, cube: Cube, spectrum: Spectrum, ridges: Ridges) -> Check:
-    name, quantity = "halves", "two halves' difference over its error"
+    name = "halves"
+    quantity = "two halves' difference over its error"
     job = replace(job, inversion=Inversion(heights=[-0.5], centred=False))
     split = disagreement(halves_in_frequency(job, spectrum, ridges), math.sqrt(2))
     try:
         first, second = halves_in_time(job, cube)
     except InputError:
         return _cannot_tell(name, quantity, "half of the series cannot be mapped alone")
-    value, powers = disagreement([first, second]), compared_powers(first, second)
+    value = disagreement([first, second])
+    powers = compared_powers(first, second)
     error = value / math.sqrt(len(first.wavevectors))
     mean = (powers.first + powers.second) / 2
-    fault, sound = "", "the errors are true, and the flow is steady"
+    fault = ""
+    sound = "the errors are true, and the flow is steady"
     if split > TOO_NOISY + 2 * error:
         fault = f"the errors are too small: the noise is {split:.2f} times them"
     elif value > TOO_NOISY + 2 * error:
@@ -249,7 +257,8 @@ def check_halves(job: Job, cube: Cube, spectrum: Spectrum, ridges: Ridges) -> Ch
 
 
 def check_reach(solution: FlowSolution) -> Check:
-    patch, deepest = solution.patch, solution.heights.argmin()
+    patch = solution.patch
+    deepest = solution.heights.argmin()
     centre, width = (part[deepest, 0] for part in solution.resolution())
     unseen = ", ".join(f"{z:g}" for z in solution.heights[~solution.seen])
     coverage = f"{patch.coverage:.0%} of the frames were observed"

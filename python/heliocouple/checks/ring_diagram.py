@@ -30,7 +30,8 @@ class RingFit:
 
 def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     """Maximise Whittle's likelihood for a Lorentzian on a floor. None if the ridge is not seen."""
-    degree, w = spectrum.patch.degree(spectrum.points), spectrum.frequency
+    degree = spectrum.patch.degree(spectrum.points)
+    w = spectrum.frequency
     plain = ridges.unfiltered()
     line = plain.line(order, degree)
     used = ridges.usable(order, degree)
@@ -39,7 +40,8 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     )
     if len(modes) < 10:
         return None
-    line, degree = line[modes], degree[modes]
+    line = line[modes]
+    degree = degree[modes]
     power = np.sum(spectrum.values[modes] ** 2, axis=2)
     if ridges.transfer is not None:
         power /= ridges.transfer.gain_at(degree, w)[..., None]
@@ -53,7 +55,8 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
         mode
     ]
     away = ((w[near] - line.frequency[mode]) / line.width[mode])[:, None]
-    observed, floor = power[mode, near] / line.height[mode, None], floor[mode, None]
+    observed = power[mode, near] / line.height[mode, None]
+    floor = floor[mode, None]
 
     velocity = np.zeros(2)
     for _ in range(_MOST_STEPS):

@@ -32,7 +32,8 @@ class _Moving:
         return self.cube.shape
 
     def read(self, start: int, out: Reals) -> None:
-        cube, (count, rows, columns) = self.cube, self.shape
+        cube = self.cube
+        count, rows, columns = self.shape
         cube.pixels.read(start, out)
         size = fast_length(rows), fast_length(columns)
         for index, frame in enumerate(out, start):
@@ -55,7 +56,8 @@ class _Moving:
 
 def _middle_flow(solution: FlowSolution) -> Reals:
     """The means of UX and UY over the middle of the patch."""
-    maps, patch = make_maps(solution, threads=1), solution.patch
+    maps = make_maps(solution, threads=1)
+    patch = solution.patch
     y, x = (centred(count, patch.pixel) for count in patch.weight.shape)
     middle = in_middle(patch, x, y[:, None])
     return np.array([np.nanmean(maps.plane(name, 0)[middle]) for name in ("UX", "UY")])
@@ -67,7 +69,8 @@ def shares_of_a_shift(job: Job, cube: Cube, equations: FlowEquations) -> tuple[R
     The frames are moved to the north-west, and then to the south-west. What wraps round their edges
     stays in the rim of the window.
     """
-    static, still = static_image(cube).image, at_surface(equations)
+    static = static_image(cube).image
+    still = at_surface(equations)
     with collected_warnings():  # The cube at rest has drawn them already.
         north, south = (
             _middle_flow(

@@ -68,7 +68,8 @@ def flows(args: Namespace) -> None:
     check_outputs(args, [*args.cube, *filter(None, [args.mask])], args.output, *saves)
     settings = job_settings(args)
     running: dict[str, Any] = {"threads": args.threads, "progress": True}
-    couplings, job = None, Job.of(**settings, check_errors=bool(args.check_errors), **running)
+    couplings = None
+    job = Job.of(**settings, check_errors=bool(args.check_errors), **running)
     if is_stored(args.cube[0]):
         stored = load(args.cube[0])
         if not isinstance(stored, Couplings) or len(args.cube) > 1:
@@ -185,7 +186,8 @@ def batch(args: Namespace) -> int:
 
 def stack(args: Namespace) -> None:
     check_outputs(args, args.maps, args.output, args.save_solution)
-    paths, inverting = expand_paths(args.maps), given(args, *INVERTING)
+    paths = expand_paths(args.maps)
+    inverting = given(args, *INVERTING)
     inverting |= {"method": args.inversion} if args.inversion else {}
     if stored := list(filter(is_stored, paths)):  # A batch's folder holds their maps too.
         total = superpose(stored, progress=True, **given(args, "radius", "scheduler", "workers"))

@@ -27,7 +27,8 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
         check_output(path, overwrite, 2e7)
 
     scene = Scene(size=_SIZE, frames=_FRAMES)
-    hours, side = scene.frames * scene.cadence / 3600, scene.size * scene.pixel
+    hours = scene.frames * scene.cadence / 3600
+    side = scene.size * scene.pixel
     say(
         f"Simulating {hours:g} hours of a {side:.0f} Mm patch, which takes most of the time.",
     )

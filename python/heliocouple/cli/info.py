@@ -80,7 +80,9 @@ def info(args: Namespace) -> int:
     if not args.files:
         _machine()
         return 0
-    sources, images, status = list_sources(args.files, args.variable), [], 0
+    sources = list_sources(args.files, args.variable)
+    images = []
+    status = 0
     for index, source in enumerate(sources):
         with collected_warnings() as messages:
             try:
@@ -92,7 +94,8 @@ def info(args: Namespace) -> int:
                     lines = [("left out", f"a record with no image: {reason}")]
                     images.append(source)
                 else:
-                    lines, status = [("refused", str(error))], 1
+                    lines = [("refused", str(error))]
+                    status = 1
         if min(index, len(sources) - 1 - index) < _MOST_DESCRIBED / 2 or lines[0][0] == "refused":
             _show(
                 source.name,

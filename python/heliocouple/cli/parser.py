@@ -93,7 +93,12 @@ def _add_flow_options(parser: argparse.ArgumentParser, checking: bool = False) -
     add("--time-steps", type=int, metavar="N", help="make N maps across the cube")
     add("--ridges", metavar="TABLE", help="use these frequencies and widths, and do not fit them")
     add("--model", metavar="FILE", help="FGONG, ADIPLS or text model (default: a fit to Model S)")
-    add("--delay", type=float, metavar="S", help="take off this lateness of waves at the limb")
+    add(
+        "--delay",
+        type=float,
+        metavar="S",
+        help="take off a centre-to-limb phase shift: this delay at the limb",
+    )
     add("--mask", metavar="IMAGE", help="a magnetogram, or a mask that is 1 on strong field")
     if not checking:
         add(

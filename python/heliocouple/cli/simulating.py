@@ -38,7 +38,8 @@ def _user_file(path: str) -> tuple[Flow, Sound | None]:
 
 
 def _scene(args: Namespace) -> Scene:
-    shape, side = given(args, "poloidal", "toroidal", "depth"), args.size * to_pixel(args.pixel)
+    shape = given(args, "poloidal", "toroidal", "depth")
+    side = args.size * to_pixel(args.pixel)
     if args.flow and shape:
         raise InputError("--poloidal, --toroidal and --depth shape the random flow, not a --flow")
     options = given(args, "evolving", "seed", "size", "frames", "pixel", "cadence")

@@ -47,7 +47,8 @@ def track(args: Namespace) -> None:
 def _write_mosaic(args: Namespace, maps: FlowMaps) -> None:
     write_maps(maps, args.output, overwrite=args.overwrite)
     rows, columns = maps.shape[-2:]
-    tiles, frame = maps.settings["TILES"], maps.settings["FRAME"]
+    tiles = maps.settings["TILES"]
+    frame = maps.settings["FRAME"]
     say(f"{args.output}: {tiles} maps on {columns} x {rows} pixels, in the {frame} frame")
     if "LIMBFLOW" in maps.settings:
         say(
@@ -67,7 +68,8 @@ def disc(args: Namespace) -> int:
     """
     from . import figures
 
-    picture, folder = Path(args.output).with_suffix(".png"), args.work or f"{args.output}.tiles"
+    picture = Path(args.output).with_suffix(".png")
+    folder = args.work or f"{args.output}.tiles"
     check_outputs(args, args.frames, args.output, str(picture))
     options = given(
         args,

@@ -2,11 +2,11 @@
 
 from .fit_quality import ridge_name
 from .measurement import DEFAULT_COUPLINGS, METHODS, Coupling, Measurement
+from .mode_set import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 from .pairs import Couplings, Pairs, measure_couplings
-from .planning import plan_survey
+from .planning import select_modes
 from .probe import PROBED, Probe, measure_probe
 from .sums import Block, Correlator, blocks_within
-from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
 from .weights import PairWeights, Weighting, with_themselves
 
 __all__ = [
@@ -21,16 +21,16 @@ __all__ = [
     "Coupling",
     "Couplings",
     "Measurement",
+    "ModeSet",
     "PairWeights",
     "Pairs",
     "Probe",
-    "Survey",
     "Weighting",
     "blocks_within",
     "measure_couplings",
     "measure_probe",
     "orders_of",
-    "plan_survey",
     "ridge_name",
+    "select_modes",
     "with_themselves",
 ]

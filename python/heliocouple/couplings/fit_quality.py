@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base import MICROHERTZ, InputError, Mask, Reals, images_of, warn
 from ..spectra import CORE, INDEPENDENT, Ridges, Spectrum
-from .survey import Survey
+from .mode_set import ModeSet
 
 #: Past the first FITRMS the user is warned, and past the second no map is made.
 _DOUBTFUL_RMS, _HOPELESS_RMS = 0.22, 1.0
@@ -38,7 +38,8 @@ def ridge_name(order: int) -> str:
 
 def _on_ridges(ridges: Ridges, ranges: dict[int, tuple[float, float]]) -> Mask:
     """The cores of some ridges within their `ranges` of kR, as [ring, bin]."""
-    degree, frequency = ridges.rings.degree, ridges.rings.frequency
+    degree = ridges.rings.degree
+    frequency = ridges.rings.frequency
     cores = np.zeros(ridges.rings.power.shape, bool)
     for order, (low, high) in ranges.items():
         line = ridges.line(order, degree)[:, None]
@@ -47,18 +48,18 @@ def _on_ridges(ridges: Ridges, ranges: dict[int, tuple[float, float]]) -> Mask:
     return cores
 
 
-def fit_rms(survey: Survey) -> tuple[float, float]:
+def fit_rms(mode_set: ModeSet) -> tuple[float, float]:
     """FITRMS: the rms of observed over fitted power, less 1 and less its noise; and its error.
 
     Bins two apart have independent noise and nearly the same misfit, so the mean of their product
     is the misfit's square alone. Neighbours would share some noise, through the gaps. Each ring
     counts as it does for a flow, by its modes and the square of its kR.
     """
-    ridges = survey.unfiltered
+    ridges = mode_set.unfiltered
     rings = ridges.rings
     residual = rings.power / ridges.fitted_power - 1
-    cores = _on_ridges(survey.ridges, survey.ranges)
-    apart = 2 if survey.patch.resolution < 15 * MICROHERTZ else 1
+    cores = _on_ridges(mode_set.ridges, mode_set.ranges)
+    apart = 2 if mode_set.patch.resolution < 15 * MICROHERTZ else 1
     weight = (cores[:, apart:] & cores[:, :-apart]) * (rings.count * rings.degree**2)[:, None]
     products = weight * residual[:, apart:] * residual[:, :-apart] / max(weight.sum(), 1)
     square = max(products.sum(), 0)
@@ -66,19 +67,20 @@ def fit_rms(survey: Survey) -> tuple[float, float]:
     return math.sqrt(square), math.sqrt(square + scatter) - math.sqrt(square)
 
 
-def _is_bent(survey: Survey, order: int) -> bool:
+def _is_bent(mode_set: ModeSet, order: int) -> bool:
     """Whether one ridge's mean profile is not the model's.
 
     A filter that follows a ridge bends its profile alike at every kR. The fit takes up most of
     that, and goes wrong by it, but what is left adds up along the ridge.
     """
-    ridges, (low, high) = survey.unfiltered, survey.ranges[order]
+    ridges = mode_set.unfiltered
+    low, high = mode_set.ranges[order]
     rings = ridges.rings
     away = (rings.frequency - ridges.line(order, rings.degree).frequency[:, None]) / _PROFILE_REACH
     used = (rings.degree > max(low, _PROFILE_DEGREE)) & (rings.degree < high)
     inside = (abs(away) < 1) & used[:, None]
-    if survey.ridges.transfer is not None:
-        inside &= survey.ridges.transfer.usable
+    if mode_set.ridges.transfer is not None:
+        inside &= mode_set.ridges.transfer.usable
     place = ((away[inside] + 1) / 2 * _PROFILE_BINS).astype(int)
     count = np.broadcast_to(rings.count[:, None], away.shape)[inside]
     residual = (rings.power / ridges.fitted_power - 1)[inside]
@@ -111,7 +113,8 @@ def _spans(axis: Reals, cut: Mask | np.bool, unit: str) -> list[str]:
     edges = np.flatnonzero(np.diff(cut, prepend=False, append=False)).reshape(-1, 2)
     spans = []
     for first, stop in edges[np.diff(edges)[:, 0] >= len(axis) / 50]:
-        low, high = unit.format(axis[first]), unit.format(axis[stop - 1])
+        low = unit.format(axis[first])
+        high = unit.format(axis[stop - 1])
         spans.append(
             f"below {high}" if first == 0
             else f"above {low}" if stop == len(axis)
@@ -136,20 +139,21 @@ def filter_found(ridges: Ridges, shares: Reals) -> str:
     return f"a filter seems to have cut the spectrum {', and '.join(places)}"
 
 
-def anisotropy(spectrum: Spectrum, survey: Survey) -> float:
+def anisotropy(spectrum: Spectrum, mode_set: ModeSet) -> float:
     """The rms change of the waves' power with their direction, with its noise taken off."""
-    modes = np.flatnonzero((survey.separations > 0).any(axis=0))
-    degree = survey.patch.degree(survey.points)
+    modes = np.flatnonzero((mode_set.separations > 0).any(axis=0))
+    degree = mode_set.patch.degree(mode_set.points)
     modes = modes[np.argsort(degree[modes], kind="stable")][:: len(modes) // _MODES + 1]
-    degree, frequency = degree[modes], spectrum.frequency
-    weight = ((frequency > _BAND[0]) & (frequency < _BAND[1])) / survey.gain_at(degree, frequency)
+    degree = degree[modes]
+    frequency = spectrum.frequency
+    weight = ((frequency > _BAND[0]) & (frequency < _BAND[1])) / mode_set.gain_at(degree, frequency)
     weight = np.broadcast_to(weight, (len(modes), len(frequency))).astype(np.float32)
-    if survey.ridges.transfer is not None:
-        weight *= survey.ridges.transfer.usable_at(degree, frequency)
+    if mode_set.ridges.transfer is not None:
+        weight *= mode_set.ridges.transfer.usable_at(degree, frequency)
     power = np.einsum("mb,mbpi->mi", weight, spectrum.values[modes] ** 2)
-    expected = np.vecdot(weight, survey.ridges.power(degree, frequency))[:, None]
+    expected = np.vecdot(weight, mode_set.ridges.power(degree, frequency))[:, None]
     change = (power + 1e-30) / (expected + 1e-30) - 1
-    x, y = images_of(survey.points[modes]).transpose(2, 0, 1)
+    x, y = images_of(mode_set.points[modes]).transpose(2, 0, 1)
     harmonics = change * np.exp(1j * np.array(list(_HARMONICS))[:, None, None] * np.arctan2(y, x))
     squares = []
     for part in np.array_split(harmonics, min(_RANGES, len(modes)), axis=1):
@@ -161,13 +165,14 @@ def anisotropy(spectrum: Spectrum, survey: Survey) -> float:
     return math.sqrt(max(np.mean(squares), 0))
 
 
-def judge_fit(spectrum: Spectrum, survey: Survey) -> dict[str, Any]:
+def judge_fit(spectrum: Spectrum, mode_set: ModeSet) -> dict[str, Any]:
     """Warn of whatever in the fit could make the speeds wrong, or refuse if none could be right.
 
     Returns the cards that record it.
     """
-    name, ridges = survey.patch.name, survey.ridges
-    rms, rms_error = fit_rms(survey)
+    name = mode_set.patch.name
+    ridges = mode_set.ridges
+    rms, rms_error = fit_rms(mode_set)
     shares = cut_shares(ridges)
     cause = filter_found(ridges, shares)
     doubts = []
@@ -182,7 +187,7 @@ def judge_fit(spectrum: Spectrum, survey: Survey) -> dict[str, Any]:
         doubts.append(f"{misfit}, so speeds may be wrong; {advice}")
     elif cause:
         doubts.append(f"{cause}. What is left is mapped, but give the unfiltered cube if you can")
-    elif bent := [n for n in survey.ranges if _is_bent(survey, n)]:
+    elif bent := [n for n in mode_set.ranges if _is_bent(mode_set, n)]:
         doubts.append(
             f"the profile of the ridge {', '.join(map(ridge_name, bent))} is not the model's, so "
             "speeds may be wrong; a filter that cuts along that ridge would do that, or a wrong "
@@ -193,8 +198,8 @@ def judge_fit(spectrum: Spectrum, survey: Survey) -> dict[str, Any]:
             "the fit of the ridges did not converge, so speeds may be wrong; look for a filter "
             "with `heliocouple check`"
         )
-    allowed = _MOST_ANISOTROPY + _FROM_BACKGROUND * math.hypot(*survey.patch.anisotropy or ())
-    if (change := anisotropy(spectrum, survey)) > allowed:
+    allowed = _MOST_ANISOTROPY + _FROM_BACKGROUND * math.hypot(*mode_set.patch.anisotropy or ())
+    if (change := anisotropy(spectrum, mode_set)) > allowed:
         doubts.append(
             f"the waves' power changes by {change:.0%} with their direction, so speeds may be "
             "wrong; a filter in direction would do that, or a wrong place on the disc"

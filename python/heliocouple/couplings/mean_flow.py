@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base import Indices, Reals, fast_length, images_of
 from ..spectra import Spectrum
-from .survey import Survey
+from .mode_set import ModeSet
 from .weights import Weighting, with_themselves
 
 _SAMPLES = 256
@@ -19,29 +19,31 @@ _DERIVATIVE = np.array([8, -1]) / 12
 _RATIOS = np.linspace(0.4, 1.6, 25)
 
 
-def _mode_weights(survey: Survey, modes: Indices, frequency: Reals) -> Reals:
+def _mode_weights(mode_set: ModeSet, modes: Indices, frequency: Reals) -> Reals:
     """What the estimate of a uniform flow makes of each mode's power, as [mode, frequency]."""
-    weighting = Weighting(survey, survey.patch.degree(survey.points[modes]), frequency)
-    total, pairs = np.zeros_like(weighting.power), with_themselves(modes >= 0)
-    for order in survey.ranges:
+    weighting = Weighting(mode_set, mode_set.patch.degree(mode_set.points[modes]), frequency)
+    total = np.zeros_like(weighting.power)
+    pairs = with_themselves(modes >= 0)
+    for order in mode_set.ranges:
         weights = weighting((order, order), pairs).real
         variance = np.vecdot(weights**2, weighting.power**2, dtype=float)
-        used = (survey.separations[order, modes] > 0) & (variance > 0)
+        used = (mode_set.separations[order, modes] > 0) & (variance > 0)
         total[used] += weights[used] / variance[used, None]
     return total
 
 
-def mean_flow_factor(spectrum: Spectrum, survey: Survey) -> float:
+def mean_flow_factor(spectrum: Spectrum, mode_set: ModeSet) -> float:
     """The true mean flow over the linear estimate."""
-    modes = np.flatnonzero((survey.separations > 0).any(axis=0))
+    modes = np.flatnonzero((mode_set.separations > 0).any(axis=0))
     modes = modes[:: len(modes) // _SAMPLES + 1]
-    points, frequency = spectrum.points[modes], spectrum.frequency
-    weight = _mode_weights(survey, modes, frequency)
+    points = spectrum.points[modes]
+    frequency = spectrum.frequency
+    weight = _mode_weights(mode_set, modes, frequency)
     degree = spectrum.patch.degree(points)
-    background = survey.ridges.background(degree, frequency)
+    background = mode_set.ridges.background(degree, frequency)
     real, imaginary = spectrum.values[modes].transpose(2, 0, 3, 1)
     power = np.subtract(real**2 + imaginary**2, background[:, None], order="C")
-    power /= np.broadcast_to(survey.gain_at(degree, frequency), background.shape)[:, None]
+    power /= np.broadcast_to(mode_set.gain_at(degree, frequency), background.shape)[:, None]
     weight /= max(abs(weight).max(), 1e-30)
 
     # pull[mode, lag, image] is what the estimator sums if it expects the lines `lag` bins higher.
@@ -50,7 +52,8 @@ def mean_flow_factor(spectrum: Spectrum, survey: Survey) -> float:
     pull = -np.fft.irfft(product, length).mT
     # The kernels are matched to the shift of the power around rings, and so is this estimate.
     near = (pull[:, [-1, -2]] - pull[:, [1, 2]]).sum(axis=2) @ _DERIVATIVE
-    information, k = np.sum(points**2, axis=1) @ near / 2, images_of(points)
+    information = np.sum(points**2, axis=1) @ near / 2
+    k = images_of(points)
     if not information > 0:
         return 1.0
     linear = np.einsum("mg,mgc->c", pull[:, 0], k) / information

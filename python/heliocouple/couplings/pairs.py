@@ -19,10 +19,10 @@ from ..base import (
 from ..spectra import Ridges, Spectrum
 from ..sun import SolarModel, solar_model
 from .measurement import Coupling, Measurement
-from .planning import plan_survey
+from .mode_set import ModeSet, orders_of
+from .planning import select_modes
 from .probe import Probe, measure_probe
 from .sums import BYTES_A_SET, Block, Correlator, pair_lists
-from .survey import Survey, orders_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,36 +65,42 @@ class Couplings:
         Those from which the weights were made.
     """
 
-    survey: Survey
+    mode_set: ModeSet
     blocks: tuple[Block, ...]
     probe: Probe | None
 
     @property
+    def survey(self) -> ModeSet:
+        """The name under which `mode_set` was released."""
+        return self.mode_set
+
+    @property
     def ridges(self) -> Ridges:
-        return self.survey.ridges
+        return self.mode_set.ridges
 
     @property
     def measurement(self) -> Measurement:
-        return self.survey.measurement
+        return self.mode_set.measurement
 
     @property
     def wavevectors(self) -> Indices:
         """Every q, as lattice points [q, xy]. Multiply by `step` for rad/Mm."""
-        return self.survey.shifts
+        return self.mode_set.shifts
 
     @property
     def step(self) -> float:
-        return self.survey.patch.step
+        return self.mode_set.patch.step
 
     def at(self, coupling: str, q: tuple[int, int], harmonic: int = 0) -> Pairs:
         """B and G at the lattice point `q`, with the second mode `harmonic` bins higher."""
-        survey, name = self.survey, Coupling(coupling).name
-        if name not in survey.rules or abs(harmonic) > survey.harmonics:
+        mode_set = self.mode_set
+        name = Coupling(coupling).name
+        if name not in mode_set.selections or abs(harmonic) > mode_set.harmonics:
             raise InputError(f"{name} was not measured at harmonic {harmonic}")
-        if index_of(survey.shifts, np.array(q)) < 0:
+        if index_of(mode_set.shifts, np.array(q)) < 0:
             raise InputError(f"q = {q} is not among the measured lattice points")
         matches = (
-            images_of(survey.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]
+            images_of(mode_set.shifts)[None] == np.array([q, np.negative(q)])[:, None, None]
         ).all(-1)
         rows = []
         for block in (block for block in self.blocks if block.name == name):
@@ -103,7 +109,7 @@ class Couplings:
                     continue
                 pair, turn = np.nonzero(matches[int(backwards)][block.pairs[:, 2]])
                 stored = block.pairs[pair]
-                k = survey.points[stored[:, 0]] + backwards * survey.shifts[stored[:, 2]]
+                k = mode_set.points[stored[:, 0]] + backwards * mode_set.shifts[stored[:, 2]]
                 k = np.einsum("pij,pj->pi", IMAGES[turn], k)
                 # Read backwards, the product and Hw are conjugated, and Hw changes sign.
                 real, imaginary = block.b[pair, :, turn].T
@@ -150,10 +156,14 @@ def measure_couplings(
         The `Couplings`.
     """
     with serial_blas():
-        survey = plan_survey(spectrum, ridges, measurement or Measurement(), model or solar_model())
+        mode_set = select_modes(
+            spectrum, ridges, measurement or Measurement(), model or solar_model()
+        )
         core = engine(threads)
-        count = sum(len(pairs) for name in survey.rules for pairs in pair_lists(survey, name, core))
-        held = BYTES_A_SET * count * (2 * survey.harmonics + 1) + 2 * spectrum.values.nbytes
-        require_memory(survey.patch.name, held)
-        blocks = tuple(Correlator(spectrum, survey, core).blocks(progress))
-        return Couplings(survey, blocks, measure_probe(spectrum, survey, core))
+        count = sum(
+            len(pairs) for name in mode_set.selections for pairs in pair_lists(mode_set, name, core)
+        )
+        held = BYTES_A_SET * count * (2 * mode_set.harmonics + 1) + 2 * spectrum.values.nbytes
+        require_memory(mode_set.patch.name, held)
+        blocks = tuple(Correlator(spectrum, mode_set, core).blocks(progress))
+        return Couplings(mode_set, blocks, measure_probe(spectrum, mode_set, core))

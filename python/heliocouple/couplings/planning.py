@@ -11,7 +11,7 @@ from ..sun import ORDERS, SolarModel, surface_amplitudes
 from .fit_quality import cut_shares, filter_found, judge_fit
 from .mean_flow import mean_flow_factor
 from .measurement import HIGHEST_CHECKED, Coupling, Measurement
-from .survey import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
+from .mode_set import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 
 #: The widest default ranges of kR, for f, for p1, and for the rest.
 _DEGREES = ((300, 2100), (225, 1700), (200, 1300))
@@ -30,15 +30,17 @@ _WIDEST_IF_ASKED = 0.125
 _LEAST_STRONG = 5e-4
 
 
-def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Reals:
-    """The core's rule for one coupling, as [side, mode, 3]."""
-    patch, ridges = survey.patch, survey.ridges
-    degree = patch.degree(survey.points)
-    lowest, highest = np.array(survey.measurement.frequencies) * 1000 * MICROHERTZ
-    highest = min(highest, survey.bins[-1] * patch.resolution)
-    rule = np.empty((2, len(degree), 3), np.float32)
-    for side, order in zip(rule, coupling.orders, strict=True):
-        line, (low, high) = ridges.line(order, degree), coupling.degrees or _DEGREES[min(order, 2)]
+def pair_selection(mode_set: ModeSet, coupling: Coupling, widest: float = _WIDEST) -> Reals:
+    """The core's selection for one coupling, as [side, mode, 3]."""
+    patch = mode_set.patch
+    ridges = mode_set.ridges
+    degree = patch.degree(mode_set.points)
+    lowest, highest = np.array(mode_set.measurement.frequencies) * 1000 * MICROHERTZ
+    highest = min(highest, mode_set.bins[-1] * patch.resolution)
+    selection = np.empty((2, len(degree), 3), np.float32)
+    for side, order in zip(selection, coupling.orders, strict=True):
+        line = ridges.line(order, degree)
+        low, high = coupling.degrees or _DEGREES[min(order, 2)]
         use = (
             (degree >= low)
             & (degree <= high)
@@ -55,51 +57,59 @@ def pair_rule(survey: Survey, coupling: Coupling, widest: float = _WIDEST) -> Re
             np.array([line.frequency, line.width]) / patch.resolution
         )
         side[:, SEPARATION] = np.where(use, coupling.separation, -1)
-    return rule
+    return selection
 
 
-def _map_error(survey: Survey) -> float:
+def _map_error(mode_set: ModeSet) -> float:
     """About the least error, in m/s, of a map from the lines that are not too wide."""
-    rings, ridges = survey.ridges.rings, survey.unfiltered
-    lines, w = ridges.at(rings.degree), rings.frequency
+    rings = mode_set.ridges.rings
+    ridges = mode_set.unfiltered
+    lines = ridges.at(rings.degree)
+    w = rings.frequency
     narrow = replace(lines, height=lines.height * (lines.width < _WIDEST * lines.frequency))
     power = narrow[:_TELLING_ORDERS, :, None].single().lorentzian(w.astype(np.float32)).sum(axis=0)
     change = np.gradient(power, w[1] - w[0], axis=1) / ridges.fitted_power
-    if survey.ridges.transfer is not None:
-        change *= survey.ridges.transfer.usable
+    if mode_set.ridges.transfer is not None:
+        change *= mode_set.ridges.transfer.usable
     shift = rings.degree / SOLAR_RADIUS * METRE
     information = (
-        (rings.count * shift**2 / 2) @ (change**2).sum(axis=1) * survey.patch.weight.mean()
+        (rings.count * shift**2 / 2) @ (change**2).sum(axis=1) * mode_set.patch.weight.mean()
     )
-    return math.sqrt(len(survey.shifts) / max(information * survey.patch.coverage, 1e-30))
+    return math.sqrt(len(mode_set.shifts) / max(information * mode_set.patch.coverage, 1e-30))
 
 
-def _rules(survey: Survey) -> dict[str, Reals]:
-    """Each name's rule. Neither they nor their order depend on the order of the couplings."""
-    rules: dict[str, Reals] = {}
-    widest = _WIDEST_IF_NOISY if _map_error(survey) > _NOISY else _WIDEST
-    for coupling in sorted(survey.measurement.couplings, key=lambda coupling: coupling.orders):
-        rule = pair_rule(survey, coupling, widest)
-        rules[coupling.name] = np.maximum(rule, rules.get(coupling.name, rule))
-    unseen = [n for n, rule in rules.items() if not (rule[..., SEPARATION] > 0).any(axis=1).all()]
-    missing = f"{survey.patch.name}: shows no modes for {', '.join(unseen)}"
-    if len(unseen) == len(rules):
+def _selections(mode_set: ModeSet) -> dict[str, Reals]:
+    """Each name's selection. Neither they nor their order depend on the order of the couplings."""
+    selections: dict[str, Reals] = {}
+    widest = _WIDEST_IF_NOISY if _map_error(mode_set) > _NOISY else _WIDEST
+    for coupling in sorted(mode_set.measurement.couplings, key=lambda coupling: coupling.orders):
+        selection = pair_selection(mode_set, coupling, widest)
+        selections[coupling.name] = np.maximum(selection, selections.get(coupling.name, selection))
+    unseen = [
+        n
+        for n, selection in selections.items()
+        if not (selection[..., SEPARATION] > 0).any(axis=1).all()
+    ]
+    missing = f"{mode_set.patch.name}: shows no modes for {', '.join(unseen)}"
+    if len(unseen) == len(selections):
         cause = (
-            filter_found(survey.ridges, cut_shares(survey.ridges)) or "a filter may have cut them"
+            filter_found(mode_set.ridges, cut_shares(mode_set.ridges))
+            or "a filter may have cut them"
         )
         raise InputError(f"{missing}; {cause}; give the unfiltered cube, or try other couplings")
     if unseen:
         warn(f"{missing}, which is left out")
-    return {n: rule for n, rule in rules.items() if n not in unseen}
+    return {n: selection for n, selection in selections.items() if n not in unseen}
 
 
-def plan_survey(
+def select_modes(
     spectrum: Spectrum,
     ridges: Ridges,
     measurement: Measurement,
     model: SolarModel,
-) -> Survey:
-    patch, whitened = spectrum.patch, measurement.steps.whitened
+) -> ModeSet:
+    patch = spectrum.patch
+    whitened = measurement.steps.whitened
     if (share := patch.strong_share) >= _LEAST_STRONG:
         warn(
             f"{patch.name}: {share:.1%} of the patch is strong field, and is NaN in the maps; "
@@ -114,10 +124,12 @@ def plan_survey(
     # The paper's weights hold the powers and the free-surface modes that it prescribes.
     unfiltered = ridges.unfiltered()
     if whitened:
-        heights, surface = unfiltered.height, patch.sun(model).amplitudes(ridges.degree)
+        heights = unfiltered.height
+        surface = patch.sun(model).amplitudes(ridges.degree)
     else:
-        heights, surface = _summed_heights(unfiltered), surface_amplitudes(model, ridges.degree)
-    survey = Survey(
+        heights = _summed_heights(unfiltered)
+        surface = surface_amplitudes(model, ridges.degree)
+    mode_set = ModeSet(
         patch,
         ridges,
         measurement,
@@ -125,15 +137,19 @@ def plan_survey(
         shifts=disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32),
         bins=spectrum.bins,
         heights=heights,
-        rules={},
+        selections={},
         mean_factor=1.0,
         surface=surface,
         real_weights=whitened,
         cards={},
     )
-    survey = replace(survey, rules=_rules(survey))
-    survey = replace(survey, cards=judge_fit(spectrum, survey))
-    return replace(survey, mean_factor=mean_flow_factor(spectrum, survey)) if whitened else survey
+    mode_set = replace(mode_set, selections=_selections(mode_set))
+    mode_set = replace(mode_set, cards=judge_fit(spectrum, mode_set))
+    return (
+        replace(mode_set, mean_factor=mean_flow_factor(spectrum, mode_set))
+        if whitened
+        else mode_set
+    )
 
 
 def _summed_heights(ridges: Ridges) -> Reals:

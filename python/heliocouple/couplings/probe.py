@@ -1,7 +1,7 @@
-"""A sample of f-mode pairs from which the telescope's blur is found.
+"""A sample of f-mode pairs from which the MTF is found.
 
-Power alone cannot tell a blur from weak sources. A flow can: it makes two modes correlate at both
-of their lines, and a blur strengthens the one and weakens the other.
+Power alone cannot tell an MTF from weak sources. A flow can: it makes two modes correlate at both
+of their lines, and an MTF strengthens the one and weakens the other.
 """
 
 import math
@@ -13,17 +13,17 @@ from .. import _core
 from ..base import IMAGES
 from ..spectra import Spectrum
 from .measurement import Coupling
-from .planning import pair_rule
+from .mode_set import SEPARATION, ModeSet
+from .planning import pair_selection
 from .sums import GROUP, Block, Correlator, pair_lists
-from .survey import SEPARATION, Survey
 
 PROBED = "f-f"
 #: The f mode is used between these kR. Below, it is too weak to add anything.
 _DEGREES = (600.0, 2000.0)
 #: Below about 1000 its lines are narrower than the flows' own shifts, and alone they give several
-#: times the true blur. So there is no probe unless the f mode is seen up to this kR.
+#: times the MTF's true slope. So there is no probe unless the f mode is seen up to this kR.
 _LEAST_TOP = 1300.0
-#: A pair tells of the blur by the square of its difference in kR, so it needs at least this much.
+#: A pair tells of the MTF by the square of its difference in kR, so it needs at least this much.
 _LEAST_RISE = 90.0
 #: At most about this many sets of eight pairs are taken. A day's then give the speeds to 1%.
 _MOST_SETS = 100_000
@@ -34,31 +34,32 @@ _SEPARATION = 4.0
 class Probe:
     """The same pairs, measured with the usual weights and with those of the peaks."""
 
-    survey: Survey
+    mode_set: ModeSet
     usual: Block
     peaks: Block
 
 
-def measure_probe(spectrum: Spectrum, survey: Survey, core: _core.Engine) -> Probe | None:
-    """The probe does not depend on the survey's couplings. There is none without short f modes."""
-    if not survey.real_weights:
+def measure_probe(spectrum: Spectrum, mode_set: ModeSet, core: _core.Engine) -> Probe | None:
+    """It does not depend on the couplings in use. There is none without short f modes."""
+    if not mode_set.real_weights:
         return None
-    coupling, degree = Coupling(PROBED, None, _SEPARATION), survey.patch.degree(survey.points)
-    rule = pair_rule(survey, coupling)
-    rule[:, (degree < _DEGREES[0]) | (degree > _DEGREES[1]), SEPARATION] = -1
-    if not (degree[rule[1, :, SEPARATION] > 0] > _LEAST_TOP).any():
+    coupling = Coupling(PROBED, None, _SEPARATION)
+    degree = mode_set.patch.degree(mode_set.points)
+    selection = pair_selection(mode_set, coupling)
+    selection[:, (degree < _DEGREES[0]) | (degree > _DEGREES[1]), SEPARATION] = -1
+    if not (degree[selection[1, :, SEPARATION] > 0] > _LEAST_TOP).any():
         return None
     # About a third of all the q of a mode rise far enough.
-    sets = np.count_nonzero(rule[0, :, SEPARATION] > 0) * len(survey.shifts) / 3
-    rule[
+    sets = np.count_nonzero(selection[0, :, SEPARATION] > 0) * len(mode_set.shifts) / 3
+    selection[
         0, np.arange(len(degree)) // GROUP % math.ceil(max(sets / _MOST_SETS, 1)) > 0, SEPARATION
     ] = -1
-    if not (rule[0, :, SEPARATION] > 0).any():
+    if not (selection[0, :, SEPARATION] > 0).any():
         return None
-    own = replace(survey, rules={PROBED: rule})
-    pairs = np.concatenate(list(pair_lists(own, PROBED, core)))
+    probed = replace(mode_set, selections={PROBED: selection})
+    pairs = np.concatenate(list(pair_lists(probed, PROBED, core)))
     pairs = pairs[degree[pairs[:, 1] // len(IMAGES)] - degree[pairs[:, 0]] > _LEAST_RISE]
     if not len(pairs):
         return None
-    correlator = Correlator(spectrum, own, core)
-    return Probe(own, *(correlator.measurer(PROBED, 0, peaks)(pairs) for peaks in (False, True)))
+    correlator = Correlator(spectrum, probed, core)
+    return Probe(probed, *(correlator.measurer(PROBED, 0, peaks)(pairs) for peaks in (False, True)))

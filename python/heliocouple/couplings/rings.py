@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from ..base import Indices, Reals
-from .survey import SEPARATION, Survey, orders_of
+from .mode_set import SEPARATION, ModeSet, orders_of
 from .weights import Weighting
 
 #: Across a ring a line moves by its width over the first of these at most, which costs under 0.2%
@@ -18,16 +18,18 @@ from .weights import Weighting
 _RINGS_A_WIDTH, _WIDEST = 12.0, 12.0
 
 
-def rings_of(survey: Survey, name: str, side: int) -> tuple[Indices, Reals]:
+def rings_of(mode_set: ModeSet, name: str, side: int) -> tuple[Indices, Reals]:
     """The ring of each mode on one side of a coupling, and the mean kR of each ring."""
-    ridges, order = survey.ridges, orders_of(name)[side]
+    ridges = mode_set.ridges
+    order = orders_of(name)[side]
     steps = _RINGS_A_WIDTH * abs(np.diff(ridges.frequency[order])) / ridges.width[order, 1:]
     count = np.r_[0, np.cumsum(np.maximum(steps, np.diff(ridges.degree) / _WIDEST))]
-    used, degree = survey.rules[name][side, :, SEPARATION] > 0, survey.patch.degree(survey.points)
+    used = mode_set.selections[name][side, :, SEPARATION] > 0
+    degree = mode_set.patch.degree(mode_set.points)
     rings = np.zeros(len(degree), np.int32)
     places = np.interp(degree[used], ridges.degree, count).astype(int)
-    rings[used] = own = np.unique(places, return_inverse=True)[1]
-    return rings, np.bincount(own, degree[used]) / np.bincount(own)
+    rings[used] = numbers = np.unique(places, return_inverse=True)[1]
+    return rings, np.bincount(numbers, degree[used]) / np.bincount(numbers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,30 +45,35 @@ class WeightTable:
 
     @classmethod
     def of(
-        cls, survey: Survey, name: str, offset: int, probe: bool, core: _core.Engine
+        cls, mode_set: ModeSet, name: str, offset: int, probe: bool, core: _core.Engine
     ) -> "WeightTable":
-        (n, m), bins = orders_of(name), len(survey.bins)
-        (first, one), (second, two) = (rings_of(survey, name, side) for side in (0, 1))
+        n, m = orders_of(name)
+        bins = len(mode_set.bins)
+        (first, one), (second, two) = (rings_of(mode_set, name, side) for side in (0, 1))
         shared = np.array_equal(one, two)
         degree, skip = (one, 0) if shared else (np.r_[one, two], len(one))
-        frequency = survey.bins * survey.patch.resolution
-        weighting = Weighting(survey, degree, frequency, core, as_observed=True)
-        lines, others = weighting.lines[n, : len(one)], weighting.lines[m, skip:]
+        frequency = mode_set.bins * mode_set.patch.resolution
+        weighting = Weighting(mode_set, degree, frequency, core, as_observed=True)
+        lines = weighting.lines[n, : len(one)]
+        others = weighting.lines[m, skip:]
 
         # Any two rings that could hold a pair. A mode lies within a ring's width of its ring.
-        reach = survey.rules[name][0, :, SEPARATION].max() * 1.03 + 2 / _RINGS_A_WIDTH
-        gap, rise = others.frequency - lines.frequency[:, None], two - one[:, None]
+        reach = mode_set.selections[name][0, :, SEPARATION].max() * 1.03 + 2 / _RINGS_A_WIDTH
+        gap = others.frequency - lines.frequency[:, None]
+        rise = two - one[:, None]
         near = abs(gap) <= reach * (lines.width[:, None] + others.width) / 2
-        near &= abs(rise) <= survey.measurement.max_degree + 2 * _WIDEST
+        near &= abs(rise) <= mode_set.measurement.max_degree + 2 * _WIDEST
         i, j = np.nonzero(near & (rise >= -2 * _WIDEST) if n == m else near)
 
-        own, other = survey.window(lines)[i], survey.window(others)[j] - offset
-        ends = np.array([np.minimum(own, other)[:, 0], np.maximum(own, other)[:, 1]])
+        windows = np.array([mode_set.window(lines)[i], mode_set.window(others)[j] - offset])
+        ends = np.array([windows[..., 0].min(axis=0), windows[..., 1].max(axis=0)])
         low, high = ends.clip(max(0, -offset), min(bins, bins - offset))
         # Row 0 is empty, and stands for every other two rings.
         count = np.r_[0, high - low]
         spans = np.c_[np.cumsum(count) - count, np.r_[max(0, -offset), low], count].astype(np.int32)
-        rows, weights = np.zeros(near.shape, np.int32), np.empty(count.sum(), np.float32)
-        rows[i, j], pairs = np.arange(len(i)) + 1, np.c_[np.r_[0, i], np.r_[0, j] + skip]
+        rows = np.zeros(near.shape, np.int32)
+        weights = np.empty(count.sum(), np.float32)
+        rows[i, j] = np.arange(len(i)) + 1
+        pairs = np.c_[np.r_[0, i], np.r_[0, j] + skip]
         moments = weighting.fill(weights, (n, m), pairs, spans, np.ones(pairs.shape), offset, probe)
         return cls(first, second, rows, spans, weights, moments)

@@ -18,8 +18,8 @@ from ..base import (
     progress_bar,
 )
 from ..spectra import Spectrum
+from .mode_set import ModeSet, orders_of
 from .rings import WeightTable
-from .survey import Survey, orders_of
 from .weights import Weighting
 
 #: A block holds the pairs of this many first modes, which gives each q enough for its normal
@@ -42,55 +42,57 @@ class Block:
     g: Reals
 
 
-def _runs(survey: Survey) -> range:
-    modes = min(_MODES_A_BLOCK, _MOST_SETS // len(survey.shifts))
-    return range(0, len(survey.points), max(modes // GROUP, 1) * GROUP)
+def _runs(mode_set: ModeSet) -> range:
+    modes = min(_MODES_A_BLOCK, _MOST_SETS // len(mode_set.shifts))
+    return range(0, len(mode_set.points), max(modes // GROUP, 1) * GROUP)
 
 
-def blocks_within(survey: Survey, size: float) -> int:
+def blocks_within(mode_set: ModeSet, size: float) -> int:
     """How many blocks, and at least one, are likely to fit in `size` bytes."""
     # A first mode has a partner at about a third of all the q.
-    return max(int(size / (BYTES_A_SET * _runs(survey).step * len(survey.shifts) / 3)), 1)
+    return max(int(size / (BYTES_A_SET * _runs(mode_set).step * len(mode_set.shifts) / 3)), 1)
 
 
-def _pairs(survey: Survey, name: str, begin: int, core: _core.Engine) -> Indices:
+def _pairs(mode_set: ModeSet, name: str, begin: int, core: _core.Engine) -> Indices:
     """Those of the run of first modes that starts at `begin`."""
-    (first, second), runs = survey.rules[name], _runs(survey)
-    same, end = len(set(orders_of(name))) == 1, min(begin + runs.step, runs.stop)
+    first, second = mode_set.selections[name]
+    runs = _runs(mode_set)
+    same = len(set(orders_of(name))) == 1
+    end = min(begin + runs.step, runs.stop)
     return core.list_pairs(
-        survey.points, survey.shifts, first, second, same_ridge=same, begin=begin, end=end
+        mode_set.points, mode_set.shifts, first, second, same_ridge=same, begin=begin, end=end
     )
 
 
-def pair_lists(survey: Survey, name: str, core: _core.Engine) -> Iterator[Indices]:
-    return (_pairs(survey, name, begin, core) for begin in _runs(survey))
+def pair_lists(mode_set: ModeSet, name: str, core: _core.Engine) -> Iterator[Indices]:
+    return (_pairs(mode_set, name, begin, core) for begin in _runs(mode_set))
 
 
-def _leak(survey: Survey, offset: int) -> Reals:
+def _leak(mode_set: ModeSet, offset: int) -> Reals:
     """The correlation that the window and the gaps alone would cause, as [q, 2, image]."""
-    patch = survey.patch
-    space = fourier_coefficients(patch.weight, survey.shifts, patch.step, *patch.axes)
+    patch = mode_set.patch
+    space = fourier_coefficients(patch.weight, mode_set.shifts, patch.step, *patch.axes)
     turns = np.exp(2j * np.pi * offset * np.flatnonzero(patch.observed) / len(patch.observed))
     leak = (space * turns.mean() / patch.weight.sum(dtype=float))[
-        index_of(survey.shifts, images_of(survey.shifts))
+        index_of(mode_set.shifts, images_of(mode_set.shifts))
     ]
     return np.stack([leak.real, leak.imag], axis=1).astype(np.float32)
 
 
 class Correlator:
-    """Measures pairs of one spectrum with the weights of one survey."""
+    """Measures pairs of one spectrum with the weights of one mode set."""
 
-    def __init__(self, spectrum: Spectrum, survey: Survey, core: _core.Engine) -> None:
+    def __init__(self, spectrum: Spectrum, mode_set: ModeSet, core: _core.Engine) -> None:
         self._spectrum = spectrum
-        self._survey = survey
+        self._mode_set = mode_set
         self._core = core
-        self._leak = functools.cache(functools.partial(_leak, survey))
+        self._leak = functools.cache(functools.partial(_leak, mode_set))
 
     @functools.cached_property
     def _every_mode(self) -> Weighting:
-        degree = self._survey.patch.degree(self._survey.points)
+        degree = self._mode_set.patch.degree(self._mode_set.points)
         return Weighting(
-            self._survey, degree, self._spectrum.frequency, self._core, as_observed=True
+            self._mode_set, degree, self._spectrum.frequency, self._core, as_observed=True
         )
 
     def measurer(
@@ -100,17 +102,21 @@ class Correlator:
 
         With `probe`, the peaks are weighed in place of the flow's signal, and B has no unit.
         """
-        survey, core, field = self._survey, self._core, self._spectrum.values
+        mode_set = self._mode_set
+        core = self._core
+        field = self._spectrum.values
         add: Callable[..., None]
-        if survey.whitened:
-            t = WeightTable.of(survey, name, offset, probe, core)
+        if mode_set.whitened:
+            t = WeightTable.of(mode_set, name, offset, probe, core)
             table = t.first, t.second, t.rows, t.spans, t.weights, t.moments
             add = functools.partial(core.coupling_sums, field, *table, leak=self._leak(offset))
         else:
-            own = self._every_mode
-            ridges = [(own.profile(n), survey.window(own.lines[n])) for n in orders_of(name)]
+            weighting = self._every_mode
+            ridges = [
+                (weighting.profile(n), mode_set.window(weighting.lines[n])) for n in orders_of(name)
+            ]
             add = functools.partial(
-                core.paper_sums, field, *ridges[0], *ridges[1], unit=survey.patch.resolution
+                core.paper_sums, field, *ridges[0], *ridges[1], unit=mode_set.patch.resolution
             )
 
         def measure(pairs: Indices) -> Block:
@@ -122,11 +128,12 @@ class Correlator:
         return measure
 
     def blocks(self, progress: bool) -> Iterator[Block]:
-        """The survey's pairs, which so never have to fit in memory together."""
-        survey, measurer = self._survey, functools.lru_cache(1)(self.measurer)
-        offsets = range(-survey.harmonics, survey.harmonics + 1)
-        tasks = list(itertools.product(survey.rules, offsets, _runs(survey)))
+        """The mode set's pairs, which so never have to fit in memory together."""
+        mode_set = self._mode_set
+        measurer = functools.lru_cache(1)(self.measurer)
+        offsets = range(-mode_set.harmonics, mode_set.harmonics + 1)
+        tasks = list(itertools.product(mode_set.selections, offsets, _runs(mode_set)))
         with progress_bar("coupling", len(tasks), progress) as bar:
             for name, offset, begin in tasks:
-                yield measurer(name, offset)(_pairs(survey, name, begin, self._core))
+                yield measurer(name, offset)(_pairs(mode_set, name, begin, self._core))
                 bar.update()

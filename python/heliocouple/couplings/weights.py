@@ -7,7 +7,7 @@ import numpy as np
 from .. import _core
 from ..base import Complexes, Indices, Mask, Reals, engine
 from ..spectra import CORE, TAPER
-from .survey import Survey
+from .mode_set import ModeSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,33 +32,35 @@ class Weighting:
 
     def __init__(
         self,
-        survey: Survey,
+        mode_set: ModeSet,
         degree: Reals,
         frequency: Reals,
         core: _core.Engine | None = None,
         as_observed: bool = False,
     ) -> None:
-        self._survey, self._frequency, self._core = survey, frequency, core or engine(1)
+        self._mode_set = mode_set
+        self._frequency = frequency
+        self._core = core or engine(1)
         self._step = step = float(frequency[-1] - frequency[0]) / (len(frequency) - 1)
         self._scales = {"first_bin": float(frequency[0]) / step, "taper": TAPER / step}
-        self.lines = survey.lines(degree)
-        self._surface = survey.ridges.interpolate(survey.surface, degree).astype(np.float32)
-        self.waves = survey.unfiltered.waves(degree, frequency)
+        self.lines = mode_set.lines(degree)
+        self._surface = mode_set.ridges.interpolate(mode_set.surface, degree).astype(np.float32)
+        self.waves = mode_set.unfiltered.waves(degree, frequency)
         self.power = np.add(
-            self.waves, survey.unfiltered.background(degree, frequency), dtype=np.float32
+            self.waves, mode_set.unfiltered.background(degree, frequency), dtype=np.float32
         )
-        transfer = survey.ridges.transfer
+        transfer = mode_set.ridges.transfer
         self._usable = None if transfer is None else transfer.usable_at(degree, frequency)
-        self._envelope = survey.gain_at(degree, frequency) if as_observed else 1.0
+        self._envelope = mode_set.gain_at(degree, frequency) if as_observed else 1.0
         self._profiles: dict[int, Reals] = {}
 
     def profile(self, order: int) -> Reals:
         """One ridge's factors of the weights, as the core takes them. The last two are kept."""
         if (profile := self._profiles.pop(order, None)) is None:
             profile = np.empty((len(self.power), 4, len(self._frequency) + _core.SLACK), np.float32)
-            own = np.c_[self.lines[order].in_bins(self._step), self._surface[order]]
+            line = np.c_[self.lines[order].in_bins(self._step), self._surface[order]]
             self._core.line_profiles(
-                own, self.power, optimal=self._survey.whitened, profile=profile, **self._scales
+                line, self.power, optimal=self._mode_set.whitened, profile=profile, **self._scales
             )
             self._through_filter(order, profile[..., : len(self._frequency)])
         self._profiles = dict([*self._profiles.items(), (order, profile)][-2:])
@@ -72,7 +74,7 @@ class Weighting:
         line = self.lines[order, :, None].single()
         core = abs(self._frequency.astype(np.float32) - line.frequency) < CORE * line.width
         amplitude = np.sqrt(self._envelope, dtype=np.float32)
-        if self._survey.whitened:
+        if self._mode_set.whitened:
             profile[:, :2] *= ((self._usable | core) / amplitude)[:, None]
         else:
             profile[:, :3] *= ((self._usable | core) * amplitude)[:, None]
@@ -101,7 +103,7 @@ class Weighting:
     def _ends(self, orders: tuple[int, int], pairs: Indices) -> Reals:
         """Those of each pair's window, where sample i of the frequencies runs from i to i + 1."""
         one, two = (
-            self._survey.limits(self.lines[n])[i] for n, i in zip(orders, pairs.T, strict=True)
+            self._mode_set.limits(self.lines[n])[i] for n, i in zip(orders, pairs.T, strict=True)
         )
         ends = np.array([np.minimum(one, two)[:, 0], np.maximum(one, two)[:, 1]])
         return ((ends - self._frequency[0]) / self._step + 0.5).clip(0, len(self._frequency))
@@ -112,11 +114,12 @@ class Weighting:
         With `probe`, they are the weights that measure what the usual ones leave out: the peaks.
         """
         low, high = self._ends(orders, pairs)
-        if not self._survey.real_weights:
+        if not self._mode_set.real_weights:
             sample = np.arange(len(self._frequency))
             inside = np.minimum(sample + 1 - low[:, None], high[:, None] - sample).clip(0, 1)
             return self._conjugate(orders, pairs, inside.astype(np.float32))
-        first, last = np.floor(low), np.ceil(high)
+        first = np.floor(low)
+        last = np.ceil(high)
         real = np.zeros((len(pairs), len(self._frequency)), np.float32)
         spans = np.c_[np.arange(len(pairs)) * real.shape[1] + first, first, last - first]
         self.fill(
@@ -126,17 +129,17 @@ class Weighting:
 
     def _factors(self, order: int) -> tuple[Reals, Complexes]:
         """x = P / (V S) and y = V w R / S. The paper's have no S."""
-        line, v = self.lines[order, :, None].single(), self._surface[order, :, None]
-        w, scale = (
-            self._frequency.astype(np.float32),
-            1 / self.power if self._survey.whitened else 1,
-        )
+        line = self.lines[order, :, None].single()
+        v = self._surface[order, :, None]
+        w = self._frequency.astype(np.float32)
+        scale = 1 / self.power if self._mode_set.whitened else 1
         return scale * line.power(w) / v, scale * v * w * line.response(w)
 
     def _conjugate(self, orders: tuple[int, int], pairs: Indices, inside: Reals) -> PairWeights:
         """The weights conj(Hw) / (S S'), with Hw / (S S') = 2 i (x y' + x' conj(y))."""
-        (i, j), ((x1, y1), (x2, y2)) = pairs.T, map(self._factors, orders)
+        i, j = pairs.T
+        (x1, y1), (x2, y2) = map(self._factors, orders)
         shape = x1[i] * y2[j] + x2[j] * y1[i].conj()
-        noise = self.power[i] * self.power[j] * inside if self._survey.whitened else inside
+        noise = self.power[i] * self.power[j] * inside if self._mode_set.whitened else inside
         shape *= inside / np.maximum(np.vecdot(abs(shape) ** 2, noise), 1e-30)[:, None]
         return PairWeights(shape.real.copy(), shape.imag.copy())

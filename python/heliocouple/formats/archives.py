@@ -26,7 +26,8 @@ class _Unread:
     """An entry of a .npz, whose header is read at once and whose values only if it is chosen."""
 
     def __init__(self, archive: Any, name: str) -> None:
-        self.archive, self.name = archive, name
+        self.archive = archive
+        self.name = name
         with archive.zip.open(f"{name}.npy") as file:
             old = np.lib.format.read_magic(file) == (1, 0)
             read = (
@@ -77,7 +78,8 @@ def _h5py(path: str) -> Any:
 
 
 def _require_filters(path: str, dataset: Any) -> None:
-    available, creation = _h5py(path).h5z.filter_avail, dataset.id.get_create_plist()
+    available = _h5py(path).h5z.filter_avail
+    creation = dataset.id.get_create_plist()
     for code, _, _, name in map(creation.get_filter, range(creation.get_nfilters())):
         if not available(code):
             with contextlib.suppress(ImportError):
@@ -106,7 +108,8 @@ def _plain(attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _hdf5(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
-    h5py, found = _h5py(path), {}
+    h5py = _h5py(path)
+    found = {}
 
     def visit(name: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
@@ -144,7 +147,8 @@ def archive_reader(path: str) -> _Reader | None:
     if not os.path.isfile(path):
         return None  # Opening it as FITS says why.
     with File(path).open() as file:
-        start, offset = file.read(8), 0
+        start = file.read(8)
+        offset = 0
         if start[:4] in _READERS or start.startswith((b"SIMPLE", b"\x93NUMPY")):
             return _READERS.get(start[:4])
         # HDF5 may follow a user block of 512 bytes, or of twice that, and so on.

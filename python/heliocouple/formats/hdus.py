@@ -41,7 +41,8 @@ class Hdu:
 def _images(file: File) -> Iterator[Hdu]:
     """Raises `NoImageError` if there is none."""
     primary = every = Keywords()
-    found, index = False, 0
+    found = False
+    index = 0
     with file.open() as stream:
         while (keywords := _read_header(stream, file.name, first=index == 0)) is not None:
             offset = stream.tell()

@@ -75,7 +75,9 @@ class _Slotted:
         return tuple(shape)
 
     def read(self, start: int, out: Reals) -> None:
-        slots, low, high = self.slots, start, start + len(out)
+        slots = self.slots
+        low = start
+        high = start + len(out)
         if self.axis == 0:
             low, high = np.searchsorted(slots, [low, high]).tolist()
             slots = slots[low:high] - start
@@ -89,7 +91,8 @@ class _Slotted:
 
 def _coordinate(variable: Variable) -> tuple[Reals, str, str | None]:
     """Its values and their unit, and the date of the first if they are dates."""
-    values, attributes = np.asarray(variable.data), Keywords.of(variable.attributes)
+    values = np.asarray(variable.data)
+    attributes = Keywords.of(variable.attributes)
     unit = attributes.text("UNITS") or attributes.text("UNIT")
     if " since " in unit:
         values = _decoded(values, {"units": unit})
@@ -164,11 +167,11 @@ def open_variable(
     check_size(name, shape)
     kept = kept_axes(shape)
     stated = Keywords.of(variable.attributes).over(Keywords.of(shared)).of_axes(kept, len(shape))
-    own = {
+    attributes = {
         key.upper(): value[0] if isinstance(value, tuple) else value
         for key, value in variable.attributes.items()
     }
-    packing = {key: own[key.upper()] for key in _PACKING if key.upper() in own}
+    packing = {key: attributes[key.upper()] for key in _PACKING if key.upper() in attributes}
     pixels: Pixels = _Unpacked(variable.data, packing, stated.number("BLANK"))
     axes = [str(variable.axes[axis]) for axis in kept if variable.axes]
     pixels, cards = _along_axes(name, pixels, axes, variables)

@@ -49,7 +49,8 @@ class LikeFiles:
         for place in np.flatnonzero(
             np.frombuffer(start, self._cards.dtype) != self._cards
         ).tolist():
-            card, old = start[place * _CARD : (place + 1) * _CARD], self._cards[place]
+            card = start[place * _CARD : (place + 1) * _CARD]
+            old = self._cards[place]
             key = self._keys.get(place, "")
             same = _COLUMN_TYPE if key.startswith("TFORM") else slice(_NAME)
             if card[same] != old[same] or _STRUCTURE.fullmatch(old[:8].decode("latin-1").strip()):

@@ -29,7 +29,8 @@ def _values(cards: Keywords, data: Any) -> dict[str, Any]:
 
 
 def _by_its_wcs(item: Any, name: str) -> Variable:
-    data, wcs = _with_mask(item), item.wcs
+    data = _with_mask(item)
+    wcs = item.wcs
     if not hasattr(wcs, "to_header"):
         try:
             from ndcube.wcs.tools import unwrap_wcs_to_fitswcs

@@ -77,8 +77,11 @@ class _PlainPixels:
         self, file: File, offset: int, shape: tuple[int, ...], dtype: np.dtype, scaling: _Scaling
     ) -> None:
         file.require(offset + math.prod(shape) * dtype.itemsize)
-        self.file, self.offset, self.shape = file, offset, shape
-        self.dtype, self.scaling = dtype, scaling
+        self.file = file
+        self.offset = offset
+        self.shape = shape
+        self.dtype = dtype
+        self.scaling = scaling
 
     def read(self, start: int, out: Reals) -> None:
         offset = self.offset + start * math.prod(self.shape[1:]) * self.dtype.itemsize
@@ -148,7 +151,8 @@ class _RicePixels:
 
     def read(self, start: int, out: Reals) -> None:
         begin = start * math.prod(self.shape[1:])
-        first, last = begin // self.tile, -(-(begin + out.size) // self.tile)
+        first = begin // self.tile
+        last = -(-(begin + out.size) // self.tile)
         sizes, places = (self._read_tiles() if self._tiles is None else self._tiles)[first:last].T
         edges = np.minimum(np.arange(first, last + 1) * self.tile, math.prod(self.shape))
         low = int(places.min())
@@ -175,7 +179,10 @@ class _AstropyPixels:
     """Any other tile compression, through astropy."""
 
     def __init__(self, file: File, index: int, shape: tuple[int, ...], scaling: _Scaling) -> None:
-        self.file, self.index, self.shape, self.scaling = file, index, shape, scaling
+        self.file = file
+        self.index = index
+        self.shape = shape
+        self.scaling = scaling
 
     def read(self, start: int, out: Reals) -> None:
         from astropy.io import fits

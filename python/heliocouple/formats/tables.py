@@ -95,7 +95,8 @@ class _Dialect:
         if re.fullmatch(r"[+-]?\d\.\d+[eE][+-]?\d+", cell):  # Its point can be nothing else.
             return float(cell)
         groups = "[ ',]" if self.decimal == "." else "[ '.]"
-        whole, mark = rf"([1-9]\d?\d?({groups}\d{{3}})+|\d+)", re.escape(self.decimal)
+        whole = rf"([1-9]\d?\d?({groups}\d{{3}})+|\d+)"
+        mark = re.escape(self.decimal)
         if not re.fullmatch(rf"[+-]?({whole}({mark}\d*)?|{mark}\d+)([eEdD][+-]?\d+)?", cell):
             return None
         return float(re.sub("[dD]", "e", re.sub(groups, "", cell).replace(",", ".")))

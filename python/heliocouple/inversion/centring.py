@@ -62,7 +62,8 @@ def aim(trial: Callable[[float], tuple[Reals, Reals]], heights: Reals) -> Aim:
     centres, plain = trial(1.0)
     chosen = Aim(np.ones(len(heights)), np.full(centres.shape[:-1], float(_UNMOVED)))
     pending = heights < _HIGHEST
-    wanted, variances = heights[:, None, None], plain
+    wanted = heights[:, None, None]
+    variances = plain
     for weakening in _WEAKENINGS:
         if weakening < 1:
             centres, variances = trial(float(weakening))

@@ -93,7 +93,7 @@ class _Comparison:
             axis[0] + (mean.block - 1) / 2 * patch.pixel + pixel * np.arange(count)
             for axis, count in zip(patch.axes, mean.images.shape[:0:-1], strict=True)
         ]
-        x, y = (own - axis.mean() for own, axis in zip(self._axes, patch.axes, strict=True))
+        x, y = (coarse - axis.mean() for coarse, axis in zip(self._axes, patch.axes, strict=True))
         self._to_observer = sight.to_observer(x, y[:, None])
         footprint, self._noise_footprint = self._in_space(solution.footprint)
         self.taper = np.interp(footprint / footprint.max(), _TAPER, [0, 1])
@@ -119,7 +119,8 @@ class _Comparison:
         tapered = (np.nan_to_num(images) * self.taper).reshape(len(images), -1)
         tapered -= tapered @ self._smooth @ self._smooth.T
         rows, columns = self.taper.shape
-        u, v = np.fft.rfftfreq(columns), np.fft.fftfreq(rows)[:, None]
+        u = np.fft.rfftfreq(columns)
+        v = np.fft.fftfreq(rows)[:, None]
         kx, ky = (2 * np.pi * SOLAR_RADIUS / self._pixel * part for part in (u, v))
         gain = _band(np.hypot(kx, ky))
         if mtf is not None:
@@ -173,10 +174,12 @@ def _judged(ours: Reals, halves: Reals, noise: Reals) -> DopplerCheck:
     The vertical flow and the network's red shift both follow the divergence, so whatever of either
     image goes with that is taken off. Our noise is known, and that of one half is not in the other.
     """
-    images, kept = np.array([ours[0], *halves, ours[1]]), _parts_left_out(noise.shape)
+    images = np.array([ours[0], *halves, ours[1]])
+    kept = _parts_left_out(noise.shape)
     moments = _without_divergence(np.tensordot(kept, images * images[:, None], ([1, 2], [2, 3])))
     our_noise = np.tensordot(kept, noise)
-    signal, steady = moments[:, 0, 0] - our_noise, moments[:, 1, 2]
+    signal = moments[:, 0, 0] - our_noise
+    steady = moments[:, 1, 2]
     shared = moments[:, 0, 1:].mean(axis=1)
     correlation = float(
         shared[0] / math.sqrt(moments[0, 0, 0] * moments[0, 1:, 1:].mean() + 1e-300)
@@ -211,7 +214,8 @@ def check_against_dopplergram(surface: FlowSolution) -> DopplerCheck:
     mtf = float(np.clip(surface.settings.get("BLUR", _STEEPEST_MTF / 2), 0, _STEEPEST_MTF))
     if patch.sky_slope is not None and sight.angle > _FORESHORTENED:
         mtf = patch.sky_slope
-    ours, halves = comparison.ours(), comparison.filtered(mean.images, mtf)
+    ours = comparison.ours()
+    halves = comparison.filtered(mean.images, mtf)
     check = _judged(ours, halves, comparison.our_noise())
     if check.verdict == "failed":
         warn(

@@ -34,15 +34,15 @@ class FlowEquations:
 
     @classmethod
     def of(cls, normal: NormalEquations, kernels: Kernels) -> "FlowEquations":
-        survey = kernels.survey
+        mode_set = kernels.mode_set
         return cls(
             normal.flow, normal.sound if kernels.has_sound else None, normal.squares, normal.pairs,
-            survey.shifts, survey.patch, kernels.footprint, kernels.grid, survey.mean_factor,
+            mode_set.shifts, mode_set.patch, kernels.footprint, kernels.grid, mode_set.mean_factor,
             kernels.wave_share, measured_cards(kernels),
         )  # fmt: skip
 
     def __add__(self, other: "FlowEquations") -> "FlowEquations":
-        """Those of these couplings and of others, from one survey."""
+        """Those of these couplings and of others, from one mode set."""
         return replace(
             self,
             flow=self.flow + other.flow,
@@ -54,7 +54,8 @@ class FlowEquations:
     def uniform_flow(self) -> Reals:
         """The patch's mean flow (x, y) in m/s, if it is the same at every height."""
         unity = np.kron(np.eye(2), self.grid.unity)
-        matrix, vector = self.flow.matrix[0, self.origin], self.flow.vector[0, self.origin].real
+        matrix = self.flow.matrix[0, self.origin]
+        vector = self.flow.vector[0, self.origin].real
         parts = np.linalg.lstsq(unity @ matrix @ unity.T, unity @ vector)[0]
         return self.mean_factor * parts @ frames_of(self.wavevectors[self.origin])
 
@@ -77,7 +78,8 @@ class FlowEquations:
     def central_noise(self) -> float:
         """A map's variance in the middle of the patch, over the plain sum of its q's variances."""
         x, y = (axis.mean(keepdims=True) for axis in self.patch.axes)
-        points, step = self.wavevectors, self.patch.step
+        points = self.wavevectors
+        step = self.patch.step
         seen, noise = fourier_sum(self.footprint, points, step, x, y).ravel()
         # A spot in the middle leaves no footprint there.
         return float(noise / seen**2 if seen > 1 - 1e-3 else self.inflation) / self.patch.coverage

@@ -84,7 +84,8 @@ def _roughness(grid: DepthGrid) -> Reals:
 def _penalty(
     equations: Equations, squares: Reals, grid: DepthGrid, inversion: Inversion, scale: Scale
 ) -> Reals:
-    count, size = grid.basis.functions, equations.matrix.shape[-1]
+    count = grid.basis.functions
+    size = equations.matrix.shape[-1]
     if inversion.penalty == "identity":
         if inversion.strength is not None:
             return inversion.strength * np.eye(size)
@@ -103,7 +104,8 @@ def _with_unit_integral(matrix: Reals, solved: Reals, wanted: Reals, unity: Real
 
     The last columns of `solved` are the solutions for the integrals of each part.
     """
-    parts, reach = unity.shape[1], unity.T @ matrix @ solved
+    parts = unity.shape[1]
+    reach = unity.T @ matrix @ solved
     shortfall = unity.T @ wanted - reach[..., :-parts]
     multipliers = np.linalg.solve(reach[..., -parts:] + _TINY_REACH * np.eye(parts), shortfall)
     return solved[..., :-parts] + solved[..., -parts:] @ multipliers
@@ -127,14 +129,16 @@ def _centred_targets(
     equations: Equations, penalty: Reals, sizes: Reals, grid: DepthGrid, inversion: Inversion
 ) -> tuple[Reals, Reals]:
     """Each height's factor on the penalty, and the targets as [q, height, part, function]."""
-    heights, count = np.array(inversion.heights), grid.basis.functions
+    heights = np.array(inversion.heights)
+    count = grid.basis.functions
     parts = equations.matrix.shape[-1] // count
     ladder = np.stack([targets(grid, inversion, stretch)[0] for stretch in STRETCHES], axis=1)
     wanted = np.einsum("hsj,ep->pjhes", ladder, np.eye(parts)).reshape(parts * count, -1)
     known = information(equations, grid)[0].min(axis=1)
     measured = np.flatnonzero(known >= 1e-3 * known.max())
     sample = measured[np.unique(np.rint(sizes[measured] / (sizes.max() + 1) * _SAMPLES), True)[1]]
-    matrix, shape = equations.matrix[0, sample], (len(sample), len(heights), parts, len(STRETCHES))
+    matrix = equations.matrix[0, sample]
+    shape = (len(sample), len(heights), parts, len(STRETCHES))
 
     def trial(weakening: float) -> tuple[Reals, Reals]:
         weights = _solved(matrix, weakening * penalty[0, sample], wanted, grid, inversion.method)
@@ -163,8 +167,10 @@ def estimators(
     A reading is the part that it is of, and its target as [height, function]. The first of each
     part is that part's value at the heights. `sizes` are the lengths of the q.
     """
-    matrix, of = equations.matrix, [part for part, _ in readings]
-    (harmonics, count, size), heights = matrix.shape[:3], len(inversion.heights)
+    matrix = equations.matrix
+    of = [part for part, _ in readings]
+    harmonics, count, size = matrix.shape[:3]
+    heights = len(inversion.heights)
     penalty = _penalty(equations, squares, grid, inversion, scale)
     wanted = np.tile(np.stack([t for _, t in readings], axis=1), (count, 1, 1, 1))
     weakening: Reals = np.ones(heights)
@@ -192,8 +198,10 @@ def estimate(
 ) -> Estimate:
     """Each estimate is c.b, and its variance is c.cov(b).c."""
     weights = estimators(equations, squares, sizes, readings, grid, inversion, scale)
-    matrix, of = equations.matrix, [part for part, _ in readings]
-    size, resolved = matrix.shape[-1], matrix @ weights
+    matrix = equations.matrix
+    of = [part for part, _ in readings]
+    size = matrix.shape[-1]
+    resolved = matrix @ weights
     parts = size // grid.basis.functions
     scattered = resolved if equations.noise is None else equations.noise @ weights
 

@@ -112,17 +112,22 @@ def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
 
 def measured_cards(kernels: Kernels) -> dict[str, Any]:
     """What a run measured and how, under the keywords of the maps file."""
-    survey, grid = kernels.survey, kernels.grid
-    sight = Sight.of(survey.patch.place, survey.patch.weight.shape, survey.patch.pixel)
+    mode_set = kernels.mode_set
+    grid = kernels.grid
+    sight = Sight.of(mode_set.patch.place, mode_set.patch.weight.shape, mode_set.patch.pixel)
     return (
-        {"INPUT": survey.patch.name, "PIXEL": survey.patch.pixel, "CADENCE": survey.patch.cadence}
-        | _measuring_cards(survey.measurement, grid.basis)
-        | {"MODEL": grid.model.name, "RIDGES": survey.ridges.source}
-        | {"MASK": survey.patch.mask or "none", "DELAY": survey.patch.delay}
-        | survey.cards
-        | {"ANGLE": round(math.degrees(sight.angle), 2), "STRONG": survey.patch.strong_share}
+        {
+            "INPUT": mode_set.patch.name,
+            "PIXEL": mode_set.patch.pixel,
+            "CADENCE": mode_set.patch.cadence,
+        }
+        | _measuring_cards(mode_set.measurement, grid.basis)
+        | {"MODEL": grid.model.name, "RIDGES": mode_set.ridges.source}
+        | {"MASK": mode_set.patch.mask or "none", "DELAY": mode_set.patch.delay}
+        | mode_set.cards
+        | {"ANGLE": round(math.degrees(sight.angle), 2), "STRONG": mode_set.patch.strong_share}
         | kernels.cards
-        | {"FRAMES": len(survey.patch.observed), "COVERAGE": survey.patch.coverage}
+        | {"FRAMES": len(mode_set.patch.observed), "COVERAGE": mode_set.patch.coverage}
     )
 
 

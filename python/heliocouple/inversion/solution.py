@@ -134,7 +134,8 @@ class FlowSolution:
     def cartesian(self) -> tuple[Complexes, Reals]:
         """u_x, u_y and u_z, and their variances, with zeros where nothing was measured."""
         turn = np.zeros((len(self.wavevectors), 3, 3))
-        turn[:, :2, :2], turn[:, 2, 2] = frames_of(self.wavevectors), 1
+        turn[:, :2, :2] = frames_of(self.wavevectors)
+        turn[:, 2, 2] = 1
         variance = np.nan_to_num(self.variance, posinf=0)
         return (
             np.einsum("shpq,qpc->shcq", self.velocity, turn),

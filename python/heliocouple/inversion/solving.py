@@ -51,7 +51,7 @@ def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurv
 def _normal_equations(
     couplings: Couplings, kernels: Kernels, threads: int | None
 ) -> NormalEquations:
-    if kernels.survey is not couplings.survey:
+    if kernels.mode_set is not couplings.mode_set:
         raise InputError("these kernels belong to other couplings; call compute_kernels on these")
     return kernels.normal_equations(couplings.blocks, engine(threads))
 
@@ -90,7 +90,8 @@ def invert(
 
 def surface_weights(equations: FlowEquations) -> Reals:
     """The c of the default poloidal estimate at -0.5 Mm, as [q, unknown]."""
-    grid, inversion = equations.grid, Inversion(heights=[-0.5], centred=False)
+    grid = equations.grid
+    inversion = Inversion(heights=[-0.5], centred=False)
     readings = [(0, targets(grid, inversion)[0])]
     found = estimators(
         equations.flow, equations.squares, equations.sizes, readings, grid, inversion, FLOW_SCALE
@@ -100,9 +101,12 @@ def surface_weights(equations: FlowEquations) -> Reals:
 
 def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Reals | None]:
     """The poloidal, the toroidal and the upward flow, and the strengths if they were chosen."""
-    grid, patch, points = equations.grid, equations.patch, equations.wavevectors
+    grid = equations.grid
+    patch = equations.patch
+    points = equations.wavevectors
     horizontal, vertical = targets(grid, inversion)
-    readings, strengths = [(0, horizontal), (1, horizontal), (0, vertical)], None
+    readings = [(0, horizontal), (1, horizontal), (0, vertical)]
+    strengths = None
 
     def estimated(trial: Inversion) -> Estimate:
         return estimate(
@@ -125,7 +129,8 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
         )
     wavenumber = np.hypot(*points.T) * patch.step
     # The window spreads the mean flow over the nearby q, and so its correction too.
-    frames, origin = frames_of(points), equations.origin
+    frames = frames_of(points)
+    origin = equations.origin
     mean = found.value[0, :, :2, origin].real @ frames[origin]
     correction = (equations.mean_factor - 1) * (frames @ mean.T).T * equations.footprint[0]
     found.value[0, :, :2] += correction * np.isfinite(found.variance[0, :, :2])
@@ -138,7 +143,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
 def _by_direction(equations: FlowEquations) -> Reals | float:
     """The factor on the variance of each part of the flow, as [part, q], off disc centre.
 
-    A part is measured by the waves that travel along it, with the weight cos^2, at two sightings.
+    A part is measured by the waves that travel along it, with the weight cos^2, where two are seen.
     """
     if (anisotropy := equations.patch.anisotropy) is None:
         return 1.0
@@ -152,15 +157,15 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
     if equations.sound is None:
         return None
     # The identity penalty's strength has the unit of a flow.
-    own = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
-    readings = [(0, targets(equations.grid, own)[0])]
+    smooth = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
+    readings = [(0, targets(equations.grid, smooth)[0])]
     found = estimate(
         equations.sound,
         equations.squares,
         equations.sizes,
         readings,
         equations.grid,
-        own,
+        smooth,
         SOUND_SCALE,
     )
     variance = found.variance[:, :, 0] * equations.inflation
@@ -189,7 +194,8 @@ def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
 
 def _solved(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
     require_within(inversion.heights, equations.grid)
-    (flow, strengths), pairs = _flow(equations, inversion), equations.pairs[0]
+    flow, strengths = _flow(equations, inversion)
+    pairs = equations.pairs[0]
     settings = equations.settings | inversion_cards(inversion)
     if strengths is not None:
         settings["STRENGTH"] = ",".join(f"{strength:.2g}" for strength in strengths)

@@ -23,7 +23,8 @@ def within_error(
     def at(strength: float) -> Estimate:
         return estimate(inversion.with_strength(strength))
 
-    best, limit = at(_STRENGTHS[0]), inversion.max_error or np.inf
+    best = at(_STRENGTHS[0])
+    limit = inversion.max_error or np.inf
     if not (allowed := error(best) <= limit).all():
         warn(
             f"these data cannot reach an error of {limit:g} m/s at every height; "
@@ -34,11 +35,10 @@ def within_error(
             break
         found = at(strength)
         allowed &= error(found) <= limit
-        best.value[:, allowed], best.variance[:, allowed] = (
-            found.value[:, allowed],
-            found.variance[:, allowed],
-        )
-        best.averaging[allowed], strengths[allowed] = found.averaging[allowed], strength
+        best.value[:, allowed] = found.value[:, allowed]
+        best.variance[:, allowed] = found.variance[:, allowed]
+        best.averaging[allowed] = found.averaging[allowed]
+        strengths[allowed] = strength
     return best, strengths
 
 

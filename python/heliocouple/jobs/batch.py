@@ -96,7 +96,8 @@ class Batch:
         return replace(result, warnings=tuple(messages))
 
     def _map(self, task: BatchResult) -> BatchResult:
-        job, output = self.job, task.output
+        job = self.job
+        output = task.output
         cube = read_cube(task.cube, **self.reading)
         mark = fingerprint(task.cube, self.description)
         stored = output.removesuffix("flows.fits") + "equations.npz"

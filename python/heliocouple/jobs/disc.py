@@ -66,7 +66,8 @@ def _parts(frames: SourceLike, hours: float, progress: bool) -> list[FrameSeries
 
 def _check_first(step: Step, local_workers: int, alone: bool) -> None:
     """Refuse a run whose tiles cannot be mapped, before any is tracked."""
-    job, cubes = step.batch.job, [step.plan.cube(tile) for tile in step.plan.paths]
+    job = step.batch.job
+    cubes = [step.plan.cube(tile) for tile in step.plan.paths]
     check_scales(cubes[0])
     require_memory(cubes[0].name, local_workers * job.memory(cubes[0]))
     if job.mask and alone:
@@ -106,7 +107,8 @@ def _epochs(steps: list[list[str]], centre_to_limb: bool) -> dict[str, Any]:
     for outputs in filter(None, steps):
         with collected_warnings():  # The whole mosaic draws them too.
             mosaic = mosaic_maps(outputs, scale="0.4deg", centre_to_limb=centre_to_limb)
-        profiles, place = mosaic.tables["PROFILES"], mosaic.place
+        profiles = mosaic.tables["PROFILES"]
+        place = mosaic.place
         date = EPOCH_MJD + ((place.start or 0) + place.duration / 2) / 86400
         tables.append({"MJD": np.full(len(profiles["HEIGHT"]), date)} | profiles)
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
@@ -198,7 +200,8 @@ def map_disc(
     if announce:
         announce(f"{_room_needed(first, len(parts), at_once)}, in {folder}")
 
-    steps, results = itertools.chain([first], later), []
+    steps = itertools.chain([first], later)
+    results = []
     with connected(scheduler, workers) as client:
         while group := list(itertools.islice(steps, at_once)):
             results += _map_steps(group, client, thread_count(threads), len(parts) == 1, progress)

@@ -62,7 +62,8 @@ class Step:
         for tile in record["tiles"]:
             if not finished_cards(output := str(self.folder / tile["output"]), tile["run"]):
                 return None
-            cube, failed = str(self.folder / tile["cube"]), tuple(tile["failed_checks"])
+            cube = str(self.folder / tile["cube"])
+            failed = tuple(tile["failed_checks"])
             results.append(BatchResult(cube, output, "skipped", failed_checks=failed))
         return results
 
@@ -94,16 +95,16 @@ def planned_steps(
     any_planned = False
     for part in parts:
         date = utc_text(part.start)[:16]
-        own = Path(os.path.abspath(folder), re.sub(r"\W", "", date) * (len(parts) > 1))
+        step_folder = Path(os.path.abspath(folder), re.sub(r"\W", "", date) * (len(parts) > 1))
         try:
-            plan = plan_tiles(part, own)
+            plan = plan_tiles(part, step_folder)
         except InputError as error:  # In a long series, the tiles rise and set.
             if part is parts[-1] and not any_planned:
                 raise
             warn(f"the step from {date} is left out: {error}")
             continue
         any_planned = True
-        yield Step(plan, own, batch)
+        yield Step(plan, step_folder, batch)
 
 
 def track_steps(steps: list[Step], client: Any, threads: int, progress: bool) -> None:

@@ -137,7 +137,8 @@ class FetchPlan:
             request = self._submit(records, email)
         if request.id:
             note.write_text(request.id)
-        began, asked = time.monotonic(), 0
+        began = time.monotonic()
+        asked = 0
         while not patiently("asking after an export", request.has_finished):
             lost = request.status == _UNKNOWN and asked >= len(network.WAITS)
             if lost or time.monotonic() - began > _LONGEST_EXPORT:
@@ -150,7 +151,8 @@ class FetchPlan:
         """Get the files that are not there yet. `email` must be registered with JSOC."""
         import drms
 
-        folder, missing = next(iter(self.files.values())).parent, self.missing
+        folder = next(iter(self.files.values())).parent
+        missing = self.missing
         make_folder(folder)
         check_output(folder / "frames.fits", True, self.gigabytes * 1e9)
         # The runs are cut from all the records, so that they are the same when a fetch is resumed.
@@ -196,7 +198,8 @@ class FetchPlan:
 
 def _cut_out(table: Any, lon: Measure, lat: Measure, side: float) -> dict[str, Any]:
     """The options of JSOC's im_patch for a box that follows a patch `side` Mm wide."""
-    middle, latitude = len(table) // 2, float(to_array(lat, "deg", "lat"))
+    middle = len(table) // 2
+    latitude = float(to_array(lat, "deg", "lat"))
     meridian = float(table.CRLN_OBS.iloc[middle])
     west = (float(to_array(lon, "deg", "lon")) - meridian + 180) % 360 - 180
     if not (abs(west) < 80 and abs(latitude) < 80):
@@ -258,7 +261,8 @@ def plan_fetch(
         raise InputError(f"{start} is no date; write it as 2014-03-01 or 2014-03-01T12:00")
     if not 0 < hours <= 24 * 31 or (lon is None) != (lat is None):
         raise InputError("give from 0 to 744 hours, and both --lon and --lat or neither")
-    client, records = _client(server), f"{series}[{tai_text(round(first))}/{round(hours * 3600)}s]"
+    client = _client(server)
+    records = f"{series}[{tai_text(round(first))}/{round(hours * 3600)}s]"
     import drms
 
     try:
@@ -283,10 +287,13 @@ def plan_fetch(
         raise InputError(f"JSOC has no frames of {records}; HMI's begin in May 2010")
     if len(table) < LOW_COVERAGE * (slots := int(hours * 3600 / _CADENCE)):
         warn(f"JSOC has usable frames for only {len(table)} of the {slots} slots of {records}")
-    process, pixels, mark = None, np.pi * (_RADIUS / _PIXEL) ** 2, ""
+    process = None
+    pixels = np.pi * (_RADIUS / _PIXEL) ** 2
+    mark = ""
     if lon is not None:
         box = _cut_out(table, lon, lat, to_positive(side, "Mm", "the side"))
-        process, pixels = {"im_patch": box}, (box["width"] / _PIXEL) ** 2
+        process = {"im_patch": box}
+        pixels = (box["width"] / _PIXEL) ** 2
         # Cut-outs of two patches must not be taken for each other.
         mark = "." + hashlib.sha256(repr(box).encode()).hexdigest()[:8]
     files = {

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..base import AnyArray
-from ..couplings import Block, Coupling, Couplings, Measurement, Probe, Survey
+from ..couplings import Block, Coupling, Couplings, Measurement, ModeSet, Probe
 from ..inversion import FlowEquations, FlowSolution, SoundSolution
 from ..kernels import Basis, DepthGrid, Equations
 from ..observations import Place
@@ -39,7 +39,7 @@ RECORDS = {
     "Basis": _record(Basis, "kind functions bottom"),
     "Block": _record(Block, "name offset pairs b g"),
     "Coupling": _record(Coupling, "name degrees separation"),
-    "Couplings": _record(Couplings, "probe", _survey="survey", _blocks="blocks"),
+    "Couplings": _record(Couplings, "probe", _survey="mode_set", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),
     "Equations": _record(Equations, "matrix vector noise"),
     "FlowEquations": _record(
@@ -66,7 +66,7 @@ RECORDS = {
         "anisotropy periodic curved height mtf mean_dopplergram mask delay sky_slope",
     ),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
-    "Probe": _record(Probe, "survey usual peaks"),
+    "Probe": _record(Probe, "usual peaks", survey="mode_set"),
     "Ridges": _record(
         Ridges,
         "degree frequency width height asymmetry visible rings source converged wave_power "
@@ -76,9 +76,10 @@ RECORDS = {
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
     "SoundSolution": _record(SoundSolution, "value variance averaging"),
     "Survey": _record(
-        Survey,
-        "patch ridges measurement points shifts bins heights rules mean_factor "
-        "surface real_weights cards",
+        ModeSet,
+        "patch ridges measurement points shifts bins heights mean_factor surface "
+        "real_weights cards",
+        rules="selections",
     ),
     "Transfer": _record(Transfer, "degree frequency log_gain usable"),
     "WaveModel": _record(WaveModel, "sun coefficients degree by_ring"),

@@ -51,7 +51,8 @@ def _sum_on_dask(items: list[_Item], radius: float, client: Any, progress: bool)
 
     def in_order() -> Iterator[Superposition]:
         """Rounding depends on the order of a sum, which must not be that in which tasks end."""
-        waiting, following = {}, 0
+        waiting = {}
+        following = 0
         for (number, _), result in ended:
             if isinstance(result, Exception):
                 raise result

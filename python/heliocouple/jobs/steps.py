@@ -18,7 +18,7 @@ from ..base import (
     thread_count,
     to_array,
 )
-from ..couplings import Correlator, Measurement, Survey, blocks_within, measure_probe, plan_survey
+from ..couplings import Correlator, Measurement, ModeSet, blocks_within, measure_probe, select_modes
 from ..inversion import (
     FlowEquations,
     FlowSolution,
@@ -112,10 +112,8 @@ class Job:
 
     def description(self) -> str:
         """Every setting that changes the maps, as text."""
-        cards, model = (
-            setting_cards(self.measurement, self.grid.basis, self.inversion),
-            self.grid.model,
-        )
+        cards = setting_cards(self.measurement, self.grid.basis, self.inversion)
+        model = self.grid.model
         cards |= {"algorithm": _ALGORITHM, "check": self.check_errors, "delay": self.delay}
         cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
         if self.ridge_table is not None:
@@ -152,32 +150,35 @@ class Job:
         model = self.grid.model
         return fit_ridges(spectrum, table=self.ridge_table, model=model, threads=self.threads)
 
-    def _survey(self, spectrum: Spectrum, ridges: Ridges) -> Survey:
-        return plan_survey(spectrum, ridges, self.measurement, self.grid.model)
+    def _mode_set(self, spectrum: Spectrum, ridges: Ridges) -> ModeSet:
+        return select_modes(spectrum, ridges, self.measurement, self.grid.model)
 
-    def _kernels(self, spectrum: Spectrum, survey: Survey) -> Kernels:
+    def _kernels(self, spectrum: Spectrum, mode_set: ModeSet) -> Kernels:
         core = engine(self.threads)
-        return tabulate_kernels(survey, measure_probe(spectrum, survey, core), self.grid, core)
+        return tabulate_kernels(mode_set, measure_probe(spectrum, mode_set, core), self.grid, core)
 
     def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:
         """The pairs of modes are measured and summed in blocks, and are never all in memory."""
         core = engine(self.threads)
         with serial_blas():
-            survey = self._survey(spectrum, ridges)
-            blocks = Correlator(spectrum, survey, core).blocks(self.progress)
+            mode_set = self._mode_set(spectrum, ridges)
+            blocks = Correlator(spectrum, mode_set, core).blocks(self.progress)
             # Much of the kernels' work is on one thread, so the first pairs are measured meanwhile.
-            with made_ahead(blocks, blocks_within(survey, _BYTES_AHEAD), self.threads) as measured:
-                kernels = self._kernels(spectrum, survey)
+            with made_ahead(
+                blocks, blocks_within(mode_set, _BYTES_AHEAD), self.threads
+            ) as measured:
+                kernels = self._kernels(spectrum, mode_set)
                 return FlowEquations.of(kernels.normal_equations(measured, core), kernels)
 
     def equations_apart(self, spectrum: Spectrum, ridges: Ridges) -> dict[str, FlowEquations]:
         """Those of each coupling alone."""
-        core, apart = engine(self.threads), {}
+        core = engine(self.threads)
+        apart = {}
         with serial_blas():
-            survey = self._survey(spectrum, ridges)
-            kernels = self._kernels(spectrum, survey)
-            for name, rule in survey.rules.items():
-                alone = Correlator(spectrum, replace(survey, rules={name: rule}), core)
+            mode_set = self._mode_set(spectrum, ridges)
+            kernels = self._kernels(spectrum, mode_set)
+            for name, selection in mode_set.selections.items():
+                alone = Correlator(spectrum, replace(mode_set, selections={name: selection}), core)
                 normal = kernels.normal_equations(alone.blocks(False), core)
                 apart[name] = FlowEquations.of(normal, kernels)
         return apart

@@ -66,7 +66,8 @@ class DepthGrid:
         """The basis functions, as [height, function]."""
         fractions = np.linspace(0, 1, 2000)
         depths = -acoustic_grid(self.model, self.basis.bottom, fractions)
-        fraction, count = np.interp(-height, depths, fractions), self.basis.functions
+        fraction = np.interp(-height, depths, fractions)
+        count = self.basis.functions
         if self.basis.kind == "chebyshev":
             return np.polynomial.chebyshev.chebvander(2 * fraction - 1, count - 1)
         return even_splines(fraction, 0, 1, count)

@@ -17,7 +17,7 @@ import numpy as np
 
 from .. import _core
 from ..base import SOLAR_RADIUS, Complexes, Indices, Reals, aligned_empty, fourier_sum
-from ..couplings import Survey, Weighting
+from ..couplings import ModeSet, Weighting
 from ..spectra import RayWindow, WaveModel, WavePower, horizontal_share
 from ..sun import ColumnSolver, ObservedSun
 from .basis import DepthGrid, cell_basis
@@ -40,13 +40,13 @@ class Request:
     probe: bool = False
 
 
-def frequency_grid(survey: Survey, layout: TableLayout, requests: list[Request]) -> Reals:
+def frequency_grid(mode_set: ModeSet, layout: TableLayout, requests: list[Request]) -> Reals:
     """Even frequencies across the windows of every node, filling the core's blocks."""
-    lines = survey.lines(layout.degree)
+    lines = mode_set.lines(layout.degree)
     used = np.zeros(lines.width.shape, bool)
     for request in requests:
         used[request.orders, request.nodes] = True
-    limits = survey.limits(lines[used])
+    limits = mode_set.limits(lines[used])
     low, high = float(limits.min()), float(limits.max())
     count = min((high - low) / lines.width[used].min() * _SAMPLES_A_WIDTH, _MOST_FREQUENCIES)
     count = _core.BLOCK * max(math.ceil(count / _core.BLOCK), 1)
@@ -85,7 +85,8 @@ class _WindowedWaves:
         `drive` [fine, real and imaginary, frequency] the force that gives the sources' waves.
         `seen` [fine, H and V, frequency] is how much of each motion the spectrum holds.
         """
-        sun, near = self._model.sun, self._near[rows]
+        sun = self._model.sun
+        near = self._near[rows]
         fine = slice(near.min(), near.max())
         k = self._fine[fine] / SOLAR_RADIUS
         _, damping, error, _ = physical[:, fine]
@@ -119,7 +120,7 @@ def _drive(model: WaveModel, fine: Reals, w: Reals, physical: Reals, core: _core
 
 
 def _motions_seen(sun: ObservedSun, lean: float, degree: Reals, w: Reals) -> Reals:
-    """Eq. 15b: the weights of H and of V in the spectrum, as [degree, 2, frequency].
+    """Eq. 15a: the weights of H and of V in the spectrum, as [degree, 2, frequency].
 
     The line of sight's factor has been divided out, for the H / V of a Sun at rest. A flow changes
     that ratio, so the spectrum is a mean of V and of the V that H stands for.
@@ -157,7 +158,7 @@ def _advection(weights: Reals, w: Reals, carried: Reals, functions: Reals) -> Re
 
 
 def born_integrals(
-    survey: Survey,
+    mode_set: ModeSet,
     model: WaveModel,
     window: RayWindow,
     grid: DepthGrid,
@@ -170,16 +171,17 @@ def born_integrals(
 
     Maps are to be divided by the `footprint` [q]. The MTF is left out.
     """
-    sun, patch = model.sun, survey.patch
-    on_rays = fourier_sum(footprint, survey.shifts, patch.step, *window.axes)
+    sun = model.sun
+    patch = mode_set.patch
+    on_rays = fourier_sum(footprint, mode_set.shifts, patch.step, *window.axes)
     matrices = window.for_waves(layout.degree, on_rays)
     shapes = [
         _WindowedWaves(model, window, matrices[first : first + _core.SHAPES], layout.degree, core)
         for first in range(0, len(matrices), _core.SHAPES)
     ]
 
-    w = frequency_grid(survey, layout, requests)
-    weighting = Weighting(survey, layout.degree, w, core)
+    w = frequency_grid(mode_set, layout, requests)
+    weighting = Weighting(mode_set, layout.degree, w, core)
     weights = [weighting(each.orders, each.nodes, each.probe) for each in requests]
     nodes = np.concatenate([each.nodes for each in requests])
     real = np.concatenate([each.real for each in weights])

@@ -10,9 +10,9 @@ import itertools
 import numpy as np
 
 from ..base import SOLAR_RADIUS, Reals, disc, fourier_coefficients, fourier_sum, hats
-from ..couplings import Survey, Weighting
+from ..couplings import ModeSet, Weighting
 
-#: The distances between the two sightings for which the footprint is made, as shares of the side.
+#: The distances between the two ends of a path for which the footprint is made, over the side.
 _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])
 #: The mean footprint is that of flows of this qR.
 _TYPICAL_DEGREE = 120.0
@@ -41,14 +41,16 @@ class _RidgeLags:
     each lag, and the group speed makes the lag a distance. Both sum to 1 over the distances.
     """
 
-    def __init__(self, survey: Survey, order: int) -> None:
-        ridges, patch = survey.ridges, survey.patch
-        low, high = survey.ranges[order]
+    def __init__(self, mode_set: ModeSet, order: int) -> None:
+        ridges = mode_set.ridges
+        patch = mode_set.patch
+        low, high = mode_set.ranges[order]
         self.degree = degree = np.linspace(low, high + 1, _MODE_SAMPLES)
         self.gaps = np.linspace(
-            0.05, max(survey.separations[order].max(), 0.1), _GAPS
+            0.05, max(mode_set.separations[order].max(), 0.1), _GAPS
         )  # in linewidths
-        line, w = survey.lines(degree)[order], ridges.rings.frequency
+        line = mode_set.lines(degree)[order]
+        w = ridges.rings.frequency
         slope = np.interp(
             degree, ridges.degree, np.gradient(ridges.frequency[order], ridges.degree)
         )
@@ -57,7 +59,8 @@ class _RidgeLags:
             np.outer(line.width / np.maximum(slope, 1e-9), self.gaps), degree[:, None]
         )
         sides = (degree[:, None, None] + apart[..., None] * [-0.5, 0.5]).ravel()
-        weighting, pairs = Weighting(survey, sides, w), np.arange(len(sides)).reshape(-1, 2)
+        weighting = Weighting(mode_set, sides, w)
+        pairs = np.arange(len(sides)).reshape(-1, 2)
         weight = weighting((order, order), pairs).real.reshape(*apart.shape, -1)
         noise = (weighting.power[::2] * weighting.power[1::2]).reshape(weight.shape)
         half = np.outer(line.width, self.gaps)[..., None] / 2
@@ -76,20 +79,22 @@ class _RidgeLags:
         shares = (hats(gaps, self.gaps) * (gaps <= self.gaps[-1])[..., None]).sum(axis=1)
         modes = np.ptp(degree) * degree[:, None]
         variance = np.vecdot(weight**2, noise, dtype=float)
-        own = (weighting.waves / weighting.power).reshape(*apart.shape, 2, -1).mean(axis=2)
-        self.wave_share = np.vecdot(weight**2, noise * own) / np.where(variance, variance, np.inf)
+        of_waves = (weighting.waves / weighting.power).reshape(*apart.shape, 2, -1).mean(axis=2)
+        self.wave_share = np.vecdot(weight**2, noise * of_waves) / np.where(
+            variance, variance, np.inf
+        )
         self.information = (
             shares * modes * degree[:, None] ** 2 / np.where(variance, variance, np.inf)
         )
 
 
-def _footprints(survey: Survey, wave_share: float) -> tuple[Reals, Reals, Reals]:
+def _footprints(mode_set: ModeSet, wave_share: float) -> tuple[Reals, Reals, Reals]:
     """A coarse periodic grid, and on it each distance's footprint, of mean 1, and its variance.
 
-    `wave_share` is the part of the noise at one sighting that is the waves' own.
+    `wave_share` is the part of the noise at one end of a path that is the waves' own.
     """
-    patch = survey.patch
-    size = 32 * max(3, int(survey.shifts.max()) // 8 + 1)
+    patch = mode_set.patch
+    size = 32 * max(3, int(mode_set.shifts.max()) // 8 + 1)
     points = disc(min(size, patch.size) // 2 - 1)
     x = np.arange(size) * patch.size * patch.pixel / size
     weights = [patch.weight, patch.weight if patch.noise_weight is None else patch.noise_weight]
@@ -114,14 +119,14 @@ def _footprints(survey: Survey, wave_share: float) -> tuple[Reals, Reals, Reals]
 
 
 class Footprint:
-    """The mean footprint of a survey, by which its maps are divided.
+    """The mean footprint of a mode set, by which its maps are divided.
 
     `coefficients` [2, q] are the Fourier coefficients of the footprint, and of the noise's variance
     over what independent bins would give. `wave_share` is the waves' own part of the noise.
     """
 
-    def __init__(self, survey: Survey) -> None:
-        ridges = [_RidgeLags(survey, order) for order in survey.ranges]
+    def __init__(self, mode_set: ModeSet) -> None:
+        ridges = [_RidgeLags(mode_set, order) for order in mode_set.ranges]
         typical = np.sum(
             [
                 np.einsum("kg,skgd->sd", lags.information + 1e-30, [lags.signal, lags.noise])
@@ -132,7 +137,7 @@ class Footprint:
         total = sum(lags.information.sum() for lags in ridges) + 1e-30
         share = sum(np.sum(lags.information * lags.wave_share) for lags in ridges)
         self.wave_share = float(share / total)
-        x, *images = _footprints(survey, self.wave_share)
+        x, *images = _footprints(mode_set, self.wave_share)
         both = np.einsum("sd,sdyx->syx", typical / typical.sum(axis=1, keepdims=True), images)
-        coefficients = fourier_coefficients(both, survey.shifts, survey.patch.step, x, x)
+        coefficients = fourier_coefficients(both, mode_set.shifts, mode_set.patch.step, x, x)
         self.coefficients = coefficients / len(x) ** 2

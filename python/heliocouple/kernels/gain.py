@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from ..base import MICROHERTZ, Indices, Reals
-from ..couplings import Survey, Weighting, ridge_name, with_themselves
+from ..couplings import ModeSet, Weighting, ridge_name, with_themselves
 from ..spectra import ERROR, INDEPENDENT, RayWindow, RingPower, WaveModel, WavePower
 
 #: The observed power is smoothed over this much kR, which leaves about 1% of noise in a day's.
@@ -49,7 +49,8 @@ def _model_slopes(
     that, but the kernels hold only the model's own. A change of e across a line is inertia too.
     Each is [ring, bin].
     """
-    mixing, bins = window.for_power(rings.degree), len(rings.frequency)
+    mixing = window.for_power(rings.degree)
+    bins = len(rings.frequency)
 
     def windowed(frequency: Reals) -> Reals:
         power = WavePower(model.sun, window.fine, frequency, core)
@@ -71,7 +72,7 @@ def _model_slopes(
 
 
 def ridge_gains(
-    survey: Survey,
+    mode_set: ModeSet,
     model: WaveModel,
     fitted: Reals,
     window: RayWindow,
@@ -84,19 +85,20 @@ def ridge_gains(
     the rings is `fitted`. And of a broad, faint ridge, the fit cannot tell how much is resonance.
     The gains are given at each of `degree`.
     """
-    rings = survey.unfiltered.rings
-    weighting = Weighting(survey, rings.degree, rings.frequency)
+    rings = mode_set.unfiltered.rings
+    weighting = Weighting(mode_set, rings.degree, rings.frequency)
     # Bins can be as wide as a line, so the observed slope is compared with one taken alike.
     differences = np.gradient([rings.power, fitted], rings.frequency, axis=2)
     slopes = np.r_[differences, _model_slopes(model, fitted, window, rings, core)]
     near = np.exp(-(((rings.degree[:, None] - rings.degree) / _SMOOTHING) ** 2) / 2)
-    gains, clipped = {}, []
+    gains = {}
+    clipped = []
     information = np.zeros(2)  # that within the limits, and that past them
-    for order, (low, high) in survey.ranges.items():
+    for order, (low, high) in mode_set.ranges.items():
         weights = weighting((order, order), with_themselves(rings.count > 0)).real
         shifts = np.vecdot(weights, slopes)
         variance = np.vecdot(weights**2, weighting.power**2, dtype=float) / rings.count
-        usable = (variance > 0) & survey.ridges.uncut(order, rings.degree)
+        usable = (variance > 0) & mode_set.ridges.uncut(order, rings.degree)
         # A difference of two bins has this share of a bin's variance, and modes count for half.
         variance *= 0.5 / (rings.frequency[1] - rings.frequency[0]) ** 2 / INDEPENDENT
         weight = shifts[1] / np.where(usable, variance, np.inf)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import METRE, Indices, Reals, index_of
-from ..couplings import CENTRE, FULL_WIDTH, SEPARATION, Survey, orders_of
+from ..couplings import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 from ..spectra import graded_grid
 
 #: The depth integrals are smooth in both wavenumbers, and are tabulated in steps of this share of
@@ -19,7 +19,8 @@ def _sharpened(nodes: Indices, values: Reals) -> Reals:
     A kernel swings with the gap between two modes, once for each ridge that the gap spans. Straight
     lines between true values would cut those swings, and make the flow too fast.
     """
-    bends, count = np.zeros_like(values), np.zeros(len(nodes), np.float32)
+    bends = np.zeros_like(values)
+    count = np.zeros(len(nodes), np.float32)
     for step in np.eye(2, dtype=int):
         before, after = index_of(nodes, np.array([nodes - step, nodes + step]))
         inside = (before >= 0) & (after >= 0)
@@ -31,31 +32,33 @@ def _sharpened(nodes: Indices, values: Reals) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class TableLayout:
-    """The grid's `degree`, and the `position` on it of each mode of a survey."""
+    """The grid's `degree`, and the `position` on it of each mode of a mode set."""
 
     degree: Reals
     position: Reals
 
     @classmethod
-    def of(cls, survey: Survey) -> "TableLayout":
+    def of(cls, mode_set: ModeSet) -> "TableLayout":
         """It spans the modes in use. Any other mode is placed at its nearer end."""
-        degree = survey.patch.degree(survey.points)
-        used = degree[(survey.separations > 0).any(axis=0)]
+        degree = mode_set.patch.degree(mode_set.points)
+        used = degree[(mode_set.separations > 0).any(axis=0)]
         # The core reads the cell above a mode, so the grid goes a little past the last.
         grid = graded_grid(0.0, used.max() + 1, _STEP_SHARE, *_STEP_LIMITS)
         grid = grid[np.searchsorted(grid, used.min(), "right") - 1 :]
         position = np.interp(degree.clip(used.min(), used.max()), grid, np.arange(len(grid)))
         return cls(grid, position.astype(np.float32))
 
-    def nodes(self, survey: Survey, name: str) -> Indices:
+    def nodes(self, mode_set: ModeSet, name: str) -> Indices:
         """The corners of every cell that could hold a pair of one coupling, as [node, 2]."""
         count = len(self.degree)
-        low, high = np.full((2, count - 1, 3), np.inf), np.full((2, count - 1, 3), -np.inf)
-        for side, rule in enumerate(survey.rules[name]):
-            used = rule[:, SEPARATION] > 0
-            np.minimum.at(low[side], self.position[used].astype(int), rule[used])
-            np.maximum.at(high[side], self.position[used].astype(int), rule[used])
-        (low, other_low), (high, other_high) = low, high
+        low = np.full((2, count - 1, 3), np.inf)
+        high = np.full((2, count - 1, 3), -np.inf)
+        for side, selection in enumerate(mode_set.selections[name]):
+            used = selection[:, SEPARATION] > 0
+            np.minimum.at(low[side], self.position[used].astype(int), selection[used])
+            np.maximum.at(high[side], self.position[used].astype(int), selection[used])
+        low, other_low = low
+        high, other_high = high
         gap = np.maximum(
             low[:, None, CENTRE] - other_high[:, CENTRE],
             other_low[:, CENTRE] - high[:, None, CENTRE],
@@ -65,7 +68,7 @@ class TableLayout:
         cells = gap <= 1.001 * high[:, None, SEPARATION].clip(0) * width
         rise = np.arange(count - 1) - np.arange(count - 1)[:, None]
         apart = self.degree[:-1] - self.degree[1:, None]
-        cells &= np.maximum(apart, apart.T) <= survey.measurement.max_degree
+        cells &= np.maximum(apart, apart.T) <= mode_set.measurement.max_degree
         if len(set(orders_of(name))) == 1:
             cells &= rise >= 0
         corners = np.zeros((count, count), bool)
@@ -75,7 +78,8 @@ class TableLayout:
 
     def table(self, nodes: Indices, integrals: Reals) -> "Table":
         """From [node, term, function]."""
-        count, (terms, functions) = len(self.degree), integrals.shape[1:]
+        count = len(self.degree)
+        terms, functions = integrals.shape[1:]
         values = np.zeros((count, count, terms, functions + -functions % 8), np.float32)
         values[nodes[:, 0], nodes[:, 1], :, :functions] = _sharpened(nodes, integrals)
         return Table(values, self.position)
@@ -88,5 +92,11 @@ class Table:
     values: Reals
     position: Reals
 
-    def core_arguments(self, survey: Survey) -> tuple[Reals, Indices, Indices, Reals, float]:
-        return self.values, survey.points, survey.shifts, self.position, survey.patch.step * METRE
+    def core_arguments(self, mode_set: ModeSet) -> tuple[Reals, Indices, Indices, Reals, float]:
+        return (
+            self.values,
+            mode_set.points,
+            mode_set.shifts,
+            self.position,
+            mode_set.patch.step * METRE,
+        )

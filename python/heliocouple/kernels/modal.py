@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import _core
 from ..base import Indices, Reals
-from ..couplings import Survey, orders_of
+from ..couplings import ModeSet, orders_of
 from ..sun import solve_modes
 from .basis import DepthGrid
 
@@ -12,9 +12,13 @@ from .basis import DepthGrid
 class ModalResponse:
     """Tabulates M = integral of rho conj(xi').(u.grad xi) dz between the kR of `degree`."""
 
-    def __init__(self, survey: Survey, grid: DepthGrid, degree: Reals, core: _core.Engine) -> None:
-        self._core, self._count = core, max(max(orders_of(name)) for name in survey.rules) + 1
-        modes, z = solve_modes(grid.model, degree, self._count), grid.height
+    def __init__(
+        self, mode_set: ModeSet, grid: DepthGrid, degree: Reals, core: _core.Engine
+    ) -> None:
+        self._core = core
+        self._count = max(max(orders_of(name)) for name in mode_set.selections) + 1
+        modes = solve_modes(grid.model, degree, self._count)
+        z = grid.height
         shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])
         # Half of the density goes to each eigenfunction, which keeps every factor near 1.
         density = grid.model.density_at(z)[:, None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from ..base import Complexes, Indices, Reals
-from ..couplings import PROBED, Block, Probe, Survey
+from ..couplings import PROBED, Block, ModeSet, Probe
 from ..sun import HMI_MTF
 from .layout import TableLayout
 from .normal_equations import sum_pairs
@@ -52,9 +52,10 @@ class Mtf:
         return {"BLUR": self.slope + self.divided_out, "BLURFROM": self.source}
 
 
-def expected_mtf(survey: Survey) -> Mtf:
+def expected_mtf(mode_set: ModeSet) -> Mtf:
     """The one that was stated. Or else HMI's, once the cube's ridges have been scaled to HMI's."""
-    transfer, stated = survey.ridges.transfer, survey.patch.mtf
+    transfer = mode_set.ridges.transfer
+    stated = mode_set.patch.mtf
     divided_out = 0.0 if transfer is None else -transfer.slope_between(*_TREND_DEGREES) / 2
     slope = 1 / HMI_MTF if stated is None else 1 / stated - divided_out
     return Mtf(slope, 0.0, divided_out, "assumed")
@@ -74,12 +75,14 @@ def fit_mtf(
     `usual` and `peaks` are their kernels at the `nodes`, as [node, which mode is driven, term]. The
     short f modes see only the top few Mm, so the flow is taken as uniform in depth.
     """
-    survey, degrees = probe.survey, layout.degree[nodes]
+    mode_set = probe.mode_set
+    degrees = layout.degree[nodes]
 
     def equations(block: Block, terms: Reals) -> tuple[Reals, Complexes]:
         """For `terms` [function, node, term]: A as [q, part, function, function], and b."""
-        tables, n = {PROBED: layout.table(nodes, terms.transpose(1, 2, 0))}, len(terms)
-        flow = sum_pairs(survey, tables, [block], n, core).flow
+        tables = {PROBED: layout.table(nodes, terms.transpose(1, 2, 0))}
+        n = len(terms)
+        flow = sum_pairs(mode_set, tables, [block], n, core).flow
         matrix = np.einsum("qpipj->qpij", flow.matrix[0].reshape(-1, 2, n, 2, n))
         return matrix, flow.vector[0].reshape(-1, 2, n)
 
@@ -97,7 +100,7 @@ def fit_mtf(
     known = information[..., 0, 0] > 0
     variance = 1 / np.where(known, information[..., 0, 0], np.inf)
     flow = data[..., 0] * variance
-    ring = np.rint(np.hypot(*survey.shifts.T))
+    ring = np.rint(np.hypot(*mode_set.shifts.T))
     near = abs(ring[:, None] - np.arange(ring.max() + 1)) <= 1
     weight = known * information[..., 0, 0] ** 2
     power = near.T @ (weight * (abs(flow) ** 2 - variance)) / np.maximum(near.T @ weight, 1e-300)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of
-from ..couplings import Block, Survey
+from ..couplings import Block, ModeSet
 from .layout import Table
 
 #: The core's sums start with B's eight real parts and eight imaginary ones.
@@ -71,7 +71,8 @@ class _Image:
 @functools.lru_cache(1)
 def _images(lattice: bytes) -> list[_Image]:
     """Those of the q whose points have these bytes. The first eight run forward."""
-    shifts, found = np.frombuffer(lattice, np.int32).reshape(-1, 2), []
+    shifts = np.frombuffer(lattice, np.int32).reshape(-1, 2)
+    found = []
     for sign, (lane, image) in itertools.product((1, -1), enumerate(IMAGES)):
         targets = sign * shifts @ image.T
         found.append(
@@ -80,11 +81,12 @@ def _images(lattice: bytes) -> list[_Image]:
     return found
 
 
-def _unfold_matrix(own: Reals, parts: int, images: list[_Image]) -> Reals:
+def _unfold_matrix(sums: Reals, parts: int, images: list[_Image]) -> Reals:
     """Sums [offset, q, ...] over the images, which three reflections and a reversal make."""
-    (offsets, count, size), n = own.shape[:3], own.shape[2] // parts
-    own = own.reshape(offsets, count, parts, n, parts, n).swapaxes(3, 4)
-    own = own.reshape(offsets, count, parts**2, n * n)
+    offsets, count, size = sums.shape[:3]
+    n = sums.shape[2] // parts
+    sums = sums.reshape(offsets, count, parts, n, parts, n).swapaxes(3, 4)
+    sums = sums.reshape(offsets, count, parts**2, n * n)
 
     def moved(values: Reals, image: _Image) -> Reals:
         back = np.argsort(image.where)
@@ -94,15 +96,16 @@ def _unfold_matrix(own: Reals, parts: int, images: list[_Image]) -> Reals:
         return (both @ values).take(back, axis=1)
 
     for lane in (1, 2, 4):
-        own = own + moved(own, images[lane])
+        sums = sums + moved(sums, images[lane])
     harmonics = np.arange(offsets // 2 + 1)
-    own = own[harmonics] + moved(own[-harmonics], images[len(IMAGES)])
-    return own.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4).reshape(-1, count, size, size)
+    sums = sums[harmonics] + moved(sums[-harmonics], images[len(IMAGES)])
+    return sums.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4).reshape(-1, count, size, size)
 
 
 def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
     """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
-    (offsets, count, size), lanes = sums.shape[:3], len(IMAGES)
+    offsets, count, size = sums.shape[:3]
+    lanes = len(IMAGES)
     harmonics = np.arange(offsets // 2 + 1)
     # B / i, as [lane, offset, q, part, function, real and imaginary].
     data = np.stack([sums[..., lanes:_DATA], -sums[..., :lanes]], axis=-1).transpose(3, 0, 1, 2, 4)
@@ -117,25 +120,26 @@ def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
 
 
 def sum_pairs(
-    survey: Survey,
+    mode_set: ModeSet,
     tables: dict[str, Table],
     blocks: Iterable[Block],
     n: int,
     core: _core.Engine,
 ) -> NormalEquations:
     """The equations of the first `n` functions of the `tables`."""
-    shape = (2 * survey.harmonics + 1, len(survey.shifts))  # Negative offsets index from the end.
+    shape = (
+        2 * mode_set.harmonics + 1,
+        len(mode_set.shifts),
+    )  # Negative offsets index from the end.
     flow, sound = (np.zeros((*shape, size, _DATA + size)) for size in (2 * n, n))
     totals = np.zeros((*shape, len(IMAGES) + 1))
     for block in blocks:
         core.normal_equations(
-            *tables[block.name].core_arguments(survey), block.pairs, block.b, block.g,
+            *tables[block.name].core_arguments(mode_set), block.pairs, block.b, block.g,
             flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
         )  # fmt: skip
-    images, harmonics = (
-        _images(survey.shifts.astype(np.int32).tobytes()),
-        np.arange(survey.harmonics + 1),
-    )
+    images = _images(mode_set.shifts.astype(np.int32).tobytes())
+    harmonics = np.arange(mode_set.harmonics + 1)
     squares, pairs = np.zeros((2, len(harmonics), shape[1]))
     for image in images:
         squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from ..base import IMAGES, Complexes, Reals, engine, frame_turns, serial_blas
-from ..couplings import Block, Couplings, Pairs, Probe, Survey
+from ..couplings import Block, Couplings, ModeSet, Pairs, Probe
 from ..sun import SolarModel, solar_model
 from .basis import Basis, DepthGrid
 from .footprint import Footprint
@@ -25,12 +25,17 @@ class Kernels:
     <B> = i sum over j of (K_poloidal,j a_j + K_toroidal,j b_j). `cards` say how they were made.
     """
 
-    survey: Survey
+    mode_set: ModeSet
     grid: DepthGrid
     tables: dict[str, Table]
     footprint: Complexes
     wave_share: float
     cards: dict[str, object]
+
+    @property
+    def survey(self) -> ModeSet:
+        """The name under which `mode_set` was released."""
+        return self.mode_set
 
     @property
     def has_sound(self) -> bool:
@@ -41,8 +46,8 @@ class Kernels:
         """K in rad/s for each m/s, as [pair, poloidal and toroidal, function]."""
         table = self.tables[pairs.coupling]
         rows = np.empty((len(pairs.k), 3, table.values.shape[-1]), np.float32)
-        engine(None).kernel_rows(*table.core_arguments(self.survey), pairs.stored, rows=rows)
-        stored = self.survey.shifts[pairs.stored[:, 2]]
+        engine(None).kernel_rows(*table.core_arguments(self.mode_set), pairs.stored, rows=rows)
+        stored = self.mode_set.shifts[pairs.stored[:, 2]]
         turns = frame_turns(stored, IMAGES[pairs.images], np.array(pairs.q))
         return (turns @ rows[:, :2])[..., : self.grid.basis.functions]
 
@@ -53,7 +58,7 @@ class Kernels:
 
     def normal_equations(self, blocks: Iterable[Block], core: _core.Engine) -> NormalEquations:
         functions = self.grid.basis.functions
-        return sum_pairs(self.survey, self.tables, blocks, functions, core)
+        return sum_pairs(self.mode_set, self.tables, blocks, functions, core)
 
 
 def compute_kernels(
@@ -83,13 +88,13 @@ def compute_kernels(
     """
     with serial_blas():
         grid = DepthGrid.of(basis or Basis(), model or solar_model())
-        return tabulate_kernels(couplings.survey, couplings.probe, grid, engine(threads))
+        return tabulate_kernels(couplings.mode_set, couplings.probe, grid, engine(threads))
 
 
 def tabulate_kernels(
-    survey: Survey, probe: Probe | None, grid: DepthGrid, core: _core.Engine
+    mode_set: ModeSet, probe: Probe | None, grid: DepthGrid, core: _core.Engine
 ) -> Kernels:
-    footprint = Footprint(survey)
-    forward_model = FORWARD_MODELS[survey.measurement.steps.forward_model]
-    tables, cards = forward_model(survey, probe, grid, footprint.coefficients[0], core)
-    return Kernels(survey, grid, tables, footprint.coefficients, footprint.wave_share, cards)
+    footprint = Footprint(mode_set)
+    forward_model = FORWARD_MODELS[mode_set.measurement.steps.forward_model]
+    tables, cards = forward_model(mode_set, probe, grid, footprint.coefficients[0], core)
+    return Kernels(mode_set, grid, tables, footprint.coefficients, footprint.wave_share, cards)

@@ -151,7 +151,8 @@ def track_granules(
         raise InputError(f"{cube.name}: frames must be over {side} pixels a side; lower --sigma")
     require_memory(cube.name, 400.0 * rows * columns)
 
-    core, pairs = engine(threads), FramePairs(cube)
+    core = engine(threads)
+    pairs = FramePairs(cube)
     total = np.zeros((estimator.planes, rows, columns))
     scatter = np.zeros((4, 4, rows, columns))
     edges = np.linspace(0, count - 1, min(_SEGMENTS, count - 1) + 1).round().astype(int)
@@ -163,7 +164,8 @@ def track_granules(
                 bar.update(len(frames) - 1)
             total += sums
             fields = _with_derivatives(estimator.shifts(sums))
-            weight, fields = np.isfinite(fields) * sums[-1], np.nan_to_num(fields).astype(float)
+            weight = np.isfinite(fields) * sums[-1]
+            fields = np.nan_to_num(fields).astype(float)
             scatter += [weight > 0, weight, weight * fields, weight * fields**2]
 
     fields = _with_derivatives(estimator.shifts(total))

@@ -50,8 +50,11 @@ class FramePairs:
     """A cube's consecutive frames. `whole_pixels` tells if they move by a pixel or more."""
 
     def __init__(self, cube: Cube) -> None:
-        self.cube, self.observed = cube, np.zeros(cube.shape[0], bool)
-        probes, matches, changes = [], [], []
+        self.cube = cube
+        self.observed = np.zeros(cube.shape[0], bool)
+        probes = []
+        matches = []
+        changes = []
         for index in usable_frames(cube, 8):
             frames = cube.read(max(min(index, cube.shape[0] - 3), 0), index + 3)
             levels, samples = _samples(frames)
@@ -84,16 +87,17 @@ class FramePairs:
             levels[invented_frames(roughness(samples), self.usual)] = np.nan
             frames[np.isnan(levels)] = np.nan
             self._remove_spikes(frames, levels.astype(np.float32))
-            own = slice(before, before + stop - start)
-            self.observed[start:stop] = np.isfinite(levels[own])
-            yield frames[own], levels[own].astype(np.float32)
+            wanted = slice(before, before + stop - start)
+            self.observed[start:stop] = np.isfinite(levels[wanted])
+            yield frames[wanted], levels[wanted].astype(np.float32)
 
     def _remove_spikes(self, frames: Reals, levels: Reals) -> None:
         with np.errstate(all="ignore"):
             for i in range(len(frames) - 1):
                 jump = frames[i + 1] - frames[i]
                 rise = levels[i + 1] - levels[i]
-                highest, lowest = np.fmax.reduce(jump, None), np.fmin.reduce(jump, None)
+                highest = np.fmax.reduce(jump, None)
+                lowest = np.fmin.reduce(jump, None)
                 if highest - rise > self.spike or rise - lowest > self.spike:
                     jumped = abs(jump - rise) > self.spike
                     later = abs(frames[i + 1] - levels[i + 1]) > abs(frames[i] - levels[i])

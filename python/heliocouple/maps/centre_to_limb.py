@@ -19,13 +19,16 @@ class LimbFit:
     """
 
     def __init__(self) -> None:
-        self.matrix, self.vector, self.reach = np.zeros((3, 3)), np.zeros((3, 1)), np.zeros(2)
+        self.matrix = np.zeros((3, 3))
+        self.vector = np.zeros((3, 1))
+        self.reach = np.zeros(2)
 
     def add(self, tile: Tile) -> None:
         if tile.sight is None:
             return
         use = (abs(tile.latitude) < _EQUATOR) & np.isfinite(tile.images["UX"]).all(axis=0)
-        outward, latitude = -tile.sight[0, use], np.radians(tile.latitude[use])
+        outward = -tile.sight[0, use]
+        latitude = np.radians(tile.latitude[use])
         terms = np.array([outward, outward**0, np.sin(latitude) ** 2])
         self.matrix += terms * tile.feather[use] @ terms.T
         self.vector = self.vector + terms * tile.feather[use] @ tile.images["UX"][:, use].T

@@ -114,7 +114,8 @@ class CommonGrid:
         if covered.sum() < 64:
             raise InputError("the two maps do not overlap on the Sun; check their coordinates")
         self.box = scipy.ndimage.find_objects(covered.astype(np.int8))[0]
-        self.positions, self.covered = positions[:, *self.box], covered[self.box]
+        self.positions = positions[:, *self.box]
+        self.covered = covered[self.box]
 
     def planes(self, field: str, height: float, other_height: float) -> Reals:
         """The two images as [2, y, x], both NaN where either is."""
@@ -187,7 +188,8 @@ def compare_maps(
     list[Score]
         A `Score` for each field and band.
     """
-    grid, wanted = CommonGrid(first, second), float(to_array(height, "Mm", "the height"))
+    grid = CommonGrid(first, second)
+    wanted = float(to_array(height, "Mm", "the height"))
     heights = [float(first.heights[first.level(wanted)])]
     if search:
         heights = first.heights[abs(first.heights) <= _SEARCH_DEPTH].tolist() or heights

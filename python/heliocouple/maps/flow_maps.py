@@ -126,7 +126,8 @@ class FlowMaps:
         if name.upper() == AMPLITUDE:
             return self[name]
         image = self.mean(name) if self.times is None or step is None else self[name][step]
-        level, wanted = self.level(height), float(to_array(height, "Mm", "the height"))
+        level = self.level(height)
+        wanted = float(to_array(height, "Mm", "the height"))
         if abs(self.heights[level] - wanted) > _NEAR:
             warn(
                 f"these maps have no height near {wanted:g} Mm, so that of {self.heights[level]:g} "
@@ -268,7 +269,8 @@ def _from_hdus(hdus: Any, path: PathLike) -> FlowMaps:
     header = Header(keywords, shape[-2:], str(path))
     if header.matrix is None or header.flips != (1, 1):
         raise InputError(f"{path}: needs a positive CDELT1 and CDELT2, with their units")
-    start, stop = keywords.time("T_START"), keywords.time("T_STOP")
+    start = keywords.time("T_START")
+    stop = keywords.time("T_STOP")
     duration = stop - start if start is not None and stop is not None else 0.0
     place = replace(header.place(), start=start, duration=duration)
     settings = {key: value for key, value in hdus[0].header.items() if key not in _STRUCTURE}

@@ -55,10 +55,13 @@ def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
     longitude, latitude = np.concatenate(outlines, axis=1)
     around = np.sort(longitude[np.isfinite(longitude)] % 360)
     gaps = np.diff(around, append=around[0] + 360)
-    east, span = around[(gaps.argmax() + 1) % len(around)], 360 - gaps.max()
+    east = around[(gaps.argmax() + 1) % len(around)]
+    span = 360 - gaps.max()
     if span > 350:
-        east, span = scale / 2, 360 - scale
-    south, north = np.floor(np.nanmin(latitude) / scale), np.ceil(np.nanmax(latitude) / scale)
+        east = scale / 2
+        span = 360 - scale
+    south = np.floor(np.nanmin(latitude) / scale)
+    north = np.ceil(np.nanmax(latitude) / scale)
     if span / scale * (north - south) > _GREATEST_PIXELS:
         raise InputError(f"a mosaic at {scale:g} deg would be too large; give a coarser --scale")
     latitudes = scale * np.arange(south, north + 1)
@@ -105,27 +108,32 @@ def mosaic_maps(
     FlowMaps
         The mosaic, with the table PROFILES of its rotation and its meridional flow.
     """
-    degrees, given = to_pixel(scale) / DEGREE, _listed(maps)
+    degrees = to_pixel(scale) / DEGREE
+    given = _listed(maps)
     drift_at(rate, 0)
 
     def opened(i: int) -> FlowMaps:
         item = given[i]
         return item if isinstance(item, FlowMaps) else read_maps(item)
 
-    outlines, places, powers, first = [], [], [], None
+    outlines = []
+    places = []
+    powers = []
+    first = None
     for i, item in enumerate(given):
-        own, name = opened(i), f"map {i}" if isinstance(item, FlowMaps) else item
-        first = first or own
-        if not (own.place.axes or ("",))[0].startswith("CRLN"):
+        one_map = opened(i)
+        name = f"map {i}" if isinstance(item, FlowMaps) else item
+        first = first or one_map
+        if not (one_map.place.axes or ("",))[0].startswith("CRLN"):
             raise InputError(f"{name}: has no Carrington position; its cube must state one")
-        if not np.array_equal(own.heights, first.heights) or not {"UX_ERR", "CURL"} <= set(
-            own.names
+        if not np.array_equal(one_map.heights, first.heights) or not {"UX_ERR", "CURL"} <= set(
+            one_map.names
         ):
             raise InputError(f"{name}: its heights or images are not those of the first map")
-        outlines.append(outline(own))
-        places.append(own.place)
-        if "POWER" in own.tables and own.settings.get("ANGLE", 0) <= _POWER_ANGLE:
-            powers.append(own.tables["POWER"])
+        outlines.append(outline(one_map))
+        places.append(one_map.place)
+        if "POWER" in one_map.tables and one_map.settings.get("ANGLE", 0) <= _POWER_ANGLE:
+            powers.append(one_map.tables["POWER"])
     if first is None:
         raise InputError("no maps were named")
     if unknown := sum(place.drift is None for place in places):
@@ -150,9 +158,11 @@ def mosaic_maps(
             settings["LIMBFLOW"] = ",".join(f"{speed:.1f}" for speed in speeds)
 
     sums: dict[str, _Sums] = {}
-    order, epoch_end = sorted(range(len(given)), key=lambda i: places[i].start or 0), -np.inf
+    order = sorted(range(len(given)), key=lambda i: places[i].start or 0)
+    epoch_end = -np.inf
     for i in order:
-        tile, start = lay_tile(opened(i), longitudes, latitudes, rate), places[i].start or 0
+        tile = lay_tile(opened(i), longitudes, latitudes, rate)
+        start = places[i].start or 0
         if start > epoch_end:
             for each in sums.values():
                 each.end_epoch()

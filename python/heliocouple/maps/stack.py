@@ -81,16 +81,21 @@ def stack_flows(
         The mean `FlowMaps`.
     """
     reach = to_positive(radius, "Mm", "the radius")
-    first, total = None, 0
+    first = None
+    total = 0
     sums: dict[str, Reals] = {}
     given = repeat(None) if centres is None else centres
-    for flow, own in zip(flows, given, strict=centres is not None):
+    for flow, its_centres in zip(flows, given, strict=centres is not None):
         maps = make_maps(flow) if isinstance(flow, FlowSolution) else flow
         first = first or maps
         if maps.shape[:-2] != first.shape[:-2] or (maps.heights != first.heights).any():
             raise InputError("the flows to stack must have the same heights and time steps")
         offsets = centred(2 * round(reach / first.pixel) + 1, first.pixel)
-        places = find_supergranules(maps) if own is None else to_array(own, "Mm", "centres")
+        places = (
+            find_supergranules(maps)
+            if its_centres is None
+            else to_array(its_centres, "Mm", "centres")
+        )
         for x, y in places.reshape(-1, 2):
             total += 1
             for name in (name for name in first.names if not name.endswith("_ERR")):

@@ -29,9 +29,11 @@ def _without_selection(equations: FlowEquations) -> FlowEquations:
     That map is m = w.b. The noise of b has the covariance A w with it, so for a Gaussian map of
     power P its expected value is A w m / P. What is left does not know where m peaks.
     """
-    flow, weights = equations.flow, surface_weights(equations)
+    flow = equations.flow
+    weights = surface_weights(equations)
     shared = (flow.matrix[0] @ weights[..., None])[..., 0]
-    found, noise = np.vecdot(weights, flow.vector[0]), np.vecdot(weights, shared)
+    found = np.vecdot(weights, flow.vector[0])
+    noise = np.vecdot(weights, shared)
     degree = equations.wavevectors * equations.patch.step * SOLAR_RADIUS
     degree = np.hypot(*degree.T)
     rings = hats(degree, np.arange(0, degree.max() + _RING, _RING))
@@ -75,14 +77,16 @@ class Superposition:
     @classmethod
     def of(cls, equations: FlowEquations, centres: Measure, radius: float) -> "Superposition":
         """One cube's. `centres` are in Mm from its middle, or none for its own outflows."""
-        patch, points = equations.patch, equations.wavevectors
+        patch = equations.patch
+        points = equations.wavevectors
         places = usable_centres(equations, centres, radius)
         if centres is None:
             equations = _without_selection(equations)
         waves = np.exp(1j * patch.step * points @ (places + [a.mean() for a in patch.axes]).T)
         # Centres in one cube share its noise, so their noises add as amplitudes.
         level = (equations.footprint[1] @ waves).real.clip(0) / patch.coverage
-        phases, noise = waves.sum(axis=1), abs(waves @ np.sqrt(level)) ** 2
+        phases = waves.sum(axis=1)
+        noise = abs(waves @ np.sqrt(level)) ** 2
         weight = float(np.trace(equations.flow.matrix[0].sum(axis=0)))
         return cls(
             equations,
@@ -95,7 +99,8 @@ class Superposition:
         )
 
     def __add__(self, other: "Superposition") -> "Superposition":
-        one, two = self.first, other.first
+        one = self.first
+        two = other.first
         if (
             abs(one.patch.step / two.patch.step - 1) > _SAME_SIDE
             or not np.array_equal(one.wavevectors, two.wavevectors)
@@ -127,9 +132,11 @@ class Superposition:
         """Those of the mean flow, on a patch that reaches `radius` (Mm) from the common centre."""
         if not self.centres:
             raise InputError("there is no centre to stack on; a smaller radius admits more")
-        first, old = self.first, self.first.patch
+        first = self.first
+        old = self.first.patch
         half = round(radius / old.pixel)
-        weight, observed = np.ones((2 * half + 1,) * 2, np.float32), np.ones(1, bool)
+        weight = np.ones((2 * half + 1,) * 2, np.float32)
+        observed = np.ones(1, bool)
         patch = Patch(
             "the stack", old.pixel, old.cadence, old.size, (half, half), weight, observed, Place()
         )

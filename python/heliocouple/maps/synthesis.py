@@ -66,14 +66,16 @@ class _Window:
             np.stack([taper, self.dx * taper, self.dy * taper, noise_taper])
         )
         self.share = weight / weight.max()
-        keep, self.hidden = self.share > _LEAST_WEIGHT, None
+        keep = self.share > _LEAST_WEIGHT
+        self.hidden = None
         if patch.strong is not None and patch.strong.any():
             lost = smoothed(patch.strong.astype(np.float32), _MARGIN / patch.pixel) > _BESIDE
             self.hidden = smoothed(lost.astype(np.float32), _REACH / patch.pixel)
             keep |= (self.hidden > _BESIDE) & (self.share > _LEAST_BESIDE)
             keep &= ~patch.strong
         self.inverse = 1 / np.where(keep & (patch.weight > _LEAST_WEIGHT / 2), weight, np.nan)
-        self.slope_x, self.slope_y = slope_x * self.inverse, slope_y * self.inverse
+        self.slope_x = slope_x * self.inverse
+        self.slope_y = slope_y * self.inverse
         self.spread = self.inverse * np.sqrt(
             abs(noise) / float(noise_taper[~points.any(axis=1)][0].real)
         )
@@ -85,7 +87,9 @@ class _Window:
 
     def flow(self, velocity: Complexes, variance: Reals, fields: Reals, errors: Reals) -> None:
         """Fill the five images and their errors, from (u_x, u_y, u_z) and each image's variance."""
-        (ux, uy, uz), dx, dy = velocity, self.dx, self.dy
+        ux, uy, uz = velocity
+        dx = self.dx
+        dy = self.dy
         spectra = np.stack([ux, uy, uz, dx * ux + dy * uy, dx * uy - dy * ux])
         np.multiply(self.in_space(spectra), self.inverse, out=fields)
         fields[3] -= fields[0] * self.slope_x + fields[1] * self.slope_y
@@ -106,10 +110,8 @@ class _Window:
         kept = np.where((self.share > _LEAST_SOUND_WEIGHT) & (variance > 0), 1, np.nan).astype(
             np.float32
         )
-        field[:], error[:] = (
-            self.in_space(value) * self.inverse * kept,
-            math.sqrt(variance) * self.spread * kept,
-        )
+        field[:] = self.in_space(value) * self.inverse * kept
+        error[:] = math.sqrt(variance) * self.spread * kept
 
 
 def _resolution(solution: FlowSolution) -> dict[str, Reals]:
@@ -125,11 +127,14 @@ def _resolution(solution: FlowSolution) -> dict[str, Reals]:
 
 
 def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
-    patch, sound, steps = solution.patch, solution.sound, solution.settings["TSTEPS"]
+    patch = solution.patch
+    sound = solution.sound
+    steps = solution.settings["TSTEPS"]
     names = [*FLOW_FIELDS, *["SOUND"] * (sound is not None)]
     shape = (max(steps, 1), len(solution.heights), *patch.weight.shape)
     require_memory(patch.name, 56.0 * np.prod(shape))
-    window, (times, phases, scatter) = _Window(solution), _time_weights(solution, shape[0])
+    window = _Window(solution)
+    times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
     variance = np.concatenate([variance, polar], axis=2).sum(axis=-1)
@@ -167,7 +172,8 @@ def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Rea
 
     Gaps are a window in time, and are undone as the window in space is.
     """
-    patch, sigma = solution.patch, solution.frequencies
+    patch = solution.patch
+    sigma = solution.frequencies
     times = step_times(steps, len(patch.observed), patch.cadence)
     both_signs = np.where(sigma > 0, 2, 1)
     phases = both_signs * np.exp(-1j * np.outer(times, sigma))

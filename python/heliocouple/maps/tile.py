@@ -47,7 +47,8 @@ def _sampled_finely(image: Reals, x: Reals, y: Reals) -> Reals:
     padded = np.pad(image, [(0, 0)] * (image.ndim - 2) + [(1, 2)] * 2, constant_values=np.nan)
     powers = (np.vander((v % 1).astype(np.float32), 4, increasing=True) for v in (x, y))
     across, up = (_KEYS @ each.T for each in powers)
-    flat, width = padded.reshape(*image.shape[:-2], -1), padded.shape[-1]
+    flat = padded.reshape(*image.shape[:-2], -1)
+    width = padded.shape[-1]
     corner = y.astype(int) * width + x.astype(int)
     cubic = sum(
         flat.take(corner + row * width + column, axis=-1) * (up[row] * across[column])
@@ -58,16 +59,13 @@ def _sampled_finely(image: Reals, x: Reals, y: Reals) -> Reals:
 
 def _turn(images: dict[str, Reals], degrees: Reals) -> None:
     """From the map's own axes to west and north."""
-    cos, sin = (
-        np.cos(np.radians(degrees), dtype=np.float32),
-        np.sin(np.radians(degrees), dtype=np.float32),
-    )
+    cos = np.cos(np.radians(degrees), dtype=np.float32)
+    sin = np.sin(np.radians(degrees), dtype=np.float32)
     x, y, x_error, y_error = (images[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR"))
-    images["UX"], images["UY"] = cos * x - sin * y, sin * x + cos * y
-    images["UX_ERR"], images["UY_ERR"] = (
-        np.hypot(cos * x_error, sin * y_error),
-        np.hypot(sin * x_error, cos * y_error),
-    )
+    images["UX"] = cos * x - sin * y
+    images["UY"] = sin * x + cos * y
+    images["UX_ERR"] = np.hypot(cos * x_error, sin * y_error)
+    images["UY_ERR"] = np.hypot(sin * x_error, cos * y_error)
 
 
 def _reframe(images: dict[str, Reals], drift: float, rate: Measure, latitude: Reals) -> None:
@@ -93,14 +91,18 @@ def outline(maps: FlowMaps) -> Reals:
 
 
 def lay_tile(maps: FlowMaps, longitudes: Reals, latitudes: Reals, rate: Measure) -> Tile:
-    wcs, (lon, lat) = maps.place.wcs(maps.shape, maps.pixel), outline(maps)
+    wcs = maps.place.wcs(maps.shape, maps.pixel)
+    lon, lat = outline(maps)
     turned = [(v - lon[len(lon) // 2] + 180) % 360 for v in (longitudes, lon)]
     columns = np.flatnonzero((turned[0] > turned[1].min() - 1) & (turned[0] < turned[1].max() + 1))
     rows = np.flatnonzero((latitudes > lat.min() - 1) & (latitudes < lat.max() + 1))
     row, column = (index.ravel() for index in np.meshgrid(rows, columns))
     x, y = wcs.wcs_world2pix(longitudes[column], latitudes[row], 0)
     inside = (x >= 0) & (x <= maps.shape[-1] - 1) & (y >= 0) & (y <= maps.shape[-2] - 1)
-    row, column, x, y = row[inside], column[inside], x[inside], y[inside]
+    row = row[inside]
+    column = column[inside]
+    x = x[inside]
+    y = y[inside]
     coarse = maps.pixel > _FINE_PIXEL
     images = {
         name: (_sampled_finely if coarse and name in UNITS else _sampled)(maps.mean(name), x, y)
@@ -110,10 +112,12 @@ def lay_tile(maps: FlowMaps, longitudes: Reals, latitudes: Reals, rate: Measure)
     _reframe(images, maps.place.drift or 0.0, rate, latitudes[row])
     measured = np.isfinite(maps.plane("UX")).astype(np.float32)
     feather = (2 * _sampled(smoothed(measured, _FEATHER / maps.pixel), x, y) - 1).clip(0.02) ** 3
-    sight, observer = None, maps.place.observer
+    sight = None
+    observer = maps.place.observer
     if "CRLN_OBS" in observer:
         west = np.radians(longitudes[column] - observer["CRLN_OBS"])
-        b, b0 = np.radians(latitudes[row]), math.radians(observer.get("CRLT_OBS", 0))
+        b = np.radians(latitudes[row])
+        b0 = math.radians(observer.get("CRLT_OBS", 0))
         sight = np.array([
             -np.sin(west) * math.cos(b0),
             np.cos(b) * math.sin(b0) - np.sin(b) * math.cos(b0) * np.cos(west),

@@ -23,7 +23,8 @@ _ASSUMED = "states no observer, so that is taken to be at the Earth"
 
 def needs_sunpy(keywords: Keywords) -> bool:
     """False for our files, plain grids, mtrack's cubes and whole headers of HMI, AIA and MDI."""
-    kind, named = keywords.text("CTYPE1").upper(), " ".join(map(keywords.text, _NAMES[:4])).upper()
+    kind = keywords.text("CTYPE1").upper()
+    named = " ".join(map(keywords.text, _NAMES[:4])).upper()
     foreign = bool(named.strip()) and not re.search("SDO|HMI|AIA|MDI", named)
     if keywords.text("HCKIND") or unit_size(keywords.text("CUNIT1"), "Mm"):
         return False
@@ -122,10 +123,12 @@ def as_sunpy_reads(
     with quiet_sunpy() as caught:
         try:
             solar_map = _map(stated, ours, shape, middle)
-            cards, observer = _plane_cards(solar_map), _observer_cards(solar_map)
+            cards = _plane_cards(solar_map)
+            observer = _observer_cards(solar_map)
             date = parse_time(solar_map.reference_date.utc.isot, "UTC")
         except Exception as error:  # SunPy, astropy and wcslib raise many unrelated types.
-            cards, cause = {}, " ".join(str(error).split())[:120]
+            cards = {}
+            cause = " ".join(str(error).split())[:120]
         assumed = " ".join(str(each.message) for each in caught)
     if not cards:
         warn(

@@ -12,7 +12,9 @@ from .instruments import instrument_of, spoiled_by
 
 
 def _lines(header: Header) -> Iterator[tuple[str, str]]:
-    keywords, shape, single = header.keywords, header.shape, len(header.shape) == 2
+    keywords = header.keywords
+    shape = header.shape
+    single = len(header.shape) == 2
 
     def found(value: str, what: str) -> str:
         return f"{value}  ({header.sources[what]})"

@@ -72,7 +72,8 @@ def _required(header: Header, key: str) -> float:
 
 
 def _camera(header: Header) -> Reals:
-    keywords, axes = header.keywords, (header.x, header.y)
+    keywords = header.keywords
+    axes = (header.x, header.y)
     units = [keywords.text(f"CUNIT{axis}") or "arcsec" for axis in axes]
     sizes = [math.radians(unit_size(unit, "deg") or 0) for unit in units]
     if header.types[0] not in _SKY_TYPES or not all(sizes):
@@ -111,7 +112,8 @@ def _sky_axes(a: float, b: float, pole: float | None) -> Reals:
 
 
 def make_frame(source: Source, pixels: Pixels | None, header: Header) -> Frame:
-    keywords, speed = header.keywords, header.speed_unit
+    keywords = header.keywords
+    speed = header.speed_unit
     if len(header.shape) != 2:
         raise InputError(f"{source.name}: is a cube already; give it to `flows` or `lct`")
     if (time := keywords.time(*_INSTANTS)) is None:
@@ -167,7 +169,8 @@ class FrameSeries:
     @functools.cached_property
     def observer(self) -> dict[str, float]:
         """The observer's cards at the middle time."""
-        frames, middle = [frame for _, frame in self.present], self.start + self.duration / 2
+        frames = [frame for _, frame in self.present]
+        middle = self.start + self.duration / 2
         longitudes, *others = np.array([(f.longitude, f.latitude, f.distance) for f in frames]).T
         times = [frame.time for frame in frames]
         longitude, latitude, distance = (
@@ -220,7 +223,9 @@ def _opened(sources: list[Source]) -> Iterator[tuple[Source, Pixels, Header] | s
 
 def read_series(given: SourceLike, progress: bool) -> FrameSeries:
     sources = sorted(list_sources(given), key=lambda source: natural_key(source.name))
-    frames, headers, dropped = [], [], []
+    frames = []
+    headers = []
+    dropped = []
     stated = None
     doubtful = 0
     with progress_bar("reading headers", len(sources), progress) as bar:

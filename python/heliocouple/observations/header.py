@@ -51,7 +51,8 @@ class Header:
 
     def __init__(self, keywords: Keywords, shape: tuple[int, ...], name: str) -> None:
         self.keywords, self._origins = standardised(keywords, name)
-        self.name, self.sources = name, dict[str, str]()
+        self.name = name
+        self.sources = dict[str, str]()
         numbers = [1, 2, 3]
         timed = (i for i in numbers[: len(shape)] if self._is_time(i))
         self.t = next(timed, 3) if len(shape) == 3 else 3
@@ -153,7 +154,8 @@ class Header:
 
     def linear_matrix(self, units: Sequence[float]) -> Reals:
         """The WCS's matrix from pixels (x, y) to the world, whose units have the sizes `units`."""
-        keywords, axes = self.keywords, (self.x, self.y)
+        keywords = self.keywords
+        axes = (self.x, self.y)
         cards: dict[str, Any] = {}
         for i, row in enumerate(axes, 1):
             step = keywords.number(f"CDELT{row}") or abs(keywords.number(f"CDELT{self.x}") or 1)
@@ -174,7 +176,8 @@ class Header:
     @cached_property
     def matrix(self) -> Reals | None:
         """The Mm to the west and the north for a step in x and in y, if the header says."""
-        keywords, (x, y) = self.keywords, (self.x, self.y)
+        keywords = self.keywords
+        x, y = (self.x, self.y)
         keys = [f"{stem}{i}_{j}" for stem in ("PC", "CD") for i in (x, y) for j in (x, y)]
         keys += [f"CDELT{x}", f"CDELT{y}", f"CROTA{y}", "CROTA2", f"CUNIT{x}"]
         stated = (f"CD{x}_{x}", f"CD{x}_{y}", f"CDELT{x}", f"PC{x}_{x}", f"PC{x}_{y}")
@@ -235,11 +238,13 @@ class Header:
 
     def place(self) -> Place:
         """The coordinates of the grid, once its axes are in order and its `flips` are made."""
-        keywords, axes = self.keywords, (self.x, self.y)
+        keywords = self.keywords
+        axes = (self.x, self.y)
         cards = {key: value for key in _OBSERVER if (value := keywords.number(key)) is not None}
         if "CRLN_OBS" not in cards and (meridian := keywords.number("CMLON")) is not None:
             cards["CRLN_OBS"] = meridian  # mtrack's central meridian
-        centre, west = keywords.number("LONHG"), keywords.number("LONCM")
+        centre = keywords.number("LONHG")
+        west = keywords.number("LONCM")
         if "CRLN_OBS" not in cards and centre is not None and west is not None:
             cards["CRLN_OBS"] = centre - west
         self._note("observer", *_OBSERVER, "CMLON")
@@ -285,7 +290,8 @@ class Header:
                 scale=1 / (DEGREE if self.on_sun else self.sky_scale),
                 observer=cards | self._projection_cards(),
             )
-        x, y = keywords.number("LONHG"), keywords.number("LATHG")
+        x = keywords.number("LONHG")
+        y = keywords.number("LATHG")
         if x is None or y is None:
             return plain
         self._note("place", "LONHG", "LATHG")

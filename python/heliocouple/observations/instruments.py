@@ -59,7 +59,8 @@ def formation_height(keywords: Keywords) -> float | None:
     """The height in Mm at which the waves are seen, if the header states it or its instrument."""
     if (stated := keywords.number("HEIGHTOB")) is not None:
         return stated
-    name, wavelength = _named(keywords), keywords.number("WAVELNTH") or 0
+    name = _named(keywords)
+    wavelength = keywords.number("WAVELNTH") or 0
     channel = f"AIA {wavelength:.0f}" if "AIA" in name else name
     return next((z for known, z in _FORMATION_HEIGHTS.items() if known in channel), None)
 
@@ -102,7 +103,8 @@ def standardised(keywords: Keywords, name: str) -> tuple[Keywords, dict[str, str
                 and keywords.number(key) is None
                 and (value := keywords.number(other)) is not None
             ):
-                cards[key], origins[key] = value * factor, other
+                cards[key] = value * factor
+                origins[key] = other
     if (
         keywords.number("DSUN_OBS") is None
         and "DSUN_OBS" not in cards
@@ -115,7 +117,8 @@ def standardised(keywords: Keywords, name: str) -> tuple[Keywords, dict[str, str
             keywords.number(f"CRPIX{axis}") is None
             and (pixel := keywords.number(centre)) is not None
         ):
-            cards[f"CRPIX{axis}"], origins[f"CRPIX{axis}"] = pixel + 1, centre
+            cards[f"CRPIX{axis}"] = pixel + 1
+            origins[f"CRPIX{axis}"] = centre
         if keywords.number(f"CDELT{axis}") is None and (scale := keywords.number("IM_SCALE")):
             cards |= {f"CDELT{axis}": scale, f"CUNIT{axis}": "arcsec"}
             origins[f"CDELT{axis}"] = "IM_SCALE"

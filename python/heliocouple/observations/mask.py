@@ -53,7 +53,8 @@ def _open(given: MaskLike) -> tuple[Reals, Header, float]:
     image = np.empty(header.shape, np.float32)
     Oriented(pixels, header.order, backward, 1, source.name).read(0, image)
     image = np.nan_to_num(abs(image), posinf=0)
-    unit, top = keywords.text("BUNIT"), image.max()
+    unit = keywords.text("BUNIT")
+    top = image.max()
     gauss = unit_size(unit, "G") or unit_size(unit, "Mx/cm2")
     if top > 0 and ((image == 0) | (image == top)).all() and (top in (1, 255) or not gauss):
         return image / top if top not in (33, 65) else 0 * image, header, 0.5
@@ -88,9 +89,11 @@ def _reprojected(image: Reals, header: Header, cube: Cube, time: float | None) -
     import sunpy.coordinates
     from reproject import reproject_interp
 
-    theirs, ours = header.place(), cube.place
+    theirs = header.place()
+    ours = cube.place
     middle = None if ours.start is None else ours.start + ours.duration / 2
-    seen, carrington = dict(theirs.observer), ours.axes[0].startswith("CRLN")
+    seen = dict(theirs.observer)
+    carrington = ours.axes[0].startswith("CRLN")
     if "CRLN_OBS" in seen:
         seen["CRLN_OBS"] = frame_longitude(header.keywords, seen["CRLN_OBS"])
     elif theirs.axes[0][:4] != ours.axes[0][:4] and not theirs.axes[0].startswith("CRLN"):

@@ -66,7 +66,8 @@ class Place:
         if self.start is None:
             return replace(self, duration=duration)
         elapsed = delay + (duration - self.duration) / 2
-        value, observer = self.value, dict(self.observer)
+        value = self.value
+        observer = dict(self.observer)
         if self.axes and self.axes[0].startswith("CRLN"):
             value = (value[0] + math.degrees((self.drift or 0) * 1e-6 * elapsed), value[1])
             if "CRLN_OBS" in observer:

@@ -196,7 +196,8 @@ def _open_pieces(sources: list[Source], name: str) -> tuple[list[_Piece], list[s
 
 
 def _check_piece(header: Header, first: Header) -> None:
-    path, keywords = header.name, header.keywords
+    path = header.name
+    keywords = header.keywords
     if (keywords.integer("HCFORMAT") or 0) > CUBE_FORMAT and keywords.text("HCKIND") == "cube":
         raise InputError(f"{path}: was written by a newer heliocouple; upgrade to read it")
     if keywords.text("HCKIND") == "maps":
@@ -209,7 +210,8 @@ def _check_piece(header: Header, first: Header) -> None:
             f"{first.shape[-2:]}; name the files of one series"
         )
     if header.matrix is not None and first.matrix is not None:
-        ours, theirs = header.matrix * header.flips, first.matrix * first.flips
+        ours = header.matrix * header.flips
+        theirs = first.matrix * first.flips
         if abs(ours - theirs).max() > _SQUARE * abs(theirs).max():
             raise InputError(
                 f"{path}: its pixel size or roll is not the first file's; name one series"
@@ -237,7 +239,8 @@ def _pixel(header: Header, name: str, cadence: float | None) -> float:
 
 
 def _oriented(piece: _Piece, first: Header) -> Pixels:
-    header, count = piece.header, len(piece.header.shape)
+    header = piece.header
+    count = len(piece.header.shape)
     flips = header.flips if header.matrix is not None else first.flips
     backward = [count - 1 - axis for axis, sign in enumerate(flips) if sign < 0]
     backward += [0] * (count == 3 and (header.cadence or 0) < 0)
@@ -259,7 +262,8 @@ def _arrange(
     pieces: list[_Piece], cadence: float | None, name: str
 ) -> tuple[list[_Piece], list[int], float, float | None]:
     """The pieces in order, their first frames, the cadence, and the time of the first frame."""
-    headers, stated = [piece.header for piece in pieces], pieces[0].header.cadence
+    headers = [piece.header for piece in pieces]
+    stated = pieces[0].header.cadence
     lengths = [header.shape[0] if len(header.shape) == 3 else 1 for header in headers]
     dated = frame_times(headers) if max(lengths) == 1 else None
     if dated:

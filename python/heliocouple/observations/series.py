@@ -22,13 +22,11 @@ class Oriented:
         scale: float,
         name: str,
     ) -> None:
-        self.stored, self.order, self.reversed, self.scale, self.name = (
-            stored,
-            order,
-            reversed,
-            scale,
-            name,
-        )
+        self.stored = stored
+        self.order = order
+        self.reversed = reversed
+        self.scale = scale
+        self.name = name
         self.shape = tuple(stored.shape[axis] for axis in order)
         self._whole: Reals | None = None
         self._lock = threading.Lock()
@@ -71,14 +69,16 @@ class Series:
     """Each part starts at its own frame, with NaN between them. The starts increase."""
 
     def __init__(self, parts: Sequence[Pixels], starts: Sequence[int]) -> None:
-        self.parts, self.starts = parts, np.array(starts)
+        self.parts = parts
+        self.starts = np.array(starts)
         self.stops = self.starts + [frame_count(part) for part in parts]
         self.shape = (int(self.stops.max()), *parts[0].shape[-2:])
 
     def read(self, start: int, out: Reals) -> None:
         done = 0
         for i in np.flatnonzero((self.starts < start + len(out)) & (self.stops > start)):
-            begin, end = max(self.starts[i] - start, 0), min(self.stops[i] - start, len(out))
+            begin = max(self.starts[i] - start, 0)
+            end = min(self.stops[i] - start, len(out))
             part = self.parts[int(i)]
             out[done:begin] = np.nan
             target = out[begin:end] if len(part.shape) == 3 else out[begin]

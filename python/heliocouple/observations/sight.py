@@ -47,7 +47,8 @@ class Sight:
         """From a grid's place and observer. One that lacks either is taken to be at disc centre."""
         if not cls.is_known(place):
             return cls()
-        kind, observer = place.axes[0][:4], place.observer
+        kind = place.axes[0][:4]
+        observer = place.observer
         longitude, latitude, roll = *place.value, place.rotation
         if any(place.offset) or not place.axes[0].endswith(("ARC", "TAN")) or "LONPOLE" in observer:
             middle = (np.array(shape[:-3:-1]) - 1) / 2
@@ -93,8 +94,10 @@ class Sight:
     def to_observer(self, x: Reals, y: Reals) -> Reals:
         """The unit vector's x, y and upward parts at these Mm from the centre of a Postel map."""
         x, y = np.broadcast_arrays(x / SOLAR_RADIUS, y / SOLAR_RADIUS)
-        across, up = -math.sin(self.angle) * self.outward, math.cos(self.angle)
-        arc, along = np.hypot(x, y), across[0] * x + across[1] * y
+        across = -math.sin(self.angle) * self.outward
+        up = math.cos(self.angle)
+        arc = np.hypot(x, y)
+        along = across[0] * x + across[1] * y
         sine = np.sinc(arc / np.pi)
         # The axes are carried along the great circle from the centre.
         turn = -up * sine - along * np.sinc(arc / (2 * np.pi)) ** 2 / 2

@@ -92,7 +92,8 @@ class TilePlan:
         scale: Measure,
         rate: Measure,
     ) -> "TilePlan":
-        given, pixel = _read_centres(tiles), to_pixel(scale)
+        given = _read_centres(tiles)
+        pixel = to_pixel(scale)
         if given is None:
             given = np.array(
                 [(series.observer["CRLN_OBS"] + x, y) for y in DISC_GRID for x in DISC_GRID]
@@ -114,7 +115,8 @@ class TilePlan:
         return cls(tracker, {i: Path(folder, name) for i, name in names.items()})
 
     def cube(self, tile: int) -> Cube:
-        cube, series = self.tracker.cube(tile), self.tracker.series
+        cube = self.tracker.cube(tile)
+        series = self.tracker.series
         # This tells a file of these frames from one of others with the same dates.
         frames = [(os.path.basename(f.source.name), f.time, f.unit) for _, f in series.present]
         mark = hashlib.sha256(repr(frames).encode(errors="replace")).hexdigest()[:32]
@@ -133,7 +135,8 @@ class TilePlan:
         return 0
 
     def unfinished(self, overwrite: bool) -> list[int]:
-        count, tiles = len(self.tracker.series.slots), []
+        count = len(self.tracker.series.slots)
+        tiles = []
         for tile, path in self.paths.items():
             if self._frames_in(path, tile) < count:
                 check_output(path, overwrite)
@@ -142,11 +145,9 @@ class TilePlan:
 
     def write(self, overwrite: bool, threads: int, progress: bool, extra: float = 0) -> None:
         """Go on from wherever an earlier run stopped. `extra` bytes must fit on the disk too."""
-        first, count, size = (
-            next(iter(self.paths.values())),
-            len(self.tracker.series.slots),
-            self.tracker.size,
-        )
+        first = next(iter(self.paths.values()))
+        count = len(self.tracker.series.slots)
+        size = self.tracker.size
         make_folder(first.parent)
         if not (tiles := self.unfinished(overwrite)):
             return

@@ -71,7 +71,10 @@ class Tracker:
         pixel: float,
         rate: Measure,
     ) -> None:
-        self.series, self.centres, self.size, self.pixel = series, centres, size, pixel
+        self.series = series
+        self.centres = centres
+        self.size = size
+        self.pixel = pixel
         self.drifts = [float(drift_at(rate, latitude)) for _, latitude in centres]
         points = postel_points(size, pixel)
         self._points = np.ascontiguousarray((points - [0, 0, 1]).T, np.float32)
@@ -113,7 +116,8 @@ class Tracker:
 
     def cube(self, tile: int) -> Cube:
         """One patch, whose frames are remapped when they are read."""
-        series, (longitude, latitude) = self.series, self.centres[tile]
+        series = self.series
+        longitude, latitude = self.centres[tile]
         cards = {
             "BUNIT": series.present[0][1].unit,
             "MAPPROJ": "Postel",
@@ -135,8 +139,10 @@ class Tracker:
 
     def seen(self) -> Reals:
         """The share of each patch that the first, the middle and the last frame show: [3, tile]."""
-        present, tiles = self.series.present, range(len(self.centres))
-        images, shares = np.empty((len(tiles), self.size, self.size), np.float32), []
+        present = self.series.present
+        tiles = range(len(self.centres))
+        images = np.empty((len(tiles), self.size, self.size), np.float32)
+        shares = []
         for slot, _ in (present[0], present[len(present) // 2], present[-1]):
             self.remap(slot, tiles, images)
             shares.append(np.isfinite(images).mean(axis=(1, 2)))
@@ -230,11 +236,9 @@ def track_frames(
     check_patch(degrees[1], size, pixel)
     drift_at(rate, degrees[1])  # A bad rate is refused before the headers are read.
     series = read_series(frames, progress)
-    tracker, name, observer = (
-        Tracker(series, [degrees], size, pixel, rate),
-        series.name,
-        series.observer,
-    )
+    tracker = Tracker(series, [degrees], size, pixel, rate)
+    name = series.name
+    observer = series.observer
     seen = tracker.seen()[:, 0]
     if not max(seen):
         raise InputError(

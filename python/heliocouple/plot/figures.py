@@ -34,7 +34,8 @@ def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
     Axes
         The axes.
     """
-    ax, rings = axes_or_new(ax), fitted.rings
+    ax = axes_or_new(ax)
+    rings = fitted.rings
     unfiltered = fitted.unfiltered()
     ratio = smoothed((unfiltered.rings.power / unfiltered.fitted_power - 1).astype(float), 2)
     if fitted.transfer is not None:
@@ -63,7 +64,8 @@ def ridges(fitted: Ridges, ax: Axes | None = None) -> Axes:
     Axes
         The axes.
     """
-    ax, rings = axes_or_new(ax), fitted.rings
+    ax = axes_or_new(ax)
+    rings = fitted.rings
     mesh = ax.pcolormesh(
         rings.degree, rings.frequency / _MILLIHERTZ, rings.power.T, norm=LogNorm(), cmap="Greys",
         rasterized=True,
@@ -117,7 +119,7 @@ def kernels(
     ax = axes_or_new(ax)
     z = np.linspace(max(tables.grid.basis.bottom, -10), tables.grid.model.height[-1], 400)
     unit = couplings.step * SOLAR_RADIUS
-    for name in couplings.survey.rules:
+    for name in couplings.mode_set.selections:
         pairs = couplings.at(name, q)
         if len(pairs.k):
             nearest = int(np.hypot(*(pairs.k * unit - k).T).argmin())
@@ -155,7 +157,8 @@ def averaging_kernels(
     Axes
         The axes.
     """
-    ax, grid = axes_or_new(ax), solution.grid
+    ax = axes_or_new(ax)
+    grid = solution.grid
     z = np.linspace(
         max(grid.basis.bottom, 2 * solution.heights.min() - 4), grid.model.height[-1], 500
     )
@@ -197,7 +200,8 @@ def l_curve(curve: LCurve, ax: Axes | None = None) -> Axes:
     Axes
         The axes.
     """
-    ax, knee = axes_or_new(ax), curve.knee
+    ax = axes_or_new(ax)
+    knee = curve.knee
     ax.semilogy(curve.misfit, curve.norm, "k")
     label = rf"knee, $\lambda$ = {curve.strengths[knee]:.2g} s$^2$ m$^{{-2}}$"
     ax.plot(curve.misfit[knee], curve.norm[knee], "D", label=label)

@@ -94,7 +94,8 @@ def _arrows(maps: FlowMaps, height: Measure, view: _View, ax: Axes) -> None:
         for plane in (maps.plane("UX", height) + frame, maps.plane("UY", height))
     )
     # Each arrow is the step on the sky that a small step along the flow makes.
-    small, start = 1e-3, view.project(longitude, latitude)
+    small = 1e-3
+    start = view.project(longitude, latitude)
     end = view.project(
         longitude + small * west / np.cos(np.radians(latitude)), latitude + small * north
     )

@@ -29,12 +29,11 @@ def section(solution: FlowSolution, axes: Any = None) -> Any:
     """
     if axes is None:
         axes = plt.subplots(1, 3, figsize=(15, 4.5), layout="constrained")[1]
-    order, (image, profile, beside) = np.argsort(solution.heights), axes
+    order = np.argsort(solution.heights)
+    image, profile, beside = axes
     distance = np.linspace(0, solution.settings.get("RADIUS", 30), 61)
-    (flow, error), z = (
-        (v[order] for v in radial_section(solution, distance)),
-        solution.heights[order],
-    )
+    flow, error = (v[order] for v in radial_section(solution, distance))
+    z = solution.heights[order]
     seen = solution.seen[order]
     flow[~seen] = np.nan
     limit = abs(np.nan_to_num(flow)).max() or 1.0

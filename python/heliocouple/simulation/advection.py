@@ -24,7 +24,8 @@ class _Layer:
 
     def __init__(self, box: BoxFlow, points: Indices, shapes: Reals, mass: float) -> None:
         """`shapes` is H, V, dH/dz and dV/dz as [4, order, point]."""
-        self.box, self.count = box, len(points)
+        self.box = box
+        self.count = len(points)
         # This size is just enough for the product not to alias onto the modes.
         size = fast_length(2 * int(abs(points).max()) + int(abs(box.points).max()) + 2)
         self.size = size
@@ -46,7 +47,8 @@ class _Layer:
     def __call__(self, amplitudes: Complexes, velocity: Reals) -> Complexes:
         pairs = amplitudes[:, : self.count].view(np.float32)
         h, v, dh, dv = np.einsum("snp,np->sp", self.shapes, pairs).view(np.complex64)
-        field, total = self.field.view(np.float32), self.total.view(np.float32)
+        field = self.field.view(np.float32)
+        total = self.total.view(np.float32)
         ix, iy = self.direction
         advected = []
         for xi, slope in ((ix * h, ix * dh), (iy * h, iy * dh), (v, dv)):
@@ -78,7 +80,8 @@ class Advection:
         nodes, weights = gauss_nodes(edges, max(5, orders))
         self.heights = 1.5 - np.exp(nodes)
         masses = weights * np.exp(nodes) * box.model.density_at(self.heights)
-        self.box, self.evolving = box, evolving
+        self.box = box
+        self.evolving = evolving
         self.layers = []
         for z, mass in zip(self.heights, masses, strict=True):
             shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])

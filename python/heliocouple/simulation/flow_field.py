@@ -193,7 +193,8 @@ class BoxFlow:
         return np.array(filled, float).swapaxes(0, 1)
 
     def _periodic(self, samples: Reals) -> Complexes:
-        x, count = self._axis, samples.shape[-1]
+        x = self._axis
+        count = samples.shape[-1]
 
         def transform(values: Reals) -> Complexes:
             return fourier_coefficients(values, self.points, self.step, x, x) / count**2

@@ -60,9 +60,11 @@ def intensity_frames(
         carried += velocity[1] * transform(gradient[1] * values, 1)
         return transform(carried, -1) * resolved * np.float32(-step / size**2)
 
-    random, photons = np.random.default_rng([seed, 3]), np.random.default_rng([seed, 4])
+    random = np.random.default_rng([seed, 3])
+    photons = np.random.default_rng([seed, 4])
     amplitudes = spread * complex_noise(random, spread.shape)
-    interval, velocity = round(FLOW_INTERVAL / step), surface_flow(0.0)
+    interval = round(FLOW_INTERVAL / step)
+    velocity = surface_flow(0.0)
     spin_up = round(min(_SPIN_UP_LIFETIMES * lifetime, 1800) / step)
     for index in range(-spin_up, frames * substeps):
         if evolving and index % interval == 0:

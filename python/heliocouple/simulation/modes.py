@@ -26,7 +26,8 @@ class _Stepper:
     """Steps db/dt = rate b + term: exactly for the rate, and by Adams-Bashforth 3 for the term."""
 
     def __init__(self, rate: Complexes, step: float) -> None:
-        self.factor, self.step = np.exp(rate * step).astype(np.complex64), step
+        self.factor = np.exp(rate * step).astype(np.complex64)
+        self.step = step
         self.history: list[Complexes] = []
 
     def __call__(self, amplitudes: Complexes, term: Complexes) -> None:
@@ -74,7 +75,8 @@ def doppler_frames(
     driven = frequency < _HIGHEST_DRIVEN
     # A Lorentzian of this height and width has variance height x width / 4.
     spread = np.where(driven, scale * np.sqrt(height * width / 4) / visibility, 0)
-    spread, visibility = spread * visibility.max(), visibility / visibility.max()
+    spread = spread * visibility.max()
+    visibility = visibility / visibility.max()
 
     substeps = int(np.ceil(cadence / 45 - 1e-6))
     step = cadence / substeps

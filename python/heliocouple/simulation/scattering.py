@@ -46,7 +46,8 @@ class WaveLattice:
         _, first, inverse = np.unique(
             self.images.reshape(-1, 2), axis=0, return_index=True, return_inverse=True
         )
-        self.distinct, self.original = np.sort(first), first[inverse.ravel()]
+        self.distinct = np.sort(first)
+        self.original = first[inverse.ravel()]
 
     def slots(self, side: int, stride: int) -> NDArray[np.int32]:
         """Each entry's place in a periodic grid whose rows are `stride` apart."""
@@ -61,12 +62,15 @@ class Medium:
         self, box: BoxFlow, column: Column, levels: list[int], sound: Sound | None
     ) -> None:
         heights = column.height[levels]
-        self.mass, self.sound_speed = column.level_mass(levels), column.sound_speed[levels]
+        self.mass = column.level_mass(levels)
+        self.sound_speed = column.sound_speed[levels]
         parts = list(box.coefficients(heights, 0.0) * METRE)
         if sound is not None:
             parts.append(box.sound_coefficients(sound, heights))
-        self._box, self._values = box, np.array(parts, np.complex64)
-        self.parts, self.reach = len(parts), int(box.points.max())
+        self._box = box
+        self._values = np.array(parts, np.complex64)
+        self.parts = len(parts)
+        self.reach = int(box.points.max())
         self.at_rest = not self._values.any()
         self._grids: dict[tuple[int, int], Reals] = {}
 
@@ -91,19 +95,23 @@ class _Grid:
         self.spectra, self.gradients, self.products, self.forces = (
             plane.view(np.float32).reshape(len(plane), -1, 2) for plane in planes
         )
-        self.slots, self.filled = lattice.slots(side, side + _PAD), 0
+        self.slots = lattice.slots(side, side + _PAD)
+        self.filled = 0
 
 
 class Scatterer:
     """Gives 2 i w rho u.grad(xi), and the stress -2 rho c^2 (dc/c) div xi. For one thread."""
 
     def __init__(self, lattice: WaveLattice, medium: Medium) -> None:
-        self._lattice, self._medium, self._core = lattice, medium, engine(1)
+        self._lattice = lattice
+        self._medium = medium
+        self._core = engine(1)
         self._grids: dict[int, _Grid] = {}
 
     def __call__(self, field: Reals, starts: Indices, frequency: float, force: Reals) -> None:
         """Fill `force`, which is laid out as `field` is."""
-        counts, core = np.diff(starts), self._core
+        counts = np.diff(starts)
+        core = self._core
         for level in range(counts.max()):
             blocks = int(np.count_nonzero(counts > level))
             # On a grid this wide, no product aliases onto a wave.

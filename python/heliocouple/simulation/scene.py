@@ -119,7 +119,8 @@ class Scene(_SceneFields):
 
 def _flow_images(scene: Scene) -> Iterator[Reals]:
     """The flow's own Doppler signal in each frame, as HMI would see it at disc centre."""
-    box, x = scene.box(), centred(scene.size, scene.pixel)
+    box = scene.box()
+    x = centred(scene.size, scene.pixel)
     times = np.arange(scene.frames) * scene.cadence
     nodes = np.linspace(0, times[-1], _FLOW_IMAGES if scene.evolving else 1)
     images = np.array([doppler_image(box, OBSERVING_HEIGHT, t, x, Sight(), HMI_MTF) for t in nodes])
@@ -233,7 +234,9 @@ def true_maps(
     FlowMaps
         The `FlowMaps`, with errors of zero.
     """
-    z, x, box = checked_heights(heights), centred(scene.size, scene.pixel), scene.box()
+    z = checked_heights(heights)
+    x = centred(scene.size, scene.pixel)
+    box = scene.box()
     if time_steps is not None and not 0 <= time_steps <= scene.frames:
         raise InputError(f"the time steps can number no more than the {scene.frames} frames")
     require_memory("the true maps", 80.0 * (time_steps or 24) * len(z) * scene.size**2)

@@ -81,20 +81,24 @@ class WaveField:
 
         It holds the flow's own Doppler signal, with its vertical part.
 
-        Without `flow` it is the twin: the same sources and noise, in a Sun at rest and with no
-        change of sound speed. The telescope keeps exp(-kR / `blur`) of the amplitude on the sky.
+        Without `flow` it has the same sources and noise, in a Sun at rest and with no change of
+        sound speed. That cube serves for noise subtraction.
+
+        The telescope keeps exp(-kR / `blur`) of the amplitude on the sky.
         The patch lies `angle` degrees from disc centre, toward `azimuth` from west to north. Waves
         are seen late by `delay` (s) times 1 - cos(angle). `amplitude` [y, x] scales the waves but
         not the noise, as a magnetic field does. Granulation has `background` times the power that
         it has on the Sun, beside the waves'.
         """
-        scene, threads = self.scene, thread_count(threads)
+        scene = self.scene
+        threads = thread_count(threads)
         sight = checked_sight(angle, azimuth, blur)
         if np.shape(amplitude) not in ((), (scene.size,) * 2) or not np.isfinite(amplitude).all():
             raise InputError(f"the amplitude must be finite, and {scene.size} pixels a side")
         require_memory("the simulation", 9.0 * scene.frames * scene.size**2)
         box = scene.box()
-        side, x = round(box.side / scene.pixel), centred(scene.size, scene.pixel)
+        side = round(box.side / scene.pixel)
+        x = centred(scene.size, scene.pixel)
         k = box_wavevectors(side, box.side)
         resolution = 2 * np.pi / (scene.frames * scene.cadence)
         # This phase puts the box's centre in the middle of the image's first pixels.
@@ -104,11 +108,9 @@ class WaveField:
         power = noise_power(degree, checked_background(background))
         grain = (np.sqrt(power) * np.exp(degree / HMI_MTF)).astype(np.float32)
         towards = sight.to_observer(x, x[:, None])
-        weights, lateness = (
-            (-towards * amplitude).astype(np.float32),
-            (1 - towards[2]).astype(np.float32),
-        )
-        lateness *= float(to_array(delay, "s", "the delay"))
+        weights = (-towards * amplitude).astype(np.float32)
+        delays = (1 - towards[2]).astype(np.float32)
+        delays *= float(to_array(delay, "s", "the delay"))
         slots = self.wavevectors[:, 1] % side * side + self.wavevectors[:, 0] % side
         direction = (1j * self.wavevectors.T / np.hypot(*self.wavevectors.T)).astype(np.complex64)
         spectrum = np.zeros((scene.frames // 2 + 1, scene.size, scene.size), np.complex64)
@@ -129,8 +131,8 @@ class WaveField:
                     for part, weight in zip((*direction[:, : len(h)] * h, v), weights, strict=True):
                         grid[slots[: len(h)]] = part
                         spectrum[index] += weight * image(grid.reshape(side, side))
-                    if lateness.any():
-                        spectrum[index] *= np.exp(np.complex64(1j * index * resolution) * lateness)
+                    if delays.any():
+                        spectrum[index] *= np.exp(np.complex64(1j * index * resolution) * delays)
                 noise = complex_noise(np.random.default_rng([scene.seed, 6, index]), grain.shape)
                 colour = noise_colour(index * resolution, scene.cadence)
                 spectrum[index] += image(noise * (np.float32(colour) * grain))
@@ -207,7 +209,8 @@ def simulate_waves(
         raise InputError("the wave equation takes a steady flow; use --physics modes for this one")
     heights = (float(to_array(z, "Mm", "a height")) for z in (source_height, height))
     world = WaveWorld(next(heights), source_force, next(heights), damping)
-    resolution, threads = 2 * np.pi / (scene.frames * scene.cadence), thread_count(threads)
+    resolution = 2 * np.pi / (scene.frames * scene.cadence)
+    threads = thread_count(threads)
     low, high = DRIVEN_BAND[[0, -1]] / resolution
     bins = range(int(low) + 1, min(int(high) + 1, (scene.frames + 1) // 2))
     area = (scene.size * scene.pixel) ** 2

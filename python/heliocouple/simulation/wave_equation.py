@@ -75,7 +75,9 @@ def solve_scattering(apply: Callable[[Reals, Reals], None], first: Reals, space:
         real[:, 1] += imaginary[:, 0]
         return real.reshape(first.shape)
 
-    total, residual, goal = np.zeros_like(first), first, _TOLERANCE * np.linalg.norm(first)
+    total = np.zeros_like(first)
+    residual = first
+    goal = _TOLERANCE * np.linalg.norm(first)
     for _ in range(_MOST_STEPS // _RESTART):
         size = np.linalg.norm(residual)
         np.divide(residual, size, out=space[0])
@@ -102,7 +104,8 @@ def solve_scattering(apply: Callable[[Reals, Reals], None], first: Reals, space:
 def _levels(driven: int, seen: int, bottom: int) -> list[int]:
     """The cells in which the flow acts. The waves have kinks where they are driven and seen, so
     every cell is taken between those."""
-    above, below = range(seen - 3, -1, -_STRIDE), range(driven + 3, bottom, _STRIDE)
+    above = range(seen - 3, -1, -_STRIDE)
+    below = range(driven + 3, bottom, _STRIDE)
     return [*reversed(above), *range(max(seen - 1, 0), driven + 2), *below]
 
 
@@ -112,7 +115,8 @@ class WaveSolver:
     def __init__(
         self, box: BoxFlow, sound: Sound | None, world: WaveWorld, pixel: float, seed: int
     ) -> None:
-        self._world, self._seed = world, seed
+        self._world = world
+        self._seed = seed
         self._column = column = Column.of(box.model, _CROSSING, (world.source_height, world.height))
         self._cells = column.cell(world.source_height), column.cell(world.height)
         self._driving = Driving(column, self._cells, world.forces, world.damping)
@@ -135,11 +139,16 @@ class WaveSolver:
 
         It holds the leading blocks only. `index` seeds the sources.
         """
-        column, medium, levels = self._column, self._medium, self._levels
-        driven, seen = self._cells[0], levels.index(self._cells[1])
-        scatter, core = Scatterer(self.lattice, medium), engine(1)
+        column = self._column
+        medium = self._medium
+        levels = self._levels
+        driven = self._cells[0]
+        seen = levels.index(self._cells[1])
+        scatter = Scatterer(self.lattice, medium)
+        core = engine(1)
         # Fresh memory costs more to map than to fill, so every frequency uses the same.
-        most, images = len(self.lattice.points) * len(levels), (8, 2, _core.BLOCK)
+        most = len(self.lattice.points) * len(levels)
+        images = (8, 2, _core.BLOCK)
         fields = aligned_zeros((most, 4, *images), np.float32)
         forces = aligned_zeros(((_RESTART + 2) * most, medium.parts - 1, *images), np.float32)
 
@@ -150,7 +159,8 @@ class WaveSolver:
             counts = np.searchsorted(levels, reach).clip(seen + 1)
             square = frequency**2 + 1j * frequency * self._driving.damping(k, frequency)
             solver = ColumnSolver(column, k, square, levels, counts, core)
-            source, field = self._sources(k, frequency, index), fields[: solver.starts[-1]]
+            source = self._sources(k, frequency, index)
+            field = fields[: solver.starts[-1]]
 
             def velocity(force: Reals | None) -> Complexes:
                 solver.solve(driven, source, force, field)

@@ -58,7 +58,8 @@ class LocalPower:
 
 def _bands(rings: RingPower) -> Reals:
     """The two bands' weights on power as [band, ring, frequency]."""
-    w, degree = rings.frequency, rings.degree[:, None]
+    w = rings.frequency
+    degree = rings.degree[:, None]
     near = np.exp(-(((w[:, None] - w) / _SOFT) ** 2) / 2)
     smooth = np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30, dtype=float)
     f_mode = np.sqrt(SOLAR_GRAVITY * degree / SOLAR_RADIUS)
@@ -78,7 +79,8 @@ def _bands(rings: RingPower) -> Reals:
 
 def _background_share(rings: RingPower, bands: Reals) -> float:
     """The background's share of the waves' band, from a power law through its own band."""
-    x, y = np.log(rings.frequency), np.log(np.maximum(rings.power, 1e-30))
+    x = np.log(rings.frequency)
+    y = np.log(np.maximum(rings.power, 1e-30))
     weight = (bands[1] > 0) * rings.count[:, None]
     total = weight.sum(axis=1, keepdims=True)
     known = total[:, 0] > 0
@@ -148,7 +150,8 @@ def _limb_factor(power: Reals, window: Reals, expected: Reals, pixel: float) -> 
 
 def local_power(spectrum: Spectrum, visibility: Visibility, threads: int) -> LocalPower | None:
     """None if the spectrum does not reach the waves' band."""
-    rings, patch = ring_power(spectrum, threads), spectrum.patch
+    rings = ring_power(spectrum, threads)
+    patch = spectrum.patch
     bands = _bands(rings)
     if not bands[0].any():
         return None

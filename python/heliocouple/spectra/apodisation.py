@@ -19,7 +19,8 @@ def apodisation(rows: int, columns: int, square: bool = False) -> Reals:
     def taper(radius: Reals) -> Reals:
         return (1 + np.cos(np.pi * np.clip((radius - _FLAT) / (1 - _FLAT), 0, 1))) / 2
 
-    y, x = abs(centred(rows, 2 / rows))[:, None], abs(centred(columns, 2 / columns))
+    y = abs(centred(rows, 2 / rows))[:, None]
+    x = abs(centred(columns, 2 / columns))
     return (taper(x) * taper(y) if square else taper(np.hypot(x, y))).astype(np.float32)
 
 

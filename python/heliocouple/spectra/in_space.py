@@ -36,10 +36,13 @@ class SpaceTransform:
     def __init__(
         self, cube: Cube, window: Reals, origin: tuple[int, ...], size: int, points: Indices
     ) -> None:
-        self._cube, self._origin, self._size = cube, origin, size
+        self._cube = cube
+        self._origin = origin
+        self._size = size
         self._points = points
         static = static_image(cube)
-        self._reference, self.scatter = static.image, static.scatter
+        self._reference = static.image
+        self.scatter = static.scatter
         self._limit = SPIKE * static.scatter
         self._window = (window / static.scatter).astype(np.float32)
         pixels = np.arange(window.size, dtype=np.int32).reshape(window.shape)
@@ -75,7 +78,8 @@ class SpaceTransform:
         return frame * _TURNS // len(self.observed) % 2
 
     def _make_worker(self) -> Callable[[int], int]:
-        core, shape = engine(1), self._window.shape
+        core = engine(1)
+        shape = self._window.shape
         transform = self._pair_transform()
         self._totals.append(totals := np.zeros((2, *self._window[self._crop].shape), np.float32))
         frames = aligned_empty((self._run, *shape), np.float32)
@@ -84,17 +88,18 @@ class SpaceTransform:
 
         def work(start: int) -> int:
             series = self.series[start : start + self._run]
-            own, mean = frames[: len(series)], means[: len(series)]
-            self._cube.pixels.read(start, own)
+            chunk = frames[: len(series)]
+            mean = means[: len(series)]
+            self._cube.pixels.read(start, chunk)
             core.screen_frames(
-                own, self._reference, self._window, self._sample,
+                chunk, self._reference, self._window, self._sample,
                 limit=self._limit, most_bad=self._most_bad, means=mean, bad=bad,
             )  # fmt: skip
-            self.observed[start : start + len(own)] = np.isfinite(mean)
-            for i in range(0, len(own), 2):
+            self.observed[start : start + len(chunk)] = np.isfinite(mean)
+            for i in range(0, len(chunk), 2):
                 pair = slice(i, i + 2)
-                transform(own[pair], mean[pair], totals[self._half(start + i)], series[pair])
-            return len(own)
+                transform(chunk[pair], mean[pair], totals[self._half(start + i)], series[pair])
+            return len(chunk)
 
         return work
 
@@ -103,8 +108,11 @@ class SpaceTransform:
 
         After the rows, only the columns whose kx is wanted are transformed.
         """
-        core, size, (left, top) = engine(1), self._size, self._origin
-        window, reach = self._window[self._crop].copy(), int(abs(self._points).max())
+        core = engine(1)
+        size = self._size
+        left, top = self._origin
+        window = self._window[self._crop].copy()
+        reach = int(abs(self._points).max())
         # Rows a power of two apart would share their places in the cache.
         image, across = aligned_zeros((2, size, size + 8))
         down = aligned_zeros((2 * reach + 1, size))
@@ -115,7 +123,8 @@ class SpaceTransform:
         )
         x, y = np.array([self._points, -self._points]).T
         slots = np.ascontiguousarray((x + reach) * size + y % size, np.int32)
-        source, result = as_floats(image), as_floats(down.ravel())
+        source = as_floats(image)
+        result = as_floats(down.ravel())
 
         def transform(frames: Reals, means: Reals, total: Reals, series: Complexes) -> None:
             core.window_frames(frames, means, window, left=left, top=top, total=total, image=source)

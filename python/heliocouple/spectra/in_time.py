@@ -27,15 +27,18 @@ def transform_time(
     series: Complexes, observed: Mask, bins: Indices, area: float, threads: int
 ) -> Reals:
     """From [frame, mode and image of HALF] to [mode, bin, 2, image], for `observed` frames."""
-    frames, series = len(series), series.reshape(len(series), -1, len(HALF))
+    frames = len(series)
+    series = series.reshape(len(series), -1, len(HALF))
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), _TREND_DEGREE)
     trend = np.linalg.qr(trend * observed[:, None])[0].astype(np.float32, order="C")
     gain = (observed / np.sqrt(area * observed.sum())).astype(np.float32)
     values = aligned_empty((series.shape[1], len(bins), 2, 8), np.float32)
 
     def make_worker() -> Callable[[int], int]:
-        core, width = engine(1), _core.MODES_A_BLOCK * len(HALF)
-        block, result = aligned_zeros((frames, width)), aligned_zeros((width, frames))
+        core = engine(1)
+        width = _core.MODES_A_BLOCK * len(HALF)
+        block = aligned_zeros((frames, width))
+        result = aligned_zeros((width, frames))
         transform = plan(block.T, result, (1,), +1)
         source, detrended, transformed = map(as_floats, (series, block, result))
 

@@ -40,7 +40,8 @@ def check_scales(cube: Cube) -> None:
 
 def spectrum_bytes(cube: Cube, threads: int) -> float:
     """About the memory that mapping a cube takes."""
-    frames, side = cube.shape[0], max(cube.shape[1:])
+    frames = cube.shape[0]
+    side = max(cube.shape[1:])
     radius = min(DEGREES[1] / SOLAR_RADIUS * cube.pixel / (2 * np.pi), 0.5) * side
     bins = (BAND[1] - BAND[0]) * frames * cube.cadence / (2 * np.pi)
     return np.pi / 8 * radius**2 * (32 * frames + 64 * bins) + 40 * side**2 * threads + 3e8

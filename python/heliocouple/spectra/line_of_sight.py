@@ -1,7 +1,7 @@
 """Makes a spectrum from anywhere on the disc look as it would at disc centre.
 
 At an angle t from there, the line of sight sees V cos t - i H sin t cos(the angle from k to the
-limb). The image is also foreshortened, so the telescope blurs that direction more. Dividing both
+limb). The image is also foreshortened, so the MTF weakens that direction more. Dividing both
 out gives the eight images of a pair the same signal again.
 """
 
@@ -42,7 +42,8 @@ _FINE, _COARSE = np.array([50, 400]) * MICROHERTZ
 
 def horizontal_share(sun: ObservedSun, degree: Reals, frequency: Reals) -> Reals:
     """H / V where the waves are seen, as [degree, frequency]. It is near g k / w^2."""
-    column, seen = sun.column, sun.seen
+    column = sun.column
+    seen = sun.seen
     coarse = np.linspace(degree.min(), degree.max() + 1, _core.BLOCK)
     k, w = np.meshgrid(coarse / SOLAR_RADIUS, frequency)
     solver = ColumnSolver(column, k, w**2 * (1 + 0.01j), [seen], 1, engine(1))
@@ -53,7 +54,8 @@ def horizontal_share(sun: ObservedSun, degree: Reals, frequency: Reals) -> Reals
 
 def _ridge_weights(spectrum: Spectrum, degree: Reals, threads: int) -> Reals:
     """Positive on the ridges and negative between them, so that a background sums to nothing."""
-    rings, w = ring_power(spectrum, threads), spectrum.frequency
+    rings = ring_power(spectrum, threads)
+    w = spectrum.frequency
     power = np.array([np.interp(w, rings.frequency, row) for row in rings.power])
     near = (np.exp(-(((w[:, None] - w) / width) ** 2) / 2) for width in (_FINE, _COARSE))
     fine, coarse = (np.log(np.maximum(power, 1e-30)) @ (k / k.sum(axis=0)) for k in near)
@@ -149,7 +151,8 @@ def is_off_centre(name: str, sight: Sight) -> bool:
 
 def remove_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) -> None:
     """Take off, in place, a centre-to-limb phase shift of `delay` (s) times 1 - cos(angle)."""
-    patch, planes = spectrum.patch, Planes(spectrum)
+    patch = spectrum.patch
+    planes = Planes(spectrum)
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     late = (delay * (1 - sight.to_observer(x, y[:, None])[2])).astype(np.float32)
 

@@ -64,7 +64,8 @@ def plan_normalisation(spectrum: Spectrum, visibility: Visibility, threads: int)
     by_field, by_limb = np.log([magnetic[inside], np.sqrt(on_pixels(power.limb[0])[inside])])
     quiet = by_field.std() < _LEAST_RMS and abs(by_field).max() < _LEAST_EXTREME
     if quiet and by_limb.std() < _LEAST_LIMB:
-        kept, gain = amplitude, None
+        kept = amplitude
+        gain = None
     else:
         kept = ((amplitude - _DROPPED) / (_STRONG - _DROPPED)).clip(0, 1)
         kept = np.minimum(kept, np.sqrt(_NOISIEST * waves / background))

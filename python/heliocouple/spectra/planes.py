@@ -30,7 +30,8 @@ class Planes:
     """Holds the spectrum's modes up to the kR `highest`. `axis` is the grid's x and y, in Mm."""
 
     def __init__(self, spectrum: Spectrum, highest: float = np.inf) -> None:
-        patch, self._values = spectrum.patch, spectrum.values
+        patch = spectrum.patch
+        self._values = spectrum.values
         self.modes = np.flatnonzero(patch.degree(spectrum.points) <= highest).astype(np.int32)
         x, y = images_of(spectrum.points[self.modes]).transpose(2, 0, 1)
         self.side = side = 4 * fast_length(math.ceil((x.max() + _MARGIN) / 2))

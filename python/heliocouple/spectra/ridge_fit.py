@@ -127,7 +127,8 @@ def _visible(lines: Lines, fit: PowerFit, rings: RingPower, degree: Reals) -> Ma
 
 def _imposed(rows: Reals, grid: Reals, lines: Lines) -> tuple[Lines, Mask]:
     """The lines with a table's frequencies and widths, and where the table reaches."""
-    frequencies, widths = lines.frequency.copy(), lines.width.copy()
+    frequencies = lines.frequency.copy()
+    widths = lines.width.copy()
     given = np.zeros(widths.shape, bool)
     for order in np.unique(rows[:, 0]).astype(int):
         _, degree, frequency, width = rows[rows[:, 0] == order].T

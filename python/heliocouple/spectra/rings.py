@@ -38,10 +38,14 @@ def ring_power(spectrum: Spectrum, threads: int | None = None) -> RingPower:
     stretched = np.minimum(degree, _RING_KNEE * (1 + np.log(np.maximum(degree / _RING_KNEE, 1))))
     ring = (stretched / _RING_WIDTH).astype(int)
     ring = np.unique(ring, return_inverse=True)[1]
-    weight, values = multiplicity(spectrum.points).astype(np.float32), mode_power(spectrum, threads)
+    weight = multiplicity(spectrum.points).astype(np.float32)
+    values = mode_power(spectrum, threads)
     count = np.bincount(ring, weight).astype(np.float32)
     members = np.split(np.argsort(ring, kind="stable"), np.cumsum(np.bincount(ring))[:-1])
-    power = np.array([weight[own] @ values[own] for own in members]) / count[:, None]
+    power = (
+        np.array([weight[ring_modes] @ values[ring_modes] for ring_modes in members])
+        / count[:, None]
+    )
     merge = max(int(_BIN_WIDTH / spectrum.patch.resolution), 1)
     bins = power.shape[1] // merge
     return RingPower(

@@ -31,7 +31,8 @@ def _contrast(rings: RingPower) -> Reals:
 def _scores(rings: RingPower, contrast: Reals, pixel: Reals, cadence: Reals) -> tuple[Reals, Reals]:
     """The contrast summed along the Sun's ridges, and its terms, for these factors on scales."""
     grid = np.geomspace(200, 2400, 512)
-    step, bins = rings.frequency[1] - rings.frequency[0], contrast.shape[1]
+    step = rings.frequency[1] - rings.frequency[0]
+    bins = contrast.shape[1]
     # A ridge that is off the grid or past the cut-off is put at a frequency that no bin has.
     frequency = reference_ridges(grid, 6)[0]
     frequency = np.pad(frequency * (frequency < 5300 * MICROHERTZ) / step, ((0, 0), (1, 1)))

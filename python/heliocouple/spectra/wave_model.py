@@ -47,7 +47,8 @@ def smooth_through(splines: Reals, values: Reals) -> Reals:
 
 def compliance(sun: ObservedSun) -> float:
     """The unit of c: about what is seen of a force away from the resonances."""
-    column, seen = sun.column, sun.seen
+    column = sun.column
+    seen = sun.seen
     return _THICKNESS * column.thickness[seen] / column.mass[seen] / column.sound_speed[seen] ** 2
 
 
@@ -84,7 +85,8 @@ class WaveModel:
 
     def on_grid(self, degree: Reals, frequency: Reals) -> Reals:
         """N, Gamma, e and c, as [4, degree, frequency]."""
-        across, along = degree_splines(degree), frequency_splines(frequency)
+        across = degree_splines(degree)
+        along = frequency_splines(frequency)
         return self.physical(degree, across @ self.coefficients.swapaxes(0, 1) @ along.T)
 
     def along_ridges(self, degree: Reals, frequency: Reals) -> Reals:

@@ -151,7 +151,8 @@ class _PowerModel:
         across = self._across[:, i] * self._across[:, j]
         along = self._along[:, m] * self._along[:, n]
         fisher = np.zeros((SPLINES[0], UNKNOWNS, SPLINES[1]) * 2)
-        i, j = i[:, None], j[:, None]
+        i = i[:, None]
+        j = j[:, None]
         for u, v in zip(*np.triu_indices(UNKNOWNS), strict=True):
             block = across.T @ (scores[u] * scores[v]) @ along
             fisher[i, u, m, j, v, n] = fisher[i, v, m, j, u, n] = block

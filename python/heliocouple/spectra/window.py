@@ -102,13 +102,13 @@ class RayWindow:
         The sum over shapes of their products is the mean over flows in the middle of the patch,
         over that of the `footprint` [y, x] at `axes`, by which maps are divided.
         """
-        gram = self.sightings(footprint)
+        gram = self.end_overlaps(footprint)
         matters = np.exp(-abs(self._distance) / _TYPICAL_PATH / 2)
         values, vectors = np.linalg.eigh(gram * matters * matters[:, None])
         leading = vectors[:, -_SHAPES:] / np.sqrt(values[-_SHAPES:])
         return self._matrices((gram @ (matters[:, None] * leading)).T, degree)
 
-    def sightings(self, footprint: Reals) -> Reals:
+    def end_overlaps(self, footprint: Reals) -> Reals:
         """That mean of W(r) W(r'), for waves seen at two distances from the flow: [r, r']."""
         weight = self._at_start**2 * self._middle
         if not weight.any():

@@ -1,6 +1,7 @@
 """The wave equation in one column of the Sun, at any wavenumber and frequency.
 
-It needs no modes. Waves leave through isothermal air at the top, and are absorbed at the bottom.
+It needs no modes. Waves leave through an isothermal atmosphere at the top, and are absorbed at the
+bottom.
 """
 
 import functools
@@ -15,8 +16,8 @@ from .. import _core
 from ..base import AnyArray, Complexes, Indices, Reals
 from .model import SolarModel, acoustic_grid
 
-#: The air is followed to this height in Mm, or for this many scale heights if that is less. Short
-#: f modes keep several per cent of their energy above the usual models' top.
+#: The atmosphere is followed to this height in Mm, or for this many scale heights if that is less.
+#: Short f modes keep several per cent of their energy above the usual models' top.
 _TOP, _SCALE_HEIGHTS = 1.0, 6.0
 _ADIABATIC_INDEX = 5 / 3
 #: The column ends at this height, or at the model's bottom. Its lowest third absorbs, more and more
@@ -27,12 +28,12 @@ _NEGLIGIBLE = 0.02
 
 
 def scale_height(model: SolarModel) -> float:
-    """That of the density in isothermal air with the sound speed of the model's top, in Mm."""
+    """That of the density in the isothermal atmosphere above a model, in Mm."""
     return float(model.sound_speed[-1] ** 2 / (_ADIABATIC_INDEX * model.gravity))
 
 
-def with_air(model: SolarModel) -> SolarModel:
-    """The model, continued upward by isothermal air."""
+def with_atmosphere(model: SolarModel) -> SolarModel:
+    """The model, continued upward by an isothermal atmosphere."""
     scale = scale_height(model)
     thickness = min(_TOP - model.height[-1], _SCALE_HEIGHTS * scale)
     if thickness <= 0:
@@ -57,7 +58,7 @@ def from_bundles(values: Reals) -> Complexes:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A model with its air, cut into cells between `faces`, which run downward.
+    """A model with its atmosphere, cut into cells between `faces`, which run downward.
 
     `mass` is each cell's, in units of the photosphere's density times a Mm.
     """
@@ -74,7 +75,7 @@ class Column:
 
         `marks` are heights on which cells are to be centred.
         """
-        model = with_air(model)
+        model = with_atmosphere(model)
         share = np.linspace(0, 1, 4000)
         z = acoustic_grid(model, max(_BOTTOM, model.height[0]), share)
         time = -np.diff(z) / model.sound_speed_at((z[1:] + z[:-1]) / 2)
@@ -84,7 +85,8 @@ class Column:
         middles, first = np.unique(np.floor(exact).clip(1, count - 2) + 0.5, return_index=True)
         wanted = np.interp(range(count + 1), [0, *middles, count], [0, *exact[first], index[-1]])
         faces = np.interp(wanted, index, z)
-        thickness, middle = -np.diff(faces), (faces[1:] + faces[:-1]) / 2
+        thickness = -np.diff(faces)
+        middle = (faces[1:] + faces[:-1]) / 2
         return cls(
             model, faces, thickness * model.density_at(middle) / model.density_at(np.zeros(1))
         )

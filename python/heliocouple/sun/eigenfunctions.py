@@ -77,7 +77,9 @@ def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunct
     v_spline = scipy.interpolate.BSpline(knots, np.eye(count), _SPLINE_DEGREE)
     h_spline = scipy.interpolate.BSpline(knots[1:-1], np.eye(count - 1), _SPLINE_DEGREE - 1)
     to_v, to_h = (_orthonormaliser(spline(z), mass) for spline in (v_spline, h_spline))
-    v, slope, h = v_spline(z) @ to_v, v_spline(z, 1) @ to_v, h_spline(z) @ to_h
+    v = v_spline(z) @ to_v
+    slope = v_spline(z, 1) @ to_v
+    h = h_spline(z) @ to_h
 
     solved = degree
     if len(degree) > _SOLVED and degree.max() > degree.min():
@@ -94,7 +96,8 @@ def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunct
     wanted = f_mode[:, None] + np.arange(orders)
     frequency = np.sqrt(np.take_along_axis(squares, wanted, axis=1)).T
     vectors = np.take_along_axis(vectors, wanted[:, None, :], axis=2)
-    vertical, horizontal = (to_v @ vectors[:, :count]), (to_h @ vectors[:, count:])
+    vertical = to_v @ vectors[:, :count]
+    horizontal = to_h @ vectors[:, count:]
     sign = np.sign(vertical[:, -1:])
     vertical, horizontal = (np.moveaxis(part * sign, 0, -1) for part in (vertical, horizontal))
     if solved is not degree:

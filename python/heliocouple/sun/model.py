@@ -161,7 +161,8 @@ def _read_adipls_text(path: str | os.PathLike[str]) -> tuple[Reals, Reals, Reals
     numbers = np.array(re.findall(r"[-+]?\d?\.\d+E[-+]\d+", text), float)
     if (len(numbers) - 8) % max(points, 1) or len(numbers) < 8 + 6 * points:
         raise InputError(f"{path}: is not a whole ADIPLS model of {points} points")
-    (mass, radius), rows = numbers[:2], numbers[8:].reshape(points, -1)
+    mass, radius = numbers[:2]
+    rows = numbers[8:].reshape(points, -1)
     x, mean_density, v_g, _, _, u = rows[rows[:, 0] > 0, :6].T
     speed = x * np.sqrt(_GRAVITATION * mass / radius * mean_density / v_g)
     return x, speed, mass / (4 * np.pi * radius**3) * mean_density * u

@@ -22,11 +22,12 @@ _CROSSING = (10.0, 16.0)
 _DEGREES, _KEPT = np.linspace(110**0.5, 2200**0.5, 48) ** 2, 4
 #: The iteration starts from HMI's frequencies. No step changes w^2 by more than this share.
 _STEPS, _GREATEST_STEP = 5, 0.03
-#: Near the cut-off a mode hardly fades in the air. Its energy falls by this factor a cell at least.
+#: Near the cut-off a mode hardly fades in the atmosphere. Its energy falls by this factor a cell at
+#: least.
 _SLOWEST_FALL = 0.9
 #: A little damping, as a share of w^2, keeps the response finite at a resonance.
 _DAMPING = 2e-3
-#: Higher waves leave through the air, and have no sharp resonance.
+#: Higher waves leave through the atmosphere, and have no sharp resonance.
 _TRAPPED = 5200 * MICROHERTZ
 #: Far above the cut-off, where no mode is in use, V passes through zero. It is held above this.
 _LEAST_AMPLITUDE = 1e-3
@@ -46,7 +47,7 @@ class Resonances:
 
 
 def _with_tail(energy: Complexes) -> Complexes:
-    """The sum of [block, cell, column] over cells, continued geometrically through the air."""
+    """The sum of [block, cell, column] over cells, continued upward as a geometric series."""
     fall = abs(energy[:, 0] / energy[:, 1]).clip(max=_SLOWEST_FALL)
     return energy.sum(axis=1) + energy[:, 0] * fall / (1 - fall)
 
@@ -111,13 +112,16 @@ def _find_resonances(
     heights, density, sound_speed = np.frombuffer(columns).reshape(3, -1)
     model = SolarModel(heights, density, sound_speed, gravity)
     sun = ObservedSun(model, curved, height)
-    column, seen, degree = sun.column, sun.seen, _DEGREES
+    column = sun.column
+    seen = sun.seen
+    degree = _DEGREES
     guess = reference_ridges(degree)[0] ** 2
     k, square = (
         np.resize(part, (-(-guess.size // _core.BLOCK), _core.BLOCK))
         for part in np.broadcast_arrays(degree / SOLAR_RADIUS, guess)
     )
-    cells, root = range(len(column.mass)), np.sqrt(column.mass)[:, None, None]
+    cells = range(len(column.mass))
+    root = np.sqrt(column.mass)[:, None, None]
     wave = None  # H and V times the root of the mass, as [block, cell, part, column]
     for _ in range(_STEPS):
         solver = ColumnSolver(column, k, square * (1 + 1j * _DAMPING), cells, len(cells), engine(1))
@@ -133,7 +137,8 @@ def _find_resonances(
         wave /= np.sqrt(energy)[:, None, None]
     assert wave is not None
     residue = abs(wave[:, seen, 1]) ** 2 / column.mass[seen]
-    shift, residue = np.resize(square, guess.shape), np.resize(residue, guess.shape)
+    shift = np.resize(square, guess.shape)
+    residue = np.resize(residue, guess.shape)
     shift /= guess
     parts = from_bundles(field[:, :, 0]).reshape(len(k), len(cells), 3, -1) * root
     parts = (parts / np.sqrt(energy)[:, None, None]).transpose(2, 0, 3, 1)
@@ -142,7 +147,8 @@ def _find_resonances(
     for order, trapped in enumerate(guess < _TRAPPED**2):
         # Beyond the cut-off, a ridge is continued from where it was last trapped.
         known = np.minimum(np.arange(len(degree)), max(trapped.sum() - 1, 0))
-        shift[order], residue[order] = shift[order, known], residue[order, known]
+        shift[order] = shift[order, known]
+        residue[order] = residue[order, known]
     return shift, residue, sensitivity
 
 

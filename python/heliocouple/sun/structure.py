@@ -31,7 +31,7 @@ def changed_model(model: SolarModel, changes: Reals) -> SolarModel:
 
 
 def frequency_sensitivity(column: Column, k: Reals, square: Reals, waves: Complexes) -> Reals:
-    """Eq. 6b: what each change does to the logarithm of a mode's w^2, as [..., 2, knot].
+    """Eq. 6a: what each change does to the logarithm of a mode's w^2, as [..., 2, knot].
 
     Parameters
     ----------

@@ -11,19 +11,20 @@ from ..spectra import Lines, Patch, Ridges
 from ..sun import ORDERS
 from .measurement import Coupling, Measurement
 
-#: The columns of a rule: a line's centre and width in bins, and the greatest separation in widths.
+#: The columns of a selection: a line's centre and width in bins, and the greatest separation in
+#: widths.
 CENTRE, FULL_WIDTH, SEPARATION = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ModeSet:
     """The plan of a measurement.
 
-    `points` is the octant of modes and `shifts` the wavevectors q, both on the lattice. `rules`
-    holds, for each coupling, the core's pair rule as [side, mode, 3]. `heights` is each ridge's
-    power in the coupling weights, and `surface` its V there, both as [order, ridges.degree].
-    `mean_factor` corrects the mean flow. `real_weights` is false for the paper's method, and for
-    couplings stored in format 1. `cards` say how well the power was fitted.
+    `points` is the octant of modes and `shifts` the wavevectors q, both on the lattice.
+    `selections` holds, for each coupling, the core's pair selection as [side, mode, 3]. `heights`
+    is each ridge's power in the coupling weights, and `surface` its V there, both as [order,
+    ridges.degree]. `mean_factor` corrects the mean flow. `real_weights` is false for the paper's
+    method, and for couplings stored in format 1. `cards` say how well the power was fitted.
     """
 
     patch: Patch
@@ -33,7 +34,7 @@ class Survey:
     shifts: Indices
     bins: Indices
     heights: Reals
-    rules: dict[str, Reals]
+    selections: dict[str, Reals]
     mean_factor: float
     surface: Reals
     real_weights: bool
@@ -63,20 +64,22 @@ class Survey:
     def separations(self) -> Reals:
         """The greatest over the couplings, as [order, mode]; negative where a mode is unused."""
         greatest = np.full((ORDERS, len(self.points)), -1.0)
-        for name, rule in self.rules.items():
-            for order, side in zip(orders_of(name), rule, strict=True):
+        for name, selection in self.selections.items():
+            for order, side in zip(orders_of(name), selection, strict=True):
                 greatest[order] = np.maximum(greatest[order], side[:, SEPARATION])
         return greatest
 
     @cached_property
     def ranges(self) -> dict[int, tuple[float, float]]:
         """The least and the greatest kR of each order in use."""
-        degree, used = self.patch.degree(self.points), self.separations > 0
+        degree = self.patch.degree(self.points)
+        used = self.separations > 0
         return {n: (degree[u].min(), degree[u].max()) for n, u in enumerate(used) if u.any()}
 
     def lines(self, degree: Reals) -> Lines:
         """The lines in the weights, as [order, degree]."""
-        lines, height = self.ridges.at(degree), self.ridges.interpolate(self.heights, degree)
+        lines = self.ridges.at(degree)
+        height = self.ridges.interpolate(self.heights, degree)
         return replace(lines, height=height, asymmetry=lines.asymmetry * self.whitened)
 
     def window(self, lines: Lines) -> Indices:
@@ -96,8 +99,8 @@ class Survey:
         ends = (self.window(lines) + self.bins[0] - 0.5) * self.patch.resolution
         centre = lines.frequency[..., None]
         inside = (ends[..., :1] < centre) & (centre < ends[..., 1:])
-        own = centre + lines.width[..., None] * [-1, 1]
-        return np.where(inside, ends, own).astype(np.float32)
+        around_line = centre + lines.width[..., None] * [-1, 1]
+        return np.where(inside, ends, around_line).astype(np.float32)
 
 
 def orders_of(name: str) -> tuple[int, int]:
