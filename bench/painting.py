@@ -8,7 +8,7 @@ depth. The rotation and the meridional flow carry all that across the surface.
 import functools
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,6 +79,11 @@ class Cells:
     def mirror(self) -> Any:
         """Every other cell shows the box with north and south exchanged."""
         return 1 - 2 * (self.column % 2)
+
+    def from_edge(self, west: Any, latitude: Any) -> Any:
+        """The angle to the nearest side of a cell, if all were alike."""
+        across = (_CELL / 2 - abs(west - self.column * _CELL)) * np.cos(latitude)
+        return np.minimum(abs(across), abs(_CELL / 2 - abs(latitude - self.row * _CELL)))
 
     def in_box(self, west: Any, latitude: Any) -> Any:
         """x and y in Mm. Each cell is centred on another part of the box."""
@@ -222,18 +227,23 @@ def _sampled(images: Any, origin: Any, steps: int, step: Any, weights: Any) -> A
     return total
 
 
-def paint_disc(field: hc.WaveField, folder: Path, threads: int) -> None:
+def paint_disc(field: Callable[[], hc.WaveField], folder: Path, threads: int) -> None:
     """Write whichever frames the folder lacks."""
     folder.mkdir(exist_ok=True)
     runs = range(0, FRAMES, _RUN)
     if missing := [i for i in runs if not (folder / f"frame{i + _RUN - 1:04}.fits").exists()]:
-        painter = Painter(field)
+        painter = Painter(field())
         run_workers(lambda: lambda first: painter.paint(first, folder), missing, threads)
+
+
+def from_meridian(longitude: Any) -> Any:
+    """A Carrington longitude as the angle west of the central meridian at the middle time."""
+    return (longitude - _MERIDIAN + np.pi) % (2 * np.pi) - np.pi
 
 
 def true_divergence(scene: hc.Scene, height: float, longitude: Any, latitude: Any) -> Any:
     """That of the supergranules up to qR = 330, at Carrington places in radians."""
-    west = (longitude - _MERIDIAN + np.pi) % (2 * np.pi) - np.pi
+    west = from_meridian(longitude)
     box = scene.box()
     ux, uy, _ = box.coefficients(np.array([height]), 0.0)[:, 0]
     q = box.step * box.points.T

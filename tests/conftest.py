@@ -1,9 +1,11 @@
+import functools
 import os
 import pickle
 import time
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -94,6 +96,19 @@ def still(once):
     return once("still", lambda threads: hc.simulate(scene, threads=threads))
 
 
+class SharedWaves(hc.WaveField):
+    """Makes each of the cubes that several tests look at only once."""
+
+    def observe(self, **view):
+        if any(isinstance(value, np.ndarray) for value in view.values()):
+            return super().observe(**view)
+        return self._cube(**{"flow": True} | view)
+
+    @functools.cached_property
+    def _cube(self):
+        return functools.lru_cache(8)(super().observe)
+
+
 @pytest.fixture(scope="session")
 def waves(once):
     """A solution of the wave equation with a flow and a change of sound speed."""
@@ -104,7 +119,7 @@ def waves(once):
         field = hc.simulate_waves(scene, threads=threads)
         return field.wavevectors, field.velocity, field.cards
 
-    return hc.WaveField(scene, *once("waves", solved))
+    return SharedWaves(scene, *once("waves", solved))
 
 
 @pytest.fixture(scope="session")

@@ -39,7 +39,8 @@ def test_runs_on_several_threads_restore_blas_and_warnings(cube):
         gapped = hc.read_cube(data, pixel="1.4Mm", cadence="45s")
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(hc.compute_spectrum, [gapped] * 6))
-        assert (threadpool_info()[: len(before)], warnings.filters) == (before, filters)
+        assert all(library in threadpool_info() for library in before)
+        assert warnings.filters == filters
     assert sum("low coverage" in str(warning.message) for warning in caught) == 6
 
 

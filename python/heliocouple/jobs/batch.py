@@ -117,7 +117,8 @@ class Batch:
         if self.save_equations or (os.path.exists(stored) and os.path.exists(output)):
             save(equations, stored, overwrite=True)
         maps = replace(maps, settings=maps.settings | {"RUNID": mark})
-        write_maps(maps, output, overwrite=may_replace)
+        # The tasks of a command that was killed run on, and one may just have made the same maps.
+        write_maps(maps, output, overwrite=may_replace or bool(finished_cards(output, mark)))
         for stale in partial_files(output):
             stale.unlink(missing_ok=True)
         return replace(task, status="done", failed_checks=checks_failed(maps.settings))
