@@ -35,6 +35,8 @@ void remap(const RemapJob &job, Index begin, Index end) {
     const float right = static_cast<float>(columns - 2), top = static_cast<float>(job.rows - 2);
     float across[4][remap_run], down[4][remap_run], added[remap_run], lines[remap_run][4];
     int corners[remap_run];
+    const int beside[4] = {-2 * columns, -columns, 4 * columns, 5 * columns};
+    const int last = static_cast<int>(job.rows * job.columns - 1);
     for (Index start = begin; start < end; start += remap_run) {
         const int count = static_cast<int>(lesser<Index>(remap_run, end - start));
         const float *xs = job.points + start, *ys = xs + job.count, *zs = ys + job.count;
@@ -58,6 +60,8 @@ void remap(const RemapJob &job, Index begin, Index end) {
         }
         for (int i = 0; i < count; ++i) {
             const float *corner = job.image + corners[i];
+            // The next row of points needs the rows of the image on one side or the other.
+            prefetch(job.image + lesser(greater(corners[i] + beside[i % 4], 0), last));
             Quad line = down[0][i] * load<Quad>(corner);
             for (int r = 1; r < 4; ++r)
                 line += down[r][i] * load<Quad>(corner + r * job.columns);

@@ -55,9 +55,9 @@ void profile(const ProfileJob &job, Index mode) {
 // If less than this share of a shape is left, as in a window of two bins, it is only rounding.
 constexpr float rounding = 1e-3f;
 
-// Eqs. 8 and 9. The real part of x conj(y') + x' y, which is odd about the middle of the two lines, less its
-// parts along the two even shapes x x' and y y', each with the lines' mean asymmetric factor. With
-// `probe`, the odd shape and the peaks change places.
+// Eqs. 8 and 9. The real part of x conj(y') + x' y, which is odd about the middle of the two lines,
+// less its parts along the two even shapes x x' and y y', each with the lines' mean asymmetric
+// factor. With `probe`, the odd shape and the peaks change places.
 void weights(const WeightsJob &job, Index row, float *scratch) {
     const Span span = job.spans[row];
     const Index stride = job.bins + slack, count = span.count;
