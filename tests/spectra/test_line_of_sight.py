@@ -7,7 +7,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.observations import POSTEL, Place, Sight
-from support import difference, over_error, scores
+from support import difference, over_error, scores, with_frames
 
 
 @pytest.mark.parametrize(
@@ -46,3 +46,23 @@ def test_a_warning_past_what_was_measured(cube):
     place = Place(POSTEL, (74.0, 0.0), observer={"CRLN_OBS": 0.0, "CRLT_OBS": 0.0})
     with pytest.warns(hc.DataWarning, match="74 deg from disc centre"):
         hc.compute_spectrum(replace(cube, place=place))
+
+
+def test_a_line_of_sight_that_turns_is_no_flow(waves):
+    """This patch goes from 20 degrees east to 20 west, ten times as fast as a real one."""
+    east, west = (waves.observe(flow=False, angle=20, azimuth=a).read(0, 600) for a in (180, 0))
+    share = np.linspace(0, 1, len(east), dtype="f4")[:, None, None]
+    # The simulation is periodic in time, and a drift of phase would part its end from its start.
+    centre = with_frames(whole := waves.observe(flow=False), whole.read(0, 600))
+    turning = with_frames(centre, east + share * (west - east))
+    duration = (len(east) - 1) * centre.cadence
+    drift = 2e6 * np.tan(np.radians(20)) / duration - 2.666
+    dated = replace(
+        turning, place=replace(centre.place, start=1.2e9, duration=duration, drift=drift)
+    )
+    surface = hc.Inversion(heights=[-1])
+    still, left, mended = (
+        np.nanmean(hc.infer_flows(cube, None, surface)["UX"]) for cube in (centre, turning, dated)
+    )
+    assert left - still > 8
+    assert abs(mended - still) < 0.25 * (left - still)

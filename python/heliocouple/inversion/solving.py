@@ -15,6 +15,7 @@ from .settings import Inversion, inversion_cards, require_within
 from .solution import FlowSolution, SoundSolution
 from .taper_signal import without_taper
 from .trade_off import report_unseen, within_error
+from .turning_sight import apparent_flow
 
 #: What is known of a map beforehand, and the error past which one is useless: in m/s for the flow,
 #: and for dc/c at the phase speed of a typical wave.
@@ -132,7 +133,8 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     frames = frames_of(points)
     origin = equations.origin
     mean = found.value[0, :, :2, origin].real @ frames[origin]
-    correction = (equations.mean_factor - 1) * (frames @ mean.T).T * equations.footprint[0]
+    change = (equations.mean_factor - 1) * mean - apparent_flow(patch)
+    correction = (frames @ change.T).T * equations.footprint[0]
     found.value[0, :, :2] += correction * np.isfinite(found.variance[0, :, :2])
     found.value[:, :, 2] *= 1j * wavenumber
     upward = found.variance[:, :, 2]
