@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
+from heliocouple.base import fourier_coefficients, fourier_sum, frames_of
 from heliocouple.base.lattice import index_of
 from heliocouple.inversion import estimators, solving
 from support import scores
@@ -116,6 +117,24 @@ def test_power_sums_to_the_variance(solution):
         hc.make_maps(solution).plane("DIV")[15:65, 15:65].var(), rel=0.25
     )
     assert (power.power[0, 2:6] > 5 * power.noise[0, 2:6]).all()
+
+
+def test_a_divergent_flow_leaks_no_power_into_the_vorticity(solution):
+    """The solution is given a flow with no vorticity, as the window shows it."""
+    points, step, axes = solution.wavevectors, solution.step, solution.patch.axes
+    real, imaginary = np.random.default_rng(0).normal(size=(2, len(points)))
+    potential = (real + 1j * imaginary) * (np.hypot(*points.T) < 0.6 * points.max())
+    flow = fourier_sum(1j * points.T * potential, points, step, *axes)
+    footprint = fourier_sum(solution.footprint[0], points, step, *axes)
+    windowed = fourier_coefficients(flow * footprint, points, step, *axes) / footprint.size
+    velocity = np.zeros_like(solution.velocity)
+    velocity[:, :, :2] = np.einsum("qpc,cq->pq", frames_of(points), windowed)
+    given = replace(solution, velocity=velocity)
+    power = {
+        f: np.nansum(hc.flow_power(given, f).grid) for f in ("div", "curl", "poloidal", "toroidal")
+    }
+    assert power["toroidal"] > 0.01 * power["poloidal"]
+    assert power["curl"] < 0.002 * power["div"]
 
 
 def test_power_of_noise_is_zero_within_its_errors(still):

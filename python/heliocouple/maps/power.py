@@ -4,10 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import METRE, SOLAR_RADIUS, Measure, Reals, index_of, require_choice, to_array
+from ..base import (
+    METRE,
+    SOLAR_RADIUS,
+    Complexes,
+    Measure,
+    Reals,
+    index_of,
+    require_choice,
+    to_array,
+)
 from ..inversion import FlowSolution
 
-#: Each field's part of the solution, and the power of q that multiplies it.
+#: Each field's part of the solution, and whether it is that part's derivative.
 _FIELDS = {
     "poloidal": (0, 0),
     "toroidal": (1, 0),
@@ -51,6 +60,49 @@ class FlowPower:
     error: Reals
 
 
+def _of_velocity(solution: FlowSolution, level: int, part: int) -> tuple[Reals, Reals, float]:
+    """One part's power and its noise as [harmonic, q], and the q for each independent mode."""
+    # The window spreads a mode's power, and raises the sum by the mean of the footprint's square.
+    inflation = float(np.sum(abs(solution.footprint[0]) ** 2))
+    squares = abs(solution.velocity[:, level, part]) ** 2
+    return squares / inflation, solution.variance[:, level, part] / inflation, inflation
+
+
+def _of_derivative(solution: FlowSolution, level: int, part: int) -> tuple[Reals, Reals, float]:
+    """The same for the divergence, which is part 0, or for the vorticity.
+
+    The solution is F u, for the footprint F. Its own vorticity would hold some of the much stronger
+    divergent flow. But F^2 curl u = F curl (F u) - grad F x (F u) holds none, and likewise for div.
+    """
+    points = solution.wavevectors
+    side = 6 * int(points.max()) + 1  # No product below aliases on this grid.
+    slots = (..., points[:, 1], points[:, 0])
+
+    def in_space(values: Complexes) -> Complexes:
+        grid = np.zeros((*values.shape[:-1], side, side), complex)
+        grid[slots] = values
+        return np.fft.ifft2(grid, norm="forward")
+
+    q = points.T * solution.step * METRE
+    velocity = solution.cartesian()[0][:, level, :2]
+    if part:  # The vorticity is the divergence of the flow turned by a right angle.
+        velocity = np.stack([velocity[:, 1], -velocity[:, 0]], axis=1)
+    footprint, noise = in_space(solution.footprint).real
+    slopes = in_space(1j * q * solution.footprint[0]).real
+    field = footprint * in_space(1j * np.sum(q * velocity, axis=1))
+    field -= np.sum(slopes * in_space(velocity), axis=1)
+    variances = np.nan_to_num(solution.variance[:, level, :2], posinf=0)
+    variance = np.sum(q**2, axis=0) * variances[:, part] * np.mean(footprint**2 * noise)
+    variance += 4 * variances.mean(axis=1) * np.mean(np.sum(slopes**2, axis=0) * noise)
+    scale = np.mean(footprint**4)
+    squares = abs(np.fft.fft2(field, norm="forward")[slots]) ** 2
+    return (
+        squares / scale,
+        variance / (scale * noise.mean()),
+        float(np.mean(footprint**8) / scale**2),
+    )
+
+
 def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.5) -> FlowPower:
     """Give the power of one part of a flow against q and the flow's frequency.
 
@@ -73,13 +125,11 @@ def flow_power(solution: FlowSolution, field: str = "div", height: Measure = -0.
     level = int(abs(solution.heights - to_array(height, "Mm", "the height")).argmin())
     points = solution.wavevectors
     length = np.hypot(*points.T)
-    # The window spreads a mode's power, and raises the sum by the mean of the footprint's square.
-    inflation = np.sum(abs(solution.footprint[0]) ** 2)
-    scale = (length * solution.step * METRE) ** (2 * derivative) / inflation
-    variance = solution.variance[:, level, part]
-    measured = np.isfinite(variance)
-    both = np.stack([abs(solution.velocity[:, level, part]) ** 2, np.where(measured, variance, 0)])
-    both = np.where(measured, both * scale, np.nan)
+    measured = np.isfinite(solution.variance[:, level, part])
+    squares, variance, inflation = (_of_derivative if derivative else _of_velocity)(
+        solution, level, part
+    )
+    both = np.where(measured, [squares, variance], np.nan)
     total, noise = np.concatenate([both[:, :0:-1][..., index_of(points, -points)], both], axis=1)
     sigma = np.r_[-solution.frequencies[:0:-1], solution.frequencies]
 
