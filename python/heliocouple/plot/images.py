@@ -149,6 +149,7 @@ def flow_map(
     ax.set_title(maps.height_label(name, height), loc="left", fontsize="medium")
     if mosaic:
         ax.set(xlabel="Carrington longitude (deg)", ylabel="latitude (deg)")
+        ax.xaxis.set_major_formatter(lambda longitude, _: f"{longitude % 360:g}")
     if max(len(x), len(y)) * maps.pixel > _WIDEST_WITH_ARROWS:
         return ax
     every = max(max(len(x), len(y)) // 36, 1)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ..base import DEGREE, InputError, Measure, Reals, to_positive
+from ..base import DEGREE, InputError, Measure, Reals, smoothed, to_positive
 from ..maps import PLATE_CARREE, FlowMaps, grid_axes
 from ..observations import drift_at, local_axes
 from .images import flow_map, smoothed_plane
@@ -23,6 +23,8 @@ _SMOOTHING = 2.5
 #: them.
 _LARGE_SCALE, _ARROW_STEP = 5.0, 10.0
 _ARROW_SPEED = 20.0
+#: An arrow is drawn where the maps fill this share of what is smoothed.
+_SURROUNDED = 0.85
 #: The enlarged region is this many degrees wide by default.
 _ENLARGED = 24.0
 #: A mosaic of more days than this has no one disc.
@@ -84,14 +86,18 @@ def _arrows(maps: FlowMaps, height: Measure, view: _View, ax: Axes) -> None:
     rate = maps.settings.get("FRAME", "carrington")
     frame = (drift_at(rate, view.latitudes) - drift_at("snodgrass", view.latitudes))[:, None]
     frame = frame * np.degrees(DEGREE) * np.cos(np.radians(view.latitudes))[:, None]
+    width = _LARGE_SCALE * DEGREE / maps.pixel
+    ux = maps.plane("UX", height) + frame
+    # At the rim of the mosaic, a mean would be of a few supergranules and much noise.
+    surrounded = smoothed(np.isfinite(ux).astype(np.float32), width) > _SURROUNDED
     west, north = (
         scipy.ndimage.map_coordinates(
-            smoothed_plane(plane, _LARGE_SCALE * DEGREE / maps.pixel),
+            np.where(surrounded, smoothed_plane(plane, width), np.nan),
             view.indices(longitude, latitude),
             order=0,
             cval=np.nan,
         )
-        for plane in (maps.plane("UX", height) + frame, maps.plane("UY", height))
+        for plane in (ux, maps.plane("UY", height))
     )
     # Each arrow is the step on the sky that a small step along the flow makes.
     small = 1e-3
@@ -150,7 +156,11 @@ def _power(maps: FlowMaps, height: Measure, ax: Axes) -> None:
     for name, title, colour in (("DIV", "divergence", "C0"), ("CURL", "vorticity", "C1")):
         ax.errorbar(rows["DEGREE"], rows[name], rows[f"{name}_ERR"], color=colour, label=title)
         ax.plot(
-            rows["DEGREE"], rows[f"{name}_NOISE"], ":", color=colour, label="its noise, taken off"
+            rows["DEGREE"],
+            rows[f"{name}_NOISE"],
+            ":",
+            color=colour,
+            label=f"{title}'s noise, taken off",
         )
     ax.set(xlabel=r"degree $\ell$ (dimensionless)", ylabel=r"power for each $\ell$ (s$^{-2}$)")
     ax.set(yscale="log", title=label)
