@@ -76,6 +76,11 @@ def errors(cubes: Cubes) -> None:
             maps = hc.make_maps(solve(each, hc.Inversion(method)))
             values.append([*(over_error(maps, n) for n in names), over_error(maps, "UX", rim)])
         line(method.upper(), np.mean(values, axis=0))
+    maps = [hc.make_maps(solve(each, hc.Inversion())) for each in equations]
+    heading("the same for RLS, at each height", *maps[0].heights)
+    for name in names:
+        squares = [np.nanmean((m[name] / m[f"{name}_ERR"]) ** 2, axis=(1, 2)) for m in maps]
+        line(name, np.sqrt(np.mean(squares, axis=0)))
 
 
 def limb(cubes: Cubes) -> None:
@@ -115,7 +120,7 @@ def lct(cubes: Cubes) -> None:
     table("granules' lifetime in s, noise, method")
     scene = hc.Scene(seed=1, frames=960)
     truth = hc.true_maps(scene, heights=[0])
-    for lifetime, noise in ((4000, 0), (4000, 0.3), (400, 0), (400, 0.05), (400, 0.3)):
+    for lifetime, noise in ((400, 0.05), (400, 0.3)):
         cube = hc.simulate_intensity(scene, lifetime=lifetime, noise=noise, progress=True)
         for method in ("unbiased", "flct"):
             row(f"{lifetime}, {noise}, {method}", scored(hc.track_granules(cube, method), truth))

@@ -132,6 +132,7 @@ def supergranule(cubes: Cubes) -> None:
     line("found", found, 0)
     line("its error", error, 0)
     line("its kernel's centre, Mm", solution.resolution()[0][:, 0], 1)
+    line("its width, Mm", solution.resolution()[1][:, 0], 1)
     line("marked as seen", solution.seen, 0)
     plot.section(solution)[0].figure.savefig(cubes.folder / "section.png", dpi=72)
 

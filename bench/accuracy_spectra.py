@@ -61,16 +61,17 @@ def mismatches(cubes: Cubes) -> None:
     """Each cell is the slope furthest from 1: of the seeds' mean, and then of any one seed."""
     model = hc.solar_model()
     top = np.exp(-((model.height.clip(max=0) / 2) ** 4))
-    other = replace(
-        model,
-        sound_speed=model.sound_speed * (1 + 0.04 * top),
-        density=model.density * (1 + 0.15 * top),
-    )
+
+    def other(change: float) -> hc.SolarModel:
+        speed, density = model.sound_speed * (1 + change * top), model.density * (1 + 0.15 * top)
+        return replace(model, sound_speed=speed, density=density)
+
     cases: dict[str, tuple[dict[str, float], dict[str, Any], Any]] = {
         "none": ({}, {}, None),
         "an MTF twice as steep as HMI's": ({"blur": 1250}, {}, None),
-        "the height seen is taken as 0, and is 0.1 Mm": ({}, {"height_seen": 0}, None),
-        "the model's c and density are 4% and 15% off in the top 2 Mm": ({}, {}, other),
+        "the height seen is taken as 0.3 Mm, and is 0.1": ({}, {"height_seen": 0.3}, None),
+        "the model's c is 4% high and its density 15% high, in the top 2 Mm": ({}, {}, other(0.04)),
+        "the same, with its c 4% low": ({}, {}, other(-0.04)),
     }
     heights = (-0.5, -3.0, -5.0)
     heading("mismatch", *(f"{z:g} Mm, {which}" for z in heights for which in ("mean", "worst")))

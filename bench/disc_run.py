@@ -114,6 +114,18 @@ def profiles(folder: Path) -> None:
     line("centre-to-limb outflow, m/s", map(float, maps.settings["LIMBFLOW"].split(",")), 1)
 
 
+def reference(folder: Path) -> None:
+    """What the painted waves give when they are seen whole, as one day's patch."""
+    field = Cubes(folder).field(SEED, "sheared")
+    views = ({}, {"angle": 45}, {"angle": 45, "delay": painting.DELAY})
+    maps = [hc.infer_flows(field.observe(**view)) for view in views]
+    centre, aside, late = (np.nanmean(each["UX"], axis=(1, 2)) for each in maps)
+    heading("height, Mm", *maps[0].heights)
+    line("the shear at disc centre, m/s", centre, 1)
+    line("the outflow that 45 degrees stand for, with no delay", (aside - centre) * 2**0.5, 1)
+    line("with the delay", (late - centre) * 2**0.5, 1)
+
+
 def mosaic(folder: Path) -> None:
     """The divergence at -0.5 Mm, the amplitude and the power."""
     maps, scene = hc.read_maps(folder / "disc.fits"), scene_of(SEED, "sheared")
@@ -145,7 +157,7 @@ def mosaic(folder: Path) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (timed, killed, profiles, mosaic)}
+    sections = {f.__name__: f for f in (timed, killed, profiles, reference, mosaic)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))

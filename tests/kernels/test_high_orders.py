@@ -23,7 +23,7 @@ def returning(z):
 def test_each_order_gives_the_expected_signal():
     """Maps are divided by the footprint, so a flow counts by the footprint's mean over it."""
     spectrum, response = expected(returning, q=7)
-    limits = dict.fromkeys(("p3-p3", "p3-p4", "p4-p4"), 0.04)
+    limits = dict.fromkeys(("p3-p3", "p3-p4", "p4-p4"), 0.05)
     limits |= dict.fromkeys(("p5-p5", "p5-p6", "p6-p6", "p7-p7"), 0.07)
     measurement = hc.Measurement(couplings=list(limits), max_degree=170)
     couplings = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum), measurement)

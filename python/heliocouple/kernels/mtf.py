@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..base import Complexes, Indices, Reals
+from ..base import SOLAR_RADIUS, Complexes, Indices, Reals
 from ..couplings import PROBED, Block, ModeSet, Probe
-from ..sun import HMI_MTF
+from ..sun import HMI_MTF, OBSERVING_HEIGHT
 from .layout import TableLayout
 from .normal_equations import sum_pairs
 
@@ -30,8 +30,9 @@ _TREND_DEGREES = (600.0, 1500.0)
 class Mtf:
     """ln M falls by `slope` + `change` (kR - 1200) / 1000 for each kR.
 
-    That is in the spectrum with its transfer function divided out, which took off a further fall
-    of `divided_out`. `source` says whether the couplings have "fitted" it, or it is "assumed".
+    That is in the spectrum with its transfer function divided out, as seen at the photosphere.
+    The telescope's own fall is greater by `divided_out`. `source` says whether the couplings have
+    "fitted" it, or it is "assumed".
     """
 
     slope: float
@@ -57,7 +58,13 @@ def expected_mtf(mode_set: ModeSet) -> Mtf:
     transfer = mode_set.ridges.transfer
     stated = mode_set.patch.mtf
     divided_out = 0.0 if transfer is None else -transfer.slope_between(*_TREND_DEGREES) / 2
-    slope = 1 / HMI_MTF if stated is None else 1 / stated - divided_out
+    # The wave model is solved at the photosphere, and a short wave grows as exp(k z) above that.
+    divided_out += mode_set.patch.height / SOLAR_RADIUS
+    slope = (
+        1 / HMI_MTF - OBSERVING_HEIGHT / SOLAR_RADIUS
+        if stated is None
+        else 1 / stated - divided_out
+    )
     return Mtf(slope, 0.0, divided_out, "assumed")
 
 

@@ -8,8 +8,8 @@ from ..base import SOLAR_RADIUS, Complexes, Indices, InputError, Mask, Reals, im
 from ..observations import Place, Sight
 from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel
 
-#: In Mm.
-_HIGHEST_SOURCE = 0.15
+#: The height of the wave model's sources, in Mm. The Sun's own lie just below the photosphere.
+_SOURCE_HEIGHT = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +101,10 @@ class Patch:
     def sun(self, model: SolarModel) -> ObservedSun:
         """The Sun in which the wave model is solved.
 
-        That model's sources lie where it is seen, and must not lie far above the real ones. A wave
+        That model is driven and seen at one height, which must be near the real sources. A wave
         that is seen higher up differs from it by a smooth factor, which the fit takes up.
         """
-        return ObservedSun(model, self.curved, min(self.height, _HIGHEST_SOURCE))
+        return ObservedSun(model, self.curved, _SOURCE_HEIGHT)
 
     def degree(self, points: Indices) -> Reals:
         """kR of lattice points [..., 2]."""
