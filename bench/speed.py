@@ -1,13 +1,11 @@
-"""Prints the tables of docs/performance.md. Every ratio is of two times from the same run.
+"""Times the parts of the job, and LCT. Every ratio is of two times from the same run.
 
     python bench/speed.py CACHE [SECTION ...]
 
-CACHE is a folder for the cubes, shared with accuracy.py. All the sections need 20 GB in it.
+CACHE is a folder for the cubes, shared with accuracy.py.
 """
 
 import argparse
-import subprocess
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -15,19 +13,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 import heliocouple as hc
 import numpy_baseline
-from cubes import Cubes, scene_of
+from cubes import Cubes
 from heliocouple.base import engine, serial_blas, thread_count
 from heliocouple.couplings import Correlator, measure_probe, select_modes
 from heliocouple.inversion import solve, with_doppler_check
 from heliocouple.kernels import DepthGrid, tabulate_kernels
-from scoring import heading, line
-from speed_disc import disc, turning
+from scoring import heading
 from speed_images import lct, track
-from timing import best, command, fft_unit, report, require
+from timing import best, report, require
 
 THREADS = thread_count(None)
 
@@ -49,51 +45,6 @@ class Timed:
             return result
 
         return call
-
-
-def whole(cubes: Cubes) -> None:
-    cube, out = hc.read_cube(cubes.full_size()), cubes.folder / "maps.fits"
-    truth = hc.true_maps(scene_of(1, size=400, pixel="0.486Mm"))
-
-    def flows(path: Any, *options: str) -> tuple[float, float]:
-        result = command("flows", path, "-o", out, "--overwrite", *options, repeats=1)
-        require(hc.compare_maps(hc.read_maps(out), truth)[0].r > 0.99, f"the maps of {path}")
-        return result
-
-    def prime() -> hc.Cube:
-        data = np.pad(cube.read(), ((0, 0), (0, 1), (0, 1)), mode="edge")
-        return hc.read_cube(data, pixel="0.486Mm", cadence="45s")
-
-    def compressed() -> fits.CompImageHDU:
-        stored = np.rint(cube.read() * 2).astype(np.int16)
-        hdu = fits.CompImageHDU(stored, fits.getheader(cube.name), tile_shape=(1, 400, 400))
-        hdu.header.update(BSCALE=0.5, BZERO=0, BLANK=-32768)
-        return hdu
-
-    odd, rice, plain = cubes.kept("prime", prime), cubes.kept("rice", compressed), cube.name
-    lines = ((plain,), (plain, "--inversion", "sola"), (odd,), (rice,), (plain, "--threads", "1"))
-    # A shared machine's speed drifts, so the rivals take turns.
-    rounds = np.array([[flows(*words) for words in lines] for _ in range(3)])
-    seconds, sola, prime_size, packed, single = rounds[..., 0].min(axis=0)
-    turns = [
-        (fft_unit(THREADS), best(lambda: hc.infer_flows(plain), 2), flows(plain)[0])
-        for _ in range(3)
-    ]
-    (unit, further, again), lone_unit = np.min(turns, axis=0), fft_unit(1)
-    fastest = min(seconds, again)
-    unpacking = best(lambda: fits.getdata(rice, do_not_scale_image_data=True), 1)
-    opening = f"import heliocouple.cli, heliocouple as hc; hc.read_cube({plain!r}).read(0, 1)"
-    start = best(lambda: subprocess.run([sys.executable, "-c", opening], check=True))
-    heading(f"U = {unit:.2f} s on {THREADS} threads", "measured")
-    report("the whole `flows` command", f"{fastest / unit:.2f} U ({fastest:.2f} s)")
-    report("each further cube in a script", f"{further / unit:.2f} U")
-    report("start-up, to the first pixel", f"{start / seconds:.0%} of the command")
-    report("peak resident memory", f"{rounds[:, 0, 1].max():.2f} GB")
-    report(f"{THREADS} threads over one", f"{single / seconds:.2f}")
-    report("the same for U", f"{lone_unit / unit:.2f}")
-    report("SOLA over RLS", f"{sola / seconds:.2f}")
-    report("401 x 401 over 400 x 400", f"{prime_size / seconds:.2f}")
-    report("Rice: time added over astropy's decompression", f"{(packed - seconds) / unpacking:.2f}")
 
 
 def core(cubes: Cubes) -> None:
@@ -177,26 +128,8 @@ def stages(cubes: Cubes) -> None:
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 
 
-def growth(cubes: Cubes) -> None:
-    out, paths = cubes.folder / "maps.fits", {}
-    for size in (400, 800):
-        scene = hc.Scene(lambda x, y, z, t: (0, 0), size=size)
-        paths[size] = cubes.kept(f"still{size}x1920", lambda s=scene: hc.simulate(s, orders=1))
-
-    def run(path: Path) -> tuple[float, float]:
-        result = command("flows", path, "-o", out, "--overwrite", repeats=2)
-        maps = hc.read_maps(out)
-        require(0.7 < np.nanstd(maps["DIV"] / maps["DIV_ERR"]) < 1.3, f"the noise of {path}")
-        return result
-
-    rounds = np.min([[run(path) for path in paths.values()] for _ in range(3)], axis=0)
-    heading("a day with no flow", "seconds", "GB")
-    for size, values in zip(paths, rounds, strict=True):
-        line(f"{size} x {size}", values)
-
-
 def main() -> None:
-    sections = {f.__name__: f for f in (whole, core, stages, growth, lct, track, disc, turning)}
+    sections = {f.__name__: f for f in (core, stages, lct, track)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)
     parser.add_argument("sections", nargs="*", help=", ".join(sections))

@@ -1,4 +1,4 @@
-"""Prints the first table of docs/performance.md: the commands that a user waits for, in one run.
+"""Prints the tables of docs/performance.md: the commands that a user waits for, in one run.
 
     python bench/speed_frames.py FRAMES LON LAT FOLDER
 
@@ -13,8 +13,16 @@ import numpy as np
 
 import heliocouple as hc
 from heliocouple.base import thread_count
-from scoring import heading
-from timing import command, fft_unit, require
+from scoring import heading, line
+from timing import command, fft_unit, import_seconds, require
+
+#: What the main job would have to import, if it did these things by a library.
+LIBRARIES = {
+    "splines": "scipy.interpolate",
+    "smoothing": "scipy.ndimage",
+    "banded systems": "scipy.linalg",
+    "writing FITS": "astropy.io.fits",
+}
 
 
 def main() -> None:
@@ -31,20 +39,27 @@ def main() -> None:
         "`flows FRAMES --lon --lat`": ("flows", *frames, *out),
         "`track`": ("track", *frames, "--overwrite", "-o", cube),
         "`flows` on the tracked cube": ("flows", cube, *out),
-        "the same on one thread": ("flows", cube, *out, "--threads", "1"),
         "the same with `--couplings all`": ("flows", cube, *out, "--couplings", "all"),
-        "`check` on the tracked cube": ("check", cube),
     }
     units, rounds = [], []
     for _ in range(args.rounds):  # A shared machine's speed drifts, so the rivals take turns.
         units.append(fft_unit(threads))
         rounds.append([])
         for words in lines.values():
-            rounds[-1].append(command(*words, repeats=1))
+            rounds[-1].append(
+                [command(*words, "--threads", str(n), repeats=1) for n in (threads, 1)]
+            )
             require(hc.read_maps(maps).settings["DOPCORR"] > 0.9, f"the maps of {words}")
-    heading(f"U = {min(units):.2f} s on {threads} threads", "seconds", "U", "GB")
-    for name, (seconds, memory) in zip(lines, np.min(rounds, axis=0), strict=True):
-        print(f"| {name} | {seconds:.1f} | {seconds / min(units):.1f} | {memory:.2f} |")
+    unit, best = min(units), np.min(rounds, axis=0)
+    heading(f"U = {unit:.2f} s on {threads} threads", "seconds", "U", "GB", "one thread over all")
+    for name, ((seconds, memory), (alone, _)) in zip(lines, best, strict=True):
+        line(name, (seconds, seconds / unit, memory, alone / seconds))
+    seconds, memory = command("check", cube, repeats=1)
+    line("`check` on the tracked cube", (seconds, seconds / unit, memory))
+
+    heading("a library in place of our own code", "its import, s", "% of `flows` on the cube")
+    for job, module in LIBRARIES.items():
+        line(f"{job}: `{module}`", np.array([1, 100 / best[2, 0, 0]]) * import_seconds(module))
 
 
 if __name__ == "__main__":

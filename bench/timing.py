@@ -43,6 +43,13 @@ def command(*words: Any, repeats: int = 3) -> tuple[float, float]:
     return runs[:, 0].min(), runs[:, 1].max() * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
+def import_seconds(module: str) -> float:
+    """What a module adds to the start of a command."""
+    script = "import heliocouple.cli, time; start = time.perf_counter()\n"
+    script += f"import {module}; print(time.perf_counter() - start)"
+    return min(float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(3))
+
+
 def fft_unit(threads: int) -> float:
     """U: one in-memory rfftn of a day's cube."""
     cube = np.random.default_rng(0).standard_normal((1920, 400, 400), dtype=np.float32)
