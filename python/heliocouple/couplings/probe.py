@@ -15,7 +15,7 @@ from ..spectra import Spectrum
 from .measurement import Coupling
 from .mode_set import SEPARATION, ModeSet
 from .planning import pair_selection
-from .sums import GROUP, Block, Correlator, pair_lists
+from .sums import Block, Correlator, pair_lists
 
 PROBED = "f-f"
 #: The f mode is used between these kR. Below, it is too weak to add anything.
@@ -25,9 +25,10 @@ _DEGREES = (600.0, 2000.0)
 _LEAST_TOP = 1300.0
 #: A pair tells of the MTF by the square of its difference in kR, so it needs at least this much.
 _LEAST_RISE = 90.0
-#: At most about this many sets of eight pairs are taken. A day's then give the speeds to 1%.
-_MOST_SETS = 100_000
+#: At most about this many sets of eight pairs are taken for each q.
+_SETS_A_Q = 200
 _SEPARATION = 4.0
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,9 @@ def measure_probe(spectrum: Spectrum, mode_set: ModeSet, core: _core.Engine) -> 
     if not (degree[selection[1, :, SEPARATION] > 0] > _LEAST_TOP).any():
         return None
     # About a third of all the q of a mode rise far enough.
-    sets = np.count_nonzero(selection[0, :, SEPARATION] > 0) * len(mode_set.shifts) / 3
-    selection[
-        0, np.arange(len(degree)) // GROUP % math.ceil(max(sets / _MOST_SETS, 1)) > 0, SEPARATION
-    ] = -1
+    sets = np.count_nonzero(selection[0, :, SEPARATION] > 0) / 3
+    # Multiples of the golden ratio spread the sample evenly over the directions.
+    selection[0, np.arange(len(degree)) * _GOLDEN % 1 * sets > _SETS_A_Q, SEPARATION] = -1
     if not (selection[0, :, SEPARATION] > 0).any():
         return None
     probed = replace(mode_set, selections={PROBED: selection})

@@ -22,6 +22,8 @@ _PIVOT, _SPAN = 1200.0, 1000.0
 _SPREAD = np.array([6e-4, 3e-4])
 #: The step in the two by which the derivatives are taken.
 _STEP = 1e-4
+#: The pairs go to two halves in runs of this many first modes, since neighbours share their noise.
+_RUN = 16
 #: The transfer function's own slope is taken between these kR.
 _TREND_DEGREES = (600.0, 1500.0)
 
@@ -68,6 +70,24 @@ def expected_mtf(mode_set: ModeSet) -> Mtf:
     return Mtf(slope, 0.0, divided_out, "assumed")
 
 
+def _half(block: Block, half: int) -> Block:
+    kept = block.pairs[:, 0] // _RUN % 2 == half
+    return replace(block, pairs=block.pairs[kept], b=block.b[kept], g=block.g[kept])
+
+
+def _likely_flow(points: Indices, matrix: Reals, vector: Complexes) -> Complexes:
+    """The flow at each q, shrunk by the share of its ring's power that is noise: [q, part]."""
+    information = matrix[..., 0, 0]
+    variance = 1 / np.where(information > 0, information, np.inf)
+    flow = vector[..., 0] * variance
+    ring = np.rint(np.hypot(*points.T))
+    near = abs(ring[:, None] - np.arange(ring.max() + 1)) <= 1
+    weight = information**2
+    power = near.T @ (weight * (abs(flow) ** 2 - variance)) / np.maximum(near.T @ weight, 1e-300)
+    power = power.clip(0)[ring.astype(int)]
+    return flow * power / np.maximum(power + variance, 1e-300)
+
+
 def fit_mtf(
     expected: Mtf,
     probe: Probe,
@@ -93,7 +113,6 @@ def fit_mtf(
         matrix = np.einsum("qpipj->qpij", flow.matrix[0].reshape(-1, 2, n, 2, n))
         return matrix, flow.vector[0].reshape(-1, 2, n)
 
-    information, data = equations(probe.usual, expected.applied(usual, degrees)[None])
     trials = (
         expected,
         replace(expected, slope=expected.slope + _STEP),
@@ -101,23 +120,18 @@ def fit_mtf(
     )
     terms = np.array([trial.applied(peaks, degrees) for trial in trials])
     terms[1:] = (terms[1:] - terms[0]) / _STEP
-    matrix, vector = equations(probe.peaks, terms)
-
-    # Each q's flow, shrunk by the share of its ring's power that is noise: the expected flow.
-    known = information[..., 0, 0] > 0
-    variance = 1 / np.where(known, information[..., 0, 0], np.inf)
-    flow = data[..., 0] * variance
-    ring = np.rint(np.hypot(*mode_set.shifts.T))
-    near = abs(ring[:, None] - np.arange(ring.max() + 1)) <= 1
-    weight = known * information[..., 0, 0] ** 2
-    power = near.T @ (weight * (abs(flow) ** 2 - variance)) / np.maximum(near.T @ weight, 1e-300)
-    power = power.clip(0)[ring.astype(int)]
-    flow *= power / np.maximum(power + variance, 1e-300)
-
-    # q and -q hold the same pairs, and the window makes neighbours share about half of theirs.
-    left = vector[..., 1:] - matrix[..., 1:, 0] * flow[..., None]
-    fisher = np.einsum("qp,qpij->ij", abs(flow) ** 2, matrix[..., 1:, 1:]) / 2
-    gradient = np.einsum("qp,qpi->i", flow.conj(), left).real / 2
+    # A pair's two measurements share some noise, which would read as an MTF. So the peaks of each
+    # half of the pairs are compared with the flow from the other half.
+    expected_terms = expected.applied(usual, degrees)[None]
+    fisher = np.zeros((2, 2))
+    gradient = np.zeros(2)
+    for half in (0, 1):
+        flow = _likely_flow(mode_set.shifts, *equations(_half(probe.usual, half), expected_terms))
+        matrix, vector = equations(_half(probe.peaks, 1 - half), terms)
+        # q and -q hold the same pairs, and the window makes neighbours share about half of theirs.
+        left = vector[..., 1:] - matrix[..., 1:, 0] * flow[..., None]
+        fisher += np.einsum("qp,qpij->ij", abs(flow) ** 2, matrix[..., 1:, 1:]) / 2
+        gradient += np.einsum("qp,qpi->i", flow.conj(), left).real / 2
     covariance = np.linalg.inv(fisher + np.diag(_SPREAD**-2))
     slope, change = (covariance @ gradient).tolist()
     # A flow too weak to halve the variance has not measured the MTF.
