@@ -18,7 +18,7 @@ import time_distance
 from accuracy_depth import alone, sphere, stacks, supergranule
 from accuracy_faults import faults, magnetic
 from accuracy_spectra import background, filters, mismatches
-from cubes import SEEDS, Cubes, scene_of
+from cubes import SEEDS, Cubes, scene_of, swinging
 from heliocouple.inversion import solve
 from heliocouple.maps.compare import DEGREES
 from scoring import heading, line, over_error, row, scored, table
@@ -105,8 +105,10 @@ def limb(cubes: Cubes) -> None:
 
 def time(cubes: Cubes) -> None:
     table("swinging flow, 4 steps")
-    maps = hc.infer_flows(cubes.modes(1, "swinging"), hc.Measurement(time_steps=4))
-    truth = hc.true_maps(scene_of(1, "swinging"), time_steps=4)
+    scene = hc.Scene(swinging(112.0), seed=1, evolving=True, size=80, pixel="1.4Mm", frames=960)
+    path = cubes.kept("swinging", lambda: hc.simulate(scene))
+    maps = hc.infer_flows(hc.read_cube(path), hc.Measurement(time_steps=4))
+    truth = hc.true_maps(scene, time_steps=4)
 
     def at(series: hc.FlowMaps, step: int) -> hc.FlowMaps:
         images = {name: image[step] for name, image in series.images.items()}
@@ -117,13 +119,12 @@ def time(cubes: Cubes) -> None:
 
 
 def lct(cubes: Cubes) -> None:
-    table("granules' lifetime in s, noise, method")
+    table("method")
     scene = hc.Scene(seed=1, frames=960)
     truth = hc.true_maps(scene, heights=[0])
-    for lifetime, noise in ((400, 0.05), (400, 0.3)):
-        cube = hc.simulate_intensity(scene, lifetime=lifetime, noise=noise, progress=True)
-        for method in ("unbiased", "flct"):
-            row(f"{lifetime}, {noise}, {method}", scored(hc.track_granules(cube, method), truth))
+    cube = hc.simulate_intensity(scene, progress=True)
+    for method in ("unbiased", "flct"):
+        row(method, scored(hc.track_granules(cube, method), truth))
 
 
 def main() -> None:

@@ -15,9 +15,10 @@ DAY = 86400.0
 GRID = {"size": 200, "pixel": "0.972Mm"}
 
 
-def swinging(seed: int) -> Any:
-    flow = hc.random_flow(seed=seed)
-    return lambda x, y, z, t: np.multiply(flow(x, y, z, t), np.sin(2 * np.pi * t / DAY))
+def swinging(side: float) -> Any:
+    """A random flow that swings to and fro once in 12 hours."""
+    flow = hc.random_flow(side, seed=1)
+    return lambda x, y, z, t: np.multiply(flow(x, y, z, t), np.sin(4 * np.pi * t / DAY))
 
 
 def shear(z: Any) -> Any:
@@ -38,12 +39,11 @@ def sheared(seed: int) -> Any:
 FLOWS: dict[str, Callable[[int], Any]] = {
     "sun": lambda seed: hc.random_flow(seed=seed),
     "sheared": sheared,
-    "swinging": swinging,
 }
 
 
 def scene_of(seed: int, flow: str = "sun", **grid: Any) -> hc.Scene:
-    return hc.Scene(FLOWS[flow](seed), seed=seed, evolving=flow == "swinging", **GRID | grid)
+    return hc.Scene(FLOWS[flow](seed), seed=seed, **GRID | grid)
 
 
 class Cubes:
@@ -68,10 +68,6 @@ class Cubes:
     def waves(self, seed: int, flow: bool = True, kind: str = "sun", **view: float) -> hc.Cube:
         name = f"{kind}{seed}" + "-rest" * (not flow) + "".join(f"-{k}{view[k]}" for k in view)
         path = self.kept(name, lambda: self.field(seed, kind).observe(flow=flow, **view))
-        return hc.read_cube(path)
-
-    def modes(self, seed: int, flow: str = "sun") -> hc.Cube:
-        path = self.kept(f"modes-{flow}{seed}", lambda: hc.simulate(scene_of(seed, flow)))
         return hc.read_cube(path)
 
     def full_size(self) -> Path:

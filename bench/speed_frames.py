@@ -19,8 +19,7 @@ from timing import command, fft_unit, import_seconds, require
 #: What the main job would have to import, if it did these things by a library.
 LIBRARIES = {
     "splines": "scipy.interpolate",
-    "smoothing": "scipy.ndimage",
-    "banded systems": "scipy.linalg",
+    "smoothing and banded systems": "scipy.ndimage, scipy.linalg",
     "writing FITS": "astropy.io.fits",
 }
 
