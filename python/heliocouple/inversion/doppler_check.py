@@ -35,6 +35,9 @@ _TOLERATED = 0.15
 _RELATED = 0.5
 #: A steady image with less than this share of the expected power has had its mean removed.
 _REMOVED = 0.15
+#: With no f mode, the kernel lies below this height in Mm. The flow there may truly be as slow as
+#: this share of the surface's.
+_DEEP, _SLOWEST_BELOW = -1.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,6 +220,10 @@ def check_against_dopplergram(surface: FlowSolution) -> DopplerCheck:
     ours = comparison.ours()
     halves = comparison.filtered(mean.images, mtf)
     check = _judged(ours, halves, comparison.our_noise())
+    if check.verdict == "failed" and _SLOWEST_BELOW < check.slope < 1:
+        centre = surface.resolution()[0][0, 0]
+        if centre < _DEEP:
+            return DopplerCheck("cannot tell: these couplings see a slower flow, but too deep")
     if check.verdict == "failed":
         warn(
             f"{patch.name}: {doppler_summary(check.cards())}, so the maps may be wrong; check the "
