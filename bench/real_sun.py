@@ -43,6 +43,7 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore", hc.DataWarning)
     tracked = hc.track_frames(args.frames, lon=216.2, lat=15.3, size=SIZE)
+    args.folder.mkdir(parents=True, exist_ok=True)
     hc.write_cube(tracked, path := args.folder / "aia.fits", overwrite=True)
     cube = hc.read_cube(path)
     maps, lct = hc.infer_flows(cube, check_errors=True), hc.track_granules(cube, sigma=8)

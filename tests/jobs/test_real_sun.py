@@ -67,7 +67,7 @@ def missed(*values):
         ("UX", 20),
         ("UX", 30),
         missed("UY", 10),
-        pytest.param("UY", 20, marks=pytest.mark.xfail(reason="it reads 1.15, which is the limit")),
+        ("UY", 20),
         missed("UY", 30),
     ],
 )
