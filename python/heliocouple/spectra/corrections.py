@@ -1,7 +1,6 @@
 """Makes a spectrum look as it would in quiet Sun at disc centre."""
 
 import functools
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +22,12 @@ from .spectrum import Spectrum
 
 
 def corrected(
-    transform: Callable[[], Spectrum], sight: Sight, doppler: bool, model: SolarModel, threads: int
+    spectrum: Spectrum, sight: Sight, doppler: bool, model: SolarModel, threads: int
 ) -> Spectrum:
-    """The result of `transform`, freed of the view from the side and of the waves' local strength.
+    """The spectrum, freed of the view from the side and of the waves' local strength.
 
-    The spectrum is made here, since it is too large to copy, and each step changes it in place.
+    Its values are too large to copy, so each step changes them in place.
     """
-    spectrum = transform()
     patch = spectrum.patch
     if patch.delay:
         remove_delay(spectrum, sight, patch.delay, threads)

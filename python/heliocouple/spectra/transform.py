@@ -1,7 +1,5 @@
 """From a Doppler cube to its spectrum, cut to the wavenumbers and frequencies of the ridges."""
 
-import functools
-
 import numpy as np
 
 from ..base import (
@@ -159,8 +157,6 @@ def compute_spectrum(
     with serial_blas():
         if exact_size:
             return _transform(cube, side, strong, 0.0, threads, progress)
-        plain = functools.partial(
-            _transform, cube, _transform_size(side), strong, seconds, threads, progress
-        )
+        plain = _transform(cube, _transform_size(side), strong, seconds, threads, progress)
         doppler = cube.cards.get("CONTENT") != "INTENSITY"
         return corrected(plain, sight, doppler, model or solar_model(), threads)
