@@ -52,6 +52,57 @@ def test_version_3_files_open_invert_and_stack():
     assert abs(difference) < maps["UX_ERR"][0, 20, 20]
 
 
+def assert_within_errors(found, stored, share):
+    for name in ("UX", "UY", "DIV", "CURL"):
+        assert (
+            np.sqrt(np.nanmean(((found[name] - stored[name]) / stored[f"{name}_ERR"]) ** 2)) < share
+        )
+        np.testing.assert_allclose(found[f"{name}_ERR"], stored[f"{name}_ERR"], rtol=share)
+
+
+@few_heights_seen
+@pytest.mark.parametrize("stem", ["v4-", "v4-paper-"])
+def test_version_4_couplings_give_the_maps_that_they_gave(stem):
+    maps = hc.read_maps(STORED / f"{stem}maps.fits")
+    couplings = hc.load(STORED / f"{stem}couplings.npz")
+    kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=5))
+    again = hc.make_maps(hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5])))
+    assert_within_errors(again, maps, 0.2)
+    for key in ("ANGLE", "DELAY", "FITRMS", "FITERR", "FITCHECK", "CUTSHARE", "RIDGES", "COVERAGE"):
+        assert again.settings[key] == maps.settings[key]
+
+
+@pytest.mark.parametrize(("solution", "maps"), [("solution", "maps"), ("stack", "stack")])
+def test_version_4_solutions_give_their_maps(solution, maps):
+    stored = hc.read_maps(STORED / f"v4-{maps}.fits")
+    again = hc.make_maps(hc.load(STORED / f"v4-{solution}.npz"))
+    assert again.names == stored.names
+    assert_within_errors(again, stored, 1e-4)
+
+
+def test_version_4_equations_stack():
+    surface = hc.Inversion(heights=[-0.5])
+    stack = hc.stack_equations([STORED / "v4-cube.equations.npz"], [[(0, 0)]], surface, radius=9)
+    assert_within_errors(hc.make_maps(stack), hc.read_maps(STORED / "v4-stack.fits"), 1e-3)
+
+
+def test_a_version_4_cube_is_measured_with_its_stored_ridges():
+    spectrum = hc.compute_spectrum(hc.read_cube(STORED / "v4-cube.fits"), delay=20)
+    measurement = hc.Measurement(couplings="f-f,p1-p2", max_degree=200)
+    couplings = hc.measure_couplings(spectrum, hc.load(STORED / "v4-ridges.npz"), measurement)
+    kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=5))
+    again = hc.make_maps(hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5])))
+    assert_within_errors(again, hc.read_maps(STORED / "v4-maps.fits"), 0.2)
+
+
+def test_version_4_maps_of_other_kinds_open():
+    assert hc.read_maps(STORED / "v4-lct.fits")["DIV_ERR"].shape == (1, 44, 44)
+    assert set(hc.read_maps(STORED / "v4-mosaic.fits").tables) == {"PROFILES", "POWER", "EPOCHS"}
+    (tile,) = json.loads((STORED / "v4-step/finished.json").read_text())["tiles"]
+    mosaic = hc.mosaic_maps([STORED / "v4-step" / tile["output"]])
+    assert np.isfinite(mosaic["DIV"]).any()
+
+
 def test_newer_and_damaged_files_are_refused(solution, maps, tmp_path):
     np.savez(
         path := tmp_path / "new.npz",
