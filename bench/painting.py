@@ -20,7 +20,7 @@ from astropy.io import fits
 
 import heliocouple as hc
 from heliocouple.base import SOLAR_RADIUS, engine, fourier_sum, run_workers
-from heliocouple.observations import drift_at, sidereal_rate
+from heliocouple.observations import HMI_MTF, drift_at, sidereal_rate
 from heliocouple.simulation.noise import (
     SPEED,
     box_wavevectors,
@@ -28,7 +28,6 @@ from heliocouple.simulation.noise import (
     noise_colour,
     noise_power,
 )
-from heliocouple.sun import HMI_MTF
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from turning_sun import DISTANCE, header, postel, surface

@@ -10,26 +10,18 @@ import scipy.sparse
 
 import heliocouple as hc
 from heliocouple.base import centred, disc, engine, fourier_coefficients, octant
-from heliocouple.observations import Place
+from heliocouple.observations import Mtf, Place, Sight
 from heliocouple.simulation.driving import Driving
 from heliocouple.simulation.noise import noise_colour, noise_power
 from heliocouple.simulation.wave_equation import WaveWorld
-from heliocouple.spectra import Patch, in_middle
-from heliocouple.spectra.apodisation import apodisation
-from heliocouple.sun import Column, ColumnSolver, from_bundles, to_bundles
+from heliocouple.spectra import Instrument, Patch, Window, in_middle
+from heliocouple.spectra.window import apodisation
+from heliocouple.sun import OBSERVING_HEIGHT, Column, ColumnSolver, from_bundles, to_bundles
 
 R, SIZE, FINER = 696.0, 96, 3
-PATCH = Patch(
-    "expected",
-    2.025,
-    45.0,
-    SIZE,
-    (0, 0),
-    apodisation(SIZE, SIZE) ** 2,
-    np.ones(960, bool),
-    Place(),
-    curved=False,
-)
+PATCH = Patch("expected", 960, (SIZE, SIZE), 2.025, 45.0, SIZE, (0, 0), Place(), False, False)
+WINDOW = Window.plain(apodisation(SIZE, SIZE) ** 2, np.ones(PATCH.frames, bool))
+INSTRUMENT = Instrument(True, OBSERVING_HEIGHT, Mtf(), Sight(), 0.0, None)
 DEGREES = np.arange(1, 417) * 3.0
 BINS = np.arange(52, 259)
 
@@ -105,7 +97,7 @@ def expected(profile, q):
     x, y = np.reshape(np.meshgrid(axis, axis), (2, -1))
     # The window is even about the middle of the patch, so its transform from there is real.
     waves = np.cos(2 * np.pi * np.outer(axis, centred(SIZE, 1 / SIZE)))
-    window = waves @ np.sqrt(PATCH.weight) @ waves.T
+    window = waves @ np.sqrt(WINDOW.weight) @ waves.T
     window = np.float32(window / np.linalg.norm(window))
 
     def through_window(values, offset):
@@ -135,4 +127,4 @@ def expected(profile, q):
         noise_power(PATCH.degree(points)), colour
     )
     values = np.tile(np.sqrt(total / 2, dtype="f4")[..., None, None], (2, 8))
-    return hc.Spectrum(PATCH, points, BINS, values), response
+    return hc.Spectrum(PATCH, points, BINS, values, INSTRUMENT, WINDOW), response

@@ -13,7 +13,7 @@ from heliocouple.observations import StrongField
 
 SCALES = {"pixel": "1.4Mm", "cadence": "45s"}
 #: Few couplings, or coarse pixels, do not see every default height.
-few_heights_seen = pytest.mark.filterwarnings("ignore:.*the data do not see")
+few_heights_seen = pytest.mark.filterwarnings("ignore:.*the averaging kernel for")
 CARDS = {"CDELT1": 1.4, "CDELT2": 1.4, "CUNIT1": "Mm", "CUNIT2": "Mm", "CDELT3": 45, "CUNIT3": "s"}
 
 

@@ -12,9 +12,10 @@ R = 696.0
 def b_and_g(spectrum, mode_set, orders, k, q, harmonic):
     """B and G of one pair, from the definitions, in rad/s."""
     patch, ridges, measurement = mode_set.patch, mode_set.unfiltered, mode_set.measurement
+    optimal = measurement.method == "optimal"
     second = (k[0] + q[0], k[1] + q[1])
     degree = np.hypot(*np.transpose([k, second])) * spectrum.step * R
-    if mode_set.whitened:
+    if optimal:
         name = hc.Coupling("-".join(f"p{n}" if n else "f" for n in orders)).name
         for i, point in enumerate((k, second)):
             side = int(orders[i] > orders[1 - i])
@@ -26,7 +27,7 @@ def b_and_g(spectrum, mode_set, orders, k, q, harmonic):
     line = mode_set.lines(degree)[orders, [0, 1], None]
     centre, width, height = line.frequency, line.width, line.height
     v = ridges.interpolate(mode_set.surface, degree)[orders, [0, 1]]
-    fading = line.asymmetry / (1 + ((w - centre) / (2 * np.pi * 500e-6)) ** 2)
+    fading = optimal * line.asymmetry / (1 + ((w - centre) / (2 * np.pi * 500e-6)) ** 2)
     tilt = (1 + 2 * fading * (w - centre) / width) ** 2 + fading**2
     response = 1 / (centre**2 - w**2 - 1j * w * width)
     power = height * (centre * width) ** 2 * abs(response) ** 2 * tilt
@@ -56,8 +57,8 @@ def b_and_g(spectrum, mode_set, orders, k, q, harmonic):
         h = 1j * (h.imag - even @ np.linalg.solve(even.T * g @ even, even.T * g @ h.imag))
         x, y = patch.axes
         wave = np.exp(-1j * spectrum.step * (q[0] * x + q[1] * y[:, None]))
-        turns = harmonic * np.flatnonzero(patch.observed) / len(patch.observed)
-        own = np.average(wave, weights=patch.weight) * np.exp(2j * np.pi * turns).mean()
+        turns = harmonic * np.flatnonzero(mode_set.window.observed) / patch.frames
+        own = np.average(wave, weights=mode_set.window.weight) * np.exp(2j * np.pi * turns).mean()
         product = product - own * (s[0] + s[1]) / 2
     norm = np.sum(g * abs(h) ** 2)
     return np.sum(g * h.conj() * product) / norm, np.sum(g**2 * abs(h) ** 2 * s[0] * s[1]) / norm**2

@@ -5,16 +5,19 @@ package's own rooms, and may change.
 """
 
 from ._version import __version__
-from .base import DataWarning, InputError
-from .checks import Check, Report, check_cube
-from .couplings import Coupling, Couplings, Measurement, Pairs, measure_couplings
-from .inversion import FlowEquations, FlowSolution, Inversion, LCurve, invert, l_curve
+from .base import Check, DataWarning, InputError
+from .checks import Report, check_cube
+from .couplings import Coupling, Couplings, Measurement, Pairs
+from .inversion import FlowEquations, FlowSolution, Inversion, LCurve, l_curve
 from .jobs import (
     BatchResult,
     FetchPlan,
+    compute_kernels,
     infer_flows,
+    invert,
     load,
     map_disc,
+    measure_couplings,
     measure_equations,
     plan_fetch,
     run_batch,
@@ -22,7 +25,7 @@ from .jobs import (
     solve_flows,
     stack_equations,
 )
-from .kernels import Basis, Kernels, compute_kernels
+from .kernels import Basis, Kernels
 from .lct import track_granules
 from .maps import (
     FlowMaps,

@@ -62,18 +62,15 @@ def test_a_flow_that_turns_round_fails_the_halves(sound):
     frames = sound.read()
     frames[400:] = np.roll(frames[400:], 10, axis=2)
     job, cube = Job.of(), with_frames(sound, frames)
-    spectrum = job.spectrum(cube)
-    check = report.check_halves(job, cube, spectrum, job.ridges(spectrum))
+    check = report.check_halves(job, cube, job.measure(cube))
     assert (check.status, "changes" in check.verdict) == ("failed", True)
 
 
 def test_rings_find_a_known_mean_flow_and_fail_a_wrong_one(waves, wave_maps):
-    job = Job.of()
-    spectrum = job.spectrum(carried(waves.observe(flow=False), 200, 1))
-    ridges = job.ridges(spectrum)
-    fits = tuple(fit_ring(spectrum, ridges, order) for order in range(3))
+    stages = Job.of().measure(carried(waves.observe(flow=False), 200, 1))
+    fits = tuple(fit_ring(stages.spectrum, stages.couplings.ridges, order) for order in range(3))
     np.testing.assert_allclose(np.mean([fit.velocity for fit in fits], axis=0), [0, 200], atol=10)
-    apart = job.equations_apart(spectrum, ridges)
+    apart = report.equations_apart(stages, 1)
     assert report.check_rings(fits, apart, wave_maps[1]).status == "passed"
     slow = {name: replace(each, mean_factor=0.6) for name, each in apart.items()}
     assert report.check_rings(fits, slow, wave_maps[1]).status == "failed"

@@ -7,7 +7,7 @@ import heliocouple as hc
 import twins
 from heliocouple.base.cpu import engine
 from heliocouple.base.lattice import index_of
-from heliocouple.couplings import Weighting
+from heliocouple.couplings import OptimalWeighting
 from heliocouple.couplings.rings import rings_of
 
 QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
@@ -97,12 +97,12 @@ def test_kernels(level, tiny, ridges, basis):
 def test_the_kernels_use_the_weights_of_the_core(level, tiny, ridges, probe):
     couplings = measure(tiny, ridges)
     mode_set, block = (
-        couplings.probe.mode_set,
+        couplings.probe.alone(couplings.mode_set),
         getattr(couplings.probe, "peaks" if probe else "usual"),
     )
     (first, one), (second, two) = (rings_of(mode_set, "f-f", side) for side in (0, 1))
     pairs = np.c_[first[block.pairs[::50, 0]], len(one) + second[block.pairs[::50, 1] // 8]]
-    weighting = Weighting(mode_set, np.r_[one, two], tiny.frequency, as_observed=True)
+    weighting = OptimalWeighting(mode_set, np.r_[one, two], tiny.frequency, as_observed=True)
     weights = weighting((0, 0), pairs, probe).real
     variance = (
         np.sum(

@@ -6,7 +6,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple import plot
-from support import CARDS, write_fits
+from support import CARDS, few_heights_seen, write_fits
 
 
 def test_each_default_kernel_is_centred_at_its_height(wave_maps):
@@ -27,7 +27,7 @@ def test_kernels_end_at_the_models_top(solution):
 
 
 def test_an_unseen_height_is_marked_and_labelled(couplings, kernels, tmp_path):
-    with pytest.warns(hc.DataWarning, match="do not see -15 Mm"):
+    with pytest.warns(hc.DataWarning, match="kernel for -15 Mm is centred at"):
         solution = hc.invert(couplings, kernels, hc.Inversion(heights=[-1, -15]))
     hc.write_maps(hc.make_maps(solution), tmp_path / "maps.fits")
     maps = hc.read_maps(tmp_path / "maps.fits")
@@ -40,7 +40,7 @@ def test_orders_that_are_not_shown_to_be_right():
     assert not any("p9" in str(each) for each in hc.Measurement(couplings="all").couplings)
 
 
-@pytest.mark.filterwarnings("ignore:.*the data do not see")
+@few_heights_seen
 def test_the_steps_give_the_paper_methods_maps(cube):
     paper, spectrum = hc.Measurement("paper"), hc.compute_spectrum(cube)
     couplings = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum), paper)

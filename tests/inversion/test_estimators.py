@@ -23,7 +23,7 @@ def whitened(couplings, kernels):
 
 def linear(couplings):
     """The couplings without the correction of the mean flow, and their kernels."""
-    couplings = replace(couplings, mode_set=replace(couplings.mode_set, mean_factor=1.0))
+    couplings = replace(couplings, response=replace(couplings.response, mean_factor=1.0))
     return couplings, hc.compute_kernels(couplings)
 
 
@@ -92,7 +92,7 @@ def test_averaging_kernels_and_recovery(couplings, truth, method, basis):
 
 
 def test_a_height_that_the_data_cannot_see_says_so(cube):
-    with pytest.warns(hc.DataWarning, match="do not see -15 Mm"):
+    with pytest.warns(hc.DataWarning, match="kernel for -15 Mm is centred at -[1-3]"):
         maps = hc.infer_flows(cube, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-15]))
     assert maps.resolution["CENTRE"][0] > -4
     with pytest.raises(hc.InputError, match="--bottom"):

@@ -63,7 +63,7 @@ def test_choosing_centres_in_noise_makes_no_supergranule(quiet, wave_maps):
     assert over_error(maps, "DIV") == pytest.approx(1, abs=0.25)
 
 
-@pytest.mark.filterwarnings("ignore:.*do not see", "ignore:.*cannot reach")
+@pytest.mark.filterwarnings("ignore:.*the averaging kernel for", "ignore:.*cannot reach")
 def test_more_data_see_deeper(equations):
     centres = [
         hc.stack_equations([equations] * n, [CENTRES] * n).resolution()[0][6, 0] for n in (1, 300)

@@ -106,7 +106,7 @@ def test_version_4_maps_of_other_kinds_open():
 def test_newer_and_damaged_files_are_refused(solution, maps, tmp_path):
     np.savez(
         path := tmp_path / "new.npz",
-        manifest=np.frombuffer(json.dumps({"format": 5}).encode(), "u1"),
+        manifest=np.frombuffer(json.dumps({"format": 6}).encode(), "u1"),
     )
     with pytest.raises(hc.InputError, match="upgrade"):
         hc.load(path)

@@ -7,9 +7,9 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 import heliocouple as hc
-from expectation import PATCH, R, expected, middle
+from expectation import PATCH, WINDOW, R, expected, middle
 from heliocouple.base import centred, fourier_sum
-from heliocouple.couplings import Weighting
+from heliocouple.couplings import OptimalWeighting
 from heliocouple.kernels.layout import TableLayout
 from heliocouple.spectra import RayWindow, in_middle
 from sphere import column_moments, flat_over_curved, spherical_moments
@@ -34,14 +34,18 @@ def speeds():
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=20, bottom=-40))
     grid, x = kernels.grid, centred(PATCH.size, PATCH.pixel)
     flow = np.linalg.lstsq(grid.functions(grid.height), returning(grid.height), rcond=None)[0]
-    footprint = fourier_sum(kernels.footprint[0], couplings.wavevectors, PATCH.step, *PATCH.axes)
+    footprint = fourier_sum(
+        kernels.footprint.coefficients[0], couplings.wavevectors, PATCH.step, *PATCH.axes
+    )
     points, sizes = middle()
     flow *= np.mean(footprint * fourier_sum(sizes + 0j, points, PATCH.step, x, x))
     found = {}
     for name in HIGH:
         pairs = couplings.at(name, (7, 0))
         degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
-        weighting = Weighting(couplings.mode_set, degree, spectrum.frequency, as_observed=True)
+        weighting = OptimalWeighting(
+            couplings.mode_set, degree, spectrum.frequency, as_observed=True
+        )
         places = np.arange(len(degree)).reshape(2, -1).T
         b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
         for orders in {(n, m), (m, n)}:
@@ -77,7 +81,7 @@ def test_every_order_is_within_four_percent(speeds, part):
 @pytest.mark.parametrize("legs", [(0, 0), (-30, 30), (-50, 50), (0, 60), (20, 70), (-150, 280)])
 def test_a_path_counts_as_often_as_both_ends_are_seen(legs, periodic):
     """A wave exp(i k r) has gone the distance r."""
-    window = RayWindow(replace(PATCH, periodic=periodic), 1000)
+    window = RayWindow(replace(PATCH, periodic=periodic), WINDOW, 1000)
     matrices = window.for_waves(np.array([500.0]), np.ones((24, 24)))[:, 0]
     one, two = (matrices @ np.exp(1j * (window.fine - 500) * r / R) for r in legs)
 
@@ -85,9 +89,9 @@ def test_a_path_counts_as_often_as_both_ends_are_seen(legs, periodic):
     x, angle = random.uniform(-side / 2, side / 2, (2, 40000)), random.uniform(0, 2 * np.pi, 40000)
     ends = x + np.multiply.outer(legs, [np.cos(angle), np.sin(angle)]) + side / 2
     pixels = (ends % side if periodic else ends.clip(0, side - 1e-6)) // PATCH.pixel
-    seen = np.sqrt(PATCH.weight)[tuple(pixels.astype(int).swapaxes(0, 1))].prod(axis=0)
+    seen = np.sqrt(WINDOW.weight)[tuple(pixels.astype(int).swapaxes(0, 1))].prod(axis=0)
     wanted = seen[in_middle(PATCH, *x)].mean()
-    assert (one.conj() @ two).real * PATCH.weight.mean() == pytest.approx(wanted, abs=0.05)
+    assert (one.conj() @ two).real * WINDOW.weight.mean() == pytest.approx(wanted, abs=0.05)
 
 
 @pytest.mark.parametrize(("degree", "order"), [(300, 3), (250, 6), (200, 8)])

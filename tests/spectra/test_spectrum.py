@@ -5,7 +5,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.base.units import MICROHERTZ
-from heliocouple.spectra.apodisation import apodisation
+from heliocouple.spectra.window import apodisation
 from heliocouple.sun.hmi_ridges import reference_ridges
 from support import SCALES, as_cube, few_heights_seen, scores
 

@@ -38,6 +38,7 @@ from .lattice import (
 from .memory import memory_limit, require_memory
 from .output import PathLike, check_output, make_folder, partial_files, whole_file, write_behind
 from .progress import progress_bar
+from .provenance import command_words, provenance_cards, running
 from .smoothing import smoothed
 from .splines import cubic_through, even_splines, hats, resampled
 from .threads import in_order, made_ahead, run_workers, serial_blas, side_by_side, thread_count
@@ -54,17 +55,23 @@ from .units import (
     to_positive,
     unit_size,
 )
+from .verdicts import CANNOT_TELL, FAILED, PASSED, Check, Criterion, warn_of_failures
 
 __all__ = [
     "ARCSECOND",
+    "CANNOT_TELL",
     "DEGREE",
+    "FAILED",
     "IMAGES",
     "METRE",
     "MICROHERTZ",
     "OPPOSITE",
+    "PASSED",
     "SOLAR_RADIUS",
     "AnyArray",
+    "Check",
     "Complexes",
+    "Criterion",
     "DataWarning",
     "Indices",
     "InputError",
@@ -78,6 +85,7 @@ __all__ = [
     "centred",
     "check_output",
     "collected_warnings",
+    "command_words",
     "cpu_level",
     "cubic_through",
     "disc",
@@ -102,11 +110,13 @@ __all__ = [
     "partial_files",
     "plan",
     "progress_bar",
+    "provenance_cards",
     "recorded_warnings",
     "require_choice",
     "require_memory",
     "resampled",
     "run_workers",
+    "running",
     "serial_blas",
     "side_by_side",
     "smoothed",
@@ -117,6 +127,7 @@ __all__ = [
     "to_positive",
     "unit_size",
     "warn",
+    "warn_of_failures",
     "whole_file",
     "without_astropy_warnings",
     "without_warnings",

@@ -1,80 +1,59 @@
 """Runs every check on one cube, and gives each a number, an error and a verdict."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base import (
+    CANNOT_TELL,
+    FAILED,
+    PASSED,
+    Check,
+    Criterion,
     InputError,
     Measure,
     PathLike,
     collected_warnings,
+    engine,
     serial_blas,
     side_by_side,
-    warn,
 )
-from ..couplings import Measurement, ridge_name
-from ..inversion import (
-    DopplerCheck,
-    FlowEquations,
-    FlowSolution,
-    Inversion,
-    at_surface,
-    check_against_dopplergram,
-    solve,
-)
-from ..jobs import TOO_NOISY, Job, disagreement, halves_in_frequency, halves_in_time
+from ..couplings import MISFIT, Measurement, ridge_name
+from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion, solve
+from ..jobs import TOO_NOISY, Job, Stages, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
 from ..observations import LOW_COVERAGE, Cube, CubeLike, MaskLike, read_cube
-from ..spectra import Ridges, Spectrum
+from ..spectra import Ridges
 from ..sun import SolarModel
 from .consistency import compared_powers
 from .ring_diagram import RingFit, fit_ring
 from .shifting import SPEED, shares_of_a_shift
 
-PASSED, FAILED, CANNOT_TELL = "passed", "failed", "cannot tell"
-#: A ratio fails if, beyond twice its error, it differs from 1 by more than this.
-_TOLERATED = 0.1
-#: The f mode and the p modes are both aimed at this height, in Mm. Their kernels still differ a
-#: little, so their ratio is allowed this much.
-_OVERLAP, _TOLERATED_AT_OVERLAP = -1.0, 0.15
-#: A comparison whose error passes this cannot tell.
-_USELESS = 0.3
-#: Rings are fitted to this many orders. They weigh the patch a little otherwise than the maps do,
-#: which leaves about the second share of the flow's rms speed between the two means.
-_RING_ORDERS, _WEIGHTING = 3, 0.03
-#: The flow has changed too much for one map if its two halves share less than this of its power.
-_LEAST_SHARED = 0.5
-#: A greater share of strong field than this fails.
-_MOST_STRONG = 0.05
-
-
-@dataclass(frozen=True)
-class Check:
-    """One row of a `Report`.
-
-    Attributes
-    ----------
-    name : str
-        "spectrum", "dopplergram", "shift", "orders", "rings", "halves" or "reach".
-    quantity : str
-        What `value` is, in words.
-    value, error
-        NaN if nothing could be measured.
-    status : str
-        "passed", "failed" or "cannot tell".
-    verdict : str
-        What that means for the maps, in words.
-    """
-
-    name: str
-    quantity: str
-    value: float
-    error: float
-    status: str
-    verdict: str
+#: The f mode and the p modes are both aimed at this height, in Mm.
+_OVERLAP = -1.0
+#: The fraction of a flow that was imposed on the frames which the maps return.
+_SHIFT = Criterion(
+    "shift", f"recovered fraction of an imposed {SPEED:g} m/s", 0.1, ideal=1, sigmas=2
+)
+#: The kernels of the f mode and of the p modes still differ a little, which this limit allows for.
+_ORDERS = Criterion(
+    "orders", f"ratio of f to p modes, near {_OVERLAP:g} Mm", 0.15, ideal=1, sigmas=2
+)
+#: The distance between two mean flows, in m/s. Its limit is a fraction of their speed.
+_RINGS = Criterion("rings", "residual from a ring fit's mean flow, m/s", 0.1, sigmas=3)
+#: A ratio whose error passes this tells nothing.
+_USELESS_ERROR = 0.3
+#: Rings are fitted to this many orders.
+_RING_ORDERS = 3
+#: A ring fit weighs the patch otherwise than the maps do, by this fraction of the flow's rms speed.
+_RING_WEIGHTING = 0.03
+#: The flow has changed too much for one map if its two halves share less of its power than this.
+_MIN_SHARED_FRACTION = 0.5
+#: A patch fails if a greater fraction of it than this is strong field.
+_MAX_STRONG_FRACTION = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +80,14 @@ class Report:
     @property
     def passed(self) -> bool:
         """Whether no check failed."""
-        return all(check.status != FAILED for check in self.checks)
+        return not any(check.failed for check in self.checks)
 
     def __getitem__(self, name: str) -> Check:
         return {check.name: check for check in self.checks}[name]
 
     def rows(self) -> list[tuple[str, str, str, str]]:
         """Each check's quantity, its value with its error, its status and its verdict, as text."""
-        rows = []
+        rows: list[tuple[str, str, str, str]] = []
         for check in self.checks:
             digits = 0 if abs(check.error) >= 5 else 1 if abs(check.error) >= 0.5 else 2
             digits += check.error < 0.005
@@ -122,66 +101,52 @@ class Report:
         return "\n".join("  ".join(map(str.ljust, row, widths)) for row in self.rows())
 
 
-def _cannot_tell(name: str, quantity: str, reason: str) -> Check:
-    return Check(name, quantity, math.nan, math.nan, CANNOT_TELL, reason)
-
-
-def _judged(name: str, quantity: str, value: float, error: float, fault: str, sound: str) -> Check:
-    """A check that has failed if there is a `fault`."""
+def _row(name: str, quantity: str, value: float, error: float, fault: str, sound: str) -> Check:
+    """A row that stands for several tests, and has failed if any gave a `fault`."""
     return Check(
         name, quantity, float(value), float(error), FAILED if fault else PASSED, fault or sound
     )
 
 
-def check_spectrum(equations: FlowEquations, messages: list[str]) -> Check:
-    cards = equations.settings
-    prefix = f"{equations.patch.name}: "
-    faults = [
-        text.removeprefix(prefix) for text in messages if "filter" in text.removeprefix(prefix)
-    ]
-    return _judged(
-        "spectrum", "misfit of the ridges (FITRMS)", cards["FITRMS"], cards["FITERR"],
-        "; ".join(faults) * (cards["FITCHECK"] == FAILED), "the model describes the ridges",
-    )  # fmt: skip
-
-
-def check_dopplergram(check: DopplerCheck) -> Check:
-    name = "dopplergram"
-    quantity = "flow over the mean Dopplergram's"
-    if not math.isfinite(check.slope):
-        return _cannot_tell(name, quantity, check.verdict.removeprefix(f"{CANNOT_TELL}: "))
-    fault = "the sign is wrong" if check.slope < -_USELESS else "the two disagree"
-    r = f", with r = {check.correlation:.2f}"
-    return _judged(
-        name, quantity, check.slope, check.error, (fault + r) * (check.verdict == FAILED),
-        f"the Sun's own surface flow agrees{r}",
-    )  # fmt: skip
+def check_spectrum(checks: tuple[Check, ...]) -> Check:
+    """One row for all the `checks` of the fit, with the number of the first that failed."""
+    failed = [check for check in checks if check.failed]
+    shown = failed[0] if failed else next(each for each in checks if each.name == MISFIT.name)
+    verdict = "; ".join(check.verdict for check in failed) or shown.verdict
+    return replace(shown, name="spectrum", verdict=verdict)
 
 
 def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
-    name = "shift"
-    quantity = f"share found of a shift of {SPEED:g} m/s"
     try:
         shares, error = shares_of_a_shift(job, cube, equations)
     except InputError:
-        return _cannot_tell(name, quantity, "the shifted frames cannot be mapped")
-    worst = shares[abs(shares - 1).argmax()]
+        return _SHIFT.cannot_tell("the shifted frames cannot be mapped")
+    if not error < _USELESS_ERROR:
+        return _SHIFT.cannot_tell("the maps are too noisy")
+    worst = float(shares[abs(shares - 1).argmax()])
     both = "{:.2f} westward, {:.2f} northward".format(*shares)
-    if not error < _USELESS:
-        return _cannot_tell(name, quantity, "the maps are too noisy")
-    fault = f"the gain is wrong: {both}" * bool(abs(worst - 1) - 2 * error > _TOLERATED)
-    if not fault and abs(worst - 1) > _TOLERATED:
+    check = _SHIFT.judge(
+        worst, error, fault=f"the gain is wrong: {both}", sound=f"the gain is right: {both}"
+    )
+    if not check.failed and abs(worst - 1) > _SHIFT.limit:
         doubt = f"the gain looks wrong, but noise could do that: {both}"
-        return Check(name, quantity, float(worst), error, CANNOT_TELL, doubt)
-    return _judged(name, quantity, worst, error, fault, f"the gain is right: {both}")
+        return _SHIFT.cannot_tell(doubt, worst, error)
+    return check
+
+
+def equations_apart(stages: Stages, threads: int) -> dict[str, FlowEquations]:
+    """Those of each coupling alone."""
+    couplings = stages.couplings
+    return {
+        name: FlowEquations.of(replace(couplings, blocks=blocks), stages.kernels, engine(threads))
+        for name, blocks in itertools.groupby(couplings.blocks, lambda block: block.name)
+    }
 
 
 def check_orders(apart: dict[str, FlowEquations]) -> Check:
-    name = "orders"
-    quantity = f"f mode over p modes, near {_OVERLAP:g} Mm"
     others = [equations for coupling, equations in apart.items() if "f" not in coupling]
     if "f-f" not in apart or not others:
-        return _cannot_tell(name, quantity, "that needs both f-f and a coupling of p modes")
+        return _ORDERS.cannot_tell("that needs both f-f and a coupling of p modes")
     inversion = Inversion(heights=[_OVERLAP], centred=False)
     with collected_warnings():
         f_mode, p_modes = (
@@ -195,51 +160,54 @@ def check_orders(apart: dict[str, FlowEquations]) -> Check:
     if powers.first > powers.second and powers.shared > 3 * powers.error:
         above = powers.first
         below = powers.shared
-    if max(powers.first, powers.second) < powers.error / _USELESS:
-        return _cannot_tell(name, quantity, "the flow is too weak beside the noise")
+    if max(powers.first, powers.second) < powers.error / _USELESS_ERROR:
+        return _ORDERS.cannot_tell("the flow is too weak beside the noise")
     ratio = above / max(below, powers.error)
     error = powers.error / max(powers.first, powers.second) * max(ratio, 1)
-    fault = abs(ratio - 1) - 2 * error > _TOLERATED_AT_OVERLAP
-    return _judged(
-        name, quantity, ratio, error, "the forward model does not fit both" * fault,
-        "one forward model fits both",
-    )  # fmt: skip
+    return _ORDERS.judge(
+        ratio,
+        error,
+        fault="the forward model does not fit both",
+        sound="one forward model fits both",
+    )
 
 
 def check_rings(
     fits: tuple[RingFit, ...], apart: dict[str, FlowEquations], maps: FlowMaps
 ) -> Check:
-    name = "rings"
-    quantity = "mean flow less a ring fit's, m/s"
+    """Its value is that of the ridge which lies furthest past its limit."""
     speed = math.sqrt(np.nanmean(maps.mean("UX")[0] ** 2 + maps.mean("UY")[0] ** 2))
     found = []
     for fit in fits:
         ridge = ridge_name(fit.order)
         if (equations := apart.get(f"{ridge}-{ridge}")) is not None:
             ours = equations.uniform_flow()
-            error = math.hypot(fit.error, _WEIGHTING * speed)
-            difference = math.dist(ours, fit.velocity)
-            excess = (difference - _TOLERATED * math.hypot(*fit.velocity)) / error
             both = "{} gives ({:.0f}, {:.0f}) m/s, and its ring ({:.0f}, {:.0f})"
-            found.append((excess, difference, error, both.format(ridge, *ours, *fit.velocity)))
+            both = both.format(ridge, *ours, *fit.velocity)
+            criterion = replace(_RINGS, limit=_RINGS.limit * math.hypot(*fit.velocity))
+            found.append(
+                criterion.judge(
+                    math.dist(ours, fit.velocity),
+                    math.hypot(fit.error, _RING_WEIGHTING * speed),
+                    fault=f"the two disagree: {both}",
+                    sound=f"every ridge agrees within its errors; at worst, {both}",
+                )
+            )
     if not found:
-        return _cannot_tell(name, quantity, "none of f, p1 and p2 was both fitted and coupled")
-    excess, difference, error, both = max(found)
-    return _judged(
-        name, quantity, difference, error, f"the two disagree: {both}" * (excess > 3),
-        f"every ridge agrees within its errors; at worst, {both}",
-    )  # fmt: skip
+        return _RINGS.cannot_tell("none of f, p1 and p2 was both fitted and coupled")
+    return max(found, key=lambda check: (check.value - check.limit) / check.error)
 
 
-def check_halves(job: Job, cube: Cube, spectrum: Spectrum, ridges: Ridges) -> Check:
+def check_halves(job: Job, cube: Cube, stages: Stages) -> Check:
     name = "halves"
     quantity = "two halves' difference over its error"
     job = replace(job, inversion=Inversion(heights=[-0.5], centred=False))
-    split = disagreement(halves_in_frequency(job, spectrum, ridges), math.sqrt(2))
+    split = disagreement(halves_in_frequency(job, stages), math.sqrt(2))
     try:
         first, second = halves_in_time(job, cube)
     except InputError:
-        return _cannot_tell(name, quantity, "half of the series cannot be mapped alone")
+        reason = "half of the series cannot be mapped alone"
+        return Check(name, quantity, math.nan, math.nan, CANNOT_TELL, reason)
     value = disagreement([first, second])
     powers = compared_powers(first, second)
     error = value / math.sqrt(len(first.wavevectors))
@@ -251,24 +219,23 @@ def check_halves(job: Job, cube: Cube, spectrum: Spectrum, ridges: Ridges) -> Ch
     elif value > TOO_NOISY + 2 * error:
         kept = powers.shared / mean
         sound = f"the errors are true; the flow changes, and keeps {kept:.0%} of its power"
-        if powers.shared + 2 * powers.error < _LEAST_SHARED * mean:
+        if powers.shared + 2 * powers.error < _MIN_SHARED_FRACTION * mean:
             fault = "the flow changes too much for one map; give --time-steps"
-    return _judged(name, quantity, value, error, fault, sound)
+    return _row(name, quantity, value, error, fault, sound)
 
 
 def check_reach(solution: FlowSolution) -> Check:
-    patch = solution.patch
+    window = solution.window
     deepest = solution.heights.argmin()
     centre, width = (part[deepest, 0] for part in solution.resolution())
-    unseen = ", ".join(f"{z:g}" for z in solution.heights[~solution.seen])
-    coverage = f"{patch.coverage:.0%} of the frames were observed"
-    strong = f"{patch.strong_share:.0%} of the patch is strong field"
+    coverage = f"{window.coverage:.0%} of the frames were observed"
+    strong = f"{window.strong_share:.0%} of the patch is strong field"
     faults = [
-        *[f"the data do not see {unseen} Mm"] * bool(unseen),
-        *[f"only {coverage}"] * (patch.coverage < LOW_COVERAGE),
-        *[strong] * (patch.strong_share > _MOST_STRONG),
+        *[solution.misplaced_kernels()] * (not solution.seen.all()),
+        *[f"only {coverage}"] * (window.coverage < LOW_COVERAGE),
+        *[strong] * (window.strong_share > _MAX_STRONG_FRACTION),
     ]
-    return _judged(
+    return _row(
         "reach", "deepest kernel's centre and width, Mm", centre, width, "; ".join(faults),
         f"every height is seen; {coverage}; {strong}",
     )  # fmt: skip
@@ -306,43 +273,38 @@ def check_cube(
         The `Report`. It takes about five times as long as the maps alone.
     """
     job = Job.of(
-        measurement, inversion, basis, model, ridge_table, mask, delay, False, threads, progress
-    )
+        measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,
+        delay=delay, threads=threads, progress=progress,
+    )  # fmt: skip
     cube = read_cube(cube)
     with serial_blas():
-        with collected_warnings() as messages:
-            spectrum = job.spectrum(cube)
-            ridges = job.ridges(spectrum)
-            apart = job.equations_apart(spectrum, ridges)
-            first, *others = apart.values()
-            equations = sum(others, first)
-            dopplergram = check_against_dopplergram(at_surface(equations))
-            equations = replace(equations, settings=equations.settings | dopplergram.cards())
-            solution = job.solve(equations)
-        for message in messages:
-            warn(message)
+        stages = job.measure(cube)
+        solution = job.solve(stages.equations)
         maps = make_maps(solution, threads=threads)
+        apart = equations_apart(stages, job.threads)
+        ridges = stages.couplings.ridges
 
         def fit_rings() -> tuple[RingFit, ...]:
-            fits = (fit_ring(spectrum, ridges, order) for order in range(_RING_ORDERS))
+            assert stages.spectrum is not None  # Only stored couplings lack one.
+            fits = (fit_ring(stages.spectrum, ridges, order) for order in range(_RING_ORDERS))
             return tuple(filter(None, fits))
 
         # Much of each run is serial, so the slow checks share the threads among them.
         alone = replace(job, threads=max(job.threads // 2, 1), progress=False)
         shift, halves, rings, orders = side_by_side(
             min(job.threads, 2),
-            lambda: check_shift(alone, cube, equations),
-            lambda: check_halves(alone, cube, spectrum, ridges),
+            lambda: check_shift(alone, cube, stages.equations),
+            lambda: check_halves(alone, cube, stages),
             fit_rings,
             lambda: check_orders(apart),
         )
         checks = (
-            check_spectrum(equations, messages),
-            check_dopplergram(dopplergram),
+            check_spectrum(stages.couplings.checks),
+            stages.dopplergram.check,
             shift,
             orders,
             check_rings(rings, apart, maps),
             halves,
             check_reach(solution),
         )
-    return Report(checks, maps, rings, ridges, solution, dopplergram)
+    return Report(checks, maps, rings, ridges, solution, stages.dopplergram)

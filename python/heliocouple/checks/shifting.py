@@ -58,7 +58,7 @@ def _middle_flow(solution: FlowSolution) -> Reals:
     """The means of UX and UY over the middle of the patch."""
     maps = make_maps(solution, threads=1)
     patch = solution.patch
-    y, x = (centred(count, patch.pixel) for count in patch.weight.shape)
+    y, x = (centred(count, patch.pixel) for count in patch.shape)
     middle = in_middle(patch, x, y[:, None])
     return np.array([np.nanmean(maps.plane(name, 0)[middle]) for name in ("UX", "UY")])
 
@@ -74,7 +74,9 @@ def shares_of_a_shift(job: Job, cube: Cube, equations: FlowEquations) -> tuple[R
     with collected_warnings():  # The cube at rest has drawn them already.
         north, south = (
             _middle_flow(
-                at_surface(job.unchecked(replace(cube, pixels=_Moving(cube, static, velocity))))
+                at_surface(
+                    job.measure(replace(cube, pixels=_Moving(cube, static, velocity))).equations
+                )
             )
             for velocity in ((SPEED, SPEED), (SPEED, -SPEED))
         )

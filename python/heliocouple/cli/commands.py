@@ -4,22 +4,22 @@ import os
 from argparse import Namespace
 from typing import Any
 
-from ..base import InputError, check_output
+from ..base import InputError, check_output, warn_of_failures
 from ..checks import check_cube
-from ..couplings import Couplings, measure_couplings
+from ..couplings import Couplings
 from ..formats import expand_paths, list_sources
-from ..inversion import doppler_summary, invert, solve
+from ..inversion import doppler_summary, solve
 from ..jobs import (
     Job,
+    Stored,
     is_stored,
     load,
     run_batch,
     save,
+    solve_and_check,
     stack_inversion,
     superpose,
-    with_error_check,
 )
-from ..kernels import compute_kernels
 from ..lct import track_granules
 from ..maps import (
     FLOW_FIELDS,
@@ -63,46 +63,35 @@ def _finish(args: Namespace, maps: FlowMaps) -> None:
             say(f"{what} differ by {maps.settings[key]:.2f} times the stated error")
 
 
+def _stored_couplings(args: Namespace) -> Couplings:
+    stored = load(args.cube[0])
+    if not isinstance(stored, Couplings) or len(args.cube) > 1:
+        raise InputError(f"{args.cube[0]}: only one file of couplings can be inverted again")
+    if given(args, *MEASURING, *READING, *TRACKING, "ridges", "mask", "delay") or args.check_errors:
+        raise InputError(f"{args.cube[0]}: is measured already; give inversion options alone")
+    warn_of_failures(stored.mode_set.patch.name, stored.checks)
+    return stored
+
+
 def flows(args: Namespace) -> None:
     saves = (args.save_ridges, args.save_couplings, args.save_solution)
     check_outputs(args, [*args.cube, *filter(None, [args.mask])], args.output, *saves)
-    settings = job_settings(args)
-    running: dict[str, Any] = {"threads": args.threads, "progress": True}
-    couplings = None
-    job = Job.of(**settings, check_errors=bool(args.check_errors), **running)
+    job = Job.of(
+        **job_settings(args), check_errors=args.check_errors, threads=args.threads, progress=True
+    )
     if is_stored(args.cube[0]):
-        stored = load(args.cube[0])
-        if not isinstance(stored, Couplings) or len(args.cube) > 1:
-            raise InputError(f"{args.cube[0]}: only one file of couplings can be inverted again")
-        if (
-            given(args, *MEASURING, *READING, *TRACKING, "ridges", "mask", "delay")
-            or args.check_errors
-        ):
-            raise InputError(f"{args.cube[0]}: is measured already; give inversion options alone")
-        couplings = stored
+        stages = job.from_couplings(_stored_couplings(args))
+        solution = job.solve(stages.equations)
     else:
         cube = open_or_track(args, args.cube)
-        planes = len(settings["inversion"].heights) * (args.time_steps or 1)
+        planes = len(job.inversion.heights) * (args.time_steps or 1)
         check_output(args.output, args.overwrite, 48.0 * planes * cube.shape[1] * cube.shape[2])
-        if any(saves[:2]):
-            ridges = job.ridges(spectrum := job.spectrum(cube))
-            couplings = measure_couplings(
-                spectrum, ridges, settings["measurement"], model=settings["model"], **running
-            )
-        else:
-            solution = job.solve(job.measure(cube))
-    if couplings is not None:
-        kernels = compute_kernels(
-            couplings, model=settings["model"], basis=settings["basis"], threads=args.threads
-        )
-        solution = invert(couplings, kernels, settings["inversion"], threads=args.threads)
-    if args.check_errors:
-        solution = with_error_check(solution, job, cube)
+        stages = job.measure(cube, keep_pairs=bool(args.save_couplings))
+        solution = solve_and_check(job, stages, cube)
     _finish(args, make_maps(solution, threads=args.threads))
-    for path, value in zip(
-        saves, (couplings and couplings.ridges, couplings, solution), strict=True
-    ):
-        if path and value:
+    saved: tuple[Stored, ...] = (stages.couplings.ridges, stages.couplings, solution)
+    for path, value in zip(saves, saved, strict=True):
+        if path:
             save(value, path, overwrite=args.overwrite)
 
 

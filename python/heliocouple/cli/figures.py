@@ -13,7 +13,7 @@ from ..base import SOLAR_RADIUS, InputError, PathLike, check_output, whole_file
 from ..checks import Report
 from ..couplings import Couplings
 from ..inversion import FlowSolution, l_curve
-from ..kernels import compute_kernels
+from ..jobs import compute_kernels
 from ..maps import PLATE_CARREE, FlowMaps, common_fields, flow_power, make_maps
 from ..spectra import Ridges
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from .._version import __version__
-from ..couplings import DEFAULT_COUPLINGS, METHODS
+from ..couplings import DEFAULT_COUPLINGS
 from ..inversion import INVERSIONS, PENALTIES
-from ..jobs import SERIES
+from ..jobs import METHODS, SERIES
 from ..kernels import BASES
 from ..lct import LCT_METHODS
 from . import commands, whole_disc

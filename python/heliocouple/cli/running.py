@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..base import DataWarning, InputError
+from ..base import DataWarning, InputError, running
 from .console import report
 from .parser import build_parser
 
@@ -24,8 +24,12 @@ def _attach_negatives(words: Sequence[str]) -> list[str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(_attach_negatives(sys.argv[1:] if argv is None else argv))
-    with warnings.catch_warnings(action="default", category=DataWarning):
+    words = sys.argv[1:] if argv is None else argv
+    args = build_parser().parse_args(_attach_negatives(words))
+    with (
+        running(["heliocouple", *words]),
+        warnings.catch_warnings(action="default", category=DataWarning),
+    ):
         warnings.showwarning = lambda message, *_, **__: report("warning", message)
         try:
             return args.run(args) or 0

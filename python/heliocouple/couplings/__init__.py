@@ -1,36 +1,55 @@
 """The measurements B, and their noise G, for every pair of modes."""
 
-from .fit_quality import ridge_name
-from .measurement import DEFAULT_COUPLINGS, METHODS, Coupling, Measurement
+from .fit_quality import FILTER, MISFIT, fit_cards, judge_fit, ridge_name
+from .measurement import DEFAULT_COUPLINGS, Coupling, Measurement
 from .mode_set import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
-from .pairs import Couplings, Pairs, measure_couplings
+from .pairs import Couplings, Pairs
 from .planning import select_modes
 from .probe import PROBED, Probe, measure_probe
-from .sums import Block, Correlator, blocks_within
-from .weights import PairWeights, Weighting, with_themselves
+from .shift_response import ShiftResponse, measure_response, response_of_rings
+from .sums import Block, Correlator, OptimalCorrelator, PaperCorrelator, blocks_within, pair_bytes
+from .weights import (
+    ConjugateWeighting,
+    OptimalWeighting,
+    PairWeights,
+    PaperWeighting,
+    Weighting,
+    weighting_of,
+)
 
 __all__ = [
     "CENTRE",
     "DEFAULT_COUPLINGS",
+    "FILTER",
     "FULL_WIDTH",
-    "METHODS",
+    "MISFIT",
     "PROBED",
     "SEPARATION",
     "Block",
+    "ConjugateWeighting",
     "Correlator",
     "Coupling",
     "Couplings",
     "Measurement",
     "ModeSet",
+    "OptimalCorrelator",
+    "OptimalWeighting",
     "PairWeights",
     "Pairs",
+    "PaperCorrelator",
+    "PaperWeighting",
     "Probe",
+    "ShiftResponse",
     "Weighting",
     "blocks_within",
-    "measure_couplings",
+    "fit_cards",
+    "judge_fit",
     "measure_probe",
+    "measure_response",
     "orders_of",
+    "pair_bytes",
+    "response_of_rings",
     "ridge_name",
     "select_modes",
-    "with_themselves",
+    "weighting_of",
 ]

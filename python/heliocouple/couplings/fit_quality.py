@@ -1,35 +1,56 @@
 """Judges the fit of a cube's power on the ridges in use, and says what is amiss."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..base import MICROHERTZ, InputError, Mask, Reals, images_of, warn
+from ..base import FAILED, MICROHERTZ, PASSED, Check, Criterion, InputError, Mask, Reals, images_of
 from ..spectra import CORE, INDEPENDENT, Ridges, Spectrum
 from .mode_set import ModeSet
 
-#: Past the first FITRMS the user is warned, and past the second no map is made.
-_DOUBTFUL_RMS, _HOPELESS_RMS = 0.22, 1.0
-#: A ridge's mean profile is taken past this kR, to this frequency on each side, in this many bins.
-_PROFILE_DEGREE, _PROFILE_REACH, _PROFILE_BINS = 750.0, 450 * MICROHERTZ, 18
-#: The user is warned if its rms residual passes this, and this many times its noise.
-_DOUBTFUL_PROFILE, _PROFILE_NOISE = 0.04, 3.0
-#: A filter is looked for on the ridges f to p3, between these kR and these frequencies.
-_ORDERS, _DEGREES, _BAND = 4, (300.0, 1400.0), (2200 * MICROHERTZ, 4800 * MICROHERTZ)
+#: FITRMS, which is the rms of the observed over the fitted power, less 1.
+MISFIT = Criterion("misfit", "misfit of the ridges (FITRMS)", limit=0.22, sigmas=1)
+#: Past this FITRMS no map could be right.
+_HOPELESS_MISFIT = 1.0
+#: The fraction of the length of the ridges f to p3 that a filter cuts, on them or beside them.
+FILTER = Criterion("filter", "fraction of the ridges that a filter cuts", limit=0.1)
+#: The rms residual of a ridge's mean profile.
+_PROFILE = Criterion("profile", "misfit of a ridge's mean profile", limit=0.04)
+#: A profile's residual counts only beyond this many times its noise.
+_PROFILE_SIGMAS = 3.0
+#: A ridge's mean profile is taken over the rings past this kR.
+_PROFILE_DEGREE = 750.0
+#: A ridge's mean profile reaches this many rad/s to each side.
+_PROFILE_REACH = 450 * MICROHERTZ
+#: A ridge's mean profile has this many bins.
+_PROFILE_BINS = 18
+#: This is 1 if the fit settled, and 0 if it was still moving when it was stopped.
+_CONVERGENCE = Criterion("convergence", "whether the fit converged", limit=0.0, ideal=1.0)
+#: A filter is looked for on this many ridges, which are f to p3.
+_ORDERS = 4
+#: A filter is looked for between these kR.
+_DEGREES = (300.0, 1400.0)
+#: A filter is looked for between these frequencies, in rad/s.
+_BAND = (2200 * MICROHERTZ, 4800 * MICROHERTZ)
 #: Remapping weakens this much kR at the edge of the pixels' range, and that is no filter.
 _EDGE = 150.0
-#: A cut that follows a ridge matters within this many widths of it, or this much frequency.
-_WING_WIDTHS, _WING = 3.0, 300 * MICROHERTZ
-#: The user is warned of a filter that touches more than this share of those ridges.
-_MOST_CUT = 0.1
-#: The waves' power may change with their direction by this rms, before speeds are 6% off. Away from
-#: disc centre the background changes too, and may add this share of its own change.
-_MOST_ANISOTROPY, _FROM_BACKGROUND = 0.09, 0.3
+#: A cut that follows a ridge matters within this many linewidths of it.
+_WING_WIDTHS = 3.0
+#: A cut that follows a ridge always matters within this many rad/s of it.
+_WING = 300 * MICROHERTZ
+#: The rms change of the waves' power with their direction. At this limit, speeds are 6% off.
+_ANISOTROPY = Criterion("anisotropy", "change of the power with direction", limit=0.09)
+#: Away from disc centre, this fraction of the background's own anisotropy is added to that limit.
+_FROM_BACKGROUND = 0.3
 #: The harmonics of the direction, and their weights. The higher favour no direction of a flow.
 _HARMONICS = {1: 1.0, 2: 1.0, 3: 0.1, 4: 0.1, 8: 0.1}
-#: It is measured on about this many modes, in this many ranges of kR.
-_MODES, _RANGES = 400, 3
+#: The anisotropy is measured on about this many modes.
+_MODES = 400
+#: The anisotropy is measured apart in this many ranges of kR.
+_RANGES = 3
 
 
 def ridge_name(order: int) -> str:
@@ -48,7 +69,7 @@ def _on_ridges(ridges: Ridges, ranges: dict[int, tuple[float, float]]) -> Mask:
     return cores
 
 
-def fit_rms(mode_set: ModeSet) -> tuple[float, float]:
+def _fit_rms(mode_set: ModeSet) -> tuple[float, float]:
     """FITRMS: the rms of observed over fitted power, less 1 and less its noise; and its error.
 
     Bins two apart have independent noise and nearly the same misfit, so the mean of their product
@@ -67,8 +88,8 @@ def fit_rms(mode_set: ModeSet) -> tuple[float, float]:
     return math.sqrt(square), math.sqrt(square + scatter) - math.sqrt(square)
 
 
-def _is_bent(mode_set: ModeSet, order: int) -> bool:
-    """Whether one ridge's mean profile is not the model's.
+def _profile_misfit(mode_set: ModeSet, order: int) -> tuple[float, float]:
+    """The rms by which one ridge's mean profile is not the model's, and the noise of that.
 
     A filter that follows a ridge bends its profile alike at every kR. The fit takes up most of
     that, and goes wrong by it, but what is left adds up along the ridge.
@@ -86,13 +107,13 @@ def _is_bent(mode_set: ModeSet, order: int) -> bool:
     residual = (rings.power / ridges.fitted_power - 1)[inside]
     total, counted = (np.bincount(place, part) for part in (count * residual, count))
     if not (seen := counted > 0).any():
-        return False
+        return 0.0, 0.0
     noise = np.sqrt(np.mean(1 / (INDEPENDENT * counted[seen])))
     rms = np.sqrt(np.mean((total[seen] / counted[seen]) ** 2))
-    return bool(rms > max(_DOUBTFUL_PROFILE, _PROFILE_NOISE * noise))
+    return float(rms), float(noise)
 
 
-def cut_shares(ridges: Ridges) -> Reals:
+def _cut_shares(ridges: Ridges) -> Reals:
     """For f to p3, the share of all their length that a filter cuts on that ridge or beside it."""
     if ridges.transfer is None:
         return np.zeros(_ORDERS)
@@ -123,11 +144,11 @@ def _spans(axis: Reals, cut: Mask | np.bool, unit: str) -> list[str]:
     return spans
 
 
-def filter_found(ridges: Ridges, shares: Reals) -> str:
-    """Where a filter cuts those `shares` of the ridges, in words; or nothing if none does."""
-    if ridges.transfer is None or shares.sum() <= _MOST_CUT:
+def where_cut(ridges: Ridges) -> str:
+    """Where a filter has cut the spectrum, in words."""
+    if (transfer := ridges.transfer) is None:
         return ""
-    transfer = ridges.transfer
+    shares = _cut_shares(ridges)
     names = ", ".join(map(ridge_name, np.flatnonzero(shares > shares.max() / 5).tolist()))
     places = [
         f"on or beside the ridges {names}",
@@ -139,7 +160,7 @@ def filter_found(ridges: Ridges, shares: Reals) -> str:
     return f"a filter seems to have cut the spectrum {', and '.join(places)}"
 
 
-def anisotropy(spectrum: Spectrum, mode_set: ModeSet) -> float:
+def _anisotropy(spectrum: Spectrum, mode_set: ModeSet) -> float:
     """The rms change of the waves' power with their direction, with its noise taken off."""
     modes = np.flatnonzero((mode_set.separations > 0).any(axis=0))
     degree = mode_set.patch.degree(mode_set.points)
@@ -165,52 +186,94 @@ def anisotropy(spectrum: Spectrum, mode_set: ModeSet) -> float:
     return math.sqrt(max(np.mean(squares), 0))
 
 
-def judge_fit(spectrum: Spectrum, mode_set: ModeSet) -> dict[str, Any]:
-    """Warn of whatever in the fit could make the speeds wrong, or refuse if none could be right.
+def check_filter(ridges: Ridges) -> Check:
+    advice = "What is left is mapped, but give the unfiltered cube if you can"
+    return FILTER.judge(
+        _cut_shares(ridges).sum(),
+        0.0,
+        fault=f"{where_cut(ridges)}. {advice}",
+        sound="no filter cuts the ridges",
+    )
 
-    Returns the cards that record it.
-    """
-    name = mode_set.patch.name
-    ridges = mode_set.ridges
-    rms, rms_error = fit_rms(mode_set)
-    shares = cut_shares(ridges)
-    cause = filter_found(ridges, shares)
-    doubts = []
-    if rms > _DOUBTFUL_RMS + rms_error:
-        misfit = f"the ridges differ from the model by {rms:.0%} (FITRMS)"
-        advice = cause or (
-            "a filter that follows the ridges would do that, or a wrong solar model, or a periodic "
-            "box whose header lacks PERIODIC = T"
-        )
-        if rms > _HOPELESS_RMS:
-            raise InputError(f"{name}: {misfit}, so no map could be right; {advice}")
-        doubts.append(f"{misfit}, so speeds may be wrong; {advice}")
-    elif cause:
-        doubts.append(f"{cause}. What is left is mapped, but give the unfiltered cube if you can")
-    elif bent := [n for n in mode_set.ranges if _is_bent(mode_set, n)]:
-        doubts.append(
-            f"the profile of the ridge {', '.join(map(ridge_name, bent))} is not the model's, so "
-            "speeds may be wrong; a filter that cuts along that ridge would do that, or a wrong "
-            "solar model, or tracking that is off by over 300 m/s"
-        )
-    if not ridges.converged:
-        doubts.append(
-            "the fit of the ridges did not converge, so speeds may be wrong; look for a filter "
-            "with `heliocouple check`"
-        )
-    allowed = _MOST_ANISOTROPY + _FROM_BACKGROUND * math.hypot(*mode_set.patch.anisotropy or ())
-    if (change := anisotropy(spectrum, mode_set)) > allowed:
-        doubts.append(
-            f"the waves' power changes by {change:.0%} with their direction, so speeds may be "
-            "wrong; a filter in direction would do that, or a wrong place on the disc"
-        )
-    for doubt in doubts:
-        warn(f"{name}: {doubt}")
+
+def _check_misfit(mode_set: ModeSet, cut: Check) -> Check:
+    """Refuse a fit from which no map could be right. `cut` is the check for a filter."""
+    rms, error = _fit_rms(mode_set)
+    misfit = f"the ridges differ from the model by {rms:.0%} (FITRMS)"
+    cause = (
+        where_cut(mode_set.ridges)
+        if cut.failed
+        else "a filter that follows the ridges would do that, or a wrong solar model, or a "
+        "periodic box whose header lacks PERIODIC = T"
+    )
+    check = MISFIT.judge(
+        rms,
+        error,
+        fault=f"{misfit}, so speeds may be wrong; {cause}",
+        sound="the model describes the ridges",
+    )
+    if check.failed and rms > _HOPELESS_MISFIT:
+        raise InputError(f"{mode_set.patch.name}: {misfit}, so no map could be right; {cause}")
+    return check
+
+
+def _check_profiles(mode_set: ModeSet) -> Check:
+    """Its value is that of the ridge which lies furthest past its limit."""
+    misfits = {order: _profile_misfit(mode_set, order) for order in mode_set.ranges}
+    limits = {n: max(_PROFILE.limit, _PROFILE_SIGMAS * noise) for n, (_, noise) in misfits.items()}
+    bent = ", ".join(ridge_name(n) for n in misfits if misfits[n][0] > limits[n])
+    worst = max(misfits, key=lambda order: misfits[order][0] / limits[order])
+    return replace(_PROFILE, limit=limits[worst]).judge(
+        *misfits[worst],
+        fault=f"the profile of the ridge {bent} is not the model's, so speeds may be wrong; a "
+        "filter that cuts along that ridge would do that, or a wrong solar model, or tracking that "
+        "is off by over 300 m/s",
+        sound="every ridge has the model's profile",
+    )
+
+
+def _check_anisotropy(spectrum: Spectrum, mode_set: ModeSet) -> Check:
+    from_background = _FROM_BACKGROUND * math.hypot(*mode_set.instrument.background_anisotropy)
+    change = _anisotropy(spectrum, mode_set)
+    return replace(_ANISOTROPY, limit=_ANISOTROPY.limit + from_background).judge(
+        change,
+        0.0,
+        fault=f"the waves' power changes by {change:.0%} with their direction, so speeds may be "
+        "wrong; a filter in direction would do that, or a wrong place on the disc",
+        sound="the waves have the same power in every direction",
+    )
+
+
+def judge_fit(spectrum: Spectrum, mode_set: ModeSet) -> tuple[Check, ...]:
+    """Check whatever in the fit could make the speeds wrong, and refuse if none could be right."""
+    cut = check_filter(mode_set.ridges)
+    misfit = _check_misfit(mode_set, cut)
+    profiles = (
+        _PROFILE.cannot_tell("the fit has a larger fault")
+        if cut.failed or misfit.failed
+        else _check_profiles(mode_set)
+    )
+    convergence = _CONVERGENCE.judge(
+        mode_set.ridges.converged,
+        0.0,
+        fault="the fit of the ridges did not converge, so speeds may be wrong; look for a filter "
+        "with `heliocouple check`",
+        sound="the fit of the ridges converged",
+    )
+    return misfit, cut, profiles, convergence, _check_anisotropy(spectrum, mode_set)
+
+
+def fit_cards(ridges: Ridges, checks: Sequence[Check]) -> dict[str, Any]:
+    """The record of those checks in a header. Couplings stored before format 4 had none."""
+    source = ridges.source if ridges.converged or ridges.source != "fitted" else "unconverged"
+    named = {check.name: check for check in checks}
+    if MISFIT.name not in named:
+        return {"RIDGES": source}
     return {
-        "RIDGES": ridges.source if ridges.converged or ridges.source != "fitted" else "unconverged",
+        "RIDGES": source,
         "CONVERGE": ridges.converged,
-        "FITRMS": round(rms, 4),
-        "FITERR": round(rms_error, 4),
-        "CUTSHARE": round(float(shares.sum()), 4),
-        "FITCHECK": "failed" if doubts else "passed",
+        "FITRMS": round(named[MISFIT.name].value, 4),
+        "FITERR": round(named[MISFIT.name].error, 4),
+        "CUTSHARE": round(named[FILTER.name].value, 4),
+        "FITCHECK": FAILED if any(check.failed for check in checks) else PASSED,
     }

@@ -25,19 +25,10 @@ _PAPER_TABLE = {
 
 
 @dataclass(frozen=True)
-class Method:
-    """All that tells one estimator from another. No step asks for a method's name.
+class _Defaults:
+    """What a `Measurement` holds under one method, unless it is told otherwise.
 
-    Attributes
-    ----------
-    couplings, window, frequencies, max_degree
-        The defaults of a `Measurement`.
-    ranges
-        The ranges of kR and the separations that some couplings have by default.
-    whitened : bool
-        Whether B has the real, maximum-likelihood weights, or else conj(Hw).
-    forward_model : str
-        The name of the step that makes the kernels.
+    `ranges` are the ranges of kR and the separations that some couplings then have.
     """
 
     couplings: str
@@ -45,15 +36,13 @@ class Method:
     frequencies: tuple[float, float]
     max_degree: float
     ranges: Mapping[str, tuple[tuple[float, float, float], ...]]
-    whitened: bool
-    forward_model: str
 
 
-METHODS = {
+_DEFAULTS = {
     # The window spreads a flow over some 30 in qR, so maps that are to be true up to the paper's
     # limit need that much more.
-    "optimal": Method(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 330.0, {}, True, "born"),
-    "paper": Method(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, _PAPER_TABLE, False, "modal"),
+    "optimal": _Defaults(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 330.0, {}),
+    "paper": _Defaults(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, _PAPER_TABLE),
 }
 
 
@@ -99,10 +88,10 @@ class Coupling:
         return f"{self.name}:{self.degrees[0]:g}-{self.degrees[1]:g}:{self.separation:g}"
 
 
-def _parse(text: str, method: Method) -> list[Coupling]:
+def _parse(text: str, defaults: _Defaults) -> list[Coupling]:
     """all, NAME, NAME:LOW-HIGH or NAME:LOW-HIGH:SEPARATION."""
     if text.strip().lower() == "all":
-        return [coupling for name in _ALL for coupling in _parse(name, method)]
+        return [coupling for name in _ALL for coupling in _parse(name, defaults)]
     match = re.fullmatch(
         r"([^:]*)(?::(?:(\d+\.?\d*)-(\d+\.?\d*))?(?::(\d*\.?\d+))?)?", text.strip()
     )
@@ -110,11 +99,11 @@ def _parse(text: str, method: Method) -> list[Coupling]:
         raise InputError(f"{text!r} is no coupling; write f-f, f-f:400-1000 or f-f:400-1000:4")
     degrees = (float(match[2]), float(match[3])) if match[2] else None
     coupling = Coupling(match[1], degrees, float(match[4] or 4))
-    if degrees or coupling.name not in method.ranges:
+    if degrees or coupling.name not in defaults.ranges:
         return [coupling]
     return [
         Coupling(coupling.name, (low, high), float(match[4] or separation))
-        for low, high, separation in method.ranges[coupling.name]
+        for low, high, separation in defaults.ranges[coupling.name]
     ]
 
 
@@ -161,8 +150,8 @@ class Measurement(_MeasurementFields):
         max_degree: float | None = None,
         time_steps: int | None = None,
     ) -> None:
-        require_choice("the method", method, METHODS)
-        defaults = METHODS[method]
+        require_choice("the method", method, _DEFAULTS)
+        defaults = _DEFAULTS[method]
         if couplings is None:
             couplings = defaults.couplings
         items = couplings.split(",") if isinstance(couplings, str) else couplings
@@ -187,10 +176,6 @@ class Measurement(_MeasurementFields):
             max_degree=float(max_degree),
             time_steps=time_steps,
         )
-
-    @property
-    def steps(self) -> Method:
-        return METHODS[self.method]
 
     @property
     def names(self) -> tuple[str, ...]:

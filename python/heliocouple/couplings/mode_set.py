@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..base import MICROHERTZ, Indices, Reals
-from ..spectra import Lines, Patch, Ridges
+from ..spectra import Instrument, Lines, Patch, Ridges, Window
 from ..sun import ORDERS
 from .measurement import Coupling, Measurement
 
@@ -18,37 +17,39 @@ CENTRE, FULL_WIDTH, SEPARATION = range(3)
 
 @dataclass(frozen=True, eq=False)
 class ModeSet:
-    """The plan of a measurement.
+    """The plan of a measurement: which modes pair up, and the lines that make their weights.
 
-    `points` is the octant of modes and `shifts` the wavevectors q, both on the lattice.
-    `selections` holds, for each coupling, the core's pair selection as [side, mode, 3]. `heights`
-    is each ridge's power in the coupling weights, and `surface` its V there, both as [order,
-    ridges.degree]. `mean_factor` corrects the mean flow. `real_weights` is false for the paper's
-    method, and for couplings stored in format 1. `cards` say how well the power was fitted.
+    Attributes
+    ----------
+    points, shifts
+        The octant of modes and the wavevectors q, both on the lattice.
+    bins
+        The spectrum's frequency bins.
+    selections
+        For each coupling, the core's pair selection as [side, mode, 3].
+    weights
+        The name of the `Weighting`.
+    heights, surface
+        Each ridge's power in the weights, and its V there, both as [order, ridges.degree].
     """
 
     patch: Patch
+    instrument: Instrument
+    window: Window
     ridges: Ridges
     measurement: Measurement
     points: Indices
     shifts: Indices
     bins: Indices
-    heights: Reals
     selections: dict[str, Reals]
-    mean_factor: float
+    weights: str
+    heights: Reals
     surface: Reals
-    real_weights: bool
-    cards: dict[str, Any]
 
     @cached_property
     def unfiltered(self) -> Ridges:
         """The ridges with the transfer function divided out. These make every weight and kernel."""
         return self.ridges.unfiltered()
-
-    @property
-    def whitened(self) -> bool:
-        """Whether the weights are divided by the two modes' powers."""
-        return self.measurement.steps.whitened
 
     def gain_at(self, degree: Reals, frequency: Reals) -> Reals | float:
         """The transfer function, as [degree, frequency]."""
@@ -78,11 +79,9 @@ class ModeSet:
 
     def lines(self, degree: Reals) -> Lines:
         """The lines in the weights, as [order, degree]."""
-        lines = self.ridges.at(degree)
-        height = self.ridges.interpolate(self.heights, degree)
-        return replace(lines, height=height, asymmetry=lines.asymmetry * self.whitened)
+        return replace(self.ridges.at(degree), height=self.ridges.interpolate(self.heights, degree))
 
-    def window(self, lines: Lines) -> Indices:
+    def bin_range(self, lines: Lines) -> Indices:
         """Each mode's first bin and the one after its last, counted from the spectrum's first."""
         reach = self.measurement.window / 2 * lines.width
         band = np.array(self.measurement.frequencies) * 1000 * MICROHERTZ
@@ -91,12 +90,12 @@ class ModeSet:
         return np.clip(ends, 0, len(self.bins)).astype(np.int32)
 
     def limits(self, lines: Lines) -> Reals:
-        """Those windows' ends as frequencies, [..., 2].
+        """The ends of those ranges as frequencies, [..., 2].
 
         No mode in use lies outside its window, but a table's node just past it can. That gets a
         window of its own, so that the table stays smooth.
         """
-        ends = (self.window(lines) + self.bins[0] - 0.5) * self.patch.resolution
+        ends = (self.bin_range(lines) + self.bins[0] - 0.5) * self.patch.resolution
         centre = lines.frequency[..., None]
         inside = (ends[..., :1] < centre) & (centre < ends[..., 1:])
         around_line = centre + lines.width[..., None] * [-1, 1]

@@ -1,28 +1,17 @@
 """B and G of every pair of modes, kept as a value."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import (
-    IMAGES,
-    Complexes,
-    Indices,
-    InputError,
-    Reals,
-    engine,
-    images_of,
-    index_of,
-    require_memory,
-    serial_blas,
-)
-from ..spectra import Ridges, Spectrum
-from ..sun import SolarModel, solar_model
+from ..base import IMAGES, Check, Complexes, Indices, InputError, Reals, images_of, index_of
+from ..spectra import Ridges
 from .measurement import Coupling, Measurement
 from .mode_set import ModeSet, orders_of
-from .planning import select_modes
-from .probe import Probe, measure_probe
-from .sums import BYTES_A_SET, Block, Correlator, pair_lists
+from .probe import Probe
+from .shift_response import ShiftResponse
+from .sums import Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +55,10 @@ class Couplings:
     """
 
     mode_set: ModeSet
-    blocks: tuple[Block, ...]
+    blocks: Iterable[Block]  # Within a whole run, each is measured as it is asked for.
     probe: Probe | None
+    response: ShiftResponse
+    checks: tuple[Check, ...]  # Those of the fit of the power.
 
     @property
     def survey(self) -> ModeSet:
@@ -120,50 +111,3 @@ class Couplings:
         keep = np.unique(np.c_[orders, k], axis=0, return_index=True)[1]
         b, g, stored, turns = (column[keep] for column in rest)
         return Pairs(q, k[keep], orders[keep], b, g, name, stored, turns)
-
-
-def measure_couplings(
-    spectrum: Spectrum,
-    ridges: Ridges,
-    measurement: Measurement | None = None,
-    *,
-    model: SolarModel | None = None,
-    threads: int | None = None,
-    progress: bool = False,
-) -> Couplings:
-    """Measure B and G for all pairs of modes, and keep them: eqs. 7 to 9.
-
-    `infer_flows` does the same without keeping the pairs, in far less memory.
-
-    Parameters
-    ----------
-    spectrum : Spectrum
-        From `compute_spectrum`.
-    ridges : Ridges
-        From `fit_ridges`.
-    measurement : Measurement
-        The `Measurement`; by default the optimal one.
-    model : SolarModel
-        The `SolarModel`; by default the built-in fit to Model S.
-    threads : int
-        By default, every core.
-    progress : bool
-        Whether to draw progress bars on a terminal; by default not.
-
-    Returns
-    -------
-    Couplings
-        The `Couplings`.
-    """
-    with serial_blas():
-        mode_set = select_modes(
-            spectrum, ridges, measurement or Measurement(), model or solar_model()
-        )
-        core = engine(threads)
-        count = sum(
-            len(pairs) for name in mode_set.selections for pairs in pair_lists(mode_set, name, core)
-        )
-        held = BYTES_A_SET * count * (2 * mode_set.harmonics + 1) + 2 * spectrum.values.nbytes
-        require_memory(mode_set.patch.name, held)
-        blocks = tuple(Correlator(spectrum, mode_set, core).blocks(progress))
-        return Couplings(mode_set, blocks, measure_probe(spectrum, mode_set, core))

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from ..base import IMAGES
+from ..base import IMAGES, Reals
 from ..spectra import Spectrum
 from .measurement import Coupling
 from .mode_set import SEPARATION, ModeSet
 from .planning import pair_selection
-from .sums import Block, Correlator, pair_lists
+from .sums import Block, OptimalCorrelator, pair_lists
 
 PROBED = "f-f"
 #: The f mode is used between these kR. Below, it is too weak to add anything.
@@ -27,26 +27,29 @@ _LEAST_TOP = 1300.0
 _LEAST_RISE = 90.0
 #: At most about this many sets of eight pairs are taken for each q.
 _SETS_A_Q = 200
+#: The two modes of a pair lie within this many linewidths of each other.
 _SEPARATION = 4.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """The same pairs, measured with the usual weights and with those of the peaks."""
+    """The pairs of a `selection`, measured with the usual weights and with those of the peaks."""
 
-    mode_set: ModeSet
+    selection: Reals
     usual: Block
     peaks: Block
+
+    def alone(self, mode_set: ModeSet) -> ModeSet:
+        """A mode set with these pairs in place of its own."""
+        return replace(mode_set, selections={PROBED: self.selection})
 
 
 def measure_probe(spectrum: Spectrum, mode_set: ModeSet, core: _core.Engine) -> Probe | None:
     """It does not depend on the couplings in use. There is none without short f modes."""
-    if not mode_set.real_weights:
-        return None
     coupling = Coupling(PROBED, None, _SEPARATION)
     degree = mode_set.patch.degree(mode_set.points)
-    selection = pair_selection(mode_set, coupling)
+    selection = pair_selection(spectrum, mode_set.ridges, mode_set.measurement, coupling)
     selection[:, (degree < _DEGREES[0]) | (degree > _DEGREES[1]), SEPARATION] = -1
     if not (degree[selection[1, :, SEPARATION] > 0] > _LEAST_TOP).any():
         return None
@@ -61,5 +64,9 @@ def measure_probe(spectrum: Spectrum, mode_set: ModeSet, core: _core.Engine) -> 
     pairs = pairs[degree[pairs[:, 1] // len(IMAGES)] - degree[pairs[:, 0]] > _LEAST_RISE]
     if not len(pairs):
         return None
-    correlator = Correlator(spectrum, probed, core)
-    return Probe(probed, *(correlator.measurer(PROBED, 0, peaks)(pairs) for peaks in (False, True)))
+    correlator = OptimalCorrelator(spectrum, probed, core)
+    usual, peaks = (
+        Block.measured(PROBED, 0, pairs, correlator.sums(PROBED, 0, probe))
+        for probe in (False, True)
+    )
+    return Probe(selection, usual, peaks)

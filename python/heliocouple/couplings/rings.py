@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from ..base import Indices, Reals
 from .mode_set import SEPARATION, ModeSet, orders_of
-from .weights import Weighting
+from .weights import OptimalWeighting
 
 #: Across a ring a line moves by its width over the first of these at most, which costs under 0.2%
 #: of the signal. No ring spans more kR than the second.
@@ -53,7 +53,7 @@ class WeightTable:
         shared = np.array_equal(one, two)
         degree, skip = (one, 0) if shared else (np.r_[one, two], len(one))
         frequency = mode_set.bins * mode_set.patch.resolution
-        weighting = Weighting(mode_set, degree, frequency, core, as_observed=True)
+        weighting = OptimalWeighting(mode_set, degree, frequency, core, as_observed=True)
         lines = weighting.lines[n, : len(one)]
         others = weighting.lines[m, skip:]
 
@@ -65,7 +65,7 @@ class WeightTable:
         near &= abs(rise) <= mode_set.measurement.max_degree + 2 * _WIDEST
         i, j = np.nonzero(near & (rise >= -2 * _WIDEST) if n == m else near)
 
-        windows = np.array([mode_set.window(lines)[i], mode_set.window(others)[j] - offset])
+        windows = np.array([mode_set.bin_range(lines)[i], mode_set.bin_range(others)[j] - offset])
         ends = np.array([windows[..., 0].min(axis=0), windows[..., 1].max(axis=0)])
         low, high = ends.clip(max(0, -offset), min(bins, bins - offset))
         # Row 0 is empty, and stands for every other two rings.

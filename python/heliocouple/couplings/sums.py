@@ -2,8 +2,10 @@
 
 import functools
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,15 +22,18 @@ from ..base import (
 from ..spectra import Spectrum
 from .mode_set import ModeSet, orders_of
 from .rings import WeightTable
-from .weights import Weighting
+from .weights import PaperWeighting
 
-#: A block holds the pairs of this many first modes, which gives each q enough for its normal
-#: equations, but no more sets of eight pairs than the second number.
-_MODES_A_BLOCK, _MOST_SETS = 288, 1_500_000
+#: A block holds the pairs of this many first modes, which gives each q enough for its equations.
+_MODES_A_BLOCK = 288
+#: A block holds no more than this many sets of eight pairs.
+_MAX_SETS_A_BLOCK = 1_500_000
 #: A set is its four indices, B and G.
-BYTES_A_SET = 4 * (4 + 16 + 1)
+_BYTES_A_SET = 4 * (4 + 16 + 1)
 #: The core lists pairs for this many first modes together.
 GROUP = 16
+#: sums(pairs, offset=, b=, g=) fills B and G of a list of pairs.
+Sums: TypeAlias = Callable[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,99 +46,117 @@ class Block:
     b: Reals
     g: Reals
 
+    @classmethod
+    def measured(cls, name: str, offset: int, pairs: Indices, sums: Sums) -> "Block":
+        b = aligned_empty((len(pairs), 2, 8), np.float32)
+        g = np.empty(len(pairs), np.float32)
+        sums(pairs, offset=offset, b=b, g=g)
+        return cls(name, offset, pairs, b, g)
+
 
 def _runs(mode_set: ModeSet) -> range:
-    modes = min(_MODES_A_BLOCK, _MOST_SETS // len(mode_set.shifts))
+    modes = min(_MODES_A_BLOCK, _MAX_SETS_A_BLOCK // len(mode_set.shifts))
     return range(0, len(mode_set.points), max(modes // GROUP, 1) * GROUP)
 
 
 def blocks_within(mode_set: ModeSet, size: float) -> int:
     """How many blocks, and at least one, are likely to fit in `size` bytes."""
     # A first mode has a partner at about a third of all the q.
-    return max(int(size / (BYTES_A_SET * _runs(mode_set).step * len(mode_set.shifts) / 3)), 1)
-
-
-def _pairs(mode_set: ModeSet, name: str, begin: int, core: _core.Engine) -> Indices:
-    """Those of the run of first modes that starts at `begin`."""
-    first, second = mode_set.selections[name]
-    runs = _runs(mode_set)
-    same = len(set(orders_of(name))) == 1
-    end = min(begin + runs.step, runs.stop)
-    return core.list_pairs(
-        mode_set.points, mode_set.shifts, first, second, same_ridge=same, begin=begin, end=end
-    )
+    return max(int(size / (_BYTES_A_SET * _runs(mode_set).step * len(mode_set.shifts) / 3)), 1)
 
 
 def pair_lists(mode_set: ModeSet, name: str, core: _core.Engine) -> Iterator[Indices]:
-    return (_pairs(mode_set, name, begin, core) for begin in _runs(mode_set))
+    """The pairs of one coupling, for each run of first modes."""
+    first, second = mode_set.selections[name]
+    same = len(set(orders_of(name))) == 1
+    runs = _runs(mode_set)
+    for begin in runs:
+        end = min(begin + runs.step, runs.stop)
+        yield core.list_pairs(
+            mode_set.points, mode_set.shifts, first, second, same_ridge=same, begin=begin, end=end
+        )
+
+
+def pair_bytes(mode_set: ModeSet, core: _core.Engine) -> int:
+    """The memory that all the blocks of a mode set take together."""
+    lists = (pairs for name in mode_set.selections for pairs in pair_lists(mode_set, name, core))
+    return _BYTES_A_SET * sum(map(len, lists)) * (2 * mode_set.harmonics + 1)
 
 
 def _leak(mode_set: ModeSet, offset: int) -> Reals:
-    """The correlation that the window and the gaps alone would cause, as [q, 2, image]."""
+    """m of eq. 7: the correlation that the window and the gaps alone cause, as [q, 2, image]."""
     patch = mode_set.patch
-    space = fourier_coefficients(patch.weight, mode_set.shifts, patch.step, *patch.axes)
-    turns = np.exp(2j * np.pi * offset * np.flatnonzero(patch.observed) / len(patch.observed))
-    leak = (space * turns.mean() / patch.weight.sum(dtype=float))[
+    window = mode_set.window
+    space = fourier_coefficients(window.weight, mode_set.shifts, patch.step, *patch.axes)
+    turns = np.exp(2j * np.pi * offset * np.flatnonzero(window.observed) / patch.frames)
+    leak = (space * turns.mean() / window.weight.sum(dtype=float))[
         index_of(mode_set.shifts, images_of(mode_set.shifts))
     ]
     return np.stack([leak.real, leak.imag], axis=1).astype(np.float32)
 
 
-class Correlator:
-    """Measures pairs of one spectrum with the weights of one mode set."""
+@dataclass(frozen=True, eq=False)
+class Correlator(ABC):
+    """The blocks of a spectrum's pairs, each of which is measured as it is asked for.
 
-    def __init__(self, spectrum: Spectrum, mode_set: ModeSet, core: _core.Engine) -> None:
-        self._spectrum = spectrum
-        self._mode_set = mode_set
-        self._core = core
-        self._leak = functools.cache(functools.partial(_leak, mode_set))
+    So they never have to fit in memory together. `progress` draws a bar as they come.
+    """
+
+    spectrum: Spectrum
+    mode_set: ModeSet
+    core: _core.Engine
+    progress: bool = False
+
+    @abstractmethod
+    def sums(self, name: str, offset: int) -> Sums:
+        """The core's sums for one coupling, with the second mode `offset` bins up."""
+
+    def __iter__(self) -> Iterator[Block]:
+        mode_set = self.mode_set
+        offsets = range(-mode_set.harmonics, mode_set.harmonics + 1)
+        tasks = list(itertools.product(mode_set.selections, offsets))
+        with progress_bar("coupling", len(tasks) * len(_runs(mode_set)), self.progress) as bar:
+            for name, offset in tasks:
+                sums = self.sums(name, offset)
+                for pairs in pair_lists(mode_set, name, self.core):
+                    yield Block.measured(name, offset, pairs, sums)
+                    bar.update()
+                del sums  # Its table of weights is large, so it goes before the next is made.
+
+
+class OptimalCorrelator(Correlator):
+    """Eqs. 7 to 9."""
+
+    def sums(self, name: str, offset: int, probe: bool = False) -> Sums:
+        """With `probe`, the peaks are weighed in place of the flow's signal, and B has no unit."""
+        table = WeightTable.of(self.mode_set, name, offset, probe, self.core)
+        return functools.partial(
+            self.core.coupling_sums, self.spectrum.values,
+            table.first, table.second, table.rows, table.spans, table.weights, table.moments,
+            leak=self._leaks(offset),
+        )  # fmt: skip
 
     @functools.cached_property
-    def _every_mode(self) -> Weighting:
-        degree = self._mode_set.patch.degree(self._mode_set.points)
-        return Weighting(
-            self._mode_set, degree, self._spectrum.frequency, self._core, as_observed=True
+    def _leaks(self) -> Callable[[int], Reals]:
+        return functools.cache(functools.partial(_leak, self.mode_set))
+
+
+class PaperCorrelator(Correlator):
+    """The paper's sums, in which every mode has weights of its own."""
+
+    def sums(self, name: str, offset: int) -> Sums:
+        mode_set = self.mode_set
+        weighting = self._every_mode
+        first, second = (
+            (weighting.profile(order), mode_set.bin_range(weighting.lines[order]))
+            for order in orders_of(name)
         )
+        field = self.spectrum.values
+        unit = mode_set.patch.resolution
+        return functools.partial(self.core.paper_sums, field, *first, *second, unit=unit)
 
-    def measurer(
-        self, name: str, offset: int = 0, probe: bool = False
-    ) -> Callable[[Indices], Block]:
-        """What measures lists of one coupling's pairs, with the second mode `offset` bins up.
-
-        With `probe`, the peaks are weighed in place of the flow's signal, and B has no unit.
-        """
-        mode_set = self._mode_set
-        core = self._core
-        field = self._spectrum.values
-        add: Callable[..., None]
-        if mode_set.whitened:
-            t = WeightTable.of(mode_set, name, offset, probe, core)
-            table = t.first, t.second, t.rows, t.spans, t.weights, t.moments
-            add = functools.partial(core.coupling_sums, field, *table, leak=self._leak(offset))
-        else:
-            weighting = self._every_mode
-            ridges = [
-                (weighting.profile(n), mode_set.window(weighting.lines[n])) for n in orders_of(name)
-            ]
-            add = functools.partial(
-                core.paper_sums, field, *ridges[0], *ridges[1], unit=mode_set.patch.resolution
-            )
-
-        def measure(pairs: Indices) -> Block:
-            b = aligned_empty((len(pairs), 2, 8), np.float32)
-            g = np.empty(len(pairs), np.float32)
-            add(pairs, offset=offset, b=b, g=g)
-            return Block(name, offset, pairs, b, g)
-
-        return measure
-
-    def blocks(self, progress: bool) -> Iterator[Block]:
-        """The mode set's pairs, which so never have to fit in memory together."""
-        mode_set = self._mode_set
-        measurer = functools.lru_cache(1)(self.measurer)
-        offsets = range(-mode_set.harmonics, mode_set.harmonics + 1)
-        tasks = list(itertools.product(mode_set.selections, offsets, _runs(mode_set)))
-        with progress_bar("coupling", len(tasks), progress) as bar:
-            for name, offset, begin in tasks:
-                yield measurer(name, offset)(_pairs(mode_set, name, begin, self._core))
-                bar.update()
+    @functools.cached_property
+    def _every_mode(self) -> PaperWeighting:
+        degree = self.mode_set.patch.degree(self.mode_set.points)
+        frequency = self.spectrum.frequency
+        return PaperWeighting(self.mode_set, degree, frequency, self.core, as_observed=True)

@@ -2,10 +2,11 @@
 
 from .doppler_check import DopplerCheck, check_against_dopplergram, doppler_summary
 from .equations import FlowEquations
-from .knee import LCurve
-from .settings import INVERSIONS, PENALTIES, Inversion, require_within, setting_cards
+from .knee import LCurve, l_curve
+from .mtf_fit import fit_mtf
+from .settings import INVERSIONS, PENALTIES, Inversion, require_within
 from .solution import FlowSolution, SoundSolution, centre_and_width
-from .solving import at_surface, invert, l_curve, solve, surface_weights, with_doppler_check
+from .solving import at_surface, solve, surface_weights
 
 __all__ = [
     "INVERSIONS",
@@ -20,11 +21,9 @@ __all__ = [
     "centre_and_width",
     "check_against_dopplergram",
     "doppler_summary",
-    "invert",
+    "fit_mtf",
     "l_curve",
     "require_within",
-    "setting_cards",
     "solve",
     "surface_weights",
-    "with_doppler_check",
 ]

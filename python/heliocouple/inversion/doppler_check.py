@@ -10,34 +10,48 @@ from typing import Any
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Complexes, Mask, Reals, fourier_sum, frames_of, warn
-from ..observations import Sight
-from ..spectra import MeanDopplergram
+from ..base import (
+    CANNOT_TELL,
+    SOLAR_RADIUS,
+    Check,
+    Complexes,
+    Criterion,
+    Mask,
+    Reals,
+    fourier_sum,
+    frames_of,
+    warn,
+)
+from ..observations import Mtf, Sight
+from ..spectra import Instrument, MeanDopplergram
 from .solution import FlowSolution
 
+#: Our flow along the line of sight over the mean Dopplergram's, which is eq. 16.
+_RATIO = Criterion("dopplergram", "ratio to the mean Dopplergram", limit=0.15, ideal=1, sigmas=1)
 #: The two images are compared in a band that fades in and out between these qR.
 _BAND = (25.0, 60.0, 220.0, 280.0)
 #: Rotation, the limb shift and the mean flow are taken off both, as a polynomial of this degree.
 _SMOOTH_DEGREE = 4
-#: The comparison fades in between these shares of the footprint's peak.
+#: The comparison fades in between these fractions of the footprint's peak.
 _TAPER = (0.5, 0.85)
-#: The slope of the MTF at these long waves lies between none and this, for each kR.
+#: The slope of the MTF at these long waves lies between none and this, for each unit of kR.
 _STEEPEST_MTF = 8e-4
-#: Past this angle from disc centre, foreshortening measures that slope better than the waves do.
+#: Past this angle from disc centre, in radians, foreshortening measures that slope best.
 _FORESHORTENED = math.radians(25)
 #: That slope, and the depth of the surface map's kernel, leave the ratio this uncertain.
 _SYSTEMATIC = 0.025
 #: The errors are the scatter of the ratio when each of this many parts along a side is left out.
 _PARTS = 5
-#: A slope draws a warning if, beyond its error, it differs from 1 by more than this.
-_TOLERATED = 0.15
 #: Below this correlation the two images are unrelated.
 _RELATED = 0.5
-#: A steady image with less than this share of the expected power has had its mean removed.
+#: A steady image with less than this fraction of the expected power has had its mean removed.
 _REMOVED = 0.15
-#: With no f mode, the kernel lies below this height in Mm. The flow there may truly be as slow as
-#: this share of the surface's.
-_DEEP, _SLOWEST_BELOW = -1.0, 0.5
+#: With no f mode, the kernel of the surface map lies below this height, in Mm.
+_DEEP = -1.0
+#: The flow there may truly be as slow as this fraction of the surface's.
+_SLOWEST_BELOW = 0.5
+#: A ratio below this has the wrong sign.
+_REVERSED = -0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,33 +60,38 @@ class DopplerCheck:
 
     Attributes
     ----------
-    verdict : str
-        "passed", "failed", or "cannot tell: " and the reason.
-    slope, error, correlation
-        Ours over the Dopplergram's, its error, and Pearson's r; or NaN.
+    check : Check
+        Its value is the ratio of ours to the Dopplergram's.
+    correlation : float
+        Pearson's r, or NaN.
     images : ndarray
         Ours and the Dopplergram, filtered alike, as [2, y, x] in m/s away from the observer.
     pixel : float
         Theirs, in Mm.
     """
 
-    verdict: str
-    slope: float = math.nan
-    error: float = math.nan
+    check: Check
     correlation: float = math.nan
     images: Reals | None = None
     pixel: float = math.nan
 
     def cards(self) -> dict[str, Any]:
-        numbers = {"DOPSLOPE": self.slope, "DOPERR": self.error, "DOPCORR": self.correlation}
-        known = {key: round(value, 3) for key, value in numbers.items() if math.isfinite(value)}
-        return known | {"DOPCHECK": self.verdict}
+        check = self.check
+        if check.status == CANNOT_TELL:
+            return {"DOPCHECK": f"{CANNOT_TELL}: {check.verdict}"}
+        numbers = {"DOPSLOPE": check.value, "DOPERR": check.error, "DOPCORR": self.correlation}
+        return {key: round(value, 3) for key, value in numbers.items()} | {"DOPCHECK": check.status}
+
+
+def _not_checked(reason: str) -> DopplerCheck:
+    return DopplerCheck(_RATIO.cannot_tell(reason))
 
 
 def doppler_summary(cards: dict[str, Any]) -> str:
     """The check's cards, in a sentence."""
     if "DOPSLOPE" not in cards:
-        return f"the mean Dopplergram {cards['DOPCHECK']}"
+        reason = cards["DOPCHECK"].removeprefix(f"{CANNOT_TELL}: ")
+        return f"not checked against the mean Dopplergram, because {reason}"
     return (
         f"the surface flow is {cards['DOPSLOPE']:.2f} +- {cards['DOPERR']:.2f} times the mean "
         f"Dopplergram's, with r = {cards['DOPCORR']:.2f}"
@@ -113,10 +132,10 @@ class _Comparison:
         solution = self._solution
         return fourier_sum(values, solution.wavevectors, solution.step, *self._axes)
 
-    def filtered(self, images: Reals, mtf: float | None = None) -> Reals:
+    def filtered(self, images: Reals, mtf: Mtf | None = None) -> Reals:
         """Tapered, less their smooth part, and in the band.
 
-        Images that a telescope took, with the slope `mtf`, are also freed of that and of their
+        Images that a telescope took, through an `mtf`, are also freed of that and of their
         pixels' size.
         """
         tapered = (np.nan_to_num(images) * self.taper).reshape(len(images), -1)
@@ -130,7 +149,7 @@ class _Comparison:
             averaged = (
                 np.sinc(u) * np.sinc(v) / (np.sinc(u / self._block) * np.sinc(v / self._block))
             )
-            gain = gain * np.exp(mtf * self._sight.on_sky(kx, ky)) / averaged
+            gain = gain / (mtf.ratio(0, self._sight.on_sky(kx, ky)) * averaged)
         return np.fft.irfft2(np.fft.rfft2(tapered.reshape(images.shape)) * gain, (rows, columns))
 
     def ours(self) -> Reals:
@@ -189,11 +208,9 @@ def _judged(ours: Reals, halves: Reals, noise: Reals) -> DopplerCheck:
     )
     related = abs(correlation) > _RELATED
     if steady[0] < _REMOVED * max(signal[0], our_noise[0] * (not related)):
-        return DopplerCheck(
-            "cannot tell: the cube's mean is too faint, as if filtered or taken off"
-        )
+        return _not_checked("the cube's mean is too faint, as if filtered or taken off")
     if signal[0] < our_noise[0] and steady[0] < 3 * our_noise[0]:
-        return DopplerCheck("cannot tell: our noise hides the flow along the line of sight")
+        return _not_checked("our noise hides the flow along the line of sight")
 
     # The Dopplergram holds more than the flow, so it is regressed on ours, unless that is lost.
     slopes = signal / shared if related and signal[0] > our_noise[0] else shared / steady
@@ -201,32 +218,41 @@ def _judged(ours: Reals, halves: Reals, noise: Reals) -> DopplerCheck:
     error = math.sqrt((parts - 1) * np.var(slopes[1:]) + (_SYSTEMATIC * slopes[0]) ** 2)
     # Our errors are true to about a tenth, so their square is to a fifth.
     error = math.hypot(error, 0.2 * slopes[0] * min(our_noise[0] / abs(signal[0]), 1))
-    verdict = "failed" if abs(slopes[0] - 1) - error > _TOLERATED else "passed"
-    return DopplerCheck(verdict, float(slopes[0]), error, correlation)
+    fault = "the sign is wrong" if slopes[0] < _REVERSED else "the two disagree"
+    with_r = f", with r = {correlation:.2f}"
+    check = _RATIO.judge(
+        slopes[0], error, fault=fault + with_r, sound=f"the Sun's own surface flow agrees{with_r}"
+    )
+    return DopplerCheck(check, correlation)
 
 
-def check_against_dopplergram(surface: FlowSolution) -> DopplerCheck:
-    """Compare a solution, whose first height is the `surface`, with its cube's mean over time."""
+def _mtf_of_long_waves(instrument: Instrument, in_kernels: Mtf | None) -> Mtf:
+    """The MTF as it is best known at the size of supergranules."""
+    if in_kernels is None or instrument.sight.angle > _FORESHORTENED:
+        return instrument.mtf
+    return Mtf(min(max(in_kernels.slope, 0), _STEEPEST_MTF), source=in_kernels.source)
+
+
+def check_against_dopplergram(surface: FlowSolution, in_kernels: Mtf | None) -> DopplerCheck:
+    """Compare a solution, whose first height is the `surface`, with its cube's mean over time.
+
+    `in_kernels` is the MTF that its kernels hold, if they hold one.
+    """
     patch = surface.patch
-    if (mean := patch.mean_dopplergram) is None:
-        return DopplerCheck("cannot tell: the cube is not of Doppler velocity")
+    if (mean := surface.instrument.mean_dopplergram) is None:
+        return _not_checked("the cube is not of Doppler velocity")
     if not Sight.is_known(patch.place):
-        return DopplerCheck("cannot tell: the cube states no place on the disc")
-    sight = Sight.of(patch.place, patch.weight.shape, patch.pixel)
-    comparison = _Comparison(surface, mean, sight)
-    mtf = float(np.clip(surface.settings.get("BLUR", _STEEPEST_MTF / 2), 0, _STEEPEST_MTF))
-    if patch.sky_slope is not None and sight.angle > _FORESHORTENED:
-        mtf = patch.sky_slope
+        return _not_checked("the cube states no place on the disc")
+    comparison = _Comparison(surface, mean, patch.sight)
     ours = comparison.ours()
-    halves = comparison.filtered(mean.images, mtf)
-    check = _judged(ours, halves, comparison.our_noise())
-    if check.verdict == "failed" and _SLOWEST_BELOW < check.slope < 1:
-        centre = surface.resolution()[0][0, 0]
-        if centre < _DEEP:
-            return DopplerCheck("cannot tell: these couplings see a slower flow, but too deep")
-    if check.verdict == "failed":
+    halves = comparison.filtered(mean.images, _mtf_of_long_waves(surface.instrument, in_kernels))
+    judged = _judged(ours, halves, comparison.our_noise())
+    slower = judged.check.failed and _SLOWEST_BELOW < judged.check.value < 1
+    if slower and surface.resolution()[0][0, 0] < _DEEP:
+        return _not_checked("these couplings see a slower flow, but too deep")
+    if judged.check.failed:
         warn(
-            f"{patch.name}: {doppler_summary(check.cards())}, so the maps may be wrong; check the "
+            f"{patch.name}: {doppler_summary(judged.cards())}, so the maps may be wrong; check the "
             "cube's sign, unit, axes and place on the disc, and run `heliocouple check`"
         )
     dopplergram = halves.mean(axis=0)
@@ -234,4 +260,4 @@ def check_against_dopplergram(surface: FlowSolution) -> DopplerCheck:
         ours[1] * np.vdot(ours[1], dopplergram - ours[0]) / np.vdot(ours[1], ours[1] + 1e-30)
     )
     images = np.where(comparison.taper > 0, [ours[0], dopplergram], np.nan)
-    return replace(check, images=images, pixel=patch.pixel * mean.block)
+    return replace(judged, images=images, pixel=patch.pixel * mean.block)

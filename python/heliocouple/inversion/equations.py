@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Complexes, Indices, Reals, fourier_sum, frames_of, index_of
-from ..kernels import DepthGrid, Equations, Kernels, NormalEquations
-from ..spectra import Patch
+from .. import _core
+from ..base import Complexes, Indices, InputError, Reals, fourier_sum, frames_of, index_of
+from ..couplings import Couplings
+from ..kernels import DepthGrid, Equations, Kernels
+from ..spectra import Instrument, Patch, Window
 from .settings import measured_cards
 
 
@@ -26,6 +28,8 @@ class FlowEquations:
     pairs: Reals
     wavevectors: Indices
     patch: Patch
+    instrument: Instrument
+    window: Window
     footprint: Complexes
     grid: DepthGrid
     mean_factor: float
@@ -33,13 +37,29 @@ class FlowEquations:
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, normal: NormalEquations, kernels: Kernels) -> "FlowEquations":
-        mode_set = kernels.mode_set
+    def of(cls, couplings: Couplings, kernels: Kernels, core: _core.Engine) -> "FlowEquations":
+        """Sum the couplings' pairs with their kernels: eq. 13."""
+        mode_set = couplings.mode_set
+        if kernels.mode_set is not mode_set:
+            raise InputError(
+                "these kernels belong to other couplings; call compute_kernels on these"
+            )
+        normal = kernels.normal_equations(couplings.blocks, core)
         return cls(
-            normal.flow, normal.sound if kernels.has_sound else None, normal.squares, normal.pairs,
-            mode_set.shifts, mode_set.patch, kernels.footprint, kernels.grid, mode_set.mean_factor,
-            kernels.wave_share, measured_cards(kernels),
-        )  # fmt: skip
+            flow=normal.flow,
+            sound=normal.sound if kernels.has_sound else None,
+            squares=normal.squares,
+            pairs=normal.pairs,
+            wavevectors=mode_set.shifts,
+            patch=mode_set.patch,
+            instrument=mode_set.instrument,
+            window=mode_set.window,
+            footprint=kernels.footprint.coefficients,
+            grid=kernels.grid,
+            mean_factor=couplings.response.mean_factor,
+            wave_share=kernels.footprint.wave_share,
+            settings=measured_cards(couplings, kernels),
+        )
 
     def __add__(self, other: "FlowEquations") -> "FlowEquations":
         """Those of these couplings and of others, from one mode set."""
@@ -72,7 +92,7 @@ class FlowEquations:
     @property
     def inflation(self) -> float:
         """The window and the gaps correlate neighbouring bins, and raise every variance so much."""
-        return float(self.footprint[1, self.origin].real / self.patch.coverage)
+        return float(self.footprint[1, self.origin].real / self.window.coverage)
 
     @property
     def central_noise(self) -> float:
@@ -82,4 +102,4 @@ class FlowEquations:
         step = self.patch.step
         seen, noise = fourier_sum(self.footprint, points, step, x, y).ravel()
         # A spot in the middle leaves no footprint there.
-        return float(noise / seen**2 if seen > 1 - 1e-3 else self.inflation) / self.patch.coverage
+        return float(noise / seen**2 if seen > 1 - 1e-3 else self.inflation) / self.window.coverage

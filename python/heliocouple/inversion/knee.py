@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Complexes, Indices, Reals
+from ..base import Complexes, Indices, InputError, Reals, engine, index_of
+from ..couplings import Couplings
+from ..kernels import Kernels
+from .equations import FlowEquations
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +47,29 @@ def l_curves(
     ratio = strengths * norm / misfit
     curvature = ratio * (1 - slope * (1 + ratio)) / (slope * (1 + ratio**2) ** 1.5)
     return strengths, np.sqrt(misfit), np.sqrt(norm), curvature.argmax(axis=-1)
+
+
+def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurve:
+    """Give the L-curve of the identity penalty at one q.
+
+    Parameters
+    ----------
+    couplings : Couplings
+        From `measure_couplings`.
+    kernels : Kernels
+        From `compute_kernels` on those couplings.
+    q
+        A lattice point (x, y), one of `couplings.wavevectors`.
+
+    Returns
+    -------
+    LCurve
+        The `LCurve`, with its knee.
+    """
+    if (i := int(index_of(couplings.wavevectors, np.array(q)))) < 0:
+        raise InputError(f"q = {q} is not among the measured lattice points")
+    normal = FlowEquations.of(couplings, kernels, engine(None))
+    strengths, misfit, norm, knee = l_curves(
+        normal.flow.matrix[0, i], normal.flow.vector[0, i], normal.squares[0, i]
+    )
+    return LCurve(strengths, misfit, norm, int(knee))

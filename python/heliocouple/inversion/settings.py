@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..base import InputError, Measure, require_choice, to_array, to_positive
-from ..couplings import Measurement
+from ..couplings import Couplings, Measurement, fit_cards
 from ..kernels import Basis, DepthGrid, Kernels
-from ..observations import Sight
 from ..sun import DEFAULT_HEIGHTS, checked_heights
 
 INVERSIONS = ("rls", "sola")
@@ -110,29 +109,21 @@ def require_within(heights: tuple[float, ...], grid: DepthGrid) -> None:
         )
 
 
-def measured_cards(kernels: Kernels) -> dict[str, Any]:
+def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
     """What a run measured and how, under the keywords of the maps file."""
-    mode_set = kernels.mode_set
-    grid = kernels.grid
-    sight = Sight.of(mode_set.patch.place, mode_set.patch.weight.shape, mode_set.patch.pixel)
+    mode_set = couplings.mode_set
+    patch = mode_set.patch
+    window = mode_set.window
     return (
-        {
-            "INPUT": mode_set.patch.name,
-            "PIXEL": mode_set.patch.pixel,
-            "CADENCE": mode_set.patch.cadence,
-        }
-        | _measuring_cards(mode_set.measurement, grid.basis)
-        | {"MODEL": grid.model.name, "RIDGES": mode_set.ridges.source}
-        | {"MASK": mode_set.patch.mask or "none", "DELAY": mode_set.patch.delay}
-        | mode_set.cards
-        | {"ANGLE": round(math.degrees(sight.angle), 2), "STRONG": mode_set.patch.strong_share}
+        {"INPUT": patch.name, "PIXEL": patch.pixel, "CADENCE": patch.cadence}
+        | _measuring_cards(mode_set.measurement, kernels.grid.basis)
+        | {"MODEL": kernels.grid.model.name}
+        | {"MASK": window.mask or "none", "DELAY": mode_set.instrument.delay}
+        | fit_cards(mode_set.ridges, couplings.checks)
+        | {"ANGLE": round(math.degrees(patch.sight.angle), 2), "STRONG": window.strong_share}
         | kernels.cards
-        | {"FRAMES": len(mode_set.patch.observed), "COVERAGE": mode_set.patch.coverage}
+        | {"FRAMES": patch.frames, "COVERAGE": window.coverage}
     )
-
-
-def setting_cards(measurement: Measurement, basis: Basis, inversion: Inversion) -> dict[str, Any]:
-    return _measuring_cards(measurement, basis) | inversion_cards(inversion)
 
 
 def _measuring_cards(measurement: Measurement, basis: Basis) -> dict[str, Any]:

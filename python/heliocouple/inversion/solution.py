@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base import METRE, Complexes, Indices, InputError, Mask, Reals, frames_of
 from ..kernels import DepthGrid
-from ..spectra import Patch
+from ..spectra import Instrument, Patch, Window
 
 #: The distance between a Gaussian's quartiles, in standard deviations.
 _GAUSSIAN_QUARTILES = 1.349
@@ -58,6 +58,8 @@ class FlowSolution:
     misfit: Reals
     settings: dict[str, Any]
     patch: Patch
+    instrument: Instrument
+    window: Window
     footprint: Complexes  # [the flow's and the noise's, q]
     grid: DepthGrid
     averaging: Reals  # [height, poloidal and toroidal, q, function]
@@ -130,6 +132,13 @@ class FlowSolution:
         """For each height, whether the poloidal averaging kernel is centred near it."""
         off = abs(self.resolution()[0][:, 0] - self.heights)
         return off < np.maximum(_NEAR_SHARE * abs(self.heights), _NEAR)
+
+    def misplaced_kernels(self) -> str:
+        """Where the averaging kernels of the heights that are not seen lie, in words."""
+        unseen = ~self.seen
+        wanted = ", ".join(f"{z:g}" for z in self.heights[unseen])
+        found = ", ".join(f"{z:.1f}" for z in self.resolution()[0][unseen, 0])
+        return f"the averaging kernel for {wanted} Mm is centred at {found} Mm"
 
     def cartesian(self) -> tuple[Complexes, Reals]:
         """u_x, u_y and u_z, and their variances, with zeros where nothing was measured."""

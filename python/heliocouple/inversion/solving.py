@@ -1,92 +1,53 @@
-"""From couplings and their kernels to a solution."""
+"""From normal equations to a solution."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..base import InputError, Reals, engine, frames_of, index_of, serial_blas
-from ..couplings import Couplings
-from ..kernels import Kernels, NormalEquations
-from .doppler_check import check_against_dopplergram
+from ..base import InputError, Reals, frames_of, warn
 from .equations import FlowEquations
 from .estimators import Estimate, Scale, estimate, estimators, targets
-from .knee import LCurve, l_curves
+from .false_signals import flow_of_turning_sight, without_taper
 from .settings import Inversion, inversion_cards, require_within
 from .solution import FlowSolution, SoundSolution
-from .taper_signal import without_taper
-from .trade_off import report_unseen, within_error
-from .turning_sight import apparent_flow
 
-#: What is known of a map beforehand, and the error past which one is useless: in m/s for the flow,
-#: and for dc/c at the phase speed of a typical wave.
+#: What is known of a map of the flow beforehand, and the error past which one is useless, in m/s.
 FLOW_SCALE = Scale(prior=30.0, useless=1500.0)
+#: The same for dc/c. They are those speeds over the phase speed of a typical wave.
 SOUND_SCALE = Scale(prior=0.002, useless=0.1)
+#: The strengths that are tried for a largest error. At the last, rounding starts to show.
+_STRENGTHS = 10 ** np.arange(2, -5.1, -1 / 3)
 
 
-def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int]) -> LCurve:
-    """Give the L-curve of the identity penalty at one q.
+def _within_error(
+    estimate: Callable[[Inversion], Estimate],
+    inversion: Inversion,
+    error: Callable[[Estimate], Reals],
+) -> tuple[Estimate, Reals]:
+    """At each height the sharpest estimate whose `error` is allowed, and the strength of each."""
+    strengths = np.full(len(inversion.heights), _STRENGTHS[0])
 
-    Parameters
-    ----------
-    couplings : Couplings
-        From `measure_couplings`.
-    kernels : Kernels
-        From `compute_kernels` on those couplings.
-    q
-        A lattice point (x, y), one of `couplings.wavevectors`.
+    def at(strength: float) -> Estimate:
+        return estimate(inversion.with_strength(strength))
 
-    Returns
-    -------
-    LCurve
-        The `LCurve`, with its knee.
-    """
-    if (i := int(index_of(couplings.wavevectors, np.array(q)))) < 0:
-        raise InputError(f"q = {q} is not among the measured lattice points")
-    normal = _normal_equations(couplings, kernels, None)
-    strengths, misfit, norm, knee = l_curves(
-        normal.flow.matrix[0, i], normal.flow.vector[0, i], normal.squares[0, i]
-    )
-    return LCurve(strengths, misfit, norm, int(knee))
-
-
-def _normal_equations(
-    couplings: Couplings, kernels: Kernels, threads: int | None
-) -> NormalEquations:
-    if kernels.mode_set is not couplings.mode_set:
-        raise InputError("these kernels belong to other couplings; call compute_kernels on these")
-    return kernels.normal_equations(couplings.blocks, engine(threads))
-
-
-def invert(
-    couplings: Couplings,
-    kernels: Kernels,
-    inversion: Inversion | None = None,
-    *,
-    threads: int | None = None,
-) -> FlowSolution:
-    """Solve for the flow at every q: eq. 14.
-
-    Parameters
-    ----------
-    couplings : Couplings
-        From `measure_couplings`.
-    kernels : Kernels
-        From `compute_kernels` on those couplings.
-    inversion : Inversion
-        The `Inversion`; by default RLS at six heights from 0 to -5 Mm.
-    threads : int
-        By default, every core.
-
-    Returns
-    -------
-    FlowSolution
-        The `FlowSolution`, from which `make_maps` makes maps.
-    """
-    with serial_blas():
-        normal = _normal_equations(couplings, kernels, threads)
-        return solve(
-            with_doppler_check(FlowEquations.of(normal, kernels)), inversion or Inversion()
+    best = at(_STRENGTHS[0])
+    limit = inversion.max_error or np.inf
+    if not (allowed := error(best) <= limit).all():
+        warn(
+            f"these data cannot reach an error of {limit:g} m/s at every height; "
+            f"the smoothest maps have up to {error(best).max():.2g} m/s"
         )
+    for strength in _STRENGTHS[1:]:
+        if not allowed.any():
+            break
+        found = at(strength)
+        allowed &= error(found) <= limit
+        best.value[:, allowed] = found.value[:, allowed]
+        best.variance[:, allowed] = found.variance[:, allowed]
+        best.averaging[allowed] = found.averaging[allowed]
+        strengths[allowed] = strength
+    return best, strengths
 
 
 def surface_weights(equations: FlowEquations) -> Reals:
@@ -122,7 +83,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     if inversion.max_error is None:
         found = estimated(inversion)
     else:
-        found, strengths = within_error(estimated, inversion, error)
+        found, strengths = _within_error(estimated, inversion, error)
     if not np.isfinite(found.variance).any():
         raise InputError(
             f"{patch.name}: the couplings {equations.settings['COUPLING']} hold no usable signal; "
@@ -133,7 +94,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     frames = frames_of(points)
     origin = equations.origin
     mean = found.value[0, :, :2, origin].real @ frames[origin]
-    change = (equations.mean_factor - 1) * mean - apparent_flow(patch)
+    change = (equations.mean_factor - 1) * mean - flow_of_turning_sight(equations)
     correction = (frames @ change.T).T * equations.footprint[0]
     found.value[0, :, :2] += correction * np.isfinite(found.variance[0, :, :2])
     found.value[:, :, 2] *= 1j * wavenumber
@@ -142,13 +103,12 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     return found, strengths
 
 
-def _by_direction(equations: FlowEquations) -> Reals | float:
+def _by_direction(equations: FlowEquations) -> Reals:
     """The factor on the variance of each part of the flow, as [part, q], off disc centre.
 
     A part is measured by the waves that travel along it, with the weight cos^2, where two are seen.
     """
-    if (anisotropy := equations.patch.anisotropy) is None:
-        return 1.0
+    anisotropy = equations.instrument.background_anisotropy
     x, y = frames_of(equations.wavevectors)[:, [0, 1, 0]].T
     return 1 + (1 - equations.wave_share) * (
         anisotropy[0] * (x * x - y * y) + anisotropy[1] * 2 * x * y
@@ -172,7 +132,7 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
     )
     variance = found.variance[:, :, 0] * equations.inflation
     value = found.value[:, :, 0]
-    value[0] = without_taper(value[0], variance[0], equations.patch, equations.wavevectors)
+    value[0] = without_taper(value[0], variance[0], equations)
     return SoundSolution(value, variance, found.averaging[:, 0])
 
 
@@ -181,16 +141,14 @@ def at_surface(equations: FlowEquations) -> FlowSolution:
     return _solved(replace(equations, sound=None), Inversion(heights=[0], centred=False))
 
 
-def with_doppler_check(equations: FlowEquations) -> FlowEquations:
-    """The same, with the cards of the check against the mean Dopplergram."""
-    check = check_against_dopplergram(at_surface(equations))
-    return replace(equations, settings=equations.settings | check.cards())
-
-
 def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
+    """Eq. 14 at every q, with a warning of the heights whose maps show the flow somewhere else."""
     solution = _solved(equations, inversion)
-    centres = solution.resolution()[0][:, 0]
-    report_unseen(equations.patch.name, solution.heights, centres, solution.seen)
+    if not solution.seen.all():
+        warn(
+            f"{equations.patch.name}: {solution.misplaced_kernels()}, so the maps show the flow "
+            "there. Allow a larger error, add higher orders, or stack more cubes"
+        )
     return solution
 
 
@@ -209,6 +167,8 @@ def _solved(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
         equations.squares[0] / np.where(pairs > 0, pairs, np.nan),
         settings,
         equations.patch,
+        equations.instrument,
+        equations.window,
         equations.footprint,
         equations.grid,
         flow.averaging[:, :2],

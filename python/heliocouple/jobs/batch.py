@@ -2,29 +2,32 @@
 
 import contextlib
 import functools
-import json
 import os
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._version import __version__
 from ..base import (
     InputError,
     Measure,
     PathLike,
     collected_warnings,
+    command_words,
     partial_files,
+    running,
     warn,
 )
 from ..formats import IMAGE_ENDING, expand_paths
 from ..maps import make_maps, tile_maps, write_maps
 from ..observations import read_cube, telescope_cards
 from .cluster import Scheduler, connected, run_tasks, share_cores
-from .halves import with_error_check
-from .steps import Job, fingerprint
+from .halves import solve_and_check
+from .identity import digest, file_digest
+from .job import Job
 from .storage import save
 
 
@@ -59,16 +62,32 @@ def checks_failed(cards: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(name for key, name in names.items() if cards.get(key) == "failed")
 
 
-def finished_cards(output: str, mark: str) -> dict[str, Any]:
-    """The cards of maps that are whole and bear this fingerprint, or else none."""
+def _stored_cards(output: str) -> dict[str, Any]:
+    """The cards of maps that are whole, or else none."""
     from astropy.io import fits
 
     try:
         with fits.open(output, lazy_load_hdus=False) as hdus:
-            whole = hdus[0].header.get("RUNID") == mark and "DEPTHS" in hdus
-            return dict(hdus[0].header) if whole else {}
+            return dict(hdus[0].header) if "DEPTHS" in hdus else {}
     except (OSError, ValueError):
         return {}
+
+
+def finished_cards(output: str, mark: str) -> dict[str, Any]:
+    """The cards of maps that are whole and whose RUNID is this `mark`, or else none."""
+    cards = _stored_cards(output)
+    return cards if cards.get("RUNID") == mark else {}
+
+
+def stale_error(output: str) -> InputError:
+    """The refusal to replace maps that another run made."""
+    version = _stored_cards(output).get("HCVERS", __version__)
+    if version != __version__:
+        return InputError(
+            f"{output}: was made by heliocouple {version}, and this is {__version__}; it is kept "
+            "unless you give --overwrite"
+        )
+    return InputError(f"{output}: is from another cube or other settings; give --overwrite")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,15 +99,17 @@ class Batch:
     save_equations: bool
     for_mosaic: bool
     overwrite: bool
+    command: Sequence[str] = field(default_factory=command_words)
 
     @functools.cached_property
-    def description(self) -> str:
+    def identity(self) -> str:
+        """Changes with all that changes the maps, except for the cube itself."""
         stated = {key: str(value) for key, value in self.reading.items() if value is not None}
-        return self.job.description() + json.dumps([self.for_mosaic, stated])
+        return digest(self.job.identity(), self.for_mosaic, stated)
 
     def attempt(self, task: BatchResult) -> BatchResult:
         """Runs on a worker, which reads and writes the files itself and sends warnings back."""
-        with collected_warnings() as messages:
+        with running(self.command), collected_warnings() as messages:
             try:
                 result = self._map(task)
             except InputError as error:
@@ -99,23 +120,23 @@ class Batch:
         job = self.job
         output = task.output
         cube = read_cube(task.cube, **self.reading)
-        mark = fingerprint(task.cube, self.description)
+        mark = digest(self.identity, file_digest(task.cube))
         stored = output.removesuffix("flows.fits") + "equations.npz"
         finished = finished_cards(output, mark)
         if finished and (os.path.exists(stored) or not self.save_equations):
             return replace(task, status="skipped", failed_checks=checks_failed(finished))
         may_replace = self.overwrite or bool(finished)
         if os.path.exists(output) and not may_replace:
-            raise InputError(f"{output}: is from another cube or other settings; give --overwrite")
+            raise stale_error(output)
         if self.save_equations and os.path.exists(stored) and not may_replace:
             raise InputError(f"{stored}: exists already, without its maps; give --overwrite")
-        equations = job.measure(cube)
-        solution = with_error_check(job.solve(equations), job, cube)
+        stages = job.measure(cube)
+        solution = solve_and_check(job, stages, cube)
         maps = (tile_maps if self.for_mosaic else make_maps)(solution, threads=job.threads)
         Path(output).parent.mkdir(parents=True, exist_ok=True)
         # The maps come last, so they vouch for the equations. Older ones would outlive their maps.
         if self.save_equations or (os.path.exists(stored) and os.path.exists(output)):
-            save(equations, stored, overwrite=True)
+            save(stages.equations, stored, overwrite=True)
         maps = replace(maps, settings=maps.settings | {"RUNID": mark})
         # The tasks of a command that was killed run on, and one may just have made the same maps.
         write_maps(maps, output, overwrite=may_replace or bool(finished_cards(output, mark)))
@@ -177,8 +198,8 @@ def run_batch(
 ) -> list[BatchResult]:
     """Map many cubes, and write `folder`/<stem>.flows.fits for each.
 
-    A cube that is finished with the same settings is skipped, and one that fails does not stop the
-    rest.
+    A cube is skipped if its maps were made from the same bytes, with the same settings and by the
+    same version. One that fails does not stop the rest.
 
     Parameters
     ----------
@@ -200,7 +221,7 @@ def run_batch(
     for_mosaic : bool
         Whether to keep only as many pixels as the maps resolve, and add the table POWER.
     overwrite : bool
-        Whether to replace the results of other settings; by default not.
+        Whether to replace the results of other cubes, settings or versions; by default not.
     progress : bool
         Whether to draw progress bars on a terminal; by default not.
     **options

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import json
 import os
 import re
@@ -14,8 +13,9 @@ from typing import Any
 from ..base import InputError, PathLike, warn, whole_file
 from ..formats import open_pixels, utc_text
 from ..observations import FrameSeries, TilePlan, cube_header
-from .batch import Batch, BatchResult, finished_cards
+from .batch import Batch, BatchResult, finished_cards, stale_error
 from .cluster import run_tasks
+from .identity import digest
 
 #: The record that a step leaves in its folder, and the version of its format.
 _RECORD, _RECORD_FORMAT = "finished.json", 1
@@ -43,20 +43,26 @@ class Step:
 
     @functools.cached_property
     def _mark(self) -> str:
-        headers = b"".join(cube_header(self.plan.cube(tile)) for tile in self.plan.paths)
-        return hashlib.sha256(self.batch.description.encode() + headers).hexdigest()
+        headers = [cube_header(self.plan.cube(tile)) for tile in self.plan.paths]
+        return digest(self.batch.identity, headers)
 
     def track(self, threads: int, progress: bool = False, beside: float = 0) -> None:
         """Write the cubes. The disk must have room for `beside` more bytes too."""
         self.plan.write(self.batch.overwrite, threads, progress, extra=self.map_bytes + beside)
 
     def recorded(self) -> list[BatchResult] | None:
-        """Its results, if an earlier run finished it and its maps are all still whole."""
+        """Its results, if an earlier run finished it and its maps are all still whole.
+
+        The maps of another kind of run are refused here, before any tile is tracked for nothing.
+        """
         try:
             record = json.loads((self.folder / _RECORD).read_text())
         except (OSError, ValueError):
             return None
         if (record.get("format"), record.get("mark")) != (_RECORD_FORMAT, self._mark):
+            outputs = (self.folder / tile["output"] for tile in record.get("tiles", ()))
+            if not self.batch.overwrite and (kept := next(filter(Path.exists, outputs), None)):
+                raise stale_error(str(kept))
             return None
         results = []
         for tile in record["tiles"]:

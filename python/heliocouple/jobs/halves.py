@@ -9,12 +9,11 @@ from ..base import InputError, aligned_zeros, collected_warnings, warn
 from ..inversion import FlowSolution
 from ..maps import make_maps
 from ..observations import Cube
-from ..spectra import Ridges, Spectrum
-from .steps import Job
+from .job import Job, Stages
 
 #: Runs of this many frequency bins go to each half in turn. Gaps correlate closer neighbours.
 _RUN = 2
-#: Past this ratio the user is warned.
+#: The user is warned if the noise passes this multiple of the stated errors.
 TOO_NOISY = 1.3
 
 
@@ -31,35 +30,37 @@ def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
 def halves_in_time(job: Job, cube: Cube) -> list[FlowSolution]:
     half = cube.shape[0] // 2
     with collected_warnings():  # The whole cube has drawn them already.
-        return [job.solve(job.unchecked(cube.part(i, i + half))) for i in (0, half)]
+        return [job.solve(job.measure(cube.part(i, i + half)).equations) for i in (0, half)]
 
 
-def halves_in_frequency(job: Job, spectrum: Spectrum, ridges: Ridges) -> list[FlowSolution]:
+def halves_in_frequency(job: Job, stages: Stages) -> list[FlowSolution]:
     """Both span the whole time, so they see the same flow however it changes.
 
     Doubling the power of half the bins keeps B, so their true variances are twice those stated.
     """
+    spectrum = stages.spectrum
+    assert spectrum is not None  # Stored couplings cannot be halved.
     halves = []
     with collected_warnings():
         for side in (0, 1):
             kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
             values = aligned_zeros(spectrum.values.shape, np.float32)
             np.multiply(spectrum.values, kept[:, None, None], out=values)
-            halves.append(job.solve(job.equations(replace(spectrum, values=values), ridges)))
+            half = job.from_ridges(replace(spectrum, values=values), stages.couplings.ridges)
+            halves.append(job.solve(half.equations))
     return halves
 
 
-def with_error_check(solution: FlowSolution, job: Job, cube: Cube) -> FlowSolution:
-    """Add SPLIT, from alternate frequencies, and HALVES, from the first and the second half.
+def solve_and_check(job: Job, stages: Stages, cube: Cube) -> FlowSolution:
+    """The solution of a cube's `stages`, with the check of its errors if the job asks for that.
 
-    Both are 1 if the errors are true. HALVES alone is larger if the Sun changed. Nothing is added
-    unless the job asks for this check.
+    The check adds SPLIT, from alternate frequencies, and HALVES, from the first and the second
+    half. Both are 1 if the errors are true. HALVES alone is larger if the Sun changed.
     """
+    solution = job.solve(stages.equations)
     if not job.check_errors:
         return solution
-    with collected_warnings():
-        spectrum = job.spectrum(cube)
-        halves = halves_in_frequency(job, spectrum, job.ridges(spectrum))
+    halves = halves_in_frequency(job, stages)
     cards = {"SPLIT": disagreement(halves, error_factor=math.sqrt(2))}
     try:
         cards["HALVES"] = disagreement(halves_in_time(job, cube))

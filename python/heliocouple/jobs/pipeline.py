@@ -7,8 +7,8 @@ from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
 from ..observations import CubeLike, MaskLike, read_cube
 from ..sun import SolarModel
-from .halves import with_error_check
-from .steps import Job
+from .halves import solve_and_check
+from .job import Job
 
 
 def measure_equations(
@@ -39,11 +39,18 @@ def measure_equations(
     FlowEquations
         The `FlowEquations`, to be saved, or added up by `stack_equations`.
     """
-    surface = Inversion(heights=[0])
     job = Job.of(
-        measurement, surface, basis, model, ridge_table, mask, delay, False, threads, progress
+        measurement,
+        Inversion(heights=[0]),
+        basis=basis,
+        model=model,
+        ridge_table=ridge_table,
+        mask=mask,
+        delay=delay,
+        threads=threads,
+        progress=progress,
     )
-    return job.measure(read_cube(cube))
+    return job.measure(read_cube(cube)).equations
 
 
 def solve_flows(
@@ -79,17 +86,17 @@ def solve_flows(
     job = Job.of(
         measurement,
         inversion,
-        basis,
-        model,
-        ridge_table,
-        mask,
-        delay,
-        check_errors,
-        threads,
-        progress,
+        basis=basis,
+        model=model,
+        ridge_table=ridge_table,
+        mask=mask,
+        delay=delay,
+        check_errors=check_errors,
+        threads=threads,
+        progress=progress,
     )
     cube = read_cube(cube)
-    return with_error_check(job.solve(job.measure(cube)), job, cube)
+    return solve_and_check(job, job.measure(cube), cube)
 
 
 def infer_flows(

@@ -10,16 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from ..base import AnyArray
-from ..couplings import Block, Coupling, Couplings, Measurement, ModeSet, Probe
+from ..base import AnyArray, Check
+from ..couplings import Block, Coupling, Couplings, Measurement, ModeSet, Probe, ShiftResponse
 from ..inversion import FlowEquations, FlowSolution, SoundSolution
 from ..kernels import Basis, DepthGrid, Equations
-from ..observations import Place
-from ..spectra import MeanDopplergram, Patch, Ridges, RingPower, Transfer, WaveModel
+from ..observations import Mtf, Place, Sight
+from ..spectra import (
+    Instrument,
+    MeanDopplergram,
+    Patch,
+    Ridges,
+    RingPower,
+    Transfer,
+    WaveModel,
+    Window,
+)
 from ..sun import ObservedSun, SolarModel
-from .migrations import migrated
+from .migrations import is_split, migrated
 
-STORE_FORMAT = 4
+STORE_FORMAT = 5
 
 
 @dataclass(frozen=True)
@@ -38,51 +47,53 @@ def _record(kind: type, same: str, **renamed: str) -> Record:
 RECORDS = {
     "Basis": _record(Basis, "kind functions bottom"),
     "Block": _record(Block, "name offset pairs b g"),
+    "Check": _record(Check, "name quantity value error status verdict limit"),
     "Coupling": _record(Coupling, "name degrees separation"),
-    "Couplings": _record(Couplings, "probe", _survey="mode_set", _blocks="blocks"),
+    "Couplings": _record(Couplings, "probe response checks", _survey="mode_set", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),
     "Equations": _record(Equations, "matrix vector noise"),
     "FlowEquations": _record(
         FlowEquations,
-        "flow sound squares pairs wavevectors patch footprint grid mean_factor wave_share settings",
+        "flow sound squares pairs wavevectors patch instrument window footprint grid mean_factor "
+        "wave_share settings",
     ),
     "FlowSolution": _record(
         FlowSolution,
-        "heights wavevectors velocity variance misfit settings sound",
+        "heights wavevectors velocity variance misfit settings instrument window sound",
         _patch="patch",
         _footprint="footprint",
         _grid="grid",
         _averaging="averaging",
         _widths="target_widths",
     ),
+    "Instrument": _record(Instrument, "doppler height mtf sight delay mean_dopplergram"),
     "MeanDopplergram": _record(MeanDopplergram, "images block"),
     "Measurement": _record(
         Measurement, "method couplings window frequencies max_degree time_steps"
     ),
+    "Mtf": _record(Mtf, "slope change source"),
     "ObservedSun": _record(ObservedSun, "model curved height changes"),
-    "Patch": _record(
-        Patch,
-        "name pixel cadence size origin weight observed place amplitude strong noise_weight "
-        "anisotropy periodic curved height mtf mean_dopplergram mask delay sky_slope",
-    ),
+    "Patch": _record(Patch, "name frames shape pixel cadence size origin place periodic curved"),
     "Place": _record(Place, "axes value offset rotation scale start duration observer drift"),
-    "Probe": _record(Probe, "usual peaks", survey="mode_set"),
+    "Probe": _record(Probe, "selection usual peaks"),
     "Ridges": _record(
         Ridges,
         "degree frequency width height asymmetry visible rings source converged wave_power "
         "background_power transfer model",
     ),
     "RingPower": _record(RingPower, "degree frequency power count"),
+    "ShiftResponse": _record(ShiftResponse, "gains mean_factor clipped clipped_share"),
+    "Sight": _record(Sight, "angle azimuth"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
     "SoundSolution": _record(SoundSolution, "value variance averaging"),
     "Survey": _record(
         ModeSet,
-        "patch ridges measurement points shifts bins heights mean_factor surface "
-        "real_weights cards",
+        "patch instrument window ridges measurement points shifts bins weights heights surface",
         rules="selections",
     ),
     "Transfer": _record(Transfer, "degree frequency log_gain usable"),
     "WaveModel": _record(WaveModel, "sun coefficients degree by_ring"),
+    "Window": _record(Window, "weight noise_weight observed strong amplitude mask"),
 }
 _TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 
@@ -115,4 +126,6 @@ def decode(node: Any, arrays: Mapping[str, AnyArray], version: int) -> Any:
         return fields
     record = RECORDS[node["class"]]
     fields = migrated(node["class"], fields, version)
+    if is_split(node["class"], version):
+        return fields
     return record.kind(**{name: fields[key] for key, name in record.attributes.items()})

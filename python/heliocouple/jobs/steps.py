@@ -1,198 +1,165 @@
-"""The settings of a run, and the steps from a cube to its solution."""
+"""The steps from a spectrum to a solution. A whole run and the public functions share them."""
 
-import hashlib
-import json
-import math
-import os
-import pickle
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from ..base import (
-    SOLAR_RADIUS,
-    Measure,
-    PathLike,
-    engine,
-    made_ahead,
-    require_memory,
-    serial_blas,
-    thread_count,
-    to_array,
-)
-from ..couplings import Correlator, Measurement, ModeSet, blocks_within, measure_probe, select_modes
+from .. import _core
+from ..base import engine, require_memory, serial_blas, warn_of_failures
+from ..couplings import Couplings, Measurement, judge_fit, pair_bytes, select_modes
 from ..inversion import (
+    DopplerCheck,
     FlowEquations,
     FlowSolution,
     Inversion,
-    require_within,
-    setting_cards,
+    at_surface,
+    check_against_dopplergram,
     solve,
-    with_doppler_check,
 )
-from ..kernels import Basis, DepthGrid, Kernels, tabulate_kernels
-from ..observations import Cube, MaskLike, StrongField
-from ..spectra import (
-    Ridges,
-    Spectrum,
-    check_scales,
-    compute_spectrum,
-    fit_ridges,
-    read_ridge_table,
-    spectrum_bytes,
-)
+from ..kernels import Basis, DepthGrid, Kernels
+from ..spectra import Ridges, Spectrum
 from ..sun import SolarModel, solar_model
-
-#: The normal equations are doubles, and are held about this many bytes over while they are
-#: unfolded.
-_BYTES_AN_ELEMENT = 8 * 3.6
-#: About this many bytes of pairs may wait to be summed.
-_BYTES_AHEAD = 1e8
-#: Raise this whenever the maps of one cube change, so that a resumed archive does not mix two
-#: kinds.
-_ALGORITHM = 3
-_SAMPLE_BYTES = 1 << 20
+from .methods import METHODS
 
 
-def fingerprint(path: str, settings: str) -> str:
-    """Tells runs apart by their settings and by a file's size, start and middle."""
-    digest = hashlib.sha256(settings.encode())
-    with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        digest.update(str(size).encode() + file.read(_SAMPLE_BYTES))
-        file.seek(size // 2)
-        digest.update(file.read(_SAMPLE_BYTES))
-    return digest.hexdigest()[:32]
+def plan_couplings(
+    spectrum: Spectrum,
+    ridges: Ridges,
+    measurement: Measurement,
+    model: SolarModel,
+    core: _core.Engine,
+    progress: bool,
+) -> Couplings:
+    """Couplings whose pairs are measured as they are asked for, and are not kept."""
+    method = METHODS[measurement.method]
+    mode_set = select_modes(spectrum, ridges, measurement, model, method.weighting)
+    of_fit = judge_fit(spectrum, mode_set)
+    response = method.response(spectrum, mode_set)
+    checks = (*of_fit, response.check())
+    warn_of_failures(spectrum.patch.name, checks)
+    return Couplings(
+        mode_set=mode_set,
+        blocks=method.correlator(spectrum, mode_set, core, progress),
+        probe=method.probe(spectrum, mode_set, core),
+        response=response,
+        checks=checks,
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """Every setting of a run, and its steps."""
+def with_pairs_kept(couplings: Couplings, spectrum: Spectrum, core: _core.Engine) -> Couplings:
+    """The planned `couplings` of a `spectrum`, with all their pairs measured and in memory."""
+    needed = pair_bytes(couplings.mode_set, core) + 2 * spectrum.values.nbytes
+    require_memory(spectrum.patch.name, needed)
+    return replace(couplings, blocks=tuple(couplings.blocks))
 
-    measurement: Measurement
-    inversion: Inversion
-    grid: DepthGrid
-    ridge_table: PathLike | None
-    mask: StrongField | None
-    delay: float
-    check_errors: bool
-    threads: int
-    progress: bool
 
-    @classmethod
-    def of(
-        cls,
-        measurement: Measurement | None = None,
-        inversion: Inversion | None = None,
-        basis: Basis | None = None,
-        model: SolarModel | None = None,
-        ridge_table: PathLike | None = None,
-        mask: MaskLike | None = None,
-        delay: Measure = 0.0,
-        check_errors: bool = False,
-        threads: int | None = None,
-        progress: bool = False,
-    ) -> "Job":
-        """Take the arguments of `infer_flows`, and refuse what is wrong before a cube is read."""
-        job = cls(
-            measurement or Measurement(),
-            inversion or Inversion(),
-            DepthGrid.of(basis or Basis(), model or solar_model()),
-            ridge_table,
-            None if mask is None else StrongField.of(mask),
-            float(to_array(delay, "s", "the delay")),
-            check_errors,
-            thread_count(threads),
-            progress,
+def kernels_of(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Kernels:
+    return METHODS[couplings.measurement.method].kernels(couplings, grid, core)
+
+
+def checked_equations(
+    couplings: Couplings, kernels: Kernels, core: _core.Engine
+) -> tuple[FlowEquations, DopplerCheck]:
+    """The normal equations, and their check against the mean Dopplergram."""
+    equations = FlowEquations.of(couplings, kernels, core)
+    dopplergram = check_against_dopplergram(at_surface(equations), kernels.mtf)
+    return replace(equations, settings=equations.settings | dopplergram.cards()), dopplergram
+
+
+def measure_couplings(
+    spectrum: Spectrum,
+    ridges: Ridges,
+    measurement: Measurement | None = None,
+    *,
+    model: SolarModel | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Couplings:
+    """Measure B and G for all pairs of modes, and keep them: eqs. 7 to 9.
+
+    `infer_flows` does the same without keeping the pairs, in far less memory.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        From `compute_spectrum`.
+    ridges : Ridges
+        From `fit_ridges`.
+    measurement : Measurement
+        The `Measurement`; by default the optimal one.
+    model : SolarModel
+        The `SolarModel`; by default the built-in fit to Model S.
+    threads : int
+        By default, every core.
+    progress : bool
+        Whether to draw progress bars on a terminal; by default not.
+
+    Returns
+    -------
+    Couplings
+        The `Couplings`.
+    """
+    core = engine(threads)
+    with serial_blas():
+        planned = plan_couplings(
+            spectrum, ridges, measurement or Measurement(), model or solar_model(), core, progress
         )
-        require_within(job.inversion.heights, job.grid)
-        if ridge_table is not None:
-            read_ridge_table(ridge_table)
-        if job.mask:
-            job.mask.check()
-        return job
+        return with_pairs_kept(planned, spectrum, core)
 
-    def description(self) -> str:
-        """Every setting that changes the maps, as text."""
-        cards = setting_cards(self.measurement, self.grid.basis, self.inversion)
-        model = self.grid.model
-        cards |= {"algorithm": _ALGORITHM, "check": self.check_errors, "delay": self.delay}
-        cards["model"] = [f"{values.sum():.6g}" for values in (model.density, model.sound_speed)]
-        if self.ridge_table is not None:
-            cards["ridges"] = read_ridge_table(self.ridge_table).tolist()
-        if self.mask and self.mask.path and os.path.isfile(self.mask.path):
-            cards["mask"] = fingerprint(self.mask.path, "")
-        elif self.mask:
-            cards["mask"] = hashlib.sha256(pickle.dumps(self.mask.given)).hexdigest()
-        return json.dumps(cards)
 
-    def memory(self, cube: Cube) -> float:
-        """About the most bytes that mapping a cube takes."""
-        side = max(cube.shape[1:]) * cube.pixel / (2 * math.pi * SOLAR_RADIUS)
-        wavevectors = math.pi * (self.measurement.max_degree * side + 1) ** 2
-        offsets = (self.measurement.time_steps or 1) + 1
-        unknowns = 2 * self.grid.basis.functions
-        equations = _BYTES_AN_ELEMENT * offsets * wavevectors * unknowns * (unknowns + 16)
-        maps = 56.0 * offsets * len(self.inversion.heights) * cube.shape[1] * cube.shape[2]
-        return spectrum_bytes(cube, self.threads) + equations + maps
+def compute_kernels(
+    couplings: Couplings,
+    *,
+    model: SolarModel | None = None,
+    basis: Basis | None = None,
+    threads: int | None = None,
+) -> Kernels:
+    """Find the response of each B to a flow with div(rho u) = 0, and to the sound speed: eq. 10.
 
-    def spectrum(self, cube: Cube) -> Spectrum:
-        check_scales(cube)
-        require_memory(cube.name, self.memory(cube))
-        return compute_spectrum(
-            cube,
-            mask=self.mask,
-            delay=self.delay,
-            model=self.grid.model,
-            threads=self.threads,
-            progress=self.progress,
-        )
+    Parameters
+    ----------
+    couplings : Couplings
+        From `measure_couplings`.
+    model : SolarModel
+        The `SolarModel`; by default the built-in fit to Model S.
+    basis : Basis
+        The `Basis` in depth; by default 11 B-splines down to -20 Mm.
+    threads : int
+        By default, every core.
 
-    def ridges(self, spectrum: Spectrum) -> Ridges:
-        model = self.grid.model
-        return fit_ridges(spectrum, table=self.ridge_table, model=model, threads=self.threads)
+    Returns
+    -------
+    Kernels
+        The `Kernels`, which belong to these couplings alone.
+    """
+    with serial_blas():
+        grid = DepthGrid.of(basis or Basis(), model or solar_model())
+        return kernels_of(couplings, grid, engine(threads))
 
-    def _mode_set(self, spectrum: Spectrum, ridges: Ridges) -> ModeSet:
-        return select_modes(spectrum, ridges, self.measurement, self.grid.model)
 
-    def _kernels(self, spectrum: Spectrum, mode_set: ModeSet) -> Kernels:
-        core = engine(self.threads)
-        return tabulate_kernels(mode_set, measure_probe(spectrum, mode_set, core), self.grid, core)
+def invert(
+    couplings: Couplings,
+    kernels: Kernels,
+    inversion: Inversion | None = None,
+    *,
+    threads: int | None = None,
+) -> FlowSolution:
+    """Solve for the flow at every q: eq. 14.
 
-    def equations(self, spectrum: Spectrum, ridges: Ridges) -> FlowEquations:
-        """The pairs of modes are measured and summed in blocks, and are never all in memory."""
-        core = engine(self.threads)
-        with serial_blas():
-            mode_set = self._mode_set(spectrum, ridges)
-            blocks = Correlator(spectrum, mode_set, core).blocks(self.progress)
-            # Much of the kernels' work is on one thread, so the first pairs are measured meanwhile.
-            with made_ahead(
-                blocks, blocks_within(mode_set, _BYTES_AHEAD), self.threads
-            ) as measured:
-                kernels = self._kernels(spectrum, mode_set)
-                return FlowEquations.of(kernels.normal_equations(measured, core), kernels)
+    Parameters
+    ----------
+    couplings : Couplings
+        From `measure_couplings`.
+    kernels : Kernels
+        From `compute_kernels` on those couplings.
+    inversion : Inversion
+        The `Inversion`; by default RLS at six heights from 0 to -5 Mm.
+    threads : int
+        By default, every core.
 
-    def equations_apart(self, spectrum: Spectrum, ridges: Ridges) -> dict[str, FlowEquations]:
-        """Those of each coupling alone."""
-        core = engine(self.threads)
-        apart = {}
-        with serial_blas():
-            mode_set = self._mode_set(spectrum, ridges)
-            kernels = self._kernels(spectrum, mode_set)
-            for name, selection in mode_set.selections.items():
-                alone = Correlator(spectrum, replace(mode_set, selections={name: selection}), core)
-                normal = kernels.normal_equations(alone.blocks(False), core)
-                apart[name] = FlowEquations.of(normal, kernels)
-        return apart
-
-    def unchecked(self, cube: Cube) -> FlowEquations:
-        """A cube's equations."""
-        spectrum = self.spectrum(cube)
-        return self.equations(spectrum, self.ridges(spectrum))
-
-    def measure(self, cube: Cube) -> FlowEquations:
-        """The same, checked against the cube's mean Dopplergram."""
-        with serial_blas():
-            return with_doppler_check(self.unchecked(cube))
-
-    def solve(self, equations: FlowEquations) -> FlowSolution:
-        with serial_blas():
-            return solve(equations, self.inversion)
+    Returns
+    -------
+    FlowSolution
+        The `FlowSolution`, from which `make_maps` makes maps.
+    """
+    with serial_blas():
+        equations, _ = checked_equations(couplings, kernels, engine(threads))
+        return solve(equations, inversion or Inversion())

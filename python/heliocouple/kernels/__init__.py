@@ -1,16 +1,22 @@
 """The forward model: what a flow does to each measurement."""
 
 from .basis import BASES, Basis, DepthGrid
-from .normal_equations import Equations, NormalEquations
-from .tables import Kernels, compute_kernels, tabulate_kernels
+from .footprint import Footprint
+from .forward import BornIntegrals, Terms, born_integrals, modal_tables
+from .normal_equations import Equations, NormalEquations, sum_pairs
+from .tables import Kernels
 
 __all__ = [
     "BASES",
     "Basis",
+    "BornIntegrals",
     "DepthGrid",
     "Equations",
+    "Footprint",
     "Kernels",
     "NormalEquations",
-    "compute_kernels",
-    "tabulate_kernels",
+    "Terms",
+    "born_integrals",
+    "modal_tables",
+    "sum_pairs",
 ]

@@ -17,16 +17,16 @@ import numpy as np
 
 from .. import _core
 from ..base import SOLAR_RADIUS, Complexes, Indices, Reals, aligned_empty, fourier_sum
-from ..couplings import ModeSet, Weighting
-from ..spectra import RayWindow, WaveModel, WavePower, horizontal_share
+from ..couplings import ModeSet, OptimalWeighting, PairWeights, Weighting, weighting_of
+from ..spectra import ERROR, RayWindow, WaveModel, WavePower, horizontal_share
 from ..sun import ColumnSolver, ObservedSun
 from .basis import DepthGrid, cell_basis
-from .layout import TableLayout
-from .terms import HORIZONTAL, HORIZONTAL_SLOPE, VERTICAL, VERTICAL_SLOPE
+from .layout import HORIZONTAL, HORIZONTAL_SLOPE, VERTICAL, VERTICAL_SLOPE, TableLayout
 
 #: Sums over frequency are sampled this many times across the narrowest line in use.
 _SAMPLES_A_WIDTH = 2.5
-_MOST_FREQUENCIES = 512
+#: They are sampled at no more than this many frequencies.
+_MAX_FREQUENCIES = 512
 #: A row of the table is held as deep as the waves this share of the window's spread below it reach.
 _DEEPER = 1 / 3
 
@@ -39,6 +39,12 @@ class Request:
     nodes: Indices
     probe: bool = False
 
+    def weights(self, weighting: Weighting) -> PairWeights:
+        if not self.probe:
+            return weighting(self.orders, self.nodes)
+        assert isinstance(weighting, OptimalWeighting)  # No other weights have a probe.
+        return weighting(self.orders, self.nodes, probe=True)
+
 
 def frequency_grid(mode_set: ModeSet, layout: TableLayout, requests: list[Request]) -> Reals:
     """Even frequencies across the windows of every node, filling the core's blocks."""
@@ -48,7 +54,7 @@ def frequency_grid(mode_set: ModeSet, layout: TableLayout, requests: list[Reques
         used[request.orders, request.nodes] = True
     limits = mode_set.limits(lines[used])
     low, high = float(limits.min()), float(limits.max())
-    count = min((high - low) / lines.width[used].min() * _SAMPLES_A_WIDTH, _MOST_FREQUENCIES)
+    count = min((high - low) / lines.width[used].min() * _SAMPLES_A_WIDTH, _MAX_FREQUENCIES)
     count = _core.BLOCK * max(math.ceil(count / _core.BLOCK), 1)
     return (low + (np.arange(count) + 0.5) * (high - low) / count).astype(np.float32)
 
@@ -119,6 +125,15 @@ def _drive(model: WaveModel, fine: Reals, w: Reals, physical: Reals, core: _core
     return np.stack([real, -imaginary], axis=1)
 
 
+def _inertia(w: Reals, physical: Reals) -> Reals:
+    """I of eq. 10, as [fine, frequency].
+
+    The wave model has w^2 (1 + e) in place of w^2, and a flow shifts the w in all of that.
+    """
+    error = physical[ERROR]
+    return 1 + error + w / 2 * np.gradient(error, w, axis=1)
+
+
 def _motions_seen(sun: ObservedSun, lean: float, degree: Reals, w: Reals) -> Reals:
     """Eq. 15a: the weights of H and of V in the spectrum, as [degree, 2, frequency].
 
@@ -157,7 +172,7 @@ def _advection(weights: Reals, w: Reals, carried: Reals, functions: Reals) -> Re
     return terms
 
 
-def born_integrals(
+def depth_integrals(
     mode_set: ModeSet,
     model: WaveModel,
     window: RayWindow,
@@ -173,6 +188,7 @@ def born_integrals(
     """
     sun = model.sun
     patch = mode_set.patch
+    instrument = mode_set.instrument
     on_rays = fourier_sum(footprint, mode_set.shifts, patch.step, *window.axes)
     matrices = window.for_waves(layout.degree, on_rays)
     shapes = [
@@ -181,13 +197,13 @@ def born_integrals(
     ]
 
     w = frequency_grid(mode_set, layout, requests)
-    weighting = Weighting(mode_set, layout.degree, w, core)
-    weights = [weighting(each.orders, each.nodes, each.probe) for each in requests]
+    weighting = weighting_of(mode_set, layout.degree, w, core)
+    weights = [request.weights(weighting) for request in requests]
     nodes = np.concatenate([each.nodes for each in requests])
     real = np.concatenate([each.real for each in weights])
     physical = model.on_grid(window.fine, w)
-    drive = _drive(model, window.fine, w, physical, core)
-    seen = _motions_seen(sun, patch.lean, window.fine, w)
+    drive = _drive(model, window.fine, w, physical, core) * _inertia(w, physical)[:, None]
+    seen = _motions_seen(sun, instrument.lean, window.fine, w)
     basis = cell_basis(grid, sun.column, len(sun.column.mass), sun.curved)
 
     def summed(weights: Reals, drive: Reals) -> Reals:
@@ -211,7 +227,7 @@ def born_integrals(
         turned = np.stack([drive[:, 1], -drive[:, 0]], axis=1)
         imaginary = np.concatenate([each.imaginary for each in weights])
         total += summed(imaginary, turned) * np.array([1, -1], np.float32)[:, None, None]
-    at_height = grid.functions(np.array([patch.height]))[0]
-    carried = _carried(sun, patch.lean, layout.degree, w, weighting.waves, nodes)
+    at_height = grid.functions(np.array([instrument.height]))[0]
+    carried = _carried(sun, instrument.lean, layout.degree, w, weighting.waves, nodes)
     total += _advection(real, w, carried, at_height)
     return np.split(total, np.cumsum([len(each.nodes) for each in requests])[:-1])

@@ -10,7 +10,7 @@ import itertools
 import numpy as np
 
 from ..base import SOLAR_RADIUS, Reals, disc, fourier_coefficients, fourier_sum, hats
-from ..couplings import ModeSet, Weighting
+from ..couplings import ModeSet, weighting_of
 
 #: The distances between the two ends of a path for which the footprint is made, over the side.
 _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])
@@ -59,7 +59,7 @@ class _RidgeLags:
             np.outer(line.width / np.maximum(slope, 1e-9), self.gaps), degree[:, None]
         )
         sides = (degree[:, None, None] + apart[..., None] * [-0.5, 0.5]).ravel()
-        weighting = Weighting(mode_set, sides, w)
+        weighting = weighting_of(mode_set, sides, w)
         pairs = np.arange(len(sides)).reshape(-1, 2)
         weight = weighting((order, order), pairs).real.reshape(*apart.shape, -1)
         noise = (weighting.power[::2] * weighting.power[1::2]).reshape(weight.shape)
@@ -97,7 +97,7 @@ def _footprints(mode_set: ModeSet, wave_share: float) -> tuple[Reals, Reals, Rea
     size = 32 * max(3, int(mode_set.shifts.max()) // 8 + 1)
     points = disc(min(size, patch.size) // 2 - 1)
     x = np.arange(size) * patch.size * patch.pixel / size
-    weights = [patch.weight, patch.weight if patch.noise_weight is None else patch.noise_weight]
+    weights = [mode_set.window.weight, mode_set.window.noise_weight]
     waves, background = (weight / weight.mean(dtype=float) for weight in weights)
     both = np.sqrt([waves, wave_share * waves + (1 - wave_share) * background])
     values = fourier_coefficients(both, points, patch.step, *patch.axes)

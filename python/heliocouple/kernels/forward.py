@@ -1,108 +1,120 @@
-"""The two forward models. Each gives a table for every coupling, and cards that describe them."""
+"""The depth integrals of a mode set's pairs, in each of the two forward models."""
 
-from dataclasses import replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
-from ..base import Complexes, Reals, warn
-from ..couplings import PROBED, ModeSet, Probe, orders_of
-from ..spectra import RayWindow, WaveModel, fit_power
-from ..sun import ObservedSun, mean_changes
+from ..base import SOLAR_RADIUS, Indices, Reals
+from ..couplings import PROBED, Couplings, ModeSet, orders_of
+from ..observations import Mtf
+from ..spectra import RayWindow, WaveModel
+from ..sun import solve_modes
 from .basis import DepthGrid
-from .born import Request, born_integrals
-from .gain import ridge_gains
+from .born import Request, depth_integrals
+from .footprint import Footprint
 from .layout import Table, TableLayout
-from .modal import ModalResponse
-from .mtf import expected_mtf, fit_mtf
 
-#: The user is warned if ridges with clipped gains hold more than this share of the information.
-_MOST_CLIPPED = 0.05
-_Tables: TypeAlias = tuple[dict[str, Table], dict[str, Any]]
+#: The transfer function's own slope is taken between these kR.
+_TREND_DEGREES = (600.0, 1500.0)
 
 
-def _waves(mode_set: ModeSet, sun: ObservedSun, core: _core.Engine) -> tuple[WaveModel, Reals]:
-    """The wave model in this `sun`, and its power in the rings with the transfer divided out."""
-    ridges = mode_set.unfiltered
-    if ridges.model is not None and replace(ridges.model.sun, changes=None).key == sun.key:
-        return ridges.model, ridges.fitted_power
-    # The ridges were fitted in another solar model, or were stored without their waves. The
-    # weights know nothing of this fit's transfer function, so its waves must carry that.
-    fit = fit_power(ridges.rings, mode_set.patch, sun, 1.0, core)
-    power = (fit.waves + fit.background) * np.exp(fit.transfer.log_gain)
-    return fit.model.times(fit.transfer), power
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Depth integrals [node, which mode is driven, term, function] at some `nodes` [node, 2]."""
+
+    nodes: Indices
+    values: Reals
 
 
-def _with_probe(mode_set: ModeSet, probe: Probe | None) -> ModeSet:
-    """A mode set whose modes are those of both."""
-    selections = dict(probe.mode_set.selections if probe else {})
-    selections |= {
-        name: np.maximum(selection, selections.get(name, selection))
-        for name, selection in mode_set.selections.items()
-    }
-    return replace(mode_set, selections=selections)
+@dataclass(frozen=True, eq=False)
+class BornIntegrals:
+    """Eq. 10 for each coupling, all but its MTF.
+
+    `probe` holds the terms of the probe's usual weights and of its peaks, if there is a probe.
+    `divided_out` is the part of the MTF's slope that the waves in these integrals do not show.
+    """
+
+    layout: TableLayout
+    couplings: dict[str, Terms]
+    probe: tuple[Terms, ...]
+    divided_out: float
+
+    def through(self, mtf: Mtf, terms: Terms) -> Reals:
+        """The two modes' `terms`, summed with M' / M and its inverse: [node, term, function]."""
+        shown = replace(mtf, slope=mtf.slope - self.divided_out)
+        ratio = shown.ratio(*self.layout.degree[terms.nodes].T).astype(np.float32)[:, None, None]
+        return terms.values[:, 0] * ratio + terms.values[:, 1] / ratio
+
+    def tables(self, mtf: Mtf) -> dict[str, Table]:
+        return {
+            name: self.layout.table(terms.nodes, self.through(mtf, terms))
+            for name, terms in self.couplings.items()
+        }
 
 
-def born_tables(
-    mode_set: ModeSet,
-    probe: Probe | None,
+def _divided_out(mode_set: ModeSet) -> float:
+    """The slope that the transfer function has taken up, and that of the height seen.
+
+    The wave model is solved at the photosphere, and a short wave grows as exp(k z) above that.
+    """
+    transfer = mode_set.ridges.transfer
+    slope = 0.0 if transfer is None else -transfer.slope_between(*_TREND_DEGREES) / 2
+    return slope + mode_set.instrument.height / SOLAR_RADIUS
+
+
+def born_integrals(
+    couplings: Couplings,
+    waves: WaveModel,
+    rays: RayWindow,
+    footprint: Footprint,
     grid: DepthGrid,
-    footprint: Complexes,
     core: _core.Engine,
-) -> _Tables:
-    """The default: the Born approximation in the cube's own waves, for every order."""
-    patch = mode_set.patch
-    model, fitted = _waves(mode_set, patch.sun(grid.model), core)
-    both = _with_probe(mode_set, probe)
-    layout = TableLayout.of(both)
+) -> BornIntegrals:
+    """The default: the Born approximation in the cube's own `waves`, times each ridge's gain."""
+    mode_set = couplings.mode_set
+    selections = dict(mode_set.selections)
+    if probe := couplings.probe:
+        selections[PROBED] = np.maximum(probe.selection, selections.get(PROBED, probe.selection))
+    layout = TableLayout.of(replace(mode_set, selections=selections))
     requests = [
         Request(orders_of(name), layout.nodes(mode_set, name)) for name in mode_set.selections
     ]
     if probe:
-        nodes = layout.nodes(probe.mode_set, PROBED)
+        nodes = layout.nodes(probe.alone(mode_set), PROBED)
         requests += [Request(orders_of(PROBED), nodes, peaks) for peaks in (False, True)]
-    window = RayWindow(patch, mode_set.ridges.rings.degree[-1])
-    gains = ridge_gains(both, model, fitted, window, layout.degree, core)
-    integrals = born_integrals(both, model, window, grid, layout, footprint, requests, core)
-    for request, terms in zip(requests, integrals, strict=True):
-        terms *= gains.of_pairs(request.orders, request.nodes)[:, None, None, None]
+    integrals = depth_integrals(
+        mode_set, waves, rays, grid, layout, footprint.coefficients[0], requests, core
+    )
 
-    mtf = expected_mtf(mode_set)
-    if probe:
-        usual, peaks = (terms @ grid.unity for terms in integrals[-2:])
-        mtf = fit_mtf(mtf, probe, layout, requests[-1].nodes, usual, peaks, core)
-    tables = {
-        name: layout.table(request.nodes, mtf.applied(terms, layout.degree[request.nodes]))
-        for name, request, terms in zip(mode_set.selections, requests, integrals, strict=False)
-    }
-    cards = mtf.cards() | {"CLIPPED": gains.clipped or "none"}
-    if gains.clipped_share > _MOST_CLIPPED:
-        cards["FITCHECK"] = "failed"
-        warn(
-            f"{patch.name}: the model does not describe the lines of some ridges, whose gains "
-            f"({gains.clipped}) were clipped, so speeds may be wrong; was the cube filtered?"
-        )
-    changes = np.zeros(2) if model.sun.changes is None else mean_changes(model.sun.changes)
-    cards |= dict(zip(("MODELDC", "MODELDR"), changes.round(4).tolist(), strict=True))
-    return tables, cards | {"CURVED": patch.curved, "HEIGHTOB": patch.height}
+    rings = mode_set.ridges.rings.degree
+    gains = np.array([np.interp(layout.degree, rings, row) for row in couplings.response.gains])
+    terms = []
+    for request, values in zip(requests, integrals, strict=True):
+        values *= gains[request.orders, request.nodes].mean(axis=1)[:, None, None, None]
+        terms.append(Terms(request.nodes, values))
+    own = dict(zip(mode_set.selections, terms, strict=False))
+    return BornIntegrals(layout, own, tuple(terms[len(own) :]), _divided_out(mode_set))
 
 
-def modal_tables(
-    mode_set: ModeSet,
-    probe: Probe | None,
-    grid: DepthGrid,
-    footprint: Complexes,
-    core: _core.Engine,
-) -> _Tables:
-    """The paper's: integrals of the eigenfunctions of the two modes alone."""
+def modal_tables(mode_set: ModeSet, grid: DepthGrid, core: _core.Engine) -> dict[str, Table]:
+    """The paper's: the integral of rho conj(xi').(u.grad xi) dz over the two modes alone."""
     layout = TableLayout.of(mode_set)
-    response = ModalResponse(mode_set, grid, layout.degree, core)
+    orders = max(max(orders_of(name)) for name in mode_set.selections) + 1
+    modes = solve_modes(grid.model, layout.degree, orders)
+    z = grid.height
+    shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])
+    # Half of the density goes to each eigenfunction, which keeps every factor near 1.
+    density = grid.model.density_at(z)[:, None]
+    shapes = (shapes * np.sqrt(density)[..., None]).transpose(3, 2, 0, 1)
+    shapes = np.ascontiguousarray(shapes.reshape(-1, 4, len(z)), np.float32)
+    basis = np.stack([grid.functions(z), grid.columns(z) / density]).mT * grid.weight
+    basis = np.ascontiguousarray(basis, np.float32)
     tables = {}
     for name in mode_set.selections:
         nodes = layout.nodes(mode_set, name)
-        tables[name] = layout.table(nodes, response.integrals(orders_of(name), nodes))
-    return tables, {}
-
-
-FORWARD_MODELS = {"born": born_tables, "modal": modal_tables}
+        where = (nodes * orders + orders_of(name)).astype(np.int32)
+        integrals = np.empty((len(nodes), _core.TERMS, basis.shape[1]), np.float32)
+        core.depth_integrals(shapes, where, basis, integrals=integrals)
+        tables[name] = layout.table(nodes, integrals)
+    return tables

@@ -8,9 +8,14 @@ from ..base import METRE, Indices, Reals, index_of
 from ..couplings import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 from ..spectra import graded_grid
 
-#: The depth integrals are smooth in both wavenumbers, and are tabulated in steps of this share of
-#: kR, within these limits. The ridges of long waves lie close together, and need the finest.
-_STEP_SHARE, _STEP_LIMITS = 0.025, (12.5, 30.0)
+#: The terms that a table holds, in the core's order. They are the depth integrals of H H', of V V',
+#: of the antisymmetric slopes of those two, and of c^2 D D'.
+HORIZONTAL, VERTICAL, HORIZONTAL_SLOPE, VERTICAL_SLOPE, COMPRESSION = range(5)
+#: The depth integrals are smooth in both wavenumbers, and are tabulated in steps of this fraction
+#: of kR.
+_STEP_FRACTION = 0.025
+#: The least and the greatest step in kR. The ridges of long waves lie close, and need the finest.
+_STEP_LIMITS = (12.5, 30.0)
 
 
 def _sharpened(nodes: Indices, values: Reals) -> Reals:
@@ -43,7 +48,7 @@ class TableLayout:
         degree = mode_set.patch.degree(mode_set.points)
         used = degree[(mode_set.separations > 0).any(axis=0)]
         # The core reads the cell above a mode, so the grid goes a little past the last.
-        grid = graded_grid(0.0, used.max() + 1, _STEP_SHARE, *_STEP_LIMITS)
+        grid = graded_grid(0.0, used.max() + 1, _STEP_FRACTION, *_STEP_LIMITS)
         grid = grid[np.searchsorted(grid, used.min(), "right") - 1 :]
         position = np.interp(degree.clip(used.min(), used.max()), grid, np.arange(len(grid)))
         return cls(grid, position.astype(np.float32))

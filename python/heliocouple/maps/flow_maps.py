@@ -12,6 +12,7 @@ from ..base import (
     Measure,
     PathLike,
     Reals,
+    provenance_cards,
     to_array,
     warn,
     whole_file,
@@ -35,7 +36,8 @@ _COLUMN_UNITS = {
     "MJD": "d",
 }
 _COLUMN_UNITS |= {"UX": "m/s", "UY": "m/s", "DIV": "s-2", "CURL": "s-2"}
-_STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "HCVERS", "COMMENT", ""}
+_STRUCTURE = {"SIMPLE", "BITPIX", "NAXIS", "EXTEND", "HCKIND", "HCFORMAT", "COMMENT", ""}
+_PROVENANCE = ("HCVERS", "COMMAND", "DATE", "REFERENC")
 _COMMENTS = {
     "ANGLE": "[deg] from disc centre",
     "HALVES": "first half less second, over its error",
@@ -85,6 +87,9 @@ class FlowMaps:
         The waves' over their quiet level, as [y, x]; also maps["AMPLITUDE"].
     tables
         The columns of a mosaic's PROFILES, POWER and EPOCHS, by their names.
+    provenance
+        For maps that were read from a file: the version (HCVERS) and the COMMAND that wrote it, its
+        DATE, and the paper to cite (REFERENC).
     """
 
     images: dict[str, Reals]
@@ -96,6 +101,7 @@ class FlowMaps:
     place: Place = field(default_factory=Place)
     amplitude: Reals | None = None
     tables: dict[str, dict[str, Reals]] = field(default_factory=dict)
+    provenance: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Maps made from others with their images cut to size leave the amplitude behind.
@@ -194,7 +200,12 @@ def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> No
     """
     stamp = {"HCKIND": "maps", "HCFORMAT": (MAPS_FORMAT, "format version"), "HCVERS": __version__}
     settings = {key: (value, _COMMENTS.get(key, "")) for key, value in maps.settings.items()}
-    primary = {"SIMPLE": True, "BITPIX": 8, "NAXIS": 0, "EXTEND": True} | stamp | settings
+    primary = (
+        {"SIMPLE": True, "BITPIX": 8, "NAXIS": 0, "EXTEND": True}
+        | stamp
+        | provenance_cards()
+        | settings
+    )
     hdus: list[tuple[dict[str, Any], Reals]] = [(primary, np.empty(0))]
     for name in maps.names:
         values = np.asarray(maps[name], np.float32)
@@ -274,6 +285,7 @@ def _from_hdus(hdus: Any, path: PathLike) -> FlowMaps:
     duration = stop - start if start is not None and stop is not None else 0.0
     place = replace(header.place(), start=start, duration=duration)
     settings = {key: value for key, value in hdus[0].header.items() if key not in _STRUCTURE}
+    provenance = {key: settings.pop(key) for key in _PROVENANCE if key in settings}
     amplitude = hdus[AMPLITUDE].data.astype(np.float32) if AMPLITUDE in hdus else None
     return FlowMaps(
         images,
@@ -291,4 +303,5 @@ def _from_hdus(hdus: Any, path: PathLike) -> FlowMaps:
             for name in _TABLES
             if name in hdus
         },
+        provenance,
     )

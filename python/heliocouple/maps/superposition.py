@@ -7,8 +7,8 @@ import numpy as np
 from ..base import SOLAR_RADIUS, Complexes, InputError, Measure, Reals, hats, to_array
 from ..inversion import FlowEquations, Inversion, solve, surface_weights
 from ..kernels import Equations
-from ..observations import Place
-from ..spectra import Patch, in_middle
+from ..observations import Place, Sight
+from ..spectra import Window, in_middle
 from .stack import find_supergranules
 from .synthesis import make_maps
 
@@ -84,7 +84,7 @@ class Superposition:
             equations = _without_selection(equations)
         waves = np.exp(1j * patch.step * points @ (places + [a.mean() for a in patch.axes]).T)
         # Centres in one cube share its noise, so their noises add as amplitudes.
-        level = (equations.footprint[1] @ waves).real.clip(0) / patch.coverage
+        level = (equations.footprint[1] @ waves).real.clip(0) / equations.window.coverage
         phases = waves.sum(axis=1)
         noise = abs(waves @ np.sqrt(level)) ** 2
         weight = float(np.trace(equations.flow.matrix[0].sum(axis=0)))
@@ -135,11 +135,12 @@ class Superposition:
         first = self.first
         old = self.first.patch
         half = round(radius / old.pixel)
-        weight = np.ones((2 * half + 1,) * 2, np.float32)
-        observed = np.ones(1, bool)
-        patch = Patch(
-            "the stack", old.pixel, old.cadence, old.size, (half, half), weight, observed, Place()
+        shape = (2 * half + 1,) * 2
+        patch = replace(
+            old, name="the stack", frames=1, shape=shape, origin=(half, half), place=Place()
         )
+        instrument = replace(first.instrument, sight=Sight(), mean_dopplergram=None)
+        window = Window.plain(np.ones(shape, np.float32), np.ones(1, bool))
         # The equations' covariance is that at the centre, so the noise's footprint is 1 there.
         footprint = self.footprint / [[self.information], [self.footprint[1].sum().real]]
         kept = ("PIXEL", "COUPLING", "MAXQR", "BASIS", "NBASIS", "BOTTOM", "MODEL")
@@ -147,6 +148,6 @@ class Superposition:
         settings |= {"CENTRES": self.centres, "CUBES": self.cubes, "RADIUS": radius}
         nothing = np.zeros((1, len(first.wavevectors)))
         return FlowEquations(
-            self.flow, self.sound, nothing, nothing, first.wavevectors, patch, footprint,
-            first.grid, mean_factor=1.0, wave_share=1.0, settings=settings,
+            self.flow, self.sound, nothing, nothing, first.wavevectors, patch, instrument, window,
+            footprint, first.grid, mean_factor=1.0, wave_share=1.0, settings=settings,
         )  # fmt: skip

@@ -68,12 +68,14 @@ class _Window:
         self.share = weight / weight.max()
         keep = self.share > _LEAST_WEIGHT
         self.hidden = None
-        if patch.strong is not None and patch.strong.any():
-            lost = smoothed(patch.strong.astype(np.float32), _MARGIN / patch.pixel) > _BESIDE
+        if (strong := solution.window.strong).any():
+            lost = smoothed(strong.astype(np.float32), _MARGIN / patch.pixel) > _BESIDE
             self.hidden = smoothed(lost.astype(np.float32), _REACH / patch.pixel)
             keep |= (self.hidden > _BESIDE) & (self.share > _LEAST_BESIDE)
-            keep &= ~patch.strong
-        self.inverse = 1 / np.where(keep & (patch.weight > _LEAST_WEIGHT / 2), weight, np.nan)
+            keep &= ~strong
+        self.inverse = 1 / np.where(
+            keep & (solution.window.weight > _LEAST_WEIGHT / 2), weight, np.nan
+        )
         self.slope_x = slope_x * self.inverse
         self.slope_y = slope_y * self.inverse
         self.spread = self.inverse * np.sqrt(
@@ -131,7 +133,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     sound = solution.sound
     steps = solution.settings["TSTEPS"]
     names = [*FLOW_FIELDS, *["SOUND"] * (sound is not None)]
-    shape = (max(steps, 1), len(solution.heights), *patch.weight.shape)
+    shape = (max(steps, 1), len(solution.heights), *patch.shape)
     require_memory(patch.name, 56.0 * np.prod(shape))
     window = _Window(solution)
     times, phases, scatter = _time_weights(solution, shape[0])
@@ -160,11 +162,17 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         for name, *pair in zip(names, *images, strict=True)
         for suffix, image in zip(("", "_ERR"), pair, strict=True)
     }
+    amplitude = solution.window.amplitude
     return FlowMaps(
-        named, solution.heights.copy(), patch.pixel, times if steps else None,
-        _resolution(solution), dict(solution.settings), patch.place, None if patch.amplitude is None
-        else patch.amplitude.copy(),
-    )  # fmt: skip
+        images=named,
+        heights=solution.heights.copy(),
+        pixel=patch.pixel,
+        times=times if steps else None,
+        resolution=_resolution(solution),
+        settings=dict(solution.settings),
+        place=patch.place,
+        amplitude=None if amplitude is None else amplitude.copy(),
+    )
 
 
 def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Reals]:
@@ -174,12 +182,12 @@ def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Rea
     """
     patch = solution.patch
     sigma = solution.frequencies
-    times = step_times(steps, len(patch.observed), patch.cadence)
+    times = step_times(steps, patch.frames, patch.cadence)
     both_signs = np.where(sigma > 0, 2, 1)
     phases = both_signs * np.exp(-1j * np.outer(times, sigma))
-    observed = np.flatnonzero(patch.observed) * patch.cadence
+    observed = np.flatnonzero(solution.window.observed) * patch.cadence
     response = (phases @ np.exp(1j * np.outer(sigma, observed))).real
     share = response.mean(axis=1)
-    share = np.where(share * patch.coverage > 0.3, share, np.nan)
+    share = np.where(share * solution.window.coverage > 0.3, share, np.nan)
     scatter = (response**2).mean(axis=1) / share**2
     return times, phases * (1 / share[:, None]), np.outer(scatter, both_signs / both_signs.sum())

@@ -7,6 +7,7 @@ from .frames import FrameSeries, read_series
 from .header import Header
 from .instruments import spoiled_by
 from .mask import MaskLike, StrongField
+from .mtf import HMI_MTF, Mtf
 from .place import POSTEL, Place, local_axes, world_and_roll
 from .reading import CubeLike, read_cube, telescope_cards
 from .screening import (
@@ -27,6 +28,7 @@ from .tiles import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, checked_tiles, tr
 from .tracking import drift_at, sidereal_rate, track_frames
 
 __all__ = [
+    "HMI_MTF",
     "LOW_COVERAGE",
     "POSTEL",
     "SPIKE",
@@ -37,6 +39,7 @@ __all__ = [
     "FrameSeries",
     "Header",
     "MaskLike",
+    "Mtf",
     "Place",
     "Sight",
     "StrongField",

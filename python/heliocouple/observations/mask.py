@@ -190,6 +190,12 @@ class StrongField:
         """Refuse a mask that cannot be read. Its warnings come when it is used."""
         _ = self._opened
 
+    @property
+    def contents(self) -> tuple[object, ...]:
+        """All that decides which pixels it blanks, whatever its file's name."""
+        (image, header, threshold), _ = self._opened
+        return image, {key: header.keywords.value(key) for key in header.keywords}, threshold
+
     def on(self, cube: Cube) -> Mask:
         """Which of the cube's pixels hold strong field."""
         (image, header, threshold), messages = self._opened

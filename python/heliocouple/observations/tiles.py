@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -49,6 +50,8 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
 _LEAST_SEEN = 0.3
 #: Every this many frames, what has been written is forced onto the disk.
 _SYNC = 64
+#: A cube that another version tracked from the same frames, to the same grid, is kept.
+_VERSION_CARD = re.compile(rb"HCVERS  =.{71}")
 
 
 def _read_centres(tiles: TilesLike) -> Reals | None:
@@ -130,7 +133,7 @@ class TilePlan:
         """How many frames of this tile a file holds already."""
         header = cube_header(self.cube(tile))
         with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
-            if file.read(len(header)) == header:
+            if _VERSION_CARD.sub(b"", file.read(len(header))) == _VERSION_CARD.sub(b"", header):
                 return (os.path.getsize(path) - len(header)) // self.frame_bytes
         return 0
 

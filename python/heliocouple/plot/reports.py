@@ -19,23 +19,24 @@ _COLOURS = {"passed": "#cfe8cf", "failed": "#f4b6b6", "cannot tell": "0.9"}
 _FOLD = 120
 
 
-def _dopplergram(check: DopplerCheck, axes: list[Axes]) -> None:
-    if check.images is None or not np.isfinite(check.slope):
+def _dopplergram(compared: DopplerCheck, axes: list[Axes]) -> None:
+    check = compared.check
+    if compared.images is None or not np.isfinite(check.value):
         for ax in axes:
             ax.set_axis_off()
-        text = f"The mean Dopplergram {check.verdict}."
+        text = f"Not checked against the mean Dopplergram, because {check.verdict}."
         axes[1].text(0.5, 0.5, text, ha="center", va="center", in_layout=False)
         return
-    limit = float(np.nanmax(abs(check.images)))
+    limit = float(np.nanmax(abs(compared.images)))
     titles = "our flow at the surface, along the line of sight", "the mean Dopplergram"
-    for ax, image, title in zip(axes, check.images, titles, strict=False):
-        show_image(ax, image, check.pixel, limit, "away from the observer (m/s)")
+    for ax, image, title in zip(axes, compared.images, titles, strict=False):
+        show_image(ax, image, compared.pixel, limit, "away from the observer (m/s)")
         ax.set_title(title)
-    axes[2].plot(check.images[1].ravel(), check.images[0].ravel(), ".", ms=2, rasterized=True)
+    axes[2].plot(compared.images[1].ravel(), compared.images[0].ravel(), ".", ms=2, rasterized=True)
     axes[2].axline((0, 0), slope=1, color="k", lw=0.8)
     axes[2].set(xlabel="the mean Dopplergram (m/s)", ylabel="our flow (m/s)")
     axes[2].set_title(
-        rf"slope {check.slope:.2f} $\pm$ {check.error:.2f}, r = {check.correlation:.3f}"
+        rf"slope {check.value:.2f} $\pm$ {check.error:.2f}, r = {compared.correlation:.3f}"
     )
 
 
@@ -75,7 +76,7 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
     """
     figure = figure or plt.figure(figsize=REPORT_PAGE, layout="constrained")
     grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])
-    failed = sum(check.status == "failed" for check in checked.checks)
+    failed = sum(check.failed for check in checked.checks)
     verdict = f"{failed} of {len(checked.checks)} checks failed" if failed else "no check failed"
     figure.suptitle(
         f"{as_text(os.path.basename(checked.solution.patch.name))}: {verdict}", fontsize="x-large"

@@ -7,7 +7,8 @@ import scipy
 
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, engine
-from ..sun import HMI_MTF, Column, ColumnSolver, reference_ridges, to_bundles
+from ..observations import HMI_MTF
+from ..sun import Column, ColumnSolver, reference_ridges, to_bundles
 
 #: Ring fits are made on tiles that spread a mode over about this much kR, which widens its line.
 _TILE_SPREAD = 20.0

@@ -22,8 +22,8 @@ from ..base import (
 )
 from ..formats import ArrayPixels
 from ..maps import FLOW_FIELDS, FlowMaps, step_times
-from ..observations import Cube, Sight
-from ..sun import DEFAULT_HEIGHTS, HMI_MTF, OBSERVING_HEIGHT, ORDERS, checked_heights, solar_model
+from ..observations import HMI_MTF, Cube, Sight
+from ..sun import DEFAULT_HEIGHTS, OBSERVING_HEIGHT, ORDERS, checked_heights, solar_model
 from .flow_field import BOX_RATIO, BoxFlow, Flow, Sound, doppler_image, random_flow
 from .granulation import intensity_frames
 from .modes import doppler_frames

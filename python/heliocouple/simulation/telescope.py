@@ -26,8 +26,7 @@ from ..base import (
     to_array,
 )
 from ..formats import ArrayPixels
-from ..observations import POSTEL, Cube, Place, Sight
-from ..sun import HMI_MTF
+from ..observations import HMI_MTF, POSTEL, Cube, Place, Sight
 from .driving import DRIVEN_BAND
 from .flow_field import doppler_image
 from .noise import (

@@ -1,24 +1,28 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
-from .limits import check_scales, spectrum_bytes
+from .instrument import TYPICAL_HORIZONTAL_RATIO, Instrument, MeanDopplergram
 from .line_of_sight import horizontal_share
 from .lines import TAPER, Lines
-from .ridge_fit import fit_ridges
+from .patch import Patch
+from .rays import RayWindow, graded_grid, in_middle
+from .ridge_fit import fit_ridges, waves_in
 from .ridge_table import read_ridge_table
 from .ridges import CORE, Ridges
 from .rings import INDEPENDENT, RingPower
-from .spectrum import MeanDopplergram, Patch, Spectrum
+from .scale_check import check_scales
+from .spectrum import Spectrum
 from .transfer import Transfer
-from .transform import compute_spectrum
+from .transform import compute_spectrum, spectrum_bytes
 from .wave_model import ERROR, WaveModel, WavePower
-from .whittle import fit_power
-from .window import RayWindow, graded_grid, in_middle
+from .window import Window
 
 __all__ = [
     "CORE",
     "ERROR",
     "INDEPENDENT",
     "TAPER",
+    "TYPICAL_HORIZONTAL_RATIO",
+    "Instrument",
     "Lines",
     "MeanDopplergram",
     "Patch",
@@ -29,13 +33,14 @@ __all__ = [
     "Transfer",
     "WaveModel",
     "WavePower",
+    "Window",
     "check_scales",
     "compute_spectrum",
-    "fit_power",
     "fit_ridges",
     "graded_grid",
     "horizontal_share",
     "in_middle",
     "read_ridge_table",
     "spectrum_bytes",
+    "waves_in",
 ]

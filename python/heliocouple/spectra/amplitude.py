@@ -14,7 +14,7 @@ from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, side_by_side, smo
 from ..sun import SOLAR_GRAVITY
 from .planes import Planes
 from .rings import RingPower, ring_power
-from .spectrum import Spectrum
+from .spectrum import Transform
 
 #: The bands' kR. The waves' band lies above the f mode's frequency less the first of these offsets,
 #: within the next frequencies. The background's lies below it less the second offset.
@@ -148,8 +148,10 @@ def _limb_factor(power: Reals, window: Reals, expected: Reals, pixel: float) -> 
     return np.exp((expected + terms[..., 1:] @ fitted[1:]).clip(-6, 3)).astype(np.float32)
 
 
-def local_power(spectrum: Spectrum, visibility: Visibility, threads: int) -> LocalPower | None:
-    """None if the spectrum does not reach the waves' band."""
+def local_power(
+    spectrum: Transform, weight: Reals, visibility: Visibility, threads: int
+) -> LocalPower | None:
+    """The power over the `weight` of each pixel, or None if the waves' band is not reached."""
     rings = ring_power(spectrum, threads)
     patch = spectrum.patch
     bands = _bands(rings)
@@ -159,7 +161,7 @@ def local_power(spectrum: Spectrum, visibility: Visibility, threads: int) -> Loc
     ring = np.searchsorted(rings.degree, patch.degree(spectrum.points[planes.modes]))
     column = np.searchsorted(rings.frequency, spectrum.frequency)
     pixel = float(planes.axis[1])
-    window = resampled(patch.weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
+    window = resampled(weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
 
     def measure(band: Reals) -> Reals:
         """The band's power in the even bins and in the odd ones."""

@@ -20,24 +20,31 @@ from ..base import (
     images_of,
     warn,
 )
-from ..observations import Sight
-from ..sun import HMI_MTF, ColumnSolver, ObservedSun
+from ..observations import HMI_MTF, Mtf, Sight
+from ..sun import ColumnSolver, ObservedSun
+from .instrument import TYPICAL_HORIZONTAL_RATIO
 from .planes import Planes
 from .rings import ring_power
-from .spectrum import Spectrum
+from .spectrum import Transform
 
-#: Closer to disc centre nothing is done, and past the second angle nothing has been measured.
-_LEAST_ANGLE, _GREATEST_ANGLE = math.radians(2), math.radians(69.9)
-#: Closer to disc centre, foreshortening takes under 1.5% of a wave, and is too weak to be measured.
-_LEAST_FORESHORTENED = math.radians(15)
-#: H / V and the kR of the modes that tell most about a flow.
-_TYPICAL_SHARE, _TYPICAL_DEGREE = 0.75, 850.0
+#: Within this angle of disc centre, in radians, the line of sight is taken to be vertical.
+_MIN_ANGLE = math.radians(2)
+#: Past this angle from disc centre, in radians, the accuracy has not been measured.
+_MAX_ANGLE = math.radians(69.9)
+#: Within this angle, in radians, foreshortening takes under 1.5% of a wave and shows no MTF.
+_MIN_FORESHORTENED_ANGLE = math.radians(15)
+#: The kR of the modes that tell most about a flow.
+_TYPICAL_DEGREE = 850.0
 #: The slopes of the MTF that are tried: from a perfect telescope to one thrice as bad as HMI.
 _SLOPES = np.linspace(0, 3 / HMI_MTF, 31)
-#: Rings whose ridges have under this share of the strongest one's power were emptied by a filter.
+#: The range of kR in which foreshortening measures the MTF.
+_CLEAR_DEGREES = (400.0, 1400.0)
+#: A filter has emptied the rings whose ridges have under this fraction of the greatest power.
 _FAINTEST = 3e-3
-#: The ridges are found in the power smoothed over the first of these, against the second.
-_FINE, _COARSE = np.array([50, 400]) * MICROHERTZ
+#: The power is smoothed over this many rad/s to show the ridges.
+_FINE = 50 * MICROHERTZ
+#: The power is smoothed over this many rad/s to show the level around the ridges.
+_COARSE = 400 * MICROHERTZ
 
 
 def horizontal_share(sun: ObservedSun, degree: Reals, frequency: Reals) -> Reals:
@@ -52,7 +59,7 @@ def horizontal_share(sun: ObservedSun, degree: Reals, frequency: Reals) -> Reals
     return hats(degree, coarse).astype(np.float32) @ (h / v).real.clip(0, 1.5).T
 
 
-def _ridge_weights(spectrum: Spectrum, degree: Reals, threads: int) -> Reals:
+def _ridge_weights(spectrum: Transform, degree: Reals, threads: int) -> Reals:
     """Positive on the ridges and negative between them, so that a background sums to nothing."""
     rings = ring_power(spectrum, threads)
     w = spectrum.frequency
@@ -74,53 +81,50 @@ def _mtf_slope(ridges: Reals, extra: Reals) -> float:
     return float(np.interp(0, np.maximum.accumulate(trend), _SLOPES))
 
 
-def _extra_degrees(spectrum: Spectrum, sight: Sight) -> Reals:
+def _extra_degrees(spectrum: Transform, sight: Sight) -> Reals:
     """How much foreshortening adds to each wave's kR on the sky, as [mode, image]."""
     k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
     return sight.on_sky(k[..., 0], k[..., 1]) - np.hypot(k[..., 0], k[..., 1])
 
 
 def remove_projection(
-    spectrum: Spectrum, sight: Sight, sun: ObservedSun | None, ridges: Reals, threads: int
-) -> None:
+    spectrum: Transform, sight: Sight, sun: ObservedSun | None, threads: int
+) -> Reals:
     """Divide a spectrum, in place, by the line of sight's factor of eq. 15.
 
-    There is no such factor, and no `sun`, unless the spectrum is of Doppler velocity. `ridges`
-    [mode, image] is filled with the ridges' power that is then left.
+    There is no such factor, and no `sun`, unless the spectrum is of Doppler velocity. The result
+    is the ridges' power that is then left, as [mode, image].
     """
     degree = spectrum.patch.degree(spectrum.points)
     k = images_of(spectrum.points) * (spectrum.step * SOLAR_RADIUS)
     lean = (k @ sight.outward / degree[:, None] * sight.lean).astype(np.float32, order="C")
     weights = _ridge_weights(spectrum, degree, threads)
     share = horizontal_share(sun, degree, spectrum.frequency) if sun else np.zeros_like(weights)
+    ridges = np.empty_like(lean)
     engine(threads).remove_projection(share, lean, weights, field=spectrum.values, power=ridges)
+    return ridges
 
 
-def mtf_on_sky(spectrum: Spectrum, sight: Sight, ridges: Reals) -> float:
-    """The telescope's fall of ln M for each kR, from how the `ridges` weaken toward the limb."""
+def mtf_by_foreshortening(spectrum: Transform, sight: Sight, ridges: Reals) -> Mtf | None:
+    """The MTF that the `ridges` show by weakening toward the limb, if they show any."""
     degree = spectrum.patch.degree(spectrum.points)
     strength = ridges.mean(axis=1)
-    clear = (degree > 400) & (degree < 1400) & (strength > _FAINTEST * strength.max())
-    if sight.angle < _LEAST_FORESHORTENED or not clear.any():
-        return 1 / (spectrum.patch.mtf or HMI_MTF)
-    return _mtf_slope(ridges[clear], _extra_degrees(spectrum, sight)[clear])
+    clear = (degree > _CLEAR_DEGREES[0]) & (degree < _CLEAR_DEGREES[1])
+    clear &= strength > _FAINTEST * strength.max()
+    if sight.angle < _MIN_FORESHORTENED_ANGLE or not clear.any():
+        return None
+    slope = _mtf_slope(ridges[clear], _extra_degrees(spectrum, sight)[clear])
+    return Mtf(slope, source="foreshortening")
 
 
-def remove_foreshortening(spectrum: Spectrum, sight: Sight, slope: float) -> None:
-    """Give back, in place, what an MTF of that `slope` takes from the foreshortened waves."""
-    gain = np.exp(slope * _extra_degrees(spectrum, sight), dtype=np.float32)
+def remove_foreshortening(spectrum: Transform, sight: Sight, mtf: Mtf) -> None:
+    """Give back, in place, what the `mtf` takes from the waves because they are foreshortened."""
+    degree = spectrum.patch.degree(spectrum.points)[:, None]
+    gain = mtf.ratio(degree + _extra_degrees(spectrum, sight), degree).astype(np.float32)
     np.multiply(spectrum.values, gain[:, None, None], out=spectrum.values)
 
 
-def background_anisotropy(sight: Sight, doppler: bool) -> tuple[float, float]:
-    """The background is the same in all directions until the projection is divided out."""
-    angles = np.linspace(0, np.pi, 32, endpoint=False)
-    lean = _TYPICAL_SHARE * sight.lean * doppler
-    size = 2 * np.average(np.cos(2 * angles), weights=1 / (1 + (lean * np.cos(angles)) ** 2))
-    return size * math.cos(2 * sight.azimuth), size * math.sin(2 * sight.azimuth)
-
-
-def log_visibility(sight: Sight, x: Reals, y: Reals, slope: float, doppler: bool) -> Reals:
+def log_visibility(sight: Sight, x: Reals, y: Reals, mtf: Mtf, doppler: bool) -> Reals:
     """The logarithm of a typical wave's power at these Mm from a patch's centre, over that there.
 
     Toward the limb the line of sight sees less of the vertical motion, and the MTF takes more.
@@ -131,8 +135,8 @@ def log_visibility(sight: Sight, x: Reals, y: Reals, slope: float, doppler: bool
     def power(to_observer: Reals) -> Reals:
         along = np.tensordot(directions, to_observer[:2], 1)
         up = to_observer[2].clip(0.05)
-        projected = up**2 + (_TYPICAL_SHARE * along) ** 2 if doppler else 1
-        return projected * np.exp(-2 * slope * _TYPICAL_DEGREE * np.hypot(1, along / up))
+        projected = up**2 + (TYPICAL_HORIZONTAL_RATIO * along) ** 2 if doppler else 1
+        return projected * mtf.ratio(0, _TYPICAL_DEGREE * np.hypot(1, along / up)) ** 2
 
     centre = np.zeros((1, 1))
     ratio = power(sight.to_observer(x, y)) / power(sight.to_observer(centre, centre))
@@ -141,15 +145,15 @@ def log_visibility(sight: Sight, x: Reals, y: Reals, slope: float, doppler: bool
 
 def is_off_centre(name: str, sight: Sight) -> bool:
     """Whether a patch needs these corrections. One too near the limb draws a warning."""
-    if sight.angle > _GREATEST_ANGLE:
+    if sight.angle > _MAX_ANGLE:
         warn(
             f"{name}: lies {math.degrees(sight.angle):.0f} deg from disc centre; speeds and errors "
             "have been checked only to 69 deg"
         )
-    return sight.angle >= _LEAST_ANGLE
+    return sight.angle >= _MIN_ANGLE
 
 
-def remove_delay(spectrum: Spectrum, sight: Sight, delay: float, threads: int) -> None:
+def remove_delay(spectrum: Transform, sight: Sight, delay: float, threads: int) -> None:
     """Take off, in place, a centre-to-limb phase shift of `delay` (s) times 1 - cos(angle)."""
     patch = spectrum.patch
     planes = Planes(spectrum)

@@ -5,53 +5,46 @@ weak waves would count for less. So the cube is divided by the waves' local ampl
 the background there, and with it the errors.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from ..base import Reals, resampled
 from .amplitude import Visibility, local_power
 from .planes import Planes
-from .spectrum import Patch, Spectrum
+from .spectrum import Transform
+from .window import Window
 
-#: Below the second of these amplitudes the field is strong, and the maps are NaN. From there to the
-#: first, the data fade out of the window.
-_DROPPED, _STRONG = 0.1, 0.4
+#: Where the waves have less than this fraction of their amplitude, the field is strong. The maps
+#: are NaN there, and the data start to fade out of the window.
+_STRONG_AMPLITUDE = 0.4
+#: Where the waves have less than this fraction of their amplitude, the data are left out.
+_DROPPED_AMPLITUDE = 0.1
 #: No place is raised so far that its background passes this multiple of the quiet Sun's power.
-_NOISIEST = 4.0
-#: Nothing is changed if the logarithm of the amplitude has less than this rms and this extreme.
-_LEAST_RMS, _LEAST_EXTREME = 0.01, 0.12
-#: The limb's smooth part may have this rms. The footprint then allows for it.
-_LEAST_LIMB = 0.03
+_MAX_BACKGROUND = 4.0
+#: In quiet Sun, the logarithm of the amplitude has less than this rms.
+_QUIET_RMS = 0.01
+#: In quiet Sun, the logarithm of the amplitude nowhere passes this.
+_QUIET_EXTREME = 0.12
+#: The logarithm of the limb's smooth factor is left to the footprint if it has less than this rms.
+_SMALL_LIMB_RMS = 0.03
 
 
-@dataclass(frozen=True, eq=False)
-class Normalisation:
-    """The `patch` that a spectrum has once its images are multiplied by `gain`, if there is one.
+def _multiply_images(spectrum: Transform, gain: Reals, axis: Reals, threads: int) -> None:
+    """Multiply every image, in place, by a `gain` on the grid whose x and y are `axis`, in Mm."""
+    planes = Planes(spectrum)
+    factor = resampled(gain, axis, axis, planes.axis, planes.axis)
+    scale = (factor / planes.side**2).astype(np.complex64)
+    every = range(len(spectrum.bins))
+    planes.visit(every, None, lambda _, images: np.multiply(images, scale, out=images), threads)
 
-    That is given on the grid whose x and y are `axis`, in Mm.
+
+def normalise(spectrum: Transform, window: Window, visibility: Visibility, threads: int) -> Window:
+    """Divide a spectrum, in place, by the waves' amplitude, and give the window that it then has.
+
+    Only what the limb does not explain counts as magnetic.
     """
-
-    patch: Patch
-    gain: Reals | None = None
-    axis: Reals | None = None
-
-    def apply(self, spectrum: Spectrum, threads: int) -> None:
-        """Change the spectrum's values in place."""
-        if self.gain is None or self.axis is None:
-            return
-        planes = Planes(spectrum)
-        factor = resampled(self.gain, self.axis, self.axis, planes.axis, planes.axis)
-        scale = (factor / planes.side**2).astype(np.complex64)
-        every = range(len(spectrum.bins))
-        planes.visit(every, None, lambda _, images: np.multiply(images, scale, out=images), threads)
-
-
-def plan_normalisation(spectrum: Spectrum, visibility: Visibility, threads: int) -> Normalisation:
-    """Measure the waves' amplitude. Only what the limb does not explain counts as magnetic."""
     patch = spectrum.patch
-    if (power := local_power(spectrum, visibility, threads)) is None:
-        return Normalisation(patch)
+    if (power := local_power(spectrum, window.weight, visibility, threads)) is None:
+        return window
 
     def on_pixels(image: Reals) -> Reals:
         return resampled(image, power.axis, power.axis, *patch.axes).astype(np.float32)
@@ -59,25 +52,22 @@ def plan_normalisation(spectrum: Spectrum, visibility: Visibility, threads: int)
     waves = power.waves * power.limb[0]
     background = power.background * power.limb[1]
     amplitude = np.sqrt(waves)
-    inside = patch.weight > patch.weight.max() / 4
+    inside = window.weight > window.weight.max() / 4
     magnetic = on_pixels(np.sqrt(power.waves))
     by_field, by_limb = np.log([magnetic[inside], np.sqrt(on_pixels(power.limb[0])[inside])])
-    quiet = by_field.std() < _LEAST_RMS and abs(by_field).max() < _LEAST_EXTREME
-    if quiet and by_limb.std() < _LEAST_LIMB:
-        kept = amplitude
-        gain = None
-    else:
-        kept = ((amplitude - _DROPPED) / (_STRONG - _DROPPED)).clip(0, 1)
-        kept = np.minimum(kept, np.sqrt(_NOISIEST * waves / background))
-        gain = kept / amplitude
+    quiet = by_field.std() < _QUIET_RMS and abs(by_field).max() < _QUIET_EXTREME
+    kept = amplitude
+    if not (quiet and by_limb.std() < _SMALL_LIMB_RMS):
+        kept = (amplitude - _DROPPED_AMPLITUDE) / (_STRONG_AMPLITUDE - _DROPPED_AMPLITUDE)
+        kept = np.minimum(kept.clip(0, 1), np.sqrt(_MAX_BACKGROUND * waves / background))
+        _multiply_images(spectrum, kept / amplitude, power.axis, threads)
 
-    inside &= on_pixels(power.limb[0]) > _STRONG**2
-    strong = (inside & (magnetic < _STRONG)) | (False if patch.strong is None else patch.strong)
-    normalised = replace(
-        patch,
-        weight=patch.weight * on_pixels(kept) ** 2,
+    inside &= on_pixels(power.limb[0]) > _STRONG_AMPLITUDE**2
+    return Window(
+        weight=window.weight * on_pixels(kept) ** 2,
+        noise_weight=window.weight * on_pixels(background * (kept / amplitude) ** 2),
+        observed=window.observed,
+        strong=window.strong | (inside & (magnetic < _STRONG_AMPLITUDE)),
         amplitude=np.where(inside, magnetic, np.nan).astype(np.float32),
-        strong=strong,
-        noise_weight=patch.weight * on_pixels(background * (1 if gain is None else gain**2)),
+        mask=window.mask,
     )
-    return Normalisation(normalised, gain, power.axis)

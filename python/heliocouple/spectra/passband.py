@@ -8,8 +8,8 @@ What those cannot describe is left out.
 import numpy as np
 
 from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals
+from .patch import Patch
 from .rings import INDEPENDENT, RingPower
-from .spectrum import Patch
 
 #: Residuals are averaged over Gaussians of these standard deviations, in kR and in frequency.
 _ACROSS_RINGS, _ACROSS_BINS = 9.0, 20 * MICROHERTZ

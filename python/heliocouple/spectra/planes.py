@@ -17,7 +17,7 @@ from ..base import (
     plan,
     run_workers,
 )
-from .spectrum import Spectrum
+from .spectrum import Transform
 
 #: Spare lattice points to each side, so that a product with a smooth image does not alias.
 _MARGIN = 8
@@ -29,7 +29,7 @@ _BINS_A_RUN = 24
 class Planes:
     """Holds the spectrum's modes up to the kR `highest`. `axis` is the grid's x and y, in Mm."""
 
-    def __init__(self, spectrum: Spectrum, highest: float = np.inf) -> None:
+    def __init__(self, spectrum: Transform, highest: float = np.inf) -> None:
         patch = spectrum.patch
         self._values = spectrum.values
         self.modes = np.flatnonzero(patch.degree(spectrum.points) <= highest).astype(np.int32)

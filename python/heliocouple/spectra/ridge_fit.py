@@ -4,16 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import _core
 from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, engine, serial_blas
-from ..sun import ORDERS, SolarModel, reference_ridges, solar_model
+from ..sun import ORDERS, ObservedSun, SolarModel, reference_ridges, solar_model
 from .lines import Lines
+from .patch import Patch
+from .rays import RayWindow
 from .ridge_table import read_ridge_table
 from .ridges import Ridges
 from .rings import RingPower, ring_power
 from .scale_check import locate_ridges
-from .spectrum import Patch, Spectrum
+from .spectrum import Spectrum
 from .wave_model import DAMPING, DIRECT, SOURCES, WaveModel
 from .whittle import PowerFit, fit_power
+from .window import Window
 
 #: The lines are tabulated at this many kR.
 _GRID = 500
@@ -69,9 +73,11 @@ def fit_ridges(
     with serial_blas():
         rings = ring_power(spectrum, threads)
         sun = patch.sun(model or solar_model())
-        fit = fit_power(rings, patch, sun, locate_ridges(rings, patch), engine(threads))
+        stretch = locate_ridges(rings, patch)
+        rays = RayWindow(patch, spectrum.window, rings.degree[-1])
+        fit = fit_power(rings, patch, rays, sun, stretch, engine(threads))
         grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, _GRID)
-        lines = _lines_of(fit.model, patch, grid)
+        lines = _lines_of(fit.model, patch, spectrum.window, grid)
     waves = _along(rings, fit.waves, grid, lines.frequency)
     lines = replace(lines, height=np.minimum(lines.height, waves).clip(1e-12))
     visible = _visible(lines, fit, rings, grid)
@@ -87,14 +93,29 @@ def fit_ridges(
     )  # fmt: skip
 
 
-def _lines_of(model: WaveModel, patch: Patch, degree: Reals) -> Lines:
+def waves_in(
+    sun: ObservedSun, ridges: Ridges, patch: Patch, rays: RayWindow, core: _core.Engine
+) -> WaveModel:
+    """The wave model of some `ridges` in one `sun`.
+
+    That is their own, unless they were fitted in another solar model or were stored before the
+    wave model was. Their power is then fitted again.
+    """
+    if ridges.model is not None and replace(ridges.model.sun, changes=None).key == sun.key:
+        return ridges.model
+    fit = fit_power(ridges.unfiltered().rings, patch, rays, sun, 1.0, core)
+    # The weights know nothing of this fit's transfer function, so its waves must carry that.
+    return fit.model.times(fit.transfer)
+
+
+def _lines_of(model: WaveModel, patch: Patch, window: Window, degree: Reals) -> Lines:
     """Eq. 6: near a resonance the model is one asymmetric line, which the window widens."""
     modes = model.sun.resonances(degree)
     frequency = model.resonant_frequencies(degree)
     values = model.along_ridges(degree, frequency).astype(float)
     damping = values[DAMPING]
     # The window spreads each mode over about 2 pi over the root of its area, and so in frequency.
-    spread = 2 * np.pi * SOLAR_RADIUS / (patch.pixel * np.sqrt(patch.weight.sum(dtype=float)))
+    spread = 2 * np.pi * SOLAR_RADIUS / (patch.pixel * np.sqrt(window.weight.sum(dtype=float)))
     spread = spread * np.gradient(frequency, degree, axis=1)
     width = np.maximum(damping + _WINDOW_SHARE * spread, _LEAST_BINS * patch.resolution)
     resonant = modes.residue / (frequency * damping)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import MICROHERTZ, Reals, engine, multiplicity
-from .spectrum import Spectrum
+from .spectrum import Transform
 
 #: Rings are this wide in kR up to the second kR, and beyond it grow in proportion to theirs.
 _RING_WIDTH, _RING_KNEE = 6.0, 600.0
@@ -25,14 +25,14 @@ class RingPower:
     count: Reals
 
 
-def mode_power(spectrum: Spectrum, threads: int | None = None) -> Reals:
+def mode_power(spectrum: Transform, threads: int | None = None) -> Reals:
     """|phi|^2 averaged over the eight images, as [mode, bin]."""
     power = np.empty(spectrum.values.shape[:2], np.float32)
     engine(threads).mean_power(spectrum.values, power=power)
     return power
 
 
-def ring_power(spectrum: Spectrum, threads: int | None = None) -> RingPower:
+def ring_power(spectrum: Transform, threads: int | None = None) -> RingPower:
     """Average in rings narrow enough that a ridge's slope across one does not widen it."""
     degree = spectrum.patch.degree(spectrum.points)
     stretched = np.minimum(degree, _RING_KNEE * (1 + np.log(np.maximum(degree / _RING_KNEE, 1))))

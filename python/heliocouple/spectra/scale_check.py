@@ -1,12 +1,19 @@
-"""Checks that a cube's ridges are where the Sun's are, and says what is wrong if not."""
+"""Checks that a cube can show the ridges and that they lie where the Sun's do, or says why not."""
 
 import numpy as np
 
-from ..base import DEGREE, MICROHERTZ, InputError, Reals, warn
+from ..base import DEGREE, MICROHERTZ, SOLAR_RADIUS, InputError, Reals, warn
+from ..observations import Cube
 from ..sun import reference_ridges
+from .patch import Patch
 from .rings import RingPower
-from .spectrum import Patch
 
+#: The slowest cadence that keeps five-minute waves under the Nyquist frequency, in seconds.
+_MAX_CADENCE = 125.0
+#: The shortest series that resolves the ridges, in seconds.
+_MIN_DURATION = 5400.0
+#: The smallest side that resolves the ridges, in Mm.
+_MIN_SIDE = 25.0
 #: The factors by which a pixel size or a cadence is tried.
 _FACTORS = np.exp(np.arange(-210, 211) * 0.01)
 #: A pixel size off by more than the first share draws a warning, and by the second a refusal.
@@ -17,6 +24,31 @@ _DETECTION = 8.0
 _LEAST_CONTRAST = 0.04
 #: The median size of a Gaussian number, in standard deviations.
 _MEDIAN_SIZE = 0.6745
+
+
+def check_scales(cube: Cube) -> None:
+    """Refuse a cube whose size, pixel or cadence cannot show the ridges."""
+    frames, rows, columns = cube.shape
+    if cube.cadence > _MAX_CADENCE:
+        raise InputError(
+            f"{cube.name}: a cadence of {cube.cadence:g} s is too slow for five-minute waves; "
+            "use 45 s frames, or check --cadence"
+        )
+    if frames * cube.cadence < _MIN_DURATION or frames < 64:
+        raise InputError(
+            f"{cube.name}: {frames} frames of {cube.cadence:g} s are too short a time to resolve "
+            "the ridges; use 90 minutes or more, or check --cadence and the axis order "
+            "[time, y, x]"
+        )
+    if (
+        min(rows, columns) * cube.pixel < _MIN_SIDE
+        or min(rows, columns) < 16
+        or np.pi * SOLAR_RADIUS / cube.pixel < 300
+    ):
+        raise InputError(
+            f"{cube.name}: {columns} x {rows} pixels of {cube.pixel:.4g} Mm cannot hold the "
+            "ridges, which need 25 Mm a side and pixels under 7 Mm; check the pixel size (--pixel)"
+        )
 
 
 def _contrast(rings: RingPower) -> Reals:

@@ -1,5 +1,7 @@
 """From a Doppler cube to its spectrum, cut to the wavenumbers and frequencies of the ridges."""
 
+import functools
+
 import numpy as np
 
 from ..base import (
@@ -7,7 +9,6 @@ from ..base import (
     InputError,
     Mask,
     Measure,
-    Reals,
     fast_length,
     images_of,
     octant,
@@ -17,45 +18,56 @@ from ..base import (
     thread_count,
     to_array,
 )
-from ..observations import (
-    Cube,
-    MaskLike,
-    Sight,
-    StrongField,
-    real_frames,
-    report_coverage,
-)
-from ..sun import OBSERVING_HEIGHT, SolarModel, solar_model
-from .apodisation import apodisation, window_around
-from .corrections import corrected
+from ..observations import Cube, MaskLike, Mtf, Sight, StrongField, real_frames, report_coverage
+from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
-from .limits import BAND, DEGREES, check_scales, spectrum_bytes
-from .mean_image import mean_dopplergram
-from .spectrum import Patch, Spectrum
+from .instrument import Instrument, MeanDopplergram, mean_dopplergram
+from .line_of_sight import (
+    is_off_centre,
+    log_visibility,
+    mtf_by_foreshortening,
+    remove_delay,
+    remove_foreshortening,
+    remove_projection,
+)
+from .normalisation import normalise
+from .patch import Patch
+from .scale_check import check_scales
+from .spectrum import BAND, DEGREES, Spectrum, Transform
+from .window import Window, masked_apodisation
 
-_LEAST_UNMASKED = 0.1
+
+def spectrum_bytes(cube: Cube, threads: int) -> float:
+    """About the memory that mapping a cube takes."""
+    frames = cube.shape[0]
+    side = max(cube.shape[1:])
+    radius = min(DEGREES[1] / SOLAR_RADIUS * cube.pixel / (2 * np.pi), 0.5) * side
+    bins = (BAND[1] - BAND[0]) * frames * cube.cadence / (2 * np.pi)
+    return np.pi / 8 * radius**2 * (32 * frames + 64 * bins) + 40 * side**2 * threads + 3e8
 
 
-def _transform_size(side: int) -> int:
-    """A size that transforms quickly. Up to 1% is cut off, where the window is nearly zero."""
-    return 2 * fast_length(int(np.ceil(0.99 * side / 2)))
+def _patch_of(cube: Cube, exact_size: bool) -> Patch:
+    """Unless its size is to be exact, the transform has one that is quick.
 
-
-def _window(cube: Cube, size: int, origin: tuple[int, ...], masked: Mask) -> Reals:
-    """W of eq. 1 on the cube's pixels, for a transform of `size` that starts at `origin`."""
-    rows, columns = masked.shape
-    square = cube.cards.get("APODIZE") == "square"
-    window = np.zeros(masked.shape, np.float32)
-    crop = np.s_[origin[1] : origin[1] + size, origin[0] : origin[0] + size]
-    window[crop] = apodisation(min(rows, size), min(columns, size), square)
-    if masked.any():
-        window *= window_around(masked, cube.pixel)
-        if np.count_nonzero(window > 0.5) < _LEAST_UNMASKED * window.size:
-            raise InputError(
-                f"{cube.name}: the mask leaves almost nothing; it must be zero in quiet Sun"
-            )
-    return window
+    That cuts off up to 1% of the side, where the window is nearly zero.
+    """
+    frames, rows, columns = cube.shape
+    side = max(rows, columns)
+    size = side if exact_size else 2 * fast_length(int(np.ceil(0.99 * side / 2)))
+    periodic = bool(cube.cards.get("PERIODIC", False))
+    return Patch(
+        name=cube.name,
+        frames=frames,
+        shape=(rows, columns),
+        pixel=cube.pixel,
+        cadence=cube.cadence,
+        size=size,
+        origin=tuple(max(count - size, 0) // 2 for count in (columns, rows)),
+        place=cube.place,
+        periodic=periodic,
+        curved=bool(cube.cards.get("CURVED", not periodic)),
+    )
 
 
 def _observed_frames(name: str, space: SpaceTransform) -> Mask:
@@ -72,38 +84,39 @@ def _observed_frames(name: str, space: SpaceTransform) -> Mask:
 
 
 def _transform(
-    cube: Cube, size: int, strong: StrongField | None, delay: float, threads: int, progress: bool
-) -> Spectrum:
-    """Eq. 1, on a lattice of `size` pixels. The `delay` is only recorded."""
-    frames, rows, columns = cube.shape
-    unit = 2 * np.pi * SOLAR_RADIUS / (size * cube.pixel)
-    points = octant(DEGREES[0] / unit, min(DEGREES[1] / unit, (size - 1) // 2))
-    resolution = 2 * np.pi / (frames * cube.cadence)
-    bins = np.arange(int(BAND[0] / resolution), min(int(BAND[1] / resolution), frames // 2))
-    origin = tuple(max(side - size, 0) // 2 for side in (columns, rows))
-    masked = np.zeros((rows, columns), bool) if strong is None else strong.on(cube)
-    window = _window(cube, size, origin, masked)
+    cube: Cube, patch: Patch, mask: StrongField | None, threads: int, progress: bool
+) -> tuple[Transform, Window, MeanDopplergram | None]:
+    """All that one pass over the frames gives: eq. 1, its window, and the mean of the frames."""
+    unit = patch.step * SOLAR_RADIUS
+    points = octant(DEGREES[0] / unit, min(DEGREES[1] / unit, (patch.size - 1) // 2))
+    low, high = (int(end / patch.resolution) for end in BAND)
+    bins = np.arange(low, min(high, patch.frames // 2))
+    masked = np.zeros(patch.shape, bool) if mask is None else mask.on(cube)
+    taper = masked_apodisation(patch, cube.cards.get("APODIZE") == "square", masked)
 
-    space = SpaceTransform(cube, window, origin, size, images_of(points)[:, HALF].reshape(-1, 2))
-    with progress_bar("reading", frames, progress) as bar:
+    wanted = images_of(points)[:, HALF].reshape(-1, 2)
+    space = SpaceTransform(cube, taper, patch.origin, patch.size, wanted)
+    with progress_bar("reading", patch.frames, progress) as bar:
         space.run(threads, bar)
     observed = _observed_frames(cube.name, space)
-    weight = window**2 * (1 - space.bad_shares())
+    weight = taper**2 * (1 - space.bad_shares())
     values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
+    window = Window(weight, weight, observed, masked, None, mask.name if mask else None)
+    return Transform(patch, points, bins, values), window, mean_dopplergram(cube, space, masked)
 
-    periodic = bool(cube.cards.get("PERIODIC", False))
-    patch = Patch(
-        cube.name, cube.pixel, cube.cadence, size, origin, weight, observed, cube.place,
-        strong=masked,
-        periodic=periodic,
-        curved=bool(cube.cards.get("CURVED", not periodic)),
-        mean_dopplergram=mean_dopplergram(cube, space, masked),
-        height=cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT),
-        mtf=cube.cards.get("MTFSCALE"),
-        mask=None if strong is None else strong.name,
-        delay=delay,
-    )  # fmt: skip
-    return Spectrum(patch, points, bins, values)
+
+def _remove_sight(
+    transform: Transform, sight: Sight, sun: ObservedSun | None, mtf: Mtf, threads: int
+) -> Mtf:
+    """Make a transform, in place, look as it would at disc centre, and give the MTF that was used.
+
+    Unless the `mtf` was stated, foreshortening measures it. There is no `sun` for intensity.
+    """
+    ridges = remove_projection(transform, sight, sun, threads)
+    if mtf.source != "stated":
+        mtf = mtf_by_foreshortening(transform, sight, ridges) or mtf
+    remove_foreshortening(transform, sight, mtf)
+    return mtf
 
 
 def compute_spectrum(
@@ -152,11 +165,26 @@ def compute_spectrum(
     seconds = float(to_array(delay, "s", "the delay"))
     threads = thread_count(threads)
     require_memory(cube.name, spectrum_bytes(cube, threads))
-    strong = None if mask is None else StrongField.of(mask)
-    side = max(cube.shape[1:])
+    patch = _patch_of(cube, exact_size)
+    doppler = cube.cards.get("CONTENT") != "INTENSITY"
+    height = cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT)
+    mtf = Mtf(1 / cube.cards["MTFSCALE"], source="stated") if "MTFSCALE" in cube.cards else Mtf()
+    removed_sight, removed_delay = Sight(), 0.0
     with serial_blas():
-        if exact_size:
-            return _transform(cube, side, strong, 0.0, threads, progress)
-        plain = _transform(cube, _transform_size(side), strong, seconds, threads, progress)
-        doppler = cube.cards.get("CONTENT") != "INTENSITY"
-        return corrected(plain, sight, doppler, model or solar_model(), threads)
+        strong = None if mask is None else StrongField.of(mask)
+        transform, window, mean = _transform(cube, patch, strong, threads, progress)
+        # The values are too large to copy, so each correction changes them in place.
+        if not exact_size:
+            removed_delay = seconds
+            if seconds:
+                remove_delay(transform, sight, seconds, threads)
+            if is_off_centre(cube.name, sight):
+                sun = ObservedSun(model or solar_model(), patch.curved, height) if doppler else None
+                mtf = _remove_sight(transform, sight, sun, mtf, threads)
+                removed_sight = sight
+            visibility = functools.partial(log_visibility, sight, mtf=mtf, doppler=doppler)
+            window = normalise(transform, window, visibility, threads)
+    instrument = Instrument(
+        doppler, height, mtf, removed_sight, removed_delay, mean if doppler else None
+    )
+    return Spectrum(patch, transform.points, transform.bins, transform.values, instrument, window)

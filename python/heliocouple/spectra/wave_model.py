@@ -14,6 +14,7 @@ import numpy as np
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, even_splines
 from ..sun import ObservedSun
+from .spectrum import BAND, DEGREES
 from .transfer import Transfer
 
 #: The smooth unknowns: ln N, ln Gamma, e, c, and the logarithm of the background.
@@ -21,9 +22,6 @@ SOURCES, DAMPING, ERROR, DIRECT, BACKGROUND = range(5)
 UNKNOWNS = 5
 #: Each is a surface on this many cubic splines in the root of kR, and this many in frequency.
 SPLINES = (10, 11)
-#: The splines span these kR and these frequencies, and are constant beyond them.
-_DEGREES = (130.0, 2125.0)
-_BAND = (1200 * MICROHERTZ, 6000 * MICROHERTZ)
 #: c is in units of this thickness, in Mm, over the square of the sound speed where waves are seen.
 _THICKNESS = 0.2
 #: Flows and the length of a day widen every line by about this much.
@@ -31,11 +29,11 @@ LEAST_DAMPING = 10 * MICROHERTZ
 
 
 def degree_splines(degree: Reals) -> Reals:
-    return even_splines(np.sqrt(degree), _DEGREES[0] ** 0.5, _DEGREES[1] ** 0.5, SPLINES[0])
+    return even_splines(np.sqrt(degree), DEGREES[0] ** 0.5, DEGREES[1] ** 0.5, SPLINES[0])
 
 
 def frequency_splines(frequency: Reals) -> Reals:
-    return even_splines(frequency, *_BAND, SPLINES[1])
+    return even_splines(frequency, *BAND, SPLINES[1])
 
 
 def smooth_through(splines: Reals, values: Reals) -> Reals:

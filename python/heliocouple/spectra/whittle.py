@@ -17,9 +17,10 @@ from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals, hats, levenberg_marquardt
 from ..sun import SOLAR_GRAVITY, ObservedSun
 from .passband import Residuals, separable_factor
+from .patch import Patch
 from .priors import STEP_LIMITS, background_colour, hmi_waves, prior_matrix
+from .rays import RayWindow
 from .rings import INDEPENDENT, RingPower
-from .spectrum import Patch
 from .star_fit import better_star
 from .transfer import Transfer
 from .wave_model import (
@@ -36,7 +37,6 @@ from .wave_model import (
     frequency_splines,
     smooth_through,
 )
-from .window import RayWindow
 
 #: The first guess of the background at 3 mHz, beside HMI's ridges, and the kR over which that falls
 #: by e. It is high, so that no noisy cube's ridges look cut.
@@ -163,10 +163,15 @@ class _Fit:
     """The steps of a fit to the power in some `rings`. `hmi` is that of the waves at `start`."""
 
     def __init__(
-        self, rings: RingPower, patch: Patch, sun: ObservedSun, start: Reals, core: _core.Engine
+        self,
+        rings: RingPower,
+        patch: Patch,
+        window: RayWindow,
+        sun: ObservedSun,
+        start: Reals,
+        core: _core.Engine,
     ) -> None:
         self.rings = rings
-        window = RayWindow(patch, rings.degree[-1])
         self.model = _PowerModel(rings, window, sun, core)
         self.hmi = self.model.parts(start, np.zeros(len(rings.degree)))[0] + np.float32(1e-12)
         self._residuals = Residuals(
@@ -275,11 +280,16 @@ def _trend_against(rings: RingPower, waves: Reals, hmi: Reals, weight: Reals) ->
 
 
 def fit_power(
-    rings: RingPower, patch: Patch, sun: ObservedSun, stretch: float, core: _core.Engine
+    rings: RingPower,
+    patch: Patch,
+    window: RayWindow,
+    sun: ObservedSun,
+    stretch: float,
+    core: _core.Engine,
 ) -> PowerFit:
     """Fit the waves of a `sun` to `rings`, from HMI's ridges at `stretch` times each kR."""
     centre = hmi_waves(sun, stretch)
-    fit = _Fit(rings, patch, sun, centre, core)
+    fit = _Fit(rings, patch, window, sun, centre, core)
     turn = fit.first_turn()
     centre[:, BACKGROUND] = fit.first_background(turn)
 
@@ -303,7 +313,7 @@ def fit_power(
                 sun = better
                 centre = centre + change
                 coefficients = coefficients + change
-                fit = _Fit(rings, patch, sun, centre, core)
+                fit = _Fit(rings, patch, window, sun, centre, core)
 
     # The Sun's sources are the same in every cube. So whatever trend in kR the waves have beyond
     # HMI's is the instrument's, or a filter's, and belongs to E.

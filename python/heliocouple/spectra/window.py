@@ -1,140 +1,93 @@
-"""What the apodisation does to waves that travel far between the two places where they are seen.
+"""The window in space and time through which the waves are seen."""
 
-Along a ray through x, the window is W(x + r khat). It multiplies a wave in the distance r, and so
-smooths it in kR. Each such smoothing is a matrix here, from the fine grid of kR on which the Sun's
-own waves are solved.
-"""
+from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _core
-from ..base import SOLAR_RADIUS, Mask, Reals, centred
-from .spectrum import Patch
+from ..base import InputError, Mask, Reals, centred, smoothed
+from .patch import Patch
 
-#: Kernels hold for the flow within this share of the half-width. Further out, fewer of the long
-#: paths have both ends in the window.
-_MIDDLE = 0.75
-#: Rays start from this many places along a side, in these directions, and are sampled this many
-#: times to each side.
-_PLACES, _ANGLES, _STEPS = 24, (np.arange(8) + 0.5) * np.pi / 8, 64
-#: In a periodic box they are followed this many times as far, since long waves go round it.
-_PERIODIC_LAPS = 2
-#: So many shapes stand for the window, a multiple of what the core takes at once. They are chosen
-#: for paths of about this many Mm.
-_SHAPES, _TYPICAL_PATH = _core.SHAPES, 50.0
-#: The fine grid starts at this kR. Its step is this share of kR, within these limits.
-_FIRST_DEGREE, _STEP_SHARE, _STEP_LIMITS = 30.0, 0.01, (3.125, 12.0)
-#: The window spreads a wave over less than this much kR, or this many lattice steps if that is
-#: more.
-_SPREAD, _SPREAD_STEPS = 150.0, 6.0
+#: The apodisation is flat out to this fraction of the half-width.
+_FLAT_FRACTION = 0.9
+#: The width of a mask's edge in the apodisation, in Mm.
+_MASK_EDGE = 1.5
+#: A mask must leave at least this fraction of the pixels.
+_MIN_UNMASKED_FRACTION = 0.1
 
 
-def in_middle(patch: Patch, x: Reals, y: Reals) -> Mask:
-    """Whether places, in Mm from the patch's centre, are where the kernels hold."""
-    rows, columns = patch.weight.shape
-    return np.hypot(x / columns, y / rows) <= _MIDDLE * patch.pixel / 2
-
-
-def graded_grid(first: float, last: float, share: float, least: float, greatest: float) -> Reals:
-    """kR from `first` to just past `last`, in steps of `share` of itself within two limits."""
-    grid = [first]
-    while grid[-1] <= last:
-        grid.append(grid[-1] + min(max(share * grid[-1], least), greatest))
-    return np.array(grid)
-
-
-class RayWindow:
-    """A patch's window along rays, for waves up to the kR `highest`.
+@dataclass(frozen=True, eq=False)
+class Window:
+    """How much each pixel and each frame counts in a spectrum.
 
     Attributes
     ----------
-    fine
-        The kR at which the Sun's own waves must be known.
-    spread
-        How far in kR the window carries a wave.
-    axes
-        X and y of the places where the rays start, in Mm from the transform's origin.
+    weight
+        The waves' power in each pixel over that of quiet Sun. It is the squared apodisation, times
+        the fraction of the frames in which the pixel was good, times what is left of the waves'
+        local power once that is normalised.
+    noise_weight
+        The same for the background.
+    observed
+        Which frames are in use.
+    strong
+        Which pixels are strong magnetic field, by their weak waves or by the mask.
+    amplitude
+        The waves' local amplitude over its quiet level, or None if that was not measured.
+    mask
+        The name of the mask that was given, or None.
     """
 
-    def __init__(self, patch: Patch, highest: float) -> None:
-        self._patch = patch
-        sides = np.array(patch.weight.shape)
-        y, x = np.meshgrid(*(centred(_PLACES, n / _PLACES) for n in sides), indexing="ij")
-        laps = _PERIODIC_LAPS if patch.periodic else 1
-        self._start = start = laps * _STEPS
-        steps = np.linspace(-laps, laps, 2 * start + 1) * np.hypot(*sides)
-        self._distance = steps * patch.pixel
-        self._rays = _rays(patch, x, y, steps)
-        self._at_start = self._rays[:, 0, start]
-        self._middle = in_middle(patch, x.ravel() * patch.pixel, y.ravel() * patch.pixel)
-        self.axes = tuple(
-            places * patch.pixel + axis.mean()
-            for places, axis in zip((x[0], y[:, 0]), patch.axes, strict=True)
-        )
-        self.spread = max(_SPREAD, _SPREAD_STEPS * patch.step * SOLAR_RADIUS)
-        # A coarser grid would fold the far end of a ray back onto its start.
-        coarsest = 2 * np.pi * SOLAR_RADIUS / (self._distance[-1] + _TYPICAL_PATH)
-        least, greatest = np.minimum(_STEP_LIMITS, coarsest)
-        self.fine = graded_grid(_FIRST_DEGREE, highest + self.spread, _STEP_SHARE, least, greatest)
+    weight: Reals
+    noise_weight: Reals
+    observed: Mask
+    strong: Mask
+    amplitude: Reals | None
+    mask: str | None
 
-    def _matrices(self, shapes: Reals, degree: Reals) -> Reals:
-        """Eq. 5 for even or odd `shapes` [shape, distance], as [shape, `degree`, fine].
+    @classmethod
+    def plain(cls, weight: Reals, observed: Mask) -> "Window":
+        """That of quiet Sun with no mask."""
+        return cls(weight, weight, observed, np.zeros(weight.shape, bool), None, None)
 
-        An odd shape's matrix lacks a factor i, which cancels between the two waves of a pair.
-        """
-        step = (self._distance[1] - self._distance[0]) / SOLAR_RADIUS
-        # The samples along a ray hold no finer detail than the last of these.
-        apart = np.linspace(-np.pi / step, np.pi / step, 32 * self._start + 1)
-        phase = np.outer(self._distance / SOLAR_RADIUS, apart).astype(np.float32)
-        transforms = shapes @ (np.cos(phase) + np.sin(phase)) * (step / (2 * np.pi))
-        wanted = self.fine - degree[:, None]
-        matrices = np.array([np.interp(wanted, apart, each, 0, 0) for each in transforms])
-        return (matrices * np.gradient(self.fine)).astype(np.float32)
+    @property
+    def coverage(self) -> float:
+        """The fraction of the frames that were observed."""
+        return float(self.observed.mean())
 
-    def for_power(self, degree: Reals) -> Reals:
-        """Takes the Sun's power to that of the windowed cube, as [`degree`, fine]."""
-        overlap = self._at_start @ self._rays.mean(axis=1)
-        return self._matrices(overlap[None] / overlap[self._start], degree)[0]
-
-    def for_waves(self, degree: Reals, footprint: Reals) -> Reals:
-        """Matrices [shape, `degree`, fine] for each of the two waves that a flow joins.
-
-        The sum over shapes of their products is the mean over flows in the middle of the patch,
-        over that of the `footprint` [y, x] at `axes`, by which maps are divided.
-        """
-        gram = self.end_overlaps(footprint)
-        matters = np.exp(-abs(self._distance) / _TYPICAL_PATH / 2)
-        values, vectors = np.linalg.eigh(gram * matters * matters[:, None])
-        leading = vectors[:, -_SHAPES:] / np.sqrt(values[-_SHAPES:])
-        return self._matrices((gram @ (matters[:, None] * leading)).T, degree)
-
-    def end_overlaps(self, footprint: Reals) -> Reals:
-        """That mean of W(r) W(r'), for waves seen at two distances from the flow: [r, r']."""
-        weight = self._at_start**2 * self._middle
-        if not weight.any():
-            weight = self._at_start**2
-        used = weight > 0
-        rays = self._rays[used] * np.sqrt(weight[used])[:, None, None]
-        rays = rays.reshape(-1, len(self._distance))
-        filled = self._patch.weight.sum(dtype=float) / self._patch.size**2
-        return rays.T @ rays / (self._rays.shape[1] * filled * (weight @ footprint.ravel()))
+    @property
+    def strong_share(self) -> float:
+        """The fraction of the window that is strong field."""
+        return float(self.strong.sum() / np.sum(self.strong | (self.weight > 0)))
 
 
-def _rays(patch: Patch, x: Reals, y: Reals, steps: Reals) -> Reals:
-    """The window at `steps` pixels along rays from each (x, y), as [place, direction, step]."""
-    sides = patch.weight.shape
-    rows, columns = (
-        np.floor(
-            (start.reshape(-1, 1, 1) + side / 2).astype(np.float32)
-            + np.outer(along(_ANGLES), steps).astype(np.float32)
-        ).astype(np.int32)
-        for start, along, side in ((y, np.sin, sides[0]), (x, np.cos, sides[1]))
-    )
-    window = np.sqrt(patch.weight, dtype=np.float32)
-    if patch.periodic:
-        # Waves that have gone this far add nothing that the weights could resolve.
-        fading = np.interp(abs(steps) / steps[-1], [0.7, 1], [1, 0]).astype(np.float32)
-        rays = window[rows % sides[0], columns % sides[1]] * fading
-    else:
-        rays = np.pad(window, 1)[rows.clip(-1, sides[0]) + 1, columns.clip(-1, sides[1]) + 1]
-    return np.concatenate([rays, rays[..., ::-1]], axis=1)
+def apodisation(rows: int, columns: int, square: bool = False) -> Reals:
+    """An ellipse that touches the edges, flat inside and ending in a raised cosine.
+
+    The tiles of a mosaic get a `square` one, or there would be holes where four of them meet.
+    """
+
+    def taper(radius: Reals) -> Reals:
+        return (
+            1 + np.cos(np.pi * np.clip((radius - _FLAT_FRACTION) / (1 - _FLAT_FRACTION), 0, 1))
+        ) / 2
+
+    y = abs(centred(rows, 2 / rows))[:, None]
+    x = abs(centred(columns, 2 / columns))
+    return (taper(x) * taper(y) if square else taper(np.hypot(x, y))).astype(np.float32)
+
+
+def masked_apodisation(patch: Patch, square: bool, masked: Mask) -> Reals:
+    """W of eq. 1 on the cube's pixels. It is zero on the `masked` ones, and rises beside them."""
+    rows, columns = patch.shape
+    x, y = patch.origin
+    size = patch.size
+    taper = np.zeros(patch.shape, np.float32)
+    taper[y : y + size, x : x + size] = apodisation(min(rows, size), min(columns, size), square)
+    if masked.any():
+        near = smoothed(masked.astype(np.float32), max(_MASK_EDGE / patch.pixel, 0.7))
+        taper *= np.where(masked, 0, (1 - 2 * near).clip(0) ** 2).astype(np.float32)
+        if np.count_nonzero(taper > 0.5) < _MIN_UNMASKED_FRACTION * taper.size:
+            raise InputError(
+                f"{patch.name}: the mask leaves almost nothing; it must be zero in quiet Sun"
+            )
+    return taper

@@ -6,17 +6,11 @@ from .eigenfunctions import OBSERVING_HEIGHT, Eigenfunctions, solve_modes
 from .heights import DEFAULT_HEIGHTS, checked_heights
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_model
-from .resonances import (
-    HMI_MTF,
-    ObservedSun,
-    Resonances,
-    surface_amplitudes,
-)
+from .resonances import ObservedSun, Resonances, surface_amplitudes
 from .structure import change_covariance, mean_changes
 
 __all__ = [
     "DEFAULT_HEIGHTS",
-    "HMI_MTF",
     "OBSERVING_HEIGHT",
     "ORDERS",
     "SOLAR_GRAVITY",

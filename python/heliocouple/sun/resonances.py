@@ -14,8 +14,6 @@ from .hmi_ridges import ORDERS, reference_ridges
 from .model import SolarModel
 from .structure import changed_model, frequency_sensitivity
 
-#: A telescope keeps exp(-kR / this) of a wave's amplitude. It is about HMI's MTF at disc centre.
-HMI_MTF = 2500.0
 #: Sound crosses a cell of the estimator's column in these times, at the top and at the bottom.
 _CROSSING = (10.0, 16.0)
 #: Resonances are found at these kR, and kept for this many models.
@@ -96,9 +94,9 @@ class ObservedSun:
         return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue, sensitivity)
 
     def amplitudes(self, degree: Reals) -> Reals:
-        """V at the height seen times HMI's MTF, as [order, degree], on a scale of about 1."""
+        """V at the height seen, as [order, degree], on a scale of about 1."""
         amplitude = np.sqrt(_find_resonances(*self.key)[1])
-        return _between(_DEGREES, amplitude, degree) * np.exp(-degree / HMI_MTF)
+        return _between(_DEGREES, amplitude, degree)
 
 
 @functools.lru_cache(_KEPT)

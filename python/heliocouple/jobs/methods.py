@@ -1,0 +1,96 @@
+"""The two methods, each as a value that holds its steps. No other code asks which is in use."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from ..couplings import (
+    Correlator,
+    Couplings,
+    ModeSet,
+    OptimalCorrelator,
+    OptimalWeighting,
+    PaperCorrelator,
+    PaperWeighting,
+    Probe,
+    ShiftResponse,
+    Weighting,
+    measure_probe,
+    measure_response,
+)
+from ..inversion import fit_mtf
+from ..kernels import DepthGrid, Footprint, Kernels, born_integrals, modal_tables
+from ..spectra import RayWindow, Spectrum, waves_in
+from ..sun import mean_changes
+
+
+@dataclass(frozen=True)
+class Method:
+    """The steps in which one estimator differs from another.
+
+    Attributes
+    ----------
+    weighting, correlator
+        The weights of a pair's frequencies, and the sums for B and G that use them.
+    probe
+        Measures the pairs that show the MTF.
+    response
+        Gives the estimator's response to a uniform flow.
+    kernels
+        Makes the kernels of the couplings.
+    """
+
+    weighting: type[Weighting]
+    correlator: type[Correlator]
+    probe: Callable[[Spectrum, ModeSet, _core.Engine], Probe | None]
+    response: Callable[[Spectrum, ModeSet], ShiftResponse]
+    kernels: Callable[[Couplings, DepthGrid, _core.Engine], Kernels]
+
+
+def _born_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Kernels:
+    """The MTF is fitted between the depth integrals, which it needs, and their tables."""
+    mode_set = couplings.mode_set
+    patch = mode_set.patch
+    rays = RayWindow(patch, mode_set.window, mode_set.ridges.rings.degree[-1])
+    waves = waves_in(patch.sun(grid.model), mode_set.ridges, patch, rays, core)
+    footprint = Footprint(mode_set)
+    integrals = born_integrals(couplings, waves, rays, footprint, grid, core)
+    mtf = fit_mtf(couplings, integrals, grid, core)
+    changes = np.zeros(2) if waves.sun.changes is None else mean_changes(waves.sun.changes)
+    in_speed, in_density = changes.round(4).tolist()
+    cards = {
+        "BLUR": mtf.slope,
+        "BLURFROM": "fitted" if mtf.source == "fitted" else "assumed",
+        "CLIPPED": couplings.response.clipped or "none",
+        "MODELDC": in_speed,
+        "MODELDR": in_density,
+        "CURVED": patch.curved,
+        "HEIGHTOB": mode_set.instrument.height,
+    }
+    return Kernels(mode_set, grid, integrals.tables(mtf), footprint, mtf, cards)
+
+
+def _modal_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Kernels:
+    mode_set = couplings.mode_set
+    tables = modal_tables(mode_set, grid, core)
+    return Kernels(mode_set, grid, tables, Footprint(mode_set), mtf=None, cards={})
+
+
+METHODS = {
+    "optimal": Method(
+        weighting=OptimalWeighting,
+        correlator=OptimalCorrelator,
+        probe=measure_probe,
+        response=measure_response,
+        kernels=_born_kernels,
+    ),
+    "paper": Method(
+        weighting=PaperWeighting,
+        correlator=PaperCorrelator,
+        probe=lambda spectrum, mode_set, core: None,
+        response=lambda spectrum, mode_set: ShiftResponse.ideal(mode_set),
+        kernels=_modal_kernels,
+    ),
+}
