@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from .errors import InputError
 
 T = TypeVar("T")
+#: No machine has more threads than this, so a larger number is a mistake.
 _MAX_THREADS = 1024
 
 

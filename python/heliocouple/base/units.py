@@ -16,6 +16,7 @@ from .errors import InputError
 #: An astropy quantity, or a string such as "45s". Each function says if it takes bare numbers.
 Measure: TypeAlias = Any
 
+#: The Sun's radius, in Mm.
 SOLAR_RADIUS = 696.0
 #: Mm along the surface for one heliographic degree.
 DEGREE = SOLAR_RADIUS * np.pi / 180

@@ -11,10 +11,14 @@ import numpy as np
 from ..base import METRE, MICROHERTZ, Reals, images_of
 from ..spectra import INDEPENDENT, Ridges, Spectrum
 
-#: Each line is fitted within this many of its widths, if it is below this frequency and narrower
-#: than this share of it.
-_REACH, _HIGHEST, _WIDEST = 2.0, 5000 * MICROHERTZ, 0.08
-_MOST_STEPS = 20
+#: Each line is fitted within this many of its widths.
+_REACH_WIDTHS = 2.0
+#: Only the lines below this frequency are fitted, in rad/s.
+_MAX_FREQUENCY = 5000 * MICROHERTZ
+#: Only the lines that are narrower than this fraction of their frequency are fitted.
+_MAX_WIDTH_FRACTION = 0.08
+#: The fit takes no more steps than this.
+_MAX_STEPS = 20
 #: The fit ends when a step is under this share of its error.
 _SETTLED = 0.05
 
@@ -36,7 +40,9 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     line = plain.line(order, degree)
     used = ridges.usable(order, degree)
     modes = np.flatnonzero(
-        used & (line.frequency < _HIGHEST) & (line.width < _WIDEST * line.frequency)
+        used
+        & (line.frequency < _MAX_FREQUENCY)
+        & (line.width < _MAX_WIDTH_FRACTION * line.frequency)
     )
     if len(modes) < 10:
         return None
@@ -46,11 +52,13 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     if ridges.transfer is not None:
         power /= ridges.transfer.gain_at(degree, w)[..., None]
     model = plain.power(degree, w)
-    beside = abs(abs(w - line.frequency[:, None]) / line.width[:, None] - _REACH) < 1
+    beside = abs(abs(w - line.frequency[:, None]) / line.width[:, None] - _REACH_WIDTHS) < 1
     floor = np.min(np.where(beside, model, np.inf), axis=1) / line.height
 
     # Only the bins near each line are kept, with room for it to move.
-    mode, near = np.nonzero(abs(w - line.frequency[:, None]) < (_REACH + 1.5) * line.width[:, None])
+    mode, near = np.nonzero(
+        abs(w - line.frequency[:, None]) < (_REACH_WIDTHS + 1.5) * line.width[:, None]
+    )
     k = (images_of(spectrum.points[modes]) * (spectrum.step * METRE) / line.width[:, None, None])[
         mode
     ]
@@ -59,12 +67,12 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     floor = floor[mode, None]
 
     velocity = np.zeros(2)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         x = away - k @ velocity
         lorentzian = 1 / (1 + 4 * x**2)
         total = lorentzian + floor
         # The window moves with the line and ends smoothly, so the fit is true for any line shape.
-        score = 8 * x * lorentzian**2 / total * np.maximum(1 - (x / _REACH) ** 2, 0)
+        score = 8 * x * lorentzian**2 / total * np.maximum(1 - (x / _REACH_WIDTHS) ** 2, 0)
         terms = score * (observed / total - 1)
         information = np.einsum("bi,bia,bic->ac", score**2 * observed / total, k, k, optimize=True)
         step = np.linalg.solve(information, np.einsum("bi,bia->a", terms, k))

@@ -14,9 +14,10 @@ from ..spectra import in_middle
 
 #: The frames are moved at this speed along each axis, in m/s.
 SPEED = 100.0
-#: A shift also changes the noise, by about this share of itself. No gain is known better than the
-#: second number.
-_NOISE_SHARE, _LEAST_ERROR = 0.5, 0.01
+#: A shift also changes the noise, by about this fraction of itself.
+_NOISE_FRACTION = 0.5
+#: No recovered fraction is known better than this.
+_MIN_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,4 +85,4 @@ def shares_of_a_shift(job: Job, cube: Cube, equations: FlowEquations) -> tuple[R
         [(north[0] + south[0]) / 2 - _middle_flow(still)[0], (north[1] - south[1]) / 2]
     )
     noise = np.sqrt(np.nan_to_num(still.variance[0, 0, :2, equations.origin], posinf=0).mean())
-    return shares / SPEED, float(np.hypot(_NOISE_SHARE * noise / SPEED, _LEAST_ERROR))
+    return shares / SPEED, float(np.hypot(_NOISE_FRACTION * noise / SPEED, _MIN_ERROR))

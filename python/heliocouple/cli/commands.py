@@ -46,6 +46,7 @@ from .options import (
     open_or_track,
 )
 
+#: The exit status of `check` if a check has failed.
 _CHECK_FAILED = 3
 
 

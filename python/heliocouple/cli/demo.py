@@ -13,7 +13,10 @@ from ..simulation import Scene, simulate_intensity, simulate_waves, true_maps
 from .console import say
 from .figures import panels, write_figure
 
-_SIZE, _FRAMES = 192, 480
+#: The pixels along a side of the demo's cube.
+_SIZE = 192
+#: The frames of the demo's cube.
+_FRAMES = 480
 #: The centre and the width in qR of the picture's band. Unfiltered, the three differ in sharpness.
 _BAND = 140, 80
 #: In every panel, an arrow of this many m/s reaches to the next.

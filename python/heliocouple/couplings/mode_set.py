@@ -10,9 +10,12 @@ from ..spectra import Instrument, Lines, Patch, Ridges, Window
 from ..sun import ORDERS
 from .measurement import Coupling, Measurement
 
-#: The columns of a selection: a line's centre and width in bins, and the greatest separation in
-#: widths.
-CENTRE, FULL_WIDTH, SEPARATION = range(3)
+#: The column of a selection that holds a line's frequency, in bins.
+CENTRE = 0
+#: The column that holds its full width, in bins.
+FULL_WIDTH = 1
+#: The column that holds the greatest separation of a pair, in linewidths.
+SEPARATION = 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ _LEAST_RISE = 90.0
 _SETS_A_Q = 200
 #: The two modes of a pair lie within this many linewidths of each other.
 _SEPARATION = 4.0
+#: The multiples of the golden ratio spread most evenly between whole numbers.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 

@@ -13,9 +13,10 @@ from ..base import Indices, Reals
 from .mode_set import SEPARATION, ModeSet, orders_of
 from .weights import OptimalWeighting
 
-#: Across a ring a line moves by its width over the first of these at most, which costs under 0.2%
-#: of the signal. No ring spans more kR than the second.
-_RINGS_A_WIDTH, _WIDEST = 12.0, 12.0
+#: A line moves by its width across this many rings, which costs under 0.2% of the signal.
+_RINGS_A_WIDTH = 12.0
+#: No ring spans more kR than this.
+_MAX_RING_WIDTH = 12.0
 
 
 def rings_of(mode_set: ModeSet, name: str, side: int) -> tuple[Indices, Reals]:
@@ -23,7 +24,7 @@ def rings_of(mode_set: ModeSet, name: str, side: int) -> tuple[Indices, Reals]:
     ridges = mode_set.ridges
     order = orders_of(name)[side]
     steps = _RINGS_A_WIDTH * abs(np.diff(ridges.frequency[order])) / ridges.width[order, 1:]
-    count = np.r_[0, np.cumsum(np.maximum(steps, np.diff(ridges.degree) / _WIDEST))]
+    count = np.r_[0, np.cumsum(np.maximum(steps, np.diff(ridges.degree) / _MAX_RING_WIDTH))]
     used = mode_set.selections[name][side, :, SEPARATION] > 0
     degree = mode_set.patch.degree(mode_set.points)
     rings = np.zeros(len(degree), np.int32)
@@ -62,8 +63,8 @@ class WeightTable:
         gap = others.frequency - lines.frequency[:, None]
         rise = two - one[:, None]
         near = abs(gap) <= reach * (lines.width[:, None] + others.width) / 2
-        near &= abs(rise) <= mode_set.measurement.max_degree + 2 * _WIDEST
-        i, j = np.nonzero(near & (rise >= -2 * _WIDEST) if n == m else near)
+        near &= abs(rise) <= mode_set.measurement.max_degree + 2 * _MAX_RING_WIDTH
+        i, j = np.nonzero(near & (rise >= -2 * _MAX_RING_WIDTH) if n == m else near)
 
         windows = np.array([mode_set.bin_range(lines)[i], mode_set.bin_range(others)[j] - offset])
         ends = np.array([windows[..., 0].min(axis=0), windows[..., 1].max(axis=0)])

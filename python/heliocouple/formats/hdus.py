@@ -13,7 +13,9 @@ from .files import AGAIN, File
 from .keywords import Keywords
 from .pixels import NoImageError, Pixels, check_size, kept_axes, open_hdu, open_npy, squeezed
 
+#: The bytes of a FITS block.
 _BLOCK = 2880
+#: A header that has no END after this many blocks is taken to be damaged.
 _MAX_HEADER_BLOCKS = 2000
 _END = re.compile(r"(.{80})*?END {5}", re.DOTALL)
 _NUMPY = b"\x93NUMPY"

@@ -11,6 +11,7 @@ import numpy as np
 
 from .times import from_mjd, parse_time
 
+#: The characters of a FITS card.
 _CARD = 80
 #: The values that nearly all cards have: a number, a truth, or text without quotes inside.
 _PLAIN = re.compile(

@@ -15,8 +15,10 @@ from .pixels import MAX_FRAMES, ArrayPixels, Pixels, check_size, kept_axes, sque
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 #: Where nothing was written, netCDF leaves this, whatever the attributes say.
 _DEFAULT_FILL = np.float32(9.969209968386869e36)
-#: A coordinate may miss its place by this share of its step, and a time by the second.
-_EVEN, _JITTER = 0.05, 0.2
+#: The steps of a coordinate in space may differ by this fraction of their mean.
+_EVEN = 0.05
+#: A time may miss its slot by this fraction of the cadence.
+_JITTER = 0.2
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from .hdus import first_image
 from .keywords import Keywords
 from .pixels import Pixels, in_other_file
 
+#: The characters of a FITS card.
 _CARD = 80
 #: A card's keyword and its equals sign take this many bytes.
 _NAME = 9

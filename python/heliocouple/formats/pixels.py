@@ -20,8 +20,10 @@ from ..base import (
 from .files import AGAIN, File
 from .keywords import Keywords
 
-#: The most pixels along a side, and the most frames, that a file may claim.
-MAX_SIDE, MAX_FRAMES = 16384, 1_000_000
+#: The most pixels along a side that a file may claim.
+MAX_SIDE = 16384
+#: The most frames that a file may claim.
+MAX_FRAMES = 1_000_000
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base import InputError, PathLike, Reals, system_error, warn
 
+#: A text table may have up to this many bytes.
 _MAX_BYTES = 64 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,7 +4,10 @@ import math
 import re
 from datetime import datetime, timedelta
 
-_EPOCH, EPOCH_MJD = datetime(1977, 1, 1), 43144.0
+#: Times are counted in seconds of TAI from this date, as JSOC's are.
+_EPOCH = datetime(1977, 1, 1)
+#: The same date, as a Modified Julian Date.
+EPOCH_MJD = 43144.0
 #: That epoch as a Modified Julian Date of UTC: 15 s before the end of a day with a leap second.
 EPOCH_CARDS = {"TIMESYS": "UTC", "MJDREFI": 43143, "MJDREFF": 86385 / 86401}
 #: ISO's dates and JSOC's, as 2014.03.01_00:01:30_TAI.

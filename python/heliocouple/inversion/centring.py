@@ -14,18 +14,22 @@ from ..base import Reals
 from ..kernels import DepthGrid
 from ..sun import acoustic_grid
 
-#: The factors on a target's depth that are tried, and the place of 1 among them.
+#: The factors on a target's depth that are tried.
 STRETCHES = np.array([0.7, 0.85, 1.0, 1.15, 1.3])
+#: The place of 1 among those factors.
 _UNMOVED = 2
 #: The factors on the regularisation that are tried, in this order.
 _WEAKENINGS = 0.7 ** np.arange(16)
 #: No wave tells the flow above this height, in Mm, from that just below. Its kernel stays as it is.
 _HIGHEST = -0.4
-#: A height is centred once this share of the q lie within the second share of its depth.
-_ENOUGH, _NEAR = 0.85, 0.04
+#: A height is centred once this fraction of the q have their kernels near it.
+_CENTRED_FRACTION = 0.85
+#: A kernel is near a height if it misses by less than this fraction of the depth.
+_NEAR_FRACTION = 0.04
 #: It is left as it is if centring would multiply its error by more than 1, plus this for each
 #: Mm that it lies below that height.
 _PRICE_A_MM = 0.9
+#: A kernel's median is found among this many layers.
 _LAYERS = 100
 
 
@@ -70,14 +74,14 @@ def aim(trial: Callable[[float], tuple[Reals, Reals]], heights: Reals) -> Aim:
         deepest = np.minimum.accumulate(centres, axis=-1)
         steps = np.minimum(np.diff(deepest), -1e-9)
         places = ((wanted - deepest[..., :-1]) / steps).clip(0, 1).sum(axis=-1)
-        reached = (deepest[..., -1:] < (1 - _NEAR) * wanted) & (
-            deepest[..., :1] > (1 + _NEAR) * wanted
+        reached = (deepest[..., -1:] < (1 - _NEAR_FRACTION) * wanted) & (
+            deepest[..., :1] > (1 + _NEAR_FRACTION) * wanted
         )
         variance = np.take_along_axis(variances, np.rint(places).astype(int)[..., None], -1)
         affordable = (1 + _PRICE_A_MM * (_HIGHEST - heights)) ** 2 > np.median(
             variance / (plain[..., _UNMOVED, None] + 1e-300), axis=(0, 2, 3)
         )
-        done = pending & (reached.mean(axis=(0, 2, 3)) >= _ENOUGH) & affordable
+        done = pending & (reached.mean(axis=(0, 2, 3)) >= _CENTRED_FRACTION) & affordable
         chosen.weakening[done] = weakening
         chosen.places[:, done] = places[:, done]
         pending &= ~done & affordable

@@ -11,13 +11,18 @@ from .centring import STRETCHES, aim, kernel_centres
 from .knee import l_curves
 from .settings import Inversion
 
-#: The default strengths, in units of the information that each q holds on a uniform flow.
-_SLOPE_STRENGTH, _SOLA_STRENGTH = 0.07, 0.005
+#: The default regularisation parameter of RLS, in units of the information that each q holds on a
+#: uniform flow.
+_SLOPE_STRENGTH = 0.07
+#: That of SOLA, in the same units.
+_SOLA_STRENGTH = 0.005
 #: The slope penalty fades below this depth in Mm, as the data do. If it did not, every deep
 #: estimate would copy the flow above it, and hide a reversal.
 _FADING_DEPTH = 3.0
-#: These keep the equations of a q with no data from being singular.
-_TINY, _TINY_REACH = 1e-20, 1e-12
+#: This is added to the equations, so that those of a q with no data are not singular.
+_TINY = 1e-20
+#: This does the same for the equations of SOLA's Lagrange multipliers.
+_TINY_REACH = 1e-12
 #: The kernels are centred at about this many sizes of q, between which they change smoothly.
 _SAMPLES = 24
 

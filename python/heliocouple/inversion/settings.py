@@ -13,8 +13,10 @@ from ..sun import DEFAULT_HEIGHTS, checked_heights
 
 INVERSIONS = ("rls", "sola")
 PENALTIES = ("slope", "identity")
-#: By default a SOLA target is the first of these Mm wide, plus the second share of its depth.
-_TARGET_WIDTH, _TARGET_GROWTH = 0.5, 0.4
+#: By default a SOLA target at the surface is this many Mm wide.
+_TARGET_WIDTH = 0.5
+#: A deeper target is wider, by this fraction of its depth.
+_TARGET_GROWTH = 0.4
 
 
 @dataclass(frozen=True)

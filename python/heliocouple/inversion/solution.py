@@ -12,8 +12,10 @@ from ..spectra import Instrument, Patch, Window
 
 #: The distance between a Gaussian's quartiles, in standard deviations.
 _GAUSSIAN_QUARTILES = 1.349
-#: A height is seen if its kernel's centre lies within this share of its depth, or this many Mm.
-_NEAR_SHARE, _NEAR = 0.15, 0.7
+#: A height is seen if its kernel's centre misses it by less than this fraction of its depth.
+_NEAR_FRACTION = 0.15
+#: It is also seen if the centre lies within this many Mm.
+_NEAR = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +133,7 @@ class FlowSolution:
     def seen(self) -> Mask:
         """For each height, whether the poloidal averaging kernel is centred near it."""
         off = abs(self.resolution()[0][:, 0] - self.heights)
-        return off < np.maximum(_NEAR_SHARE * abs(self.heights), _NEAR)
+        return off < np.maximum(_NEAR_FRACTION * abs(self.heights), _NEAR)
 
     def misplaced_kernels(self) -> str:
         """Where the averaging kernels of the heights that are not seen lie, in words."""

@@ -17,8 +17,10 @@ from .batch import Batch, BatchResult, finished_cards, stale_error
 from .cluster import run_tasks
 from .identity import digest
 
-#: The record that a step leaves in its folder, and the version of its format.
-_RECORD, _RECORD_FORMAT = "finished.json", 1
+#: The record that a step leaves in its folder.
+_RECORD = "finished.json"
+#: The version of that record's format.
+_RECORD_FORMAT = 1
 #: A tile's maps take about this many bytes for each plane and each pixel of its cube.
 _MAP_BYTES = 6.0
 

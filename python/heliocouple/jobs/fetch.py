@@ -32,19 +32,30 @@ from .network import download_frame, patiently
 
 #: Each series that can be asked for, and the segment that holds its image.
 SERIES = {"hmi.V_45s": "Dopplergram", "hmi.Ic_45s": "continuum", "hmi.M_45s": "magnetogram"}
-#: HMI's pixel in arcseconds, the Sun's greatest radius in them, and a compressed pixel's bytes.
-_PIXEL, _RADIUS, _BYTES = 0.504, 977.0, 1.4
+#: HMI's pixel, in arcseconds.
+_PIXEL = 0.504
+#: The Sun's greatest radius, in arcseconds.
+_RADIUS = 977.0
+#: The bytes that a compressed pixel takes.
+_BYTES = 1.4
 #: A cut-out holds the patch however it is turned, and this many arcseconds more for its drift.
 _MARGIN = 80.0
 #: One export holds no more frames than this, so that a failure costs little.
 _FRAMES_AN_EXPORT = 320
-#: JSOC's status of a finished export, of those that are under way, of one that it does not know,
-#: and of a refusal because the user has another under way.
-_READY, _PENDING, _UNKNOWN, _BUSY = 0, (1, 2), 6, 7
+#: JSOC's status of a finished export.
+_READY = 0
+#: Its statuses of an export that is under way.
+_PENDING = (1, 2)
+#: Its status of an export that it does not know.
+_UNKNOWN = 6
+#: Its status of a refusal because the user has another export under way.
+_BUSY = 7
+#: An export is given up after this many seconds.
 _LONGEST_EXPORT = 6 * 3600.0
-#: While another export runs, JSOC is asked again each minute: so often in all, and so often before
-#: the user is told.
-_MOST_REFUSALS, _REFUSALS_IN_SILENCE = 180, 3
+#: While another export runs, JSOC is asked again each minute, up to this many times.
+_MOST_REFUSALS = 180
+#: The user is told after this many refusals.
+_REFUSALS_IN_SILENCE = 3
 #: A query lists no more runs of records than this, to stay within the length of an address.
 _MOST_SPANS = 60
 #: The series' cadence in seconds, and the share of its slots below which the user is warned.

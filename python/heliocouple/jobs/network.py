@@ -18,6 +18,7 @@ T = TypeVar("T")
 #: The waits in seconds after each failure in a row. A pending export is asked after at the same
 #: pace.
 WAITS: tuple[float, ...] = (2, 4, 8, 15, 30, 60, 120, 240)
+#: A server that is silent for this many seconds has failed.
 _TIMEOUT = 60.0
 
 

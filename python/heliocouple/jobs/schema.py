@@ -28,6 +28,7 @@ from ..spectra import (
 from ..sun import ObservedSun, SolarModel
 from .migrations import is_split, migrated
 
+#: The version of the .npz format.
 STORE_FORMAT = 5
 
 

@@ -17,11 +17,15 @@ from .cluster import Scheduler, connected, run_tasks
 from .storage import load
 
 _Item: TypeAlias = tuple[FlowEquations | PathLike, Measure]
-#: By default a stack is as sharp as this error in m/s allows, and is solved at every Mm down to the
-#: second share of its basis.
-_ERROR, _DEEPEST = 20.0, 0.55
-#: Its SOLA targets are the first of these Mm wide, plus the second share of their depth.
-_TARGET_WIDTH, _TARGET_GROWTH = 0.7, 0.1
+#: By default a stack is as sharp as this error allows, in m/s.
+_ERROR = 20.0
+#: By default it is solved at every Mm, down to this fraction of its basis's depth.
+_DEPTH_FRACTION = 0.55
+#: Its SOLA target at the surface is this many Mm wide.
+_TARGET_WIDTH = 0.7
+#: A deeper target is wider, by this fraction of its depth.
+_TARGET_GROWTH = 0.1
+#: On dask, each task adds up this many files.
 _FILES_A_TASK = 16
 
 
@@ -67,7 +71,7 @@ def _sum_on_dask(items: list[_Item], radius: float, client: Any, progress: bool)
 
 def stack_inversion(bottom: float, method: str = "sola", **options: Any) -> Inversion:
     """A stack's defaults. With so little noise, only SOLA's targets keep the kernels smooth."""
-    options.setdefault("heights", np.arange(0, _DEEPEST * bottom - 1e-6, -1))
+    options.setdefault("heights", np.arange(0, _DEPTH_FRACTION * bottom - 1e-6, -1))
     if method == "sola":
         depths = abs(to_array(options["heights"], "Mm", "heights"))
         options.setdefault("widths", _TARGET_WIDTH + _TARGET_GROWTH * depths)

@@ -16,10 +16,15 @@ from ..couplings import ModeSet, weighting_of
 _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])
 #: The mean footprint is that of flows of this qR.
 _TYPICAL_DEGREE = 120.0
-#: The kR of each ridge, the frequency gaps and the angles of k to q that are sampled.
-_MODE_SAMPLES, _GAPS = 12, 9
-#: The directions of the paths that are sampled, and the shares of a path before it meets the flow.
-_PATH_ANGLES, _CROSSINGS = np.arange(6) * np.pi / 6, (0.125, 0.375, 0.625, 0.875)
+#: Each ridge is sampled at this many kR.
+_MODE_SAMPLES = 12
+#: The gap in frequency between a pair's two modes is sampled at this many values.
+_GAPS = 9
+#: The directions of the paths that are sampled, in radians.
+_PATH_ANGLES = np.arange(6) * np.pi / 6
+#: The fractions of a path that lie before the flow.
+_CROSSINGS = (0.125, 0.375, 0.625, 0.875)
+#: The angles between k and q that are sampled, in radians.
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
 
 

@@ -8,9 +8,16 @@ from ..base import METRE, Indices, Reals, index_of
 from ..couplings import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 from ..spectra import graded_grid
 
-#: The terms that a table holds, in the core's order. They are the depth integrals of H H', of V V',
-#: of the antisymmetric slopes of those two, and of c^2 D D'.
-HORIZONTAL, VERTICAL, HORIZONTAL_SLOPE, VERTICAL_SLOPE, COMPRESSION = range(5)
+#: The terms that a table holds are in the core's order. This is the depth integral of H H'.
+HORIZONTAL = 0
+#: That of V V'.
+VERTICAL = 1
+#: That of the antisymmetric slope of H H'.
+HORIZONTAL_SLOPE = 2
+#: That of the antisymmetric slope of V V'.
+VERTICAL_SLOPE = 3
+#: That of c^2 D D', where D is the divergence of the wave.
+COMPRESSION = 4
 #: The depth integrals are smooth in both wavenumbers, and are tabulated in steps of this fraction
 #: of kR.
 _STEP_FRACTION = 0.025

@@ -15,10 +15,13 @@ from ..observations import (
     usual_roughness,
 )
 
-#: Granules cannot be followed over more than this many seconds, or below this correlation.
-_LONGEST_CADENCE, _LEAST_CORRELATION = 240.0, 0.3
+#: Granules cannot be followed over more than this many seconds.
+_LONGEST_CADENCE = 240.0
+#: Nor can they be followed between frames whose correlation is below this.
+_LEAST_CORRELATION = 0.3
 #: A spike differs from its neighbour in time by this many times the largest usual change.
 _SPIKE = 15.0
+#: About this many bytes of frames are read at a time.
 _RUN_BYTES = 12 << 20
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from ..base import METRE, SOLAR_RADIUS, Reals
 from .tile import Tile
 
-#: The centre-to-limb effect is measured within this many degrees of the equator, and needs maps to
-#: the second number of degrees on both sides of the central meridian.
-_EQUATOR, _BOTH_SIDES = 30.0, 25.0
+#: The centre-to-limb effect is measured within this many degrees of the equator.
+_EQUATOR = 30.0
+#: That needs maps out to this many degrees on both sides of the central meridian.
+_BOTH_SIDES = 25.0
 
 
 class LimbFit:

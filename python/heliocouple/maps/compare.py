@@ -11,11 +11,18 @@ from .flow_maps import AMPLITUDE, FlowMaps
 
 DEGREES = (100.0, 150.0, 200.0, 250.0)
 FIELDS = ("DIV", "CURL")
-#: The taper is 1 inside the first share of the half-width, and 0 beyond the second.
-_FLAT, _EDGE = 0.65, 0.85
-_WIDTH, _CUT = 25.0, 300.0
-#: The paper's search: heights within this many Mm of the surface, and these smoothings in Mm.
-_SEARCH_DEPTH, _SMOOTHINGS = 0.5, (0.0, 1.0, 2.0, 3.0, 4.0, 6.0)
+#: The taper is 1 inside this fraction of the half-width.
+_FLAT = 0.65
+#: The taper is 0 beyond this fraction of the half-width.
+_EDGE = 0.85
+#: The standard deviation of a band, in qR.
+_WIDTH = 25.0
+#: A band is cut off at this qR, unless it lies higher itself.
+_CUT = 300.0
+#: The paper's search takes the heights within this many Mm of the surface.
+_SEARCH_DEPTH = 0.5
+#: It tries these smoothings, in Mm.
+_SMOOTHINGS = (0.0, 1.0, 2.0, 3.0, 4.0, 6.0)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from ..base import (
 from ..formats import Keywords, header_text, open_pixels
 from ..observations import Header, Place
 
+#: The version of the maps file's format.
 MAPS_FORMAT = 1
 FLOW_FIELDS = ("UX", "UY", "UZ", "DIV", "CURL")
 UNITS = {"UX": "m/s", "UY": "m/s", "UZ": "m/s", "DIV": "s-1", "CURL": "s-1", "SOUND": ""}

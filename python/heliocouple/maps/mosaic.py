@@ -17,7 +17,9 @@ from .profiles import zonal_profiles
 from .tile import Tile, lay_tile, outline
 
 PLATE_CARREE = ("CRLN-CAR", "CRLT-CAR")
+#: A mosaic may have up to this many pixels.
 _GREATEST_PIXELS = 2e7
+#: This stands for an error that is not known, so that such a map gets almost no weight.
 _UNKNOWN = 1e30
 #: The mosaic's power is the mean of that of the tiles within this many degrees of disc centre.
 _POWER_ANGLE = 60.0

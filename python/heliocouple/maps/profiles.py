@@ -6,13 +6,18 @@ from ..base import DEGREE, SOLAR_RADIUS, Measure, Reals, hats
 from ..observations import drift_at, sidereal_rate
 from .flow_maps import FlowMaps
 
-#: Latitudes are this many degrees apart, and each takes in the second number to both sides.
-_STEP, _REACH = 5.0, 10.0
+#: The latitudes are this many degrees apart.
+_STEP = 5.0
+#: Each latitude takes in this many degrees to both sides.
+_REACH = 10.0
 #: The errors come from the scatter of overlapping blocks this many degrees of longitude apart. So
 #: they hold what the supergranules leave in a mean, as well as the noise.
-_BLOCK, _LEAST_BLOCKS = 12.0, 3.0
+_BLOCK = 12.0
+#: An error needs at least this many blocks.
+_LEAST_BLOCKS = 3.0
 #: Neighbouring blocks overlap, and so scatter less than independent ones by this factor.
 _OVERLAP = 1.5
+#: The nHz in one microrad/s.
 _NANOHERTZ = 1e3 / (2 * np.pi)
 
 

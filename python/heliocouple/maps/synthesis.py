@@ -25,9 +25,10 @@ _LEAST_WEIGHT = 0.5
 _LEAST_BESIDE = 0.3
 #: The window's taper changes a wave's wavenumber, as sound speed does. So SOUND ends further in.
 _LEAST_SOUND_WEIGHT = 0.8
-#: The waves that sense a place are seen within about this many Mm of it. A place is beside strong
-#: field if that takes the second share of them.
-_REACH, _BESIDE = 9.0, 0.05
+#: The waves that sense a place are seen within about this many Mm of it.
+_REACH = 9.0
+#: A place is beside strong field if that hides this fraction of those waves.
+_BESIDE = 0.05
 #: The window rises over a few times this many Mm around the field, and hides the waves there too.
 _MARGIN = 1.5
 

@@ -12,7 +12,9 @@ from ..formats import EPOCH_CARDS, Pixels, header_text, swap_to_fits
 from .place import Place
 from .series import Excerpt
 
+#: The version of the cube file's format.
 CUBE_FORMAT = 1
+#: About this many bytes of frames are written at a time.
 _BYTES_A_WRITE = 1 << 22
 
 

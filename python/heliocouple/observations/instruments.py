@@ -35,8 +35,10 @@ _ALIASES = {
     "DSUN_OBS": {"OBS_DIST": 149597870700.0},
     "CROTA2": {"CROTA": 1.0, "MAP_PA": 1.0, "SOLAR_P": -1.0},
 }
-#: HMI's CRLN_OBS is too large by this many degrees, unless this bit of CALVER64 is set.
-_LONGITUDE_ERROR, _CORRECTED_BIT = 0.081894, 1 << 28
+#: HMI's CRLN_OBS is too large by this many degrees, unless it has been corrected.
+_LONGITUDE_ERROR = 0.081894
+#: This bit of CALVER64 says that it has been.
+_CORRECTED_BIT = 1 << 28
 #: A pixel on the Sun under this many degrees would be a tenth of the finest that any telescope
 #: gives.
 _FINEST = 2e-4

@@ -19,14 +19,19 @@ from .place import Place
 from .series import Oriented
 
 MaskLike: TypeAlias = SourceLike
-#: A field is strong if its mean size over about `_SMOOTHING` Mm passes this many gauss. That takes
-#: a sunspot's penumbra, and leaves plage, whose knots are as strong but smaller.
-_STRONG_FIELD, _SMOOTHING = 500.0, 1.5
-#: The values of a SHARP's bitmap. Strong field is 2, plus 32 inside the region and 64 on its edge.
-_BITMAP, _STRONG_IN_BITMAP = (0, 1, 2, 33, 34, 65, 66), (2, 34, 66)
-#: A mask draws a warning if it lies more days than this outside the cube's time. A synoptic chart
-#: spans a whole rotation, and is allowed the second.
-_DAYS, _CHART_DAYS = 2.0, 27.0
+#: A field is strong if its mean size passes this many gauss. That takes a sunspot's penumbra, and
+#: leaves plage, whose knots are as strong but smaller.
+_STRONG_FIELD = 500.0
+#: That mean is taken over about this many Mm.
+_SMOOTHING = 1.5
+#: The values of a SHARP's bitmap.
+_BITMAP = (0, 1, 2, 33, 34, 65, 66)
+#: Strong field is 2 there, plus 32 inside the region and 64 on its edge.
+_STRONG_IN_BITMAP = (2, 34, 66)
+#: A mask draws a warning if it lies more days than this outside the cube's time.
+_DAYS = 2.0
+#: A synoptic chart spans a whole rotation, and is allowed this many days.
+_CHART_DAYS = 27.0
 _EARTH = {"CRLN_OBS": 0.0, "CRLT_OBS": 0.0, "DSUN_OBS": 1.496e11}
 
 

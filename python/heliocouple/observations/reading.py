@@ -42,8 +42,10 @@ _SQUARE = 0.005
 _UPRIGHT = 1e-3
 #: Waves are seen no higher than this, in Mm.
 _HIGHEST_SEEN = 0.7
-#: An MTF falls by e over no less kR than the first of these. The second stands for no fall at all.
-_LEAST_MTF, _PERFECT_MTF = 100.0, 1e9
+#: An MTF falls by a factor of e over no less kR than this.
+_LEAST_MTF = 100.0
+#: This kR stands for an MTF that does not fall at all.
+_PERFECT_MTF = 1e9
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,13 @@ from .cube import Cube
 SPIKE = 8.0
 #: Below this share of observed frames the user is warned.
 LOW_COVERAGE = 0.8
+#: The static image is made from this many frames.
 _REFERENCE_FRAMES = 7
-#: A frame is a copy if its first difference is below the first share of the usual one, and an
-#: interpolation if its second difference is below the second. The real frame that ends a long
-#: interpolation differs little from the one before it, so the first is the stricter.
-_COPIED, _FILLED = 0.008, 0.03
+#: A frame is a copy if its first difference is below this fraction of the usual one. The real frame
+#: that ends a long interpolation differs little from the one before it, so this is strict.
+_COPIED = 0.008
+#: A frame is an interpolation if its second difference is below this fraction of the usual one.
+_FILLED = 0.03
 
 
 def sparse_sample(frame: AnyArray, count: int = 256) -> AnyArray:

@@ -8,9 +8,12 @@ import numpy as np
 from ..base import SOLAR_RADIUS, Reals, warn
 from .place import Place, local_axes, world_and_roll
 
-#: The Sun's axis leans by this many degrees to the ecliptic, and the Earth crosses its equator
-#: northward at this time, 6 June 1977, and then every sidereal year.
-_AXIAL_TILT, _CROSSING, _YEAR = 7.25, 156.3 * 86400, 365.25636 * 86400
+#: The Sun's axis leans by this many degrees to the ecliptic.
+_AXIAL_TILT = 7.25
+#: The Earth crossed the Sun's equator northward on 6 June 1977, this many seconds into that year.
+_CROSSING = 156.3 * 86400
+#: It does so again after each sidereal year, of this many seconds.
+_YEAR = 365.25636 * 86400
 #: Within this many degrees of disc centre, foreshortening changes a length by under 1.5%.
 _NEAR_CENTRE = 10.0
 #: Past this angle, where little of the waves is left, the view is taken to change no more.

@@ -12,8 +12,10 @@ from .header import Header
 
 #: A frame may miss its slot by this share of the cadence.
 _JITTER = 0.2
-#: From one frame to the next, the pointing may change by this many pixels and this many Mm/s.
-_POINTING, _FASTEST = 5.0, 3e-3
+#: From one frame to the next, the pointing may jump by this many pixels.
+_POINTING = 5.0
+#: It may also drift at this many Mm/s.
+_FASTEST = 3e-3
 
 
 def even_slots(

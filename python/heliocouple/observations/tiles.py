@@ -38,8 +38,12 @@ from .tracking import Tracker, check_patch, drift_at
 
 #: The grid of JSOC's time-distance pipeline, in degrees from the central meridian and the equator.
 DISC_GRID = (-48.0, -24.0, 0.0, 24.0, 48.0)
-TILE_SIZE, TILE_SCALE = 512, "0.06deg"
+#: The pixels along a side of a tile, by default.
+TILE_SIZE = 512
+#: The pixel of a tile, by default.
+TILE_SCALE = "0.06deg"
 TilesLike: TypeAlias = PathLike | AnyArray | Sequence[tuple[float, float]]
+#: One pass over the frames tracks up to this many tiles.
 _MOST_TILES = 200
 #: A longitude from the central meridian, such as LonCM or Stonyhurst's, is not Carrington's.
 _COLUMNS: dict[str, tuple[str, ...]] = {

@@ -14,6 +14,7 @@ from ..maps import (
 from ..spectra import Ridges
 from .style import SHOWN_UNITS, axes_or_new
 
+#: The rad/s in one mHz.
 _MILLIHERTZ = 1000 * MICROHERTZ
 _PARTS = ("poloidal", "toroidal")
 _DEGREE = r"$qR_\odot$ (dimensionless)"

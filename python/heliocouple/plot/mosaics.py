@@ -19,9 +19,11 @@ from .style import DISC_PAGE
 _PIXELS = 1300
 #: Unless a smoothing is given, the divergence has this one, in Mm, which keeps the supergranules.
 _SMOOTHING = 2.5
-#: The large-scale flow is smoothed over this many degrees, and drawn at every second number of
-#: them.
-_LARGE_SCALE, _ARROW_STEP = 5.0, 10.0
+#: The large-scale flow is smoothed over this many degrees.
+_LARGE_SCALE = 5.0
+#: Its arrows are this many degrees apart.
+_ARROW_STEP = 10.0
+#: An arrow of this many m/s reaches half way to the next.
 _ARROW_SPEED = 20.0
 #: An arrow is drawn where the maps fill this share of what is smoothed.
 _SURROUNDED = 0.85

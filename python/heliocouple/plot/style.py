@@ -23,8 +23,10 @@ SHOWN_UNITS = {
 }
 
 
-#: The inches of the pages on which the disc and the report are drawn.
-DISC_PAGE, REPORT_PAGE = (20, 15), (17, 13)
+#: The inches of the page on which the disc is drawn.
+DISC_PAGE = (20, 15)
+#: The inches of the page on which the report is drawn.
+REPORT_PAGE = (17, 13)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

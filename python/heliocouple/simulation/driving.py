@@ -17,6 +17,7 @@ _SMOOTHING = 400 * MICROHERTZ
 #: The sources fade in over the first two of these frequencies, and out over the last two.
 DRIVEN_BAND = np.array([1100, 1900, 5400, 6400]) * MICROHERTZ
 _DEGREES = np.geomspace(40, 2600, 3 * _core.BLOCK)
+#: The sources and the damping are tabulated at these frequencies, in rad/s.
 _FREQUENCIES = np.arange(900, 6700, 6.0) * MICROHERTZ
 
 

@@ -37,9 +37,12 @@ BOX_RATIO = 1.2
 FLOW_DEGREE = 400.0
 #: The waves are advected down to this height, in Mm.
 BOTTOM = -35.0
+#: The flow is sampled at this many heights.
 _LEVELS = 72
-#: The limits of a small perturbation: a speed in m/s, and a share of the sound speed.
-_FASTEST, _GREATEST_CHANGE = 5000.0, 0.2
+#: A flow is no small perturbation past this many m/s.
+_FASTEST = 5000.0
+#: Nor is a change of the sound speed past this fraction of itself.
+_GREATEST_CHANGE = 0.2
 #: Random patterns have their greatest power at this qR, as supergranules do.
 _PEAK_DEGREE = 120.0
 

@@ -11,8 +11,11 @@ from .noise import box_wavevectors, complex_noise
 
 #: The wavenumber at which the granules' power for each Fourier mode has fallen by e, in rad/Mm.
 _GRANULE_WAVENUMBER = 2.6
-#: HMI's continuum: the mean in DN/s, and the granules' rms contrast.
-_MEAN, _CONTRAST = 6e4, 0.03
+#: The mean of HMI's continuum, in DN/s.
+_MEAN = 6e4
+#: The granules' rms, as a fraction of that mean.
+_CONTRAST = 0.03
+#: The granules are carried for this many of their lifetimes before the first frame.
 _SPIN_UP_LIFETIMES = 2
 
 

@@ -8,9 +8,16 @@ from ..base import MICROHERTZ, Complexes, InputError, Reals
 SPEED = 8e3
 #: Granulation's lifetime in seconds.
 NOISE_LIFETIME = 250.0
-#: Its power on the ridges' scale, at the f mode of kR = 800, and the kR over which that falls by e.
-#: The power gives the ratio of waves to background that a real pixel of HMI shows.
-_POWER, _DEGREE, _FREQUENCY, _FALL = 0.00042, 800.0, 2830 * MICROHERTZ, 1270.0
+#: The background's power, on the ridges' scale. It gives the ratio of waves to background that a
+#: real pixel of HMI shows.
+_POWER = 0.00042
+#: That power is stated at this kR.
+_DEGREE = 800.0
+#: It is stated at the f mode's frequency there, in rad/s.
+_FREQUENCY = 2830 * MICROHERTZ
+#: The power falls by a factor of e over this much kR.
+_FALL = 1270.0
+#: A simulation's background may have up to this multiple of the Sun's power.
 _GREATEST_BACKGROUND = 1000.0
 
 

@@ -42,6 +42,7 @@ from .wave_equation import WaveSolver, WaveWorld
 
 #: The observer's Carrington longitude, in degrees.
 _OBSERVER_LONGITUDE = 180.0
+#: A patch may lie up to this many degrees from disc centre.
 _GREATEST_ANGLE = 75.0
 
 

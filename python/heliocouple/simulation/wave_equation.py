@@ -19,18 +19,25 @@ from .flow_field import BOTTOM, BoxFlow, Sound
 from .noise import complex_noise
 from .scattering import Medium, Scatterer, WaveLattice
 
+#: Waves are solved for up to this kR.
 _GREATEST_DEGREE = 2050.0
-#: No wave travels beyond the f mode's kR. The wing of its line is kept to this multiple of that,
-#: and this much more.
-_WING, _PAST_F_MODE = 1.3, 350.0
+#: No wave travels beyond the f mode's kR. The wing of its line is kept to this multiple of that.
+_WING = 1.3
+#: It is kept for this much more kR beyond.
+_PAST_F_MODE = 350.0
 #: The sources fade out over this much kR before the greatest.
 _FADE = 100.0
-#: The iteration ends when its residual is this share of the force of a single scattering.
-_TOLERANCE, _MOST_STEPS, _RESTART = 0.03, 200, 12
-#: Sound crosses a cell in these times, at the top and at the bottom. The flow acts in every third
-#: cell, with the mass of all three, which still samples the product of two waves four times a
-#: period.
-_CROSSING, _STRIDE = (7.5, 14.0), 3
+#: The iteration ends when its residual is this fraction of the force of a single scattering.
+_TOLERANCE = 0.03
+#: It fails after this many steps.
+_MOST_STEPS = 200
+#: It starts afresh after each run of this many steps.
+_RESTART = 12
+#: Sound crosses a cell in this many seconds, at the top and at the bottom.
+_CROSSING = (7.5, 14.0)
+#: The flow acts in one of every so many cells, with the mass of them all. That still samples the
+#: product of two waves four times a period.
+_STRIDE = 3
 
 
 @dataclass(frozen=True)

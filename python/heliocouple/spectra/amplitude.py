@@ -16,28 +16,35 @@ from .planes import Planes
 from .rings import RingPower, ring_power
 from .spectrum import Transform
 
-#: The bands' kR. The waves' band lies above the f mode's frequency less the first of these offsets,
-#: within the next frequencies. The background's lies below it less the second offset.
+#: The two bands lie between these kR.
 _DEGREES = (250.0, 1500.0)
+#: The waves' band starts, and the background's ends, this many rad/s below the f ridge.
 _OFFSETS = np.array([250, 600]) * MICROHERTZ
+#: The waves' band fades in and out between these frequencies, in rad/s.
 _WAVE_BAND = np.array([2200, 2700, 4200, 4700]) * MICROHERTZ
 #: A band's edges, and its whitening, are this smooth in frequency.
 _SOFT = 400 * MICROHERTZ
-#: No part of a band is raised by its whitening from under this share of the strongest waves. A band
-#: is not used if, so whitened, it holds less than the last share of a full one's power.
-_FAINTEST, _LEAST_FILLED = np.array([1e-2, 3e-4]), 0.02
-#: Detail is judged at these scales in Mm, and kept where its square is over this many variances.
-_SCALES, _SIGNIFICANT = (1.2, 2.4, 4.8, 9.6, 19.2), 3.0
+#: No part of either band is raised by its whitening from under these fractions of the strongest
+#: waves.
+_FAINTEST = np.array([1e-2, 3e-4])
+#: A band is not used if, so whitened, it holds less than this fraction of a full one's power.
+_LEAST_FILLED = 0.02
+#: Detail is judged at these scales, in Mm.
+_SCALES = (1.2, 2.4, 4.8, 9.6, 19.2)
+#: Detail is kept where its square passes this many variances.
+_SIGNIFICANT = 3.0
 #: Quiet Sun is where the waves have more than this share of their median power.
 _QUIET = 0.7
 #: The background is never taken to be more than this share of the waves' band.
 _MOST_BACKGROUND = 0.6
-#: The limb's factor is fitted if its logarithm changes by more than the first of these across the
-#: patch. The model of it is right to about the second share.
-_LEAST_LIMB, _LIMB_SPREAD = 0.05, 0.5
-#: The logarithm of the power in quiet Sun scatters by about this much, over regions of this many
-#: Mm.
-_QUIET_SCATTER, _ACTIVE_REGION = 0.15, 12.0
+#: The limb's factor is fitted if its logarithm changes by more than this across the patch.
+_LEAST_LIMB = 0.05
+#: The model of that factor is right to about this fraction.
+_LIMB_SPREAD = 0.5
+#: The logarithm of the power in quiet Sun scatters by about this much.
+_QUIET_SCATTER = 0.15
+#: That scatter is alike over this many Mm.
+_ACTIVE_REGION = 12.0
 #: The logarithm of the power that is expected at x and y, in Mm from the patch's centre.
 Visibility: TypeAlias = Callable[[Reals, Reals], Reals]
 

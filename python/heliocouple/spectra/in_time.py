@@ -20,6 +20,7 @@ from ..base import (
 
 #: One image from each pair of opposites. The other follows from the negative frequencies.
 HALF = np.array([0, 1, 4, 5])
+#: A polynomial of this degree in time is taken off each wavevector's series.
 _TREND_DEGREE = 3
 
 

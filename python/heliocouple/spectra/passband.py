@@ -11,8 +11,10 @@ from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals
 from .patch import Patch
 from .rings import INDEPENDENT, RingPower
 
-#: Residuals are averaged over Gaussians of these standard deviations, in kR and in frequency.
-_ACROSS_RINGS, _ACROSS_BINS = 9.0, 20 * MICROHERTZ
+#: Residuals are averaged over a Gaussian of this standard deviation in kR.
+_ACROSS_RINGS = 9.0
+#: They are averaged over one of this standard deviation in frequency, in rad/s.
+_ACROSS_BINS = 20 * MICROHERTZ
 #: A residual counts only beyond this many standard deviations of its noise.
 _NOISE = 3.0
 #: Where the logarithm of a filter's gain is this far below its peak, the window has leaked in more
@@ -21,8 +23,10 @@ _FAINTEST = 6.5
 #: The window mixes each ring with its neighbours. Where that would change a filter's gain by more
 #: than these factors, the filter is too sharp to divide by, or the power there has only leaked in.
 _MIXED = (0.8, 1.35)
-#: Around a cut, one lattice step is left out too, up to this much kR, and this much frequency.
-_MARGIN_DEGREE, _MARGIN_FREQUENCY = 40.0, 50 * MICROHERTZ
+#: Around a cut, one lattice step is left out too, up to this much kR.
+_MARGIN_DEGREE = 40.0
+#: This many rad/s are left out around a cut too.
+_MARGIN_FREQUENCY = 50 * MICROHERTZ
 
 
 def _gaussian(axis: Reals, width: float) -> Reals:

@@ -16,10 +16,11 @@ from .wave_model import (
     frequency_splines,
 )
 
-#: For ln N, ln Gamma, e, c and the background: the spread about the first guess, that of a second
-#: difference between splines, and the greatest change in one step of the fit.
+#: The spread about the first guess, of ln N, ln Gamma, e, c and the background's logarithm.
 _SPREAD = np.array([2.0, 1.0, 0.015, 1.0, 3.0])
+#: The spread of a second difference between the splines of each of those.
 _CURVATURE = np.array([0.5, 0.3, 0.003, 0.15, 0.3])
+#: The greatest change of each of those in one step of the fit.
 STEP_LIMITS = np.array([1.0, 0.6, 0.008, 0.5, 1.5])[:, None]
 #: The background's curvature in frequency changes from one spline in kR to the next by this much.
 #: If it were freer, it could stand in for damping.

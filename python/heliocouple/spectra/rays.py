@@ -15,19 +15,28 @@ from .window import Window
 #: Kernels hold for the flow within this share of the half-width. Further out, fewer of the long
 #: paths have both ends in the window.
 _MIDDLE = 0.75
-#: Rays start from this many places along a side, in these directions, and are sampled this many
-#: times to each side.
-_PLACES, _ANGLES, _STEPS = 24, (np.arange(8) + 0.5) * np.pi / 8, 64
+#: Rays start from this many places along a side.
+_PLACES = 24
+#: They go in these directions, in radians.
+_ANGLES = (np.arange(8) + 0.5) * np.pi / 8
+#: Each is sampled this many times to either side of its start.
+_STEPS = 64
 #: In a periodic box they are followed this many times as far, since long waves go round it.
 _PERIODIC_LAPS = 2
-#: So many shapes stand for the window, a multiple of what the core takes at once. They are chosen
-#: for paths of about this many Mm.
-_SHAPES, _TYPICAL_PATH = _core.SHAPES, 50.0
-#: The fine grid starts at this kR. Its step is this share of kR, within these limits.
-_FIRST_DEGREE, _STEP_SHARE, _STEP_LIMITS = 30.0, 0.01, (3.125, 12.0)
-#: The window spreads a wave over less than this much kR, or this many lattice steps if that is
-#: more.
-_SPREAD, _SPREAD_STEPS = 150.0, 6.0
+#: This many shapes stand for the window. It is a multiple of what the core takes at once.
+_SHAPES = _core.SHAPES
+#: The shapes are chosen for paths of about this many Mm.
+_TYPICAL_PATH = 50.0
+#: The fine grid starts at this kR.
+_FIRST_DEGREE = 30.0
+#: Its step is this fraction of kR.
+_STEP_FRACTION = 0.01
+#: That step stays between these kR.
+_STEP_LIMITS = (3.125, 12.0)
+#: The window spreads a wave over less than this much kR.
+_SPREAD = 150.0
+#: On a small patch it spreads a wave further, over this many steps of the lattice.
+_SPREAD_STEPS = 6.0
 
 
 def in_middle(patch: Patch, x: Reals, y: Reals) -> Mask:
@@ -76,7 +85,9 @@ class RayWindow:
         # A coarser grid would fold the far end of a ray back onto its start.
         coarsest = 2 * np.pi * SOLAR_RADIUS / (self._distance[-1] + _TYPICAL_PATH)
         least, greatest = np.minimum(_STEP_LIMITS, coarsest)
-        self.fine = graded_grid(_FIRST_DEGREE, highest + self.spread, _STEP_SHARE, least, greatest)
+        self.fine = graded_grid(
+            _FIRST_DEGREE, highest + self.spread, _STEP_FRACTION, least, greatest
+        )
 
     def _matrices(self, shapes: Reals, degree: Reals) -> Reals:
         """Eq. 5 for even or odd `shapes` [shape, distance], as [shape, `degree`, fine].

@@ -7,8 +7,10 @@ import numpy as np
 from ..base import MICROHERTZ, Reals, engine, multiplicity
 from .spectrum import Transform
 
-#: Rings are this wide in kR up to the second kR, and beyond it grow in proportion to theirs.
-_RING_WIDTH, _RING_KNEE = 6.0, 600.0
+#: The rings of long waves are this wide in kR.
+_RING_WIDTH = 6.0
+#: Beyond this kR, a ring's width grows in proportion to its kR.
+_RING_KNEE = 600.0
 #: A long cube has far finer bins than any ridge needs, and they are merged up to this width.
 _BIN_WIDTH = 12 * MICROHERTZ
 #: The window makes neighbouring wavevectors count for about half an independent one each.

@@ -16,8 +16,10 @@ _MIN_DURATION = 5400.0
 _MIN_SIDE = 25.0
 #: The factors by which a pixel size or a cadence is tried.
 _FACTORS = np.exp(np.arange(-210, 211) * 0.01)
-#: A pixel size off by more than the first share draws a warning, and by the second a refusal.
-_DOUBTFUL, _WRONG = 0.045, 0.085
+#: A pixel size that is off by more than this fraction draws a warning.
+_DOUBTFUL = 0.045
+#: One that is off by more than this fraction is refused.
+_WRONG = 0.085
 #: Ridges must stand this many standard deviations above what noise would give.
 _DETECTION = 8.0
 #: They must also raise the logarithm of the power by this much on average.

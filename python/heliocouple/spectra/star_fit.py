@@ -18,9 +18,11 @@ _DEGREES = np.arange(250.0, 1800.0, 75.0)
 _BAND = (2300 * MICROHERTZ, 4400 * MICROHERTZ)
 #: At a sample that a filter has left whole, the fit gives e to about this much.
 _ERROR = 0.003
-#: Two more things move the ridges' w^2, by about these shares: an error in the size of a pixel, and
-#: the convection at the surface. Neither is a fault of the star.
-_SCALE_ERROR, _SURFACE_ERROR = 0.02, 0.01
+#: An error in the size of a pixel moves the ridges' w^2 by about this fraction. That is no fault of
+#: the star.
+_SCALE_ERROR = 0.02
+#: The convection at the surface moves them by about this fraction, which is no fault of it either.
+_SURFACE_ERROR = 0.01
 #: The model is left as it is unless a change would move the ridges' w^2 by this share, as an rms.
 _LEAST_CHANGE = 0.004
 

@@ -17,8 +17,17 @@ from ..sun import ObservedSun
 from .spectrum import BAND, DEGREES
 from .transfer import Transfer
 
-#: The smooth unknowns: ln N, ln Gamma, e, c, and the logarithm of the background.
-SOURCES, DAMPING, ERROR, DIRECT, BACKGROUND = range(5)
+#: The place of ln N, the sources' power, among the smooth unknowns.
+SOURCES = 0
+#: That of ln Gamma.
+DAMPING = 1
+#: That of e, the model's relative error in w^2.
+ERROR = 2
+#: That of c, the sources' direct part.
+DIRECT = 3
+#: That of the logarithm of the background.
+BACKGROUND = 4
+#: The number of smooth unknowns.
 UNKNOWNS = 5
 #: Each is a surface on this many cubic splines in the root of kR, and this many in frequency.
 SPLINES = (10, 11)

@@ -38,9 +38,11 @@ from .wave_model import (
     smooth_through,
 )
 
-#: The first guess of the background at 3 mHz, beside HMI's ridges, and the kR over which that falls
-#: by e. It is high, so that no noisy cube's ridges look cut.
-_FIRST_BACKGROUND, _BACKGROUND_FALL = 0.01, 1270.0
+#: The first guess of the background at 3 mHz, on the scale of HMI's ridges. It is high, so that no
+#: noisy cube's ridges look cut.
+_FIRST_BACKGROUND = 0.01
+#: That guess falls by a factor of e over this much kR.
+_BACKGROUND_FALL = 1270.0
 #: In each turn, a bin keeps a quarter of its weight if the logarithm of its residual is this large.
 #: The last holds until the fit has converged.
 _TOLERATED = (2.5, 1.2, 0.6, 0.4)
@@ -48,20 +50,29 @@ _TOLERATED = (2.5, 1.2, 0.6, 0.4)
 _CUT = 2.5
 #: It is also cut if the logarithm of its power is this far below what HMI's waves would give.
 _EMPTY = 4.5
-_MOST_TURNS, _STEPS_A_TURN = 16, 2
+#: The fit of the transfer function and that of the waves take up to this many turns.
+_MOST_TURNS = 16
+#: The fit of the waves takes this many steps in each turn.
+_STEPS_A_TURN = 2
 #: After this turn the ridges are in place, and the solar model is mended if they call for that.
 _STAR_TURN = 3
 #: The fit has converged when a step gains less log-likelihood than this for each independent bin.
 _TOLERANCE = 5e-5
 #: No smooth model is right to better than this share, however many modes a ring holds.
 _MODEL_ERROR = 0.05
-#: No pair is measured far below the f ridge. There the weights fall, over this share of its
-#: frequency, to this share of themselves.
-_WING, _LEAST_WEIGHT = 0.2, 0.05
-#: The spread of the waves' factor for each ring, and that of its second difference.
-_RING_SPREAD, _RING_CURVATURE = 0.3, 0.05
-#: The cube's ridges are compared with HMI's after smoothing over this much frequency and kR.
-_SMOOTH_FREQUENCY, _SMOOTH_DEGREE = 300 * MICROHERTZ, 120.0
+#: No pair is measured far below the f ridge, so the weights fall there, over this fraction of its
+#: frequency.
+_WING = 0.2
+#: They fall to this fraction of themselves.
+_LEAST_WEIGHT = 0.05
+#: The spread of the logarithm of the waves' factor for each ring.
+_RING_SPREAD = 0.3
+#: The spread of its second difference between rings.
+_RING_CURVATURE = 0.05
+#: The cube's ridges are compared with HMI's after smoothing over this many rad/s.
+_SMOOTH_FREQUENCY = 300 * MICROHERTZ
+#: They are smoothed over this much kR too.
+_SMOOTH_DEGREE = 120.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,13 +16,17 @@ from .. import _core
 from ..base import AnyArray, Complexes, Indices, Reals
 from .model import SolarModel, acoustic_grid
 
-#: The atmosphere is followed to this height in Mm, or for this many scale heights if that is less.
-#: Short f modes keep several per cent of their energy above the usual models' top.
-_TOP, _SCALE_HEIGHTS = 1.0, 6.0
+#: The atmosphere is followed up to this height, in Mm. Short f modes keep several per cent of their
+#: energy above the usual models' top.
+_TOP = 1.0
+#: It is followed for no more than this many scale heights.
+_SCALE_HEIGHTS = 6.0
+#: The ratio of specific heats in that atmosphere.
 _ADIABATIC_INDEX = 5 / 3
-#: The column ends at this height, or at the model's bottom. Its lowest third absorbs, more and more
-#: up to this share of the frequency.
-_BOTTOM, _ABSORPTION = -150.0, 0.15
+#: The column ends at this height in Mm, or at the model's bottom.
+_BOTTOM = -150.0
+#: Its lowest third absorbs the waves, at a rate that grows to this fraction of their frequency.
+_ABSORPTION = 0.15
 #: A wave is taken to end where its amplitude, in energy, has fallen to this share of its peak.
 _NEGLIGIBLE = 0.02
 

@@ -10,7 +10,9 @@ from .model import SolarModel, acoustic_grid, gauss_nodes
 
 #: Where the Doppler signal forms, in Mm.
 OBSERVING_HEIGHT = 0.1
+#: The modes are solved for on this many finite elements.
 _ELEMENTS = 36
+#: They are splines of this degree.
 _SPLINE_DEGREE = 4
 #: Beyond this many wavenumbers, the modes are solved at this many and interpolated.
 _SOLVED = 28

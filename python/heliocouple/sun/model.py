@@ -10,8 +10,10 @@ from ..base import SOLAR_RADIUS, InputError, Reals, cubic_through, system_error,
 from ..formats import read_columns, read_text
 from . import coefficients as fit
 
-#: Models are cut to these heights, in Mm. The waves in use have no energy outside them.
-_DEEPEST, _HIGHEST = -250.0, 0.5
+#: Models are cut off below this height, in Mm. The waves in use have no energy there.
+_DEEPEST = -250.0
+#: They are cut off above this height, in Mm.
+_HIGHEST = 0.5
 #: In Mm/s^2.
 SOLAR_GRAVITY = 2.74e-4
 #: In cgs, as Model S has it.

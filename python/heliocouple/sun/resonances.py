@@ -16,10 +16,14 @@ from .structure import changed_model, frequency_sensitivity
 
 #: Sound crosses a cell of the estimator's column in these times, at the top and at the bottom.
 _CROSSING = (10.0, 16.0)
-#: Resonances are found at these kR, and kept for this many models.
-_DEGREES, _KEPT = np.linspace(110**0.5, 2200**0.5, 48) ** 2, 4
-#: The iteration starts from HMI's frequencies. No step changes w^2 by more than this share.
-_STEPS, _GREATEST_STEP = 5, 0.03
+#: Resonances are found at these kR.
+_DEGREES = np.linspace(110**0.5, 2200**0.5, 48) ** 2
+#: They are kept for this many models.
+_KEPT = 4
+#: The iteration starts from HMI's frequencies, and takes this many steps.
+_STEPS = 5
+#: No step changes w^2 by more than this fraction.
+_GREATEST_STEP = 0.03
 #: Near the cut-off a mode hardly fades in the atmosphere. Its energy falls by this factor a cell at
 #: least.
 _SLOWEST_FALL = 0.9

@@ -11,8 +11,10 @@ from .model import SolarModel
 #: The changes of ln c and of ln rho are linear between these heights in Mm. They are zero at the
 #: first, and constant above the last.
 _KNOTS = np.array([-9.0, -6.5, -4.5, -3.3, -2.4, -1.7, -1.1, -0.6, -0.25, 0.0, 0.2, 0.4])
-#: Near the surface, each is known beforehand to about this much. That halves at this many Mm down.
-_SPREADS, _HALF_DEPTH = np.array([0.03, 0.1]), 4.0
+#: Near the surface, ln c and ln rho are known beforehand to about these.
+_SPREADS = np.array([0.03, 0.1])
+#: Those spreads are halved at this many Mm down.
+_HALF_DEPTH = 4.0
 #: Changes are alike over about this many knots.
 _CORRELATION = 3.0
 
