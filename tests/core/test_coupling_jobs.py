@@ -5,8 +5,8 @@ import pytest
 
 import heliocouple as hc
 import twins
-from heliocouple.base.cpu import engine
 from heliocouple.base.lattice import index_of
+from heliocouple.base.machine import engine
 from heliocouple.couplings import OptimalWeighting
 from heliocouple.couplings.rings import rings_of
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import heliocouple as hc
 import twins
-from heliocouple.base.cpu import engine
+from heliocouple.base.machine import engine
 from heliocouple.formats import open_pixels
 from support import granules, shifted
 

@@ -1,7 +1,6 @@
 """Foundations that know no Sun: units, errors, threads, the C++ core, transforms, safe writes."""
 
 from .arrays import AnyArray, Complexes, Indices, Mask, Reals
-from .cpu import cpu_level, engine
 from .descent import levenberg_marquardt
 from .errors import (
     DataWarning,
@@ -35,13 +34,19 @@ from .lattice import (
     multiplicity,
     octant,
 )
-from .memory import memory_limit, require_memory
+from .machine import cpu_level, engine, memory_limit, require_memory
 from .output import PathLike, check_output, make_folder, partial_files, whole_file, write_behind
-from .progress import progress_bar
 from .provenance import command_words, provenance_cards, running
-from .smoothing import smoothed
-from .splines import cubic_through, even_splines, hats, resampled
-from .threads import in_order, made_ahead, run_workers, serial_blas, side_by_side, thread_count
+from .smoothing import cubic_through, even_splines, hats, resampled, smoothed
+from .threads import (
+    in_order,
+    made_ahead,
+    progress_bar,
+    run_workers,
+    serial_blas,
+    side_by_side,
+    thread_count,
+)
 from .units import (
     ARCSECOND,
     DEGREE,

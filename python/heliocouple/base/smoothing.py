@@ -1,4 +1,4 @@
-"""Gaussian smoothing of small images, without the cost of importing SciPy's."""
+"""Splines and Gaussian smoothing of our own. SciPy's take a third of a second to import."""
 
 import functools
 
@@ -21,3 +21,62 @@ def smoothed(images: Reals, width: float, periodic: bool = False) -> Reals:
     """[..., y, x] convolved with a Gaussian of `width` pixels. Beyond the edges lie zeros."""
     down, across = (_matrix(count, width, periodic, images.dtype) for count in images.shape[-2:])
     return down @ images @ across
+
+
+def even_splines(x: Reals, low: float, high: float, count: int) -> Reals:
+    """`count` cubic B-splines on even knots from `low` to `high`, as [..., spline].
+
+    This is Cox and de Boor's recurrence. The splines are constant beyond their ends.
+    """
+    knots = np.pad(np.arange(count - 2.0), 3, mode="edge")
+    t = np.clip((np.asarray(x)[..., None] - low) / (high - low), 0, 1) * (count - 3)
+    values = (np.minimum(np.floor(t), count - 4) + 3 == np.arange(count + 3)).astype(float)
+    for degree in (1, 2, 3):
+        span = np.maximum(knots[degree:] - knots[:-degree], 1)
+        rising = values * (t - knots[:-degree]) / span
+        values = rising[..., :-1] + (values - rising)[..., 1:]
+    return values
+
+
+def cubic_through(knots: Reals, values: Reals, x: Reals) -> Reals:
+    """The not-a-knot cubic spline through `values` [knot, ...], at `x` within the knots."""
+    gap = np.diff(knots)
+    count = len(knots)
+    inner = np.arange(1, count - 1)
+    matrix, right = np.zeros((2, count, count))
+    for shift, weight in ((-1, gap[:-1]), (1, gap[1:])):
+        matrix[inner, inner + shift], matrix[inner, inner] = (
+            weight,
+            matrix[inner, inner] + 2 * weight,
+        )
+        right[inner, inner + shift], right[inner, inner] = (
+            6 / weight,
+            right[inner, inner] - 6 / weight,
+        )
+    matrix[0, :3] = gap[1], -gap[0] - gap[1], gap[0]
+    matrix[-1, -3:] = gap[-1], -gap[-2] - gap[-1], gap[-2]
+    bends = np.linalg.solve(matrix, right)
+    ones = np.eye(count)
+    i = np.clip(np.searchsorted(knots, x) - 1, 0, count - 2)
+    width = gap[i, None]
+    b = (x - knots[i])[:, None] / width
+    a = 1 - b
+    weights = a * ones[i] + b * ones[i + 1]
+    weights += ((a**3 - a) * bends[i] + (b**3 - b) * bends[i + 1]) * width**2 / 6
+    return np.tensordot(weights, values, 1)
+
+
+def hats(values: Reals, nodes: Reals) -> Reals:
+    """The weights of linear interpolation between `nodes`, as [..., node]."""
+    position = np.interp(values, nodes, np.arange(len(nodes)))
+    return np.maximum(1 - abs(position[..., None] - np.arange(len(nodes))), 0)
+
+
+def resampled(image: Reals, x: Reals, y: Reals, new_x: Reals, new_y: Reals) -> Reals:
+    """[..., y, x] interpolated linearly onto other axes. It keeps its edges' values beyond them."""
+    for axis, old, new in ((-2, y, new_y), (-1, x, new_x)):
+        position = np.interp(new, old, np.arange(len(old)))
+        below = np.minimum(position.astype(int), len(old) - 2)
+        share = (position - below).astype(image.dtype).reshape(-1, *[1] * (-1 - axis))
+        image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis) * share
+    return image

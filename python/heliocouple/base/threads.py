@@ -1,9 +1,10 @@
-"""How many threads a job takes, and how it shares its work among them."""
+"""How many threads a job takes, how it shares its work among them, and its progress bar."""
 
 import contextlib
 import itertools
 import os
 import queue
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -154,3 +155,20 @@ def made_ahead(items: Iterator[T], count: int, threads: int) -> Iterator[Iterato
         yield taken()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class _NoBar(contextlib.nullcontext[Any]):
+    def __enter__(self) -> "_NoBar":
+        return self
+
+    def update(self, done: int = 1) -> None:
+        pass
+
+
+def progress_bar(label: str, total: int, show: bool) -> Any:
+    """A bar on standard error, drawn only on a terminal and only once the work proves slow."""
+    if not (show and sys.stderr and sys.stderr.isatty()):
+        return _NoBar()
+    from tqdm import tqdm  # Slow to import.
+
+    return tqdm(desc=label, total=total, delay=0.5, leave=False)

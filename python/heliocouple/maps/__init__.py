@@ -14,11 +14,10 @@ from .flow_maps import AMPLITUDE, FLOW_FIELDS, UNITS, FlowMaps, read_maps, step_
 from .mosaic import PLATE_CARREE, mosaic_maps
 from .power import FlowPower, flow_power
 from .profiles import grid_axes
-from .section import radial_section
 from .stack import find_supergranules, stack_flows
-from .superposition import Superposition
+from .superposition import Superposition, radial_section
 from .synthesis import make_maps
-from .thinning import tile_maps
+from .tile import tile_maps
 
 __all__ = [
     "AMPLITUDE",

@@ -1,11 +1,12 @@
-"""Shifts cubes' normal equations to many centres and adds them, to be inverted once."""
+"""Adds up cubes' normal equations about many centres, and takes a section of their mean flow."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from ..base import SOLAR_RADIUS, Complexes, InputError, Measure, Reals, hats, to_array
-from ..inversion import FlowEquations, Inversion, solve, surface_weights
+from ..inversion import FlowEquations, FlowSolution, Inversion, solve, surface_weights
 from ..kernels import Equations
 from ..observations import Place, Sight
 from ..spectra import Window, in_middle
@@ -151,3 +152,16 @@ class Superposition:
             self.flow, self.sound, nothing, nothing, first.wavevectors, patch, instrument, window,
             footprint, first.grid, mean_factor=1.0, wave_share=1.0, settings=settings,
         )  # fmt: skip
+
+
+def radial_section(solution: FlowSolution, distance: Reals) -> tuple[Reals, Reals]:
+    """The outward flow averaged around circles, and its error, in m/s as [height, distance]."""
+    q = solution.wavevectors * solution.step
+    phase = np.exp(1j * q @ [axis.mean() for axis in solution.patch.axes])
+    argument = np.outer(np.hypot(*q.T), distance)
+    seen, noise = (solution.footprint * phase @ scipy.special.j0(argument)).real
+    noise /= solution.footprint[1, ~q.any(axis=1)].real
+    outward = scipy.special.j1(argument)
+    flow = (1j * solution.velocity[0, :, 0] * phase @ outward).real
+    variance = np.nan_to_num(solution.variance[0, :, 0], posinf=0) @ outward**2
+    return flow / seen, np.sqrt(variance * abs(noise)) / seen

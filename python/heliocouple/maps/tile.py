@@ -1,13 +1,16 @@
-"""One map laid on a grid of longitude and latitude, with its vectors in that grid's frame."""
+"""The tiles of a mosaic: maps on few pixels, and those laid on longitude and latitude."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base import METRE, SOLAR_RADIUS, Indices, Measure, Reals, smoothed
+from ..inversion import FlowSolution
 from ..observations import drift_at, world_and_roll
 from .flow_maps import UNITS, FlowMaps
+from .power import power_table
+from .synthesis import make_maps
 
 #: A map's weight rises from nothing at its edge over about this many Mm, so that no seam shows.
 _FEATHER = 12.0
@@ -15,6 +18,8 @@ _FEATHER = 12.0
 _FINE_PIXEL = 0.75
 #: The weights of four neighbours, as polynomials in the place between the middle two.
 _KEYS = np.array([[0, -1, 2, -1], [2, 0, -5, 3], [0, 1, 4, -3], [0, 0, -1, 1]], np.float32) / 2
+#: The flow's shortest wave keeps this many pixels. Cubic interpolation then loses 1% of it.
+_PIXELS_A_WAVE = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,3 +129,24 @@ def lay_tile(maps: FlowMaps, longitudes: Reals, latitudes: Reals, rate: Measure)
             np.sin(b) * math.sin(b0) + np.cos(b) * math.cos(b0) * np.cos(west),
         ])  # fmt: skip
     return Tile((row, column), latitudes[row], feather, images, sight)
+
+
+def tile_maps(solution: FlowSolution, threads: int | None) -> FlowMaps:
+    """Maps for a mosaic: every few pixels of the cube's, and the table of their power."""
+    maps = make_maps(solution, threads=threads)
+    shortest = 2 * math.pi * SOLAR_RADIUS / solution.settings["MAXQR"]
+    every = max(int(shortest / _PIXELS_A_WAVE / maps.pixel), 1)
+    kept = [range((count - 1) % every // 2, count, every) for count in maps.shape[-2:]]
+    rows, columns = (slice(part.start, None, every) for part in kept)
+    offset = (
+        (old + (count - 1) / 2 - (part[0] + part[-1]) / 2) / every
+        for old, count, part in zip(maps.place.offset, maps.shape[:-3:-1], kept[::-1], strict=True)
+    )
+    return replace(
+        maps,
+        images={name: image[..., rows, columns] for name, image in maps.images.items()},
+        amplitude=None if maps.amplitude is None else maps.amplitude[rows, columns],
+        pixel=maps.pixel * every,
+        place=replace(maps.place, offset=tuple(offset)),
+        tables={"POWER": power_table(solution)},
+    )

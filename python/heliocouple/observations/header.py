@@ -21,8 +21,7 @@ from ..formats import Keywords
 from .by_sunpy import as_sunpy_reads, needs_sunpy
 from .clock import cadence_of, start_of
 from .header_grid import HeaderGrid, turned
-from .instruments import is_plain_hmi
-from .observable import is_intensity, observable, speed_unit
+from .instruments import is_intensity, is_plain_hmi, observable, speed_unit
 from .place import POSTEL, Place
 
 _OBSERVER = ("CRLN_OBS", "CRLT_OBS", "HGLN_OBS", "HGLT_OBS", "DSUN_OBS")

@@ -1,4 +1,4 @@
-"""What instruments and pipelines do otherwise than the FITS standard says."""
+"""What an instrument observes, and what it does otherwise than the FITS standard says."""
 
 import math
 import re
@@ -145,3 +145,32 @@ def standardised(keywords: Keywords, name: str) -> tuple[Keywords, dict[str, str
     if "HMI" in _named(keywords) and keywords.text("BUNIT") == "cm/s":
         cards["BUNIT"] = "m/s"
     return Keywords.of(cards).over(keywords), origins
+
+
+def speed_unit(keywords: Keywords) -> float | None:
+    """The m/s in one unit of a Dopplergram's values; none for any other observable."""
+    size = unit_size(keywords.text("BUNIT"), "m/s")
+    return size or (1.0 if "DOPPLER" in keywords.text("CONTENT").upper() else None)
+
+
+def is_intensity(keywords: Keywords) -> bool:
+    """Whether the header says that its values are a brightness. A silent one is Doppler."""
+    stated = keywords.text("BUNIT") + keywords.text("CONTENT")
+    light = re.search(r"(?i)\bdn\b|count|photon|electron|intensity|continuum|erg|^w\b", stated)
+    return not speed_unit(keywords) and (bool(light) or instrument_of(keywords).name == "AIA")
+
+
+def observable(keywords: Keywords) -> str:
+    """What was observed, as far as the header says. Frames of one series agree in it."""
+    content = keywords.text("CONTENT").upper().replace(" ", "")
+    if speed_unit(keywords):
+        return "Doppler velocity"
+    if "MAGNETOGRAM" in content or re.fullmatch(
+        r"(?i)k?g(auss)?|mx ?/? ?cm.*|m?t(esla)?", keywords.text("BUNIT")
+    ):
+        return "magnetic field"
+    line = next(
+        (name for name in ("linewidth", "linedepth") if name.upper() in content), "intensity"
+    )
+    wavelength = keywords.number("WAVELNTH")
+    return f"{line} at {wavelength:.0f}" if wavelength else line

@@ -1,13 +1,19 @@
 """What is known of the Sun beforehand: its model, its modes, and the ridges that HMI sees."""
 
 from .column import Column, ColumnSolver, from_bundles, to_bundles
-from .curvature import unflattened
 from .eigenfunctions import OBSERVING_HEIGHT, Eigenfunctions, solve_modes
-from .heights import DEFAULT_HEIGHTS, checked_heights
 from .hmi_ridges import ORDERS, reference_ridges
-from .model import SOLAR_GRAVITY, SolarModel, acoustic_grid, gauss_nodes, solar_model
+from .model import (
+    DEFAULT_HEIGHTS,
+    SOLAR_GRAVITY,
+    SolarModel,
+    acoustic_grid,
+    checked_heights,
+    gauss_nodes,
+    solar_model,
+)
 from .resonances import ObservedSun, Resonances, surface_amplitudes
-from .structure import change_covariance, mean_changes
+from .structure import change_covariance, mean_changes, unflattened
 
 __all__ = [
     "DEFAULT_HEIGHTS",

@@ -1,4 +1,4 @@
-"""Solar models: density and sound speed against height."""
+"""Solar models, as density and sound speed against height, and the heights that can be mapped."""
 
 import os
 import re
@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, InputError, Reals, cubic_through, system_error, unit_size
+from ..base import (
+    SOLAR_RADIUS,
+    InputError,
+    Measure,
+    Reals,
+    cubic_through,
+    system_error,
+    to_array,
+    unit_size,
+)
 from ..formats import read_columns, read_text
 from . import coefficients as fit
 
@@ -26,6 +35,11 @@ _COLUMNS = {
     ),
     "density": (r"(ln.?|log(10)?.?)?(rho|\u03c1|(mass.)?dens)",),
 }
+DEFAULT_HEIGHTS = (0.0, -0.5, -1.0, -2.0, -3.0, -5.0)
+#: No wave that is used reaches much above this height, in Mm.
+_HIGHEST_MAPPED = 0.4
+#: A run maps up to this many heights.
+_MOST_HEIGHTS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,3 +195,10 @@ def _read_stellar(path: str | os.PathLike[str], kind: str) -> tuple[Reals, Reals
             return star.x, star.cs, star.rho
     except (ValueError, IndexError, OSError) as error:
         raise InputError(f"{path}: is not a whole {kind} file ({error})") from error
+
+
+def checked_heights(heights: Measure) -> Reals:
+    z = to_array(heights, "Mm", "heights").ravel()
+    if not 0 < len(z) <= _MOST_HEIGHTS or z.max() > _HIGHEST_MAPPED:
+        raise InputError("give 1 to 100 heights in Mm, negative below the photosphere, as -0.5,-3")
+    return z

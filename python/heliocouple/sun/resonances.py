@@ -8,11 +8,10 @@ import numpy as np
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, cubic_through, engine, hats
 from .column import Column, ColumnSolver, from_bundles, to_bundles
-from .curvature import flattened
 from .eigenfunctions import solve_modes
 from .hmi_ridges import ORDERS, reference_ridges
 from .model import SolarModel
-from .structure import changed_model, frequency_sensitivity
+from .structure import changed_model, flattened, frequency_sensitivity
 
 #: Sound crosses a cell of the estimator's column in these times, at the top and at the bottom.
 _CROSSING = (10.0, 16.0)

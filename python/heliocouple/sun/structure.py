@@ -1,10 +1,10 @@
-"""Small changes to the top of a solar model, which put its ridges where a cube's are."""
+"""Changes to a solar model: those that put its ridges where a cube's are, and its flattening."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..base import Complexes, Reals, hats
+from ..base import SOLAR_RADIUS, Complexes, Reals, hats
 from .column import Column
 from .model import SolarModel
 
@@ -61,3 +61,27 @@ def change_covariance() -> Reals:
     size = 1 / (1 + (_KNOTS[1:] / _HALF_DEPTH) ** 2)
     alike = np.exp(-(((place[:, None] - place) / _CORRELATION) ** 2) / 2) * np.outer(size, size)
     return np.kron(np.diag(_SPREADS**2), alike)
+
+
+def flattened(model: SolarModel) -> SolarModel:
+    """The flat model that carries the same waves as the outer layers of `model` as a sphere.
+
+    At the radius r R, take the height R ln r, the sound speed c / r, the density rho r^3 and the
+    flow u / r. Rays, travel times and the conservation of mass are then those of a flat layer, in
+    which a wave keeps the wavenumber that it has at the surface. Gravity stays constant.
+    """
+    radius = 1 + model.height / SOLAR_RADIUS
+    return replace(
+        model,
+        height=np.log(radius) * SOLAR_RADIUS,
+        density=model.density * radius**3,
+        sound_speed=model.sound_speed / radius,
+    )
+
+
+def unflattened(height: Reals, curved: bool) -> tuple[Reals, Reals]:
+    """The true heights of a model's, and r there, if it was flattened from a `curved` one."""
+    if not curved:
+        return height, np.ones_like(height)
+    rise = np.expm1(height / SOLAR_RADIUS)
+    return rise * SOLAR_RADIUS, 1 + rise

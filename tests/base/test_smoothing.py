@@ -1,7 +1,7 @@
 import numpy as np
 import scipy.interpolate
 
-from heliocouple.base.splines import cubic_through, even_splines
+from heliocouple.base.smoothing import cubic_through, even_splines
 
 
 def test_our_splines_are_scipys():

@@ -1,11 +1,24 @@
-"""How much memory a job may take."""
+"""What this machine offers a job: an instruction set for the C++ core, and memory."""
 
 import contextlib
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from .errors import InputError
+from .. import _core
+from .errors import InputError, require_choice
+from .threads import thread_count
+
+_RANKS = {"baseline": 0, "neon": 0, "avx2": 1, "avx512": 2}
+
+if not _core.HAS_OPENMP:
+    warnings.warn(
+        "heliocouple was built WITHOUT OpenMP, so its core runs on one thread; "
+        "install a wheel, or build again with an OpenMP compiler",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
@@ -40,3 +53,14 @@ def require_memory(name: str, needed: float) -> None:
             f"{name}: the job needs about {needed / 1e9:.1f} GB of memory and there are "
             f"{limit / 1e9:.1f} GB; use a shorter or a smaller cube"
         )
+
+
+def cpu_level() -> str:
+    """The best instruction set that this CPU runs, capped by HELIOCOUPLE_CPU."""
+    cap = os.environ.get("HELIOCOUPLE_CPU", "").lower() or "avx512"
+    require_choice("HELIOCOUPLE_CPU", cap, _RANKS)
+    return [level for level in _core.LEVELS if _RANKS[level] <= _RANKS[cap]][-1]
+
+
+def engine(threads: int | None) -> _core.Engine:
+    return _core.Engine(cpu_level(), thread_count(threads))
