@@ -44,7 +44,7 @@ def test_the_disc_command(frames, waves, tmp_path, capsys):
 def test_tiles_are_the_cubes_that_track_makes(frames, tmp_path):
     paths = hc.track_tiles(frames[:20], tmp_path, CENTRES, **GRID)
     for path, (lon, lat) in zip(paths, np.round(CENTRES, 3), strict=True):
-        alone = hc.track_frames(frames[:20], lon=lon, lat=lat, **GRID)
+        alone = hc.track_frames(frames[:20], lon=lon, lat=lat, size="89.6Mm", scale="1.4Mm")
         np.testing.assert_allclose(hc.read_cube(path).read(), alone.read(), atol=0.01)
     with pytest.raises(hc.InputError, match="exists"):
         hc.track_tiles(frames[20:40], tmp_path, CENTRES, **GRID)
@@ -103,7 +103,7 @@ def test_a_damaged_first_tile_is_not_skipped(tmp_path, row):
 
 @pytest.mark.filterwarnings("ignore:the tiles drew")
 def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
-    options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": 4}
+    options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": "240min"}
     options["inversion"], said = hc.Inversion(heights=[-0.5]), []
     maps, results = hc.map_disc(frames, tmp_path, announce=said.append, **options)
     assert said[0].startswith("2 x 1 tiles, of 4.0 hours")

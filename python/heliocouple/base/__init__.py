@@ -54,10 +54,12 @@ from .units import (
     MICROHERTZ,
     SOLAR_RADIUS,
     Measure,
+    in_pixels,
     is_usual_unit,
     to_array,
     to_pixel,
     to_positive,
+    to_side,
     unit_size,
 )
 from .verdicts import CANNOT_TELL, FAILED, PASSED, Check, Criterion, warn_of_failures
@@ -104,6 +106,7 @@ __all__ = [
     "hats",
     "images_of",
     "in_order",
+    "in_pixels",
     "index_of",
     "is_usual_unit",
     "levenberg_marquardt",
@@ -130,6 +133,7 @@ __all__ = [
     "to_array",
     "to_pixel",
     "to_positive",
+    "to_side",
     "unit_size",
     "warn",
     "warn_of_failures",

@@ -51,6 +51,7 @@ _PLAIN = {
     "Mm": {"Mm": 1.0, "km": 1e-3},
     "deg": {"deg": 1.0, "arcsec": 1 / 3600},
     "s": {"s": 1.0, "min": 60.0},
+    "h": {"s": 1 / 3600, "min": 1 / 60},
     "m/s": {"m/s": 1.0},
 }
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
@@ -93,6 +94,8 @@ def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Real
             result = np.asarray(float(parts[1]) * size) if size else _converted(value, unit, bare)
         elif bare and _is_plain(value):
             result = np.asarray(value, float)
+        elif isinstance(value, tuple | list):
+            result = np.array([to_array(item, unit, name, bare=bare) for item in value])
         else:
             result = _converted(value, unit, bare)
     except (TypeError, ValueError) as error:
@@ -105,7 +108,7 @@ def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Real
 def _is_plain(value: Measure) -> bool:
     if isinstance(value, tuple | list):
         return all(map(_is_plain, value))
-    return isinstance(value, int | float) or type(value) is np.ndarray
+    return isinstance(value, int | float | np.number) or type(value) is np.ndarray
 
 
 def _converted(value: Measure, unit: str, bare: bool) -> Reals:
@@ -124,16 +127,33 @@ def to_positive(value: Measure, unit: str, name: str, *, bare: bool = True) -> f
     return float(result)
 
 
-def to_pixel(value: Measure, sky: float = ARCSECOND * 3600, sky_image: bool = False) -> float:
-    """A pixel's size in Mm, from a length, heliographic degrees, or arcseconds on the sky.
+def to_pixel(
+    value: Measure,
+    sky: float = ARCSECOND * 3600,
+    sky_image: bool = False,
+    name: str = "the pixel size",
+) -> float:
+    """A pixel's size, or another distance on the Sun, in Mm. It needs its unit.
 
-    `sky` is the Mm in a degree on the sky, and `sky_image` says that the axes are on the sky.
+    That is a length, heliographic degrees, or arcseconds on the sky. `sky` is the Mm in a degree on
+    the sky, and `sky_image` says that the axes are on the sky.
     """
     text = str(value)
-    name = "the pixel size"
     parts = re.fullmatch(rf"\s*{_NUMBER}\s*(.*)", text)
     if not parts or not (angle := unit_size(parts[1], "deg")):
         return to_positive(text, "Mm", name, bare=False)
     degrees = to_positive(text, "deg", name)
     on_sky = angle < 0.5 or (sky_image and degrees < _LARGEST_SKY_PIXEL)
     return degrees * (sky if on_sky else DEGREE)
+
+
+def in_pixels(value: Measure, pixel: float, name: str) -> float:
+    """A distance in pixels of `pixel` Mm. It is a number of them, or what `to_pixel` takes."""
+    if count := re.fullmatch(rf"\s*({_NUMBER})\s*(pix(el)?s?|px)?\s*", str(value)):
+        return float(count[1])
+    return to_pixel(value, name=name) / pixel
+
+
+def to_side(value: Measure, pixel: float) -> int:
+    """The nearest whole number of pixels along a side."""
+    return round(in_pixels(value, pixel, "the size"))

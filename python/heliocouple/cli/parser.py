@@ -57,7 +57,7 @@ def _add_tracking(add: Callable[..., Any]) -> None:
 
 
 def _add_grid(add: Callable[..., Any]) -> None:
-    add("--size", type=int, help="pixels a side (default: 400; tiles: 512)")
+    add("--size", help="the side, in pixels or as 200Mm (default: 400; tiles: 512)")
     add("--scale", help="pixel size (default: 0.04deg; tiles: 0.06deg)")
     add("--rate", help="snodgrass (default), carrington, or a sidereal rate in microrad/s")
 
@@ -120,7 +120,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add("--truth", metavar="MAPS", help="write the true flow here")
     add("--intensity", metavar="CUBE", help="also write granules carried by the surface flow")
     add("--seed", type=int, default=0)
-    add("--size", type=int, default=400, help="pixels a side (default: 400)")
+    add("--size", default=400, help="the side, in pixels or as 200Mm (default: 400)")
     add("--frames", type=int, help="(default: 1920)")
     add("--pixel", default="0.486Mm", help="(default: 0.486Mm)")
     add("--cadence", help="(default: 45s)")
@@ -198,7 +198,7 @@ def build_parser() -> argparse.ArgumentParser:
     ).add_argument
     add("cube", nargs="+", metavar="CUBE", help="an intensity cube, or its pieces")
     add("--method", choices=LCT_METHODS, help="(default: unbiased)")
-    add("--sigma", type=float, help="the window's size, in pixels (default: 4)")
+    add("--sigma", help="the window's size, in pixels or as 2Mm (default: 4)")
     add(
         "--threshold",
         type=float,
@@ -237,7 +237,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("fetch", whole_disc.fetch, "get HMI's frames from JSOC", False).add_argument
     add("start", metavar="START", help="a date, as 2014-03-01T12:00")
     add("-o", "--output", required=True, metavar="DIR")
-    add("--hours", type=float, metavar="H", help="(default: 8)")
+    add("--hours", metavar="H", help="(default: 8)")
     add("--series", choices=SERIES, help="(default: hmi.V_45s)")
     add("--lon", metavar="DEG", help="Carrington longitude of a cut-out, at the middle time")
     add("--lat", metavar="DEG", help="its latitude")
@@ -260,7 +260,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--work", metavar="DIR", help="keep the tiles' cubes here (default: MAPS.tiles, until done)"
     )
-    add("--hours", type=float, metavar="H", help="map a longer series in such steps (default: 8)")
+    add("--hours", metavar="H", help="map a longer series in such steps (default: 8)")
     add("--keep-limb-effect", action="store_true", help="leave the centre-to-limb outflow in")
     add("--scheduler", metavar="ADDRESS", help="of dask (default: this machine)")
     add("--workers", type=int, metavar="N", help="local processes (default: 1, on every core)")

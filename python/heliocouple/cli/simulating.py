@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..base import InputError, check_output, to_pixel
+from ..base import InputError, check_output, to_pixel, to_side
 from ..maps import write_maps
 from ..observations import Cube, write_cube
 from ..simulation import (
@@ -39,7 +39,8 @@ def _user_file(path: str) -> tuple[Flow, Sound | None]:
 
 def _scene(args: Namespace) -> Scene:
     shape = given(args, "poloidal", "toroidal", "depth")
-    side = args.size * to_pixel(args.pixel)
+    pixel = to_pixel(args.pixel)
+    side = to_side(args.size, pixel) * pixel
     if args.flow and shape:
         raise InputError("--poloidal, --toroidal and --depth shape the random flow, not a --flow")
     options = given(args, "evolving", "seed", "size", "frames", "pixel", "cadence")

@@ -54,9 +54,9 @@ def _summarise(results: list[BatchResult]) -> None:
         warn(f"the tiles drew these kinds of warning, each with an example: {' '.join(listed)}")
 
 
-def _parts(frames: SourceLike, hours: float, progress: bool) -> list[FrameSeries]:
+def _parts(frames: SourceLike, hours: Measure, progress: bool) -> list[FrameSeries]:
     """The frames of each step that has any."""
-    seconds = 3600 * to_positive(hours, "", "the hours")
+    seconds = 3600 * to_positive(hours, "h", "the hours")
     every = read_series(frames, progress).steps(seconds)
     parts = [part for part in every if len(part.present) > 1]
     if len(parts) < len(every):
@@ -135,10 +135,10 @@ def map_disc(
     folder: PathLike,
     *,
     tiles: TilesLike = "disc",
-    size: int = TILE_SIZE,
+    size: Measure = TILE_SIZE,
     scale: Measure = TILE_SCALE,
     rate: Measure = "snodgrass",
-    hours: float = 8.0,
+    hours: Measure = 8.0,
     centre_to_limb: bool = True,
     scheduler: Scheduler = None,
     workers: int = 1,
@@ -160,7 +160,7 @@ def map_disc(
         Where the tiles' cubes and maps are kept.
     tiles, size, scale, rate
         As for `track_tiles`.
-    hours : float
+    hours : quantity, str or number
         A longer series is mapped in steps of this length, each in a folder of its own. A step's
         cubes are deleted once they are mapped, unless they failed a check.
     centre_to_limb : bool

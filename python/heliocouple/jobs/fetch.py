@@ -232,7 +232,7 @@ def plan_fetch(
     start: Any,
     folder: PathLike,
     *,
-    hours: float = 8.0,
+    hours: Measure = 8.0,
     series: str = "hmi.V_45s",
     lon: Measure = None,
     lat: Measure = None,
@@ -249,8 +249,8 @@ def plan_fetch(
         A date, in UTC unless it says otherwise.
     folder : path
         Where the frames are to go.
-    hours : float
-        By default 8.
+    hours : quantity, str or number
+        The duration; by default 8 hours.
     series : str
         "hmi.V_45s" (the default), "hmi.Ic_45s" or "hmi.M_45s".
     lon, lat
@@ -270,7 +270,8 @@ def plan_fetch(
         first := parse_time(start.utc.isot if hasattr(start, "utc") else str(start), "UTC")
     ) is None:
         raise InputError(f"{start} is no date; write it as 2014-03-01 or 2014-03-01T12:00")
-    if not 0 < hours <= 24 * 31 or (lon is None) != (lat is None):
+    hours = to_positive(hours, "h", "the hours")
+    if hours > 24 * 31 or (lon is None) != (lat is None):
         raise InputError("give from 0 to 744 hours, and both --lon and --lat or neither")
     client = _client(server)
     records = f"{series}[{tai_text(round(first))}/{round(hours * 3600)}s]"

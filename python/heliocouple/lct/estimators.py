@@ -9,8 +9,10 @@ from .. import _core
 from ..base import (
     METRE,
     InputError,
+    Measure,
     Reals,
     engine,
+    in_pixels,
     progress_bar,
     require_choice,
     require_memory,
@@ -102,7 +104,7 @@ def track_granules(
     cube: CubeLike,
     method: str = "unbiased",
     *,
-    sigma: float = 4.0,
+    sigma: Measure = 4.0,
     threshold: float = 0.0,
     low_pass: float | None = None,
     correct_bias: bool = False,
@@ -118,8 +120,8 @@ def track_granules(
     method : str
         "unbiased" (the default) is a gradient estimate that returns the true speed. "flct" is that
         of Fisher & Welsch (2008), averaged over consecutive pairs.
-    sigma : float
-        Of the window exp(-r^2 / sigma^2), in pixels; by default 4.
+    sigma : quantity, str or number
+        Of the window exp(-r^2 / sigma^2), in pixels unless it has a unit; by default 4.
     threshold : float
         For flct, dimmer pixels are left out. Below 1 it is a share of the brightest.
     low_pass : float
@@ -137,15 +139,16 @@ def track_granules(
         The `FlowMaps`. Their errors come from the scatter over time, so two frames alone have none.
     """
     require_choice("the method", method, LCT_METHODS)
-    if not 1 <= sigma <= 50:
-        raise InputError(f"sigma must be from 1 to 50 pixels, not {sigma}; 4 is usual")
     if not (threshold >= 0 and (low_pass is None or 0 < low_pass <= 20)):
         raise InputError("the threshold may not be negative, and the low-pass is from 0 to 20")
     if method != "flct" and (threshold or low_pass or correct_bias):
         raise InputError("the threshold, low-pass and bias correction need --method flct")
-    flct = _Flct(float(sigma), threshold, low_pass, correct_bias)
-    estimator = flct if method == "flct" else _Unbiased(sigma)
     cube = read_cube(cube)
+    sigma = in_pixels(sigma, cube.pixel, "sigma")
+    if not 1 <= sigma <= 50:
+        raise InputError(f"sigma must be from 1 to 50 pixels, not {sigma:g}; 4 is usual")
+    flct = _Flct(sigma, threshold, low_pass, correct_bias)
+    estimator = flct if method == "flct" else _Unbiased(sigma)
     count, rows, columns = cube.shape
     if min(rows, columns) <= (side := 2 * flct.half if method == "flct" else 12):
         raise InputError(f"{cube.name}: frames must be over {side} pixels a side; lower --sigma")

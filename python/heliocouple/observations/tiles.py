@@ -27,6 +27,7 @@ from ..base import (
     thread_count,
     to_array,
     to_pixel,
+    to_side,
     warn,
     write_behind,
 )
@@ -74,11 +75,12 @@ def _read_centres(tiles: TilesLike) -> Reals | None:
     return centres
 
 
-def checked_tiles(tiles: TilesLike, size: int, scale: Measure, rate: Measure) -> None:
+def checked_tiles(tiles: TilesLike, size: Measure, scale: Measure, rate: Measure) -> None:
     """Refuse bad settings before any frame is read."""
     with collected_warnings():  # They come when the tiles are planned.
         given = _read_centres(tiles)
-    check_patch(0 if given is None else float(abs(given[:, 1]).max()), size, to_pixel(scale))
+    pixel = to_pixel(scale)
+    check_patch(0 if given is None else float(abs(given[:, 1]).max()), to_side(size, pixel), pixel)
     drift_at(rate, 0)
 
 
@@ -95,7 +97,7 @@ class TilePlan:
         series: FrameSeries,
         folder: PathLike,
         tiles: TilesLike,
-        size: int,
+        size: Measure,
         scale: Measure,
         rate: Measure,
     ) -> "TilePlan":
@@ -106,7 +108,7 @@ class TilePlan:
                 [(series.observer["CRLN_OBS"] + x, y) for y in DISC_GRID for x in DISC_GRID]
             )
         centres = list(dict.fromkeys((round(x % 360, 3), round(y, 3)) for x, y in given.tolist()))
-        tracker = Tracker(series, centres, size, pixel, rate)
+        tracker = Tracker(series, centres, to_side(size, pixel), pixel, rate)
         seen = tracker.seen().max(axis=0) > _LEAST_SEEN
         if not seen.any():
             raise InputError(
@@ -207,7 +209,7 @@ def track_tiles(
     folder: PathLike,
     tiles: TilesLike = "disc",
     *,
-    size: int = TILE_SIZE,
+    size: Measure = TILE_SIZE,
     scale: Measure = TILE_SCALE,
     rate: Measure = "snodgrass",
     overwrite: bool = False,
@@ -227,8 +229,8 @@ def track_tiles(
     tiles : str, path or array
         "disc" (the default) for 5 x 5 tiles 24 degrees apart; or Carrington (lon, lat) at the
         middle time, as pairs or as a text table.
-    size : int
-        The pixels along a side; by default 512.
+    size : quantity, str or number
+        The side, in pixels unless it has a unit; by default 512.
     scale : quantity, str or number
         The pixel; by default 0.06 deg.
     rate : quantity, str or number

@@ -18,6 +18,7 @@ from ..base import (
     engine,
     to_array,
     to_pixel,
+    to_side,
     warn,
 )
 from ..formats import SourceLike
@@ -200,7 +201,7 @@ def track_frames(
     *,
     lon: Measure,
     lat: Measure,
-    size: int = 400,
+    size: Measure = 400,
     scale: Measure = "0.04deg",
     rate: Measure = "snodgrass",
     progress: bool = False,
@@ -215,8 +216,8 @@ def track_frames(
         full-disc frames or cut-outs in any order, given as `read_cube` takes them.
     lon, lat
         The centre at the middle time, in Carrington degrees.
-    size : int
-        The pixels along a side; by default 400.
+    size : quantity, str or number
+        The side, in pixels unless it has a unit; by default 400.
     scale : quantity, str or number
         The pixel; by default 0.04 deg.
     rate : quantity, str or number
@@ -233,6 +234,7 @@ def track_frames(
     """
     degrees = (float(to_array(lon, "deg", "lon")) % 360, float(to_array(lat, "deg", "lat")))
     pixel = to_pixel(scale)
+    size = to_side(size, pixel)
     check_patch(degrees[1], size, pixel)
     drift_at(rate, degrees[1])  # A bad rate is refused before the headers are read.
     series = read_series(frames, progress)

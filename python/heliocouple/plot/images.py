@@ -14,6 +14,7 @@ from ..base import (
     Reals,
     centred,
     smoothed,
+    to_array,
     to_positive,
 )
 from ..maps import (
@@ -73,12 +74,18 @@ def smoothed_plane(image: Reals, width: float) -> Reals:
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
 
 
-def _within(axes: Sequence[Reals], region: Sequence[float] | None) -> tuple[slice, slice]:
+def to_region(region: Measure, unit: str) -> Reals:
+    """(x0, x1, y0, y1) in Mm or in degrees."""
+    corners = to_array(region, unit, "the region")
+    if corners.shape != (4,):
+        raise InputError("a region is four numbers: the least and the greatest x, and then y")
+    return corners
+
+
+def _within(axes: Sequence[Reals], region: Reals | None) -> tuple[slice, slice]:
     """The rows and the columns of a region."""
     if region is None:
         return slice(None), slice(None)
-    if len(region) != 4:
-        raise InputError("a region is four numbers: the least and the greatest x, and then y")
     columns, rows = (
         np.flatnonzero((axis >= min(ends)) & (axis <= max(ends)))
         for axis, ends in zip(axes, (region[:2], region[2:]), strict=True)
@@ -97,7 +104,7 @@ def flow_map(
     step: int | None = None,
     limit: float | None = None,
     speed: float | None = None,
-    region: Sequence[float] | None = None,
+    region: Measure = None,
     smoothing: Measure = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -113,7 +120,7 @@ def flow_map(
         The end of the colour scale, in the image's own unit; by default near its extremes.
     speed : float
         The m/s of an arrow that reaches the next one. Give panels that are compared the same.
-    region
+    region : quantity or sequence
         (x0, x1, y0, y1) in Mm from the centre, or for a mosaic in Carrington degrees.
     smoothing : quantity, str or number
         The standard deviation of a Gaussian, in Mm.
@@ -126,10 +133,13 @@ def flow_map(
         The axes.
     """
     ax = axes_or_new(ax)
-    if mosaic := maps.place.axes == PLATE_CARREE:
+    mosaic = maps.place.axes == PLATE_CARREE
+    if region is not None:
+        region = to_region(region, "deg" if mosaic else "Mm")
+    if mosaic:
         pixel = maps.pixel / DEGREE
         x, y = grid_axes(maps)
-        if region is not None and len(region) == 4:
+        if region is not None:
             x = x + 360 * np.rint((np.mean(region[:2]) - x.mean()) / 360)
     else:
         pixel = maps.pixel

@@ -1,6 +1,6 @@
 """The page of a mosaic: the disc as it is seen, and its rotation, meridional flow and power."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.patches import Circle
 from ..base import DEGREE, InputError, Measure, Reals, smoothed, to_positive
 from ..maps import PLATE_CARREE, FlowMaps, grid_axes
 from ..observations import drift_at, local_axes
-from .images import flow_map, smoothed_plane
+from .images import flow_map, smoothed_plane, to_region
 from .style import DISC_PAGE
 
 #: The pixels across the disc.
@@ -115,9 +115,7 @@ def _arrows(maps: FlowMaps, height: Measure, view: _View, ax: Axes) -> None:
     ax.quiverkey(arrows, 0.08, 0.05, _ARROW_SPEED, label, labelpos="S")
 
 
-def _seen_disc(
-    maps: FlowMaps, height: Measure, smoothing: float, region: Sequence[float], ax: Axes
-) -> None:
+def _seen_disc(maps: FlowMaps, height: Measure, smoothing: float, region: Reals, ax: Axes) -> None:
     view = _View(maps)
     image = 1e5 * view.image(smoothed_plane(maps.plane("DIV", height), smoothing / maps.pixel))
     limit = float(np.quantile(abs(np.nan_to_num(image)), 0.999)) or 1.0
@@ -127,7 +125,7 @@ def _seen_disc(
     ax.figure.colorbar(shown, ax=ax, label="divergence ($10^{-5}$ s$^{-1}$)", shrink=0.5, pad=0.01)
     _graticule(view, ax)
     _arrows(maps, height, view, ax)
-    corners = np.array(region)[[[0, 1, 1, 0, 0], [2, 2, 3, 3, 2]]]
+    corners = region[[[0, 1, 1, 0, 0], [2, 2, 3, 3, 2]]]
     outline = (np.interp(np.linspace(0, 4, 81), range(5), part) for part in corners)
     ax.plot(*view.project(*outline), "g", lw=1.5)
     ax.set(xlim=(-1.04, 1.04), ylim=(-1.02, 1.02), title=maps.height_label("DIV", height))
@@ -173,7 +171,7 @@ def disc(
     maps: FlowMaps,
     height: Measure = -0.5,
     *,
-    region: Sequence[float] | None = None,
+    region: Measure = None,
     smoothing: Measure = None,
     figure: Figure | None = None,
 ) -> Figure:
@@ -187,7 +185,7 @@ def disc(
         From `map_disc` or `mosaic_maps`.
     height : quantity, str or number
         In Mm.
-    region
+    region : quantity or sequence
         The part to enlarge, as (lon0, lon1, lat0, lat1) in Carrington degrees; by default 24
         degrees around the middle of what was mapped.
     smoothing : quantity, str or number
@@ -210,6 +208,7 @@ def disc(
         nearest = np.hypot(rows - rows.mean(), columns - columns.mean()).argmin()
         centre = longitudes[columns[nearest]], latitudes[rows[nearest]]
         region = [at + side * _ENLARGED / 2 for at in centre for side in (-1, 1)]
+    region = to_region(region, "deg")
     figure = figure or plt.figure(figsize=DISC_PAGE, layout="constrained")
     grid = figure.add_gridspec(4, 2, width_ratios=[3, 1], height_ratios=[3, 2, 2, 2])
     flow_map(

@@ -23,6 +23,7 @@ from .flow_field import BoxFlow, Sound
 _SIDES = np.outer(2 ** np.arange(2, 10), [4, 5, 6, 7.5]).ravel().astype(int)
 #: Spare columns keep the rows of a grid off each other's cache lines.
 _PAD = 4
+#: The waves are taken to space as this many planes of gradients.
 _GRADIENTS = 8
 
 

@@ -19,6 +19,7 @@ from ..base import (
     thread_count,
     to_pixel,
     to_positive,
+    to_side,
 )
 from ..formats import ArrayPixels
 from ..maps import FLOW_FIELDS, FlowMaps, step_times
@@ -60,8 +61,8 @@ class Scene(_SceneFields):
         Whether the flow depends on t. Otherwise it is read only at t = 0.
     seed : int
         Of the waves and the granules too; by default 0.
-    size : int
-        The pixels along a side; by default 400.
+    size : quantity, str or number
+        The side, in pixels unless it has a unit; by default 400.
     frames : int
         By default 1920.
     pixel : quantity, str or number
@@ -78,13 +79,14 @@ class Scene(_SceneFields):
         *,
         evolving: bool = False,
         seed: int = 0,
-        size: int = 400,
+        size: Measure = 400,
         frames: int = 1920,
         pixel: Measure = "0.486Mm",
         cadence: Measure = "45s",
         sound: Sound | None = None,
     ) -> None:
         step = to_pixel(pixel)
+        size = to_side(size, step)
         if not (
             size >= 16 and frames >= 2 and seed >= 0 and 20 <= size * step <= 800 and step <= 4
         ):
