@@ -15,6 +15,8 @@ jobs:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # The version is counted from the history.
       - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
@@ -25,6 +27,8 @@ jobs:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # The version is counted from the history.
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
@@ -38,6 +42,8 @@ jobs:
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # The version is counted from the history.
       - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
@@ -52,6 +58,8 @@ jobs:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # The version is counted from the history.
       - run: pipx run build --sdist
       - uses: actions/upload-artifact@v6
         with:

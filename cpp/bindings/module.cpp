@@ -16,6 +16,7 @@ PYBIND11_MODULE(_core, module) {
 #ifdef HELIOCOUPLE_END_THREADS_AT_FORK
     pthread_atfork([] { omp_pause_resource_all(omp_pause_hard); }, nullptr, nullptr);
 #endif
+    module.attr("VERSION") = HELIOCOUPLE_VERSION;
     module.attr("HAS_OPENMP") = has_openmp();
     module.attr("SLACK") = slack;
     module.attr("SHAPES") = window_shapes;

@@ -5,6 +5,7 @@ _Floats = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 _Integers = NDArray[np.int32]
 
+VERSION: str
 HAS_OPENMP: bool
 LEVELS: tuple[str, ...]
 SLACK: int

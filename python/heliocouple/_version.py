@@ -1,1 +1,5 @@
-__version__ = "0.1.0"
+"""The version, which the build takes from git. Reading the package's metadata would be slower."""
+
+from ._core import VERSION
+
+__version__ = VERSION
