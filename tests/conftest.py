@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 
 import heliocouple as hc
 from heliocouple import _core
-from support import SCALES
+from support import SCALES, with_frames
 
 matplotlib.use("Agg")
 if "PYTEST_XDIST_WORKER" in os.environ:  # The workers share the cores.
@@ -21,6 +21,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
+
+SCENE = hc.Scene(seed=5, size=80, frames=960, **SCALES)
+WAVES = hc.Scene(
+    hc.random_flow(134.4, seed=7),
+    sound=hc.random_sound(134.4, seed=7),
+    seed=7,
+    size=96,
+    frames=800,
+    **SCALES,
+)
 
 
 @pytest.fixture(params=_core.LEVELS)
@@ -45,25 +55,45 @@ def outside():
     return find
 
 
+def _solved(threads):
+    field = hc.simulate_waves(WAVES, threads=threads)
+    return field.wavevectors, field.velocity, field.cards
+
+
+#: The slowest simulations, which nearly every run of the tests needs.
+SIMULATIONS = {"cube": lambda threads: hc.simulate(SCENE, threads=threads), "waves": _solved}
+
+
 @pytest.fixture(scope="session")
 def once(tmp_path_factory):
-    """Makes a slow simulation in one of pytest's workers, on every core, for all of them."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    """Makes a slow value in one of pytest's workers, for all of them.
 
-    def made(name, make):
+    A worker that would have to wait makes another of the SIMULATIONS meanwhile.
+    """
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0))
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if workers else folder
+    threads = min(max(os.cpu_count() // (2 if workers else 1), 1), 8)
+
+    def attempt(name, make):
         path, lock = folder / f"{name}.pickle", folder / f"{name}.lock"
-        while not path.exists():
-            try:
-                lock.mkdir()
-            except FileExistsError:
-                time.sleep(0.2)
-                continue
-            try:
-                (lock / "part").write_bytes(pickle.dumps(make(min(os.cpu_count(), 8))))
+        try:
+            lock.mkdir()
+        except FileExistsError:
+            return
+        try:
+            if not path.exists():
+                (lock / "part").write_bytes(pickle.dumps(make(threads)))
                 (lock / "part").rename(path)
-            finally:
-                lock.rmdir()
+        finally:
+            lock.rmdir()
+
+    def made(name, make=None):
+        while not (path := folder / f"{name}.pickle").exists():
+            for each, maker in ({name: make} | SIMULATIONS).items():
+                if not path.exists():
+                    attempt(each, maker)
+            time.sleep(0.1)
         return pickle.loads(path.read_bytes())
 
     return made
@@ -71,12 +101,12 @@ def once(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def scene():
-    return hc.Scene(seed=5, size=80, frames=960, **SCALES)
+    return SCENE
 
 
 @pytest.fixture(scope="session")
-def cube(scene, once):
-    return once("cube", lambda threads: hc.simulate(scene, threads=threads))
+def cube(once):
+    return once("cube")
 
 
 @pytest.fixture(scope="session")
@@ -85,8 +115,8 @@ def truth(scene):
 
 
 @pytest.fixture(scope="session")
-def maps(cube):
-    return hc.infer_flows(cube)
+def maps(cube, once):
+    return once("maps", lambda threads: hc.infer_flows(cube, threads=threads))
 
 
 @pytest.fixture(scope="session")
@@ -112,20 +142,19 @@ class SharedWaves(hc.WaveField):
 @pytest.fixture(scope="session")
 def waves(once):
     """A solution of the wave equation with a flow and a change of sound speed."""
-    flow, sound = hc.random_flow(134.4, seed=7), hc.random_sound(134.4, seed=7)
-    scene = hc.Scene(flow, sound=sound, seed=7, size=96, frames=800, **SCALES)
-
-    def solved(threads):
-        field = hc.simulate_waves(scene, threads=threads)
-        return field.wavevectors, field.velocity, field.cards
-
-    return SharedWaves(scene, *once("waves", solved))
+    return SharedWaves(WAVES, *once("waves"))
 
 
 @pytest.fixture(scope="session")
-def wave_maps(waves):
-    """Its maps, and those of its twin at rest."""
-    return [hc.infer_flows(waves.observe(flow=flow)) for flow in (True, False)]
+def wave_solutions(waves, once):
+    """Its solution, and that of its twin at rest."""
+    cubes = (waves.observe(flow=flow) for flow in (True, False))
+    return once("solutions", lambda threads: [hc.solve_flows(c, threads=threads) for c in cubes])
+
+
+@pytest.fixture(scope="session")
+def wave_maps(wave_solutions):
+    return [hc.make_maps(solution) for solution in wave_solutions]
 
 
 @pytest.fixture(scope="session")
@@ -151,7 +180,23 @@ def solution(couplings, kernels):
 
 
 @pytest.fixture(scope="session")
+def small(cube):
+    """A corner of the cube, for the tests of commands and batches, which need no accuracy."""
+    return with_frames(cube, cube.read(0, 400)[:, :48, :48].copy())
+
+
+@pytest.fixture(scope="session")
+def small_maps(small):
+    return hc.infer_flows(small, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-0.5]))
+
+
+@pytest.fixture(scope="session")
+def small_file(small, tmp_path_factory):
+    hc.write_cube(small, path := tmp_path_factory.mktemp("small") / "cube.fits")
+    return path
+
+
+@pytest.fixture(scope="session")
 def cube_file(cube, tmp_path_factory):
-    path = tmp_path_factory.mktemp("cube") / "cube.fits"
-    hc.write_cube(cube, path)
+    hc.write_cube(cube, path := tmp_path_factory.mktemp("cube") / "cube.fits")
     return path

@@ -9,7 +9,8 @@ import scipy.fft
 import scipy.sparse
 
 import heliocouple as hc
-from heliocouple.base import centred, disc, engine, fourier_coefficients, octant
+from heliocouple.base import centred, disc, engine, fourier_coefficients, fourier_sum, octant
+from heliocouple.couplings import OptimalWeighting
 from heliocouple.observations import Mtf, Place, Sight
 from heliocouple.simulation.driving import Driving
 from heliocouple.simulation.noise import noise_colour, noise_power
@@ -128,3 +129,45 @@ def expected(profile, q):
     )
     values = np.tile(np.sqrt(total / 2, dtype="f4")[..., None, None], (2, 8))
     return hc.Spectrum(PATCH, points, BINS, values, INSTRUMENT, WINDOW), response
+
+
+HIGH = ("p3-p3", "p3-p4", "p4-p4", "p5-p5", "p5-p6", "p6-p6", "p7-p7")
+
+
+def returning(z):
+    return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
+
+
+def speeds_of_high_orders():
+    """Each coupling's poloidal and toroidal flow over the truth.
+
+    Maps are divided by the footprint, so a flow counts by the footprint's mean over it.
+    """
+    spectrum, response = expected(returning, q=7)
+    measurement = hc.Measurement(couplings=list(HIGH), max_degree=170)
+    couplings = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum), measurement)
+    kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=20, bottom=-40))
+    grid, x = kernels.grid, centred(PATCH.size, PATCH.pixel)
+    flow = np.linalg.lstsq(grid.functions(grid.height), returning(grid.height), rcond=None)[0]
+    footprint = fourier_sum(
+        kernels.footprint.coefficients[0], couplings.wavevectors, PATCH.step, *PATCH.axes
+    )
+    points, sizes = middle()
+    flow *= np.mean(footprint * fourier_sum(sizes + 0j, points, PATCH.step, x, x))
+    found = {}
+    for name in HIGH:
+        pairs = couplings.at(name, (7, 0))
+        degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
+        weighting = OptimalWeighting(
+            couplings.mode_set, degree, spectrum.frequency, as_observed=True
+        )
+        places = np.arange(len(degree)).reshape(2, -1).T
+        b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
+        for orders in {(n, m), (m, n)}:
+            own = (pairs.orders == orders).all(axis=1)
+            signal = response[:, pairs.k[own, 1], pairs.k[own, 0]].T
+            b[own] = np.vecdot(weighting(orders, places[own]).real, signal)
+        rows = kernels.at(pairs)
+        best = (rows @ grid.unity).T / pairs.g
+        found[name] = best @ b / (best @ rows.sum(axis=1) @ flow)
+    return found

@@ -14,7 +14,15 @@ from heliocouple.observations import StrongField
 SCALES = {"pixel": "1.4Mm", "cadence": "45s"}
 #: Few couplings, or coarse pixels, do not see every default height.
 few_heights_seen = pytest.mark.filterwarnings("ignore:.*the averaging kernel for")
+#: The options that give the fixture `small_maps`, as quickly as any can.
+QUICK = ["--couplings", "f-f", "--heights=-0.5"]
 CARDS = {"CDELT1": 1.4, "CDELT2": 1.4, "CUNIT1": "Mm", "CUNIT2": "Mm", "CDELT3": 45, "CUNIT3": "s"}
+
+
+def slow_cases(*cases):
+    """The cases of a sweep that only .ci/slow runs. A tuple holds the values of one case."""
+    values = (case if isinstance(case, tuple) else (case,) for case in cases)
+    return [pytest.param(*each, marks=pytest.mark.slow) for each in values]
 
 
 def as_cube(data):

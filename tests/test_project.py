@@ -17,6 +17,7 @@ from heliocouple.jobs.schema import RECORDS
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -74,3 +75,12 @@ def test_the_docstrings_examples_run(function):
     (example,) = doctest.DocTestFinder().find(function, globs={})
     failed, tried = doctest.DocTestRunner().run(example)
     assert (failed, tried > 1) == (0, True)
+
+
+def test_the_benchmarks_have_written_every_table_of_results():
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "bench").glob("*.py"))
+    sections = set(re.findall(r"\w+", " ".join(re.findall(r"^SECTIONS = \((.*)\)", sources, re.M))))
+    pages = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
+    written = re.findall(r"<!-- measured: (\w+), by heliocouple \S+ -->\n\n\|", pages)
+    assert len(written) == pages.count("<!-- measured")
+    assert set(written) == sections - {"demo", "disc_killed"}  # These two have no table.

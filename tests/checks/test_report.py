@@ -35,6 +35,7 @@ def test_a_sound_cube_passes_every_check(sound):
     assert checked.maps.settings["DOPCORR"] > 0.97
 
 
+@pytest.mark.slow
 def test_a_wrong_sign_and_an_f_mode_that_sees_no_flow(waves, sound, tmp_path, capsys):
     frames = sound.read()
     change = with_frames(sound, waves.observe(flow=False, **VIEW).read() - frames)
@@ -48,6 +49,7 @@ def test_a_wrong_sign_and_an_f_mode_that_sees_no_flow(waves, sound, tmp_path, ca
     assert (tmp_path / "page.pdf").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @spoilt
 def test_a_cube_that_is_mistracked_and_has_a_long_gap(sound):
     frames = carried(sound, 900, 2).read()
@@ -57,6 +59,7 @@ def test_a_cube_that_is_mistracked_and_has_a_long_gap(sound):
     assert [found[name] for name in ("spectrum", "shift", "reach")] == ["failed"] * 3
 
 
+@pytest.mark.slow
 @spoilt
 def test_a_flow_that_turns_round_fails_the_halves(sound):
     frames = sound.read()
@@ -66,6 +69,7 @@ def test_a_flow_that_turns_round_fails_the_halves(sound):
     assert (check.status, "changes" in check.verdict) == ("failed", True)
 
 
+@pytest.mark.slow
 def test_rings_find_a_known_mean_flow_and_fail_a_wrong_one(waves, wave_maps):
     stages = Job.of().measure(carried(waves.observe(flow=False), 200, 1))
     fits = tuple(fit_ring(stages.spectrum, stages.couplings.ridges, order) for order in range(3))

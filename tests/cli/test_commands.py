@@ -17,20 +17,34 @@ import heliocouple as hc
 from heliocouple import plot
 from heliocouple.cli.figures import draw
 from heliocouple.cli.running import main
+from support import QUICK, slow_cases
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys, cube_file):
-    """Runs a command in an empty folder, with CUBE for the test cube."""
+def run(tmp_path, monkeypatch, capsys, cube_file, small_file):
+    """Runs a command in an empty folder, with CUBE for the test cube and SMALL for its corner."""
+    files = {"CUBE": str(cube_file), "SMALL": str(small_file)}
     monkeypatch.chdir(tmp_path)
 
     def call(line):
-        status = main([str(cube_file) if word == "CUBE" else word for word in line.split()])
+        status = main([files.get(word, word) for word in line.split()])
         return status, *capsys.readouterr()
 
     return call
 
 
+def test_the_steps_of_a_small_cube_are_saved_and_drawn(run, small_maps):
+    saves = "--save-couplings c.npz --save-ridges r.npz --save-solution s.npz"
+    assert run(f"flows SMALL -o a.fits {' '.join(QUICK)} {saves}")[0] == 0
+    assert run("flows c.npz -o b.fits --heights=-0.5")[0] == 0
+    for path in ("a.fits", "b.fits"):
+        np.testing.assert_array_equal(hc.read_maps(path)["DIV"], small_maps["DIV"])
+    for i, source in enumerate(["a.fits", "r.npz", "s.npz"]):
+        assert run(f"plot {source} -o {i}.png")[0] == 0
+        assert plt.imread(f"{i}.png").std() > 0.05
+
+
+@pytest.mark.slow
 def test_flows_saves_and_inverts_again(run, maps):
     status, out, _ = run(
         "flows CUBE -o a.fits --save-couplings c.npz --save-ridges r.npz --save-solution s.npz"
@@ -48,19 +62,18 @@ def test_flows_saves_and_inverts_again(run, maps):
 
 
 def test_time_steps(run):
-    assert run("flows CUBE -o a.fits --time-steps 3 --couplings f-f --heights=-1")[0] == 0
+    assert run("flows SMALL -o a.fits --time-steps 3 --couplings f-f --heights=-1")[0] == 0
     maps = hc.read_maps("a.fits")
-    assert maps["UX"].shape == (3, 1, 80, 80)
-    np.testing.assert_allclose(maps.times, [7177.5, 21577.5, 35977.5])
+    assert maps["UX"].shape == (3, 1, 48, 48)
+    np.testing.assert_allclose(maps.times, [2977.5, 8977.5, 14977.5])
 
 
-def test_simulate_a_users_flow_and_track_it(run):
+@pytest.mark.parametrize(("size", "frames"), [(48, 160), *slow_cases((80, 400))])
+def test_simulate_a_users_flow_and_track_it(run, size, frames):
     Path("flow.py").write_text("def flow(x, y, z, t):\n    return 400, -200\n")
-    line = (
-        "simulate -o v.fits --truth t.fits --intensity i.fits --size 80 --frames 400 --flow flow.py"
-    )
-    assert run(line + " --orders 1")[0] == 0
-    assert hc.read_cube("v.fits").shape == (400, 80, 80)
+    line = "simulate -o v.fits --truth t.fits --intensity i.fits --flow flow.py --orders 1"
+    assert run(f"{line} --size {size} --frames {frames}")[0] == 0
+    assert hc.read_cube("v.fits").shape == (frames, size, size)
     assert run("lct i.fits -o l.fits")[0] == 0
     for path in ("t.fits", "l.fits"):
         maps = hc.read_maps(path)
@@ -102,7 +115,7 @@ def test_a_full_disk(run, monkeypatch):
     Path("m.fits").write_text("precious")
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", fail)
-        assert "No space left" in run("flows CUBE -o m.fits --overwrite")[2]
+        assert "No space left" in run(f"flows SMALL -o m.fits --overwrite {' '.join(QUICK)}")[2]
     assert (os.listdir(), Path("m.fits").read_text()) == (["m.fits"], "precious")
     usage = shutil.disk_usage(".")._replace(free=200_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)

@@ -9,6 +9,7 @@ from heliocouple.base.lattice import index_of
 from heliocouple.base.machine import engine
 from heliocouple.couplings import OptimalWeighting
 from heliocouple.couplings.rings import rings_of
+from support import few_heights_seen
 
 QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
 
@@ -132,8 +133,9 @@ def test_normal_equations(level, tiny, ridges, harmonic):
         assert normal.pairs[harmonic, i] == len(b)
 
 
-def test_threads_change_no_bit(level, still):
-    one, three = (hc.infer_flows(still, threads=threads) for threads in (1, 3))
+@few_heights_seen
+def test_threads_change_no_bit(level, small):
+    one, three = (hc.infer_flows(small, threads=threads) for threads in (1, 3))
     for name, image in one.images.items():
         np.testing.assert_array_equal(image, three[name])
 

@@ -1,10 +1,11 @@
 """The pruned transforms against NumPy's whole ones, at each CPU level."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import heliocouple as hc
 from heliocouple.base import engine, images_of
 from heliocouple.spectra import in_space, in_time
 from heliocouple.spectra.planes import Planes
@@ -67,7 +68,7 @@ def test_series(level, frames, modes):
 
 
 def test_planes_and_power(level, tiny):
-    spectrum = hc.Spectrum(tiny.patch, tiny.points, tiny.bins, tiny.values.copy())
+    spectrum = replace(tiny, values=tiny.values.copy())
     np.testing.assert_allclose(
         mode_power(spectrum), (tiny.values**2).sum(axis=(2, 3)) / 8, rtol=1e-5
     )

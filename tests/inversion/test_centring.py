@@ -41,11 +41,11 @@ def test_orders_that_are_not_shown_to_be_right():
 
 
 @few_heights_seen
-def test_the_steps_give_the_paper_methods_maps(cube):
-    paper, spectrum = hc.Measurement("paper"), hc.compute_spectrum(cube)
+def test_the_steps_give_the_paper_methods_maps(small):
+    paper, spectrum = hc.Measurement("paper"), hc.compute_spectrum(small)
     couplings = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum), paper)
     by_steps = hc.make_maps(hc.invert(couplings, hc.compute_kernels(couplings)))
-    np.testing.assert_array_equal(by_steps["UX"], hc.infer_flows(cube, paper)["UX"])
+    np.testing.assert_array_equal(by_steps["UX"], hc.infer_flows(small, paper)["UX"])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import heliocouple as hc
 from heliocouple.base import fourier_coefficients, fourier_sum, frames_of
 from heliocouple.base.lattice import index_of
 from heliocouple.inversion import estimators, solving
-from support import scores
+from support import scores, slow_cases
 
 Q = (3, 1)
 Z = np.linspace(-20, 0.496, 4000)
@@ -76,8 +76,14 @@ def test_the_knee_is_the_greatest_curvature(couplings, kernels):
     assert curvature[curve.knee] > 0.95 * curvature[2:-2].max()
 
 
-@pytest.mark.parametrize("method", ["rls", "sola"])
-@pytest.mark.parametrize("basis", ["bspline", "chebyshev"])
+@pytest.mark.parametrize(
+    ("method", "basis"),
+    [
+        ("rls", "chebyshev"),
+        ("sola", "bspline"),
+        *slow_cases(("rls", "bspline"), ("sola", "chebyshev")),
+    ],
+)
 def test_averaging_kernels_and_recovery(couplings, truth, method, basis):
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(basis))
     solution = hc.invert(couplings, kernels, hc.Inversion(method, heights=[-0.5, -3]))
@@ -91,12 +97,12 @@ def test_averaging_kernels_and_recovery(couplings, truth, method, basis):
     assert slope == pytest.approx(1, abs=0.1)
 
 
-def test_a_height_that_the_data_cannot_see_says_so(cube):
-    with pytest.warns(hc.DataWarning, match="kernel for -15 Mm is centred at -[1-3]"):
-        maps = hc.infer_flows(cube, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-15]))
+def test_a_height_that_the_data_cannot_see_says_so(small):
+    with pytest.warns(hc.DataWarning, match="kernel for -15 Mm is centred at -[0-3]"):
+        maps = hc.infer_flows(small, hc.Measurement(couplings="f-f"), hc.Inversion(heights=[-15]))
     assert maps.resolution["CENTRE"][0] > -4
     with pytest.raises(hc.InputError, match="--bottom"):
-        hc.infer_flows(cube, None, hc.Inversion(heights=[-30]))
+        hc.infer_flows(small, None, hc.Inversion(heights=[-30]))
 
 
 def test_potentials_give_back_the_flow(couplings, kernels):
@@ -137,6 +143,6 @@ def test_a_divergent_flow_leaks_no_power_into_the_vorticity(solution):
     assert power["curl"] < 0.002 * power["div"]
 
 
-def test_power_of_noise_is_zero_within_its_errors(still):
-    power = hc.flow_power(hc.solve_flows(still), "curl")
+def test_power_of_noise_is_zero_within_its_errors(wave_solutions):
+    power = hc.flow_power(wave_solutions[1], "curl")
     assert np.sqrt(np.mean((power.power[0, 1:] / power.error[0, 1:]) ** 2)) < 2

@@ -1,5 +1,6 @@
 """From frames of a turning Sun, at high latitude and across longitude 0, to one map."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ def frames(waves, tmp_path_factory):
     return sun.paint(cube, tmp_path_factory.mktemp("frames"), 240, **cut_out)
 
 
+@pytest.mark.slow
 def test_the_disc_command(frames, waves, tmp_path, capsys):
     table, out = tmp_path / "tiles.csv", tmp_path / "disc.fits"
     table.write_text("lat,lon\n" + "".join(f"{y},{x}\n" for x, y in [*CENTRES, (180, 0)]))
@@ -85,8 +87,6 @@ def test_a_bad_tile_loses_no_other(frames, tmp_path):
 
 
 def test_a_full_disk_is_found_first(frames, tmp_path, monkeypatch):
-    import shutil
-
     usage = shutil.disk_usage(tmp_path)._replace(free=20_000_000)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
     with pytest.raises(hc.InputError, match="free"):
@@ -113,6 +113,11 @@ def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
     again, results = hc.map_disc(frames, tmp_path, **options)
     assert [result.status for result in results] == ["skipped"] * 2
     np.testing.assert_array_equal(again["DIV"], maps["DIV"])
+    # A step that an earlier release finished is kept, and no tile is tracked for it.
+    step = Path(results[0].output).parent
+    shutil.copytree(Path(__file__).parents[1] / "stored/v4-step", step, dirs_exist_ok=True)
+    with pytest.raises(hc.InputError, match=r"made by heliocouple 0\.1\.0"):
+        hc.map_disc(frames, tmp_path, **options)
 
 
 def test_a_mistyped_mask_is_refused_before_the_frames_are_read(tmp_path):
@@ -120,6 +125,7 @@ def test_a_mistyped_mask_is_refused_before_the_frames_are_read(tmp_path):
         hc.map_disc(tmp_path / "no frames", tmp_path, mask=tmp_path / "absent.fits")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the tiles drew")
 def test_steps_are_tracked_on_dask_too(frames, tmp_path, monkeypatch):
     options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": 4, "threads": 1}

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from support import SCALES, as_cube, few_heights_seen, middle, scores, shifted
+from known_flows import regression
+from support import SCALES, as_cube, few_heights_seen, middle, scores, shifted, slow_cases
 
 MISTRACKED = pytest.param(
-    (-300, -300), marks=pytest.mark.filterwarnings("ignore:.*tracking that is off")
+    (-300, -300),
+    marks=[pytest.mark.filterwarnings("ignore:.*tracking that is off"), pytest.mark.slow],
 )
 
 
@@ -25,7 +27,9 @@ def test_vertical_flow(maps, truth):
     assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.12)
 
 
-@pytest.mark.parametrize("velocity", [(150, 0), (0, 150), (-100, -100), MISTRACKED])
+@pytest.mark.parametrize(
+    "velocity", [(-100, -100), *slow_cases(((150, 0),), ((0, 150),)), MISTRACKED]
+)
 def test_uniform_flow(still, velocity):
     moves = np.outer(np.arange(960) * 45e-6 / 1.4, velocity)
     data = np.array(
@@ -37,6 +41,7 @@ def test_uniform_flow(still, velocity):
 
 
 @few_heights_seen
+@pytest.mark.slow
 def test_signs_of_an_outflow_and_an_anticlockwise_vortex():
     def flow(x, y, z, t):
         source, vortex = (60 * np.exp(-((x - at) ** 2 + y**2) / 150) for at in (-20, 20))
@@ -54,7 +59,7 @@ def test_signs_of_an_outflow_and_an_anticlockwise_vortex():
         assert maps.plane("UZ")[34:38, 20:24].mean() > 0
 
 
-@pytest.mark.parametrize("inversion", ["rls", "sola"])
+@pytest.mark.parametrize("inversion", ["rls", *slow_cases("sola")])
 def test_errors_match_the_noise(still, inversion):
     solution = hc.solve_flows(still, None, hc.Inversion(inversion))
     maps = hc.make_maps(solution)
@@ -68,7 +73,7 @@ def test_errors_match_the_noise(still, inversion):
         assert np.isfinite(ratio[:, radius < 0.85]).all()
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(79, 79), (61, 80), (80, 67)])
+@pytest.mark.parametrize(("rows", "columns"), [(61, 80), *slow_cases((79, 79), (80, 67))])
 def test_odd_and_oblong_cubes(cube, truth, rows, columns):
     found = hc.infer_flows(as_cube(cube.read()[:, :rows, :columns]))
     cut = replace(truth, images={k: v[:, :rows, :columns] for k, v in truth.images.items()})
@@ -102,6 +107,7 @@ def test_the_paper_method(paper_scores):
     assert paper_scores[1] == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.slow
 @few_heights_seen
 def test_unlike_orders_alone(cube, truth):
     maps = hc.infer_flows(cube, hc.Measurement(couplings="p2-p1,p2-p3"))
@@ -114,6 +120,7 @@ def test_blocks_give_the_result_of_the_steps(solution, maps):
     np.testing.assert_array_equal(hc.make_maps(solution)["DIV"], maps["DIV"])
 
 
+@pytest.mark.slow
 def test_a_reversal_at_depth_is_seen():
     surface = hc.random_flow(80 * 1.4, seed=2, depth=12)
     scene = hc.Scene(
@@ -126,6 +133,7 @@ def test_a_reversal_at_depth_is_seen():
 
 
 @few_heights_seen
+@pytest.mark.slow
 def test_a_travelling_pattern_travels_the_right_way():
     q, sigma = 2 * np.pi * 3 / 100.8, 2 * np.pi / (640 * 45)
     scene = hc.Scene(
@@ -144,6 +152,20 @@ def test_a_travelling_pattern_travels_the_right_way():
     power = hc.flow_power(solution, "poloidal")
     index, _, column = np.unravel_index(np.nanargmax(power.grid), power.grid.shape)
     assert power.sigma[index] / power.axis[column] == pytest.approx(sigma / q / 696)
+
+
+def test_a_flow_that_stops_is_seen_at_its_own_time(waves):
+    frames = np.r_[waves.observe().read(0, 400), waves.observe(flow=False).read(400)]
+    maps = hc.infer_flows(
+        as_cube(frames), hc.Measurement(time_steps=2), hc.Inversion(heights=[-0.5])
+    )
+    true = middle(hc.band_pass(hc.true_maps(waves.scene), 120).plane("DIV"))
+    first, second = (
+        regression(middle(hc.band_pass(maps, 120).plane("DIV", step=step)), true)[1]
+        for step in (0, 1)
+    )
+    # One harmonic overshoots a step, by 2 / pi - 1 / 2 to each side.
+    assert (first, second) == pytest.approx((1.137, -0.137), abs=0.15)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The main job on data that we did not make: four hours of AIA around a sunspot, and SPARC."""
+"""The main job on data that we did not make: AIA around a sunspot, SPARC and convection."""
 
 import tarfile
 import warnings
@@ -8,7 +8,8 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.cli.running import main
-from support import carried, few_heights_seen
+from known_flows import KnownFlow, regression
+from support import carried, few_heights_seen, middle
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +61,7 @@ def missed(*values):
     return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=reason))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "inner"),
     [
@@ -86,3 +88,14 @@ def test_another_authors_solver(outside):
         assert np.polyfit(true, found, 1)[0] == pytest.approx(1, abs=0.04)
         misses.append((found - true) / maps.plane(f"{name}_err")[mapped])
     assert np.std(misses) == pytest.approx(1, abs=0.15)
+
+
+def test_nonlinear_convection(outside):
+    """Its flow is held to what the averaging kernels and the footprint should make of it."""
+    solution = hc.solve_flows(outside("convection_cube.fits"))
+    maps = hc.make_maps(solution)
+    wanted = KnownFlow.read(outside("convection_truth.npz")).as_mapped(solution)
+    for height, least in ((-0.5, 0.98), (-3, 0.9)):
+        r, slope = regression(*(middle(each.plane("DIV", height)) for each in (maps, wanted)))
+        assert r > least
+        assert slope == pytest.approx(1, abs=0.1)

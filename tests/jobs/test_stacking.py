@@ -54,6 +54,7 @@ def test_unlike_equations_are_not_added(equations):
         hc.stack_equations([equations, curved], [CENTRES] * 2, SURFACE)
 
 
+@pytest.mark.slow
 def test_choosing_centres_in_noise_makes_no_supergranule(quiet, wave_maps):
     biased = hc.stack_flows(wave_maps[1:])
     assert (biased.plane("DIV") / biased.plane("DIV_ERR")).max() > 4
@@ -72,15 +73,19 @@ def test_more_data_see_deeper(equations):
     assert centres[1] == pytest.approx(-6, rel=0.15)
 
 
-def test_a_largest_error(cube):
+def test_a_largest_error(couplings, kernels):
+    def mapped(height, limit):
+        inversion = hc.Inversion(heights=[height], max_error=limit)
+        return hc.make_maps(hc.invert(couplings, kernels, inversion))
+
     widths = []
     for limit in (50, 150):
-        maps = hc.infer_flows(cube, None, hc.Inversion(heights=[-2], max_error=limit))
+        maps = mapped(-2, limit)
         assert 0.7 * limit < maps["UX_ERR"][0, 40, 40] < 1.01 * limit
         widths.append(maps.resolution["WIDTH"][0])
     assert widths[1] < widths[0]
     with pytest.warns(hc.DataWarning, match="cannot reach an error of 1 m/s"):
-        hc.infer_flows(cube, None, hc.Inversion(heights=[-1], max_error=1))
+        mapped(-1, 1)
 
 
 def test_other_lattices_are_refused(equations):
@@ -89,6 +94,7 @@ def test_other_lattices_are_refused(equations):
         hc.stack_equations([equations, other], [CENTRES] * 2)
 
 
+@pytest.mark.slow
 def test_from_a_batch_to_a_section(cube_file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["batch", str(cube_file), "-o", "out"]) == 0

@@ -7,65 +7,28 @@ import pytest
 from scipy.ndimage import map_coordinates
 
 import heliocouple as hc
-from expectation import PATCH, WINDOW, R, expected, middle
-from heliocouple.base import centred, fourier_sum
-from heliocouple.couplings import OptimalWeighting
+from expectation import HIGH, PATCH, WINDOW, R, speeds_of_high_orders
 from heliocouple.kernels.layout import TableLayout
 from heliocouple.spectra import RayWindow, in_middle
 from sphere import column_moments, flat_over_curved, spherical_moments
 from support import CARDS, as_cube, difference, few_heights_seen, scores, write_fits
 
-HIGH = ("p3-p3", "p3-p4", "p4-p4", "p5-p5", "p5-p6", "p6-p6", "p7-p7")
-
-
-def returning(z):
-    return np.exp(-((z / 7) ** 2)) - 0.3 * np.exp(-(((z + 15) / 7) ** 2))
-
 
 @pytest.fixture(scope="module")
 def speeds():
-    """Each coupling's poloidal and toroidal flow over the truth.
-
-    Maps are divided by the footprint, so a flow counts by the footprint's mean over it.
-    """
-    spectrum, response = expected(returning, q=7)
-    measurement = hc.Measurement(couplings=list(HIGH), max_degree=170)
-    couplings = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum), measurement)
-    kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=20, bottom=-40))
-    grid, x = kernels.grid, centred(PATCH.size, PATCH.pixel)
-    flow = np.linalg.lstsq(grid.functions(grid.height), returning(grid.height), rcond=None)[0]
-    footprint = fourier_sum(
-        kernels.footprint.coefficients[0], couplings.wavevectors, PATCH.step, *PATCH.axes
-    )
-    points, sizes = middle()
-    flow *= np.mean(footprint * fourier_sum(sizes + 0j, points, PATCH.step, x, x))
-    found = {}
-    for name in HIGH:
-        pairs = couplings.at(name, (7, 0))
-        degree = PATCH.degree(np.r_[pairs.k, pairs.k + pairs.q])
-        weighting = OptimalWeighting(
-            couplings.mode_set, degree, spectrum.frequency, as_observed=True
-        )
-        places = np.arange(len(degree)).reshape(2, -1).T
-        b, (n, m) = np.zeros(len(places)), hc.Coupling(name).orders
-        for orders in {(n, m), (m, n)}:
-            own = (pairs.orders == orders).all(axis=1)
-            signal = response[:, pairs.k[own, 1], pairs.k[own, 0]].T
-            b[own] = np.vecdot(weighting(orders, places[own]).real, signal)
-        rows = kernels.at(pairs)
-        best = (rows @ grid.unity).T / pairs.g
-        found[name] = best @ b / (best @ rows.sum(axis=1) @ flow)
-    return found
+    return speeds_of_high_orders()
 
 
 SLOW = pytest.mark.xfail(strict=True, reason="its toroidal flow reads 0.915")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[SLOW] * (n == "p5-p6")) for n in HIGH])
 def test_each_order_gives_the_expected_signal(speeds, name):
     np.testing.assert_allclose(speeds[name], 1, atol=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part",
     [
@@ -117,6 +80,7 @@ def test_the_header_alone_says_which_cubes_are_curved_or_periodic(waves, tmp_pat
     ]
 
 
+@pytest.mark.slow
 @few_heights_seen
 def test_a_deep_survey_of_a_cube(waves):
     """As a sphere, this flat one reads only a little different near the surface."""
@@ -145,9 +109,9 @@ def test_tables_keep_the_mean_of_a_swing():
 
 
 @few_heights_seen
-def test_a_coupling_with_no_pairs(cube):
+def test_a_coupling_with_no_pairs(small):
     """The f mode and p4 are never within a tenth of a linewidth."""
-    maps = hc.infer_flows(cube, hc.Measurement(couplings="f-p4:300-700:0.1,p1-p1"))
+    maps = hc.infer_flows(small, hc.Measurement(couplings="f-p4:300-700:0.1,p1-p1"))
     assert np.isfinite(maps["UX"]).any()
     with pytest.raises(hc.InputError, match="no usable signal"):
-        hc.infer_flows(cube, hc.Measurement(couplings="f-p3:300-700:0.1"))
+        hc.infer_flows(small, hc.Measurement(couplings="f-p3:300-700:0.1"))

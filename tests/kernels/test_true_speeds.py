@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from support import as_cube, difference, few_heights_seen, over_error, scores, shifted
+from support import as_cube, difference, few_heights_seen, over_error, scores, shifted, slow_cases
 
 Z = np.linspace(-20, 0.49, 400)
 
@@ -28,6 +28,7 @@ def test_the_taper_is_no_change_of_sound_speed(wave_maps):
     assert abs(np.nanmean(ratio[rim])) < 0.6
 
 
+@pytest.mark.slow
 def test_the_blur_is_found_and_changes_no_speed(waves):
     sharp, blurred = (hc.infer_flows(waves.observe(blur=blur)) for blur in (np.inf, 800))
     assert blurred.settings["BLUR"] - sharp.settings["BLUR"] == pytest.approx(1 / 800, rel=0.4)
@@ -38,7 +39,12 @@ FAST_AT_THE_RIM = pytest.mark.xfail(strict=True, reason="it reads 1.083, most of
 
 
 @pytest.mark.parametrize(
-    "couplings", [None, "f-f", "p1-p1", pytest.param("p2-p2", marks=FAST_AT_THE_RIM)]
+    "couplings",
+    [
+        None,
+        *slow_cases("f-f", "p1-p1"),
+        pytest.param("p2-p2", marks=[FAST_AT_THE_RIM, pytest.mark.slow]),
+    ],
 )
 @few_heights_seen
 def test_an_exact_doppler_shift(waves, couplings):
@@ -51,8 +57,8 @@ def test_an_exact_doppler_shift(waves, couplings):
     assert (found[0] - found[1]) / 200 == pytest.approx(1, abs=0.08)
 
 
-def test_sound_speed(waves):
-    solution = hc.solve_flows(waves.observe())
+def test_sound_speed(waves, wave_solutions):
+    solution = wave_solutions[0]
     seen = np.trapezoid(solution.sound_kernels(Z)[3] * np.exp(-((Z / 2 + 1) ** 2)), Z)
     found = hc.compare_maps(
         hc.make_maps(solution), hc.true_maps(waves.scene), height=-2, fields=["SOUND"]
@@ -63,12 +69,13 @@ def test_sound_speed(waves):
 
 
 @few_heights_seen
-def test_the_order_of_the_couplings_does_not_matter(cube):
+def test_the_order_of_the_couplings_does_not_matter(small):
     names = ["p1-p1:400-600:1", "p1-p2", "p2-p2", "p1-p1:500-900:2"]
-    one, other = (hc.infer_flows(cube, hc.Measurement(couplings=c)) for c in (names, names[::-1]))
+    one, other = (hc.infer_flows(small, hc.Measurement(couplings=c)) for c in (names, names[::-1]))
     np.testing.assert_equal(one.images, other.images)
 
 
+@pytest.mark.slow
 @few_heights_seen
 def test_long_f_modes_alone_give_no_blur(waves):
     frames = waves.observe().read()

@@ -55,6 +55,7 @@ def test_positions_agree_with_sunpy(outside, tmp_path, lon, lat):
     np.testing.assert_allclose(found, frame.wcs.world_to_pixel(points), atol=0.05 / 41)
 
 
+@pytest.mark.slow
 def test_a_painted_cube_comes_back(cube, maps, truth, tmp_path):
     """Cut-outs of a turning Sun, with the spacecraft's velocity, give the cube's own flow."""
     cards = {"CDELT1": 0.9, "CDELT2": 0.9, "BUNIT": "m/s", "OBS_VW": 3e4, "OBS_VN": -1400.0}

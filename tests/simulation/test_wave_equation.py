@@ -134,6 +134,7 @@ def test_both_simulators_are_as_clean_as_the_sun(outside, waves, cube):
         np.testing.assert_allclose(waves_over_background(in_wide_pixels(simulated)), sun, rtol=0.3)
 
 
+@pytest.mark.slow
 def test_the_background_can_be_changed(waves):
     quiet, loud = (
         waves_over_background(in_wide_pixels(waves.observe(background=level))) for level in (1, 4)

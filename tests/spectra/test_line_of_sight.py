@@ -34,6 +34,7 @@ def test_speeds_and_errors_at_55_degrees(waves, wave_maps):
     assert maps[1].settings["STRONG"] == 0
 
 
+@pytest.mark.slow
 def test_a_delay_reads_as_a_flow_unless_it_is_given(waves):
     plain, late = (waves.observe(flow=False, angle=45, delay=delay) for delay in (0, 100))
     runs = hc.infer_flows(plain), hc.infer_flows(late), hc.infer_flows(late, delay=100)
@@ -48,6 +49,7 @@ def test_a_warning_past_what_was_measured(cube):
         hc.compute_spectrum(replace(cube, place=place))
 
 
+@pytest.mark.slow
 def test_a_line_of_sight_that_turns_is_no_flow(waves):
     """This patch goes from 20 degrees east to 20 west, ten times as fast as a real one."""
     east, west = (waves.observe(flow=False, angle=20, azimuth=a).read(0, 600) for a in (180, 0))

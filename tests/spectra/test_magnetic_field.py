@@ -44,6 +44,7 @@ def test_a_plage(waves, wave_maps, tmp_path):
     assert (stack["AMPLITUDE"].mean(), stack["SOUND"].ndim) == (pytest.approx(0.7, abs=0.05), 3)
 
 
+@pytest.mark.slow
 def test_the_network(waves, wave_maps):
     divergence = hc.true_maps(waves.scene).plane("DIV", 0)
     network = 1 - 0.1 * np.clip(-divergence / divergence.std(), 0, 2)
@@ -96,6 +97,7 @@ def test_a_magnetogram_on_another_grid(placed, tmp_path):
         read_mask(spot, placed)
 
 
+@pytest.mark.slow
 def test_halves_check_the_errors(waves):
     cube = waves.observe()
     settings = hc.infer_flows(cube, check_errors=True).settings

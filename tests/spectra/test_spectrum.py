@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import heliocouple as hc
 from heliocouple.base.units import MICROHERTZ
 from heliocouple.spectra.window import apodisation
 from heliocouple.sun.hmi_ridges import reference_ridges
-from support import SCALES, as_cube, few_heights_seen, scores
+from support import SCALES, as_cube, few_heights_seen, scores, slow_cases
 
 
 @pytest.mark.parametrize("shape", [(201, 32, 32), (200, 31, 37)])
@@ -59,8 +60,8 @@ def test_a_table_of_ridges_is_used_as_given(cube, couplings, truth, tmp_path):
     ("scales", "cause"),
     [
         ({"pixel": "2.8Mm"}, "pixel size is 1.4 Mm"),
-        ({"pixel": "0.7Mm"}, "pixel size is 1.4 Mm"),
         ({"cadence": "60s"}, "--cadence 45s"),
+        *slow_cases(({"pixel": "0.7Mm"}, "pixel size is 1.4 Mm")),
         ({"cadence": "720s"}, "too slow"),
         ({"pixel": "0.04Mm"}, "pixel size"),
     ],
@@ -95,12 +96,26 @@ def fill(data, kind, gap):
         )
 
 
-@pytest.mark.parametrize("kind", ["nan", "zeros", "interpolated", "repeated"])
-@pytest.mark.parametrize("gap", [np.arange(10, 960, 20), np.arange(500, 548), np.arange(48)])
+KINDS = ("nan", "zeros", "interpolated", "repeated")
+GAPS = {"scattered": np.arange(10, 960, 20), "one": np.arange(500, 548), "first": np.arange(48)}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("gap", GAPS)
+def test_missing_frames_are_found(cube, kind, gap):
+    data = cube.read()[:, :32, :32] + 3000 * np.sin(np.arange(960) / 300)[:, None, None]
+    fill(data, kind, GAPS[gap])
+    spectrum = hc.compute_spectrum(as_cube(np.round(data * 2) / 2), exact_size=True)
+    assert spectrum.coverage == pytest.approx(0.95)
+
+
+@pytest.mark.parametrize(
+    ("kind", "gap"), [("nan", "scattered"), *slow_cases(*list(itertools.product(KINDS, GAPS))[1:])]
+)
 def test_orbit_rotation_and_missing_frames(cube, maps, truth, kind, gap):
     data = cube.read() + 3000 * np.sin(np.arange(960) / 300)[:, None, None]
     data += np.linspace(-300, 300, 80) + np.nan_to_num(truth.plane("UX"))
-    fill(data, kind, gap)
+    fill(data, kind, GAPS[gap])
     found = hc.infer_flows(as_cube(np.round(data * 2) / 2))
     assert found.settings["COVERAGE"] == pytest.approx(0.95)
     change = scores(found, truth) - scores(maps, truth)
@@ -123,6 +138,7 @@ def test_low_coverage_warns(cube):
         hc.compute_spectrum(as_cube(data))
 
 
+@pytest.mark.slow
 def test_the_unit_of_the_data_does_not_matter(cube, maps):
     def change(factor):
         scaled = replace(hc.read_cube(cube.read() * factor, **SCALES), cards=cube.cards)

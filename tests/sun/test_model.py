@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import heliocouple as hc
 from heliocouple.formats.tables import read_table
 from heliocouple.spectra import read_ridge_table
+from support import slow_cases
 
 ROWS = [
     [0, 400, 2009.8, 26.0],
@@ -28,7 +29,11 @@ MISSED = pytest.mark.xfail(strict=True, reason="seen at the photosphere, they di
 
 @pytest.mark.parametrize(
     ("kind", "limit"),
-    [("fgong", 0.04), ("txt", 0.04), ("adipls", 0.04), pytest.param("fgong", 0.02, marks=MISSED)],
+    [
+        ("fgong", 0.04),
+        *slow_cases(("txt", 0.04), ("adipls", 0.04)),
+        pytest.param("fgong", 0.02, marks=MISSED),
+    ],
 )
 def test_model_s_gives_the_built_in_kernels(outside, couplings, kernels, kind, limit, tmp_path):
     path = outside("model_s.txt" if kind == "txt" else "model_s.fgong")
