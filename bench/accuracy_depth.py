@@ -1,8 +1,8 @@
-"""The sections of accuracy.py on depth: high orders, stacks, and the Sun's curvature."""
+"""Depth: high orders, stacks, and the Sun's curvature."""
 
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +13,16 @@ import scipy.ndimage
 
 import heliocouple as hc
 from cubes import SEEDS, Cubes, scene_of
-from heliocouple import plot
 from heliocouple.base import engine
 from heliocouple.inversion import solve
 from heliocouple.kernels import Equations
 from heliocouple.maps import radial_section
 from heliocouple.maps.compare import _WIDTH, DEGREES
 from heliocouple.maps.superposition import usable_centres
-from scoring import heading, line, scored
+from scoring import cells, heading, line, scored
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from expectation import speeds_of_high_orders
 from sphere import column_moments, flat_over_curved, spherical_moments
 
 ALL = hc.Measurement(couplings="all")
@@ -68,13 +68,15 @@ class _Twins:
     kernels: hc.Kernels
     truth: hc.FlowMaps
 
-    def equations(self, names: Container[str]) -> hc.FlowEquations:
-        moving, still = (
-            self.kernels.normal_equations((b for b in c.blocks if b.name in names), engine(None))
-            for c in self.couplings
+    def equations(self, name: str) -> hc.FlowEquations:
+        """Those of one coupling, with the noise taken off."""
+        moving, still = ([b for b in each.blocks if b.name == name] for each in self.couplings)
+        core = engine(None)
+        found = hc.FlowEquations.of(replace(self.couplings[0], blocks=moving), self.kernels, core)
+        noise = self.kernels.normal_equations(still, core).flow.vector
+        return replace(
+            found, flow=replace(found.flow, vector=found.flow.vector - noise), sound=None
         )
-        flow = replace(moving.flow, vector=moving.flow.vector - still.flow.vector)
-        return replace(hc.FlowEquations.of(moving, self.kernels), flow=flow, sound=None)
 
 
 def _days(cubes: Cubes) -> Iterator[_Twins]:
@@ -101,13 +103,23 @@ def alone(cubes: Cubes) -> None:
     inversion, slopes = hc.Inversion(heights=[0], strength=1e3, centred=False), defaultdict(list)
     for patch in _days(cubes):
         for name in patch.kernels.mode_set.selections:
-            solution = solve(_as_if_repeated(patch.equations([name]), 1e4), inversion)
+            solution = solve(_as_if_repeated(patch.equations(name), 1e4), inversion)
             found = scored(hc.make_maps(solution), patch.truth)[..., 1]
             expected = expected_slopes(solution, falling)
             slopes[name].append(np.nansum(found * expected, 1) / np.nansum(expected**2, 1))
-    heading("coupling", "slope, divergence", "its error", "slope, vorticity", "its error")
+    heading("Coupling", "slope, divergence", "slope, vorticity")
     for name, own in slopes.items():
-        line(name, np.ravel([np.mean(own, 0), np.std(own, 0) / (len(own) - 1) ** 0.5], "F"))
+        both = zip(np.mean(own, 0), np.std(own, 0) / (len(own) - 1) ** 0.5, strict=True)
+        cells(name, *(f"{mean:.2f} \u00b1 {error:.2f}" for mean, error in both))
+
+
+def high_orders(cubes: Cubes) -> None:
+    speeds = speeds_of_high_orders()
+    heading("Found speed over true speed", *speeds)
+    for part, values in zip(
+        ("poloidal", "toroidal"), np.transpose([*speeds.values()]), strict=True
+    ):
+        line(part, values, 3)
 
 
 def _outflow(maps: hc.FlowMaps) -> Any:
@@ -120,21 +132,20 @@ def _outflow(maps: hc.FlowMaps) -> Any:
 
 def supergranule(cubes: Cubes) -> None:
     """The three days' stack, with its default settings, against the true flow at its centres."""
-    equations = [hc.measure_equations(cubes.waves(seed)) for seed in SEEDS]
+    equations = [cubes.equations(seed) for seed in SEEDS]
     solution = hc.stack_equations(equations, radius=RADIUS)
     truths, centres = [], []
     for seed, each in zip(SEEDS, equations, strict=True):
         truths.append(hc.true_maps(scene_of(seed), heights=solution.heights))
         centres.append(usable_centres(each, None, RADIUS))
     found, error = (values[:, 0] for values in radial_section(solution, np.array([DISTANCE])))
-    heading(f"{solution.settings['CENTRES']} centres; height, Mm", *solution.heights)
-    line(f"true outflow at {DISTANCE:g} Mm, m/s", _outflow(hc.stack_flows(truths, centres)), 0)
+    heading(f"{solution.settings['CENTRES']} centres, at the height in Mm", *solution.heights)
+    line("the true outflow, m/s", _outflow(hc.stack_flows(truths, centres)), 0)
     line("found", found, 0)
     line("its error", error, 0)
     line("its kernel's centre, Mm", solution.resolution()[0][:, 0], 1)
     line("its width, Mm", solution.resolution()[1][:, 0], 1)
-    line("marked as seen", solution.seen, 0)
-    plot.section(solution)[0].figure.savefig(cubes.folder / "section.png", dpi=72)
+    cells("marked as seen", *("yes" if seen else "no" for seen in solution.seen))
 
 
 def stacks(cubes: Cubes) -> None:
@@ -146,28 +157,21 @@ def stacks(cubes: Cubes) -> None:
     paths = [cubes.kept(f"still{s.seed}", lambda s=s: hc.simulate(s, orders=1)) for s in scenes]
     equations, inversion = [hc.measure_equations(p) for p in paths], hc.Inversion(heights=[-0.5])
     found = [hc.find_supergranules(hc.make_maps(solve(e, inversion))) for e in equations]
-    heading("no flow", "centres", "DIV_ERR, 1e-6/s", "DIV over it, at the centre", "rms over it")
-    cases = {"own centres, bias left in": (10, found), "own centres": (10, None)}
-    cases |= {f"{n} cubes, another's centres": (n, found[::-1][:n]) for n in (1, 3, 10)}
+    heading("A stack on", "centres", "DIV_ERR, 1e-6/s", "DIV over it, at the centre", "its rms")
+    cases = {"their own centres, with the bias left in": (10, found), "their own": (10, None)}
+    cases |= {f"another cube's centres, in {n} of them": (n, found[::-1][:n]) for n in (1, 3, 10)}
     for label, (count, centres) in cases.items():
         maps = hc.make_maps(hc.stack_equations(equations[:count], centres, inversion))
         error, middle = maps["DIV_ERR"][0], (maps.shape[-1] // 2,) * 2
         ratio = maps["DIV"][0] / error
-        line(
-            label,
-            [
-                maps.settings["CENTRES"],
-                1e6 * error[middle],
-                ratio[middle],
-                np.sqrt(np.mean(ratio**2)),
-            ],
-        )
+        values = 1e6 * error[middle], ratio[middle], np.sqrt(np.mean(ratio**2))
+        cells(label, maps.settings["CENTRES"], *(f"{value:.2f}" for value in values))
 
 
 def sphere(cubes: Cubes) -> None:
     """What a flat model with constant gravity costs, and how much of that flattening gives back."""
     heading(
-        "kR, order",
+        "kR, and the order",
         "mean depth, Mm",
         "flat over sphere: depth",
         "signal",
@@ -179,3 +183,6 @@ def sphere(cubes: Cubes) -> None:
         line(
             f"{degree}, {order}", [spherical_moments(degree, order, True)[0], *np.ravel(ratios)], 3
         )
+
+
+SECTIONS = (alone, high_orders, sphere, supergranule, stacks)

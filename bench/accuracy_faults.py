@@ -1,35 +1,42 @@
-"""The sections of accuracy.py that spoil a cube, with magnetic field or an instrument's faults."""
+"""Cubes that are spoilt, by magnetic field, by an instrument's faults or by their small size."""
 
+import sys
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import heliocouple as hc
 from cubes import GRID, SEEDS, Cubes, scene_of
+from heliocouple.formats import ArrayPixels
 from scoring import heading, line, scored
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support import carried
 
 
 def magnetic(cubes: Cubes) -> None:
-    heading("waves weakened by", "change of slope, divergence, %", "vorticity, %")
+    heading("The waves are weakened by", "change of slope, divergence, %", "vorticity, %")
     changes = []
     for seed in SEEDS:
         truth = hc.true_maps(scene_of(seed), heights=[0, -0.5])
         inflow = -truth.plane("DIV", 0) / truth.plane("DIV", 0).std()
         cube = cubes.field(seed).observe(amplitude=1 - 0.1 * inflow.clip(0, 2))
-        quiet, network = (scored(hc.infer_flows(c), truth) for c in (cubes.waves(seed), cube))
+        quiet, network = (scored(m, truth) for m in (cubes.maps(seed), hc.infer_flows(cube)))
         changes.append((network / quiet - 1)[..., 1])
     line("a network of up to 20%", 100 * abs(np.mean(changes, axis=0)).max(axis=1), 1)
 
     rings = range(10, 70, 10)
-    heading("rms change of UX over its error, at Mm", *(f"{r} to {r + 10}" for r in rings))
+    heading("Mm from the centre of", *(f"{r} to {r + 10}" for r in rings))
     radius = np.hypot(*np.meshgrid(*[(np.arange(200) - 99.5) * 0.972] * 2))
-    quiet, field = hc.infer_flows(cubes.waves(1)), cubes.field(1)
+    quiet, field = cubes.maps(1), cubes.field(1)
     for name, left, size in (("spot", 0.3, 10), ("plage", 0.7, 25)):
         amplitude = 1 - (1 - left) * (1 - np.tanh((radius - size) / 2)) / 2
         maps = hc.infer_flows(field.observe(amplitude=amplitude))
         squares = ((maps.plane("UX") - quiet.plane("UX")) / maps.plane("UX_ERR")) ** 2
         values = (np.sqrt(np.nanmean(squares[abs(radius - r - 5) < 5])) for r in rings)
-        line(f"a {name} that leaves {left} within {size} Mm", values)
+        line(f"a {name} that leaves {left} of the amplitude within {size} Mm", values)
 
 
 def spoil(data: Any, fault: str, random: np.random.Generator) -> None:
@@ -59,9 +66,9 @@ def spoil(data: Any, fault: str, random: np.random.Generator) -> None:
 
 
 def faults(cubes: Cubes) -> None:
-    heading("fault", "worst loss in r", "worst change of slope")
+    heading("Fault", "greatest loss in r", "greatest change of slope")
     cube, truth = cubes.waves(1), hc.true_maps(scene_of(1))
-    clean = scored(hc.infer_flows(cube), truth)
+    clean = scored(cubes.maps(1), truth)
     kinds, patterns = ("NaN", "zeros", "interpolated", "repeated"), ("scattered", "in one gap")
     names = ["spacecraft, rotation and supergranules", "spikes and a patch of NaN"]
     for fault in names + [f"{kind}, {pattern}" for kind in kinds for pattern in patterns]:
@@ -69,4 +76,28 @@ def faults(cubes: Cubes) -> None:
         spoil(data, fault, np.random.default_rng(0))
         maps = hc.infer_flows(hc.read_cube(data, pixel=GRID["pixel"], cadence="45s"))
         scores = scored(maps, truth)
-        line(fault, [(clean - scores)[..., 0].max(), abs(scores / clean - 1)[..., 1].max()], 3)
+        line(
+            fault if fault in names else f"5% of the frames {fault}",
+            [(clean - scores)[..., 0].max(), abs(scores / clean - 1)[..., 1].max()],
+            3,
+        )
+
+
+def small_patch(cubes: Cubes) -> None:
+    """The frames of a Sun at rest are moved to the west and to the east, and then cut to size."""
+    heading("Side, Mm", "the middle", "the rim", "the whole map")
+    cube = cubes.waves(1, flow=False).part(0, 1440)
+    moved = [carried(cube, speed, axis=2).read() for speed in (100, -100)]
+    for side in (50, 100):
+        kept = slice(100 - side // 2, 100 + side // 2)
+        forth, back = (
+            hc.infer_flows(replace(cube, pixels=ArrayPixels(frames[:, kept, kept]))).plane("UX")
+            for frames in moved
+        )
+        found = (forth - back) / 200
+        radius = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, side)] * 2))
+        parts = (radius < 0.5, radius > 0.7, radius >= 0)
+        line(f"{side * cube.pixel:.0f}", (np.nanmean(found[part]) for part in parts))
+
+
+SECTIONS = (magnetic, faults, small_patch)

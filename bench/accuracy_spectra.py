@@ -1,4 +1,4 @@
-"""The sections of accuracy.py on filters, on the level of noise, and on mismatches."""
+"""Filters, the level of noise, and what the estimator may have wrong."""
 
 import sys
 import warnings
@@ -11,7 +11,7 @@ import numpy as np
 import heliocouple as hc
 from accuracy_depth import against_kernels
 from cubes import SEEDS, Cubes, scene_of
-from scoring import heading, line, row, scored, table
+from scoring import cells, heading, number, row, scored, table
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import edge, f_mode, filtered
@@ -29,12 +29,7 @@ FILTERS = {
 
 
 def filters(cubes: Cubes) -> None:
-    heading(
-        "filter",
-        "greatest change of slope, divergence, %",
-        "vorticity, %",
-        "a warning names a filter",
-    )
+    heading("Filter", "divergence, %", "vorticity, %", "a warning names a filter")
     cube, truth = cubes.waves(1), hc.true_maps(scene_of(1))
     plain = scored(hc.infer_flows(cube, None, SURFACE), truth)
     for name, gain in FILTERS.items():
@@ -42,11 +37,11 @@ def filters(cubes: Cubes) -> None:
             found = scored(hc.infer_flows(filtered(cube, gain), None, SURFACE), truth)
         changes = 100 * abs(found - plain)[..., 1].max(axis=1)
         named = "yes" if any("filter" in str(each.message) for each in caught) else "no"
-        print(f"| {name} | {changes[0]:.1f} | {changes[1]:.1f} | {named} |", flush=True)
+        cells(name, *(number(change, 1) for change in changes), named)
 
 
 def background(cubes: Cubes) -> None:
-    table("granulation's power over the Sun's, method")
+    table("Granulation's power over the Sun's, and the method")
     field, truth = cubes.field(1), hc.true_maps(scene_of(1))
     for level in (11, 0.3):
         cube = field.observe(background=level)
@@ -57,24 +52,29 @@ def background(cubes: Cubes) -> None:
             )
 
 
-def mismatches(cubes: Cubes) -> None:
-    """Each cell is the slope furthest from 1: of the seeds' mean, and then of any one seed."""
+def wrong_model(change: float) -> hc.SolarModel:
+    """In the top 2 Mm its sound speed is off by this fraction, and its density is 15% high."""
     model = hc.solar_model()
     top = np.exp(-((model.height.clip(max=0) / 2) ** 4))
+    speed, density = model.sound_speed * (1 + change * top), model.density * (1 + 0.15 * top)
+    return replace(model, sound_speed=speed, density=density)
 
-    def other(change: float) -> hc.SolarModel:
-        speed, density = model.sound_speed * (1 + change * top), model.density * (1 + 0.15 * top)
-        return replace(model, sound_speed=speed, density=density)
 
+def _furthest(slopes: Any) -> str:
+    return number(slopes.flat[np.nanargmax(abs(slopes - 1))])
+
+
+def mismatches(cubes: Cubes) -> None:
+    """Each cell is the slope furthest from 1: of the seeds' mean, and then of any one seed."""
     cases: dict[str, tuple[dict[str, float], dict[str, Any], Any]] = {
-        "none": ({}, {}, None),
-        "an MTF twice as steep as HMI's": ({"blur": 1250}, {}, None),
+        "nothing": ({}, {}, None),
+        "the MTF is twice as steep as HMI's": ({"blur": 1250}, {}, None),
         "the height seen is taken as 0.3 Mm, and is 0.1": ({}, {"height_seen": 0.3}, None),
-        "the model's c is 4% high and its density 15% high, in the top 2 Mm": ({}, {}, other(0.04)),
-        "the same, with its c 4% low": ({}, {}, other(-0.04)),
+        "the model's top has c 4% high, and rho 15%": ({}, {}, wrong_model(0.04)),
+        "the same, with c 4% low": ({}, {}, wrong_model(-0.04)),
     }
     heights = (-0.5, -3.0, -5.0)
-    heading("mismatch", *(f"{z:g} Mm, {which}" for z in heights for which in ("mean", "worst")))
+    heading("What the estimator has wrong", *(f"{z:g} Mm" for z in heights))
     for name, (view, reading, assumed) in cases.items():
         slopes = []
         for seed in SEEDS:
@@ -90,5 +90,7 @@ def mismatches(cubes: Cubes) -> None:
             signal = replace(moving, velocity=moving.velocity - still.velocity)
             slopes.append([against_kernels(signal, seed, level)[..., 1] for level in range(3)])
         by_height = np.swapaxes(slopes, 0, 1)
-        both = (values for each in by_height for values in (each.mean(axis=0), each))
-        line(name, (values.flat[np.nanargmax(abs(values - 1))] for values in both))
+        cells(name, *(f"{_furthest(s.mean(axis=0))} ({_furthest(s)})" for s in by_height))
+
+
+SECTIONS = (filters, background, mismatches)

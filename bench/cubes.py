@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import heliocouple as hc
+from heliocouple.inversion import solve
 
 SEEDS = (1, 2, 3)
 DAY = 86400.0
@@ -47,9 +48,19 @@ def scene_of(seed: int, flow: str = "sun", **grid: Any) -> hc.Scene:
 
 
 class Cubes:
-    def __init__(self, folder: Path) -> None:
+    """Simulations are kept in `folder`, outside files lie in `data`, and figures go to `images`."""
+
+    def __init__(self, folder: Path, data: Path | None = None, images: Path | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
+        self.images = images or folder
+        self._data = data
+        self._equations: dict[tuple[int, bool], hc.FlowEquations] = {}
+
+    def outside(self, name: str) -> Path:
+        if self._data is None or not (self._data / name).exists():
+            raise FileNotFoundError(f"it needs the outside file {name}, in the folder of --data")
+        return self._data / name
 
     def kept(self, name: str, make: Callable[[], Any]) -> Path:
         """The file of the cube, or the FITS extension, that `make` gives."""
@@ -69,6 +80,15 @@ class Cubes:
         name = f"{kind}{seed}" + "-rest" * (not flow) + "".join(f"-{k}{view[k]}" for k in view)
         path = self.kept(name, lambda: self.field(seed, kind).observe(flow=flow, **view))
         return hc.read_cube(path)
+
+    def equations(self, seed: int, flow: bool = True) -> hc.FlowEquations:
+        """Those of one day at disc centre, with the default settings."""
+        if (seed, flow) not in self._equations:
+            self._equations[seed, flow] = hc.measure_equations(self.waves(seed, flow))
+        return self._equations[seed, flow]
+
+    def maps(self, seed: int, flow: bool = True, method: str = "rls") -> hc.FlowMaps:
+        return hc.make_maps(solve(self.equations(seed, flow), hc.Inversion(method)))
 
     def full_size(self) -> Path:
         """The 400 x 400 x 1920 cube that is timed."""

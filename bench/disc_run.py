@@ -1,12 +1,9 @@
-"""Runs `heliocouple disc` at full size, and prints the tables of docs/disc.md.
+"""Runs `heliocouple disc` at full size.
 
-    python bench/disc_run.py CACHE [SECTION ...]
-
-The first run simulates a day of waves and paints 640 frames of 4096 pixels, which takes about 40
-minutes of one core. The folder CACHE needs 30 GB. `timed` must come before the other sections.
+The first run simulates a day of waves and paints 640 frames of 4096 pixels, which needs 30 GB. The
+section `disc_time` makes the mosaic that `disc_profiles` and `disc_mosaic` score.
 """
 
-import argparse
 import os
 import resource
 import shutil
@@ -25,8 +22,8 @@ import painting
 from cubes import Cubes, scene_of, shear
 from heliocouple.base import SOLAR_RADIUS, thread_count
 from heliocouple.maps import grid_axes
-from scoring import heading, line
-from timing import fft_unit, report, require
+from scoring import cells, heading, line
+from timing import fft_unit, require
 
 SEED = 4
 #: The profiles are scored within this many degrees of the equator.
@@ -38,20 +35,32 @@ def _command(folder: Path, name: str, *options: str) -> list[str]:
     return [sys.executable, "-m", "heliocouple", "disc", *files, *options]
 
 
+def _painted(cubes: Cubes) -> Path:
+    """The folder in which the frames lie."""
+    frames = cubes.folder / "frames"
+    painting.paint_disc(lambda: cubes.field(SEED, "sheared"), frames, thread_count(None))
+    return cubes.folder
+
+
 def _cpu_seconds() -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def timed(folder: Path) -> None:
+def disc_time(cubes: Cubes) -> None:
     """One run from start to end, on a local worker for each core."""
+    folder = _painted(cubes)
     threads, tiles = thread_count(None), folder / "disc.fits.tiles"
     shutil.rmtree(tiles, ignore_errors=True)
     unit, start, used = fft_unit(threads), time.perf_counter(), _cpu_seconds()
-    subprocess.run(_command(folder, "disc", "--workers", str(threads)), check=True)
-    heading(f"the disc, where U = {unit:.2f} s on {threads} threads", "measured")
-    report("seconds", f"{time.perf_counter() - start:.0f}")
-    report("CPU-seconds", f"{_cpu_seconds() - used:.0f}")
-    report(
+    subprocess.run(
+        _command(folder, "disc", "--workers", str(threads)), check=True, stdout=sys.stderr
+    )
+    seconds = time.perf_counter() - start
+    heading(f"`disc`, where U = {unit:.2f} s on {threads} threads", "measured")
+    cells("seconds", f"{seconds:.0f}")
+    cells("U", f"{seconds / unit:.0f}")
+    cells("CPU-seconds", f"{_cpu_seconds() - used:.0f}")
+    cells(
         "the tiles' maps",
         f"{sum(p.stat().st_size for p in tiles.glob('*.flows.fits')) / 1e9:.2f} GB",
     )
@@ -63,10 +72,11 @@ def _until(condition: Callable[[], bool], run: subprocess.Popen[bytes]) -> None:
         time.sleep(0.5)
 
 
-def killed(folder: Path) -> None:
+def disc_killed(cubes: Cubes) -> None:
     """Kill the command as it tracks; then a worker, and the command again, as tiles are mapped."""
     from distributed import Client, LocalCluster
 
+    folder = _painted(cubes)
     tiles = folder / "resumed.fits.tiles"
     shutil.rmtree(tiles, ignore_errors=True)
 
@@ -87,48 +97,35 @@ def killed(folder: Path) -> None:
         subprocess.run(words, check=True)
     whole, resumed = (hc.read_maps(folder / f"{name}.fits") for name in ("disc", "resumed"))
     same = all(np.array_equal(whole[n], resumed[n], equal_nan=True) for n in whole.names)
-    heading("after three kills", "measured")
-    report("every image is that of the whole run, to the bit", "yes" if same else "no")
+    require(same, "the mosaic of a run that was killed three times")
 
 
-def profiles(folder: Path) -> None:
-    maps = hc.read_maps(folder / "disc.fits")
+def disc_profiles(cubes: Cubes) -> None:
+    maps = hc.read_maps(cubes.folder / "disc.fits")
     table = {key: v.reshape(len(maps.heights), -1) for key, v in maps.tables["PROFILES"].items()}
     table = {key: v[:, abs(table["LATITUDE"][0]) <= LATITUDES] for key, v in table.items()}
     latitude = np.radians(table["LATITUDE"])
     truths = {"UX": painting.zonal_flow(latitude) + shear(table["HEIGHT"])}
     truths["UY"] = painting.meridional_flow(latitude)
-    heading("height, Mm", *maps.heights)
+    heading("Height, Mm", *maps.heights)
     line("the true shear, m/s", shear(maps.heights), 1)
-    line("found", np.mean(table["UX"] - painting.zonal_flow(latitude), axis=1), 1)
+    line("that in `PROFILES`", np.mean(table["UX"] - painting.zonal_flow(latitude), axis=1), 1)
+    patch = hc.infer_flows(cubes.waves(SEED, kind="sheared"))
+    line("that of the same waves as one patch", np.nanmean(patch["UX"], axis=(1, 2)), 1)
     shape = truths["UY"] / truths["UY"].max()
     line(
         "the poleward flow's peak, m/s", np.vecdot(table["UY"], shape) / np.vecdot(shape, shape), 1
     )
     for name, truth in truths.items():
         miss, error = table[name] - truth, table[f"{name}_ERR"]
-        line(f"{name}: rms miss, m/s", np.sqrt(np.mean(miss**2, axis=1)), 1)
-        line("its greatest miss", abs(miss).max(axis=1), 1)
-        line("its median error", np.median(error, axis=1), 1)
-        line("rms of miss over error", np.sqrt(np.mean((miss / error) ** 2, axis=1)), 1)
-    line("centre-to-limb outflow, m/s", map(float, maps.settings["LIMBFLOW"].split(",")), 1)
+        line(f"the rms miss of `{name}`, m/s", np.sqrt(np.mean(miss**2, axis=1)), 1)
+        line("its median stated error", np.median(error, axis=1), 1)
+    line("the centre-to-limb outflow, m/s", map(float, maps.settings["LIMBFLOW"].split(",")), 1)
 
 
-def reference(folder: Path) -> None:
-    """What the painted waves give when they are seen whole, as one day's patch."""
-    field = Cubes(folder).field(SEED, "sheared")
-    views = ({}, {"angle": 45}, {"angle": 45, "delay": painting.DELAY})
-    maps = [hc.infer_flows(field.observe(**view)) for view in views]
-    centre, aside, late = (np.nanmean(each["UX"], axis=(1, 2)) for each in maps)
-    heading("height, Mm", *maps[0].heights)
-    line("the shear at disc centre, m/s", centre, 1)
-    line("the outflow that 45 degrees stand for, with no delay", (aside - centre) * 2**0.5, 1)
-    line("with the delay", (late - centre) * 2**0.5, 1)
-
-
-def mosaic(folder: Path) -> None:
+def disc_mosaic(cubes: Cubes) -> None:
     """The divergence at -0.5 Mm, the amplitude and the power."""
-    maps, scene = hc.read_maps(folder / "disc.fits"), scene_of(SEED, "sheared")
+    maps, scene = hc.read_maps(cubes.folder / "disc.fits"), scene_of(SEED, "sheared")
     longitude, latitude = np.radians(np.meshgrid(*grid_axes(maps)))
     true = painting.true_divergence(scene, -0.5, longitude, latitude)
     west = painting.from_meridian(longitude)
@@ -137,8 +134,8 @@ def mosaic(folder: Path) -> None:
     # The painted waves break where two cells meet, which is no fault of the maps.
     inside = painting.Cells.of(west, latitude).from_edge(west, latitude) > 25 / SOLAR_RADIUS
     smooth = scipy.ndimage.gaussian_filter(amplitude, 2)
-    titles = ("r", "slope", "amplitude: least", "greatest")
-    heading("degrees from disc centre", *titles)
+    titles = ("r", "slope", "`AMPLITUDE`, least", "greatest")
+    heading("Degrees from disc centre", *titles)
     for low, high in ((0, 15), (15, 30), (30, 45), (45, 55), (55, 65), (65, 75)):
         ring = (angle >= low) & (angle < high) & np.isfinite(smooth + found)
         pair = true[ring & inside], found[ring & inside]
@@ -149,26 +146,11 @@ def mosaic(folder: Path) -> None:
     q = box.step * box.points.T
     ux, uy, _ = 1e-6 * box.coefficients(np.array([-0.5]), 0.0)[:, 0]
     edges, level = np.arange(75, 300, 50), power["HEIGHT"] == -0.5
-    heading("power over the truth's; degree", *(edges[1:] - 25))
+    heading("`POWER` over the truth's, at qR", *(edges[1:] - 25))
     for name, values in (("DIV", q[0] * ux + q[1] * uy), ("CURL", q[0] * uy - q[1] * ux)):
         wanted = np.histogram(np.hypot(*q) * SOLAR_RADIUS, edges, weights=abs(values) ** 2)[0]
         summed = np.histogram(power["DEGREE"][level], edges, weights=10 * power[name][level])[0]
         line(name, summed / wanted)
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (timed, killed, profiles, reference, mosaic)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", type=Path)
-    parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    args = parser.parse_args()
-    cubes = Cubes(args.cache)
-    painting.paint_disc(
-        lambda: cubes.field(SEED, "sheared"), args.cache / "frames", thread_count(None)
-    )
-    for name in args.sections or sections:
-        sections[name](args.cache)
-
-
-if __name__ == "__main__":
-    main()
+SECTIONS = (disc_time, disc_profiles, disc_mosaic, disc_killed)

@@ -33,6 +33,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from turning_sun import DISTANCE, header, postel, surface
 
 FRAMES, SIDE, CADENCE = 640, 4096, 45.0
+#: The pixels along a side of a cut-out.
+CUT_OUT = 640
 CARDS = {"CDELT1": 0.504, "CDELT2": 0.504, "CRPIX1": 2040.6, "CRPIX2": 2051.3, "BUNIT": "m/s"}
 CARDS |= {"TELESCOP": "SDO/HMI", "CONTENT": "DOPPLERGRAM", "OBS_VW": 3e4, "OBS_VN": -1400.0}
 #: Waves are seen this many seconds late at the limb.
@@ -204,11 +206,16 @@ class Painter:
         image += self._steady - cards["OBS_VR"] * self._radial
         noise = np.random.default_rng([10, slot]).random(image.shape, np.float32)
         image += (noise - 0.5) * (_PHOTON_NOISE * math.sqrt(12))
-        stored = np.where(self._on_disc, np.rint(2 * image), -32768).astype(np.int16)
-        hdu = fits.CompImageHDU(stored, fits.Header(list(cards.items())))
-        hdu.header.update(BSCALE=0.5, BZERO=0.0, BLANK=-32768)
-        hdu.writeto(part := folder / f".{slot}", overwrite=True)
-        part.rename(folder / f"frame{slot:04}.fits")
+        _write_frame(image, cards, folder, slot)
+
+
+def _write_frame(image: Any, cards: dict[str, Any], folder: Path, slot: int) -> None:
+    """As JSOC does: in steps of half a m/s, and compressed."""
+    stored = np.where(np.isfinite(image), np.rint(2 * image), -32768).astype(np.int16)
+    hdu = fits.CompImageHDU(stored, fits.Header(list(cards.items())))
+    hdu.header.update(BSCALE=0.5, BZERO=0.0, BLANK=-32768)
+    hdu.writeto(part := folder / f".{slot}", overwrite=True)
+    part.rename(folder / f"frame{slot:04}.fits")
 
 
 def _sampled(images: Any, origin: Any, steps: int, step: Any, weights: Any) -> Any:
@@ -233,6 +240,38 @@ def paint_disc(field: Callable[[], hc.WaveField], folder: Path, threads: int) ->
     if missing := [i for i in runs if not (folder / f"frame{i + _RUN - 1:04}.fits").exists()]:
         painter = Painter(field())
         run_workers(lambda: lambda first: painter.paint(first, folder), missing, threads)
+
+
+def paint_cut_outs(path: Path, folder: Path) -> tuple[float, float]:
+    """Write a cube as cut-outs that follow it across disc centre, and give its Carrington place."""
+    cube = hc.read_cube(path)
+    count, size, _ = cube.shape
+    middle = (count - 1) / 2
+    longitude, latitude = header(middle)["CRLN_OBS"], math.degrees(_TILT)
+    folder.mkdir(exist_ok=True)
+    if (folder / f"frame{count - 1:04}.fits").exists():
+        return longitude, latitude
+    wide = 2 * CUT_OUT
+    cards = CARDS | {"CRPIX1": wide / 2, "CRPIX2": wide / 2}
+    rows = slice(CUT_OUT // 2, CUT_OUT // 2 + CUT_OUT)
+    west, north, sight = (a[..., rows, :].astype("f4") for a in surface(header(0, **cards), wide))
+    drift = 1e-6 * drift_at("snodgrass", latitude)
+    for slot in range(count):
+        own = header(slot, OBS_VR=3000 * math.sin(slot / 300), **cards)
+        turned = math.radians((own["CRLN_OBS"] - longitude + 180) % 360 - 180)
+        turned -= drift * CADENCE * (slot - middle)
+        first = int(abs(west[CUT_OUT // 2] + turned).argmin()) - CUT_OUT // 2
+        own |= {"CRPIX1": wide / 2 - first, "CRPIX2": wide / 2 - rows.start}
+        kept = np.s_[..., first : first + CUT_OUT]
+        points = np.zeros((3, CUT_OUT**2), np.float32)
+        points[:2] = postel(west[kept].ravel() + turned, north[kept].ravel(), np.float32(_TILT))
+        points[:2] = (points[:2] / cube.pixel + (size - 1) / 2) % size + 2
+        image = np.empty((CUT_OUT, CUT_OUT), np.float32)
+        padded = np.pad(cube.read(slot, slot + 1)[0], (2, 3), mode="wrap")
+        engine(1).remap(padded, points, _AS_PIXELS, out=image.ravel())
+        image -= np.tensordot([own[key] for key in ("OBS_VW", "OBS_VN", "OBS_VR")], sight[kept], 1)
+        _write_frame(image, own, folder, slot)
+    return longitude, latitude
 
 
 def from_meridian(longitude: Any) -> Any:

@@ -1,19 +1,13 @@
-"""Prints the real-data table of docs/accuracy.md, and draws its figures.
+"""Four hours of AIA's 1600 A cut-outs around a sunspot, from 05:00 UTC on 6 June 2012."""
 
-    python bench/real_sun.py FRAMES FOLDER
-
-FRAMES is the folder, or the tar, of AIA's 1600 A cut-outs of 6 June 2012, from 05:00 to 09:00 UTC.
-"""
-
-import argparse
 import sys
-import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import heliocouple as hc
+from cubes import Cubes
 from heliocouple import plot
 from scoring import heading, line
 
@@ -27,8 +21,7 @@ RINGS = (10, 20, 30)
 
 
 def draw(cube: hc.Cube, maps: hc.FlowMaps, lct: hc.FlowMaps, folder: Path) -> None:
-    print(checked := hc.check_cube(cube))
-    plot.report(checked).savefig(folder / "aia_report.jpg", dpi=64)
+    plot.report(hc.check_cube(cube)).savefig(folder / "aia_report.jpg", dpi=64)
     figure, axes = plt.subplots(1, 3, figsize=(15, 4.4), layout="constrained")
     plot.flow_map(maps, "AMPLITUDE", ax=axes[0])
     for ax, own, title in zip(axes[1:], (maps, lct), ("mode coupling", "LCT"), strict=True):
@@ -36,15 +29,9 @@ def draw(cube: hc.Cube, maps: hc.FlowMaps, lct: hc.FlowMaps, folder: Path) -> No
     figure.savefig(folder / "aia_moat.png", dpi=72)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("frames")
-    parser.add_argument("folder", type=Path)
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", hc.DataWarning)
-    tracked = hc.track_frames(args.frames, lon=216.2, lat=15.3, size=SIZE)
-    args.folder.mkdir(parents=True, exist_ok=True)
-    hc.write_cube(tracked, path := args.folder / "aia.fits", overwrite=True)
+def aia(cubes: Cubes) -> None:
+    frames = cubes.outside("aia_1600_sunspot.tar.xz")
+    path = cubes.kept("aia", lambda: hc.track_frames(frames, lon=216.2, lat=15.3, size=SIZE))
     cube = hc.read_cube(path)
     maps, lct = hc.infer_flows(cube, check_errors=True), hc.track_granules(cube, sigma=8)
     x, y = np.meshgrid(*((np.arange(SIZE) - SIZE / 2 + 0.5) * cube.pixel - at for at in SPOT))
@@ -62,10 +49,13 @@ def main() -> None:
         )
     for name, axis, title in (("UX", 2, "west"), ("UY", 1, "north")):
         forth, back = (hc.infer_flows(carried(cube, v, axis)).plane(name) for v in (SPEED, -SPEED))
-        line(f"share found of a shift to the {title}", by_ring((forth - back) / (2 * SPEED)))
-    print({key: maps.settings[key] for key in ("HALVES", "SPLIT", "STRONG")})
-    draw(cube, maps, lct, args.folder)
+        line(
+            f"recovered fraction of a flow of {SPEED:g} m/s to the {title}",
+            by_ring((forth - back) / (2 * SPEED)),
+        )
+    heading("Over the stated error", "the two halves' difference", "that of alternate frequencies")
+    line("rms", (maps.settings["HALVES"], maps.settings["SPLIT"]))
+    draw(cube, maps, lct, cubes.images)
 
 
-if __name__ == "__main__":
-    main()
+SECTIONS = (aia,)

@@ -1,5 +1,6 @@
 """Scores maps against the truth, and prints the scores as rows of Markdown."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -23,12 +24,31 @@ def over_error(maps: hc.FlowMaps, name: str, where: Any = ...) -> float:
     return float(np.sqrt(np.nanmean((maps[name] / maps[f"{name}_ERR"])[:, where] ** 2)))
 
 
+def cells(*texts: Any) -> None:
+    """One row of a table, with true minus signs."""
+    row = " | ".join(map(str, texts))
+    print("|", re.sub(r"(?<![\w`-])-(?=\d)", "\u2212", row), "|")
+
+
 def heading(*titles: Any) -> None:
-    print(f"\n| {' | '.join(map(str, titles))} |\n" + "|---" * len(titles) + "|")
+    print()
+    cells(*(f"{title:g}" if isinstance(title, float) else title for title in titles))
+    print("|---" * len(titles) + "|")
+
+
+def number(value: float, digits: int = 2) -> str:
+    return f"{value:z.{digits}f}" if np.isfinite(value) else ""
 
 
 def line(label: str, values: Iterable[float], digits: int = 2) -> None:
-    print(f"| {label} | " + " | ".join(f"{v:.{digits}f}" for v in values) + " |", flush=True)
+    cells(label, *(number(value, digits) for value in values))
+
+
+def span(values: Any, digits: int) -> str:
+    """The least and the greatest of the values that are known."""
+    if not np.isfinite(values).any():
+        return ""
+    return f"{np.nanmin(values):.{digits}f} to {np.nanmax(values):.{digits}f}"
 
 
 def table(first: str) -> None:
@@ -37,11 +57,4 @@ def table(first: str) -> None:
 
 def row(label: str, scores: Any) -> None:
     """Each cell is the range over the bands."""
-    cells = (
-        f"{np.nanmin(field[:, i]):.{3 - i}f} to {np.nanmax(field[:, i]):.{3 - i}f}"
-        if np.isfinite(field[:, i]).any()
-        else "-"
-        for field in scores
-        for i in (0, 1)
-    )
-    print(f"| {label} | {' | '.join(cells)} |", flush=True)
+    cells(label, *(span(field[:, i], 3 - i) for field in scores for i in (0, 1)))

@@ -1,11 +1,8 @@
-"""Times the parts of the job, and LCT. Every ratio is of two times from the same run.
+"""Times the parts of the job. Every ratio is of two times from the same run."""
 
-    python bench/speed.py CACHE [SECTION ...]
-
-CACHE is a folder for the cubes, shared with accuracy.py.
-"""
-
-import argparse
+import os
+import platform
+import re
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -13,17 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 import heliocouple as hc
 import numpy_baseline
 from cubes import Cubes
-from heliocouple.base import engine, serial_blas, thread_count
-from heliocouple.couplings import Correlator, measure_probe, select_modes
-from heliocouple.inversion import solve, with_doppler_check
-from heliocouple.kernels import DepthGrid, tabulate_kernels
-from scoring import heading
-from speed_images import lct, track
-from timing import best, report, require
+from heliocouple.base import cpu_level, engine, serial_blas, thread_count
+from heliocouple.couplings import OptimalCorrelator
+from heliocouple.inversion import at_surface, check_against_dopplergram, solve
+from heliocouple.jobs.steps import kernels_of, plan_couplings, with_pairs_kept
+from heliocouple.kernels import DepthGrid
+from scoring import cells, heading, line
+from timing import best, require
 
 THREADS = thread_count(None)
 
@@ -47,16 +45,24 @@ class Timed:
         return call
 
 
+def machine(cubes: Cubes) -> None:
+    about = Path("/proc/cpuinfo").read_text() if os.path.exists("/proc/cpuinfo") else ""
+    model = re.search(r"model name\s*: (.*)", about)
+    heading("Processor", "Threads", "CPU level", "Python", "NumPy", "SciPy")
+    versions = platform.python_version(), np.__version__, scipy.__version__
+    cells(model[1] if model else platform.machine(), THREADS, cpu_level(), *versions)
+
+
 def core(cubes: Cubes) -> None:
     spectrum = hc.compute_spectrum(hc.read_cube(cubes.full_size()))
     ridges, model = hc.fit_ridges(spectrum), hc.solar_model()
-    mode_set = select_modes(spectrum, ridges, hc.Measurement(), model)
-    kernels = tabulate_kernels(mode_set, None, DepthGrid.of(hc.Basis(), model), engine(None))
+    couplings = plan_couplings(spectrum, ridges, hc.Measurement(), model, engine(None), False)
+    mode_set, kernels = couplings.mode_set, hc.compute_kernels(couplings)
     count: dict[str, float] = Counter()
 
     def run(timed: Any) -> Timed:
         with serial_blas():
-            kernels.normal_equations(Correlator(spectrum, mode_set, timed).blocks(False), timed)
+            kernels.normal_equations(OptimalCorrelator(spectrum, mode_set, timed), timed)
         return timed
 
     field = spectrum.values[:, :, 0] + 1j * spectrum.values[:, :, 1]
@@ -86,24 +92,22 @@ def core(cubes: Cubes) -> None:
     matrix = np.ones((3000, 3000), np.float32)
     peak = 2 * 3000**3 / best(lambda: matrix @ matrix, 5)
     rate = 16 * count["bins"] / (every["coupling_sums"] + every["pair_weights"])
-    heading(f"the core: {count['pairs']:.2g} pairs, {count['bins']:.2g} bins", "measured")
-    report("B sums over float32 matrix product", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s")
-    report("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}")
+    heading(f"The core, on {count['pairs']:.2g} pairs and {count['bins']:.2g} bins", "measured")
+    cells("B sums over float32 matrix product", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s")
+    cells("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}")
     for name, what in (
         ("coupling_sums", "B"),
         ("normal_equations", "kernels and normal equations"),
     ):
-        report(
-            f"{what}: NumPy's time over the core's, one thread", f"{count[name] / one[name]:.0f}"
-        )
+        cells(f"{what}: NumPy's time over the core's, one thread", f"{count[name] / one[name]:.0f}")
 
 
 def stages(cubes: Cubes) -> None:
     cube, model, fast = hc.read_cube(cubes.full_size()), hc.solar_model(), engine(None)
-    heading("stage", "seconds")
+    heading("Stage", "seconds")
 
     def stage(name: str, work: Callable[[], Any]) -> Any:
-        print(f"| {name} | {best(work):.2f} |", flush=True)
+        line(name, [best(work)])
         return work()
 
     with serial_blas():
@@ -111,32 +115,21 @@ def stages(cubes: Cubes) -> None:
             "reading, transforms and amplitude normalisation", lambda: hc.compute_spectrum(cube)
         )
         ridges = stage("ridge fit", lambda: hc.fit_ridges(spectrum))
-        mode_set = stage("plan", lambda: select_modes(spectrum, ridges, hc.Measurement(), model))
-        sums, grid = Correlator(spectrum, mode_set, fast), DepthGrid.of(hc.Basis(), model)
-        kernels = stage(
-            "Born kernels, with the MTF",
-            lambda: tabulate_kernels(mode_set, measure_probe(spectrum, mode_set, fast), grid, fast),
+        planned = stage(
+            "the plan, its checks and the probe of the MTF",
+            lambda: plan_couplings(spectrum, ridges, hc.Measurement(), model, fast, False),
         )
-        blocks = stage("B and G", lambda: list(sums.blocks(False)))
-        normal = stage("normal equations", lambda: kernels.normal_equations(blocks, fast))
-        solution = stage(
-            "inversion", lambda: solve(hc.FlowEquations.of(normal, kernels), hc.Inversion())
+        grid = DepthGrid.of(hc.Basis(), model)
+        kernels = stage("Born kernels, with the MTF", lambda: kernels_of(planned, grid, fast))
+        couplings = stage("B and G", lambda: with_pairs_kept(planned, spectrum, fast))
+        equations = stage("normal equations", lambda: hc.FlowEquations.of(couplings, kernels, fast))
+        stage(
+            "the check against the mean Dopplergram",
+            lambda: check_against_dopplergram(at_surface(equations), kernels.mtf),
         )
-        equations = hc.FlowEquations.of(normal, kernels)
-        stage("the check against the mean Dopplergram", lambda: with_doppler_check(equations))
+        solution = stage("inversion", lambda: solve(equations, hc.Inversion()))
     out = cubes.folder / "maps.fits"
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (core, stages, lct, track)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cache", type=Path)
-    parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    args = parser.parse_args()
-    for name in args.sections or sections:
-        sections[name](Cubes(args.cache))
-
-
-if __name__ == "__main__":
-    main()
+SECTIONS = (machine, stages, core)

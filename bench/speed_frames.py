@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md: the commands that a user waits for, in one run.
+"""Times the commands that a user waits for, in one run. It takes a user's own frames too:
 
     python bench/speed_frames.py FRAMES LON LAT FOLDER
 
@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import heliocouple as hc
+import painting
+from cubes import Cubes
 from heliocouple.base import thread_count
 from scoring import heading, line
 from timing import command, fft_unit, import_seconds, require
@@ -24,15 +26,9 @@ LIBRARIES = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("frames", "lon", "lat"):
-        parser.add_argument(name)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--rounds", type=int, default=3)
-    args = parser.parse_args()
-    frames = (args.frames, "--lon", args.lon, "--lat", args.lat)
-    cube, maps = args.folder / "tracked.fits", args.folder / "maps.fits"
+def timed(folder: Path, lon: str, lat: str, work: Path, repeats: int) -> None:
+    frames = (folder, "--lon", lon, "--lat", lat)
+    cube, maps = work / "tracked.fits", work / "maps.fits"
     out, threads = ("--overwrite", "-o", maps), thread_count(None)
     lines = {
         "`flows FRAMES --lon --lat`": ("flows", *frames, *out),
@@ -41,7 +37,7 @@ def main() -> None:
         "the same with `--couplings all`": ("flows", cube, *out, "--couplings", "all"),
     }
     units, rounds = [], []
-    for _ in range(args.rounds):  # A shared machine's speed drifts, so the rivals take turns.
+    for _ in range(repeats):  # A shared machine's speed drifts, so the rivals take turns.
         units.append(fft_unit(threads))
         rounds.append([])
         for words in lines.values():
@@ -50,15 +46,39 @@ def main() -> None:
             )
             require(hc.read_maps(maps).settings["DOPCORR"] > 0.9, f"the maps of {words}")
     unit, best = min(units), np.min(rounds, axis=0)
-    heading(f"U = {unit:.2f} s on {threads} threads", "seconds", "U", "GB", "one thread over all")
+    heading(
+        f"Command, where U = {unit:.2f} s on {threads} threads",
+        "seconds",
+        "U",
+        "peak memory, GB",
+        "one thread's time over all's",
+    )
     for name, ((seconds, memory), (alone, _)) in zip(lines, best, strict=True):
         line(name, (seconds, seconds / unit, memory, alone / seconds))
     seconds, memory = command("check", cube, repeats=1)
-    line("`check` on the tracked cube", (seconds, seconds / unit, memory))
+    line("`check` on the tracked cube", (seconds, seconds / unit, memory, np.nan))
 
-    heading("a library in place of our own code", "its import, s", "% of `flows` on the cube")
+    heading("A library in place of our own code", "its import, s", "% of `flows` on the cube")
     for job, module in LIBRARIES.items():
         line(f"{job}: `{module}`", np.array([1, 100 / best[2, 0, 0]]) * import_seconds(module))
+
+
+def commands(cubes: Cubes) -> None:
+    lon, lat = painting.paint_cut_outs(cubes.full_size(), cubes.folder / "cut-outs")
+    timed(cubes.folder / "cut-outs", str(lon), str(lat), cubes.folder, repeats=2)
+
+
+SECTIONS = (commands,)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("frames", "lon", "lat"):
+        parser.add_argument(name)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+    timed(Path(args.frames), args.lon, args.lat, args.folder, args.rounds)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The sections of speed.py that time LCT against pyflct, and tracking against SunPy."""
+"""Times LCT against pyflct, and tracking against SunPy."""
 
 import os
 import warnings
@@ -12,11 +12,11 @@ from scipy import ndimage
 import heliocouple as hc
 from cubes import Cubes
 from heliocouple.formats import tai_text, utc_text
-from scoring import heading
-from timing import best, command, report, require
+from scoring import cells, heading
+from timing import best, command, require
 
 
-def lct(cubes: Cubes) -> None:
+def lct_speed(cubes: Cubes) -> None:
     import pyflct
 
     folder = cubes.folder
@@ -50,15 +50,13 @@ def lct(cubes: Cubes) -> None:
         reference, seconds = np.min(rounds, axis=0)
         return f"{reference / seconds:.0f} ({seconds:.1f} s)"
 
-    heading("LCT: 400 x 400 x 1000, one core each", "measured")
-    report("pyflct (999 times one pair) over `--method flct`", race(paths[1000], None))
-    report("the same with `--low-pass 0.5`", race(paths[1000], 0.5))
-    report(
-        "the same for shifts of 1 to 3 pixels", race(cubes.kept("granules-moving", moving), None)
-    )
+    heading("On 400 x 400 x 1000", "measured")
+    cells("pyflct (999 times one pair) over `--method flct`", race(paths[1000], None))
+    cells("the same with `--low-pass 0.5`", race(paths[1000], 0.5))
+    cells("the same for shifts of 1 to 3 pixels", race(cubes.kept("granules-moving", moving), None))
     memory, shorter = (run(paths[frames], "flct")[1] for frames in (1000, 250))
-    report("memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)")
-    report("`--method unbiased`", f"{run(paths[1000], 'unbiased')[0]:.1f} s")
+    cells("memory at 1000 frames over that at 250", f"{memory / shorter:.2f} ({memory:.2f} GB)")
+    cells("`--method unbiased`", f"{run(paths[1000], 'unbiased')[0]:.1f} s")
 
 
 def hmi_frames(folder: Path) -> list[Path]:
@@ -77,7 +75,7 @@ def hmi_frames(folder: Path) -> list[Path]:
     return paths
 
 
-def track(cubes: Cubes) -> None:
+def track_speed(cubes: Cubes) -> None:
     import astropy.units as u
     import sunpy.map
     from astropy.coordinates import SkyCoord
@@ -106,8 +104,11 @@ def track(cubes: Cubes) -> None:
     with warnings.catch_warnings(action="ignore"):
         require(np.corrcoef(ours().ravel(), theirs().ravel())[0, 1] > 0.99, "the tracked frame")
         seconds, reference = best(ours) / len(paths), best(theirs)
-    heading("tracking: a 4096 x 4096 Rice frame to 400 x 400, one core each", "measured")
-    report(
+    heading("From a Rice frame of 4096 x 4096 to 400 x 400", "measured")
+    cells(
         "SunPy's `reproject_to` over `track_frames`",
         f"{reference / seconds:.0f} ({seconds * 1e3:.0f} ms)",
     )
+
+
+SECTIONS = (lct_speed, track_speed)

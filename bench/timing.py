@@ -56,10 +56,6 @@ def fft_unit(threads: int) -> float:
     return best(lambda: scipy.fft.rfftn(cube, workers=threads), 2)
 
 
-def report(what: str, value: str) -> None:
-    print(f"| {what} | {value} |", flush=True)
-
-
 def require(condition: Any, what: str) -> None:
     if not condition:
         sys.exit(f"wrong answer: {what}")

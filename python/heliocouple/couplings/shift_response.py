@@ -126,7 +126,7 @@ def _mode_weights(mode_set: ModeSet, modes: Indices, frequency: Reals) -> Reals:
 
 
 def _mean_factor(spectrum: Spectrum, mode_set: ModeSet) -> float:
-    """The true mean flow over the linear estimate, from the power of single modes."""
+    """Eq. 11a: the true mean flow over the linear estimate, from the power of single modes."""
     modes = np.flatnonzero((mode_set.separations > 0).any(axis=0))
     modes = modes[:: len(modes) // _SAMPLES + 1]
     points = spectrum.points[modes]

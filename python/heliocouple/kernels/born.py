@@ -126,7 +126,7 @@ def _drive(model: WaveModel, fine: Reals, w: Reals, physical: Reals, core: _core
 
 
 def _inertia(w: Reals, physical: Reals) -> Reals:
-    """I of eq. 10, as [fine, frequency].
+    """J of eq. 10a, as [fine, frequency].
 
     The wave model has w^2 (1 + e) in place of w^2, and a flow shifts the w in all of that.
     """
