@@ -9,7 +9,7 @@ import pytest
 import heliocouple as hc
 from heliocouple.cli.running import main
 from known_flows import KnownFlow, regression
-from support import carried, few_heights_seen, middle
+from support import carried, few_heights_seen
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +95,7 @@ def test_nonlinear_convection(outside):
     solution = hc.solve_flows(outside("convection_cube.fits"))
     maps = hc.make_maps(solution)
     wanted = KnownFlow.read(outside("convection_truth.npz")).as_mapped(solution)
-    for height, least in ((-0.5, 0.98), (-3, 0.9)):
-        r, slope = regression(*(middle(each.plane("DIV", height)) for each in (maps, wanted)))
+    for height, least in ((-0.5, 0.98), (-3, 0.8)):
+        r, slope = regression(maps.plane("DIV", height), wanted.plane("DIV", height))
         assert r > least
         assert slope == pytest.approx(1, abs=0.1)

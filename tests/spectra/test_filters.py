@@ -112,7 +112,9 @@ def random_filter(seed):
     return gain
 
 
-SILENT = pytest.mark.xfail(strict=True, reason="its vorticity is 40% off, and nothing says so")
+SILENT = pytest.mark.xfail(
+    strict=True, reason="its vorticity is a third too slow, and no filter is named"
+)
 
 
 @pytest.mark.parametrize("seed", [0, *slow_cases(*range(1, 14)), pytest.param(2652, marks=SILENT)])
