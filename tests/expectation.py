@@ -22,7 +22,7 @@ from heliocouple.sun import OBSERVING_HEIGHT, Column, ColumnSolver, from_bundles
 R, SIZE, FINER = 696.0, 96, 3
 PATCH = Patch("expected", 960, (SIZE, SIZE), 2.025, 45.0, SIZE, (0, 0), Place(), False, False)
 WINDOW = Window.plain(apodisation(SIZE, SIZE) ** 2, np.ones(PATCH.frames, bool))
-INSTRUMENT = Instrument(True, OBSERVING_HEIGHT, Mtf(), Sight(), 0.0, None)
+INSTRUMENT = Instrument(True, OBSERVING_HEIGHT, Mtf(), Sight(), 0.0, None, None)
 DEGREES = np.arange(1, 417) * 3.0
 BINS = np.arange(52, 259)
 

@@ -29,7 +29,7 @@ def statuses(checked):
 def test_a_sound_cube_passes_every_check(sound):
     checked = hc.check_cube(sound)
     assert set(statuses(checked).values()) == {"passed"}
-    assert len(checked.checks) == 7
+    assert len(checked.checks) == 8
     assert checked["shift"].value == pytest.approx(1, abs=0.04)
     assert checked["dopplergram"].value == pytest.approx(1, abs=0.06)
     assert checked.maps.settings["DOPCORR"] > 0.97
@@ -45,7 +45,16 @@ def test_a_wrong_sign_and_an_f_mode_that_sees_no_flow(waves, sound, tmp_path, ca
     )
     assert main(["check", str(tmp_path / "c.fits"), "-o", str(tmp_path / "page.pdf")]) == 3
     rows = capsys.readouterr().out.splitlines()
-    assert ["failed" in row for row in rows] == [False, True, False, True, False, False, False]
+    assert ["failed" in row for row in rows] == [
+        False,
+        True,
+        False,
+        True,
+        False,
+        False,
+        False,
+        False,
+    ]
     assert (tmp_path / "page.pdf").stat().st_size > 10_000
 
 

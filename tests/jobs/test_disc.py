@@ -101,7 +101,7 @@ def test_a_damaged_first_tile_is_not_skipped(tmp_path, row):
         hc.track_tiles([], tmp_path, table)
 
 
-@pytest.mark.filterwarnings("ignore:the tiles drew")
+@pytest.mark.filterwarnings("ignore:the tiles drew", "ignore:.*inputs failed a check")
 def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
     options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": "240min"}
     options["inversion"], said = hc.Inversion(heights=[-0.5]), []
@@ -126,7 +126,7 @@ def test_a_mistyped_mask_is_refused_before_the_frames_are_read(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:the tiles drew")
+@pytest.mark.filterwarnings("ignore:the tiles drew", "ignore:.*inputs failed a check")
 def test_steps_are_tracked_on_dask_too(frames, tmp_path, monkeypatch):
     options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": 4, "threads": 1}
     options["inversion"] = hc.Inversion(heights=[-0.5])

@@ -48,6 +48,13 @@ def test_centres_that_share_noise_do_not_lower_the_error(equations):
     assert error(4, CENTRES[:1]) == pytest.approx(error(1, CENTRES[:1]) / 2, rel=0.1)
 
 
+def test_a_failed_check_is_carried_into_the_stack(equations):
+    failed = replace(equations, settings=equations.settings | {"FITCHECK": "failed"})
+    with pytest.warns(hc.DataWarning, match="1 of 2 inputs failed a check"):
+        stack = hc.stack_equations([equations, failed], [CENTRES] * 2, SURFACE)
+    assert hc.make_maps(stack).settings["FITCHECK"] == "failed"
+
+
 def test_unlike_equations_are_not_added(equations):
     curved = replace(equations, settings=equations.settings | {"CURVED": True})
     with pytest.raises(hc.InputError, match="curvature"):

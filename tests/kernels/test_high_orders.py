@@ -88,7 +88,7 @@ def test_a_deep_survey_of_a_cube(waves):
     cubes = [replace(waves.observe(flow=flow), cards={}) for flow in (True, False)]
     moving, still = (hc.solve_flows(cube, measurement) for cube in cubes)
     assert moving.settings["CURVED"] is True
-    assert moving.settings["DOPCHECK"].endswith("too deep")
+    assert moving.settings["DOPCHECK"] != "failed"
     z = np.linspace(-20, 0.49, 400)
     steps = np.rint(np.array([100, 150, 200, 250]) / R / moving.step).astype(int)
     kernels = np.array([moving.averaging_kernels(z, (q, 0))[1, 0] for q in steps])

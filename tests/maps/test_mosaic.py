@@ -139,3 +139,23 @@ def test_rotation_and_meridional_flow(tmp_path):
     np.testing.assert_allclose(table["UY"][inner], 15 * np.sinc(37 / 180), atol=0.5)
     assert (table["UY_ERR"][inner] < 1).all()
     assert len(plot.disc(mosaic, region=(-5, 5, -5, 5), smoothing=5).axes) == 6
+
+
+def test_mosaics_and_stacks_carry_their_inputs_verdicts_and_depths():
+    def judged(lon, centre, verdict):
+        depths = {"CENTRE": np.array([centre]), "SEEN": np.array([float(centre > -1)])}
+        cards = {"FITCHECK": "passed", "DOPCHECK": verdict}
+        return replace(tile(lon, 0), resolution=depths, settings=cards)
+
+    tiles = [
+        judged(0, -3, "cannot tell: faint"),
+        judged(9, -0.5, "passed"),
+        judged(18, -0.4, "passed"),
+    ]
+    for join in (hc.mosaic_maps, lambda maps: hc.stack_flows(maps, [[(0, 0)]] * len(maps))):
+        joined = join(tiles)
+        assert (joined.settings["FITCHECK"], joined.settings["NFAILED"]) == ("passed", 0)
+        assert joined.settings["DOPCHECK"].startswith("cannot tell: 1 of 3")
+        assert (joined.resolution["CENTRE"], joined.resolution["SEEN"]) == (-0.5, 1)
+        with pytest.warns(hc.DataWarning, match=r"1 of 4 inputs failed a check \(dopplergram"):
+            assert join([*tiles, judged(27, -0.5, "failed")]).settings["DOPCHECK"] == "failed"

@@ -37,7 +37,7 @@ from .lattice import (
 from .machine import cpu_level, engine, memory_limit, require_memory
 from .output import PathLike, check_output, make_folder, partial_files, whole_file, write_behind
 from .provenance import command_words, provenance_cards, running
-from .smoothing import cubic_through, even_splines, hats, resampled, smoothed
+from .smoothing import cubic_through, even_splines, hats, resampled, smoothed, smoothed_series
 from .threads import (
     in_order,
     made_ahead,
@@ -62,7 +62,16 @@ from .units import (
     to_side,
     unit_size,
 )
-from .verdicts import CANNOT_TELL, FAILED, PASSED, Check, Criterion, warn_of_failures
+from .verdicts import (
+    CANNOT_TELL,
+    FAILED,
+    PASSED,
+    Check,
+    Criterion,
+    failed_checks,
+    joint_verdicts,
+    warn_of_failures,
+)
 
 __all__ = [
     "ARCSECOND",
@@ -98,6 +107,7 @@ __all__ = [
     "disc",
     "engine",
     "even_splines",
+    "failed_checks",
     "fast_length",
     "fourier_coefficients",
     "fourier_sum",
@@ -109,6 +119,7 @@ __all__ = [
     "in_pixels",
     "index_of",
     "is_usual_unit",
+    "joint_verdicts",
     "levenberg_marquardt",
     "made_ahead",
     "make_folder",
@@ -128,6 +139,7 @@ __all__ = [
     "serial_blas",
     "side_by_side",
     "smoothed",
+    "smoothed_series",
     "system_error",
     "thread_count",
     "to_array",

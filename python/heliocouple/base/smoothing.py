@@ -80,3 +80,11 @@ def resampled(image: Reals, x: Reals, y: Reals, new_x: Reals, new_y: Reals) -> R
         share = (position - below).astype(image.dtype).reshape(-1, *[1] * (-1 - axis))
         image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis) * share
     return image
+
+
+def smoothed_series(values: Reals, width: float) -> Reals:
+    """[sample, ...] convolved with a Gaussian of `width` samples, and mirrored at both ends."""
+    count = len(values)
+    gain = np.exp(-((np.pi * width * np.arange(count + 1) / count) ** 2) / 2)
+    spectrum = np.fft.rfft(np.concatenate([values, values[::-1]]).T)
+    return np.fft.irfft(spectrum * gain).T[:count]

@@ -2,14 +2,12 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base import (
-    CANNOT_TELL,
-    FAILED,
-    PASSED,
     Check,
     Criterion,
     InputError,
@@ -20,13 +18,13 @@ from ..base import (
     serial_blas,
     side_by_side,
 )
-from ..couplings import MISFIT, Measurement, ridge_name
+from ..couplings import Measurement, ridge_name
 from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion, solve
 from ..jobs import TOO_NOISY, Job, Stages, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
-from ..observations import LOW_COVERAGE, Cube, CubeLike, MaskLike, read_cube
-from ..spectra import Ridges
+from ..observations import LOW_COVERAGE, Cube, CubeLike, MaskLike, check_series, read_cube
+from ..spectra import Ridges, Steadiness
 from ..sun import SolarModel
 from .consistency import compared_powers
 from .ring_diagram import RingFit, fit_ring
@@ -50,10 +48,16 @@ _USELESS_ERROR = 0.3
 _RING_ORDERS = 3
 #: A ring fit weighs the patch otherwise than the maps do, by this fraction of the flow's rms speed.
 _RING_WEIGHTING = 0.03
-#: The flow has changed too much for one map if its two halves share less of its power than this.
-_MIN_SHARED_FRACTION = 0.5
-#: A patch fails if a greater fraction of it than this is strong field.
-_MAX_STRONG_FRACTION = 0.05
+#: The rms difference between the maps of alternate frequencies, over its stated error.
+_NOISE = Criterion("halves", "noise over the stated errors", TOO_NOISY, sigmas=2)
+#: The fraction of the flow's power that the two halves of a series do not share.
+_CHANGE = Criterion("halves", "fraction of the flow's power that changes", 0.5, sigmas=2)
+#: The number of heights that are not seen.
+_MISPLACED = Criterion("reach", "averaging kernels that miss their heights", 0)
+#: The fraction of the frames that were observed.
+_COVERAGE = Criterion("reach", "fraction of the frames observed", 1 - LOW_COVERAGE, ideal=1)
+#: The fraction of the patch that is strong field.
+_STRONG = Criterion("reach", "fraction that is strong field", 0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,7 @@ class Report:
             digits = 0 if abs(check.error) >= 5 else 1 if abs(check.error) >= 0.5 else 2
             digits += check.error < 0.005
             number = f"{check.value:.{digits}f} +- {check.error:.{digits}f}"
+            number = number if check.error else f"{check.value:.2g}"
             shown = number if math.isfinite(check.value) else "-"
             rows.append((check.quantity, shown, check.status, check.verdict))
         return rows
@@ -101,19 +106,11 @@ class Report:
         return "\n".join("  ".join(map(str.ljust, row, widths)) for row in self.rows())
 
 
-def _row(name: str, quantity: str, value: float, error: float, fault: str, sound: str) -> Check:
-    """A row that stands for several tests, and has failed if any gave a `fault`."""
-    return Check(
-        name, quantity, float(value), float(error), FAILED if fault else PASSED, fault or sound
-    )
-
-
-def check_spectrum(checks: tuple[Check, ...]) -> Check:
-    """One row for all the `checks` of the fit, with the number of the first that failed."""
-    failed = [check for check in checks if check.failed]
-    shown = failed[0] if failed else next(each for each in checks if each.name == MISFIT.name)
-    verdict = "; ".join(check.verdict for check in failed) or shown.verdict
-    return replace(shown, name="spectrum", verdict=verdict)
+def _as_one(name: str, checks: Sequence[Check]) -> Check:
+    """One row for several `checks`, with the number of the first to fail, or else of the first."""
+    if failed := [check for check in checks if check.failed]:
+        return replace(failed[0], name=name, verdict="; ".join(each.verdict for each in failed))
+    return replace(checks[0], name=name)
 
 
 def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
@@ -199,46 +196,47 @@ def check_rings(
 
 
 def check_halves(job: Job, cube: Cube, stages: Stages) -> Check:
-    name = "halves"
-    quantity = "two halves' difference over its error"
+    """Alternate frequencies show the noise, and the first and the second half a change of flow."""
     job = replace(job, inversion=Inversion(heights=[-0.5], centred=False))
     split = disagreement(halves_in_frequency(job, stages), math.sqrt(2))
+    error = 1 / math.sqrt(len(stages.equations.wavevectors))
+    noise = _NOISE.judge(
+        split, split * error, fault="the errors are too small", sound="the errors are not too small"
+    )
     try:
         first, second = halves_in_time(job, cube)
     except InputError:
-        reason = "half of the series cannot be mapped alone"
-        return Check(name, quantity, math.nan, math.nan, CANNOT_TELL, reason)
-    value = disagreement([first, second])
+        return replace(noise, verdict=f"{noise.verdict}; half of the series cannot be mapped alone")
+    if disagreement([first, second]) * (1 - 2 * error) < TOO_NOISY:
+        return replace(noise, verdict=f"{noise.verdict}; the two halves show one flow")
     powers = compared_powers(first, second)
-    error = value / math.sqrt(len(first.wavevectors))
-    mean = (powers.first + powers.second) / 2
-    fault = ""
-    sound = "the errors are true, and the flow is steady"
-    if split > TOO_NOISY + 2 * error:
-        fault = f"the errors are too small: the noise is {split:.2f} times them"
-    elif value > TOO_NOISY + 2 * error:
-        kept = powers.shared / mean
-        sound = f"the errors are true; the flow changes, and keeps {kept:.0%} of its power"
-        if powers.shared + 2 * powers.error < _MIN_SHARED_FRACTION * mean:
-            fault = "the flow changes too much for one map; give --time-steps"
-    return _row(name, quantity, value, error, fault, sound)
+    mean = max((powers.first + powers.second) / 2, powers.error)
+    changed = max(1 - powers.shared / mean, 0)
+    change = _CHANGE.judge(
+        changed,
+        powers.error / mean,
+        fault="the flow changes too much for one map; give --time-steps",
+        sound=f"{changed:.0%} of the flow's power changes between the two halves",
+    )
+    if change.failed or noise.failed:
+        return _as_one("halves", [noise, change])
+    return replace(noise, verdict=f"{noise.verdict}; {change.verdict}")
 
 
 def check_reach(solution: FlowSolution) -> Check:
     window = solution.window
-    deepest = solution.heights.argmin()
-    centre, width = (part[deepest, 0] for part in solution.resolution())
     coverage = f"{window.coverage:.0%} of the frames were observed"
     strong = f"{window.strong_share:.0%} of the patch is strong field"
-    faults = [
-        *[solution.misplaced_kernels()] * (not solution.seen.all()),
-        *[f"only {coverage}"] * (window.coverage < LOW_COVERAGE),
-        *[strong] * (window.strong_share > _MAX_STRONG_FRACTION),
-    ]
-    return _row(
-        "reach", "deepest kernel's centre and width, Mm", centre, width, "; ".join(faults),
-        f"every height is seen; {coverage}; {strong}",
-    )  # fmt: skip
+    deepest = f"the deepest at {solution.resolution()[0][solution.heights.argmin(), 0]:.1f} Mm"
+    sound = f"every averaging kernel is in its place, {deepest}; {coverage}; {strong}"
+    checks = (
+        _MISPLACED.judge(
+            int(np.sum(~solution.seen)), 0.0, fault=solution.misplaced_kernels(), sound=sound
+        ),
+        _COVERAGE.judge(window.coverage, 0.0, fault=f"only {coverage}", sound=coverage),
+        _STRONG.judge(window.strong_share, 0.0, fault=strong, sound=strong),
+    )
+    return _as_one("reach", checks)
 
 
 def check_cube(
@@ -254,7 +252,7 @@ def check_cube(
     threads: int | None = None,
     progress: bool = False,
 ) -> Report:
-    """Map a cube, and test the maps against the cube itself in seven ways.
+    """Map a cube, and test the maps against the cube itself in eight ways.
 
     Parameters
     ----------
@@ -283,6 +281,7 @@ def check_cube(
         maps = make_maps(solution, threads=threads)
         apart = equations_apart(stages, job.threads)
         ridges = stages.couplings.ridges
+        steadiness = solution.instrument.steadiness or Steadiness()
 
         def fit_rings() -> tuple[RingFit, ...]:
             assert stages.spectrum is not None  # Only stored couplings lack one.
@@ -299,12 +298,13 @@ def check_cube(
             lambda: check_orders(apart),
         )
         checks = (
-            check_spectrum(stages.couplings.checks),
+            _as_one("spectrum", stages.couplings.checks),
             stages.dopplergram.check,
             shift,
             orders,
             check_rings(rings, apart, maps),
             halves,
             check_reach(solution),
+            check_series(steadiness.breaks, steadiness.jitter),
         )
     return Report(checks, maps, rings, ridges, solution, stages.dopplergram)

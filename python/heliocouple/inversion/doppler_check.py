@@ -20,6 +20,7 @@ from ..base import (
     Reals,
     fourier_sum,
     frames_of,
+    smoothed,
     warn,
 )
 from ..observations import Mtf, Sight
@@ -27,7 +28,9 @@ from ..spectra import Instrument, MeanDopplergram
 from .solution import FlowSolution
 
 #: Our flow along the line of sight over the mean Dopplergram's, which is eq. 16.
-_RATIO = Criterion("dopplergram", "ratio to the mean Dopplergram", limit=0.15, ideal=1, sigmas=1)
+_RATIO = Criterion(
+    "dopplergram", "ratio to the mean Dopplergram", limit=0.08, ideal=1, sigmas=2.5, max_error=0.15
+)
 #: The two images are compared in a band that fades in and out between these qR.
 _BAND = (25.0, 60.0, 220.0, 280.0)
 #: Rotation, the limb shift and the mean flow are taken off both, as a polynomial of this degree.
@@ -38,18 +41,18 @@ _TAPER = (0.5, 0.85)
 _STEEPEST_MTF = 8e-4
 #: Past this angle from disc centre, in radians, foreshortening measures that slope best.
 _FORESHORTENED = math.radians(25)
-#: That slope, and the depth of the surface map's kernel, leave the ratio this uncertain.
-_SYSTEMATIC = 0.025
+#: A flow may differ from the surface's by this fraction, for each Mm that its kernel lies deeper.
+_SHEAR = 0.08
 #: The errors are the scatter of the ratio when each of this many parts along a side is left out.
 _PARTS = 5
-#: Below this correlation the two images are unrelated.
-_RELATED = 0.5
 #: A steady image with less than this fraction of the expected power has had its mean removed.
 _REMOVED = 0.15
-#: With no f mode, the kernel of the surface map lies below this height, in Mm.
-_DEEP = -1.0
-#: The flow there may truly be as slow as this fraction of the surface's.
-_SLOWEST_BELOW = 0.5
+#: A pixel is plage if it lies this many times further out than the median one. That is 4 sigma.
+_OUTLYING = 6.0
+#: Such pixels are found this many times, each without those that were found before.
+_CLIPPINGS = 3
+#: Our noise hides the flow if that has less than this fraction of its power.
+_HIDDEN = 0.5
 #: A ratio below this has the wrong sign.
 _REVERSED = -0.3
 
@@ -77,10 +80,11 @@ class DopplerCheck:
 
     def cards(self) -> dict[str, Any]:
         check = self.check
-        if check.status == CANNOT_TELL:
-            return {"DOPCHECK": f"{CANNOT_TELL}: {check.verdict}"}
+        status = check.status + f": {check.verdict}" * (check.status == CANNOT_TELL)
+        if not math.isfinite(check.value):
+            return {"DOPCHECK": status}
         numbers = {"DOPSLOPE": check.value, "DOPERR": check.error, "DOPCORR": self.correlation}
-        return {key: round(value, 3) for key, value in numbers.items()} | {"DOPCHECK": check.status}
+        return {key: round(value, 3) for key, value in numbers.items()} | {"DOPCHECK": status}
 
 
 def _not_checked(reason: str) -> DopplerCheck:
@@ -89,7 +93,7 @@ def _not_checked(reason: str) -> DopplerCheck:
 
 def doppler_summary(cards: dict[str, Any]) -> str:
     """The check's cards, in a sentence."""
-    if "DOPSLOPE" not in cards:
+    if cards["DOPCHECK"].startswith(CANNOT_TELL):
         reason = cards["DOPCHECK"].removeprefix(f"{CANNOT_TELL}: ")
         return f"not checked against the mean Dopplergram, because {reason}"
     return (
@@ -100,6 +104,19 @@ def doppler_summary(cards: dict[str, Any]) -> str:
 
 def _band(degree: Reals) -> Reals:
     return np.interp(degree, _BAND, [0, 1, 1, 0])
+
+
+def _without_plage(image: Reals, smooth: Reals, used: Mask) -> Reals:
+    """A taper that leaves out the pixels whose speed no flow explains, and their neighbours.
+
+    They stand far out from the `used` pixels, once the `smooth` shapes [y, x, shape] are off.
+    """
+    outlying = np.zeros_like(used)
+    for _ in range(_CLIPPINGS if used.any() else 0):
+        kept = used & ~outlying
+        left = abs(image - smooth @ np.linalg.lstsq(smooth[kept], image[kept])[0])
+        outlying = used & (left > _OUTLYING * np.median(left[kept]))
+    return (1 - 4 * smoothed(outlying.astype(float), 0.7)).clip(0)
 
 
 class _Comparison:
@@ -120,13 +137,15 @@ class _Comparison:
         footprint, self._noise_footprint = self._in_space(solution.footprint)
         self.taper = np.interp(footprint / footprint.max(), _TAPER, [0, 1])
         self.taper *= np.isfinite(mean.images).all(axis=0)
-        self._footprint = np.where(self.taper > 0, footprint, np.inf)
         across, up = np.meshgrid(x / x.max(), y / y.max())
         smooth = np.polynomial.legendre.legvander2d(across, up, [_SMOOTH_DEGREE] * 2)
-        low = np.add.outer(*[np.arange(_SMOOTH_DEGREE + 1)] * 2).ravel() <= _SMOOTH_DEGREE
-        self._smooth = np.linalg.qr(
-            smooth[..., low].reshape(-1, low.sum()) * self.taper.reshape(-1, 1)
-        )[0]
+        smooth = smooth[
+            ..., np.add.outer(*[np.arange(_SMOOTH_DEGREE + 1)] * 2).ravel() <= _SMOOTH_DEGREE
+        ]
+        self.taper *= _without_plage(mean.images.mean(axis=0), smooth, self.taper > 0)
+        self._footprint = np.where(self.taper > 0, footprint, np.inf)
+        tapered = smooth * self.taper[..., None]
+        self._smooth = np.linalg.qr(tapered.reshape(self.taper.size, -1))[0]
 
     def _in_space(self, values: Complexes) -> Reals:
         solution = self._solution
@@ -190,40 +209,39 @@ def _parts_left_out(shape: tuple[int, ...]) -> Mask:
     return rows[:, None] * _PARTS + columns != np.arange(-1, _PARTS**2)[:, None, None]
 
 
-def _judged(ours: Reals, halves: Reals, noise: Reals) -> DopplerCheck:
+def _judged(ours: Reals, halves: Reals, noise: Reals, systematic: float) -> DopplerCheck:
     """From `ours` and its divergence, the two `halves` of the Dopplergram, and our `noise`.
 
     The vertical flow and the network's red shift both follow the divergence, so whatever of either
-    image goes with that is taken off. Our noise is known, and that of one half is not in the other.
+    image goes with that is taken off. The Dopplergram is then regressed on our flow, whose noise is
+    known. All else that it holds, such as the red shift of plage, only adds to the error. So does
+    the `systematic` fraction.
     """
     images = np.array([ours[0], *halves, ours[1]])
     kept = _parts_left_out(noise.shape)
     moments = _without_divergence(np.tensordot(kept, images * images[:, None], ([1, 2], [2, 3])))
     our_noise = np.tensordot(kept, noise)
     signal = moments[:, 0, 0] - our_noise
-    steady = moments[:, 1, 2]
     shared = moments[:, 0, 1:].mean(axis=1)
-    correlation = float(
-        shared[0] / math.sqrt(moments[0, 0, 0] * moments[0, 1:, 1:].mean() + 1e-300)
-    )
-    related = abs(correlation) > _RELATED
-    if steady[0] < _REMOVED * max(signal[0], our_noise[0] * (not related)):
-        return _not_checked("the cube's mean is too faint, as if filtered or taken off")
-    if signal[0] < our_noise[0] and steady[0] < 3 * our_noise[0]:
+    if not (signal > _HIDDEN * our_noise).all():
         return _not_checked("our noise hides the flow along the line of sight")
+    if moments[0, 1, 2] < _REMOVED * signal[0]:
+        return _not_checked("the cube's mean is too faint, as if filtered or taken off")
 
-    # The Dopplergram holds more than the flow, so it is regressed on ours, unless that is lost.
-    slopes = signal / shared if related and signal[0] > our_noise[0] else shared / steady
-    parts = len(slopes) - 1
-    error = math.sqrt((parts - 1) * np.var(slopes[1:]) + (_SYSTEMATIC * slopes[0]) ** 2)
+    slope, *others = shared / signal
+    scatter = math.sqrt((len(others) - 1) * np.var(others))
     # Our errors are true to about a tenth, so their square is to a fifth.
-    error = math.hypot(error, 0.2 * slopes[0] * min(our_noise[0] / abs(signal[0]), 1))
-    fault = "the sign is wrong" if slopes[0] < _REVERSED else "the two disagree"
+    error = math.hypot(scatter, slope * systematic, slope * 0.2 * our_noise[0] / signal[0])
+    correlation = float(shared[0] / math.sqrt(moments[0, 0, 0] * moments[0, 1:, 1:].mean()))
+    fault = "the sign is wrong" if slope < _REVERSED else "the two disagree"
     with_r = f", with r = {correlation:.2f}"
     check = _RATIO.judge(
-        slopes[0], error, fault=fault + with_r, sound=f"the Sun's own surface flow agrees{with_r}"
+        slope, error, fault=fault + with_r, sound=f"the Sun's own surface flow agrees{with_r}"
     )
-    return DopplerCheck(check, correlation)
+    # It is the slope that scatters as a Gaussian, but the ratio is its inverse.
+    return DopplerCheck(
+        replace(check, value=float(1 / slope), error=float(error / slope**2)), correlation
+    )
 
 
 def _mtf_of_long_waves(instrument: Instrument, in_kernels: Mtf | None) -> Mtf:
@@ -246,10 +264,11 @@ def check_against_dopplergram(surface: FlowSolution, in_kernels: Mtf | None) -> 
     comparison = _Comparison(surface, mean, patch.sight)
     ours = comparison.ours()
     halves = comparison.filtered(mean.images, _mtf_of_long_waves(surface.instrument, in_kernels))
-    judged = _judged(ours, halves, comparison.our_noise())
-    slower = judged.check.failed and _SLOWEST_BELOW < judged.check.value < 1
-    if slower and surface.resolution()[0][0, 0] < _DEEP:
-        return _not_checked("these couplings see a slower flow, but too deep")
+    # The MTF is measured on short waves. On long ones a telescope may take as much, or nothing.
+    as_seen = comparison.filtered(mean.images, Mtf(0.0))
+    by_mtf = (1 - math.sqrt(np.sum(as_seen**2) / (np.sum(halves**2) + 1e-300))) / 2
+    by_depth = _SHEAR * surface.resolution()[0][0, 0]
+    judged = _judged(ours, halves, comparison.our_noise(), math.hypot(by_mtf, by_depth))
     if judged.check.failed:
         warn(
             f"{patch.name}: {doppler_summary(judged.cards())}, so the maps may be wrong; check the "

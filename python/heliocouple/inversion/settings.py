@@ -9,6 +9,7 @@ import numpy as np
 from ..base import InputError, Measure, require_choice, to_array, to_positive
 from ..couplings import Couplings, Measurement, fit_cards
 from ..kernels import Basis, DepthGrid, Kernels
+from ..observations import series_cards
 from ..sun import DEFAULT_HEIGHTS, checked_heights
 
 INVERSIONS = ("rls", "sola")
@@ -116,6 +117,9 @@ def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
     mode_set = couplings.mode_set
     patch = mode_set.patch
     window = mode_set.window
+    of_series = {}
+    if steadiness := mode_set.instrument.steadiness:
+        of_series = {"JITTER": round(steadiness.jitter, 3)} | series_cards(steadiness.breaks)
     return (
         {"INPUT": patch.name, "PIXEL": patch.pixel, "CADENCE": patch.cadence}
         | _measuring_cards(mode_set.measurement, kernels.grid.basis)
@@ -125,6 +129,7 @@ def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
         | {"ANGLE": round(math.degrees(patch.sight.angle), 2), "STRONG": window.strong_share}
         | kernels.cards
         | {"FRAMES": patch.frames, "COVERAGE": window.coverage}
+        | of_series
     )
 
 

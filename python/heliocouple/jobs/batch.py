@@ -5,7 +5,7 @@ import functools
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from ..base import (
     PathLike,
     collected_warnings,
     command_words,
+    failed_checks,
     partial_files,
     running,
     warn,
@@ -46,7 +47,7 @@ class BatchResult:
     warnings
         Those that its data drew.
     failed_checks
-        Those of every run's checks that its maps failed: "spectrum" and "dopplergram".
+        Those of every run's checks that its maps failed: "spectrum", "dopplergram" and "series".
     """
 
     cube: str
@@ -55,11 +56,6 @@ class BatchResult:
     message: str = ""
     warnings: tuple[str, ...] = ()
     failed_checks: tuple[str, ...] = ()
-
-
-def checks_failed(cards: Mapping[str, Any]) -> tuple[str, ...]:
-    names = {"FITCHECK": "spectrum", "DOPCHECK": "dopplergram"}
-    return tuple(name for key, name in names.items() if cards.get(key) == "failed")
 
 
 def _stored_cards(output: str) -> dict[str, Any]:
@@ -124,7 +120,7 @@ class Batch:
         stored = output.removesuffix("flows.fits") + "equations.npz"
         finished = finished_cards(output, mark)
         if finished and (os.path.exists(stored) or not self.save_equations):
-            return replace(task, status="skipped", failed_checks=checks_failed(finished))
+            return replace(task, status="skipped", failed_checks=failed_checks(finished))
         may_replace = self.overwrite or bool(finished)
         if os.path.exists(output) and not may_replace:
             raise stale_error(output)
@@ -142,7 +138,7 @@ class Batch:
         write_maps(maps, output, overwrite=may_replace or bool(finished_cards(output, mark)))
         for stale in partial_files(output):
             stale.unlink(missing_ok=True)
-        return replace(task, status="done", failed_checks=checks_failed(maps.settings))
+        return replace(task, status="done", failed_checks=failed_checks(maps.settings))
 
     def run(self, tasks: list[BatchResult], client: Any, progress: bool) -> list[BatchResult]:
         """The result of each task, from dask's `client`, or with none from this process."""

@@ -93,6 +93,7 @@ def _split_patch(old: dict[str, Any]) -> dict[str, Any]:
         sight=Sight() if old["anisotropy"] is None else patch.sight,
         delay=old["delay"],
         mean_dopplergram=old["mean_dopplergram"],
+        steadiness=None,
     )
     stored = {key: old[key] for key in ("noise_weight", "strong", "amplitude", "mask")}
     known = {key: value for key, value in stored.items() if value is not None}

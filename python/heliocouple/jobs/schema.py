@@ -21,6 +21,7 @@ from ..spectra import (
     Patch,
     Ridges,
     RingPower,
+    Steadiness,
     Transfer,
     WaveModel,
     Window,
@@ -67,7 +68,7 @@ RECORDS = {
         _averaging="averaging",
         _widths="target_widths",
     ),
-    "Instrument": _record(Instrument, "doppler height mtf sight delay mean_dopplergram"),
+    "Instrument": _record(Instrument, "doppler height mtf sight delay mean_dopplergram steadiness"),
     "MeanDopplergram": _record(MeanDopplergram, "images block"),
     "Measurement": _record(
         Measurement, "method couplings window frequencies max_degree time_steps"
@@ -87,6 +88,7 @@ RECORDS = {
     "Sight": _record(Sight, "angle azimuth"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
     "SoundSolution": _record(SoundSolution, "value variance averaging"),
+    "Steadiness": _record(Steadiness, "jitter breaks"),
     "Survey": _record(
         ModeSet,
         "patch instrument window ridges measurement points shifts bins weights heights surface",

@@ -17,9 +17,17 @@ from ..base import (
     require_choice,
     require_memory,
     warn,
+    warn_of_failures,
 )
 from ..maps import FlowMaps
-from ..observations import CubeLike, read_cube, report_coverage
+from ..observations import (
+    CubeLike,
+    check_series,
+    find_breaks,
+    read_cube,
+    report_coverage,
+    series_cards,
+)
 from .frame_pairs import FramePairs
 
 LCT_METHODS = ("unbiased", "flct")
@@ -178,6 +186,8 @@ def track_granules(
             "of good pixels above the threshold"
         )
     report_coverage(cube.name, pairs.observed.sum(), count)
+    breaks = find_breaks(pairs.likeness)
+    warn_of_failures(cube.name, [check_series(breaks)])
     if method == "unbiased" and (
         pairs.whole_pixels or np.nanmedian(np.hypot(*fields[:2])) > _LINEAR_SHIFT
     ):
@@ -194,4 +204,5 @@ def track_granules(
     settings = {"INPUT": cube.name, "PIXEL": cube.pixel, "CADENCE": cube.cadence, "METHOD": method}
     settings |= {"SIGMA": sigma, "THRESH": threshold, "LOWPASS": low_pass or "none"}
     settings |= {"BIASCOR": correct_bias, "FRAMES": count, "COVERAGE": float(pairs.observed.mean())}
+    settings |= series_cards(breaks)
     return FlowMaps(images, np.zeros(1), cube.pixel, settings=settings, place=cube.place)

@@ -33,6 +33,17 @@ def _samples(frames: Reals) -> tuple[Reals, Reals]:
     return levels, samples - levels[:, None]
 
 
+def _likeness(samples: Reals) -> Reals:
+    """The correlation of each frame's `samples` with the next's, by their signs alone.
+
+    Differences between neighbouring samples lose the limb darkening, and signs ignore a spike.
+    """
+    signs = np.sign(np.diff(samples, axis=1))
+    products = signs[1:] * signs[:-1]
+    count = np.isfinite(products).sum(axis=1)
+    return np.nansum(products, axis=1) / np.where(count > samples.shape[1] / 4, count, np.nan)
+
+
 def _best_match(pair: Reals) -> tuple[float, int]:
     """The best correlation of two frames' fine structure within 3 pixels, and that lag's size."""
     rows, columns = (slice(max(n // 2 - 128, 0), n // 2 + 128) for n in pair.shape[1:])
@@ -50,11 +61,15 @@ def _best_match(pair: Reals) -> tuple[float, int]:
 
 
 class FramePairs:
-    """A cube's consecutive frames. `whole_pixels` tells if they move by a pixel or more."""
+    """A cube's consecutive frames. `whole_pixels` tells if they move by a pixel or more.
+
+    As they are read, `likeness` gets the correlation of each with the one before.
+    """
 
     def __init__(self, cube: Cube) -> None:
         self.cube = cube
         self.observed = np.zeros(cube.shape[0], bool)
+        self.likeness = np.full(cube.shape[0], np.nan)
         probes = []
         matches = []
         changes = []
@@ -92,6 +107,8 @@ class FramePairs:
             self._remove_spikes(frames, levels.astype(np.float32))
             wanted = slice(before, before + stop - start)
             self.observed[start:stop] = np.isfinite(levels[wanted])
+            known = np.where(self.observed[start:stop, None], samples[wanted], np.nan)
+            self.likeness[start + 1 : stop] = _likeness(known)
             yield frames[wanted], levels[wanted].astype(np.float32)
 
     def _remove_spikes(self, frames: Reals, levels: Reals) -> None:

@@ -43,6 +43,10 @@ _COMMENTS = {
     "ANGLE": "[deg] from disc centre",
     "HALVES": "first half less second, over its error",
     "SPLIT": "the same for alternate frequencies",
+    "JITTER": "[Mm] rms by which frames were moved back",
+    "SERCHECK": "whether each frame follows from the last",
+    "BREAKS": "the frames, from 0, that do not",
+    "NFAILED": "inputs that failed a check",
     "STRONG": "share of the patch that is strong field",
     "BLUR": "fall of the log of the MTF for each kR",
     "BLURFROM": "whether the flow has fitted BLUR, or it is assumed",
@@ -306,3 +310,10 @@ def _from_hdus(hdus: Any, path: PathLike) -> FlowMaps:
         },
         provenance,
     )
+
+
+def typical_resolution(tables: list[dict[str, Reals]]) -> dict[str, Reals]:
+    """The median of several maps' DEPTHS. A height is SEEN if most of them see it."""
+    shared = [name for name in tables[0] if all(name in table for table in tables)]
+    columns = {name: np.median([table[name] for table in tables], axis=0) for name in shared}
+    return columns | ({"SEEN": np.floor(columns["SEEN"])} if "SEEN" in columns else {})

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ..base import DEGREE, InputError, Measure, PathLike, Reals, require_memory, to_pixel, warn
+from ..base import (
+    DEGREE,
+    InputError,
+    Measure,
+    PathLike,
+    Reals,
+    joint_verdicts,
+    require_memory,
+    to_pixel,
+    warn,
+)
 from ..formats import expand_paths, open_pixels, utc_text
 from ..observations import Place, drift_at, quiet_sunpy
 from .centre_to_limb import LimbFit, without_limb
-from .flow_maps import AMPLITUDE, FlowMaps, read_maps
+from .flow_maps import AMPLITUDE, FlowMaps, read_maps, typical_resolution
 from .power import mean_power
 from .profiles import zonal_profiles
 from .tile import Tile, lay_tile, outline
@@ -121,6 +131,8 @@ def mosaic_maps(
     outlines = []
     places = []
     powers = []
+    cards = []
+    depths = []
     first = None
     for i, item in enumerate(given):
         one_map = opened(i)
@@ -134,6 +146,8 @@ def mosaic_maps(
             raise InputError(f"{name}: its heights or images are not those of the first map")
         outlines.append(outline(one_map))
         places.append(one_map.place)
+        cards.append(one_map.settings)
+        depths.append(one_map.resolution)
         if "POWER" in one_map.tables and one_map.settings.get("ANGLE", 0) <= _POWER_ANGLE:
             powers.append(one_map.tables["POWER"])
     if first is None:
@@ -189,8 +203,10 @@ def mosaic_maps(
         float(drifts[0]) if len(drifts) == 1 else None,
     )
     settings |= {key: first.settings[key] for key in ("MASK", "DELAY") if key in first.settings}
+    settings |= joint_verdicts(cards)
+    resolution = typical_resolution(depths)
     mosaic = FlowMaps(
-        images, first.heights, degrees * DEGREE, None, first.resolution, settings, place, amplitude
+        images, first.heights, degrees * DEGREE, None, resolution, settings, place, amplitude
     )
     tables = {"PROFILES": zonal_profiles(mosaic, rate)}
     return replace(mosaic, tables=tables | ({"POWER": mean_power(powers)} if powers else {}))

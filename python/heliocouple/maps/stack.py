@@ -6,9 +6,9 @@ from itertools import repeat
 import numpy as np
 import scipy
 
-from ..base import InputError, Measure, Reals, centred, to_array, to_positive
+from ..base import InputError, Measure, Reals, centred, joint_verdicts, to_array, to_positive
 from ..inversion import FlowSolution
-from .flow_maps import AMPLITUDE, FLOW_FIELDS, FlowMaps
+from .flow_maps import AMPLITUDE, FLOW_FIELDS, FlowMaps, typical_resolution
 from .synthesis import make_maps
 
 #: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
@@ -83,11 +83,15 @@ def stack_flows(
     reach = to_positive(radius, "Mm", "the radius")
     first = None
     total = 0
+    cards = []
+    depths = []
     sums: dict[str, Reals] = {}
     given = repeat(None) if centres is None else centres
     for flow, its_centres in zip(flows, given, strict=centres is not None):
         maps = make_maps(flow) if isinstance(flow, FlowSolution) else flow
         first = first or maps
+        cards.append(maps.settings)
+        depths.append(maps.resolution)
         if maps.shape[:-2] != first.shape[:-2] or (maps.heights != first.heights).any():
             raise InputError("the flows to stack must have the same heights and time steps")
         offsets = centred(2 * round(reach / first.pixel) + 1, first.pixel)
@@ -124,8 +128,8 @@ def stack_flows(
         first.heights,
         first.pixel,
         first.times,
-        first.resolution,
-        settings,
+        typical_resolution(depths),
+        settings | joint_verdicts(cards),
         amplitude=amplitude,
     )
 

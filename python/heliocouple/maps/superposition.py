@@ -1,11 +1,21 @@
 """Adds up cubes' normal equations about many centres, and takes a section of their mean flow."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, Complexes, InputError, Measure, Reals, hats, to_array
+from ..base import (
+    SOLAR_RADIUS,
+    Complexes,
+    InputError,
+    Measure,
+    Reals,
+    hats,
+    joint_verdicts,
+    to_array,
+)
 from ..inversion import FlowEquations, FlowSolution, Inversion, solve, surface_weights
 from ..kernels import Equations
 from ..observations import Place, Sight
@@ -65,7 +75,7 @@ def _moved(equations: Equations, count: int, phases: Complexes, noise: Reals) ->
 
 @dataclass(frozen=True, eq=False)
 class Superposition:
-    """The sums over `centres` in some `cubes`. `footprint` is weighted by `information`."""
+    """The sums over `centres` in the cubes of some `cards`. `information` weighs `footprint`."""
 
     first: FlowEquations
     flow: Equations
@@ -73,7 +83,7 @@ class Superposition:
     footprint: Complexes
     information: float
     centres: int
-    cubes: int
+    cards: tuple[dict[str, Any], ...]
 
     @classmethod
     def of(cls, equations: FlowEquations, centres: Measure, radius: float) -> "Superposition":
@@ -96,7 +106,7 @@ class Superposition:
             equations.footprint * phases * weight,
             weight * len(places),
             len(places),
-            1,
+            (equations.settings,),
         )
 
     def __add__(self, other: "Superposition") -> "Superposition":
@@ -126,7 +136,7 @@ class Superposition:
             self.footprint + other.footprint,
             self.information + other.information,
             self.centres + other.centres,
-            self.cubes + other.cubes,
+            self.cards + other.cards,
         )
 
     def equations(self, radius: float) -> FlowEquations:
@@ -146,7 +156,8 @@ class Superposition:
         footprint = self.footprint / [[self.information], [self.footprint[1].sum().real]]
         kept = ("PIXEL", "COUPLING", "MAXQR", "BASIS", "NBASIS", "BOTTOM", "MODEL")
         settings = {key: first.settings[key] for key in kept} | {"METHOD": "stack", "TSTEPS": 0}
-        settings |= {"CENTRES": self.centres, "CUBES": self.cubes, "RADIUS": radius}
+        settings |= {"CENTRES": self.centres, "CUBES": len(self.cards), "RADIUS": radius}
+        settings |= joint_verdicts(self.cards)
         nothing = np.zeros((1, len(first.wavevectors)))
         return FlowEquations(
             self.flow, self.sound, nothing, nothing, first.wavevectors, patch, instrument, window,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import AnyArray, InputError, Mask, Reals, warn
+from ..base import AnyArray, Check, Criterion, InputError, Mask, Reals, warn
 from .cube import Cube
 
 #: A pixel this many standard deviations from the static image is a spike.
@@ -18,6 +18,12 @@ _REFERENCE_FRAMES = 7
 _COPIED = 0.008
 #: A frame is an interpolation if its second difference is below this fraction of the usual one.
 _FILLED = 0.03
+#: A series breaks where a frame is less like the one before than this fraction of the usual.
+_BROKEN = 0.5
+#: That fall must also pass this many of the likeness's own standard deviations.
+_BREAK_SIGMAS = 6.0
+#: The number of frames at which a series breaks.
+_SERIES = Criterion("series", "breaks in the series", limit=0)
 
 
 def sparse_sample(frame: AnyArray, count: int = 256) -> AnyArray:
@@ -128,3 +134,35 @@ def real_frames(series: Reals, observed: Mask) -> Mask:
 def report_coverage(name: str, observed: int, total: int) -> None:
     if observed < LOW_COVERAGE * total:
         warn(f"{name}: low coverage: only {observed / total:.0%} of the frames were observed")
+
+
+def find_breaks(likeness: Reals) -> tuple[int, ...]:
+    """The frames whose `likeness` to the one before is lost. It is NaN where that is not known."""
+    if not len(known := likeness[np.isfinite(likeness)]):
+        return ()
+    usual = np.median(known)
+    spread = 1.4826 * np.median(abs(known - usual))
+    least = min(_BROKEN * usual, usual - _BREAK_SIGMAS * spread)
+    return tuple(np.flatnonzero(likeness < least).tolist())
+
+
+def series_cards(breaks: tuple[int, ...]) -> dict[str, str]:
+    """The record of that search in a header."""
+    return {"SERCHECK": check_series(breaks).status, "BREAKS": _listed(breaks) or "none"}
+
+
+def _listed(breaks: tuple[int, ...]) -> str:
+    return ", ".join(map(str, breaks[:5])) + ", ..." * (len(breaks) > 5)
+
+
+def check_series(breaks: tuple[int, ...], jitter: float = 0.0) -> Check:
+    """The verdict on a series with these `breaks`, whose `jitter` in Mm has been taken out."""
+    mended = f", and a jitter of {jitter:.2f} Mm rms was taken out" * (jitter > 0)
+    return _SERIES.judge(
+        len(breaks),
+        0.0,
+        fault=f"the series breaks at frame {_listed(breaks)} (counted from 0), which does not "
+        "follow from the one before, so the maps may be wrong; if the frames roll or jump there, "
+        "map each part alone",
+        sound=f"each frame follows from the one before{mended}",
+    )

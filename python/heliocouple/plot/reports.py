@@ -1,5 +1,6 @@
 """The page that says whether a cube's maps can be trusted."""
 
+import math
 import os
 import textwrap
 
@@ -21,14 +22,9 @@ _FOLD = 120
 
 def _dopplergram(compared: DopplerCheck, axes: list[Axes]) -> None:
     check = compared.check
-    if compared.images is None or not np.isfinite(check.value):
-        for ax in axes:
-            ax.set_axis_off()
-        text = f"Not checked against the mean Dopplergram, because {check.verdict}."
-        axes[1].text(0.5, 0.5, text, ha="center", va="center", in_layout=False)
-        return
+    assert compared.images is not None
     limit = float(np.nanmax(abs(compared.images)))
-    titles = "our flow at the surface, along the line of sight", "the mean Dopplergram"
+    titles = "our surface flow on the line of sight", "the mean Dopplergram"
     for ax, image, title in zip(axes, compared.images, titles, strict=False):
         show_image(ax, image, compared.pixel, limit, "away from the observer (m/s)")
         ax.set_title(title)
@@ -49,7 +45,7 @@ def _table(checked: Report, ax: Axes) -> None:
     table = ax.table(
         rows,
         cellColours=[["w", "w", _COLOURS[row[2]], "w"] for row in rows],
-        colWidths=[0.21, 0.1, 0.07, 0.62],
+        colWidths=[0.23, 0.09, 0.07, 0.61],
         cellLoc="left",
         bbox=ax.dataLim.unit(),
     )
@@ -75,7 +71,7 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
         The figure.
     """
     figure = figure or plt.figure(figsize=REPORT_PAGE, layout="constrained")
-    grid = figure.add_gridspec(3, 4, height_ratios=[3, 4, 4])
+    grid = figure.add_gridspec(3, 4, height_ratios=[3.5, 4, 3.5])
     failed = sum(check.failed for check in checked.checks)
     verdict = f"{failed} of {len(checked.checks)} checks failed" if failed else "no check failed"
     figure.suptitle(
@@ -88,7 +84,12 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
     residuals = ridge_residuals(checked.ridges, figure.add_subplot(grid[1, 2]))
     residuals.set_title("residuals; grey is cut")
     averaging_kernels(checked.solution, ax=figure.add_subplot(grid[1, 3]))
-    _dopplergram(checked.dopplergram, [figure.add_subplot(grid[2, i]) for i in range(3)])
+    axes = [figure.add_subplot(grid[2, i]) for i in range(4)]
+    names = ["UX", "UY", "CURL", "DIV"]
+    if math.isfinite(checked.dopplergram.check.value):
+        _dopplergram(checked.dopplergram, axes[:3])
+        names = ["DIV"]
     height = checked.maps.heights[checked.maps.level(-0.5)]
-    flow_map(checked.maps, "DIV", height, ax=figure.add_subplot(grid[2, 3]))
+    for name, ax in zip(names, axes[-len(names) :], strict=True):
+        flow_map(checked.maps, name, height, ax=ax)
     return figure

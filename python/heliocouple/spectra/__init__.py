@@ -11,6 +11,7 @@ from .ridges import CORE, Ridges
 from .rings import INDEPENDENT, RingPower
 from .scale_check import check_scales
 from .spectrum import Spectrum
+from .steadiness import Steadiness
 from .transfer import Transfer
 from .transform import compute_spectrum, spectrum_bytes
 from .wave_model import ERROR, WaveModel, WavePower
@@ -30,6 +31,7 @@ __all__ = [
     "Ridges",
     "RingPower",
     "Spectrum",
+    "Steadiness",
     "Transfer",
     "WaveModel",
     "WavePower",

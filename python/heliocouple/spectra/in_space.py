@@ -71,7 +71,8 @@ class SpaceTransform:
         firsts = np.arange(len(self.observed)) // 2 * 2
         counts = np.bincount(self._half(firsts), self.observed, 2).clip(1).astype(np.float32)
         images = np.array([self._reference] * 2)
-        images[self._crop] += sum(self._totals) / counts[:, None, None]
+        good = (1 - self.bad_shares()[self._crop]).clip(1e-3)
+        images[self._crop] += sum(self._totals) / (counts[:, None, None] * good)
         return images
 
     def _half(self, frame: Any) -> Any:

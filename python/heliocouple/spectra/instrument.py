@@ -8,13 +8,14 @@ import numpy as np
 from ..base import Mask, Reals, unit_size
 from ..observations import Cube, Mtf, Sight
 from .in_space import SpaceTransform
+from .steadiness import Steadiness
 
 #: H / V of the modes that tell most about a flow.
 TYPICAL_HORIZONTAL_RATIO = 0.75
 #: The largest pixel of the mean Dopplergram, in Mm.
 _MEAN_PIXEL = 3.0
 #: The mean Dopplergram leaves out a pixel that was bad in more than this fraction of the frames.
-_MAX_BAD_FRACTION = 0.1
+_MAX_BAD_FRACTION = 0.5
 #: Frames that state no unit are taken to be in m/s if their scatter lies between these.
 _LIKELY_SCATTER = (50.0, 2000.0)
 
@@ -48,6 +49,8 @@ class Instrument:
         The centre-to-limb phase shift that was taken off, in seconds.
     mean_dopplergram
         The cube's mean over time, if it holds speeds in a known unit.
+    steadiness
+        How well the frames follow each other, or None if they were not compared.
     """
 
     doppler: bool
@@ -56,6 +59,7 @@ class Instrument:
     sight: Sight
     delay: float
     mean_dopplergram: MeanDopplergram | None
+    steadiness: Steadiness | None
 
     @property
     def lean(self) -> float:

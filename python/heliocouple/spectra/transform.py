@@ -17,8 +17,18 @@ from ..base import (
     serial_blas,
     thread_count,
     to_array,
+    warn_of_failures,
 )
-from ..observations import Cube, MaskLike, Mtf, Sight, StrongField, real_frames, report_coverage
+from ..observations import (
+    Cube,
+    MaskLike,
+    Mtf,
+    Sight,
+    StrongField,
+    check_series,
+    real_frames,
+    report_coverage,
+)
 from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
@@ -35,6 +45,7 @@ from .normalisation import normalise
 from .patch import Patch
 from .scale_check import check_scales
 from .spectrum import BAND, DEGREES, Spectrum, Transform
+from .steadiness import Steadiness, steady_frames
 from .window import Window, masked_apodisation
 
 
@@ -84,9 +95,12 @@ def _observed_frames(name: str, space: SpaceTransform) -> Mask:
 
 
 def _transform(
-    cube: Cube, patch: Patch, mask: StrongField | None, threads: int, progress: bool
-) -> tuple[Transform, Window, MeanDopplergram | None]:
-    """All that one pass over the frames gives: eq. 1, its window, and the mean of the frames."""
+    cube: Cube, patch: Patch, mask: StrongField | None, steady: bool, threads: int, progress: bool
+) -> tuple[Transform, Window, MeanDopplergram | None, Steadiness | None]:
+    """All that one pass over the frames gives: eq. 1, its window, and the mean of the frames.
+
+    With `steady`, each frame is held to the next, and any jitter is taken out.
+    """
     unit = patch.step * SOLAR_RADIUS
     points = octant(DEGREES[0] / unit, min(DEGREES[1] / unit, (patch.size - 1) // 2))
     low, high = (int(end / patch.resolution) for end in BAND)
@@ -99,10 +113,15 @@ def _transform(
     with progress_bar("reading", patch.frames, progress) as bar:
         space.run(threads, bar)
     observed = _observed_frames(cube.name, space)
+    steadiness = None
+    if steady:
+        steadiness = steady_frames(space.series, wanted * patch.step, observed, patch.cadence)
+        warn_of_failures(cube.name, [check_series(steadiness.breaks)])
     weight = taper**2 * (1 - space.bad_shares())
     values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
     window = Window(weight, weight, observed, masked, None, mask.name if mask else None)
-    return Transform(patch, points, bins, values), window, mean_dopplergram(cube, space, masked)
+    mean = mean_dopplergram(cube, space, masked)
+    return Transform(patch, points, bins, values), window, mean, steadiness
 
 
 def _remove_sight(
@@ -131,9 +150,9 @@ def compute_spectrum(
 ) -> Spectrum:
     """Detrend, apodise and transform a Doppler cube, streaming it: eq. 1.
 
-    Missing frames and bad pixels are left out. Where magnetic field weakens the waves, their
-    amplitude is normalised. Away from disc centre, the line of sight and the foreshortening are
-    divided out.
+    Missing frames and bad pixels are left out, and frames that shake are moved back. Where magnetic
+    field weakens the waves, their amplitude is normalised. Away from disc centre, the line of sight
+    and the foreshortening are divided out.
 
     Parameters
     ----------
@@ -172,7 +191,9 @@ def compute_spectrum(
     removed_sight, removed_delay = Sight(), 0.0
     with serial_blas():
         strong = None if mask is None else StrongField.of(mask)
-        transform, window, mean = _transform(cube, patch, strong, threads, progress)
+        transform, window, mean, steadiness = _transform(
+            cube, patch, strong, not exact_size, threads, progress
+        )
         # The values are too large to copy, so each correction changes them in place.
         if not exact_size:
             removed_delay = seconds
@@ -185,6 +206,6 @@ def compute_spectrum(
             visibility = functools.partial(log_visibility, sight, mtf=mtf, doppler=doppler)
             window = normalise(transform, window, visibility, threads)
     instrument = Instrument(
-        doppler, height, mtf, removed_sight, removed_delay, mean if doppler else None
+        doppler, height, mtf, removed_sight, removed_delay, mean if doppler else None, steadiness
     )
     return Spectrum(patch, transform.points, transform.bins, transform.values, instrument, window)

@@ -1,0 +1,148 @@
+"""Holds each frame to the next: eq. 1a. That shows how the frames shake, and where they break.
+
+A wave keeps most of its phase from one frame to the next, and opposite waves turn that phase in
+opposite senses. So a phase that all the waves gain in proportion to k is a step of the frame.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import SOLAR_RADIUS, Complexes, Indices, Mask, Reals, smoothed_series
+from ..observations import find_breaks
+
+#: The frames are compared on the waves between these kR.
+_DEGREES = (500.0, 1650.0)
+#: Every run compares them on about this many wavevectors.
+_SAMPLES = 600
+#: If that shows jitter, it is measured on about this many.
+_SAMPLES_TO_MEND = 6000
+#: A motion that is slower than this many seconds harms no wave, and cannot be told from a flow.
+_SLOWEST = 1100.0
+#: There is jitter if two halves of the waves agree on it by this many standard deviations.
+_SIGMAS = 6.0
+#: Jitter of under this many Mm rms slows a flow by under 0.5%, and is left alone.
+_HARMLESS = 0.06
+#: A step is found by this many linear estimates, each from where the last one ended.
+_ITERATIONS = 3
+#: The frames are moved back in runs of this many, which the cache can hold.
+_RUN = 16
+
+
+@dataclass(frozen=True)
+class Steadiness:
+    """How well a cube's frames follow each other.
+
+    Attributes
+    ----------
+    jitter
+        The rms in Mm, along one axis, by which they shook and have been moved back.
+    breaks
+        The frames, counted from 0, that do not follow from the one before.
+    """
+
+    jitter: float = 0.0
+    breaks: tuple[int, ...] = ()
+
+
+class _Products:
+    """a(t + 1) conj(a(t)) for the series a [frame, wave] of some wavevectors `k`, in rad/Mm."""
+
+    def __init__(self, series: Complexes, k: Reals, observed: Mask) -> None:
+        waves = series[observed] - series[observed].mean(axis=0)
+        waves /= np.sqrt(np.mean(waves.real**2 + waves.imag**2, axis=0)) + np.float32(1e-30)
+        self._follows = np.diff(np.flatnonzero(observed)) == 1
+        self._ends = np.flatnonzero(observed)[1:][self._follows]
+        self._frames = len(observed)
+        self._k = k.astype(np.float32)
+        self._values = (waves[1:] * waves[:-1].conj())[self._follows]
+        # A wave counts by how well it keeps its phase.
+        self._kept = self._values.real.sum(axis=0) / max(len(self._ends), 1)
+
+    def _turned_back(self, steps: Reals) -> Complexes:
+        phase = steps[self._ends].astype(np.float32) @ self._k.T
+        return self._values * (np.cos(phase) + 1j * np.sin(phase)) if phase.any() else self._values
+
+    def steps(self, iterations: int = 1) -> Reals:
+        """How far each frame lies from the one before, as [frame, x and y] in Mm."""
+        weighted = self._kept[:, None] * self._k
+        steps = np.zeros((self._frames, 2))
+        for _ in range(iterations):
+            values = self._turned_back(steps)
+            kept = values.real.sum(axis=0) / max(len(values), 1)
+            response = weighted.T * kept @ self._k
+            steps[self._ends] -= values.imag @ weighted @ np.linalg.pinv(response)
+        return steps
+
+    def coherence(self, steps: Reals) -> Reals:
+        """How like the one before each frame is, once its step is undone; NaN beside a gap."""
+        coherence = np.full(self._frames, np.nan)
+        coherence[self._ends] = self._turned_back(steps).real @ self._kept
+        return coherence
+
+
+def _quick_part(path: Reals, cadence: float) -> Reals:
+    """A `path` [frame, x and y], less its drift and its slow changes."""
+    path = path - np.linspace(path[0], path[-1], len(path))
+    return path - smoothed_series(path, _SLOWEST / cadence)
+
+
+def _halves(k: Reals, count: int) -> tuple[Indices, Indices]:
+    """About `count` of the wavevectors, as two sets of alternate rings whose noise is unrelated."""
+    degree = np.hypot(*k.T) * SOLAR_RADIUS
+    inside = np.flatnonzero((degree > _DEGREES[0]) & (degree < _DEGREES[1]))
+    inside = np.random.default_rng(0).permutation(inside)[:count]
+    odd = degree[inside] // 100 % 2 == 1
+    return np.sort(inside[odd]), np.sort(inside[~odd])
+
+
+def _shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
+    """The mean path of two estimates of the steps, at the frequencies in which they agree."""
+    one, two = (
+        np.fft.rfft(_quick_part(steps.cumsum(axis=0), cadence), axis=0) for steps in (first, second)
+    )
+    mean = (one + two) / 2
+    shared, total = (
+        smoothed_series(power, len(mean) / 40)
+        for power in ((one * two.conj()).real, abs(mean) ** 2)
+    )
+    return np.fft.irfft(mean * (shared / (total + 1e-300)).clip(0, 1), len(first), axis=0)
+
+
+def _shakes(first: Reals, second: Reals, cadence: float) -> bool:
+    """Whether two estimates of the steps agree on a jitter that matters."""
+    products = (first - np.median(first, axis=0)) * (second - np.median(second, axis=0))
+    noise = np.sqrt(first.var(axis=0) @ second.var(axis=0) * len(first))
+    return (
+        products.sum() > _SIGMAS * noise and _shared_path(first, second, cadence).std() > _HARMLESS
+    )
+
+
+def steady_frames(series: Complexes, k: Reals, observed: Mask, cadence: float) -> Steadiness:
+    """Take the jitter out of the `series` [frame, wave] of the wavevectors `k`, in place."""
+
+    def compared(count: int) -> list[_Products]:
+        return [_Products(series.take(half, 1), k[half], observed) for half in _halves(k, count)]
+
+    if not all(map(len, _halves(k, _SAMPLES))):
+        return Steadiness()
+    halves = compared(_SAMPLES)
+    steps = [half.steps() for half in halves]
+    path = np.zeros_like(steps[0])
+    undone = path
+    if _shakes(steps[0], steps[1], cadence):
+        halves = compared(_SAMPLES_TO_MEND)
+        steps = [half.steps(_ITERATIONS) for half in halves]
+        undone = (steps[0] + steps[1]) / 2
+        path = _shared_path(steps[0], steps[1], cadence)
+        _move_back(series, k, observed, path)
+    breaks = find_breaks(halves[0].coherence(undone) + halves[1].coherence(undone))
+    return Steadiness(float(path.std()), breaks)
+
+
+def _move_back(series: Complexes, k: Reals, observed: Mask, path: Reals) -> None:
+    """The mean image stays where it is, since much of it belongs to the detector."""
+    series -= observed.astype(np.float32) @ series / np.float32(observed.sum())
+    for first in range(0, len(series), _RUN):
+        phase = (path[first : first + _RUN] @ k.T).astype(np.float32)
+        series[first : first + _RUN] *= np.cos(phase) + 1j * np.sin(phase)

@@ -1,0 +1,73 @@
+"""Each frame is held to the next: jitter is taken out, and a break is named."""
+
+import numpy as np
+import pytest
+import scipy.fft
+from scipy.ndimage import gaussian_filter1d
+
+import heliocouple as hc
+from support import granules, scores, slow_cases, with_frames
+
+SURFACE = hc.Inversion(heights=[-0.5])
+NOISE = np.random.default_rng(1).normal(size=(2, 800))
+#: How the frames shake, and its rms in Mm.
+PATHS = {
+    "over three frames": (gaussian_filter1d(NOISE, 3), 0.5),
+    "from frame to frame": (NOISE, 0.25),
+    "with the waves' own period": (np.sin(np.arange(800) * 0.95 + [[0], [1]]), 0.3),
+    "in whole pixels, along x alone": ((np.arange(800) * [[0.11], [0]]) % 1 - [[0.5], [0]], 0.2),
+}
+
+
+def shaken(cube, path):
+    k = -2j * np.pi * np.fft.fftfreq(cube.shape[1], cube.pixel)
+    x, y = path[..., None, None]
+    spectrum = scipy.fft.fft2(cube.read()) * np.exp(x * k + y * k[:, None])
+    return with_frames(cube, scipy.fft.ifft2(spectrum).real.astype("f4"))
+
+
+@pytest.mark.parametrize("kind", [next(iter(PATHS)), *slow_cases(*list(PATHS)[1:])])
+def test_jitter_is_measured_and_mended(waves, wave_maps, kind):
+    shape, rms = PATHS[kind]
+    maps = hc.infer_flows(shaken(waves.observe(), shape * rms / shape.std()), None, SURFACE)
+    assert maps.settings["JITTER"] == pytest.approx(rms, rel=0.25)
+    np.testing.assert_allclose(scores(maps, wave_maps[0])[..., 1], 1, atol=0.03)
+
+
+def test_steady_frames_are_left_alone(wave_maps, maps):
+    for each in (*wave_maps, maps):
+        cards = each.settings
+        assert (cards["JITTER"], cards["BREAKS"], cards["SERCHECK"]) == (0, "none", "passed")
+
+
+BREAKS = {
+    "a roll": lambda later: later[:, ::-1, ::-1],
+    "a mirror": lambda later: later[:, ::-1],
+    "a jump": lambda later: np.roll(later, 9, axis=2),
+    "a change of sign": lambda later: -later,
+    "another time": lambda later: np.roll(later, 100, axis=0)[:100],
+}
+
+
+@pytest.mark.parametrize("kind", BREAKS)
+def test_a_break_is_named_by_its_frame(waves, kind):
+    frames = waves.observe().read()
+    frames = np.r_[frames[:500], BREAKS[kind](frames[500:])]
+    frames[[30, 200, 201]] = np.nan
+    with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
+        hc.compute_spectrum(with_frames(waves.observe(), frames))
+
+
+@pytest.mark.parametrize("method", ["unbiased", "flct"])
+def test_lct_names_a_break_too(method):
+    fresh = [granules((64, 64), seed) - 5e4 for seed in range(60)]
+    frames = [fresh[0]]
+    for image in fresh[1:]:
+        frames.append(0.9 * frames[-1] + 0.44 * image)
+    frames = 5e4 + np.array(frames)
+    scales = {"pixel": "0.5Mm", "cadence": "45s"}
+    assert hc.track_granules(hc.read_cube(frames, **scales), method).settings["BREAKS"] == "none"
+    frames[41:] = frames[41:, ::-1, ::-1]
+    with pytest.warns(hc.DataWarning, match=r"breaks at frame 41 \(counted"):
+        maps = hc.track_granules(hc.read_cube(frames, **scales), method)
+    assert maps.settings["SERCHECK"] == "failed"
