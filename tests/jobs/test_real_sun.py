@@ -56,6 +56,27 @@ def shares_found(spot_cube):
     return shares
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "third",
+    [
+        0,
+        1,
+        pytest.param(2, marks=pytest.mark.xfail(strict=True, reason="it reads 0.61 in plage")),
+    ],
+)
+def test_a_known_shift_by_brightness(spot_cube, shares_found, third):
+    """The map is parted in three by its brightness, from quiet Sun to plage."""
+    brightness = np.nanmean(hc.read_cube(spot_cube).read(), axis=0)
+    around = (RADIUS > 14) & (np.hypot(X, X[:, None]) < 32)
+    low, high = np.quantile(brightness[around], [third / 3, (third + 1) / 3])
+    shares = np.array([*shares_found.values()])[
+        :, around & (low < brightness) & (brightness < high)
+    ]
+    assert third or np.isfinite(shares).mean() > 0.8
+    assert np.nanmean(shares) == pytest.approx(1, abs=0.3)
+
+
 def missed(*values):
     reason = "beside a spot, bright network passes for waves; see docs/accuracy.md"
     return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=reason))

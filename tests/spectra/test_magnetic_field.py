@@ -24,8 +24,11 @@ def assert_little_change(maps, quiet):
 
 
 def test_a_spot(waves, wave_maps):
-    with pytest.warns(hc.DataWarning, match=r"[0-2]\.\d% of the patch is strong field"):
+    with pytest.warns(hc.DataWarning, match=r"\d% of the map is NaN, because it is strong") as seen:
         maps = hc.infer_flows(waves.observe(amplitude=patch(0.3, 10)))
+    blank = np.isnan(maps.plane("UX"))[np.isfinite(wave_maps[0].plane("UX"))].mean()
+    assert maps.settings["BLANKED"] == pytest.approx(blank, rel=0.1)
+    assert f"{maps.settings['BLANKED']:.1%}" in str(seen[0].message)
     assert np.isnan(maps.plane("UX")[RADIUS < 4]).all()
     assert np.isfinite(maps.plane("UX")[(RADIUS > 15) & (RADIUS < 55)]).all()
     assert_little_change(maps, wave_maps[0])

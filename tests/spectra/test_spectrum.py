@@ -71,6 +71,7 @@ def test_wrong_scales_are_named(cube, scales, cause):
         hc.infer_flows(hc.read_cube(cube, **scales))
 
 
+@pytest.mark.filterwarnings("ignore:.*the series breaks")
 def test_cubes_without_ridges(cube):
     noise = np.random.default_rng(0).normal(size=(400, 64, 64))
     for data, cause in [

@@ -37,7 +37,15 @@ from .lattice import (
 from .machine import cpu_level, engine, memory_limit, require_memory
 from .output import PathLike, check_output, make_folder, partial_files, whole_file, write_behind
 from .provenance import command_words, provenance_cards, running
-from .smoothing import cubic_through, even_splines, hats, resampled, smoothed, smoothed_series
+from .smoothing import (
+    cubic_through,
+    even_splines,
+    hats,
+    resampled,
+    significant_detail,
+    smoothed,
+    smoothed_series,
+)
 from .threads import (
     in_order,
     made_ahead,
@@ -138,6 +146,7 @@ __all__ = [
     "running",
     "serial_blas",
     "side_by_side",
+    "significant_detail",
     "smoothed",
     "smoothed_series",
     "system_error",

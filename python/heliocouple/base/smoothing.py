@@ -23,6 +23,24 @@ def smoothed(images: Reals, width: float, periodic: bool = False) -> Reals:
     return down @ images @ across
 
 
+def significant_detail(levels: Reals, widths: Reals, weight: Reals, variances: float) -> Reals:
+    """An image of mean zero, less the detail that could be noise. Its grid is periodic.
+
+    `levels` [width, 2, y, x] holds the image and a sample of its noise, smoothed by each of
+    `widths`, in pixels. The detail between one width and the next is kept as far as its local
+    square passes so many `variances` of the noise. So a sunspot keeps its sharp edge, and quiet
+    Sun stays flat.
+    """
+    tiny = 1e-4 * weight.max()
+    details = -np.diff(levels, axis=0, append=0).astype(np.float32)
+    image = np.zeros_like(weight)
+    for width, (detail, noise) in zip(widths, details, strict=True):
+        square, seen = smoothed(np.stack([weight * detail**2, weight]), width, periodic=True)
+        threshold = variances * np.average(noise**2, weights=weight) * (seen + tiny)
+        image += detail * (1 - threshold / np.maximum(square, 1e-30)).clip(0)
+    return image
+
+
 def even_splines(x: Reals, low: float, high: float, count: int) -> Reals:
     """`count` cubic B-splines on even knots from `low` to `high`, as [..., spline].
 

@@ -28,8 +28,6 @@ _MAX_WIDTH_FRACTION_IF_NOISY = 0.2
 _MAX_WIDTH_FRACTION_IF_ASKED = 0.125
 #: Nearly all that is known of a flow at the surface comes from this many orders.
 _TELLING_ORDERS = 4
-#: A smaller fraction of strong field than this would be printed as nothing, and draws no warning.
-_MIN_STRONG_FRACTION = 5e-4
 
 
 def pair_selection(
@@ -111,12 +109,7 @@ def _selections(
     return {n: selection for n, selection in selections.items() if n not in unseen}
 
 
-def _warn_of_limits(spectrum: Spectrum, measurement: Measurement) -> None:
-    if (share := spectrum.window.strong_share) >= _MIN_STRONG_FRACTION:
-        warn(
-            f"{spectrum.patch.name}: {share:.1%} of the patch is strong field, and is NaN in the "
-            "maps; within 30 Mm of it, speeds can be off by half"
-        )
+def _warn_of_limits(measurement: Measurement) -> None:
     unchecked = [name for name in measurement.names if max(orders_of(name)) > HIGHEST_CHECKED]
     if unchecked:
         warn(
@@ -133,7 +126,7 @@ def select_modes(
     weighting: type[Weighting],
 ) -> ModeSet:
     """Plan the measurement of a spectrum with one kind of weights."""
-    _warn_of_limits(spectrum, measurement)
+    _warn_of_limits(measurement)
     patch = spectrum.patch
     shifts = disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32)
     heights, surface = weighting.line_factors(ridges.unfiltered(), patch, model)

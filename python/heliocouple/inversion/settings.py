@@ -127,6 +127,7 @@ def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
         | {"MASK": window.mask or "none", "DELAY": mode_set.instrument.delay}
         | fit_cards(mode_set.ridges, couplings.checks)
         | {"ANGLE": round(math.degrees(patch.sight.angle), 2), "STRONG": window.strong_share}
+        | {"COHERMS": round(window.coherence_rms, 3)}
         | kernels.cards
         | {"FRAMES": patch.frames, "COVERAGE": window.coverage}
         | of_series

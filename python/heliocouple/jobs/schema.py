@@ -16,6 +16,7 @@ from ..inversion import FlowEquations, FlowSolution, SoundSolution
 from ..kernels import Basis, DepthGrid, Equations
 from ..observations import Mtf, Place, Sight
 from ..spectra import (
+    Coherence,
     Instrument,
     MeanDopplergram,
     Patch,
@@ -50,6 +51,7 @@ RECORDS = {
     "Basis": _record(Basis, "kind functions bottom"),
     "Block": _record(Block, "name offset pairs b g"),
     "Check": _record(Check, "name quantity value error status verdict limit"),
+    "Coherence": _record(Coherence, "image error"),
     "Coupling": _record(Coupling, "name degrees separation"),
     "Couplings": _record(Couplings, "probe response checks", _survey="mode_set", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),
@@ -96,7 +98,7 @@ RECORDS = {
     ),
     "Transfer": _record(Transfer, "degree frequency log_gain usable"),
     "WaveModel": _record(WaveModel, "sun coefficients degree by_ring"),
-    "Window": _record(Window, "weight noise_weight observed strong amplitude mask"),
+    "Window": _record(Window, "weight noise_weight observed strong amplitude mask coherence"),
 }
 _TAGS = {record.kind: tag for tag, record in RECORDS.items()}
 

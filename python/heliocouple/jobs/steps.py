@@ -15,7 +15,7 @@ from ..inversion import (
     solve,
 )
 from ..kernels import Basis, DepthGrid, Kernels
-from ..spectra import Ridges, Spectrum
+from ..spectra import Ridges, Spectrum, local_coherence
 from ..sun import SolarModel, solar_model
 from .methods import METHODS
 
@@ -31,6 +31,9 @@ def plan_couplings(
     """Couplings whose pairs are measured as they are asked for, and are not kept."""
     method = METHODS[measurement.method]
     mode_set = select_modes(spectrum, ridges, measurement, model, method.weighting)
+    highest = max(high for _, high in mode_set.ranges.values())
+    coherence = local_coherence(spectrum, ridges, highest, core.threads)
+    mode_set = replace(mode_set, window=replace(spectrum.window, coherence=coherence))
     of_fit = judge_fit(spectrum, mode_set)
     response = method.response(spectrum, mode_set)
     checks = (*of_fit, response.check())

@@ -2,14 +2,15 @@
 
 To first order that is the squared window. But a wave is seen once before it crosses the flow and
 once after, tens of Mm apart, and both times it must be inside the window. So the middle of the
-patch counts for several per cent more than w^2 says, and the rim for less.
+patch counts for several per cent more than w^2 says, and the rim for less. That is then
+multiplied by the measured coherence of the waves.
 """
 
 import itertools
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Reals, disc, fourier_coefficients, fourier_sum, hats
+from ..base import SOLAR_RADIUS, Reals, disc, fourier_coefficients, fourier_sum, hats, resampled
 from ..couplings import ModeSet, weighting_of
 
 #: The distances between the two ends of a path for which the footprint is made, over the side.
@@ -106,11 +107,15 @@ def _footprints(mode_set: ModeSet, wave_share: float) -> tuple[Reals, Reals, Rea
     waves, background = (weight / weight.mean(dtype=float) for weight in weights)
     both = np.sqrt([waves, wave_share * waves + (1 - wave_share) * background])
     values = fourier_coefficients(both, points, patch.step, *patch.axes)
-    tiled = np.tile(fourier_sum(values, points, patch.step, x, x), (2, 2))
+    tiled = np.tile(fourier_sum(values, points, patch.step, x, x), (3, 3))
     tiled[1] **= 2
+    if not patch.periodic:
+        # No wave leaves by one side to come in at the other. The noise at the two still pairs up.
+        own = np.repeat([0, 1, 0], size)
+        tiled[0] *= np.outer(own, own)
 
     def moved(offset: Reals) -> Reals:
-        row, column = np.rint(offset).astype(int) % size
+        row, column = np.rint(offset).astype(int) + size
         return tiled[:, row : row + size, column : column + size]
 
     images = np.zeros((len(_DISTANCES), 2, size, size))
@@ -127,7 +132,8 @@ class Footprint:
     """The mean footprint of a mode set, by which its maps are divided.
 
     `coefficients` [2, q] are the Fourier coefficients of the footprint, and of the noise's variance
-    over what independent bins would give. `wave_share` is the waves' own part of the noise.
+    over what independent bins would give. `of_window` [q] is the footprint if the waves were
+    as coherent everywhere. `wave_share` is the waves' own part of the noise.
     """
 
     def __init__(self, mode_set: ModeSet) -> None:
@@ -144,5 +150,11 @@ class Footprint:
         self.wave_share = float(share / total)
         x, *images = _footprints(mode_set, self.wave_share)
         both = np.einsum("sd,sdyx->syx", typical / typical.sum(axis=1, keepdims=True), images)
-        coefficients = fourier_coefficients(both, mode_set.shifts, mode_set.patch.step, x, x)
-        self.coefficients = coefficients / len(x) ** 2
+        patch, coherence = mode_set.patch, mode_set.window.coherence
+        sensed = both[0]
+        if coherence is not None:
+            sensed = sensed * resampled(coherence.image, *patch.axes, x, x)
+            sensed /= sensed.mean()
+        three = np.stack([sensed, both[1], both[0]])
+        coefficients = fourier_coefficients(three, mode_set.shifts, patch.step, x, x) / len(x) ** 2
+        self.coefficients, self.of_window = coefficients[:2], coefficients[2]

@@ -84,7 +84,7 @@ def born_integrals(
         nodes = layout.nodes(probe.alone(mode_set), PROBED)
         requests += [Request(orders_of(PROBED), nodes, peaks) for peaks in (False, True)]
     integrals = depth_integrals(
-        mode_set, waves, rays, grid, layout, footprint.coefficients[0], requests, core
+        mode_set, waves, rays, grid, layout, footprint.of_window, requests, core
     )
 
     rings = mode_set.ridges.rings.degree

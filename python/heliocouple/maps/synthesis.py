@@ -15,6 +15,7 @@ from ..base import (
     side_by_side,
     smoothed,
     thread_count,
+    warn,
 )
 from ..inversion import FlowSolution, centre_and_width
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
@@ -31,6 +32,8 @@ _REACH = 9.0
 _BESIDE = 0.05
 #: The window rises over a few times this many Mm around the field, and hides the waves there too.
 _MARGIN = 1.5
+#: A warning is given if field or plage blanks more than this share of a map.
+_NOTABLE_BLANK = 5e-4
 
 
 def make_maps(solution: FlowSolution, *, threads: int | None = None) -> FlowMaps:
@@ -66,17 +69,24 @@ class _Window:
         weight, slope_x, slope_y, noise = self.in_space(
             np.stack([taper, self.dx * taper, self.dy * taper, noise_taper])
         )
-        self.share = weight / weight.max()
+        window = solution.window
+        inside = window.weight > _LEAST_WEIGHT / 2
+        of_window, incoherent = weight, np.zeros_like(inside)
+        if (coherence := window.coherence) is not None:
+            of_window = weight / coherence.image.clip(coherence.least)
+            incoherent = coherence.image < coherence.least
+        self.share = of_window / of_window[inside].max()
         keep = self.share > _LEAST_WEIGHT
+        spoilt = incoherent & inside
         self.hidden = None
-        if (strong := solution.window.strong).any():
+        if (strong := window.strong).any():
             lost = smoothed(strong.astype(np.float32), _MARGIN / patch.pixel) > _BESIDE
             self.hidden = smoothed(lost.astype(np.float32), _REACH / patch.pixel)
             keep |= (self.hidden > _BESIDE) & (self.share > _LEAST_BESIDE)
-            keep &= ~strong
-        self.inverse = 1 / np.where(
-            keep & (solution.window.weight > _LEAST_WEIGHT / 2), weight, np.nan
-        )
+            spoilt |= (self.hidden > _BESIDE) & (inside | lost)
+        keep &= inside & ~strong & ~incoherent
+        self.blank = float(np.sum(spoilt & ~keep) / max(np.sum(spoilt | keep), 1))
+        self.inverse = 1 / np.where(keep, weight, np.nan)
         self.slope_x = slope_x * self.inverse
         self.slope_y = slope_y * self.inverse
         self.spread = self.inverse * np.sqrt(
@@ -129,6 +139,15 @@ def _resolution(solution: FlowSolution) -> dict[str, Reals]:
     return columns
 
 
+def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
+    if share < _NOTABLE_BLANK:
+        return
+    cause = "plage, where too little of the motion lies on the ridges"
+    if solution.window.strong.any():
+        cause = "strong field or beside it; within 30 Mm of it, speeds can be off by half"
+    warn(f"{solution.patch.name}: {share:.1%} of the map is NaN, because it is {cause}")
+
+
 def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     patch = solution.patch
     sound = solution.sound
@@ -137,6 +156,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     shape = (max(steps, 1), len(solution.heights), *patch.shape)
     require_memory(patch.name, 56.0 * np.prod(shape))
     window = _Window(solution)
+    _warn_of_blanks(solution, window.blank)
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
@@ -170,7 +190,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         pixel=patch.pixel,
         times=times if steps else None,
         resolution=_resolution(solution),
-        settings=dict(solution.settings),
+        settings=solution.settings | {"BLANKED": round(window.blank, 4)},
         place=patch.place,
         amplitude=None if amplitude is None else amplitude.copy(),
     )

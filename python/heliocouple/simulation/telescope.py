@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from ..base import (
+    MICROHERTZ,
     SOLAR_RADIUS,
     AnyArray,
     Complexes,
@@ -74,6 +75,8 @@ class WaveField:
         azimuth: Measure = 0.0,
         delay: Measure = 0.0,
         amplitude: AnyArray | float = 1.0,
+        coherent: AnyArray | float = 1.0,
+        smear: Measure = 400.0,
         background: float = 1.0,
         threads: int | None = None,
     ) -> Cube:
@@ -89,12 +92,20 @@ class WaveField:
         are seen late by `delay` (s) times 1 - cos(angle). `amplitude` [y, x] scales the waves but
         not the noise, as a magnetic field does. Granulation has `background` times the power that
         it has on the Sun, beside the waves'.
+
+        A plage keeps only the share `coherent` [y, x] of the waves' power. The rest is moved in
+        frequency at random, by `smear` rms, in microhertz. At 400 it lies on no ridge, and at 50
+        it widens the lines.
         """
         scene = self.scene
         threads = thread_count(threads)
         sight = checked_sight(angle, azimuth, blur)
-        if np.shape(amplitude) not in ((), (scene.size,) * 2) or not np.isfinite(amplitude).all():
-            raise InputError(f"the amplitude must be finite, and {scene.size} pixels a side")
+        for name, values in (("amplitude", amplitude), ("coherent share", coherent)):
+            if np.shape(values) not in ((), (scene.size,) * 2) or not np.isfinite(values).all():
+                raise InputError(f"the {name} must be finite, and {scene.size} pixels a side")
+        smear = float(to_array(smear, "uHz", "the smear")) * MICROHERTZ
+        if not (0 <= np.min(coherent) <= np.max(coherent) <= 1 and smear >= 0):
+            raise InputError("the coherent share must be from 0 to 1, and the smear not negative")
         require_memory("the simulation", 9.0 * scene.frames * scene.size**2)
         box = scene.box()
         side = round(box.side / scene.pixel)
@@ -109,6 +120,7 @@ class WaveField:
         grain = (np.sqrt(power) * np.exp(degree / HMI_MTF)).astype(np.float32)
         towards = sight.to_observer(x, x[:, None])
         weights = (-towards * amplitude).astype(np.float32)
+        kept, lost = (np.sqrt(share, dtype=np.float32) for share in (coherent, 1 - coherent))
         delays = (1 - towards[2]).astype(np.float32)
         delays *= float(to_array(delay, "s", "the delay"))
         slots = self.wavevectors[:, 1] % side * side + self.wavevectors[:, 0] % side
@@ -124,13 +136,26 @@ class WaveField:
                 to_space()
                 return target[: scene.size, : scene.size]
 
+            def seen(h: Complexes, v: Complexes) -> Complexes:
+                grid = np.zeros(side * side, np.complex64)
+                total = np.zeros((scene.size, scene.size), np.complex64)
+                for part, weight in zip((*direction[:, : len(h)] * h, v), weights, strict=True):
+                    grid[slots[: len(h)]] = part
+                    total += weight * image(grid.reshape(side, side))
+                return total
+
+            def incoherent(index: int) -> Complexes:
+                """The waves of a bin nearby, at a random phase."""
+                random = np.random.default_rng([scene.seed, 9, index])
+                other = round(index + random.normal() * smear / resolution)
+                waves = self.velocity.get(other, self.velocity[index])[0 if flow else 1]
+                return seen(*waves) * np.complex64(np.exp(2j * np.pi * random.random()))
+
             def work(index: int) -> int:
                 if index in self.velocity:
-                    h, v = self.velocity[index][0 if flow else 1]
-                    grid = np.zeros(side * side, np.complex64)
-                    for part, weight in zip((*direction[:, : len(h)] * h, v), weights, strict=True):
-                        grid[slots[: len(h)]] = part
-                        spectrum[index] += weight * image(grid.reshape(side, side))
+                    spectrum[index] = kept * seen(*self.velocity[index][0 if flow else 1])
+                    if lost.any():
+                        spectrum[index] += lost * incoherent(index)
                     if delays.any():
                         spectrum[index] *= np.exp(np.complex64(1j * index * resolution) * delays)
                 noise = complex_noise(np.random.default_rng([scene.seed, 6, index]), grain.shape)

@@ -1,5 +1,6 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
+from .coherence import local_coherence
 from .instrument import TYPICAL_HORIZONTAL_RATIO, Instrument, MeanDopplergram
 from .line_of_sight import horizontal_share
 from .lines import TAPER, Lines
@@ -15,7 +16,7 @@ from .steadiness import Steadiness
 from .transfer import Transfer
 from .transform import compute_spectrum, spectrum_bytes
 from .wave_model import ERROR, WaveModel, WavePower
-from .window import Window
+from .window import Coherence, Window
 
 __all__ = [
     "CORE",
@@ -23,6 +24,7 @@ __all__ = [
     "INDEPENDENT",
     "TAPER",
     "TYPICAL_HORIZONTAL_RATIO",
+    "Coherence",
     "Instrument",
     "Lines",
     "MeanDopplergram",
@@ -42,6 +44,7 @@ __all__ = [
     "graded_grid",
     "horizontal_share",
     "in_middle",
+    "local_coherence",
     "read_ridge_table",
     "spectrum_bytes",
     "waves_in",

@@ -10,7 +10,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, resampled, side_by_side, smoothed
+from ..base import (
+    MICROHERTZ,
+    SOLAR_RADIUS,
+    Reals,
+    resampled,
+    side_by_side,
+    significant_detail,
+    smoothed,
+)
 from ..sun import SOLAR_GRAVITY
 from .planes import Planes
 from .rings import RingPower, ring_power
@@ -108,29 +116,16 @@ def _background_share(rings: RingPower, bands: Reals) -> float:
 
 
 def _denoised(halves: Reals, window: Reals, pixel: float) -> Reals:
-    """The mean of two independent images of power over `window`, less detail that they disown.
-
-    Detail is that of the logarithm between one scale and the next. It is shrunk by the share of
-    its local square that is noise, so a sunspot keeps its sharp edge and quiet Sun stays flat.
-    """
+    """The mean of two independent images of power over `window`, less detail that they disown."""
     tiny = np.float32(1e-4 * window.max())
-    levels = []
-    for scale in _SCALES:
-        *power, seen = smoothed(
-            np.concatenate([halves, window[None]]), scale / pixel, periodic=True
-        )
-        total = np.maximum(power[0] + power[1], 1e-30)
-        levels.append([np.log(total / (seen + tiny)), (power[0] - power[1]) / total])
+    widths = np.divide(_SCALES, pixel)
     mean = np.log(halves.sum() / window.sum())
-    details = -np.diff([*levels, [np.full_like(window, mean), 0 * window]], axis=0)
-    result = np.full_like(window, mean)
-    for scale, (detail, noise) in zip(_SCALES, details.astype(np.float32), strict=True):
-        square, seen = smoothed(
-            np.stack([window * detail**2, window]), scale / pixel, periodic=True
-        )
-        threshold = _SIGNIFICANT * np.average(noise**2, weights=window) * (seen + tiny)
-        result += detail * (1 - threshold / np.maximum(square, 1e-30)).clip(0)
-    return np.exp(result)
+    levels = []
+    for width in widths:
+        *power, seen = smoothed(np.concatenate([halves, window[None]]), width, periodic=True)
+        total = np.maximum(power[0] + power[1], 1e-30)
+        levels.append([np.log(total / (seen + tiny)) - mean, (power[0] - power[1]) / total])
+    return np.exp(mean + significant_detail(np.array(levels), widths, window, _SIGNIFICANT))
 
 
 def _limb_factor(power: Reals, window: Reals, expected: Reals, pixel: float) -> Reals:

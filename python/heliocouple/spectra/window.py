@@ -13,6 +13,23 @@ _FLAT_FRACTION = 0.9
 _MASK_EDGE = 1.5
 #: A mask must leave at least this fraction of the pixels.
 _MIN_UNMASKED_FRACTION = 0.1
+#: A map is divided by the coherence only where that passes this many of its errors.
+_COHERENCE_SIGMAS = 5.0
+#: The least coherence by which a map is divided lies between these, whatever its error.
+_LEAST_COHERENCE = (0.5, 0.75)
+
+
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    """An `image` of how well each pixel senses a flow over the mean, and a pixel's `error`."""
+
+    image: Reals
+    error: float
+
+    @property
+    def least(self) -> float:
+        """Below this, too little is sensed for a division to mend the map."""
+        return float(np.clip(_COHERENCE_SIGMAS * self.error, *_LEAST_COHERENCE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +52,8 @@ class Window:
         The waves' local amplitude over its quiet level, or None if that was not measured.
     mask
         The name of the mask that was given, or None.
+    coherence
+        It is None until the ridges are known, and if it is uniform.
     """
 
     weight: Reals
@@ -43,6 +62,7 @@ class Window:
     strong: Mask
     amplitude: Reals | None
     mask: str | None
+    coherence: Coherence | None = None
 
     @classmethod
     def plain(cls, weight: Reals, observed: Mask) -> "Window":
@@ -53,6 +73,13 @@ class Window:
     def coverage(self) -> float:
         """The fraction of the frames that were observed."""
         return float(self.observed.mean())
+
+    @property
+    def coherence_rms(self) -> float:
+        """How much the coherence changes from place to place."""
+        if self.coherence is None:
+            return 0.0
+        return float(np.sqrt(np.average((self.coherence.image - 1) ** 2, weights=self.weight)))
 
     @property
     def strong_share(self) -> float:

@@ -1,0 +1,145 @@
+"""Measures how well each place senses a flow, by the part of its field that lies on the ridges.
+
+Power is not signal. Plage is full of motions that lie on no ridge, and no flow shows in those. So
+the field is weighed by the ridges' contrast, which gives nothing for a smooth spectrum: eq. 15c.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import (
+    MICROHERTZ,
+    SOLAR_RADIUS,
+    Reals,
+    resampled,
+    significant_detail,
+    smoothed,
+    smoothed_series,
+)
+from .planes import Planes
+from .ridges import Ridges
+from .spectrum import Spectrum
+from .window import Coherence
+
+#: Waves shorter than this kR tell little about a flow.
+_HIGHEST_DEGREE = 1700.0
+#: The waves that are weighed fade in and out at these fractions of the highest kR among them.
+_DEGREES = np.array([0.3, 0.4, 0.9, 1.0])
+#: They fade in and out between these frequencies, in rad/s.
+_BAND = np.array([2200, 2600, 4600, 5000]) * MICROHERTZ
+#: The power is smoothed over this many rad/s, to give the level around the ridges.
+_LEVEL = 350 * MICROHERTZ
+#: Detail is judged at these scales, in Mm.
+_SCALES = (3.0, 6.0, 12.0, 24.0)
+#: Coherence counts as uniform unless somewhere it is off by this much, beyond what noise allows.
+_QUIET_CHANGE = 0.05
+#: Noise is allowed this many errors.
+_SIGMAS = 4.5
+#: Where a uniform Sun would show less than this share of the greatest signal, little is measured.
+_LEAST_SIGNAL = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Filters:
+    """The gains, as [ring, frequency], that give the whitened `field` and its `contrast`."""
+
+    field: Reals
+    contrast: Reals
+
+    @classmethod
+    def of(cls, ridges: Ridges, highest: float) -> "_Filters":
+        rings = ridges.rings
+        width = _LEVEL / (rings.frequency[1] - rings.frequency[0])
+
+        def level(values: Reals) -> Reals:
+            return smoothed_series(values.T, width).T
+
+        power = np.maximum(ridges.unfiltered().fitted_power, 1e-30, dtype=float)
+        contrast = power / np.maximum(level(power), 1e-30)
+        # A flow shifts a wave's frequency in proportion to k, so a wave tells as much as k^2.
+        degree = rings.degree / highest
+        band = np.outer(
+            np.interp(degree, _DEGREES, [0, 1, 1, 0]) * degree**2,
+            np.interp(rings.frequency, _BAND, [0, 1, 1, 0]),
+        )
+        if ridges.transfer is not None:
+            band *= ridges.transfer.usable
+        field = np.sqrt(band * contrast / np.maximum(ridges.fitted_power, 1e-30))
+        return cls(field, field * (contrast - level(contrast)))
+
+
+def _measured(
+    spectrum: Spectrum, ridges: Ridges, filters: _Filters, planes: Planes, threads: int
+) -> Reals:
+    """The product of the field and its contrast, over the even bins and the odd ones: [2, y, x]."""
+    rings = ridges.rings
+    degree = spectrum.patch.degree(spectrum.points[planes.modes])
+    ring, column = (
+        np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
+        for nodes, values in ((rings.degree, degree), (rings.frequency, spectrum.frequency))
+    )
+    used = np.flatnonzero(filters.field.any(axis=0)[column])
+    bins = range(used[0], used[-1] + 1)
+    of_sum, of_difference = (
+        planes.power(bins, gain.astype(np.float32).take(ring, 0).take(column, 1), threads)
+        for gain in (filters.field + filters.contrast, filters.field - filters.contrast)
+    )
+    return of_sum - of_difference
+
+
+def _of_uniform_sun(spectrum: Spectrum, ridges: Ridges, filters: _Filters, axis: Reals) -> Reals:
+    """The same product, but for a factor, if the waves were alike everywhere under the window.
+
+    The contrast at a place holds the waves that pass other places, some tens of Mm away. So the
+    product falls towards the rim, and beside a mask.
+    """
+    patch = spectrum.patch
+    taper = np.sqrt(resampled(spectrum.window.weight, *patch.axes, axis, axis), dtype=float)
+    count, pixel = len(axis), axis[1]
+    k = ridges.rings.degree / SOLAR_RADIUS
+    distance = axis[: count // 2 + 1]
+    waves = np.exp(1j * np.outer(distance, k)) * np.gradient(k) * np.sqrt(k)
+    weighed, seen = waves @ filters.contrast, waves @ (filters.field * ridges.fitted_power)
+    by_distance = np.vecdot(weighed, seen).real
+
+    side = count if patch.periodic else 2 * count
+    x = np.fft.fftfreq(side, 1 / side) * pixel
+    apart = np.hypot(x, x[:, None])
+    kernel = np.interp(apart, distance, by_distance, right=0) / np.maximum(apart, pixel / np.pi)
+    window = np.fft.rfft2(taper, (side, side))
+    # The fitted power already holds the window's mean loss over each distance.
+    overlap = np.fft.irfft2(abs(window) ** 2)
+    kernel /= np.maximum(overlap / overlap[0, 0], 0.2)
+    return taper * np.fft.irfft2(window * np.fft.rfft2(kernel))[:count, :count]
+
+
+def local_coherence(
+    spectrum: Spectrum, ridges: Ridges, highest: float, threads: int
+) -> Coherence | None:
+    """How well each pixel senses a flow over the mean, with the waves up to the kR `highest`.
+
+    It is None if no place differs from the others by more than the noise, as in quiet Sun.
+    """
+    highest = min(highest, _HIGHEST_DEGREE)
+    filters = _Filters.of(ridges, highest)
+    if np.count_nonzero(filters.field.any(axis=0)) < 2:
+        return None
+    planes = Planes(spectrum, highest)
+    halves = _measured(spectrum, ridges, filters, planes, threads)
+    expected = _of_uniform_sun(spectrum, ridges, filters, planes.axis).clip(0)
+    if min(halves.sum(), expected.sum()) <= 0:
+        return None
+    halves *= expected.sum() / halves.sum()
+    parts = np.stack([halves[0] + halves[1] - expected, halves[0] - halves[1], expected])
+    widths = np.divide(_SCALES, planes.axis[1])
+    by_scale = np.array([smoothed(parts, width, periodic=True) for width in widths])
+    levels = by_scale[:, :2] / (by_scale[:, 2:] + _LEAST_SIGNAL * expected.max())
+    change, noise = (levels * np.sqrt(by_scale[:, 2:] / expected.max())).swapaxes(0, 1)
+    errors = np.sqrt(np.average(noise**2, axis=(1, 2), weights=expected))
+    if (abs(change).max(axis=(1, 2)) < _QUIET_CHANGE + _SIGMAS * errors).all():
+        return None
+    image = (1 + significant_detail(levels, widths, expected, variances=1)).clip(0)
+    image /= np.average(image, weights=expected)
+    on_pixels = resampled(image, planes.axis, planes.axis, *spectrum.patch.axes)
+    return Coherence(on_pixels.astype(np.float32), float(errors[0]))

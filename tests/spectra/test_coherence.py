@@ -1,0 +1,59 @@
+"""A place senses a flow by its coherent waves, and not by its power."""
+
+import numpy as np
+import pytest
+
+import heliocouple as hc
+from support import difference
+
+X = (np.arange(96) - 47.5) * 1.4
+
+
+def plage(share, radius, west=0):
+    """The coherent share of the power, and each pixel's Mm outside the plage's edge."""
+    outside = np.hypot(X - west, X[:, None]) - radius
+    return 1 - (1 - share) * (1 - np.tanh(outside / 2)) / 2, outside
+
+
+def speeds(maps, quiet, where):
+    """The slopes of the shallow maps against those of the same Sun with no plage."""
+    pairs = ((maps.plane(name)[where], quiet.plane(name)[where]) for name in ("UX", "UY", "DIV"))
+    return [np.nansum(a * b) / np.nansum((b + 0 * a) ** 2) for a, b in pairs]
+
+
+@pytest.mark.parametrize(
+    ("share", "radius", "west", "smear"),
+    [
+        (0.5, 30, 10, 400),
+        pytest.param(0.7, 20, -15, 400, marks=pytest.mark.slow),
+        pytest.param(0.85, 30, 0, 400, marks=pytest.mark.slow),
+        pytest.param(0.5, 30, 10, 50, marks=pytest.mark.slow),
+    ],
+)
+def test_speeds_in_plage_and_around_it(waves, wave_maps, share, radius, west, smear):
+    coherent, outside = plage(share, radius, west)
+    twins = (waves.observe(flow=flow, coherent=coherent, smear=smear) for flow in (True, False))
+    maps, quiet = difference(*map(hc.infer_flows, twins)), difference(*wave_maps)
+    np.testing.assert_allclose(speeds(maps, quiet, outside < -4), 1, atol=0.1)
+    np.testing.assert_allclose(speeds(maps, quiet, outside > 6), 1, atol=0.04)
+    assert maps.settings["COHERMS"] > 0.03
+    assert maps.settings["BLANKED"] == 0
+
+
+def test_where_little_is_sensed_the_map_is_nan(waves, tmp_path):
+    coherent, outside = plage(0.15, 25)
+    hc.save(hc.solve_flows(waves.observe(coherent=coherent)), tmp_path / "solution.npz")
+    with pytest.warns(hc.DataWarning, match="of the map is NaN, because it is plage"):
+        maps = hc.make_maps(hc.load(tmp_path / "solution.npz"))
+    assert np.isnan(maps.plane("UX")[outside < -6]).all()
+    assert np.isfinite(maps.plane("UX")[(outside > 4) & (outside < 30)]).all()
+
+
+def test_quiet_sun_is_left_alone(wave_maps):
+    assert [maps.settings["COHERMS"] for maps in wave_maps] == [0, 0]
+
+
+@pytest.mark.parametrize("options", [{"coherent": 1.2}, {"coherent": X}, {"smear": -1}])
+def test_a_plage_that_cannot_be(waves, options):
+    with pytest.raises(hc.InputError, match="coherent share"):
+        waves.observe(**options)
