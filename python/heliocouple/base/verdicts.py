@@ -11,7 +11,12 @@ PASSED: Final = "passed"
 FAILED: Final = "failed"
 CANNOT_TELL: Final = "cannot tell"
 #: The cards that record the checks of every run, and the names of those checks.
-_CARDS = {"FITCHECK": "spectrum", "DOPCHECK": "dopplergram", "SERCHECK": "series"}
+_CARDS = {
+    "FITCHECK": "spectrum",
+    "DOPCHECK": "dopplergram",
+    "GRPCHECK": "orders",
+    "SERCHECK": "series",
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,11 @@ class Check:
     def failed(self) -> bool:
         """Whether the status is "failed"."""
         return self.status == FAILED
+
+    @property
+    def card(self) -> str:
+        """The status as a header records it, with the reason if the check cannot tell."""
+        return f"{CANNOT_TELL}: {self.verdict}" if self.status == CANNOT_TELL else self.status
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,12 @@ from ..base import (
     InputError,
     Measure,
     PathLike,
-    collected_warnings,
     engine,
     serial_blas,
     side_by_side,
 )
 from ..couplings import Measurement, ridge_name
-from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion, solve
+from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion
 from ..jobs import TOO_NOISY, Job, Stages, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
@@ -30,15 +29,9 @@ from .consistency import compared_powers
 from .ring_diagram import RingFit, fit_ring
 from .shifting import SPEED, shares_of_a_shift
 
-#: The f mode and the p modes are both aimed at this height, in Mm.
-_OVERLAP = -1.0
 #: The fraction of a flow that was imposed on the frames which the maps return.
 _SHIFT = Criterion(
     "shift", f"recovered fraction of an imposed {SPEED:g} m/s", 0.1, ideal=1, sigmas=2
-)
-#: The kernels of the f mode and of the p modes still differ a little, which this limit allows for.
-_ORDERS = Criterion(
-    "orders", f"ratio of f to p modes, near {_OVERLAP:g} Mm", 0.15, ideal=1, sigmas=2
 )
 #: The distance between two mean flows, in m/s. Its limit is a fraction of their speed.
 _RINGS = Criterion("rings", "residual from a ring fit's mean flow, m/s", 0.1, sigmas=3)
@@ -133,40 +126,11 @@ def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
 
 def equations_apart(stages: Stages, threads: int) -> dict[str, FlowEquations]:
     """Those of each coupling alone."""
-    couplings = stages.couplings
+    couplings = stages.couplings.without(stages.groups.left_out)
     return {
         name: FlowEquations.of(replace(couplings, blocks=blocks), stages.kernels, engine(threads))
         for name, blocks in itertools.groupby(couplings.blocks, lambda block: block.name)
     }
-
-
-def check_orders(apart: dict[str, FlowEquations]) -> Check:
-    others = [equations for coupling, equations in apart.items() if "f" not in coupling]
-    if "f-f" not in apart or not others:
-        return _ORDERS.cannot_tell("that needs both f-f and a coupling of p modes")
-    inversion = Inversion(heights=[_OVERLAP], centred=False)
-    with collected_warnings():
-        f_mode, p_modes = (
-            solve(replace(part, sound=None), inversion)
-            for part in (apart["f-f"], sum(others[1:], others[0]))
-        )
-    powers = compared_powers(f_mode, p_modes)
-    # The ratio is regressed on whichever of the two holds more of a flow.
-    above = powers.shared
-    below = powers.second
-    if powers.first > powers.second and powers.shared > 3 * powers.error:
-        above = powers.first
-        below = powers.shared
-    if max(powers.first, powers.second) < powers.error / _USELESS_ERROR:
-        return _ORDERS.cannot_tell("the flow is too weak beside the noise")
-    ratio = above / max(below, powers.error)
-    error = powers.error / max(powers.first, powers.second) * max(ratio, 1)
-    return _ORDERS.judge(
-        ratio,
-        error,
-        fault="the forward model does not fit both",
-        sound="one forward model fits both",
-    )
 
 
 def check_rings(
@@ -290,18 +254,17 @@ def check_cube(
 
         # Much of each run is serial, so the slow checks share the threads among them.
         alone = replace(job, threads=max(job.threads // 2, 1), progress=False)
-        shift, halves, rings, orders = side_by_side(
+        shift, halves, rings = side_by_side(
             min(job.threads, 2),
             lambda: check_shift(alone, cube, stages.equations),
             lambda: check_halves(alone, cube, stages),
             fit_rings,
-            lambda: check_orders(apart),
         )
         checks = (
             _as_one("spectrum", stages.couplings.checks),
             stages.dopplergram.check,
             shift,
-            orders,
+            stages.groups.check,
             check_rings(rings, apart, maps),
             halves,
             check_reach(solution),

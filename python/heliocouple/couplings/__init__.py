@@ -7,7 +7,15 @@ from .pairs import Couplings, Pairs
 from .planning import select_modes
 from .probe import PROBED, Probe, measure_probe
 from .shift_response import ShiftResponse, measure_response, response_of_rings
-from .sums import Block, Correlator, OptimalCorrelator, PaperCorrelator, blocks_within, pair_bytes
+from .sums import (
+    Block,
+    Correlator,
+    Group,
+    OptimalCorrelator,
+    PaperCorrelator,
+    blocks_within,
+    pair_bytes,
+)
 from .weights import (
     ConjugateWeighting,
     OptimalWeighting,
@@ -30,6 +38,7 @@ __all__ = [
     "Correlator",
     "Coupling",
     "Couplings",
+    "Group",
     "Measurement",
     "ModeSet",
     "OptimalCorrelator",

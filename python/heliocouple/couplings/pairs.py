@@ -1,7 +1,7 @@
 """B and G of every pair of modes, kept as a value."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .measurement import Coupling, Measurement
 from .mode_set import ModeSet, orders_of
 from .probe import Probe
 from .shift_response import ShiftResponse
-from .sums import Block
+from .sums import Block, Group
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +81,11 @@ class Couplings:
     @property
     def step(self) -> float:
         return self.mode_set.patch.step
+
+    def without(self, groups: Collection[Group]) -> "Couplings":
+        """These with some groups of pairs left out. Their blocks can be gone through only once."""
+        filled = (block for block in self.blocks if len(block.pairs))
+        return replace(self, blocks=(b for b in filled if b.group(self.mode_set) not in groups))
 
     def at(self, coupling: str, q: tuple[int, int], harmonic: int = 0) -> Pairs:
         """B and G at the lattice point `q`, with the second mode `harmonic` bins higher."""

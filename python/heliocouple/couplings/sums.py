@@ -5,7 +5,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -32,8 +32,22 @@ _MAX_SETS_A_BLOCK = 1_500_000
 _BYTES_A_SET = 4 * (4 + 16 + 1)
 #: The core lists pairs for this many first modes together.
 GROUP = 16
+#: Each coupling is parted into groups at these kR.
+_GROUP_DEGREES = (700.0, 1100.0)
 #: sums(pairs, offset=, b=, g=) fills B and G of a list of pairs.
 Sums: TypeAlias = Callable[..., None]
+
+
+class Group(NamedTuple):
+    """The pairs of one `coupling` whose first modes lie about in one `part` of the range of kR."""
+
+    coupling: str
+    part: int
+
+    def __str__(self) -> str:
+        low, high = _GROUP_DEGREES
+        where = (f"below {low:g}", f"from {low:g} to {high:g}", f"above {high:g}")[self.part]
+        return f"{self.coupling} {where} in kR"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +66,12 @@ class Block:
         g = np.empty(len(pairs), np.float32)
         sums(pairs, offset=offset, b=b, g=g)
         return cls(name, offset, pairs, b, g)
+
+    def group(self, mode_set: ModeSet) -> Group:
+        """That of the middle of its first modes. The block must hold a pair."""
+        first = mode_set.points[self.pairs[:: len(self.pairs) // 64 + 1, 0]]
+        part = np.digitize(np.median(mode_set.patch.degree(first)), _GROUP_DEGREES)
+        return Group(self.name, int(part))
 
 
 def _runs(mode_set: ModeSet) -> range:

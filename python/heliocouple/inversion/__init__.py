@@ -2,6 +2,7 @@
 
 from .doppler_check import DopplerCheck, check_against_dopplergram, doppler_summary
 from .equations import FlowEquations
+from .groups import GroupCheck, flow_shapes, hold_groups_together
 from .knee import LCurve, l_curve
 from .mtf_fit import fit_mtf
 from .settings import INVERSIONS, PENALTIES, Inversion, require_within
@@ -14,6 +15,7 @@ __all__ = [
     "DopplerCheck",
     "FlowEquations",
     "FlowSolution",
+    "GroupCheck",
     "Inversion",
     "LCurve",
     "SoundSolution",
@@ -22,6 +24,8 @@ __all__ = [
     "check_against_dopplergram",
     "doppler_summary",
     "fit_mtf",
+    "flow_shapes",
+    "hold_groups_together",
     "l_curve",
     "require_within",
     "solve",

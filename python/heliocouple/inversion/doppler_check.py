@@ -80,11 +80,10 @@ class DopplerCheck:
 
     def cards(self) -> dict[str, Any]:
         check = self.check
-        status = check.status + f": {check.verdict}" * (check.status == CANNOT_TELL)
         if not math.isfinite(check.value):
-            return {"DOPCHECK": status}
+            return {"DOPCHECK": check.card}
         numbers = {"DOPSLOPE": check.value, "DOPERR": check.error, "DOPCORR": self.correlation}
-        return {key: round(value, 3) for key, value in numbers.items()} | {"DOPCHECK": status}
+        return {key: round(value, 3) for key, value in numbers.items()} | {"DOPCHECK": check.card}
 
 
 def _not_checked(reason: str) -> DopplerCheck:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from ..base import Complexes, Indices, InputError, Reals, fourier_sum, frames_of, index_of
-from ..couplings import Couplings
+from ..couplings import Couplings, Group
 from ..kernels import DepthGrid, Equations, Kernels
 from ..spectra import Instrument, Patch, Window
 from .settings import measured_cards
@@ -39,13 +39,20 @@ class FlowEquations:
     @classmethod
     def of(cls, couplings: Couplings, kernels: Kernels, core: _core.Engine) -> "FlowEquations":
         """Sum the couplings' pairs with their kernels: eq. 13."""
+        return cls.with_groups(couplings, kernels, core, None)[0]
+
+    @classmethod
+    def with_groups(
+        cls, couplings: Couplings, kernels: Kernels, core: _core.Engine, shapes: Reals | None
+    ) -> tuple["FlowEquations", dict[Group, Equations]]:
+        """The same, and the steady flow's equations of each group, for some `shapes` in depth."""
         mode_set = couplings.mode_set
         if kernels.mode_set is not mode_set:
             raise InputError(
                 "these kernels belong to other couplings; call compute_kernels on these"
             )
-        normal = kernels.normal_equations(couplings.blocks, core)
-        return cls(
+        normal = kernels.normal_equations(couplings.blocks, core, shapes)
+        equations = cls(
             flow=normal.flow,
             sound=normal.sound if kernels.has_sound else None,
             squares=normal.squares,
@@ -60,6 +67,7 @@ class FlowEquations:
             wave_share=kernels.footprint.wave_share,
             settings=measured_cards(couplings, kernels),
         )
+        return equations, normal.groups
 
     def __add__(self, other: "FlowEquations") -> "FlowEquations":
         """Those of these couplings and of others, from one mode set."""

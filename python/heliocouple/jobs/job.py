@@ -15,7 +15,15 @@ from ..base import (
     to_array,
 )
 from ..couplings import Couplings, Measurement, blocks_within
-from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion, require_within, solve
+from ..inversion import (
+    DopplerCheck,
+    FlowEquations,
+    FlowSolution,
+    GroupCheck,
+    Inversion,
+    require_within,
+    solve,
+)
 from ..kernels import Basis, DepthGrid, Kernels
 from ..observations import Cube, MaskLike, StrongField
 from ..spectra import (
@@ -46,6 +54,7 @@ class Stages:
     couplings: Couplings
     kernels: Kernels
     equations: FlowEquations
+    groups: GroupCheck
     dopplergram: DopplerCheck
 
 
@@ -152,7 +161,7 @@ class Job:
         # Much of the kernels' work is on one thread, so the first pairs are measured meanwhile.
         with serial_blas(), made_ahead(iter(couplings.blocks), waiting, self.threads) as blocks:
             kernels = kernels_of(couplings, self.grid, core)
-            summed = checked_equations(replace(couplings, blocks=blocks), kernels, core)
+            summed = checked_equations(couplings, kernels, core, blocks)
         return Stages(None, couplings, kernels, *summed)
 
     def solve(self, equations: FlowEquations) -> FlowSolution:

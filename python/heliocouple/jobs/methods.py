@@ -40,6 +40,8 @@ class Method:
         Gives the estimator's response to a uniform flow.
     kernels
         Makes the kernels of the couplings.
+    prunes
+        Whether a group of couplings that disagrees with the rest is left out, or only named.
     """
 
     weighting: type[Weighting]
@@ -47,6 +49,7 @@ class Method:
     probe: Callable[[Spectrum, ModeSet, _core.Engine], Probe | None]
     response: Callable[[Spectrum, ModeSet], ShiftResponse]
     kernels: Callable[[Couplings, DepthGrid, _core.Engine], Kernels]
+    prunes: bool
 
 
 def _born_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Kernels:
@@ -85,6 +88,7 @@ METHODS = {
         probe=measure_probe,
         response=measure_response,
         kernels=_born_kernels,
+        prunes=True,
     ),
     "paper": Method(
         weighting=PaperWeighting,
@@ -92,5 +96,6 @@ METHODS = {
         probe=lambda spectrum, mode_set, core: None,
         response=lambda spectrum, mode_set: ShiftResponse.ideal(mode_set),
         kernels=_modal_kernels,
+        prunes=False,
     ),
 }

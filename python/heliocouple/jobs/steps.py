@@ -1,17 +1,21 @@
 """The steps from a spectrum to a solution. A whole run and the public functions share them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from .. import _core
 from ..base import engine, require_memory, serial_blas, warn_of_failures
-from ..couplings import Couplings, Measurement, judge_fit, pair_bytes, select_modes
+from ..couplings import Block, Couplings, Measurement, judge_fit, pair_bytes, select_modes
 from ..inversion import (
     DopplerCheck,
     FlowEquations,
     FlowSolution,
+    GroupCheck,
     Inversion,
     at_surface,
     check_against_dopplergram,
+    flow_shapes,
+    hold_groups_together,
     solve,
 )
 from ..kernels import Basis, DepthGrid, Kernels
@@ -59,12 +63,23 @@ def kernels_of(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Ker
 
 
 def checked_equations(
-    couplings: Couplings, kernels: Kernels, core: _core.Engine
-) -> tuple[FlowEquations, DopplerCheck]:
-    """The normal equations, and their check against the mean Dopplergram."""
-    equations = FlowEquations.of(couplings, kernels, core)
+    couplings: Couplings, kernels: Kernels, core: _core.Engine, blocks: Iterable[Block]
+) -> tuple[FlowEquations, GroupCheck, DopplerCheck]:
+    """The normal equations of the couplings' `blocks`, and their two checks.
+
+    If some groups disagree with the rest, the pairs are summed once more, without those.
+    """
+    mode_set = couplings.mode_set
+    equations, of_groups = FlowEquations.with_groups(
+        replace(couplings, blocks=blocks), kernels, core, flow_shapes(kernels.grid)
+    )
+    groups = hold_groups_together(of_groups, equations, METHODS[mode_set.measurement.method].prunes)
+    warn_of_failures(mode_set.patch.name, [groups.check])
+    if groups.left_out:
+        equations = FlowEquations.of(couplings.without(groups.left_out), kernels, core)
     dopplergram = check_against_dopplergram(at_surface(equations), kernels.mtf)
-    return replace(equations, settings=equations.settings | dopplergram.cards()), dopplergram
+    cards = equations.settings | groups.cards() | dopplergram.cards()
+    return replace(equations, settings=cards), groups, dopplergram
 
 
 def measure_couplings(
@@ -164,5 +179,5 @@ def invert(
         The `FlowSolution`, from which `make_maps` makes maps.
     """
     with serial_blas():
-        equations, _ = checked_equations(couplings, kernels, engine(threads))
+        equations, *_ = checked_equations(couplings, kernels, engine(threads), couplings.blocks)
         return solve(equations, inversion or Inversion())

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of
-from ..couplings import Block, ModeSet
+from ..couplings import Block, Group, ModeSet
 from .layout import Table
 
 #: The core's sums start with B's eight real parts and eight imaginary ones.
@@ -44,13 +44,15 @@ class NormalEquations:
 
     The flow's unknowns are the poloidal coefficients and then the toroidal ones, in m/s. The two
     sets do not mix: a flow gives a pair and its reverse (-k', -k) opposite signals, and sound speed
-    gives them the same.
+    gives them the same. `groups` holds the steady flow's equations for each group of pairs alone,
+    in the few shapes that were asked for.
     """
 
     flow: Equations
     sound: Equations
     squares: Reals
     pairs: Reals
+    groups: dict[Group, Equations]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,29 +121,49 @@ def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
     return Equations(matrix, vector.reshape(-1, count, size))
 
 
+def _in_shapes(sums: Reals, shapes: Reals) -> Reals:
+    """The core's sums [q, function, ...] for the combinations `shapes` [function, shape]."""
+    rows = shapes.T @ sums
+    return np.concatenate([rows[..., :_DATA], rows[..., _DATA:] @ shapes], axis=-1)
+
+
 def sum_pairs(
     mode_set: ModeSet,
     tables: dict[str, Table],
     blocks: Iterable[Block],
     n: int,
     core: _core.Engine,
+    shapes: Reals | None = None,
 ) -> NormalEquations:
-    """The equations of the first `n` functions of the `tables`."""
+    """The equations of the first `n` functions of the `tables`.
+
+    Those of the groups are made only if `shapes` [function, shape] is given.
+    """
     shape = (
         2 * mode_set.harmonics + 1,
         len(mode_set.shifts),
     )  # Negative offsets index from the end.
     flow, sound = (np.zeros((*shape, size, _DATA + size)) for size in (2 * n, n))
     totals = np.zeros((*shape, len(IMAGES) + 1))
-    for block in blocks:
-        core.normal_equations(
-            *tables[block.name].core_arguments(mode_set), block.pairs, block.b, block.g,
-            flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
-        )  # fmt: skip
+    of_groups: dict[Group, Reals] = {}
+    so_far: Reals | float = 0.0
+    filled = (block for block in blocks if len(block.pairs))
+    for group, run in itertools.groupby(filled, lambda block: block.group(mode_set)):
+        for block in run:
+            core.normal_equations(
+                *tables[block.name].core_arguments(mode_set), block.pairs, block.b, block.g,
+                flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
+            )  # fmt: skip
+        if shapes is not None:
+            before, so_far = so_far, _in_shapes(flow[0], np.kron(np.eye(2), shapes))
+            of_groups[group] = of_groups.get(group, 0) + so_far - before
     images = _images(mode_set.shifts.astype(np.int32).tobytes())
     harmonics = np.arange(mode_set.harmonics + 1)
     squares, pairs = np.zeros((2, len(harmonics), shape[1]))
     for image in images:
         squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]
         pairs[:, image.where] += totals[image.sign * harmonics, :, -1]
-    return NormalEquations(_unfold(flow, 2, images), _unfold(sound, 1, images), squares, pairs)
+    groups = {group: _unfold(sums[None], 2, images) for group, sums in of_groups.items()}
+    return NormalEquations(
+        _unfold(flow, 2, images), _unfold(sound, 1, images), squares, pairs, groups
+    )

@@ -55,6 +55,8 @@ class Kernels:
         grid = self.grid
         return self.at(pairs) @ np.linalg.solve(grid.gram, grid.functions(np.asarray(height)).T)
 
-    def normal_equations(self, blocks: Iterable[Block], core: _core.Engine) -> NormalEquations:
+    def normal_equations(
+        self, blocks: Iterable[Block], core: _core.Engine, shapes: Reals | None = None
+    ) -> NormalEquations:
         functions = self.grid.basis.functions
-        return sum_pairs(self.mode_set, self.tables, blocks, functions, core)
+        return sum_pairs(self.mode_set, self.tables, blocks, functions, core, shapes)

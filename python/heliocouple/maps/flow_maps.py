@@ -47,6 +47,8 @@ _COMMENTS = {
     "SERCHECK": "whether each frame follows from the last",
     "BREAKS": "the frames, from 0, that do not",
     "NFAILED": "inputs that failed a check",
+    "GRPCHECK": "whether the groups of couplings agree",
+    "LEFTOUT": "groups of couplings that did not",
     "COHERMS": "rms of the waves' coherence; 0 if it is uniform",
     "BLANKED": "share of the map that field or plage made NaN",
     "STRONG": "share of the patch that is strong field",

@@ -48,6 +48,9 @@ from .spectrum import BAND, DEGREES, Spectrum, Transform
 from .steadiness import Steadiness, steady_frames
 from .window import Window, masked_apodisation
 
+#: The modes are stored in rings that are this wide in kR.
+_RING = 220.0
+
 
 def spectrum_bytes(cube: Cube, threads: int) -> float:
     """About the memory that mapping a cube takes."""
@@ -103,6 +106,9 @@ def _transform(
     """
     unit = patch.step * SOLAR_RADIUS
     points = octant(DEGREES[0] / unit, min(DEGREES[1] / unit, (patch.size - 1) // 2))
+    # Tiles of 4 x 4 modes stay together, in rings, so that a run of modes has nearly one kR.
+    ring = (patch.degree(points // 4 * 4 + 2) // _RING).astype(int)
+    points = points[np.argsort(ring, kind="stable")]
     low, high = (int(end / patch.resolution) for end in BAND)
     bins = np.arange(low, min(high, patch.frames // 2))
     masked = np.zeros(patch.shape, bool) if mask is None else mask.on(cube)
