@@ -36,6 +36,10 @@ _SCALES = (3.0, 6.0, 12.0, 24.0)
 _QUIET_CHANGE = 0.05
 #: Noise is allowed this many errors.
 _SIGMAS = 4.5
+#: A first glance takes at least this many frequency bins.
+_BINS_AT_A_GLANCE = 55
+#: It allows the noise only this many errors, so as to miss nothing.
+_SIGMAS_AT_A_GLANCE = 3.0
 #: Where a uniform Sun would show less than this share of the greatest signal, little is measured.
 _LEAST_SIGNAL = 0.01
 
@@ -69,30 +73,12 @@ class _Filters:
         return cls(field, field * (contrast - level(contrast)))
 
 
-def _measured(
-    spectrum: Spectrum, ridges: Ridges, filters: _Filters, planes: Planes, threads: int
-) -> Reals:
-    """The product of the field and its contrast, over the even bins and the odd ones: [2, y, x]."""
-    rings = ridges.rings
-    degree = spectrum.patch.degree(spectrum.points[planes.modes])
-    ring, column = (
-        np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
-        for nodes, values in ((rings.degree, degree), (rings.frequency, spectrum.frequency))
-    )
-    used = np.flatnonzero(filters.field.any(axis=0)[column])
-    bins = range(used[0], used[-1] + 1)
-    of_sum, of_difference = (
-        planes.power(bins, gain.astype(np.float32).take(ring, 0).take(column, 1), threads)
-        for gain in (filters.field + filters.contrast, filters.field - filters.contrast)
-    )
-    return of_sum - of_difference
-
-
 def _of_uniform_sun(spectrum: Spectrum, ridges: Ridges, filters: _Filters, axis: Reals) -> Reals:
     """The same product, but for a factor, if the waves were alike everywhere under the window.
 
     The contrast at a place holds the waves that pass other places, some tens of Mm away. So the
-    product falls towards the rim, and beside a mask.
+    product falls towards the rim, and beside a mask. It falls less in a periodic box, whose waves
+    come round from the other side. The result is [open and periodic, y, x].
     """
     patch = spectrum.patch
     taper = np.sqrt(resampled(spectrum.window.weight, *patch.axes, axis, axis), dtype=float)
@@ -103,15 +89,61 @@ def _of_uniform_sun(spectrum: Spectrum, ridges: Ridges, filters: _Filters, axis:
     weighed, seen = waves @ filters.contrast, waves @ (filters.field * ridges.fitted_power)
     by_distance = np.vecdot(weighed, seen).real
 
-    side = count if patch.periodic else 2 * count
-    x = np.fft.fftfreq(side, 1 / side) * pixel
-    apart = np.hypot(x, x[:, None])
-    kernel = np.interp(apart, distance, by_distance, right=0) / np.maximum(apart, pixel / np.pi)
-    window = np.fft.rfft2(taper, (side, side))
-    # The fitted power already holds the window's mean loss over each distance.
-    overlap = np.fft.irfft2(abs(window) ** 2)
-    kernel /= np.maximum(overlap / overlap[0, 0], 0.2)
-    return taper * np.fft.irfft2(window * np.fft.rfft2(kernel))[:count, :count]
+    def on_grid(side: int) -> Reals:
+        x = np.fft.fftfreq(side, 1 / side) * pixel
+        apart = np.hypot(x, x[:, None])
+        kernel = np.interp(apart, distance, by_distance, right=0) / np.maximum(apart, pixel / np.pi)
+        window = np.fft.rfft2(taper, (side, side))
+        # The fitted power already holds the window's mean loss over each distance.
+        overlap = np.fft.irfft2(abs(window) ** 2)
+        kernel /= np.maximum(overlap / overlap[0, 0], 0.2)
+        return taper * np.fft.irfft2(window * np.fft.rfft2(kernel))[:count, :count]
+
+    return np.array([on_grid(2 * count), on_grid(count)]).clip(1e-30)
+
+
+class _Survey:
+    """Measures the product of the field and its contrast, and holds it to a uniform Sun's."""
+
+    def __init__(
+        self, spectrum: Spectrum, ridges: Ridges, filters: _Filters, highest: float
+    ) -> None:
+        rings = ridges.rings
+        self.planes = Planes(spectrum, highest)
+        self.widths = np.divide(_SCALES, self.planes.axis[1])
+        degree = spectrum.patch.degree(spectrum.points[self.planes.modes])
+        ring, column = (
+            np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
+            for nodes, values in ((rings.degree, degree), (rings.frequency, spectrum.frequency))
+        )
+        used = np.flatnonzero(filters.field[:, column].any(axis=0))
+        self.bins = range(used[0], used[-1] + 1)
+        self._gains = [
+            gain.astype(np.float32).take(column, 1).take(ring, 0)
+            for gain in (filters.field + filters.contrast, filters.field - filters.contrast)
+        ]
+        uniform = _of_uniform_sun(spectrum, ridges, filters, self.planes.axis)
+        self._uniform = (uniform / uniform.mean(axis=(1, 2), keepdims=True)).astype(np.float32)
+
+    def coherence(self, sigmas: float, threads: int, one_in: int = 1) -> Coherence | None:
+        """That on the planes' grid, or None if it is uniform within so many errors."""
+        of_sum, of_difference = (
+            self.planes.power(self.bins, g, threads, one_in) for g in self._gains
+        )
+        halves = of_sum - of_difference
+        if (mean := halves.sum(axis=0).mean()) <= 0:
+            return None
+        even, odd = halves / mean
+        expected = min(self._uniform, key=lambda each: np.sum((even + odd - each) ** 2))
+        parts = np.stack([even + odd - expected, even - odd, expected])
+        by_scale = np.array([smoothed(parts, width, periodic=True) for width in self.widths])
+        levels = by_scale[:, :2] / (by_scale[:, 2:] + _LEAST_SIGNAL * expected.max())
+        change, noise = (levels * np.sqrt(by_scale[:, 2:] / expected.max())).swapaxes(0, 1)
+        errors = np.sqrt(np.average(noise**2, axis=(1, 2), weights=expected))
+        if (abs(change).max(axis=(1, 2)) < _QUIET_CHANGE + sigmas * errors).all():
+            return None
+        image = (1 + significant_detail(levels, self.widths, expected, variances=1)).clip(0)
+        return Coherence(image / np.average(image, weights=expected), float(errors[0]))
 
 
 def local_coherence(
@@ -125,21 +157,13 @@ def local_coherence(
     filters = _Filters.of(ridges, highest)
     if np.count_nonzero(filters.field.any(axis=0)) < 2:
         return None
-    planes = Planes(spectrum, highest)
-    halves = _measured(spectrum, ridges, filters, planes, threads)
-    expected = _of_uniform_sun(spectrum, ridges, filters, planes.axis).clip(0)
-    if min(halves.sum(), expected.sum()) <= 0:
+    survey = _Survey(spectrum, ridges, filters, highest)
+    # A share of a long series' frequencies is enough to show that its Sun is quiet.
+    one_in = min(len(survey.bins) // _BINS_AT_A_GLANCE, 4)
+    if one_in > 1 and survey.coherence(_SIGMAS_AT_A_GLANCE, threads, one_in) is None:
         return None
-    halves *= expected.sum() / halves.sum()
-    parts = np.stack([halves[0] + halves[1] - expected, halves[0] - halves[1], expected])
-    widths = np.divide(_SCALES, planes.axis[1])
-    by_scale = np.array([smoothed(parts, width, periodic=True) for width in widths])
-    levels = by_scale[:, :2] / (by_scale[:, 2:] + _LEAST_SIGNAL * expected.max())
-    change, noise = (levels * np.sqrt(by_scale[:, 2:] / expected.max())).swapaxes(0, 1)
-    errors = np.sqrt(np.average(noise**2, axis=(1, 2), weights=expected))
-    if (abs(change).max(axis=(1, 2)) < _QUIET_CHANGE + _SIGMAS * errors).all():
+    if (found := survey.coherence(_SIGMAS, threads)) is None:
         return None
-    image = (1 + significant_detail(levels, widths, expected, variances=1)).clip(0)
-    image /= np.average(image, weights=expected)
-    on_pixels = resampled(image, planes.axis, planes.axis, *spectrum.patch.axes)
-    return Coherence(on_pixels.astype(np.float32), float(errors[0]))
+    axis = survey.planes.axis
+    on_pixels = resampled(found.image, axis, axis, *spectrum.patch.axes)
+    return Coherence(on_pixels.astype(np.float32), found.error)

@@ -44,11 +44,13 @@ class Planes:
         gain: Reals | None,
         look: Callable[[int, Complexes], Complexes | None],
         threads: int,
+        one_in: int = 1,
     ) -> None:
         """Call look(first bin, images) for each two of `bins`, times `gain` [mode, bin].
 
         The images are [bin, y, x], and hold only until `look` returns. If it returns them, changed
-        in place, they replace those bins in the spectrum, times side^2.
+        in place, they replace those bins in the spectrum, times side^2. With `one_in`, only that
+        share of each run of bins is visited.
         """
 
         def make_worker() -> Callable[[int], int]:
@@ -71,11 +73,12 @@ class Planes:
                     copy(None, first_bin=first, to_planes=False, planes=flat[:held])
                 return held
 
-            return lambda run: sum(map(pair, range(run, min(run + _BINS_A_RUN, bins.stop), 2)))
+            length = _BINS_A_RUN // one_in
+            return lambda run: sum(map(pair, range(run, min(run + length, bins.stop), 2)))
 
         run_workers(make_worker, bins[::_BINS_A_RUN], threads)
 
-    def power(self, bins: range, gain: Reals, threads: int) -> Reals:
+    def power(self, bins: range, gain: Reals, threads: int, one_in: int = 1) -> Reals:
         """The images' power, summed over the even `bins` and over the odd ones: [2, y, x]."""
         runs = np.zeros((len(bins[::_BINS_A_RUN]), 2, self.side, 2 * self.side), np.float32)
 
@@ -83,6 +86,6 @@ class Planes:
             parts = images.view(np.float32)
             runs[(first - bins.start) // _BINS_A_RUN, : len(images)] += np.square(parts, out=parts)
 
-        self.visit(bins, gain, look, threads)
+        self.visit(bins, gain, look, threads, one_in)
         total = runs.sum(axis=0)
         return total[..., ::2] + total[..., 1::2]
