@@ -45,16 +45,11 @@ def test_a_wrong_sign_and_an_f_mode_that_sees_no_flow(waves, sound, tmp_path, ca
     )
     assert main(["check", str(tmp_path / "c.fits"), "-o", str(tmp_path / "page.pdf")]) == 3
     rows = capsys.readouterr().out.splitlines()
-    assert ["failed" in row for row in rows] == [
-        False,
-        True,
-        False,
-        True,
-        False,
-        False,
-        False,
-        False,
-    ]
+    # Without the f mode, the photosphere is not seen, which is the third of these.
+    assert [place for place, row in enumerate(rows) if "failed" in row] == [1, 3, 6]
+    assert len(rows) == 8
+    assert rows[3].count("f-f") == 3
+    assert "p1" not in rows[3]
     assert (tmp_path / "page.pdf").stat().st_size > 10_000
 
 
@@ -109,6 +104,7 @@ def test_the_mean_dopplergram_never_changes_the_maps(sound, tmp_path, capsys):
     assert np.nanmax(abs(reversed_["UX"] - plain["UX"]) / plain["UX_ERR"]) < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:.*speeds from intensity")
 def test_intensity_cannot_tell(sound):
     cube = replace(as_cube(sound.read(0, 400)), place=sound.place, cards={"CONTENT": "INTENSITY"})
     assert "not of Doppler" in hc.infer_flows(cube, None, SURFACE).settings["DOPCHECK"]

@@ -106,9 +106,9 @@ def _as_one(name: str, checks: Sequence[Check]) -> Check:
     return replace(checks[0], name=name)
 
 
-def check_shift(job: Job, cube: Cube, equations: FlowEquations) -> Check:
+def check_shift(job: Job, cube: Cube, stages: Stages) -> Check:
     try:
-        shares, error = shares_of_a_shift(job, cube, equations)
+        shares, error = shares_of_a_shift(job, cube, stages)
     except InputError:
         return _SHIFT.cannot_tell("the shifted frames cannot be mapped")
     if not error < _USELESS_ERROR:
@@ -256,7 +256,7 @@ def check_cube(
         alone = replace(job, threads=max(job.threads // 2, 1), progress=False)
         shift, halves, rings = side_by_side(
             min(job.threads, 2),
-            lambda: check_shift(alone, cube, stages.equations),
+            lambda: check_shift(alone, cube, stages),
             lambda: check_halves(alone, cube, stages),
             fit_rings,
         )

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ..base import METRE, Reals, centred, collected_warnings, fast_length
+from ..base import METRE, Reals, centred, collected_warnings, engine, fast_length
 from ..inversion import FlowEquations, FlowSolution, at_surface
-from ..jobs import Job
+from ..jobs import Job, Stages
 from ..maps import make_maps
 from ..observations import Cube, static_image
 from ..spectra import in_middle
@@ -64,23 +64,26 @@ def _middle_flow(solution: FlowSolution) -> Reals:
     return np.array([np.nanmean(maps.plane(name, 0)[middle]) for name in ("UX", "UY")])
 
 
-def shares_of_a_shift(job: Job, cube: Cube, equations: FlowEquations) -> tuple[Reals, float]:
+def shares_of_a_shift(job: Job, cube: Cube, stages: Stages) -> tuple[Reals, float]:
     """The shares of a shift to the west and of one to the north that come back, and their error.
 
     The frames are moved to the north-west, and then to the south-west. What wraps round their edges
-    stays in the rim of the window.
+    stays in the rim of the window. The groups that were left out of the `stages` stay out.
     """
     static = static_image(cube).image
+    equations, left_out = stages.equations, stages.groups.left_out
     still = at_surface(equations)
+
+    def found(velocity: tuple[float, float]) -> Reals:
+        moved = job.measure(replace(cube, pixels=_Moving(cube, static, velocity)))
+        alike = moved.equations
+        if moved.groups.left_out != left_out:
+            couplings = moved.couplings.without(left_out)
+            alike = FlowEquations.of(couplings, moved.kernels, engine(job.threads))
+        return _middle_flow(at_surface(alike))
+
     with collected_warnings():  # The cube at rest has drawn them already.
-        north, south = (
-            _middle_flow(
-                at_surface(
-                    job.measure(replace(cube, pixels=_Moving(cube, static, velocity))).equations
-                )
-            )
-            for velocity in ((SPEED, SPEED), (SPEED, -SPEED))
-        )
+        north, south = found((SPEED, SPEED)), found((SPEED, -SPEED))
     shares = np.array(
         [(north[0] + south[0]) / 2 - _middle_flow(still)[0], (north[1] - south[1]) / 2]
     )

@@ -110,8 +110,9 @@ class _Comparison:
         ]
 
 
-def _misfit(gains: Sequence[Gain]) -> float:
-    return sum(gain.excess**2 for gain in gains)
+def _cost(gains: Sequence[Gain]) -> float:
+    """The misfit of the groups that are kept, less what it takes to leave each of them out."""
+    return sum(gain.excess**2 for gain in gains) - len(gains) * _GROUPS.sigmas**2
 
 
 @dataclass(frozen=True)
@@ -132,8 +133,8 @@ def hold_groups_together(
 ) -> GroupCheck:
     """Compare the `groups` of some `equations`. To `prune`, leave some out until the rest agree.
 
-    A group that claims a small error can make all the others seem wrong. So the one that goes is
-    that without which the rest agree best.
+    A group that claims a small error can make all the others seem wrong. So the group or the
+    coupling that goes is that without which the rest agree best.
     """
     degree = equations.patch.degree(equations.wavevectors)
     x, y = equations.wavevectors.T
@@ -143,14 +144,17 @@ def hold_groups_together(
     comparison = _Comparison(groups, degree, equations.inflation, used)
     kept = list(range(len(groups)))
     gains = comparison.gains(kept)
-    left_out = []
+    left_out: list[Gain] = []
     while prune and len(kept) > 2 and max(gain.excess for gain in gains) > _SURE_SIGMAS:
-        suspects = [place for place, gain in enumerate(gains) if gain.excess > 0]
-        without = {p: comparison.gains(kept[:p] + kept[p + 1 :]) for p in suspects}
-        worst = min(without, key=lambda place: _misfit(without[place]))
-        left_out.append(gains[worst])
-        del kept[worst]
-        gains = without[worst]
+        suspects = [gain.group for gain in gains if gain.excess > 0]
+        choices = [[group] for group in suspects]
+        for name in dict.fromkeys(group.coupling for group in suspects):
+            choices.append([gain.group for gain in gains if gain.group.coupling == name])
+        rests = [[i for i in kept if comparison.groups[i] not in choice] for choice in choices]
+        outcomes = [(rest, comparison.gains(rest)) for rest in rests if len(rest) > 1]
+        kept, better = min(outcomes, key=lambda outcome: _cost(outcome[1]))
+        left_out += [gain for gain in gains if all(gain.group != each.group for each in better)]
+        gains = better
     lost = 1 - comparison.information[kept].sum() / comparison.information.sum()
     check = _judged(gains, left_out, lost)
     return GroupCheck(check, tuple(gains), tuple(gain.group for gain in left_out))

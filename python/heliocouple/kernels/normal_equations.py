@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .layout import Table
 
 #: The core's sums start with B's eight real parts and eight imaginary ones.
 _DATA = 2 * len(IMAGES)
+#: For pairs read forwards (1) and backwards (-1), the row of the sums that each result takes.
+_Rows: TypeAlias = dict[int, Indices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ def _images(lattice: bytes) -> list[_Image]:
     return found
 
 
-def _unfold_matrix(sums: Reals, parts: int, images: list[_Image]) -> Reals:
+def _unfold_matrix(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Reals:
     """Sums [offset, q, ...] over the images, which three reflections and a reversal make."""
     offsets, count, size = sums.shape[:3]
     n = sums.shape[2] // parts
@@ -99,25 +102,23 @@ def _unfold_matrix(sums: Reals, parts: int, images: list[_Image]) -> Reals:
 
     for lane in (1, 2, 4):
         sums = sums + moved(sums, images[lane])
-    harmonics = np.arange(offsets // 2 + 1)
-    sums = sums[harmonics] + moved(sums[-harmonics], images[len(IMAGES)])
+    sums = sums[rows[1]] + moved(sums[rows[-1]], images[len(IMAGES)])
     return sums.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4).reshape(-1, count, size, size)
 
 
-def _unfold(sums: Reals, parts: int, images: list[_Image]) -> Equations:
+def _unfold(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Equations:
     """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
     offsets, count, size = sums.shape[:3]
     lanes = len(IMAGES)
-    harmonics = np.arange(offsets // 2 + 1)
     # B / i, as [lane, offset, q, part, function, real and imaginary].
     data = np.stack([sums[..., lanes:_DATA], -sums[..., :lanes]], axis=-1).transpose(3, 0, 1, 2, 4)
     data = data.reshape(lanes, offsets, count, parts, -1)
-    vector = np.zeros((len(harmonics), count, parts, size // parts), complex)
+    vector = np.zeros((len(rows[1]), count, parts, size // parts), complex)
     for image in images:
-        values = data[image.lane, image.sign * harmonics]
+        values = data[image.lane, rows[image.sign]]
         values = (image.turn @ values if parts == 2 else values).view(complex)
         vector[:, image.where] += values if image.sign > 0 else values.conj()
-    matrix = _unfold_matrix(sums[..., _DATA:], parts, images)
+    matrix = _unfold_matrix(sums[..., _DATA:], parts, images, rows)
     return Equations(matrix, vector.reshape(-1, count, size))
 
 
@@ -163,7 +164,13 @@ def sum_pairs(
     for image in images:
         squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]
         pairs[:, image.where] += totals[image.sign * harmonics, :, -1]
-    groups = {group: _unfold(sums[None], 2, images) for group, sums in of_groups.items()}
+    groups = {}
+    if of_groups:
+        each = np.arange(len(of_groups))
+        whole = _unfold(np.array([*of_groups.values()]), 2, images, {1: each, -1: each})
+        alone = map(Equations, whole.matrix[:, None], whole.vector[:, None])
+        groups = dict(zip(of_groups, alone, strict=True))
+    rows = {1: harmonics, -1: -harmonics}
     return NormalEquations(
-        _unfold(flow, 2, images), _unfold(sound, 1, images), squares, pairs, groups
+        _unfold(flow, 2, images, rows), _unfold(sound, 1, images, rows), squares, pairs, groups
     )
