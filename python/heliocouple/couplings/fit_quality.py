@@ -19,7 +19,7 @@ _HOPELESS_MISFIT = 1.0
 FILTER = Criterion("filter", "fraction of the ridges that a filter cuts", limit=0.1)
 #: The rms residual of a ridge's mean profile.
 _PROFILE = Criterion("profile", "misfit of a ridge's mean profile", limit=0.04)
-#: A profile's residual counts only beyond this many times its noise.
+#: The residual holds its noise in quadrature, so this many times that is added to the limit.
 _PROFILE_SIGMAS = 3.0
 #: A ridge's mean profile is taken over the rings past this kR.
 _PROFILE_DEGREE = 750.0
@@ -220,7 +220,9 @@ def _check_misfit(mode_set: ModeSet, cut: Check) -> Check:
 def _check_profiles(mode_set: ModeSet) -> Check:
     """Its value is that of the ridge which lies furthest past its limit."""
     misfits = {order: _profile_misfit(mode_set, order) for order in mode_set.ranges}
-    limits = {n: max(_PROFILE.limit, _PROFILE_SIGMAS * noise) for n, (_, noise) in misfits.items()}
+    limits = {
+        n: math.hypot(_PROFILE.limit, _PROFILE_SIGMAS * noise) for n, (_, noise) in misfits.items()
+    }
     bent = ", ".join(ridge_name(n) for n in misfits if misfits[n][0] > limits[n])
     worst = max(misfits, key=lambda order: misfits[order][0] / limits[order])
     return replace(_PROFILE, limit=limits[worst]).judge(
