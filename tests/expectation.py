@@ -150,7 +150,7 @@ def speeds_of_high_orders():
     grid, x = kernels.grid, centred(PATCH.size, PATCH.pixel)
     flow = np.linalg.lstsq(grid.functions(grid.height), returning(grid.height), rcond=None)[0]
     footprint = fourier_sum(
-        kernels.footprint.coefficients[0], couplings.wavevectors, PATCH.step, *PATCH.axes
+        kernels.footprint.of_window, couplings.wavevectors, PATCH.step, *PATCH.axes
     )
     points, sizes = middle()
     flow *= np.mean(footprint * fourier_sum(sizes + 0j, points, PATCH.step, x, x))

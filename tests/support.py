@@ -107,3 +107,8 @@ def middle(image):
     """The central half of [..., y, x]."""
     rows, columns = image.shape[-2:]
     return image[..., rows // 4 : -(rows // 4), columns // 4 : -(columns // 4)]
+
+
+def noise_of(solution):
+    """Its maps without their flow, whose errors are those of the noise alone."""
+    return hc.make_maps(replace(solution, velocity=0 * solution.velocity))

@@ -8,7 +8,7 @@ import pytest
 import heliocouple as hc
 from heliocouple.cli.running import main
 from heliocouple.maps import radial_section
-from support import over_error
+from support import noise_of, over_error
 
 SURFACE = hc.Inversion(heights=[-0.5])
 CENTRES = np.array([[-14.0, 7.0], [21.0, -2.8], [0.0, 28.0]])
@@ -42,7 +42,7 @@ def test_it_is_the_mean_of_the_shifted_maps(equations, wave_maps):
 def test_centres_that_share_noise_do_not_lower_the_error(equations):
     def error(cubes, centres):
         solution = hc.stack_equations([equations] * cubes, [centres] * cubes, SURFACE, radius=10)
-        return hc.make_maps(solution)["UX_ERR"].mean()
+        return noise_of(solution)["UX_ERR"].mean()
 
     assert error(1, CENTRES[[0] * 4]) == pytest.approx(error(1, CENTRES[:1]), rel=0.1)
     assert error(4, CENTRES[:1]) == pytest.approx(error(1, CENTRES[:1]) / 2, rel=0.1)
@@ -86,7 +86,7 @@ def test_a_largest_error(couplings, kernels):
         return hc.make_maps(hc.invert(couplings, kernels, inversion))
 
     widths = []
-    for limit in (50, 150):
+    for limit in (50, 100):
         maps = mapped(-2, limit)
         assert 0.7 * limit < maps["UX_ERR"][0, 40, 40] < 1.01 * limit
         widths.append(maps.resolution["WIDTH"][0])

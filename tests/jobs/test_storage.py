@@ -6,7 +6,7 @@ import pytest
 from astropy.io import fits
 
 import heliocouple as hc
-from support import few_heights_seen
+from support import few_heights_seen, noise_of
 
 #: Files as each released format version wrote them. They are never remade.
 STORED = Path(__file__).parents[1] / "stored"
@@ -52,12 +52,15 @@ def test_version_3_files_open_invert_and_stack():
     assert abs(difference) < maps["UX_ERR"][0, 20, 20]
 
 
-def assert_within_errors(found, stored, share):
+def assert_within_errors(solution, stored, share):
+    """The stored errors are those of the noise, without what the window adds to them."""
+    found, noise = hc.make_maps(solution), noise_of(solution)
+    assert found.names == stored.names
     for name in ("UX", "UY", "DIV", "CURL"):
         assert (
             np.sqrt(np.nanmean(((found[name] - stored[name]) / stored[f"{name}_ERR"]) ** 2)) < share
         )
-        np.testing.assert_allclose(found[f"{name}_ERR"], stored[f"{name}_ERR"], rtol=share)
+        np.testing.assert_allclose(noise[f"{name}_ERR"], stored[f"{name}_ERR"], rtol=share)
 
 
 @few_heights_seen
@@ -66,7 +69,7 @@ def test_version_4_couplings_give_the_maps_that_they_gave(stem):
     maps = hc.read_maps(STORED / f"{stem}maps.fits")
     couplings = hc.load(STORED / f"{stem}couplings.npz")
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=5))
-    again = hc.make_maps(hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5])))
+    again = hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5]))
     assert_within_errors(again, maps, 0.2)
     for key in ("ANGLE", "DELAY", "FITRMS", "FITERR", "FITCHECK", "CUTSHARE", "RIDGES", "COVERAGE"):
         assert again.settings[key] == maps.settings[key]
@@ -75,15 +78,13 @@ def test_version_4_couplings_give_the_maps_that_they_gave(stem):
 @pytest.mark.parametrize(("solution", "maps"), [("solution", "maps"), ("stack", "stack")])
 def test_version_4_solutions_give_their_maps(solution, maps):
     stored = hc.read_maps(STORED / f"v4-{maps}.fits")
-    again = hc.make_maps(hc.load(STORED / f"v4-{solution}.npz"))
-    assert again.names == stored.names
-    assert_within_errors(again, stored, 1e-4)
+    assert_within_errors(hc.load(STORED / f"v4-{solution}.npz"), stored, 1e-4)
 
 
 def test_version_4_equations_stack():
     surface = hc.Inversion(heights=[-0.5])
     stack = hc.stack_equations([STORED / "v4-cube.equations.npz"], [[(0, 0)]], surface, radius=9)
-    assert_within_errors(hc.make_maps(stack), hc.read_maps(STORED / "v4-stack.fits"), 1e-3)
+    assert_within_errors(stack, hc.read_maps(STORED / "v4-stack.fits"), 1e-3)
 
 
 def test_a_version_4_cube_is_measured_with_its_stored_ridges():
@@ -91,7 +92,7 @@ def test_a_version_4_cube_is_measured_with_its_stored_ridges():
     measurement = hc.Measurement(couplings="f-f,p1-p2", max_degree=200)
     couplings = hc.measure_couplings(spectrum, hc.load(STORED / "v4-ridges.npz"), measurement)
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=5))
-    again = hc.make_maps(hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5])))
+    again = hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5]))
     assert_within_errors(again, hc.read_maps(STORED / "v4-maps.fits"), 0.2)
 
 

@@ -132,4 +132,4 @@ def test_a_tiles_maps_keep_their_place_and_their_power(solution):
     assert thin.plane("UX")[13, 13] == whole.plane("UX")[39, 39]
     rows = thin.tables["POWER"]["HEIGHT"] == -0.5
     variance = 10 * np.sum(thin.tables["POWER"]["DIV"][rows])
-    assert variance == pytest.approx(np.nanvar(whole.plane("DIV")), rel=0.25)
+    assert variance == pytest.approx(np.nanvar(hc.make_maps(solution).plane("DIV")), rel=0.25)

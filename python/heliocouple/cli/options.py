@@ -47,7 +47,15 @@ def open_or_track(args: Namespace, paths: SourceLike) -> Cube:
 
 TRACKING = ("lon", "lat", "size", "scale", "rate")
 READING = ("pixel", "cadence", "variable", "height_seen", "mtf")
-MEASURING = ("method", "couplings", "window", "frequencies", "max_degree", "time_steps")
+MEASURING = (
+    "method",
+    "couplings",
+    "window",
+    "frequencies",
+    "max_degree",
+    "resolution",
+    "time_steps",
+)
 INVERTING = ("heights", "penalty", "strength", "widths", "max_error", "centred")
 
 

@@ -5,6 +5,7 @@ from .measurement import DEFAULT_COUPLINGS, Coupling, Measurement
 from .mode_set import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 from .pairs import Couplings, Pairs
 from .planning import select_modes
+from .point_spread import PointSpread
 from .probe import PROBED, Probe, measure_probe
 from .shift_response import ShiftResponse, measure_response, response_of_rings
 from .sums import (
@@ -47,6 +48,7 @@ __all__ = [
     "Pairs",
     "PaperCorrelator",
     "PaperWeighting",
+    "PointSpread",
     "Probe",
     "ShiftResponse",
     "Weighting",

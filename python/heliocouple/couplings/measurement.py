@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import SOLAR_RADIUS, InputError, Measure, disc, require_choice, to_array, to_positive
+from .point_spread import PointSpread
 
 DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"
 #: No order above this has been shown to give true speeds.
@@ -35,14 +36,14 @@ class _Defaults:
     window: float
     frequencies: tuple[float, float]
     max_degree: float
+    flat_degree: float
     ranges: Mapping[str, tuple[tuple[float, float, float], ...]]
 
 
 _DEFAULTS = {
-    # The window spreads a flow over some 30 in qR, so maps that are to be true up to the paper's
-    # limit need that much more.
-    "optimal": _Defaults(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 330.0, {}),
-    "paper": _Defaults(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, _PAPER_TABLE),
+    # The maps keep all of the flow up to the paper's limit, and fade out past it.
+    "optimal": _Defaults(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 340.0, 300.0, {}),
+    "paper": _Defaults(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, 300.0, _PAPER_TABLE),
 }
 
 
@@ -107,6 +108,24 @@ def _parse(text: str, defaults: _Defaults) -> list[Coupling]:
     ]
 
 
+def _point_spread(
+    defaults: _Defaults, flat: float | None, greatest: float | None, resolution: Measure | None
+) -> PointSpread:
+    if resolution is not None:
+        if flat is not None or greatest is not None:
+            raise InputError("give the resolution or the greatest qR, and not both")
+        return PointSpread.compact(to_positive(resolution, "Mm", "the resolution"))
+    if flat is None:
+        flat = defaults.flat_degree if greatest is None else greatest
+    if greatest is None:
+        greatest = defaults.max_degree
+    if not 0 < greatest <= 1000:
+        raise InputError(f"the greatest qR must be above 0 and at most 1000, not {greatest}")
+    if not flat >= 0:
+        raise InputError(f"the qR from which the maps fade out must be 0 or more, not {flat}")
+    return PointSpread(float(min(flat, greatest)), float(greatest))
+
+
 @dataclass(frozen=True)
 class _MeasurementFields:
     """What a `Measurement` holds, once its arguments are checked and converted."""
@@ -116,6 +135,7 @@ class _MeasurementFields:
     window: float
     frequencies: tuple[float, float]
     max_degree: float
+    flat_degree: float
     time_steps: int | None
 
 
@@ -135,7 +155,13 @@ class Measurement(_MeasurementFields):
     frequencies : quantity, str or number
         The band, in mHz; by default 1.2 to 6.
     max_degree : float
-        The flow's greatest qR; by default 330.
+        The flow's greatest qR; by default 340.
+    flat_degree : float
+        The qR from which the maps fade out towards that. By default it is 300, but if `max_degree`
+        is given, the maps are cut sharply there.
+    resolution : quantity, str or number
+        In place of those two, the full width in Mm of a point-spread function with almost no side
+        lobes, from 6 up. The default one is 9.6 Mm wide, and rings around a sharp edge.
     time_steps : int
         How many maps across the cube; by default only its mean.
     """
@@ -148,6 +174,8 @@ class Measurement(_MeasurementFields):
         window: float | None = None,
         frequencies: Measure = None,
         max_degree: float | None = None,
+        flat_degree: float | None = None,
+        resolution: Measure | None = None,
         time_steps: int | None = None,
     ) -> None:
         require_choice("the method", method, _DEFAULTS)
@@ -161,10 +189,7 @@ class Measurement(_MeasurementFields):
         band = to_array(frequencies, "mHz", "frequencies")
         if not parsed or band.shape != (2,) or not 0 <= band[0] < band[1]:
             raise InputError("give at least one coupling, and two increasing frequencies in mHz")
-        if max_degree is None:
-            max_degree = defaults.max_degree
-        if not 0 < max_degree <= 1000:
-            raise InputError(f"the greatest qR must be above 0 and at most 1000, not {max_degree}")
+        point_spread = _point_spread(defaults, flat_degree, max_degree, resolution)
         if time_steps is not None and not 1 <= time_steps <= 48:
             raise InputError(f"the time steps must number from 1 to 48, not {time_steps}")
         window = defaults.window if window is None else window
@@ -173,9 +198,15 @@ class Measurement(_MeasurementFields):
             couplings=tuple(dict.fromkeys(parsed)),
             window=to_positive(window, "", "the window"),
             frequencies=tuple(band.tolist()),
-            max_degree=float(max_degree),
+            max_degree=point_spread.greatest,
+            flat_degree=point_spread.flat,
             time_steps=time_steps,
         )
+
+    @property
+    def point_spread(self) -> PointSpread:
+        """The maps' point-spread function. Called with qR, it gives the share that they keep."""
+        return PointSpread(self.flat_degree, self.max_degree)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base import METRE, MICROHERTZ, SOLAR_RADIUS, InputError, Reals, disc, warn
-from ..spectra import Ridges, Spectrum
+from ..spectra import INTENSITY_BIAS, Ridges, Spectrum
 from ..sun import SolarModel
 from .fit_quality import check_filter, where_cut
 from .measurement import HIGHEST_CHECKED, Coupling, Measurement
@@ -109,7 +109,12 @@ def _selections(
     return {n: selection for n, selection in selections.items() if n not in unseen}
 
 
-def _warn_of_limits(measurement: Measurement) -> None:
+def _warn_of_limits(spectrum: Spectrum, measurement: Measurement) -> None:
+    if not spectrum.instrument.doppler:
+        warn(
+            f"{spectrum.patch.name}: speeds from intensity may be up to {INTENSITY_BIAS:.0%} too "
+            "slow, because its noise follows the waves' sources; the errors do not hold that"
+        )
     unchecked = [name for name in measurement.names if max(orders_of(name)) > HIGHEST_CHECKED]
     if unchecked:
         warn(
@@ -126,7 +131,7 @@ def select_modes(
     weighting: type[Weighting],
 ) -> ModeSet:
     """Plan the measurement of a spectrum with one kind of weights."""
-    _warn_of_limits(measurement)
+    _warn_of_limits(spectrum, measurement)
     patch = spectrum.patch
     shifts = disc(measurement.max_degree / SOLAR_RADIUS / patch.step).astype(np.int32)
     heights, surface = weighting.line_factors(ridges.unfiltered(), patch, model)

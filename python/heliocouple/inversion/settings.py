@@ -10,6 +10,7 @@ from ..base import InputError, Measure, require_choice, to_array, to_positive
 from ..couplings import Couplings, Measurement, fit_cards
 from ..kernels import Basis, DepthGrid, Kernels
 from ..observations import series_cards
+from ..spectra import INTENSITY_BIAS
 from ..sun import DEFAULT_HEIGHTS, checked_heights
 
 INVERSIONS = ("rls", "sola")
@@ -128,6 +129,7 @@ def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
         | fit_cards(mode_set.ridges, couplings.checks)
         | {"ANGLE": round(math.degrees(patch.sight.angle), 2), "STRONG": window.strong_share}
         | {"COHERMS": round(window.coherence_rms, 3)}
+        | ({} if mode_set.instrument.doppler else {"SLOWBY": INTENSITY_BIAS})
         | kernels.cards
         | {"FRAMES": patch.frames, "COVERAGE": window.coverage}
         | of_series
@@ -140,7 +142,7 @@ def _measuring_cards(measurement: Measurement, basis: Basis) -> dict[str, Any]:
         "COUPLING": ",".join(map(str, measurement.couplings)),
         "WINDOW": measurement.window,
         "FREQS": ",".join(map(str, measurement.frequencies)),
-        "MAXQR": measurement.max_degree,
+        **measurement.point_spread.cards(),
         "TSTEPS": measurement.time_steps or 0,
         "BASIS": basis.kind,
         "NBASIS": basis.functions,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import METRE, Complexes, Indices, InputError, Mask, Reals, frames_of
+from ..couplings import PointSpread
 from ..kernels import DepthGrid
 from ..spectra import Instrument, Patch, Window
 
@@ -71,6 +72,11 @@ class FlowSolution:
     @property
     def step(self) -> float:
         return self.patch.step
+
+    @property
+    def point_spread(self) -> PointSpread:
+        """That of its maps. Called with qR, it gives the share of the flow that they keep."""
+        return PointSpread.of(self.settings)
 
     @property
     def frequencies(self) -> Reals:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base import InputError, Reals, frames_of, warn
+from ..couplings import PointSpread
 from .equations import FlowEquations
 from .estimators import Estimate, Scale, estimate, estimators, targets
 from .false_signals import flow_of_turning_sight, without_taper
@@ -68,6 +69,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     points = equations.wavevectors
     horizontal, vertical = targets(grid, inversion)
     readings = [(0, horizontal), (1, horizontal), (0, vertical)]
+    kept = PointSpread.of(equations.settings)(patch.degree(points))
     strengths = None
 
     def estimated(trial: Inversion) -> Estimate:
@@ -76,7 +78,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
         )
 
     def error(trial: Estimate) -> Reals:
-        variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=(2, 3))
+        variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=2) @ kept**2
         # A time step holds each harmonic twice, and the mean once.
         return np.sqrt((variance.sum(axis=0) - variance[0] / 2) * equations.central_noise)
 

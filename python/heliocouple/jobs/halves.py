@@ -18,10 +18,14 @@ TOO_NOISY = 1.3
 
 
 def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
-    """The rms of the difference over its error, in both horizontal velocities at every height."""
-    first, second = map(make_maps, halves)
+    """The rms of the difference over its error, in both horizontal velocities at every height.
+
+    The errors are those of the noise alone. What the rim does to the flow is alike in both halves.
+    """
+    first, second = (make_maps(replace(half, sound=None)) for half in halves)
+    noises = [make_maps(replace(h, velocity=0 * h.velocity, sound=None)) for h in halves]
     squares = [
-        (first[name] - second[name]) ** 2 / (first[f"{name}_ERR"] ** 2 + second[f"{name}_ERR"] ** 2)
+        (first[name] - second[name]) ** 2 / sum(noise[f"{name}_ERR"] ** 2 for noise in noises)
         for name in ("UX", "UY")
     ]
     return round(float(np.sqrt(np.nanmean(squares))) / error_factor, 3)

@@ -149,6 +149,8 @@ def _regrouped_in_format_5(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
     match tag:
         case "Patch":
             return _split_patch(fields)
+        case "Measurement":
+            return fields | {"flat_degree": fields["max_degree"]}
         case "Survey":
             return _split_survey(fields)
         case "Probe":

@@ -73,7 +73,7 @@ RECORDS = {
     "Instrument": _record(Instrument, "doppler height mtf sight delay mean_dopplergram steadiness"),
     "MeanDopplergram": _record(MeanDopplergram, "images block"),
     "Measurement": _record(
-        Measurement, "method couplings window frequencies max_degree time_steps"
+        Measurement, "method couplings window frequencies max_degree flat_degree time_steps"
     ),
     "Mtf": _record(Mtf, "slope change source"),
     "ObservedSun": _record(ObservedSun, "model curved height changes"),

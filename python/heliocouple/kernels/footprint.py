@@ -107,15 +107,11 @@ def _footprints(mode_set: ModeSet, wave_share: float) -> tuple[Reals, Reals, Rea
     waves, background = (weight / weight.mean(dtype=float) for weight in weights)
     both = np.sqrt([waves, wave_share * waves + (1 - wave_share) * background])
     values = fourier_coefficients(both, points, patch.step, *patch.axes)
-    tiled = np.tile(fourier_sum(values, points, patch.step, x, x), (3, 3))
+    tiled = np.tile(fourier_sum(values, points, patch.step, x, x), (2, 2))
     tiled[1] **= 2
-    if not patch.periodic:
-        # No wave leaves by one side to come in at the other. The noise at the two still pairs up.
-        own = np.repeat([0, 1, 0], size)
-        tiled[0] *= np.outer(own, own)
 
     def moved(offset: Reals) -> Reals:
-        row, column = np.rint(offset).astype(int) + size
+        row, column = np.rint(offset).astype(int) % size
         return tiled[:, row : row + size, column : column + size]
 
     images = np.zeros((len(_DISTANCES), 2, size, size))

@@ -16,6 +16,7 @@ from ..base import (
     joint_verdicts,
     to_array,
 )
+from ..couplings import PointSpread
 from ..inversion import FlowEquations, FlowSolution, Inversion, solve, surface_weights
 from ..kernels import Equations
 from ..observations import Place, Sight
@@ -154,8 +155,9 @@ class Superposition:
         window = Window.plain(np.ones(shape, np.float32), np.ones(1, bool))
         # The equations' covariance is that at the centre, so the noise's footprint is 1 there.
         footprint = self.footprint / [[self.information], [self.footprint[1].sum().real]]
-        kept = ("PIXEL", "COUPLING", "MAXQR", "BASIS", "NBASIS", "BOTTOM", "MODEL")
+        kept = ("PIXEL", "COUPLING", "BASIS", "NBASIS", "BOTTOM", "MODEL")
         settings = {key: first.settings[key] for key in kept} | {"METHOD": "stack", "TSTEPS": 0}
+        settings |= PointSpread.of(first.settings).cards()
         settings |= {"CENTRES": self.centres, "CUBES": len(self.cards), "RADIUS": radius}
         settings |= joint_verdicts(self.cards)
         nothing = np.zeros((1, len(first.wavevectors)))
@@ -168,11 +170,12 @@ class Superposition:
 def radial_section(solution: FlowSolution, distance: Reals) -> tuple[Reals, Reals]:
     """The outward flow averaged around circles, and its error, in m/s as [height, distance]."""
     q = solution.wavevectors * solution.step
-    phase = np.exp(1j * q @ [axis.mean() for axis in solution.patch.axes])
+    kept = solution.point_spread(solution.patch.degree(solution.wavevectors))
+    phase = kept * np.exp(1j * q @ [axis.mean() for axis in solution.patch.axes])
     argument = np.outer(np.hypot(*q.T), distance)
     seen, noise = (solution.footprint * phase @ scipy.special.j0(argument)).real
     noise /= solution.footprint[1, ~q.any(axis=1)].real
     outward = scipy.special.j1(argument)
     flow = (1j * solution.velocity[0, :, 0] * phase @ outward).real
-    variance = np.nan_to_num(solution.variance[0, :, 0], posinf=0) @ outward**2
+    variance = np.nan_to_num(solution.variance[0, :, 0], posinf=0) * kept**2 @ outward**2
     return flow / seen, np.sqrt(variance * abs(noise)) / seen

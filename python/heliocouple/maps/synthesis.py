@@ -19,6 +19,7 @@ from ..base import (
 )
 from ..inversion import FlowSolution, centre_and_width
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
+from .rim import window_variances
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
 _LEAST_WEIGHT = 0.5
@@ -64,7 +65,8 @@ class _Window:
     def __init__(self, solution: FlowSolution) -> None:
         self._patch, self._points = patch, points = solution.patch, solution.wavevectors
         self.dx, self.dy = 1j * patch.step * METRE * points.T
-        # The solution holds no q past its limit, so the window that divides it must not either.
+        # The flow goes through the point-spread function, and so must the window that divides it.
+        self.kept = solution.point_spread(patch.degree(points))
         taper, noise_taper = solution.footprint
         weight, slope_x, slope_y, noise = self.in_space(
             np.stack([taper, self.dx * taper, self.dy * taper, noise_taper])
@@ -95,11 +97,18 @@ class _Window:
 
     def in_space(self, values: Complexes) -> Reals:
         return fourier_sum(
-            values.astype(np.complex64), self._points, self._patch.step, *self._patch.axes
+            (values * self.kept).astype(np.complex64),
+            self._points,
+            self._patch.step,
+            *self._patch.axes,
         )
 
-    def flow(self, velocity: Complexes, variance: Reals, fields: Reals, errors: Reals) -> None:
-        """Fill the five images and their errors, from (u_x, u_y, u_z) and each image's variance."""
+    def flow(self, velocity: Complexes, variance: Reals, of_rim: Reals, images: Reals) -> None:
+        """Fill the five fields and their errors, from (u_x, u_y, u_z) and each one's variance.
+
+        `of_rim` holds the images of `window_variances`.
+        """
+        fields, errors = images
         ux, uy, uz = velocity
         dx = self.dx
         dy = self.dy
@@ -111,6 +120,7 @@ class _Window:
         errors[:3] = np.sqrt([x, y, z])[:, None, None] * self.spread
         errors[3] = np.sqrt(div + x * self.slope_x**2 + y * self.slope_y**2) * self.spread
         errors[4] = np.sqrt(curl + y * self.slope_x**2 + x * self.slope_y**2) * self.spread
+        np.sqrt(errors**2 + of_rim[[0, 0, 1, 2, 3]], out=errors)
         if self.hidden is not None:
             # Strong field hides the waves from one side, which no footprint undoes. That share of
             # the flow's own size is added to the errors. It changes as fast as the maps can.
@@ -139,6 +149,16 @@ def _resolution(solution: FlowSolution) -> dict[str, Reals]:
     return columns
 
 
+def _false_sound(ux: Reals, uy: Reals, slowness: float) -> Reals:
+    """The size of the dc/c that a flow imitates, which is about the square of its Mach number.
+
+    `slowness` is the rms of 1 / c under the averaging kernel. Flows that are too small to be mapped
+    do as much as the others, so no place has less than the map's rms.
+    """
+    square = np.nan_to_num((ux**2 + uy**2) * slowness**2)
+    return np.maximum(square, np.sqrt(np.sum(square**2) / max(int(np.sum(square > 0)), 1)))
+
+
 def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
     if share < _NOTABLE_BLANK:
         return
@@ -160,16 +180,28 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
-    variance = np.concatenate([variance, polar], axis=2).sum(axis=-1)
+    variance = np.concatenate([variance, polar], axis=2) @ window.kept**2
+    of_rim = window_variances(solution)
     images = np.empty((2, len(names), *shape), np.float32)
+
+    slowness = np.zeros(len(solution.heights))
+    if sound is not None:
+        grid = solution.grid
+        of_depth = grid.weight * (METRE / grid.model.sound_speed_at(grid.height)) ** 2
+        slowness = np.sqrt(abs(solution.sound_kernels(grid.height) @ of_depth))
 
     def fill(time: int, level: int) -> None:
         fields, errors = images[:, :, time, level]
         at_time = np.tensordot(phases[time], velocity[:, level], 1)
-        window.flow(at_time, scatter[time] @ variance[:, level], fields[:5], errors[:5])
+        window.flow(
+            at_time, scatter[time] @ variance[:, level], of_rim[level], images[:, :5, time, level]
+        )
         if sound is not None:
-            total = scatter[time] @ np.nan_to_num(sound.variance[:, level], posinf=0).sum(axis=-1)
+            total = (
+                scatter[time] @ np.nan_to_num(sound.variance[:, level], posinf=0) @ window.kept**2
+            )
             window.sound(phases[time] @ sound.value[:, level], total, fields[5], errors[5])
+            errors[5] = np.hypot(errors[5], _false_sound(fields[0], fields[1], slowness[level]))
 
     side_by_side(threads, *(functools.partial(fill, *plane) for plane in np.ndindex(shape[:2])))
     if sound is not None:

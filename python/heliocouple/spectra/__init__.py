@@ -1,7 +1,7 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
 from .coherence import local_coherence
-from .instrument import TYPICAL_HORIZONTAL_RATIO, Instrument, MeanDopplergram
+from .instrument import INTENSITY_BIAS, TYPICAL_HORIZONTAL_RATIO, Instrument, MeanDopplergram
 from .line_of_sight import horizontal_share
 from .lines import TAPER, Lines
 from .patch import Patch
@@ -22,6 +22,7 @@ __all__ = [
     "CORE",
     "ERROR",
     "INDEPENDENT",
+    "INTENSITY_BIAS",
     "TAPER",
     "TYPICAL_HORIZONTAL_RATIO",
     "Coherence",

@@ -12,6 +12,8 @@ from .steadiness import Steadiness
 
 #: H / V of the modes that tell most about a flow.
 TYPICAL_HORIZONTAL_RATIO = 0.75
+#: Speeds from intensity can be too slow by this fraction, since its noise follows the sources.
+INTENSITY_BIAS = 0.15
 #: The largest pixel of the mean Dopplergram, in Mm.
 _MEAN_PIXEL = 3.0
 #: The mean Dopplergram leaves out a pixel that was bad in more than this fraction of the frames.
