@@ -19,7 +19,7 @@ from heliocouple.inversion import mtf_fit, solving
 from heliocouple.jobs import METHODS, methods
 from heliocouple.kernels import born, layout
 from heliocouple.spectra import in_middle, transform, whittle
-from scoring import cells, heading, number
+from scoring import cells, heading, number, over_error
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from expectation import speeds_of_high_orders
@@ -81,20 +81,27 @@ class World:
     heights: tuple[float, ...] = (-0.5, -3.0, -5.0)
     model: hc.SolarModel | None = None
 
-    def misses(self) -> str:
-        """The percentage by which the divergence is too strong at each height, in the middle."""
+    def _compared(self, field: str) -> Iterator[tuple[Any, Any]]:
+        """The found and the wanted values in the middle of the patch, at each height."""
         settings = {"inversion": hc.Inversion(heights=self.heights), "model": self.model}
         solution = hc.solve_flows(self.cube, **settings)
-        found = hc.make_maps(solution)["DIV"]
+        found = hc.make_maps(solution)[field]
         if self.at_rest is not None:
-            found = found - hc.infer_flows(self.at_rest, **settings)["DIV"]
+            found = found - hc.infer_flows(self.at_rest, **settings)[field]
         y, x = (centred(count, solution.patch.pixel) for count in solution.patch.shape)
         middle = in_middle(solution.patch, x, y[:, None])
-        wanted = self.flow.as_mapped(solution)["DIV"]
-        slopes = (
-            regression(*both)[1] for both in zip(found[:, middle], wanted[:, middle], strict=True)
-        )
+        wanted = self.flow.as_mapped(solution)[field]
+        return zip(found[:, middle], wanted[:, middle], strict=True)
+
+    def misses(self) -> str:
+        """The percentage by which the divergence is too strong at each height."""
+        slopes = (regression(*both)[1] for both in self._compared("DIV"))
         return ", ".join(f"{100 * (slope - 1):+z.1f}" for slope in slopes)
+
+    def residuals(self) -> str:
+        """The rms by which the vorticity is off at each height, as a percentage of its own."""
+        pairs = self._compared("CURL")
+        return ", ".join(f"{100 * np.nanstd(a - b) / np.nanstd(b):.0f}" for a, b in pairs)
 
 
 def _own_world(cubes: Cubes, **view: float) -> World:
@@ -121,8 +128,18 @@ def ablation(cubes: Cubes) -> None:
             cells(name, *(world.misses() for world in worlds.values()))
 
 
-def _mean_flow(cube: hc.Cube) -> float:
-    return float(np.nanmean(hc.infer_flows(cube, None, hc.Inversion(heights=[-0.5]))["UX"]))
+def _mean_flow(cube: hc.Cube) -> Any:
+    """That in the middle of the patch, at -0.5 and -3 Mm."""
+    middle = slice(cube.shape[-1] // 4, -cube.shape[-1] // 4)
+    maps = hc.infer_flows(cube, None, hc.Inversion(heights=[-0.5, -3]))
+    return maps["UX"][:, middle, middle].mean(axis=(1, 2))
+
+
+def _sound_beside_a_gap(cube: hc.Cube) -> str:
+    frames = cube.read()[:, :100, :100].copy()
+    frames[400:700] = np.nan
+    small = hc.read_cube(frames, pixel=f"{cube.pixel}Mm", cadence=f"{cube.cadence}s")
+    return number(over_error(hc.infer_flows(small, hc.Measurement(time_steps=3)), "SOUND"))
 
 
 def _over_error_at_rim(cube: hc.Cube, name: str) -> str:
@@ -150,8 +167,8 @@ def _special_cases(cubes: Cubes) -> Iterator[tuple[str, str, Callable[[], str]]]
     steep = _own_world(cubes, blur=1250)
     yield name["MTF"], "an MTF twice as steep as HMI's: as above", steep.misses
     aside = _own_world(cubes, angle=60, azimuth=240)
-    yield name["line of"], "60\u00b0 from disc centre: as above", aside.misses
-    yield name["15a"], "the same", aside.misses
+    yield name["line of"], "60\u00b0 from disc centre: the vorticity's residual, %", aside.residuals
+    yield name["15a"], "60\u00b0 from disc centre: as above", aside.misses
 
     def high_orders() -> str:
         return number(100 * (np.mean([*speeds_of_high_orders().values()]) - 1), 1)
@@ -159,19 +176,20 @@ def _special_cases(cubes: Cubes) -> Iterator[tuple[str, str, Callable[[], str]]]
     yield name["tables"], "p3 to p7 with no noise: the mean excess of speed, %", high_orders
     # The simulation is periodic in time, and a shift would part its end from its start.
     still = cubes.waves(1, flow=False).part(0, 1440)
-    at_rim = "a Sun at rest: the rms of {} over its error, at the rim"
-    yield name["window"], at_rim.format("DIV"), lambda: _over_error_at_rim(still, "DIV")
-    yield name["taper"], at_rim.format("SOUND"), lambda: _over_error_at_rim(still, "SOUND")
+    case = "a Sun at rest, with time steps and a gap: the rms of SOUND over its error"
+    yield name["window"], case, lambda: _sound_beside_a_gap(still)
+    at_rim = "a Sun at rest: the rms of SOUND over its error, at the rim"
+    yield name["taper"], at_rim, lambda: _over_error_at_rim(still, "SOUND")
     at_rest = _mean_flow(still)
-    fast = carried(still, 300, axis=2)
+    fast = carried(still, 500, axis=2)
     yield (
         name["fast"],
-        "an imposed 300 m/s: m/s found",
-        lambda: number(_mean_flow(fast) - at_rest, 0),
+        "an imposed 500 m/s: m/s found at -0.5 and -3 Mm",
+        lambda: ", ".join(number(speed, 0) for speed in _mean_flow(fast) - at_rest),
     )
     turning = _turning(cubes, still)
     case = "a Sun at rest that turns: the false mean flow, m/s"
-    yield name["15b"], case, lambda: number(_mean_flow(turning) - at_rest, 1)
+    yield name["15b"], case, lambda: number((_mean_flow(turning) - at_rest)[0], 1)
 
 
 def ablation_cases(cubes: Cubes) -> None:

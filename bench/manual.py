@@ -22,6 +22,8 @@ import accuracy
 import accuracy_depth
 import accuracy_faults
 import accuracy_spectra
+import accuracy_surface
+import detector
 import disc_run
 import heliocouple as hc
 import real_sun
@@ -32,7 +34,7 @@ from cubes import Cubes
 
 DOCS = Path(__file__).parents[1] / "docs"
 MODULES = (accuracy, accuracy_spectra, accuracy_depth, accuracy_faults, ablation, real_sun)
-MODULES += (speed_frames, speed, speed_images, disc_run)
+MODULES += (accuracy_surface, detector, speed_frames, speed, speed_images, disc_run)
 SECTIONS: dict[str, Callable[[Cubes], None]] = {
     section.__name__: section for module in MODULES for section in module.SECTIONS
 }

@@ -47,12 +47,19 @@ def aia(cubes: Cubes) -> None:
             by_ring((own.plane("UX") * x + own.plane("UY") * y) / radius),
             0,
         )
+    shares = {}
     for name, axis, title in (("UX", 2, "west"), ("UY", 1, "north")):
         forth, back = (hc.infer_flows(carried(cube, v, axis)).plane(name) for v in (SPEED, -SPEED))
-        line(
-            f"recovered fraction of a flow of {SPEED:g} m/s to the {title}",
-            by_ring((forth - back) / (2 * SPEED)),
-        )
+        shares[title] = (forth - back) / (2 * SPEED)
+        label = f"recovered fraction of a flow of {SPEED:g} m/s to the {title}"
+        line(label, by_ring(shares[title]))
+    brightness = np.nanmean(cube.read(), axis=0)
+    around = (radius > 14) & (np.hypot(x + SPOT[0], y + SPOT[1]) < 32)
+    third = np.digitize(brightness, np.quantile(brightness[around], [1 / 3, 2 / 3]))
+    thirds = [np.array([*shares.values()])[:, around & (third == place)] for place in range(3)]
+    heading("Both directions together", "quietest third", "middle third", "brightest third")
+    line("recovered fraction", map(np.nanmean, thirds))
+    line("share that is mapped", (np.isfinite(each).mean() for each in thirds))
     heading("Over the stated error", "the two halves' difference", "that of alternate frequencies")
     line("rms", (maps.settings["HALVES"], maps.settings["SPLIT"]))
     draw(cube, maps, lct, cubes.images)

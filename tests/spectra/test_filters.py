@@ -7,14 +7,10 @@ import pytest
 
 import heliocouple as hc
 from heliocouple.spectra import whittle
+from spoiling import phase_speed, random_filter
 from support import difference, edge, f_mode, filtered, scores, slow_cases
 
 SURFACE = hc.Inversion(heights=[-0.5])
-
-
-def phase_speed(degree, nu):
-    """In km/s."""
-    return 2 * np.pi * nu * 696 / np.maximum(degree, 1)
 
 
 @pytest.fixture(scope="module")
@@ -67,57 +63,7 @@ def test_a_filter_that_cuts_the_ridges_is_named_with_its_place(plain, gain, wher
     assert maps.settings["FITCHECK"] == "failed"
 
 
-#: What a random filter is a function of, and the range in which it has its edge or its peak.
-COORDINATES = (
-    (lambda k, nu, angle: nu, 1.5, 5.5),
-    (lambda k, nu, angle: k, 200, 1500),
-    (lambda k, nu, angle: np.log(phase_speed(k, nu) + 1e-3), 1.8, 4.2),
-    (lambda k, nu, angle: nu - f_mode(k), -1.0, 1.5),
-    (lambda k, nu, angle: nu + k / 500, 3.0, 7.0),
-    (lambda k, nu, angle: np.cos(2 * angle), -1.0, 1.0),
-)
-SHAPES = (
-    lambda x: edge(x, -1, 1),
-    lambda x: edge(x, 1, -1),
-    lambda x: np.exp(-((x / 2) ** 2) / 2),
-    lambda x: 1 - np.exp(-(x**2) / 2),
-)
-
-
-def random_filter(seed):
-    """The product of one or two steps, peaks or notches, from sharp to smooth, and of any depth."""
-    random, factors = np.random.default_rng(seed), []
-    for _ in range(random.integers(1, 3)):
-        coordinate, low, high = COORDINATES[random.integers(len(COORDINATES))]
-        width, floor = (
-            (high - low) * 10 ** random.uniform(-2, -0.3),
-            random.choice([0, 0, 0.1, 0.5]),
-        )
-        factors.append(
-            (
-                coordinate,
-                SHAPES[random.integers(len(SHAPES))],
-                random.uniform(low, high),
-                width,
-                floor,
-            )
-        )
-
-    def gain(*axes):
-        total = 1
-        for coordinate, shape, centre, width, floor in factors:
-            total = total * (floor + (1 - floor) * shape((coordinate(*axes) - centre) / width))
-        return total
-
-    return gain
-
-
-SILENT = pytest.mark.xfail(
-    strict=True, reason="its vorticity is a third too slow, and no filter is named"
-)
-
-
-@pytest.mark.parametrize("seed", [0, *slow_cases(*range(1, 14)), pytest.param(2652, marks=SILENT)])
+@pytest.mark.parametrize("seed", [0, *slow_cases(*range(1, 14)), 2652])
 def test_no_random_filter_gives_a_map_that_is_wrong_and_silent(waves, plain, slope_change, seed):
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
@@ -136,6 +82,7 @@ def test_no_random_filter_gives_a_map_that_is_wrong_and_silent(waves, plain, slo
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "limit"), [("optimal", 0.05), ("paper", 0.1)])
+@pytest.mark.filterwarnings("ignore:.* read other speeds than the rest, so speeds may be wrong")
 def test_the_level_of_the_background_changes_no_speed(waves, method, limit):
     measurement, truth = hc.Measurement(method), hc.true_maps(waves.scene)
     loud, quiet = (

@@ -1,0 +1,190 @@
+"""Random changes to a cube, harmless or not, and the trial of a run as a detector of them."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import gaussian_filter1d
+
+import heliocouple as hc
+from heliocouple.base import centred
+from support import edge, f_mode, filtered, with_frames
+
+#: A map is wrong if its speeds are off by this fraction, beyond twice the noise of that.
+WRONG = 0.1
+SURFACE = hc.Inversion(heights=[-0.5])
+
+
+def phase_speed(degree, nu):
+    """In km/s."""
+    return 2 * np.pi * nu * 696 / np.maximum(degree, 1)
+
+
+#: What a random filter is a function of, and the range in which it has its edge or its peak.
+COORDINATES = (
+    (lambda k, nu, angle: nu, 1.5, 5.5),
+    (lambda k, nu, angle: k, 200, 1500),
+    (lambda k, nu, angle: np.log(phase_speed(k, nu) + 1e-3), 1.8, 4.2),
+    (lambda k, nu, angle: nu - f_mode(k), -1.0, 1.5),
+    (lambda k, nu, angle: nu + k / 500, 3.0, 7.0),
+    (lambda k, nu, angle: np.cos(2 * angle), -1.0, 1.0),
+)
+SHAPES = (
+    lambda x: edge(x, -1, 1),
+    lambda x: edge(x, 1, -1),
+    lambda x: np.exp(-((x / 2) ** 2) / 2),
+    lambda x: 1 - np.exp(-(x**2) / 2),
+)
+
+
+def random_filter(seed):
+    """The product of one or two steps, peaks or notches, from sharp to smooth, and of any depth."""
+    random, factors = np.random.default_rng(seed), []
+    for _ in range(random.integers(1, 3)):
+        coordinate, low, high = COORDINATES[random.integers(len(COORDINATES))]
+        width, floor = (
+            (high - low) * 10 ** random.uniform(-2, -0.3),
+            random.choice([0, 0, 0.1, 0.5]),
+        )
+        factors.append(
+            (
+                coordinate,
+                SHAPES[random.integers(len(SHAPES))],
+                random.uniform(low, high),
+                width,
+                floor,
+            )
+        )
+
+    def gain(*axes):
+        total = 1
+        for coordinate, shape, centre, width, floor in factors:
+            total = total * (floor + (1 - floor) * shape((coordinate(*axes) - centre) / width))
+        return total
+
+    return gain
+
+
+def _with_gaps(cube, random):
+    frames = cube.read().copy()
+    count = len(frames)
+    first = random.integers(count // 8, count // 2)
+    frames[first : first + int(count * random.uniform(0.02, 0.08))] = np.nan
+    frames[random.random(count) < 0.03] = np.nan
+    return with_frames(cube, frames), None
+
+
+def _noisier(cube, random):
+    frames = cube.read()
+    size = np.diff(frames[:100], axis=0).std() * random.uniform(0.2, 0.8)
+    return with_frames(cube, frames + size * random.standard_normal(frames.shape, "f4")), None
+
+
+def _blurred(cube, random):
+    scale = random.uniform(1500, 6000)
+    return filtered(cube, lambda k, nu, angle: np.exp(-k / scale)), None
+
+
+def _drifting(cube, random):
+    """The observer's own speed changes through the day."""
+    frames = cube.read()
+    speed = 5 * frames.std() * np.sin(np.linspace(0, 6, len(frames)) + random.uniform(0, 6))
+    return with_frames(cube, frames + np.float32(speed)[:, None, None]), None
+
+
+def _with_bad_pixels(cube, random):
+    frames = cube.read()
+    bad = random.random(frames.shape, "f4") < random.uniform(0.001, 0.02)
+    return with_frames(cube, np.where(bad, np.nan, frames)), None
+
+
+def _with_plage(cube, random):
+    """Part of the power is spread over some 400 microhertz, in a round patch."""
+    frames = cube.read()
+    mean = frames.mean(axis=0)
+    x = centred(frames.shape[-1], 1 / frames.shape[-1])
+    west, north = random.uniform(-0.15, 0.15, 2)
+    outside = (np.hypot(x - west, x[:, None] - north) - random.uniform(0.15, 0.25)) * len(x)
+    outside *= cube.pixel
+    lost = random.uniform(0.2, 0.7) * (1 - np.tanh(outside / 2)) / 2
+    wander = gaussian_filter1d(random.standard_normal(len(frames)), 280 / cube.cadence)
+    gain = np.sqrt(1 - lost) + np.sqrt(lost) * (wander / wander.std())[:, None, None]
+    return with_frames(cube, mean + np.float32(gain) * (frames - mean)), outside < -3
+
+
+def _shaken(cube, random):
+    count, side = cube.shape[:2]
+    path = gaussian_filter1d(random.standard_normal((2, count)), random.uniform(1, 6))
+    x, y = np.float32(path * random.uniform(0.2, 0.7) / path.std())[..., None, None]
+    kx, ky = (
+        np.float32(2 * np.pi * f(side, cube.pixel)) for f in (np.fft.rfftfreq, np.fft.fftfreq)
+    )
+    spectrum = scipy.fft.rfft2(cube.read()) * np.exp(np.complex64(1j) * (x * kx + y * ky[:, None]))
+    return with_frames(cube, scipy.fft.irfft2(spectrum, (side, side))), None
+
+
+def _broken(cube, random):
+    frames = cube.read().copy()
+    rest = frames[int(len(frames) * random.uniform(0.2, 0.85)) :]
+    ways = (rest[:, ::-1, ::-1], rest[:, :, ::-1], np.roll(rest, frames.shape[-1] // 5, axis=2))
+    rest[:] = ways[random.integers(len(ways))].copy()
+    return with_frames(cube, frames), None
+
+
+def _cut_off(cube, random):
+    greatest = random.uniform(900, 1500)
+    return filtered(cube, lambda k, nu, angle: k < greatest), None
+
+
+def _filtered_at_random(cube, random):
+    return filtered(cube, random_filter(random.integers(10**6))), None
+
+
+#: Each gives the changed cube, and the pixels that it concerns if those are not all of them.
+HARMLESS = {
+    "gaps": _with_gaps,
+    "white noise": _noisier,
+    "a blur": _blurred,
+    "a drift in velocity": _drifting,
+    "bad pixels": _with_bad_pixels,
+}
+HARMFUL = {
+    "plage": _with_plage,
+    "jitter": _shaken,
+    "a break": _broken,
+    "a sharp low-pass": _cut_off,
+    "a random filter": _filtered_at_random,
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The slope of the divergence that lies furthest from 1, and what the run said."""
+
+    slope: float
+    wrong: bool
+    said: tuple[str, ...]
+
+
+def trial(cube, flow, change, seed):
+    """Map a `cube` of the `KnownFlow` after a `change`. A refusal counts as a warning."""
+    cube, region = change(cube, np.random.default_rng(seed))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            solution = hc.solve_flows(cube, None, SURFACE)
+        except hc.InputError as error:
+            return Trial(np.nan, False, (str(error),))
+        maps = hc.make_maps(solution)
+        wanted = flow.as_mapped(solution).plane("DIV")
+    found, error = maps.plane("DIV"), maps.plane("DIV_ERR")
+    patches = (cube.pixel / maps.settings["RESOLUTN"]) ** 2
+    slopes = []
+    for where in (True,) if region is None else (region, ~region):
+        if (used := where & np.isfinite(found)).any():
+            power = np.sum(wanted[used] ** 2)
+            slope = np.sum(found[used] * wanted[used]) / power
+            noise = np.sqrt(np.mean(error[used] ** 2) / (power * patches))
+            slopes.append((abs(slope - 1) - 2 * noise, slope))
+    miss, slope = max(slopes)
+    return Trial(slope, miss > WRONG, tuple(str(each.message) for each in caught))
