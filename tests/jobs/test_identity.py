@@ -132,3 +132,8 @@ def test_a_command_stays_text(tmp_path, monkeypatch):
     assert again.provenance["COMMAND"].startswith("run.py 'it")
     assert again.provenance["COMMAND"].endswith("/x' 'END\\n'")
     assert again.settings == maps.settings
+
+
+def test_a_model_counts_by_its_contents_and_not_by_its_name():
+    moved = replace(MODEL, name="another folder/model.txt")
+    assert Job.of(model=moved).identity() == Job.of(model=MODEL).identity()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class SolarModel:
     density: Reals
     sound_speed: Reals
     gravity: float = SOLAR_GRAVITY
-    name: str = "custom"
+    name: str = field(default="custom", compare=False)
 
     def __post_init__(self) -> None:
         if not (self.height.ndim == 1 and len(self.height) >= 10 and all(np.diff(self.height) > 0)):
