@@ -26,6 +26,8 @@ from .weights import PaperWeighting
 
 #: A block holds the pairs of this many first modes, which gives each q enough for its equations.
 _MODES_A_BLOCK = 288
+#: The first modes are parted into at least this many runs, so that each has nearly one kR.
+_LEAST_BLOCKS = 8
 #: A block holds no more than this many sets of eight pairs.
 _MAX_SETS_A_BLOCK = 1_500_000
 #: A set is its four indices, B and G.
@@ -75,7 +77,8 @@ class Block:
 
 
 def _runs(mode_set: ModeSet) -> range:
-    modes = min(_MODES_A_BLOCK, _MAX_SETS_A_BLOCK // len(mode_set.shifts))
+    for_groups = len(mode_set.points) // _LEAST_BLOCKS
+    modes = min(_MODES_A_BLOCK, _MAX_SETS_A_BLOCK // len(mode_set.shifts), for_groups)
     return range(0, len(mode_set.points), max(modes // GROUP, 1) * GROUP)
 
 

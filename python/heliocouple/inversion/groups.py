@@ -17,9 +17,7 @@ from ..spectra import INDEPENDENT
 from .equations import FlowEquations
 
 #: The speed that one group of couplings reads, over that which all the others read.
-_GROUPS = Criterion(
-    "orders", "speed of one group of couplings over the rest", 0.2, 1, sigmas=3, max_error=0.15
-)
+_GROUPS = Criterion("orders", "one group's speed over the rest's", 0.2, 1, sigmas=3, max_error=0.15)
 #: The groups are compared between these qR.
 _DEGREES = (40.0, 300.0)
 #: A flow is taken to be alike over about this many Mm of depth at the surface.
@@ -174,6 +172,11 @@ def _judged(gains: Sequence[Gain], left_out: Sequence[Gain], lost: float) -> Che
         f"the couplings {named} read other speeds than the rest, {outcome}; a filter that cuts off "
         "those waves would do that, or much plage"
     )
-    agreed = f"{len(telling)} groups agree; the furthest is {worst.group}"
+    agreed = f"the groups of couplings agree; the furthest is {worst.group}"
     check = _GROUPS.judge(worst.value, worst.error, fault=fault, sound=agreed)
-    return replace(check, status=FAILED, verdict=fault) if left_out else check
+    if left_out:
+        return replace(check, status=FAILED, verdict=fault)
+    if worst.excess and not check.failed:
+        doubt = f"the couplings {named} seem to read other speeds, but noise could do that"
+        return _GROUPS.cannot_tell(doubt, worst.value, worst.error)
+    return check

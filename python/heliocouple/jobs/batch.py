@@ -47,7 +47,8 @@ class BatchResult:
     warnings
         Those that its data drew.
     failed_checks
-        Those of every run's checks that its maps failed: "spectrum", "dopplergram" and "series".
+        Those of every run's checks that its maps failed: "spectrum", "dopplergram", "orders" and
+        "series".
     """
 
     cube: str
