@@ -84,8 +84,7 @@ def shares_of_a_shift(job: Job, cube: Cube, stages: Stages) -> tuple[Reals, floa
 
     with collected_warnings():  # The cube at rest has drawn them already.
         north, south = found((SPEED, SPEED)), found((SPEED, -SPEED))
-    shares = np.array(
-        [(north[0] + south[0]) / 2 - _middle_flow(still)[0], (north[1] - south[1]) / 2]
-    )
+        at_rest = _middle_flow(still)
+    shares = np.array([(north[0] + south[0]) / 2 - at_rest[0], (north[1] - south[1]) / 2])
     noise = np.sqrt(np.nan_to_num(still.variance[0, 0, :2, equations.origin], posinf=0).mean())
     return shares / SPEED, float(np.hypot(_NOISE_FRACTION * noise / SPEED, _MIN_ERROR))

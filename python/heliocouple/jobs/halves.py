@@ -22,8 +22,9 @@ def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
 
     The errors are those of the noise alone. What the rim does to the flow is alike in both halves.
     """
-    first, second = (make_maps(replace(half, sound=None)) for half in halves)
-    noises = [make_maps(replace(h, velocity=0 * h.velocity, sound=None)) for h in halves]
+    with collected_warnings():  # The user never gets these maps.
+        first, second = (make_maps(replace(half, sound=None)) for half in halves)
+        noises = [make_maps(replace(h, velocity=0 * h.velocity, sound=None)) for h in halves]
     squares = [
         (first[name] - second[name]) ** 2 / sum(noise[f"{name}_ERR"] ** 2 for noise in noises)
         for name in ("UX", "UY")
