@@ -13,7 +13,6 @@ from ..base import (
     Measure,
     PathLike,
     Reals,
-    joint_verdicts,
     require_memory,
     to_pixel,
     warn,
@@ -22,6 +21,7 @@ from ..formats import expand_paths, open_pixels, utc_text
 from ..observations import Place, drift_at, quiet_sunpy
 from .centre_to_limb import LimbFit, without_limb
 from .flow_maps import AMPLITUDE, FlowMaps, read_maps, typical_resolution
+from .joint import joint_cards
 from .power import mean_power
 from .profiles import zonal_profiles
 from .tile import Tile, lay_tile, outline
@@ -203,7 +203,7 @@ def mosaic_maps(
         float(drifts[0]) if len(drifts) == 1 else None,
     )
     settings |= {key: first.settings[key] for key in ("MASK", "DELAY") if key in first.settings}
-    settings |= joint_verdicts(cards)
+    settings |= joint_cards(cards)
     resolution = typical_resolution(depths)
     mosaic = FlowMaps(
         images, first.heights, degrees * DEGREE, None, resolution, settings, place, amplitude

@@ -6,9 +6,10 @@ from itertools import repeat
 import numpy as np
 import scipy
 
-from ..base import InputError, Measure, Reals, centred, joint_verdicts, to_array, to_positive
+from ..base import InputError, Measure, Reals, centred, to_array, to_positive
 from ..inversion import FlowSolution
 from .flow_maps import AMPLITUDE, FLOW_FIELDS, FlowMaps, typical_resolution
+from .joint import joint_cards
 from .synthesis import make_maps
 
 #: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
@@ -129,7 +130,7 @@ def stack_flows(
         first.pixel,
         first.times,
         typical_resolution(depths),
-        settings | joint_verdicts(cards),
+        settings | joint_cards(cards),
         amplitude=amplitude,
     )
 

@@ -13,14 +13,13 @@ from ..base import (
     Measure,
     Reals,
     hats,
-    joint_verdicts,
     to_array,
 )
-from ..couplings import PointSpread
 from ..inversion import FlowEquations, FlowSolution, Inversion, solve, surface_weights
 from ..kernels import Equations
 from ..observations import Place, Sight
 from ..spectra import Window, in_middle
+from .joint import joint_cards
 from .stack import find_supergranules
 from .synthesis import make_maps
 
@@ -157,9 +156,8 @@ class Superposition:
         footprint = self.footprint / [[self.information], [self.footprint[1].sum().real]]
         kept = ("PIXEL", "COUPLING", "BASIS", "NBASIS", "BOTTOM", "MODEL")
         settings = {key: first.settings[key] for key in kept} | {"METHOD": "stack", "TSTEPS": 0}
-        settings |= PointSpread.of(first.settings).cards()
         settings |= {"CENTRES": self.centres, "CUBES": len(self.cards), "RADIUS": radius}
-        settings |= joint_verdicts(self.cards)
+        settings |= joint_cards(self.cards)
         nothing = np.zeros((1, len(first.wavevectors)))
         return FlowEquations(
             self.flow, self.sound, nothing, nothing, first.wavevectors, patch, instrument, window,
