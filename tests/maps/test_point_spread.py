@@ -69,3 +69,25 @@ def test_the_errors_at_the_rim_of_a_cut_out(waves, wave_maps):
 
 def test_a_flow_gives_no_significant_sound_speed(outside):
     assert over_error(hc.infer_flows(outside("two_layers_cube.fits")), "SOUND") < 1.1
+
+
+def test_a_stack_records_the_widest_of_its_maps(wave_solutions):
+    sharp = hc.make_maps(wave_solutions[0])
+    cards = hc.Measurement(resolution=20).point_spread.cards() | {"SLOWBY": 0.15}
+    smooth = replace(sharp, settings=sharp.settings | cards)
+    with pytest.warns(hc.DataWarning, match="differ in resolution, from 9.6 to 20.0 Mm"):
+        stack = hc.stack_flows([sharp, smooth], [[(0, 0)]] * 2, radius=10)
+    assert cards.items() <= stack.settings.items()
+
+
+def test_a_resolution_wider_than_the_patch_gives_its_mean_flow(waves):
+    cube = as_cube(waves.observe().read()[:, 22:74, 22:74])
+    flow = hc.infer_flows(cube, hc.Measurement(resolution=90), SURFACE).plane("UX")
+    assert np.isfinite(flow).any()
+    assert np.nanstd(flow) < 1e-3
+
+
+def test_a_largest_error_holds_the_windows_share(waves):
+    cube = as_cube(waves.observe().read()[:, 22:74, 22:74])
+    maps = hc.infer_flows(cube, None, hc.Inversion("sola", heights=[-2], max_error=40))
+    assert 25 < maps["UX_ERR"][0, 26, 26] < 40.5

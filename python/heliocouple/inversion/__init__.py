@@ -5,6 +5,7 @@ from .equations import FlowEquations
 from .groups import GroupCheck, flow_shapes, hold_groups_together
 from .knee import LCurve, l_curve
 from .mtf_fit import fit_mtf
+from .rim import window_variances
 from .settings import INVERSIONS, PENALTIES, Inversion, require_within
 from .solution import FlowSolution, SoundSolution, centre_and_width
 from .solving import at_surface, solve, surface_weights
@@ -30,4 +31,5 @@ __all__ = [
     "require_within",
     "solve",
     "surface_weights",
+    "window_variances",
 ]

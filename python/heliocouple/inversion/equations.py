@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _core
 from ..base import Complexes, Indices, InputError, Reals, fourier_sum, frames_of, index_of
-from ..couplings import Couplings, Group
+from ..couplings import Couplings, Group, PointSpread
 from ..kernels import DepthGrid, Equations, Kernels
 from ..spectra import Instrument, Patch, Window
 from .settings import measured_cards
@@ -108,6 +108,7 @@ class FlowEquations:
         x, y = (axis.mean(keepdims=True) for axis in self.patch.axes)
         points = self.wavevectors
         step = self.patch.step
-        seen, noise = fourier_sum(self.footprint, points, step, x, y).ravel()
+        kept = PointSpread.of(self.settings)(self.patch.degree(points))
+        seen, noise = fourier_sum(self.footprint * kept, points, step, x, y).ravel()
         # A spot in the middle leaves no footprint there.
         return float(noise / seen**2 if seen > 1 - 1e-3 else self.inflation) / self.window.coverage

@@ -54,7 +54,7 @@ def without_taper(values: Complexes, variance: Reals, equations: FlowEquations) 
         return values
     plain = fourier_coefficients(np.array([slopes, weight]), points, patch.step, *patch.axes)
     shapes = np.r_[plain, plain * np.sum(points**2, axis=1)]
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True).clip(1e-300)
     weighted = shapes.conj() / variance[:, None]
     matrix = (weighted @ shapes.T).real
     sizes = np.linalg.pinv(matrix, hermitian=True) @ (weighted @ values[..., None]).real

@@ -10,6 +10,7 @@ from ..couplings import PointSpread
 from .equations import FlowEquations
 from .estimators import Estimate, Scale, estimate, estimators, targets
 from .false_signals import flow_of_turning_sight, without_taper
+from .rim import window_variances
 from .settings import Inversion, inversion_cards, require_within
 from .solution import FlowSolution, SoundSolution
 
@@ -80,7 +81,10 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     def error(trial: Estimate) -> Reals:
         variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=2) @ kept**2
         # A time step holds each harmonic twice, and the mean once.
-        return np.sqrt((variance.sum(axis=0) - variance[0] / 2) * equations.central_noise)
+        of_noise = (variance.sum(axis=0) - variance[0] / 2) * equations.central_noise
+        of_window = window_variances(equations, trial.value, trial.variance * equations.inflation)
+        rows, columns = patch.shape
+        return np.sqrt(of_noise + of_window[:, 0, rows // 2, columns // 2])
 
     if inversion.max_error is None:
         found = estimated(inversion)

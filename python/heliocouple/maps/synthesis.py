@@ -17,9 +17,8 @@ from ..base import (
     thread_count,
     warn,
 )
-from ..inversion import FlowSolution, centre_and_width
+from ..inversion import FlowSolution, centre_and_width, window_variances
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
-from .rim import window_variances
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
 _LEAST_WEIGHT = 0.5
@@ -181,7 +180,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
     variance = np.concatenate([variance, polar], axis=2) @ window.kept**2
-    of_rim = window_variances(solution)
+    of_rim = window_variances(solution, solution.velocity, solution.variance)
     images = np.empty((2, len(names), *shape), np.float32)
 
     slowness = np.zeros(len(solution.heights))

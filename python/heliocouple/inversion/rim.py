@@ -1,4 +1,4 @@
-"""The error that the window itself gives a map, near the rim and beside a mask.
+"""The error that the window itself gives a map, most of all near the rim and beside a mask.
 
 There the point-spread function is cut short on one side, so a pixel shows the flow a little way
 off. How much that matters follows from the footprint and from the power of the flow.
@@ -6,8 +6,10 @@ off. How much that matters follows from the footprint and from the power of the 
 
 import numpy as np
 
-from ..base import METRE, Reals, fourier_sum, resampled
-from ..inversion import FlowSolution
+from ..base import METRE, Complexes, Reals, fourier_sum, resampled
+from ..couplings import PointSpread
+from .equations import FlowEquations
+from .solution import FlowSolution
 
 #: The flow's power is taken in this many rings of q, out to the greatest that was measured.
 _RINGS = 6
@@ -21,15 +23,17 @@ _SAMPLING = 4
 _LEAST_SHARE = 0.1
 
 
-def _ring_powers(solution: FlowSolution, width: float) -> Reals:
+def _ring_powers(
+    run: FlowEquations | FlowSolution, velocity: Complexes, variance: Reals, width: float
+) -> Reals:
     """The flow's mean square in rings of a `width` in qR, as [height, part, ring]."""
-    known = np.isfinite(solution.variance)
-    power = abs(solution.velocity) ** 2 - np.where(known, solution.variance, 0)
+    known = np.isfinite(variance)
+    power = abs(velocity) ** 2 - np.where(known, variance, 0)
     over_time = 2 * power.sum(axis=0) - power[0]
-    degree = solution.patch.degree(solution.wavevectors)
+    degree = run.patch.degree(run.wavevectors)
     # The mean flow comes through any window whole, and its spread in q is no structure.
-    mean = solution.cartesian()[0][0][..., degree.argmin()]
-    spread = abs(solution.footprint[0]) ** 2
+    mean = velocity[0, ..., degree.argmin()]
+    spread = abs(run.footprint[0]) ** 2
     of_mean = np.sum(abs(mean[:, :2]) ** 2, axis=1)[:, None, None] * spread / 2
     over_time[:, :2] -= of_mean
     ring = np.minimum(degree // width, _RINGS - 1)
@@ -39,9 +43,14 @@ def _ring_powers(solution: FlowSolution, width: float) -> Reals:
     return np.concatenate([measured, measured[..., -1:] * beyond], axis=-1)
 
 
-def window_variances(solution: FlowSolution) -> Reals:
-    """Those of u_x or u_y, of u_z, of the divergence and of the curl, as [height, 4, y, x]."""
-    patch, points, point_spread = solution.patch, solution.wavevectors, solution.point_spread
+def window_variances(
+    run: FlowEquations | FlowSolution, velocity: Complexes, variance: Reals
+) -> Reals:
+    """Those of u_x or u_y, of u_z, of the divergence and of the curl, as [height, 4, y, x].
+
+    The flow's `velocity` and `variance` are laid out as in a solution of that `run`.
+    """
+    patch, points, point_spread = run.patch, run.wavevectors, PointSpread.of(run.settings)
     count = _SAMPLING * max(int(points.max()), 4)
     x, y = (np.linspace(axis[0], axis[-1], count) for axis in patch.axes)
     width = point_spread.greatest / _RINGS
@@ -56,7 +65,7 @@ def window_variances(solution: FlowSolution) -> Reals:
         return real + 1j * imaginary
 
     # A wave of the flow comes out of the maps times this factor, where it should keep `wanted`.
-    footprint = solution.footprint[0]
+    footprint = run.footprint[0]
     seen = in_space(footprint * point_spread(patch.degree(points))).real
     passed = point_spread(patch.degree(waves[:, :, None] + points))
     factor = in_space(footprint * passed) / np.maximum(seen, _LEAST_SHARE * seen.max())
@@ -71,7 +80,7 @@ def window_variances(solution: FlowSolution) -> Reals:
     def summed(power: Reals, misses: Reals) -> Reals:
         return np.tensordot(power, misses, 1)
 
-    poloidal, toroidal, upward = _ring_powers(solution, width).swapaxes(0, 1)
+    poloidal, toroidal, upward = _ring_powers(run, velocity, variance, width).swapaxes(0, 1)
     variances = [
         summed((poloidal + toroidal) / 2, of_speed),
         summed(upward, of_speed),
