@@ -17,7 +17,7 @@ from heliocouple.base import centred
 from heliocouple.couplings import measure_response, shift_response, sums
 from heliocouple.inversion import mtf_fit, solving
 from heliocouple.jobs import METHODS, methods
-from heliocouple.kernels import born, layout
+from heliocouple.kernels import born, forward, layout
 from heliocouple.spectra import in_middle, transform, whittle
 from scoring import cells, heading, number, over_error
 
@@ -45,10 +45,11 @@ SWITCHES = {
     "the ridges' gains, eq. 11": mock.patch.dict(
         METHODS, optimal=replace(METHODS["optimal"], response=_without_gains)
     ),
+    "the resonant share, eq. 11b": mock.patch.object(forward, "resonant_shares", lambda *_: 1.0),
     "the fit of the model's top, eq. 6a": mock.patch.object(
         whittle, "better_star", lambda *_: None
     ),
-    "the inertia, eq. 10a": mock.patch.object(born, "_inertia", lambda w, e: np.ones_like(e[0])),
+    "the inertia, eq. 10a": mock.patch.object(born, "inertia", lambda w, e: np.ones_like(e[0])),
     "the fit of the MTF, eq. 12": mock.patch.object(
         methods, "fit_mtf", lambda couplings, terms, *_: mtf_fit._first_guess(couplings, terms)
     ),
@@ -68,7 +69,7 @@ SWITCHES = {
     ),
 }
 #: The others do nothing to the divergence of a cube at disc centre.
-_AT_DISC_CENTRE = list(SWITCHES)[:8]
+_AT_DISC_CENTRE = list(SWITCHES)[:9]
 
 
 @dataclass(frozen=True)
@@ -162,13 +163,14 @@ def _turning(cubes: Cubes, centre: hc.Cube) -> hc.Cube:
 
 def _special_cases(cubes: Cubes) -> Iterator[tuple[str, str, Callable[[], str]]]:
     """A switch, the case for which that correction is there, and how that case is scored."""
-    name = {key: next(name for name in SWITCHES if key in name) for key in
-            ("MTF", "tables", "window", "fast", "taper", "line of", "15a", "15b")}  # fmt: skip
+    keys = ("MTF", "tables", "window", "fast", "taper", "line of", "11b", "15a", "15b")
+    name = {key: next(name for name in SWITCHES if key in name) for key in keys}
     steep = _own_world(cubes, blur=1250)
     yield name["MTF"], "an MTF twice as steep as HMI's: as above", steep.misses
     aside = _own_world(cubes, angle=60, azimuth=240)
     yield name["line of"], "60\u00b0 from disc centre: the vorticity's residual, %", aside.residuals
     yield name["15a"], "60\u00b0 from disc centre: as above", aside.misses
+    yield name["11b"], "the same", aside.misses
 
     def high_orders() -> str:
         return number(100 * (np.mean([*speeds_of_high_orders().values()]) - 1), 1)

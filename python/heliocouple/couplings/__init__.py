@@ -7,7 +7,7 @@ from .pairs import Couplings, Pairs
 from .planning import select_modes
 from .point_spread import PointSpread
 from .probe import PROBED, Probe, measure_probe
-from .shift_response import ShiftResponse, measure_response, response_of_rings
+from .shift_response import ShiftResponse, UniformFlow, measure_response, response_of_rings
 from .sums import (
     Block,
     Correlator,
@@ -51,6 +51,7 @@ __all__ = [
     "PointSpread",
     "Probe",
     "ShiftResponse",
+    "UniformFlow",
     "Weighting",
     "blocks_within",
     "fit_cards",

@@ -78,35 +78,57 @@ def _uniform_flow_weights(weighting: Weighting, order: int) -> tuple[Reals, Real
     return weights, np.vecdot(weights**2, weighting.power**2, dtype=float)
 
 
+class UniformFlow:
+    """What the estimate of a uniform flow makes of a change in the power around rings.
+
+    `ranges` are the kR in use on each ridge. `fitted_slope` is the model's dS/dw, as [ring, bin].
+    """
+
+    def __init__(self, mode_set: ModeSet) -> None:
+        self._mode_set = mode_set
+        rings = mode_set.unfiltered.rings
+        # The probe of the MTF needs the f mode, whichever ridges are in use.
+        self.ranges = {0: (np.inf, 0.0)} | mode_set.ranges
+        self.fitted_slope = np.gradient(mode_set.unfiltered.fitted_power, rings.frequency, axis=1)
+        self._weighting = weighting_of(mode_set, rings.degree, rings.frequency)
+        # A difference of two bins has half of a bin's variance, and the modes are not independent.
+        step = rings.frequency[1] - rings.frequency[0]
+        self._noise = 0.5 / step**2 / (INDEPENDENT * rings.count)
+        self._near = np.exp(-(((rings.degree[:, None] - rings.degree) / _SMOOTHING) ** 2) / 2)
+
+    def responses(self, order: int, slopes: Reals) -> tuple[Reals, Reals]:
+        """One ridge's response to each of `slopes` [slope, ring, bin], and its information.
+
+        The responses are smoothed along the ridge. Both are in units of the noise, at each ring.
+        """
+        ridges = self._mode_set.ridges
+        weights, variance = _uniform_flow_weights(self._weighting, order)
+        usable = (variance > 0) & ridges.uncut(order, ridges.rings.degree)
+        expected = np.vecdot(weights, self.fitted_slope)
+        weight = expected / np.where(usable, variance * self._noise, np.inf)
+        return (weight * np.vecdot(weights, slopes)) @ self._near, weight * expected
+
+
 def response_of_rings(mode_set: ModeSet, mean_factor: float) -> ShiftResponse:
     """The gains, which the power around rings gives alone.
 
     A line that the flows have widened has not quite the shape of the model's.
     """
-    ridges = mode_set.unfiltered
-    rings = ridges.rings
-    weighting = weighting_of(mode_set, rings.degree, rings.frequency)
+    rings = mode_set.unfiltered.rings
+    flow = UniformFlow(mode_set)
     # Bins can be as wide as a line, so the observed slope is compared with one taken alike.
-    slopes = np.gradient([rings.power, ridges.fitted_power], rings.frequency, axis=2)
-    # A difference of two bins has half of a bin's variance, and the modes are not independent.
-    noise = 0.5 / (rings.frequency[1] - rings.frequency[0]) ** 2 / (INDEPENDENT * rings.count)
-    near = np.exp(-(((rings.degree[:, None] - rings.degree) / _SMOOTHING) ** 2) / 2)
+    slopes = np.array([np.gradient(rings.power, rings.frequency, axis=1), flow.fitted_slope])
     gains = np.ones((len(mode_set.heights), len(rings.degree)))
     clipped = []
     information = np.zeros(2)  # that within the limits, and that past them
-    # The probe of the MTF needs the f mode's gain, whichever ridges are in use.
-    for order, (low, high) in ({0: (np.inf, 0.0)} | mode_set.ranges).items():
-        weights, variance = _uniform_flow_weights(weighting, order)
-        shifts = np.vecdot(weights, slopes)
-        usable = (variance > 0) & mode_set.ridges.uncut(order, rings.degree)
-        weight = shifts[1] / np.where(usable, variance * noise, np.inf)
-        observed, expected = (weight * shifts) @ near
+    for order, (low, high) in flow.ranges.items():
+        (observed, expected), known = flow.responses(order, slopes)
         gain = (observed + _GAIN_SPREAD**-2) / (expected + _GAIN_SPREAD**-2)
         gains[order] = gain.clip(*_GAIN_LIMITS)
 
-        used = usable & (rings.degree >= low) & (rings.degree <= high)
+        used = (known > 0) & (rings.degree >= low) & (rings.degree <= high)
         past = used & (gain != gains[order])
-        information += np.bincount(past, used * weight * shifts[1] * rings.degree**2, 2)
+        information += np.bincount(past, used * known * rings.degree**2, 2)
         if past.any():
             furthest = gain[past][abs(np.log(gain[past].clip(1e-3))).argmax()]
             clipped.append(f"{ridge_name(order)}:{furthest:.2f}")

@@ -18,10 +18,11 @@ import numpy as np
 from .. import _core
 from ..base import SOLAR_RADIUS, Complexes, Indices, Reals, aligned_empty, fourier_sum
 from ..couplings import ModeSet, OptimalWeighting, PairWeights, Weighting, weighting_of
-from ..spectra import ERROR, RayWindow, WaveModel, WavePower, horizontal_share
+from ..spectra import RayWindow, WaveModel, WavePower, horizontal_share
 from ..sun import ColumnSolver, ObservedSun
 from .basis import DepthGrid, cell_basis
 from .layout import HORIZONTAL, HORIZONTAL_SLOPE, VERTICAL, VERTICAL_SLOPE, TableLayout
+from .resonance import inertia
 
 #: Sums over frequency are sampled this many times across the narrowest line in use.
 _SAMPLES_A_WIDTH = 2.5
@@ -125,15 +126,6 @@ def _drive(model: WaveModel, fine: Reals, w: Reals, physical: Reals, core: _core
     return np.stack([real, -imaginary], axis=1)
 
 
-def _inertia(w: Reals, physical: Reals) -> Reals:
-    """J of eq. 10a, as [fine, frequency].
-
-    The wave model has w^2 (1 + e) in place of w^2, and a flow shifts the w in all of that.
-    """
-    error = physical[ERROR]
-    return 1 + error + w / 2 * np.gradient(error, w, axis=1)
-
-
 def _motions_seen(sun: ObservedSun, lean: float, degree: Reals, w: Reals) -> Reals:
     """Eq. 15a: the weights of H and of V in the spectrum, as [degree, 2, frequency].
 
@@ -202,7 +194,7 @@ def depth_integrals(
     nodes = np.concatenate([each.nodes for each in requests])
     real = np.concatenate([each.real for each in weights])
     physical = model.on_grid(window.fine, w)
-    drive = _drive(model, window.fine, w, physical, core) * _inertia(w, physical)[:, None]
+    drive = _drive(model, window.fine, w, physical, core) * inertia(w, physical)[:, None]
     seen = _motions_seen(sun, instrument.lean, window.fine, w)
     basis = cell_basis(grid, sun.column, len(sun.column.mass), sun.curved)
 

@@ -14,6 +14,7 @@ from .basis import DepthGrid
 from .born import Request, depth_integrals
 from .footprint import Footprint
 from .layout import Table, TableLayout
+from .resonance import resonant_shares
 
 #: The transfer function's own slope is taken between these kR.
 _TREND_DEGREES = (600.0, 1500.0)
@@ -88,7 +89,8 @@ def born_integrals(
     )
 
     rings = mode_set.ridges.rings.degree
-    gains = np.array([np.interp(layout.degree, rings, row) for row in couplings.response.gains])
+    by_ring = couplings.response.gains * resonant_shares(mode_set, waves, rays, core)
+    gains = np.array([np.interp(layout.degree, rings, row) for row in by_ring])
     terms = []
     for request, values in zip(requests, integrals, strict=True):
         values *= gains[request.orders, request.nodes].mean(axis=1)[:, None, None, None]
