@@ -114,22 +114,12 @@ def test_another_authors_solver(outside):
     assert np.std(misses) == pytest.approx(1, abs=0.15)
 
 
-@pytest.fixture(scope="module")
-def convection(outside):
-    """r and the slope at -0.5 and -3 Mm, against what a perfect run would make of its flow."""
+def test_nonlinear_convection(outside):
+    """Its flow is held to what the averaging kernels and the footprint should make of it."""
     solution = hc.solve_flows(outside("convection_cube.fits"))
     maps = hc.make_maps(solution)
     wanted = KnownFlow.read(outside("convection_truth.npz")).as_mapped(solution)
-    return [regression(maps.plane("DIV", z), wanted.plane("DIV", z)) for z in (-0.5, -3)]
-
-
-def test_nonlinear_convection(convection):
-    (shallow, slope), (deep, _) = convection
-    assert shallow > 0.98
-    assert deep > 0.8
-    assert slope == pytest.approx(1, abs=0.1)
-
-
-@pytest.mark.xfail(strict=True, reason="it reads 1.12, in a map whose r is 0.85")
-def test_the_speed_of_convection_at_depth(convection):
-    assert convection[1][1] == pytest.approx(1, abs=0.1)
+    for height, least in ((-0.5, 0.98), (-3, 0.8)):
+        r, slope = regression(maps.plane("DIV", height), wanted.plane("DIV", height))
+        assert r > least
+        assert slope == pytest.approx(1, abs=0.1)

@@ -86,7 +86,7 @@ def test_a_largest_error(couplings, kernels):
         return hc.make_maps(hc.invert(couplings, kernels, inversion))
 
     widths = []
-    for limit in (50, 100):
+    for limit in (50, 150):
         maps = mapped(-2, limit)
         assert 0.7 * limit < maps["UX_ERR"][0, 40, 40] < 1.01 * limit
         widths.append(maps.resolution["WIDTH"][0])

@@ -75,7 +75,7 @@ def test_a_stack_records_the_widest_of_its_maps(wave_solutions):
     sharp = hc.make_maps(wave_solutions[0])
     cards = hc.Measurement(resolution=20).point_spread.cards() | {"SLOWBY": 0.15}
     smooth = replace(sharp, settings=sharp.settings | cards)
-    with pytest.warns(hc.DataWarning, match="differ in resolution, from 9.6 to 20.0 Mm"):
+    with pytest.warns(hc.DataWarning, match="differ in resolution, from 9.3 to 20.0 Mm"):
         stack = hc.stack_flows([sharp, smooth], [[(0, 0)]] * 2, radius=10)
     assert cards.items() <= stack.settings.items()
 

@@ -88,7 +88,7 @@ def _add_flow_options(parser: argparse.ArgumentParser, checking: bool = False) -
         "--max-degree",
         type=float,
         metavar="QR",
-        help="cut the maps at this qR (default: fade from 300 to 340; paper: cut at 300)",
+        help="cut the maps at this qR (default: 330; paper: 300)",
     )
     add("--resolution", metavar="MM", help="or smooth them to this full width, from 6 Mm up")
     add("--time-steps", type=int, metavar="N", help="make N maps across the cube")

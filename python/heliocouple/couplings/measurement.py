@@ -36,14 +36,14 @@ class _Defaults:
     window: float
     frequencies: tuple[float, float]
     max_degree: float
-    flat_degree: float
     ranges: Mapping[str, tuple[tuple[float, float, float], ...]]
 
 
 _DEFAULTS = {
-    # The maps keep all of the flow up to the paper's limit, and fade out past it.
-    "optimal": _Defaults(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 340.0, 300.0, {}),
-    "paper": _Defaults(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, 300.0, _PAPER_TABLE),
+    # The window spreads a flow over some 30 in qR, so maps that are to be true up to the paper's
+    # limit need that much more.
+    "optimal": _Defaults(DEFAULT_COUPLINGS, 4.0, (1.2, 6.0), 330.0, {}),
+    "paper": _Defaults(",".join(_PAPER_TABLE), 3.0, (2.0, 5.0), 300.0, _PAPER_TABLE),
 }
 
 
@@ -115,10 +115,10 @@ def _point_spread(
         if flat is not None or greatest is not None:
             raise InputError("give the resolution or the greatest qR, and not both")
         return PointSpread.compact(to_positive(resolution, "Mm", "the resolution"))
-    if flat is None:
-        flat = defaults.flat_degree if greatest is None else greatest
     if greatest is None:
         greatest = defaults.max_degree
+    if flat is None:
+        flat = greatest
     if not 0 < greatest <= 1000:
         raise InputError(f"the greatest qR must be above 0 and at most 1000, not {greatest}")
     if not flat >= 0:
@@ -155,13 +155,12 @@ class Measurement(_MeasurementFields):
     frequencies : quantity, str or number
         The band, in mHz; by default 1.2 to 6.
     max_degree : float
-        The flow's greatest qR; by default 340.
+        The flow's greatest qR; by default 330.
     flat_degree : float
-        The qR from which the maps fade out towards that. By default it is 300, but if `max_degree`
-        is given, the maps are cut sharply there.
+        The qR from which the maps fade out towards that; by default they are cut sharply.
     resolution : quantity, str or number
         In place of those two, the full width in Mm of a point-spread function with almost no side
-        lobes, from 6 up. The default one is 9.6 Mm wide, and rings around a sharp edge.
+        lobes, from 6 up. The default one is 9.3 Mm wide, and rings around a sharp edge.
     time_steps : int
         How many maps across the cube; by default only its mean.
     """
