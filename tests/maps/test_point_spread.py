@@ -1,5 +1,6 @@
 """A map has the point-spread function that it states, and its errors hold what the rim adds."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import heliocouple as hc
 from known_flows import KnownFlow, regression
-from support import as_cube, noise_of, over_error
+from support import as_cube, noise_of, over_error, slow_cases
 
 SURFACE = hc.Inversion(heights=[-0.5])
 
@@ -65,6 +66,18 @@ def test_the_errors_at_the_rim_of_a_cut_out(waves, wave_maps):
         )
         assert 0.5 < whole < 1.3
         assert of_noise > 1.2 * whole
+
+
+@pytest.mark.parametrize("corner", [(22, 22), *slow_cases(((4, 40),), ((40, 10),))])
+def test_the_errors_at_the_rim_of_a_deep_map(waves, wave_maps, corner):
+    """The waves that sense it travel far, so the rim takes many of them."""
+    part = np.s_[..., corner[0] : corner[0] + 52, corner[1] : corner[1] + 52]
+    deep = hc.Inversion(heights=[-2, -3])
+    maps = hc.infer_flows(as_cube(waves.observe().read()[part]), None, deep)
+    rim = np.hypot(*np.meshgrid(*[np.linspace(-1, 1, 52)] * 2)) > 0.7
+    for name, height in itertools.product(("UX", "DIV"), deep.heights):
+        miss = maps.plane(name, height) - wave_maps[0].plane(name, height)[part]
+        assert 0.5 < np.sqrt(np.nanmean((miss / maps.plane(f"{name}_ERR", height))[rim] ** 2)) < 1.3
 
 
 def test_a_flow_gives_no_significant_sound_speed(outside):

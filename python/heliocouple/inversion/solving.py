@@ -82,7 +82,9 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
         variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=2) @ kept**2
         # A time step holds each harmonic twice, and the mean once.
         of_noise = (variance.sum(axis=0) - variance[0] / 2) * equations.central_noise
-        of_window = window_variances(equations, trial.value, trial.variance * equations.inflation)
+        of_window = window_variances(
+            equations, trial.value, trial.variance * equations.inflation, trial.averaging
+        )
         rows, columns = patch.shape
         return np.sqrt(of_noise + of_window[:, 0, rows // 2, columns // 2])
 

@@ -180,7 +180,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
     variance = np.concatenate([variance, polar], axis=2) @ window.kept**2
-    of_rim = window_variances(solution, solution.velocity, solution.variance)
+    of_rim = window_variances(solution, solution.velocity, solution.variance, solution.averaging)
     images = np.empty((2, len(names), *shape), np.float32)
 
     slowness = np.zeros(len(solution.heights))
