@@ -49,6 +49,13 @@ def test_where_little_is_sensed_the_map_is_nan(waves, tmp_path):
     assert np.isfinite(maps.plane("UX")[(outside > 4) & (outside < 30)]).all()
 
 
+def test_plage_gives_no_significant_sound_speed(waves):
+    coherent, outside = plage(0.5, 30, 10)
+    maps = hc.infer_flows(waves.observe(flow=False, coherent=coherent))
+    over_errors = maps["SOUND"] / maps["SOUND_ERR"]
+    assert (np.sqrt(np.nanmean(over_errors[:, outside < 0] ** 2, axis=1)) < 1.4).all()
+
+
 def test_quiet_sun_is_left_alone(wave_maps):
     assert [maps.settings["COHERMS"] for maps in wave_maps] == [0, 0]
 

@@ -158,6 +158,13 @@ def _false_sound(ux: Reals, uy: Reals, slowness: float) -> Reals:
     return np.maximum(square, np.sqrt(np.sum(square**2) / max(int(np.sum(square > 0)), 1)))
 
 
+def _following(image: Reals, pattern: Reals) -> Reals:
+    """The part of an `image` of mean zero that goes with a `pattern`, by least squares."""
+    pattern = np.where(np.isfinite(image), pattern, np.nan)
+    pattern -= np.nanmean(pattern)
+    return pattern * np.nansum(image * pattern) / (np.nansum(pattern**2) + 1e-30)
+
+
 def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
     if share < _NOTABLE_BLANK:
         return
@@ -204,11 +211,14 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
 
     side_by_side(threads, *(functools.partial(fill, *plane) for plane in np.ndindex(shape[:2])))
     if sound is not None:
-        # The ridge fit takes up the patch's mean sound speed, so what is left of that means
-        # nothing.
-        for change in images[0, 5].swapaxes(0, 1):
-            if (known := change[np.isfinite(change)]).size:
-                change -= known.mean()
+        for change, error in zip(*images[:, 5].swapaxes(1, 2), strict=True):
+            if not (known := change[np.isfinite(change)]).size:
+                continue
+            # The ridge fit takes up the patch's mean sound speed, so what is left of that means
+            # nothing. And motions that lie on no ridge imitate a change wherever they are.
+            change -= known.mean()
+            if coherence := solution.window.coherence:
+                np.hypot(error, _following(change, coherence.image), out=error)
     named = {
         name + suffix: image if steps else image[0]
         for name, *pair in zip(names, *images, strict=True)
