@@ -263,9 +263,11 @@ def check_against_dopplergram(surface: FlowSolution, in_kernels: Mtf | None) -> 
     comparison = _Comparison(surface, mean, patch.sight)
     ours = comparison.ours()
     halves = comparison.filtered(mean.images, _mtf_of_long_waves(surface.instrument, in_kernels))
-    # The MTF is measured on short waves. On long ones a telescope may take as much, or nothing.
-    as_seen = comparison.filtered(mean.images, Mtf(0.0))
-    by_mtf = (1 - math.sqrt(np.sum(as_seen**2) / (np.sum(halves**2) + 1e-300))) / 2
+    # The MTF is measured on short waves. On long ones a telescope may take nothing, or as much, or
+    # with its stray light as much as HMI does.
+    as_seen, as_by_hmi = (comparison.filtered(mean.images, mtf) for mtf in (Mtf(0.0), Mtf()))
+    restored = max(np.sum(halves**2), np.sum(as_by_hmi**2)) + 1e-300
+    by_mtf = (1 - math.sqrt(np.sum(as_seen**2) / restored)) / 2
     by_depth = _SHEAR * surface.resolution()[0][0, 0]
     judged = _judged(ours, halves, comparison.our_noise(), math.hypot(by_mtf, by_depth))
     if judged.check.failed:
