@@ -15,8 +15,8 @@ from accuracy_spectra import wrong_model
 from cubes import Cubes, scene_of
 from heliocouple.base import centred
 from heliocouple.couplings import measure_response, shift_response, sums
-from heliocouple.inversion import mtf_fit, solving
-from heliocouple.jobs import METHODS, methods
+from heliocouple.inversion import solving
+from heliocouple.jobs import methods, steps
 from heliocouple.kernels import born, forward, layout
 from heliocouple.spectra import in_middle, transform, whittle
 from scoring import cells, heading, number, over_error
@@ -42,16 +42,14 @@ def _no_leak(mode_set: Any, offset: int) -> Any:
 
 #: Each correction, with the change to the package that leaves it out.
 SWITCHES = {
-    "the ridges' gains, eq. 11": mock.patch.dict(
-        METHODS, optimal=replace(METHODS["optimal"], response=_without_gains)
-    ),
+    "the ridges' gains, eq. 11": mock.patch.object(steps, "measure_response", _without_gains),
     "the resonant share, eq. 11b": mock.patch.object(forward, "resonant_shares", lambda *_: 1.0),
     "the fit of the model's top, eq. 6a": mock.patch.object(
         whittle, "better_star", lambda *_: None
     ),
     "the inertia, eq. 10a": mock.patch.object(born, "inertia", lambda w, e: np.ones_like(e[0])),
     "the fit of the MTF, eq. 12": mock.patch.object(
-        methods, "fit_mtf", lambda couplings, terms, *_: mtf_fit._first_guess(couplings, terms)
+        methods, "fit_mtf", lambda couplings, *_: forward.expected_mtf(couplings.mode_set)
     ),
     "the advection of what is seen, eq. 10": mock.patch.object(born, "_advection", lambda *_: 0),
     "the sharpening of the tables": mock.patch.object(layout, "_sharpened", lambda _, each: each),

@@ -9,6 +9,8 @@ from heliocouple.base.lattice import index_of
 from heliocouple.base.machine import engine
 from heliocouple.couplings import OptimalWeighting
 from heliocouple.couplings.rings import rings_of
+from heliocouple.kernels.layout import TableLayout
+from heliocouple.kernels.modal import CouplingIntegrals
 from support import few_heights_seen
 
 QS = [(0, 0), (2, 0), (-2, 2), (1, -3)]
@@ -83,8 +85,14 @@ def test_parity(tiny, ridges, harmonic):
 
 @pytest.mark.parametrize("basis", [hc.Basis(), hc.Basis("chebyshev", 6)])
 def test_kernels(level, tiny, ridges, basis):
-    couplings = measure(tiny, ridges, "paper")  # The published kernels have no mix of orders.
-    kernels = hc.compute_kernels(couplings, basis=basis)
+    """The core's integrals of two modes alone, through its tables, are the published kernels."""
+    couplings = measure(tiny, ridges, "paper")
+    kernels, mode_set = hc.compute_kernels(couplings, basis=basis), couplings.mode_set
+    layout = TableLayout.of(mode_set)
+    integrals = CouplingIntegrals(kernels.grid, layout.degree, 3, engine(None))
+    for name in mode_set.selections:
+        nodes = layout.nodes(mode_set, name)
+        kernels.tables[name] = layout.table(nodes, integrals(hc.Coupling(name).orders, nodes))
     for name, q in [("f-f", q) for q in QS] + [("p1-p2", (1, -3))]:
         pairs = couplings.at(name, q)
         values = kernels.at(pairs)

@@ -4,8 +4,18 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
+from heliocouple.base import collected_warnings
 from known_flows import regression
-from support import SCALES, as_cube, few_heights_seen, middle, scores, shifted, slow_cases
+from support import (
+    SCALES,
+    as_cube,
+    difference,
+    few_heights_seen,
+    middle,
+    scores,
+    shifted,
+    slow_cases,
+)
 
 MISTRACKED = pytest.param(
     (-300, -300),
@@ -85,12 +95,22 @@ def test_odd_and_oblong_cubes(cube, truth, rows, columns):
 
 @pytest.fixture(scope="module")
 def paper_scores(cube, truth):
-    return scores(hc.infer_flows(cube, hc.Measurement("paper")), truth)[0, 0]
+    maps = hc.infer_flows(cube, hc.Measurement("paper"), hc.Inversion(heights=[-0.5]))
+    return scores(maps, truth)[0, 0]
 
 
-@pytest.mark.xfail(strict=True, reason="the published estimator reads 1.17 here")
 def test_the_paper_methods_speeds(paper_scores):
     assert paper_scores[1] == pytest.approx(1, abs=0.15)
+
+
+def test_the_paper_methods_speeds_on_the_wave_equation(waves):
+    """Its lines are no Lorentzians, and its orders mix. The noise is subtracted."""
+    settings = hc.Measurement("paper"), hc.Inversion(heights=[-0.5])
+    maps = hc.infer_flows(waves.observe(), *settings)
+    with collected_warnings():  # At rest its groups see only the false inflow at the rim.
+        twin = hc.infer_flows(waves.observe(flow=False), *settings)
+    slopes = scores(difference(maps, twin), hc.true_maps(waves.scene))[..., 1]
+    np.testing.assert_allclose(slopes, 1, atol=0.15)
 
 
 def test_the_paper_method(paper_scores):

@@ -6,6 +6,7 @@ import pytest
 from astropy.io import fits
 
 import heliocouple as hc
+from known_flows import regression
 from support import few_heights_seen, noise_of
 
 #: Files as each released format version wrote them. They are never remade.
@@ -63,16 +64,28 @@ def assert_within_errors(solution, stored, share):
         np.testing.assert_allclose(noise[f"{name}_ERR"], stored[f"{name}_ERR"], rtol=share)
 
 
-@few_heights_seen
-@pytest.mark.parametrize("stem", ["v4-", "v4-paper-"])
-def test_version_4_couplings_give_the_maps_that_they_gave(stem):
+def inverted_again(stem):
+    """The solution of stored couplings, and the maps that their release made of them."""
     maps = hc.read_maps(STORED / f"{stem}maps.fits")
     couplings = hc.load(STORED / f"{stem}couplings.npz")
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=5))
     again = hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5]))
-    assert_within_errors(again, maps, 0.2)
     for key in ("ANGLE", "DELAY", "FITRMS", "FITERR", "FITCHECK", "CUTSHARE", "RIDGES", "COVERAGE"):
         assert again.settings[key] == maps.settings[key]
+    return again, maps
+
+
+@few_heights_seen
+def test_version_4_couplings_give_the_maps_that_they_gave():
+    assert_within_errors(*inverted_again("v4-"), 0.2)
+
+
+@few_heights_seen
+def test_version_4_couplings_of_the_paper_give_the_pattern_that_they_gave():
+    """Their release lacked eqs. 18 and 19, so its speeds were wrong."""
+    again, stored = inverted_again("v4-paper-")
+    for name in ("UX", "UY", "DIV", "CURL"):
+        assert regression(hc.make_maps(again)[name], stored[name])[0] > 0.95
 
 
 @pytest.mark.parametrize(("solution", "maps"), [("solution", "maps"), ("stack", "stack")])

@@ -82,7 +82,6 @@ def test_no_random_filter_gives_a_map_that_is_wrong_and_silent(waves, plain, slo
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("method", "limit"), [("optimal", 0.05), ("paper", 0.1)])
-@pytest.mark.filterwarnings("ignore:.* read other speeds than the rest, so speeds may be wrong")
 def test_the_level_of_the_background_changes_no_speed(waves, method, limit):
     measurement, truth = hc.Measurement(method), hc.true_maps(waves.scene)
     loud, quiet = (

@@ -53,11 +53,6 @@ class ShiftResponse:
     clipped: str
     clipped_share: float
 
-    @classmethod
-    def ideal(cls, mode_set: ModeSet) -> "ShiftResponse":
-        """That of lines which have exactly the fitted shape, in a slow flow."""
-        return cls(np.ones((len(mode_set.heights), len(mode_set.ridges.rings.degree))), 1.0, "", 0)
-
     def check(self) -> Check:
         return _CLIPPED.judge(
             self.clipped_share,

@@ -174,6 +174,10 @@ class ConjugateWeighting(Weighting):
         return scale * line.power(w) / v, scale * v * w * line.response(w)
 
     def __call__(self, orders: tuple[int, int], pairs: Indices) -> PairWeights:
+        weights = self._weights(orders, pairs)
+        return PairWeights(weights.real.copy(), weights.imag.copy())
+
+    def _weights(self, orders: tuple[int, int], pairs: Indices) -> Complexes:
         low, high = self._ends(orders, pairs)
         sample = np.arange(len(self._frequency))
         inside = np.minimum(sample + 1 - low[:, None], high[:, None] - sample)
@@ -182,8 +186,7 @@ class ConjugateWeighting(Weighting):
         (x1, y1), (x2, y2) = map(self._factors, orders)
         shape = x1[i] * y2[j] + x2[j] * y1[i].conj()
         noise = self._whitening[i] * self._whitening[j] * inside
-        shape *= inside / np.maximum(np.vecdot(abs(shape) ** 2, noise), 1e-30)[:, None]
-        return PairWeights(shape.real.copy(), shape.imag.copy())
+        return shape * inside / np.maximum(np.vecdot(abs(shape) ** 2, noise), 1e-30)[:, None]
 
 
 class PaperWeighting(ConjugateWeighting):
@@ -202,6 +205,19 @@ class PaperWeighting(ConjugateWeighting):
     @property
     def _whitening(self) -> Reals:
         return np.ones_like(self.power)
+
+    def shares(self, orders: tuple[int, int], pairs: Indices, count: int, ratio: Reals) -> Reals:
+        """What the B of two `orders` holds of the signal of any two of the lowest `count`.
+
+        `ratio` is each pair's M' / M. The result is [order, order, pair]. Without an MTF, it is 1
+        for the pair's own orders.
+        """
+        conjugate = self._weights(orders, pairs).conj()
+        x, y = map(np.array, zip(*map(self._factors, range(count)), strict=True))
+        i, j = pairs.T
+        forth = np.einsum("npw,mpw->nmp", conjugate * x[:, i], y[:, j])
+        back = np.einsum("npw,mpw->nmp", conjugate * y[:, i].conj(), x[:, j])
+        return forth.real * ratio + back.real / ratio
 
     def profile(self, order: int) -> Reals:
         """One ridge's factors for the data as they are, as the core's sums take them."""

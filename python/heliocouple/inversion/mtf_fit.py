@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
-from ..base import SOLAR_RADIUS, Complexes, Indices, Reals
+from ..base import Complexes, Indices, Reals
 from ..couplings import PROBED, Block, Couplings
-from ..kernels import BornIntegrals, DepthGrid, Terms, sum_pairs
+from ..kernels import BornIntegrals, DepthGrid, Terms, expected_mtf, sum_pairs
 from ..observations import Mtf
-from ..sun import OBSERVING_HEIGHT
 
 #: The MTF's slope and its change are known beforehand to about these, for each unit of kR. That
 #: leaves room for a perfect telescope.
@@ -22,13 +21,6 @@ _SPREAD = np.array([6e-4, 3e-4])
 _STEP = 1e-4
 #: The pairs go to two halves in runs of this many first modes, since neighbours share their noise.
 _RUN = 16
-
-
-def _first_guess(couplings: Couplings, integrals: BornIntegrals) -> Mtf:
-    """The MTF that was stated. Or else HMI's, times what the cube's ridges have beyond HMI's."""
-    if (known := couplings.mode_set.instrument.mtf).source == "stated":
-        return known
-    return Mtf(Mtf().slope - OBSERVING_HEIGHT / SOLAR_RADIUS + integrals.divided_out)
 
 
 def _half(block: Block, half: int) -> Block:
@@ -56,7 +48,7 @@ def fit_mtf(
 
     The short f modes see only the top few Mm, so the flow is taken as uniform in depth.
     """
-    expected = _first_guess(couplings, integrals)
+    expected = expected_mtf(couplings.mode_set)
     if (probe := couplings.probe) is None:
         return expected
     mode_set = probe.alone(couplings.mode_set)

@@ -15,10 +15,8 @@ from ..couplings import (
     PaperCorrelator,
     PaperWeighting,
     Probe,
-    ShiftResponse,
     Weighting,
     measure_probe,
-    measure_response,
 )
 from ..inversion import fit_mtf
 from ..kernels import DepthGrid, Footprint, Kernels, born_integrals, modal_tables
@@ -36,8 +34,6 @@ class Method:
         The weights of a pair's frequencies, and the sums for B and G that use them.
     probe
         Measures the pairs that show the MTF.
-    response
-        Gives the estimator's response to a uniform flow.
     kernels
         Makes the kernels of the couplings.
     prunes
@@ -47,7 +43,6 @@ class Method:
     weighting: type[Weighting]
     correlator: type[Correlator]
     probe: Callable[[Spectrum, ModeSet, _core.Engine], Probe | None]
-    response: Callable[[Spectrum, ModeSet], ShiftResponse]
     kernels: Callable[[Couplings, DepthGrid, _core.Engine], Kernels]
     prunes: bool
 
@@ -77,7 +72,7 @@ def _born_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> 
 
 def _modal_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Kernels:
     mode_set = couplings.mode_set
-    tables = modal_tables(mode_set, grid, core)
+    tables = modal_tables(couplings, grid, core)
     return Kernels(mode_set, grid, tables, Footprint(mode_set), mtf=None, cards={})
 
 
@@ -86,7 +81,6 @@ METHODS = {
         weighting=OptimalWeighting,
         correlator=OptimalCorrelator,
         probe=measure_probe,
-        response=measure_response,
         kernels=_born_kernels,
         prunes=True,
     ),
@@ -94,7 +88,6 @@ METHODS = {
         weighting=PaperWeighting,
         correlator=PaperCorrelator,
         probe=lambda spectrum, mode_set, core: None,
-        response=lambda spectrum, mode_set: ShiftResponse.ideal(mode_set),
         kernels=_modal_kernels,
         prunes=False,
     ),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..base import MICROHERTZ, PASSED, Check, Reals
-from ..couplings import FILTER, MISFIT, PROBED, ModeSet, ShiftResponse, response_of_rings
+from ..couplings import FILTER, MISFIT, PROBED, ModeSet, response_of_rings
 from ..observations import Mtf, Sight
 from ..spectra import Instrument, Lines, Patch, Window
 from ..sun import OBSERVING_HEIGHT, solar_model, surface_amplitudes
@@ -137,10 +137,7 @@ def _split_survey(old: dict[str, Any]) -> dict[str, Any]:
 def _parts_of_couplings(survey: dict[str, Any]) -> dict[str, Any]:
     """The gains were not stored before format 5, but the stored power around rings gives them."""
     mode_set = survey["mode_set"]
-    if mode_set.weights == "paper":
-        response = replace(ShiftResponse.ideal(mode_set), mean_factor=survey["mean_factor"])
-    else:
-        response = response_of_rings(mode_set, survey["mean_factor"])
+    response = response_of_rings(mode_set, survey["mean_factor"])
     checks = (*_checks_of_cards(survey["cards"]), response.check())
     return {"_survey": mode_set, "response": response, "checks": checks}
 

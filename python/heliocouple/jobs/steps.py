@@ -5,7 +5,15 @@ from dataclasses import replace
 
 from .. import _core
 from ..base import engine, require_memory, serial_blas, warn_of_failures
-from ..couplings import Block, Couplings, Measurement, judge_fit, pair_bytes, select_modes
+from ..couplings import (
+    Block,
+    Couplings,
+    Measurement,
+    judge_fit,
+    measure_response,
+    pair_bytes,
+    select_modes,
+)
 from ..inversion import (
     DopplerCheck,
     FlowEquations,
@@ -39,7 +47,7 @@ def plan_couplings(
     coherence = local_coherence(spectrum, ridges, highest, core.threads)
     mode_set = replace(mode_set, window=replace(spectrum.window, coherence=coherence))
     of_fit = judge_fit(spectrum, mode_set)
-    response = method.response(spectrum, mode_set)
+    response = measure_response(spectrum, mode_set)
     checks = (*of_fit, response.check())
     warn_of_failures(spectrum.patch.name, checks)
     return Couplings(

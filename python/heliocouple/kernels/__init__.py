@@ -2,7 +2,8 @@
 
 from .basis import BASES, Basis, DepthGrid
 from .footprint import Footprint
-from .forward import BornIntegrals, Terms, born_integrals, modal_tables
+from .forward import BornIntegrals, Terms, born_integrals, expected_mtf
+from .modal import modal_tables
 from .normal_equations import Equations, NormalEquations, sum_pairs
 from .tables import Kernels
 
@@ -17,6 +18,7 @@ __all__ = [
     "NormalEquations",
     "Terms",
     "born_integrals",
+    "expected_mtf",
     "modal_tables",
     "sum_pairs",
 ]

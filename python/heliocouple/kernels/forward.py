@@ -1,4 +1,4 @@
-"""The depth integrals of a mode set's pairs, in each of the two forward models."""
+"""The depth integrals of a mode set's pairs, in the default forward model."""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,7 @@ from ..base import SOLAR_RADIUS, Indices, Reals
 from ..couplings import PROBED, Couplings, ModeSet, orders_of
 from ..observations import Mtf
 from ..spectra import RayWindow, WaveModel
-from ..sun import solve_modes
+from ..sun import OBSERVING_HEIGHT
 from .basis import DepthGrid
 from .born import Request, depth_integrals
 from .footprint import Footprint
@@ -54,14 +54,21 @@ class BornIntegrals:
         }
 
 
-def _divided_out(mode_set: ModeSet) -> float:
-    """The slope that the transfer function has taken up, and that of the height seen.
+def divided_out(mode_set: ModeSet) -> float:
+    """The MTF's slope that the transfer function has taken up, and that of the height seen.
 
     The wave model is solved at the photosphere, and a short wave grows as exp(k z) above that.
     """
     transfer = mode_set.ridges.transfer
     slope = 0.0 if transfer is None else -transfer.slope_between(*_TREND_DEGREES) / 2
     return slope + mode_set.instrument.height / SOLAR_RADIUS
+
+
+def expected_mtf(mode_set: ModeSet) -> Mtf:
+    """The MTF that was stated. Or else HMI's, times what the cube's ridges have beyond HMI's."""
+    if (known := mode_set.instrument.mtf).source == "stated":
+        return known
+    return Mtf(Mtf().slope - OBSERVING_HEIGHT / SOLAR_RADIUS + divided_out(mode_set))
 
 
 def born_integrals(
@@ -88,35 +95,11 @@ def born_integrals(
         mode_set, waves, rays, grid, layout, footprint.of_window, requests, core
     )
 
-    rings = mode_set.ridges.rings.degree
     by_ring = couplings.response.gains * resonant_shares(mode_set, waves, rays, core)
-    gains = np.array([np.interp(layout.degree, rings, row) for row in by_ring])
+    gains = layout.from_rings(mode_set, by_ring)
     terms = []
     for request, values in zip(requests, integrals, strict=True):
         values *= gains[request.orders, request.nodes].mean(axis=1)[:, None, None, None]
         terms.append(Terms(request.nodes, values))
     own = dict(zip(mode_set.selections, terms, strict=False))
-    return BornIntegrals(layout, own, tuple(terms[len(own) :]), _divided_out(mode_set))
-
-
-def modal_tables(mode_set: ModeSet, grid: DepthGrid, core: _core.Engine) -> dict[str, Table]:
-    """The paper's: the integral of rho conj(xi').(u.grad xi) dz over the two modes alone."""
-    layout = TableLayout.of(mode_set)
-    orders = max(max(orders_of(name)) for name in mode_set.selections) + 1
-    modes = solve_modes(grid.model, layout.degree, orders)
-    z = grid.height
-    shapes = np.stack([f(z, n) for n in (0, 1) for f in (modes.horizontal, modes.vertical)])
-    # Half of the density goes to each eigenfunction, which keeps every factor near 1.
-    density = grid.model.density_at(z)[:, None]
-    shapes = (shapes * np.sqrt(density)[..., None]).transpose(3, 2, 0, 1)
-    shapes = np.ascontiguousarray(shapes.reshape(-1, 4, len(z)), np.float32)
-    basis = np.stack([grid.functions(z), grid.columns(z) / density]).mT * grid.weight
-    basis = np.ascontiguousarray(basis, np.float32)
-    tables = {}
-    for name in mode_set.selections:
-        nodes = layout.nodes(mode_set, name)
-        where = (nodes * orders + orders_of(name)).astype(np.int32)
-        integrals = np.empty((len(nodes), _core.TERMS, basis.shape[1]), np.float32)
-        core.depth_integrals(shapes, where, basis, integrals=integrals)
-        tables[name] = layout.table(nodes, integrals)
-    return tables
+    return BornIntegrals(layout, own, tuple(terms[len(own) :]), divided_out(mode_set))

@@ -88,6 +88,10 @@ class TableLayout:
             corners[down : count - 1 + down, right : count - 1 + right] |= cells
         return np.ascontiguousarray(np.argwhere(corners), np.int32)
 
+    def from_rings(self, mode_set: ModeSet, values: Reals) -> Reals:
+        """`values` [order, ring] on this grid."""
+        return np.array([np.interp(self.degree, mode_set.ridges.rings.degree, v) for v in values])
+
     def table(self, nodes: Indices, integrals: Reals) -> "Table":
         """From [node, term, function]."""
         count = len(self.degree)
