@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from heliocouple.base import fourier_coefficients, fourier_sum, frames_of
+from heliocouple.base import collected_warnings, fourier_coefficients, fourier_sum, frames_of
 from heliocouple.base.lattice import index_of
 from heliocouple.inversion import estimators, solving
 from support import scores, slow_cases
@@ -65,12 +65,26 @@ def test_identity_penalty_equals_the_literal_solve(couplings):
     literal = x.reshape(2, 11) @ kernels.grid.functions(np.array([-0.5]))[0]
     for given in (strength, None):
         inversion = hc.Inversion(heights=[-0.5], penalty="identity", strength=given)
-        found = at_q(hc.invert(couplings, kernels, inversion))
-        np.testing.assert_allclose(found, literal, rtol=1e-3)
+        solution = hc.invert(couplings, kernels, inversion)
+        np.testing.assert_allclose(at_q(solution), literal, rtol=1e-3)
+        assert solution.settings["STRENGTH"] == strength
+
+
+def test_a_penalty_that_slows_the_flow_says_so(couplings, kernels):
+    heavy = hc.Inversion(heights=[-0.5], penalty="identity", strength=0.2)
+    with pytest.warns(hc.DataWarning, match=r"at -0.5 Mm the maps hold 0\.[1-6]\d of a flow"):
+        hc.invert(couplings, kernels, heavy)
+
+
+def test_the_knee_of_a_sun_at_rest_gives_no_fast_flow(still):
+    settings = hc.Measurement("paper", couplings="p2-p2"), hc.Inversion(penalty="identity")
+    with collected_warnings():
+        assert np.nanmax(abs(hc.infer_flows(still, *settings)["UX"])) < 300
 
 
 def test_the_knee_is_the_greatest_curvature(couplings, kernels):
-    curve = hc.l_curve(couplings, kernels, Q)
+    curve = hc.l_curve(couplings, kernels)
+    assert curve.strength == hc.l_curve(couplings, kernels, Q).strength
     dx, dy = np.gradient(np.log([curve.misfit, curve.norm]), axis=1)
     curvature = (dx * np.gradient(dy) - dy * np.gradient(dx)) / np.hypot(dx, dy) ** 3
     assert curvature[curve.knee] > 0.95 * curvature[2:-2].max()

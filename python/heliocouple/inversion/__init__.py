@@ -3,7 +3,7 @@
 from .doppler_check import DopplerCheck, check_against_dopplergram, doppler_summary
 from .equations import FlowEquations
 from .groups import GroupCheck, flow_shapes, hold_groups_together
-from .knee import LCurve, l_curve
+from .knee import LCurve, curve_of, l_curve
 from .mtf_fit import fit_mtf
 from .rim import window_variances
 from .settings import INVERSIONS, PENALTIES, Inversion, require_within
@@ -23,6 +23,7 @@ __all__ = [
     "at_surface",
     "centre_and_width",
     "check_against_dopplergram",
+    "curve_of",
     "doppler_summary",
     "fit_mtf",
     "flow_shapes",

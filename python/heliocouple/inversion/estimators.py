@@ -8,7 +8,6 @@ from ..base import AnyArray, Complexes, Reals, hats
 from ..kernels import DepthGrid, Equations
 from ..sun import acoustic_grid
 from .centring import STRETCHES, aim, kernel_centres
-from .knee import l_curves
 from .settings import Inversion
 
 #: The default regularisation parameter of RLS, in units of the information that each q holds on a
@@ -86,16 +85,12 @@ def _roughness(grid: DepthGrid) -> Reals:
     return rises.T / (-np.diff(z) * (1 + (z[1:] / _FADING_DEPTH) ** 2)) @ rises
 
 
-def _penalty(
-    equations: Equations, squares: Reals, grid: DepthGrid, inversion: Inversion, scale: Scale
-) -> Reals:
+def _penalty(equations: Equations, grid: DepthGrid, inversion: Inversion, scale: Scale) -> Reals:
     count = grid.basis.functions
     size = equations.matrix.shape[-1]
     if inversion.penalty == "identity":
-        if inversion.strength is not None:
-            return inversion.strength * np.eye(size)
-        strengths, _, _, knee = l_curves(equations.matrix, equations.vector, squares)
-        return np.take_along_axis(strengths, knee[..., None], -1)[..., None] * np.eye(size)
+        assert inversion.strength is not None  # The caller has found the knee.
+        return inversion.strength * np.eye(size)
     sola = inversion.method == "sola"
     shape = _SOLA_STRENGTH * grid.gram if sola else _SLOPE_STRENGTH * _roughness(grid)
     # Scaling with the information gives every q, and every cube, nearly the same averaging kernels.
@@ -160,7 +155,6 @@ def _centred_targets(
 
 def estimators(
     equations: Equations,
-    squares: Reals,
     sizes: Reals,
     readings: list[tuple[int, Reals]],
     grid: DepthGrid,
@@ -176,7 +170,7 @@ def estimators(
     of = [part for part, _ in readings]
     harmonics, count, size = matrix.shape[:3]
     heights = len(inversion.heights)
-    penalty = _penalty(equations, squares, grid, inversion, scale)
+    penalty = _penalty(equations, grid, inversion, scale)
     wanted = np.tile(np.stack([t for _, t in readings], axis=1), (count, 1, 1, 1))
     weakening: Reals = np.ones(heights)
     if inversion.centred:
@@ -194,7 +188,6 @@ def estimators(
 
 def estimate(
     equations: Equations,
-    squares: Reals,
     sizes: Reals,
     readings: list[tuple[int, Reals]],
     grid: DepthGrid,
@@ -202,7 +195,7 @@ def estimate(
     scale: Scale,
 ) -> Estimate:
     """Each estimate is c.b, and its variance is c.cov(b).c."""
-    weights = estimators(equations, squares, sizes, readings, grid, inversion, scale)
+    weights = estimators(equations, sizes, readings, grid, inversion, scale)
     matrix = equations.matrix
     of = [part for part, _ in readings]
     size = matrix.shape[-1]

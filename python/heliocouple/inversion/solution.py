@@ -141,6 +141,12 @@ class FlowSolution:
         off = abs(self.resolution()[0][:, 0] - self.heights)
         return off < np.maximum(_NEAR_FRACTION * abs(self.heights), _NEAR)
 
+    @property
+    def uniform_response(self) -> Reals:
+        """The integral of each height's mean poloidal averaging kernel, which should be 1."""
+        grid = self.grid
+        return self.averaging_kernels(grid.height)[:, 0] @ grid.weight
+
     def misplaced_kernels(self) -> str:
         """Where the averaging kernels of the heights that are not seen lie, in words."""
         unseen = ~self.seen

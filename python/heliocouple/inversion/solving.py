@@ -10,6 +10,7 @@ from ..couplings import PointSpread
 from .equations import FlowEquations
 from .estimators import Estimate, Scale, estimate, estimators, targets
 from .false_signals import flow_of_turning_sight, without_taper
+from .knee import curve_of
 from .rim import window_variances
 from .settings import Inversion, inversion_cards, require_within
 from .solution import FlowSolution, SoundSolution
@@ -20,6 +21,8 @@ FLOW_SCALE = Scale(prior=30.0, useless=1500.0)
 SOUND_SCALE = Scale(prior=0.002, useless=0.1)
 #: The strengths that are tried for a largest error. At the last, rounding starts to show.
 _STRENGTHS = 10 ** np.arange(2, -5.1, -1 / 3)
+#: A warning is given if a penalty changes the speed of a uniform flow by more than this fraction.
+_MOST_DAMPING = 0.2
 
 
 def _within_error(
@@ -57,9 +60,7 @@ def surface_weights(equations: FlowEquations) -> Reals:
     grid = equations.grid
     inversion = Inversion(heights=[-0.5], centred=False)
     readings = [(0, targets(grid, inversion)[0])]
-    found = estimators(
-        equations.flow, equations.squares, equations.sizes, readings, grid, inversion, FLOW_SCALE
-    )
+    found = estimators(equations.flow, equations.sizes, readings, grid, inversion, FLOW_SCALE)
     return found[0, ..., 0]
 
 
@@ -74,9 +75,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     strengths = None
 
     def estimated(trial: Inversion) -> Estimate:
-        return estimate(
-            equations.flow, equations.squares, equations.sizes, readings, grid, trial, FLOW_SCALE
-        )
+        return estimate(equations.flow, equations.sizes, readings, grid, trial, FLOW_SCALE)
 
     def error(trial: Estimate) -> Reals:
         variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=2) @ kept**2
@@ -131,7 +130,6 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
     readings = [(0, targets(equations.grid, smooth)[0])]
     found = estimate(
         equations.sound,
-        equations.squares,
         equations.sizes,
         readings,
         equations.grid,
@@ -150,18 +148,27 @@ def at_surface(equations: FlowEquations) -> FlowSolution:
 
 
 def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
-    """Eq. 14 at every q, with a warning of the heights whose maps show the flow somewhere else."""
+    """Eq. 14 at every q, with a warning of the heights whose maps have a wrong depth or speed."""
     solution = _solved(equations, inversion)
     if not solution.seen.all():
         warn(
             f"{equations.patch.name}: {solution.misplaced_kernels()}, so the maps show the flow "
             "there. Allow a larger error, add higher orders, or stack more cubes"
         )
+    if (off := abs(solution.uniform_response - 1) > _MOST_DAMPING).any():
+        shares = ", ".join(f"{share:.2f}" for share in solution.uniform_response[off])
+        heights = ", ".join(f"{height:g}" for height in solution.heights[off])
+        warn(
+            f"{equations.patch.name}: at {heights} Mm the maps hold {shares} of a flow that is the "
+            "same at every height, so their speeds are not true; the slope penalty keeps all of it"
+        )
     return solution
 
 
 def _solved(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
     require_within(inversion.heights, equations.grid)
+    if inversion.penalty == "identity" and inversion.strength is None:
+        inversion = inversion.with_strength(curve_of(equations).strength)
     flow, strengths = _flow(equations, inversion)
     pairs = equations.pairs[0]
     settings = equations.settings | inversion_cards(inversion)
