@@ -42,6 +42,7 @@ from .maps import (
     write_maps,
 )
 from .observations import Cube, read_cube, track_frames, track_tiles, write_cube
+from .paper import Reproduction, reproduce_paper
 from .simulation import (
     Scene,
     WaveField,
@@ -76,6 +77,7 @@ __all__ = [
     "Measurement",
     "Pairs",
     "Report",
+    "Reproduction",
     "Ridges",
     "Scene",
     "Score",
@@ -105,6 +107,7 @@ __all__ = [
     "random_sound",
     "read_cube",
     "read_maps",
+    "reproduce_paper",
     "run_batch",
     "save",
     "simulate",

@@ -32,6 +32,7 @@ from ..maps import (
     stack_flows,
     write_maps,
 )
+from ..paper import reproduce_paper
 from ..spectra import compute_spectrum, fit_ridges
 from .console import list_doubtful, report, say
 from .options import (
@@ -68,10 +69,13 @@ def _stored_couplings(args: Namespace) -> Couplings:
     stored = load(args.cube[0])
     if not isinstance(stored, Couplings) or len(args.cube) > 1:
         raise InputError(f"{args.cube[0]}: only one file of couplings can be inverted again")
-    if given(args, *MEASURING, *READING, *TRACKING, "ridges", "mask", "delay") or args.check_errors:
-        raise InputError(f"{args.cube[0]}: is measured already; give inversion options alone")
+    options = given(args, *MEASURING, *READING, *TRACKING, "ridges", "mask", "delay")
+    if options.keys() - {"couplings"} or args.check_errors:
+        raise InputError(
+            f"{args.cube[0]}: is measured already; give inversion options alone, or --couplings"
+        )
     warn_of_failures(stored.mode_set.patch.name, stored.checks)
-    return stored
+    return stored if args.couplings is None else stored.only(args.couplings)
 
 
 def flows(args: Namespace) -> None:
@@ -98,18 +102,19 @@ def flows(args: Namespace) -> None:
 
 def check(args: Namespace) -> int:
     """The status is 3 if a check failed."""
+    from .. import plot
     from . import figures
 
     check_outputs(args, [*args.cube, *filter(None, [args.mask])], args.output)
     if args.output:
-        figures.check_figure(args.output, args.overwrite)
+        plot.check_figure(args.output, args.overwrite)
     settings = job_settings(args)
     checked = check_cube(
         open_or_track(args, args.cube), threads=args.threads, progress=True, **settings
     )
     say(str(checked))
     if args.output:
-        figures.write_figure(figures.draw_report(checked), args.output, args.overwrite)
+        plot.write_figure(figures.draw_report(checked), args.output, args.overwrite)
     return 0 if checked.passed else _CHECK_FAILED
 
 
@@ -119,29 +124,36 @@ def lct(args: Namespace) -> None:
     _finish(args, track_granules(open_cube(args, args.cube), progress=True, **options))
 
 
+def paper(args: Namespace) -> None:
+    options = given(args, "mask", "figure_format", "overwrite", "threads")
+    cube = open_or_track(args, args.cube)
+    say(str(reproduce_paper(cube, args.against, args.output, progress=True, **options)))
+    say(f"The table, the figures and the maps are in {args.output}")
+
+
 def compare(args: Namespace) -> None:
     check_outputs(args, args.maps, args.output)
     first, second = map(read_maps, args.maps)
     if args.output:
         from .. import plot
-        from . import figures
 
-        figures.check_figure(args.output, args.overwrite)
+        plot.check_figure(args.output, args.overwrite)
     options = {"height": args.height, "search": args.search}
     scores = compare_maps(first, second, fields=common_fields(first, second), **options)
     say(score_table(scores, args.search))
     if args.output:
-        figure, axes = figures.panels(3, 2)
+        figure, axes = plot.panels(3, 2)
         labels = [os.path.basename(path) for path in args.maps]
         plot.comparison(first, second, args.degree, args.height, labels=labels, axes=axes)
-        figures.write_figure(figure, args.output, args.overwrite)
+        plot.write_figure(figure, args.output, args.overwrite)
 
 
 def plot_command(args: Namespace) -> None:
+    from .. import plot
     from . import figures
 
     check_outputs(args, [args.file], args.output)
-    figures.check_figure(args.output, args.overwrite)
+    plot.check_figure(args.output, args.overwrite)
     value: Any
     if is_stored(args.file):
         value = load(args.file)
@@ -150,7 +162,7 @@ def plot_command(args: Namespace) -> None:
     else:
         value = fit_ridges(compute_spectrum(open_cube(args, [args.file]), progress=True))
     figure = figures.draw(value, args.kind, args.height, args.file, args.region, args.smooth)
-    figures.write_figure(figure, args.output, args.overwrite)
+    plot.write_figure(figure, args.output, args.overwrite)
 
 
 def batch(args: Namespace) -> int:

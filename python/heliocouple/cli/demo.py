@@ -11,7 +11,6 @@ from ..lct import track_granules
 from ..maps import band_pass, compare_maps, score_table, write_maps
 from ..simulation import Scene, simulate_intensity, simulate_waves, true_maps
 from .console import say
-from .figures import panels, write_figure
 
 #: The pixels along a side of the demo's cube.
 _SIZE = 192
@@ -40,7 +39,7 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
     flows = infer_flows(waves.observe(threads=threads), threads=threads)
     lct = track_granules(simulate_intensity(scene, progress=True), threads=threads)
 
-    figure, axes = panels(2, 3, 5.2)
+    figure, axes = plot.panels(2, 3, 5.2)
     figure.suptitle(f"All filtered alike, to $qR_\\odot$ = {_BAND[0]} $\\pm$ {_BAND[1]}")
     results = {"truth": truth, "mode coupling": flows, "LCT": lct}
     shown = {title: band_pass(maps, *_BAND) for title, maps in results.items()}
@@ -52,5 +51,5 @@ def run_demo(folder: PathLike, *, overwrite: bool, threads: int | None) -> None:
             limit = float(np.nanmax(abs(shown["truth"].plane(name))))
             plot.flow_map(shown[title], name, limit=limit, speed=_ARROW, ax=ax)
             ax.set_title(f"{title}, {ax.get_title('left')}", loc="left")
-    write_figure(figure, paths[-1], overwrite)
+    plot.write_figure(figure, paths[-1], overwrite)
     say(f"\nThe maps and {paths[-1].name} are in {folder}")

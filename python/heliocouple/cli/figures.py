@@ -1,20 +1,19 @@
-"""The command line's figures: which panels each kind of file gets, and how they are written."""
+"""The command line's figures: which panels each kind of file gets."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from .. import plot
-from ..base import SOLAR_RADIUS, InputError, PathLike, check_output, whole_file
+from ..base import InputError
 from ..checks import Report
 from ..couplings import Couplings
 from ..inversion import FlowSolution, l_curve
 from ..jobs import compute_kernels
 from ..maps import PLATE_CARREE, FlowMaps, common_fields, flow_power, make_maps
+from ..paper import paper_q
+from ..plot import panels
 from ..spectra import Ridges
 
 #: The figures that each kind of value has. The first is its default.
@@ -24,27 +23,6 @@ _KINDS: dict[type, tuple[str, ...]] = {
     Couplings: ("kernels", "lcurve", "ridges"),
     FlowSolution: ("averaging", "power", "maps", "section"),
 }
-#: The qR of the paper's figures.
-_PAPER_Q = np.array([-112, -45])
-
-
-def panels(rows: int, columns: int, width: float = 5.6) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(width * columns, 4.5 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns)
-
-
-def check_figure(path: PathLike, overwrite: bool) -> str:
-    """The format that the file's name asks for."""
-    kind = Path(path).suffix[1:].lower() or "png"
-    if kind not in FigureCanvasBase.get_supported_filetypes():
-        raise InputError(f"{path}: is no kind of figure; end the name in .png, .pdf or .svg")
-    check_output(path, overwrite)
-    return kind
-
-
-def write_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
-    with whole_file(path, overwrite) as file:
-        figure.savefig(file, format=check_figure(path, overwrite), dpi=90)
 
 
 def draw_maps(
@@ -101,7 +79,7 @@ def draw(
         return figure
     if kind == "lcurve":
         figure, ax = panels(1, 1)
-        plot.l_curve(l_curve(value, compute_kernels(value), _nearest_q(value)), ax)
+        plot.l_curve(l_curve(value, compute_kernels(value)), ax)
         return figure
     if kind == "maps":
         return draw_maps(
@@ -114,11 +92,5 @@ def draw(
         if tables is None:
             plot.averaging_kernels(value, part=part, ax=ax)
         else:
-            plot.kernels(value, tables, _nearest_q(value), part=part, ax=ax)
+            plot.kernels(value, tables, paper_q(value), part=part, ax=ax)
     return figure
-
-
-def _nearest_q(couplings: Couplings) -> tuple[int, int]:
-    points = couplings.wavevectors
-    x, y = points[np.hypot(*(points * couplings.step * SOLAR_RADIUS - _PAPER_Q).T).argmin()]
-    return int(x), int(y)

@@ -194,6 +194,15 @@ def build_parser() -> argparse.ArgumentParser:
     _add_scales(sub.add_argument)
     _add_flow_options(sub, checking=True)
 
+    sub = command("paper", commands.paper, "repeat the source paper's table and figures",
+                  metavar="DIR")  # fmt: skip
+    (add := sub.add_argument)("cube", nargs="+", metavar="CUBE", help="as for flows")
+    add("--against", required=True, metavar="MAPS", help="those of LCT, or a simulation's truth")
+    add("--mask", metavar="IMAGE", help="a magnetogram, or a mask that is 1 on strong field")
+    add("--format", dest="figure_format", metavar="KIND", help="png (default), pdf or svg")
+    _add_patch(sub.add_argument_group("tracking, for frames").add_argument)
+    _add_scales(add)
+
     add = command(
         "lct", commands.lct, "map the surface flow by tracking granules", metavar="MAPS"
     ).add_argument

@@ -66,6 +66,7 @@ def disc(args: Namespace) -> int:
 
     So is any cube that failed a check.
     """
+    from .. import plot
     from . import figures
 
     picture = Path(args.output).with_suffix(".png")
@@ -95,7 +96,7 @@ def disc(args: Namespace) -> int:
         **options,
         **job_settings(args),
     )
-    figures.write_figure(figures.draw_maps(maps, -0.5), picture, args.overwrite)
+    plot.write_figure(figures.draw_maps(maps, -0.5), picture, args.overwrite)
     _write_mosaic(args, maps)
     list_doubtful(results)
     if failed := sum(result.status == "failed" for result in results):

@@ -1,7 +1,7 @@
 """What to measure: the estimator, the couplings, and their ranges."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -211,6 +211,11 @@ class Measurement(_MeasurementFields):
     def names(self) -> tuple[str, ...]:
         """The couplings' names, each once."""
         return tuple(dict.fromkeys(coupling.name for coupling in self.couplings))
+
+    def only(self, names: Collection[str]) -> "Measurement":
+        """The same, with those of its couplings that have these `names`."""
+        kept = [coupling for coupling in self.couplings if coupling.name in names]
+        return Measurement(**vars(self) | {"couplings": kept})
 
     def mode_counts(self, side: Measure) -> list[int]:
         """For each coupling with a range of kR, its wavevectors in a square of `side` (Mm)."""

@@ -1,6 +1,6 @@
 """B and G of every pair of modes, kept as a value."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,6 +81,29 @@ class Couplings:
     @property
     def step(self) -> float:
         return self.mode_set.patch.step
+
+    def only(self, names: str | Sequence[str]) -> "Couplings":
+        """These with some of their couplings alone, such as "f-f" or "f-f,p1-p1".
+
+        They need kernels of their own, from `compute_kernels`.
+        """
+        mode_set = self.mode_set
+        given = names.split(",") if isinstance(names, str) else names
+        if any(":" in name for name in given):
+            raise InputError("the ranges of kR were set when the pairs were measured; give names")
+        wanted = {Coupling(name).name for name in given}
+        if missing := wanted - mode_set.selections.keys():
+            raise InputError(
+                f"{mode_set.patch.name}: {', '.join(sorted(missing))} was not measured; its "
+                f"couplings are {', '.join(mode_set.selections)}"
+            )
+        fewer = replace(
+            mode_set,
+            measurement=mode_set.measurement.only(wanted),
+            selections={name: each for name, each in mode_set.selections.items() if name in wanted},
+        )
+        blocks = tuple(block for block in self.blocks if block.name in wanted)
+        return replace(self, mode_set=fewer, blocks=blocks)
 
     def without(self, groups: Collection[Group]) -> "Couplings":
         """These with some groups of pairs left out. Their blocks can be gone through only once."""

@@ -1,9 +1,11 @@
 """Maps of a flow, their file, and what is done with them."""
 
 from .compare import (
+    DEGREES,
     FIELDS,
     CommonGrid,
     Score,
+    band_gain,
     band_pass,
     common_fields,
     compare_maps,
@@ -21,6 +23,7 @@ from .tile import tile_maps
 
 __all__ = [
     "AMPLITUDE",
+    "DEGREES",
     "FIELDS",
     "FLOW_FIELDS",
     "PLATE_CARREE",
@@ -30,6 +33,7 @@ __all__ = [
     "FlowPower",
     "Score",
     "Superposition",
+    "band_gain",
     "band_pass",
     "common_fields",
     "compare_maps",

@@ -53,6 +53,12 @@ def _radius(shape: tuple[int, ...]) -> Reals:
     return np.hypot(centred(shape[0], 2 / shape[0])[:, None], centred(shape[1], 2 / shape[1]))
 
 
+def band_gain(degrees: Reals, centre: float, width: float = _WIDTH) -> Reals:
+    """The share of the flow at some qR that a band keeps."""
+    gain = np.exp(-(((degrees - centre) / width) ** 2) / 2)
+    return gain * (degrees <= max(_CUT, centre + 2 * width))
+
+
 def _filter(image: Reals, pixel: float, degree: float, width: float, smoothing: float = 0) -> Reals:
     """Taper [..., y, x], with NaN as 0, and keep a Gaussian band of qR."""
     shape = image.shape[-2:]
@@ -62,8 +68,7 @@ def _filter(image: Reals, pixel: float, degree: float, width: float, smoothing: 
         * np.pi
         * np.hypot(np.fft.fftfreq(shape[0], pixel)[:, None], np.fft.rfftfreq(shape[1], pixel))
     )
-    band = np.exp(-(((q * SOLAR_RADIUS - degree) / width) ** 2 + (q * smoothing) ** 2) / 2)
-    band *= q * SOLAR_RADIUS <= max(_CUT, degree + 2 * width)
+    band = band_gain(q * SOLAR_RADIUS, degree, width) * np.exp(-((q * smoothing) ** 2) / 2)
     return np.fft.irfft2(np.fft.rfft2(np.nan_to_num(image) * taper) * band, shape)
 
 

@@ -12,6 +12,9 @@ from .figures import (
 )
 from .images import comparison, flow_map
 from .mosaics import disc
+from .pages import check_figure as check_figure
+from .pages import panels as panels
+from .pages import write_figure as write_figure
 from .reports import report
 from .sections import section
 from .style import DISC_PAGE as DISC_PAGE

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, smoothed
+from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, smoothed
 from ..couplings import Couplings
 from ..inversion import FlowSolution, LCurve, centre_and_width
 from ..kernels import Kernels
@@ -18,6 +18,11 @@ from .style import SHOWN_UNITS, axes_or_new
 _MILLIHERTZ = 1000 * MICROHERTZ
 _PARTS = ("poloidal", "toroidal")
 _DEGREE = r"$qR_\odot$ (dimensionless)"
+
+
+def _q_label(q: tuple[int, int], step: float) -> str:
+    x, y = np.multiply(q, step * SOLAR_RADIUS)
+    return rf"$qR_\odot$ = ({x:.0f}, {y:.0f})"
 
 
 def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
@@ -128,7 +133,7 @@ def kernels(
             kx, ky = pairs.k[nearest] * unit
             ax.plot(z, values * 1e6, label=rf"{name}, $kR_\odot$ = ({kx:.0f}, {ky:.0f})")
     ax.set(xlabel="height (Mm)", ylabel=f"{part} kernel (Mm$^{{-2}}$)")
-    ax.set_title(rf"$qR_\odot$ = ({q[0] * unit:.0f}, {q[1] * unit:.0f})")
+    ax.set_title(_q_label(q, couplings.step))
     ax.legend(fontsize="small")
     return ax
 
@@ -163,18 +168,14 @@ def averaging_kernels(
     z = np.linspace(
         max(grid.basis.bottom, 2 * solution.heights.min() - 4), grid.model.height[-1], 500
     )
-    sound = part == "sound"
-    values = (
-        solution.sound_kernels(z, q)
-        if sound
-        else solution.averaging_kernels(z, q)[:, _PARTS.index(part)]
-    )
-    centres = (
-        centre_and_width(solution.sound_kernels, grid)[0]
-        if sound
-        else solution.resolution()[0][:, _PARTS.index(part)]
-    )
-    for i, (height, kernel) in enumerate(zip(solution.heights, values, strict=True)):
+
+    def kernels_at(heights: Reals) -> Reals:
+        if part == "sound":
+            return solution.sound_kernels(heights, q)
+        return solution.averaging_kernels(heights, q)[:, _PARTS.index(part)]
+
+    centres = centre_and_width(kernels_at, grid)[0]
+    for i, (height, kernel) in enumerate(zip(solution.heights, kernels_at(z), strict=True)):
         ax.plot(z, kernel, f"C{i}", label=f"{height:g} Mm, centred at {centres[i]:.1f}")
         if len(solution.target_widths):
             target = np.exp(-(((z - height) / solution.target_widths[i]) ** 2) / 2)
@@ -182,6 +183,8 @@ def averaging_kernels(
         else:
             ax.axvline(height, color=f"C{i}", ls=":")
     ax.set(xlabel="height (Mm)", ylabel=f"{part} averaging kernel (Mm$^{{-1}}$)")
+    if q is not None:
+        ax.set_title(_q_label(q, solution.step))
     ax.legend(title="target (dotted)", fontsize="small", loc="upper left")
     return ax
 
@@ -204,7 +207,7 @@ def l_curve(curve: LCurve, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     knee = curve.knee
     ax.semilogy(curve.misfit, curve.norm, "k")
-    label = rf"knee, $\lambda$ = {curve.strengths[knee]:.2g} s$^2$ m$^{{-2}}$"
+    label = rf"knee, $\lambda$ = {curve.strength:.2g} s$^2$ m$^{{-2}}$"
     ax.plot(curve.misfit[knee], curve.norm[knee], "D", label=label)
     ax.set(xlabel="misfit (standard deviations)", ylabel="norm of the solution (m/s)")
     ax.legend()

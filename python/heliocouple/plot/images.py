@@ -217,7 +217,10 @@ def comparison(
         scale, unit = SHOWN_UNITS[UNITS[name]]
         y, x = scale * pair[:, ::3, ::3].reshape(2, -1)
         below.plot(x, y, ".", ms=1, alpha=0.4, rasterized=True)
-        below.axline((0, 0), slope=1, color="k", lw=0.8)
+        below.axline((0, 0), slope=1, color="k", lw=0.8, label="equal speeds")
+        if np.isfinite(slope):
+            below.axline((0, 0), slope=slope, color="C1", lw=0.8, ls="--", label="best fit")
+        below.legend(loc="upper left")
         below.set(xlabel=f"{as_text(labels[1])} ({unit})", ylabel=f"{as_text(labels[0])} ({unit})")
         below.set_title(f"r = {r:.3f}, slope = {slope:.2f}")
     return axes

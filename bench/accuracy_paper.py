@@ -1,0 +1,42 @@
+"""The source paper's Table 2, on simulated days."""
+
+import shutil
+
+import numpy as np
+
+import heliocouple as hc
+from cubes import SEEDS, Cubes, scene_of
+from heliocouple.paper.table import PUBLISHED
+from scoring import cells, heading, number, span
+
+
+def _outside_truth(cubes: Cubes) -> hc.FlowMaps:
+    truth = np.load(cubes.outside("one_layer_truth.npz"))
+    fading = np.exp(-((0.5 / truth["depth_Mm"]) ** 2))
+    images = {name.upper(): fading * truth[name][None] for name in ("ux", "uy", "div", "curl")}
+    return hc.FlowMaps(images, np.array([-0.5]), float(truth["pixel_Mm"]))
+
+
+def paper(cubes: Cubes) -> None:
+    worlds = {
+        "our waves": [(cubes.waves(seed), hc.true_maps(scene_of(seed))) for seed in SEEDS],
+        "another solver": [(cubes.outside("one_layer_cube.fits"), _outside_truth(cubes))],
+    }
+    heading("World", "Case", "r, divergence", "slope", "r, vorticity", "slope", "margin")
+    for world, days in worlds.items():
+        results = [
+            hc.reproduce_paper(*day, cubes.folder / f"paper {world} {i}", overwrite=True)
+            for i, day in enumerate(days)
+        ]
+        for name in results[0].scores:
+            scores = [[(each.r, each.slope) for each in result.scores[name]] for result in results]
+            r, slope = np.reshape(scores, (len(days), 2, -1, 2)).transpose(3, 1, 0, 2)
+            margin = r - np.array(PUBLISHED.get(name, PUBLISHED["f-f"]))[:, None]
+            spans = (span(r[0], 3), span(slope[0], 2), span(r[1], 3), span(slope[1], 2))
+            cells(world, name.replace("_sola", " by SOLA"), *spans, number(margin.min()))
+    shutil.copy(
+        cubes.folder / "paper our waves 0/figure05_maps_100.png", cubes.images / "paper.png"
+    )
+
+
+SECTIONS = (paper,)
