@@ -14,7 +14,9 @@ from scoring import heading, line
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support import carried
 
-SIZE, SPEED = 150, 100.0
+SIZE = 150
+#: The speeds of the shifts, in m/s.
+SPEEDS = (100.0, 300.0)
 #: The spot's centre in the tracked patch, in Mm west and north.
 SPOT = 1.2, -3.6
 RINGS = (10, 20, 30)
@@ -27,6 +29,11 @@ def draw(cube: hc.Cube, maps: hc.FlowMaps, lct: hc.FlowMaps, folder: Path) -> No
     for ax, own, title in zip(axes[1:], (maps, lct), ("mode coupling", "LCT"), strict=True):
         plot.flow_map(own, limit=2e-4, speed=600, ax=ax).set_title(title, loc="left")
     figure.savefig(folder / "aia_moat.png", dpi=72)
+
+
+def _response(cube: hc.Cube, speed: float, axis: int) -> np.ndarray:
+    forth, back = (hc.infer_flows(carried(cube, sign * speed, axis)) for sign in (1, -1))
+    return np.array([forth.plane(name) - back.plane(name) for name in ("UX", "UY")]) / (2 * speed)
 
 
 def aia(cubes: Cubes) -> None:
@@ -47,19 +54,23 @@ def aia(cubes: Cubes) -> None:
             by_ring((own.plane("UX") * x + own.plane("UY") * y) / radius),
             0,
         )
-    shares = {}
-    for name, axis, title in (("UX", 2, "west"), ("UY", 1, "north")):
-        forth, back = (hc.infer_flows(carried(cube, v, axis)).plane(name) for v in (SPEED, -SPEED))
-        shares[title] = (forth - back) / (2 * SPEED)
-        label = f"recovered fraction of a flow of {SPEED:g} m/s to the {title}"
-        line(label, by_ring(shares[title]))
+    # The flow that each shift adds, over its speed, as [speed, shift's axis, UX and UY, y, x].
+    shares = np.array([[_response(cube, speed, axis) for axis in (2, 1)] for speed in SPEEDS])
+    for speed, both in zip(SPEEDS, shares, strict=True):
+        for axis, title in enumerate(("west", "north")):
+            label = f"recovered fraction of a flow of {speed:g} m/s to the {title}"
+            line(label, by_ring(both[axis, axis]))
     brightness = np.nanmean(cube.read(), axis=0)
     around = (radius > 14) & (np.hypot(x + SPOT[0], y + SPOT[1]) < 32)
     third = np.digitize(brightness, np.quantile(brightness[around], [1 / 3, 2 / 3]))
-    thirds = [np.array([*shares.values()])[:, around & (third == place)] for place in range(3)]
+    thirds = [shares[..., around & (third == place)] for place in range(3)]
     heading("Both directions together", "quietest third", "middle third", "brightest third")
-    line("recovered fraction", map(np.nanmean, thirds))
-    line("share that is mapped", (np.isfinite(each).mean() for each in thirds))
+    for index, speed in enumerate(SPEEDS):
+        along = (np.nanmean(each[index, [0, 1], [0, 1]]) for each in thirds)
+        line(f"recovered fraction of {speed:g} m/s", along)
+        across = (np.nanmean(each[index, [0, 1], [1, 0]], axis=1) for each in thirds)
+        line("the rms of that across the shift", (np.sqrt(np.mean(each**2)) for each in across))
+    line("share that is mapped", (np.isfinite(each[0]).mean() for each in thirds))
     heading("Over the stated error", "the two halves' difference", "that of alternate frequencies")
     line("rms", (maps.settings["HALVES"], maps.settings["SPLIT"]))
     draw(cube, maps, lct, cubes.images)

@@ -1,5 +1,6 @@
 """The main job on data that we did not make: AIA around a sunspot, SPARC and convection."""
 
+import functools
 import tarfile
 import warnings
 
@@ -45,35 +46,39 @@ def test_frames_to_maps(spot_cube, tmp_path, capsys):
     assert 100 < np.nanmean(outward[(RADIUS > 12) & (RADIUS < 24)]) < 500  # The moat.
 
 
-@pytest.fixture(scope="module")
-def shares_found(spot_cube):
-    """The share of a shift of 100 m/s, each way, that comes back at each pixel."""
+@functools.cache
+def shares_found(spot_cube, speed):
+    """The share of a shift at a `speed` in m/s, each way, that comes back at each pixel."""
     cube, shares = hc.read_cube(spot_cube), {}
     with warnings.catch_warnings(action="ignore", category=hc.DataWarning):
         for name, axis in (("UX", 2), ("UY", 1)):
             forth, back = (
-                hc.infer_flows(carried(cube, speed, axis), None, SURFACE).plane(name)
-                for speed in (100, -100)
+                hc.infer_flows(carried(cube, sign * speed, axis), None, SURFACE).plane(name)
+                for sign in (1, -1)
             )
-            shares[name] = (forth - back) / 200
+            shares[name] = (forth - back) / (2 * speed)
     return shares
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "third",
+    ("third", "speed"),
     [
-        0,
-        1,
-        pytest.param(2, marks=pytest.mark.xfail(strict=True, reason="it reads 0.61 in plage")),
+        *((third, 300) for third in range(3)),
+        (0, 100),
+        (1, 100),
+        pytest.param(2, 100, marks=pytest.mark.xfail(strict=True, reason="it reads 0.56 in plage")),
     ],
 )
-def test_a_known_shift_by_brightness(spot_cube, shares_found, third):
-    """The map is parted in three by its brightness, from quiet Sun to plage."""
+def test_a_known_shift_by_brightness(spot_cube, third, speed):
+    """The map is parted in three by its brightness, from quiet Sun to plage.
+
+    A shift changes the noise too, which weighs less beside the faster one.
+    """
     brightness = np.nanmean(hc.read_cube(spot_cube).read(), axis=0)
     around = (RADIUS > 14) & (np.hypot(X, X[:, None]) < 32)
     low, high = np.quantile(brightness[around], [third / 3, (third + 1) / 3])
-    shares = np.array([*shares_found.values()])[
+    shares = np.array([*shares_found(spot_cube, speed).values()])[
         :, around & (low < brightness) & (brightness < high)
     ]
     assert third or np.isfinite(shares).mean() > 0.8
@@ -97,8 +102,8 @@ def missed(*values):
         missed("UY", 30),
     ],
 )
-def test_a_known_shift(shares_found, name, inner):
-    ring = shares_found[name][abs(RADIUS - inner - 5) < 5]
+def test_a_known_shift(spot_cube, name, inner):
+    ring = shares_found(spot_cube, 100)[name][abs(RADIUS - inner - 5) < 5]
     assert np.nanmean(ring) == pytest.approx(1, abs=0.15)
 
 

@@ -60,6 +60,11 @@ def test_quiet_sun_is_left_alone(wave_maps):
     assert [maps.settings["COHERMS"] for maps in wave_maps] == [0, 0]
 
 
+def test_a_fast_flow_is_no_plage(outside):
+    maps = hc.infer_flows(outside("one_layer_cube.fits"), None, hc.Inversion(heights=[-0.5]))
+    assert maps.settings["COHERMS"] == 0
+
+
 @pytest.mark.parametrize("options", [{"coherent": 1.2}, {"coherent": X}, {"smear": -1}])
 def test_a_plage_that_cannot_be(waves, options):
     with pytest.raises(hc.InputError, match="coherent share"):

@@ -32,8 +32,10 @@ _BAND = np.array([2200, 2600, 4600, 5000]) * MICROHERTZ
 _LEVEL = 350 * MICROHERTZ
 #: Detail is judged at these scales, in Mm.
 _SCALES = (3.0, 6.0, 12.0, 24.0)
-#: Coherence counts as uniform unless somewhere it is off by this much, beyond what noise allows.
-_QUIET_CHANGE = 0.05
+#: Coherence counts as uniform unless somewhere it is off by this much at one of those scales,
+#: beyond what noise allows. The fastest flows of supergranules move the lines, and so lower it by
+#: about that much, though they are sensed nearly whole.
+_QUIET_CHANGES = np.array([0.16, 0.08, 0.035, 0.017])
 #: Noise is allowed this many errors.
 _SIGMAS = 4.5
 #: A first glance takes at least this many frequency bins.
@@ -140,7 +142,7 @@ class _Survey:
         levels = by_scale[:, :2] / (by_scale[:, 2:] + _LEAST_SIGNAL * expected.max())
         change, noise = (levels * np.sqrt(by_scale[:, 2:] / expected.max())).swapaxes(0, 1)
         errors = np.sqrt(np.average(noise**2, axis=(1, 2), weights=expected))
-        if (abs(change).max(axis=(1, 2)) < _QUIET_CHANGE + sigmas * errors).all():
+        if (abs(change).max(axis=(1, 2)) < _QUIET_CHANGES + sigmas * errors).all():
             return None
         image = (1 + significant_detail(levels, self.widths, expected, variances=1)).clip(0)
         return Coherence(image / np.average(image, weights=expected), float(errors[0]))
