@@ -53,15 +53,20 @@ def test_version_3_files_open_invert_and_stack():
     assert abs(difference) < maps["UX_ERR"][0, 20, 20]
 
 
-def assert_within_errors(solution, stored, share):
-    """The stored errors are those of the noise, without what the window adds to them."""
+def assert_within_errors(solution, stored, share, measured_again=False):
+    """The stored errors are those of the noise, without what the window adds to them.
+
+    They lacked eq. 14c, which moves noise to the rim. So new ones agree only over the whole map.
+    """
     found, noise = hc.make_maps(solution), noise_of(solution)
     assert found.names == stored.names
     for name in ("UX", "UY", "DIV", "CURL"):
         assert (
             np.sqrt(np.nanmean(((found[name] - stored[name]) / stored[f"{name}_ERR"]) ** 2)) < share
         )
-        np.testing.assert_allclose(noise[f"{name}_ERR"], stored[f"{name}_ERR"], rtol=share)
+        ratio = noise[f"{name}_ERR"] / stored[f"{name}_ERR"]
+        np.testing.assert_array_equal(np.isnan(ratio), np.isnan(stored[name]))
+        assert np.nanmax(abs((np.nanmean(ratio) if measured_again else ratio) - 1)) < share
 
 
 def inverted_again(stem):
@@ -77,7 +82,7 @@ def inverted_again(stem):
 
 @few_heights_seen
 def test_version_4_couplings_give_the_maps_that_they_gave():
-    assert_within_errors(*inverted_again("v4-"), 0.2)
+    assert_within_errors(*inverted_again("v4-"), 0.2, measured_again=True)
 
 
 @few_heights_seen
@@ -106,7 +111,7 @@ def test_a_version_4_cube_is_measured_with_its_stored_ridges():
     couplings = hc.measure_couplings(spectrum, hc.load(STORED / "v4-ridges.npz"), measurement)
     kernels = hc.compute_kernels(couplings, basis=hc.Basis(functions=5))
     again = hc.invert(couplings, kernels, hc.Inversion(heights=[-0.5]))
-    assert_within_errors(again, hc.read_maps(STORED / "v4-maps.fits"), 0.2)
+    assert_within_errors(again, hc.read_maps(STORED / "v4-maps.fits"), 0.2, measured_again=True)
 
 
 def test_version_4_maps_of_other_kinds_open():

@@ -34,13 +34,13 @@ def test_a_spot(waves, wave_maps):
     assert_little_change(maps, wave_maps[0])
 
 
-def test_a_plage(waves, wave_maps, tmp_path):
+def test_a_plage(waves, wave_solutions, wave_maps, tmp_path):
     solution = hc.solve_flows(waves.observe(amplitude=patch(0.7, 25)))
     maps = hc.make_maps(solution)
     assert maps["AMPLITUDE"][RADIUS < 20].mean() == pytest.approx(0.7, abs=0.05)
     assert maps["AMPLITUDE"][abs(RADIUS - 45) < 10].mean() == pytest.approx(1, abs=0.03)
     assert_little_change(maps, wave_maps[0])
-    error = noise_of(solution).plane("UX_ERR")
+    error = noise_of(solution).plane("UX_ERR") / noise_of(wave_solutions[0]).plane("UX_ERR")
     assert error[RADIUS < 20].mean() > 1.05 * error[abs(RADIUS - 42) < 5].mean()
     hc.write_maps(maps, tmp_path / "maps.fits")
     np.testing.assert_array_equal(hc.read_maps(tmp_path / "maps.fits").amplitude, maps.amplitude)

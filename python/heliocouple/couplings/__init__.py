@@ -9,6 +9,7 @@ from .point_spread import PointSpread
 from .probe import PROBED, Probe, measure_probe
 from .shift_response import ShiftResponse, UniformFlow, measure_response, response_of_rings
 from .sums import (
+    GROUP_DEGREES,
     Block,
     Correlator,
     Group,
@@ -31,6 +32,7 @@ __all__ = [
     "DEFAULT_COUPLINGS",
     "FILTER",
     "FULL_WIDTH",
+    "GROUP_DEGREES",
     "MISFIT",
     "PROBED",
     "SEPARATION",

@@ -44,6 +44,11 @@ class PointSpread:
         fall = (degree * (1 - 1e-9) - self.flat) / max(self.greatest - self.flat, 1e-9)
         return (1 + np.cos(np.pi * fall.clip(0, 1))) / 2
 
+    def of_variance(self, degree: Reals) -> Reals:
+        """The transform by which the cut in q spreads a variance: the overlap of two discs."""
+        half = np.minimum(degree / (2 * self.greatest), 1)
+        return 2 / np.pi * (np.arccos(half) - half * np.sqrt(1 - half**2))
+
     @property
     def width(self) -> float:
         """Its full width at half its peak, in Mm."""

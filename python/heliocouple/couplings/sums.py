@@ -35,7 +35,7 @@ _BYTES_A_SET = 4 * (4 + 16 + 1)
 #: The core lists pairs for this many first modes together.
 GROUP = 16
 #: Each coupling is parted into groups at these kR.
-_GROUP_DEGREES = (700.0, 1100.0)
+GROUP_DEGREES = (700.0, 1100.0)
 #: sums(pairs, offset=, b=, g=) fills B and G of a list of pairs.
 Sums: TypeAlias = Callable[..., None]
 
@@ -47,7 +47,7 @@ class Group(NamedTuple):
     part: int
 
     def __str__(self) -> str:
-        low, high = _GROUP_DEGREES
+        low, high = GROUP_DEGREES
         where = (f"below {low:g}", f"from {low:g} to {high:g}", f"above {high:g}")[self.part]
         return f"{self.coupling} {where} in kR"
 
@@ -72,7 +72,7 @@ class Block:
     def group(self, mode_set: ModeSet) -> Group:
         """That of the middle of its first modes. The block must hold a pair."""
         first = mode_set.points[self.pairs[:: len(self.pairs) // 64 + 1, 0]]
-        part = np.digitize(np.median(mode_set.patch.degree(first)), _GROUP_DEGREES)
+        part = np.digitize(np.median(mode_set.patch.degree(first)), GROUP_DEGREES)
         return Group(self.name, int(part))
 
 

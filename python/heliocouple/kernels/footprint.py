@@ -10,8 +10,17 @@ import itertools
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Reals, disc, fourier_coefficients, fourier_sum, hats, resampled
-from ..couplings import ModeSet, weighting_of
+from ..base import (
+    SOLAR_RADIUS,
+    Reals,
+    disc,
+    fourier_coefficients,
+    fourier_sum,
+    hats,
+    resampled,
+    smoothed,
+)
+from ..couplings import GROUP_DEGREES, ModeSet, weighting_of
 
 #: The distances between the two ends of a path for which the footprint is made, over the side.
 _DISTANCES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 3 / 16, 5 / 16, 1 / 2])
@@ -27,6 +36,8 @@ _PATH_ANGLES = np.arange(6) * np.pi / 6
 _CROSSINGS = (0.125, 0.375, 0.625, 0.875)
 #: The angles between k and q that are sampled, in radians.
 _ANGLES = (np.arange(32) + 0.5) * np.pi / 64
+#: The window is taken to give a line no more than this fraction of its width.
+_MOST_AT_EDGE = 0.5
 
 
 def _by_lag(signal: Reals, weight: Reals, noise: Reals) -> Reals:
@@ -45,6 +56,7 @@ class _RidgeLags:
     Two modes a gap apart in frequency correlate as the difference of their powers over the gap, and
     the estimator weighs that. Transformed to time lags, the product of the two is the signal at
     each lag, and the group speed makes the lag a distance. Both sum to 1 over the distances.
+    `free_path` [kR] is the distance in Mm over which a wave's amplitude falls by e.
     """
 
     def __init__(self, mode_set: ModeSet, order: int) -> None:
@@ -60,6 +72,7 @@ class _RidgeLags:
         slope = np.interp(
             degree, ridges.degree, np.gradient(ridges.frequency[order], ridges.degree)
         )
+        self.free_path = 2 * slope * SOLAR_RADIUS / line.width
         # Pairs about each kR, as [kR, gap, side]. Very wide lines get no more than a flow can span.
         apart = np.minimum(
             np.outer(line.width / np.maximum(slope, 1e-9), self.gaps), degree[:, None]
@@ -124,12 +137,46 @@ def _footprints(mode_set: ModeSet, wave_share: float) -> tuple[Reals, Reals, Rea
     return x, seen / seen.mean(axis=(1, 2), keepdims=True), noise / tiled[1].mean() ** 2
 
 
+class _Edge:
+    """The edge of a squared `window`, whose pixels are `pixel` Mm wide.
+
+    A wave that crosses it seems to be born there, and so its line is wider.
+    """
+
+    def __init__(self, window: Reals, pixel: float) -> None:
+        rises = (np.roll(window, 1, axis) - np.roll(window, -1, axis) for axis in (0, 1))
+        self._slope, self._pixel = np.hypot(*rises) / (2 * pixel), pixel
+        self._density = self._slope.sum() / (np.pi * window.sum())
+
+    def share(self, path: Reals | float) -> Reals:
+        """Eq. 14c: the window's part of the width of lines whose free `path` is so many Mm."""
+        return np.minimum(path * self._density, _MOST_AT_EDGE)
+
+    def moving(self, noise: Reals, path: float, wave_share: float) -> Reals:
+        """The `noise`, with that part of the waves' own put at the edge."""
+        share = wave_share * self.share(path)
+        near = smoothed(self._slope, path / 2 / self._pixel, periodic=True)
+        return noise * (1 - share + share * near / np.average(near, weights=noise))
+
+    def noise_factors(self, ridges: list[_RidgeLags]) -> Reals:
+        """The variance of each group of kR over that which the mean inflation gives.
+
+        Lines that are narrower than the window's own transform have less noise, by its share.
+        """
+        information = np.concatenate([lags.information.sum(axis=1) for lags in ridges]) + 1e-30
+        left = 1 - self.share(np.concatenate([lags.free_path for lags in ridges]))
+        group = np.digitize(np.concatenate([lags.degree for lags in ridges]), GROUP_DEGREES)
+        members = information * ((group == np.arange(len(GROUP_DEGREES) + 1)[:, None]) + 1e-30)
+        return members @ left / members.sum(axis=1) / np.average(left, weights=information)
+
+
 class Footprint:
     """The mean footprint of a mode set, by which its maps are divided.
 
     `coefficients` [2, q] are the Fourier coefficients of the footprint, and of the noise's variance
     over what independent bins would give. `of_window` [q] is the footprint if the waves were
-    as coherent everywhere. `wave_share` is the waves' own part of the noise.
+    as coherent everywhere. `wave_share` is the waves' own part of the noise, and `noise_factors`
+    say how each group of kR differs from the mean.
     """
 
     def __init__(self, mode_set: ModeSet) -> None:
@@ -147,10 +194,17 @@ class Footprint:
         x, *images = _footprints(mode_set, self.wave_share)
         both = np.einsum("sd,sdyx->syx", typical / typical.sum(axis=1, keepdims=True), images)
         patch, coherence = mode_set.patch, mode_set.window.coherence
+        path = sum(lags.information.sum(axis=1) @ lags.free_path for lags in ridges) / total
+        edge = _Edge(images[0][0], x[1])
+        noise = edge.moving(both[1], path, self.wave_share)
+        self.noise_factors = edge.noise_factors(ridges)
         sensed = both[0]
         if coherence is not None:
             sensed = sensed * resampled(coherence.image, *patch.axes, x, x)
             sensed /= sensed.mean()
-        three = np.stack([sensed, both[1], both[0]])
+        three = np.stack([sensed, noise, both[0]])
         coefficients = fourier_coefficients(three, mode_set.shifts, patch.step, x, x) / len(x) ** 2
+        coefficients[1] *= mode_set.measurement.point_spread.of_variance(
+            patch.degree(mode_set.shifts)
+        )
         self.coefficients, self.of_window = coefficients[:2], coefficients[2]

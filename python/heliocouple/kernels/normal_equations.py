@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -23,7 +23,7 @@ _Rows: TypeAlias = dict[int, Indices]
 class Equations:
     """A = K' K / G and b = K' B / (i G), as [harmonic, q, unknown, ...].
 
-    The covariance of b is A, unless these are a stack's, which states it as `noise`.
+    The covariance of b is `noise`. If that is not stated, it is A.
     """
 
     matrix: Reals
@@ -106,6 +106,17 @@ def _unfold_matrix(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -
     return sums.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4).reshape(-1, count, size, size)
 
 
+def _unfold_flow(
+    sums: Reals, factors: Reals | None, images: list[_Image], rows: _Rows
+) -> Equations:
+    """The equations of `sums` [group, offset, q, ...], each of whose noise has a factor."""
+    if factors is None:
+        return _unfold(sums[0], 2, images, rows)
+    total, noise = np.tensordot([np.ones(len(factors)), factors], sums, 1)
+    found = _unfold(total, 2, images, rows)
+    return replace(found, noise=_unfold_matrix(noise[..., _DATA:], 2, images, rows))
+
+
 def _unfold(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Equations:
     """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
     offsets, count, size = sums.shape[:3]
@@ -135,29 +146,37 @@ def sum_pairs(
     n: int,
     core: _core.Engine,
     shapes: Reals | None = None,
+    noise_factors: Reals | None = None,
 ) -> NormalEquations:
     """The equations of the first `n` functions of the `tables`.
 
-    Those of the groups are made only if `shapes` [function, shape] is given.
+    If there are `noise_factors`, the flow's noise has one in each range of kR.
+    The equations
+    of the groups are made only if `shapes` [function, shape] is given.
     """
     shape = (
         2 * mode_set.harmonics + 1,
         len(mode_set.shifts),
     )  # Negative offsets index from the end.
-    flow, sound = (np.zeros((*shape, size, _DATA + size)) for size in (2 * n, n))
+    ranges = 1 if noise_factors is None else len(noise_factors)
+    flows = np.zeros((ranges, *shape, 2 * n, _DATA + 2 * n))
+    sound = np.zeros((*shape, n, _DATA + n))
     totals = np.zeros((*shape, len(IMAGES) + 1))
     of_groups: dict[Group, Reals] = {}
-    so_far: Reals | float = 0.0
+    so_far: list[Reals | float] = [0.0] * ranges
     filled = (block for block in blocks if len(block.pairs))
     for group, run in itertools.groupby(filled, lambda block: block.group(mode_set)):
+        part = min(group.part, ranges - 1)
+        flow = flows[part]
         for block in run:
             core.normal_equations(
                 *tables[block.name].core_arguments(mode_set), block.pairs, block.b, block.g,
                 flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
             )  # fmt: skip
         if shapes is not None:
-            before, so_far = so_far, _in_shapes(flow[0], np.kron(np.eye(2), shapes))
-            of_groups[group] = of_groups.get(group, 0) + so_far - before
+            now = _in_shapes(flow[0], np.kron(np.eye(2), shapes))
+            of_groups[group] = of_groups.get(group, 0) + now - so_far[part]
+            so_far[part] = now
     images = _images(mode_set.shifts.astype(np.int32).tobytes())
     harmonics = np.arange(mode_set.harmonics + 1)
     squares, pairs = np.zeros((2, len(harmonics), shape[1]))
@@ -172,5 +191,9 @@ def sum_pairs(
         groups = dict(zip(of_groups, alone, strict=True))
     rows = {1: harmonics, -1: -harmonics}
     return NormalEquations(
-        _unfold(flow, 2, images, rows), _unfold(sound, 1, images, rows), squares, pairs, groups
+        _unfold_flow(flows, noise_factors, images, rows),
+        _unfold(sound, 1, images, rows),
+        squares,
+        pairs,
+        groups,
     )
