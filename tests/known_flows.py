@@ -1,11 +1,11 @@
-"""The true flows of other authors' simulations, and the maps that a perfect run would give."""
+"""Flows whose truth is known: those of other authors' simulations, and some of our own."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-import heliocouple as hc
-from heliocouple.base import fourier_coefficients, fourier_sum, frames_of, hats
+from heliocouple.base import disc, fourier_sum, hats
+from heliocouple.observations import POSTEL, Place
 
 
 @dataclass(frozen=True)
@@ -14,12 +14,6 @@ class KnownFlow:
 
     heights: np.ndarray
     velocity: np.ndarray
-
-    @classmethod
-    def of_scene(cls, scene):
-        heights = np.r_[-20:-8:1.0, -8:0.4:0.25]
-        truth = hc.true_maps(scene, heights=heights)
-        return cls(heights, np.array([truth["UX"], truth["UY"]]))
 
     @classmethod
     def read(cls, path):
@@ -34,19 +28,45 @@ class KnownFlow:
         layers = np.exp(-((z / truth["depth_Mm"]) ** 2)), np.exp(-(((z + 4) / 2) ** 2))
         return cls(heights, surface[:, None] * layers[0] + deep[:, None] * layers[1])
 
-    def as_mapped(self, solution):
-        """Its maps through the footprint, the averaging kernels and the cut in q of a solution."""
-        patch, points = solution.patch, solution.wavevectors
-        footprint = fourier_sum(solution.footprint[0], points, patch.step, *patch.axes)
-        spectra = fourier_coefficients(footprint * self.velocity, points, patch.step, *patch.axes)
-        parts = np.einsum("qpc,czq->pqz", frames_of(points), spectra) / patch.size**2
-        z = np.linspace(solution.grid.basis.bottom, 0.49, 800)
-        weights = solution.grid.functions(z).T @ hats(z, self.heights) * (z[1] - z[0])
-        velocity = np.zeros_like(solution.velocity)
-        velocity[0, :, :2] = np.einsum(
-            "hpqj,jz,pqz->hpq", solution.averaging, weights, parts, optimize=True
-        )
-        return hc.make_maps(replace(solution, velocity=velocity, sound=None))
+    def __call__(self, x, y, z, t):
+        """It is asked for on the cube's own pixels. Below the lowest height it stays as it is."""
+        return np.tensordot(hats(np.array(z), self.heights), self.velocity, (0, 1))
+
+
+def twisted(flow, swirl=0.0, stress=0.0):
+    """A `flow` whose outflows turn clockwise by a `swirl`, and whose u_x and u_y go together."""
+
+    def changed(x, y, z, t):
+        ux, uy = flow(x, y, z, t)
+        return ux + (stress + swirl) * uy, uy + (stress - swirl) * ux
+
+    return changed
+
+
+def travelling(side, frequency, prograde, start=0.0):
+    """Supergranules that are waves of a `frequency` in Hz, from the time `start` on.
+
+    Those that travel to the west have `prograde` times the power of those that travel to the east.
+    """
+    step = 2 * np.pi / (1.2 * side)
+    points = disc(250 / 696 / step)
+    points = points[points.any(axis=1)]
+    length = np.hypot(*points.T)
+    values = np.exp(2j * np.pi * np.random.default_rng(3).random(len(points)))
+    values *= np.exp(-(((length * step * 696 - 120) / 60) ** 2) / 2)
+    values *= prograde ** (np.sign(points[:, 0]) / 4)
+    values = values * points.T / length * 400 / np.linalg.norm(values)
+
+    def flow(x, y, z, t):
+        factor = np.exp(-2j * np.pi * frequency * (start + t) - (z / 6) ** 2)
+        return fourier_sum(values * factor, points, step, x, y)
+
+    return flow
+
+
+def placed(value, latitude, **place):
+    """A cube or maps, said to lie at a `latitude`."""
+    return replace(value, place=Place(POSTEL, (180.0, float(latitude)), **{"drift": 0.0} | place))
 
 
 def regression(found, true):

@@ -168,7 +168,7 @@ class Trial:
 
 
 def trial(cube, flow, change, seed):
-    """Map a `cube` of the `KnownFlow` after a `change`. A refusal counts as a warning."""
+    """Map a `cube` of a known `flow` after a `change`. A refusal counts as a warning."""
     cube, region = change(cube, np.random.default_rng(seed))
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
@@ -176,7 +176,7 @@ def trial(cube, flow, change, seed):
         except hc.InputError as error:
             return Trial(np.nan, False, (str(error),))
         maps = hc.make_maps(solution)
-        wanted = flow.as_mapped(solution).plane("DIV")
+        wanted = hc.predict_maps(solution, flow).plane("DIV")
     found, error = maps.plane("DIV"), maps.plane("DIV_ERR")
     patches = (cube.pixel / maps.settings["RESOLUTN"]) ** 2
     slopes = []

@@ -111,4 +111,4 @@ def middle(image):
 
 def noise_of(solution):
     """Its maps without their flow, whose errors are those of the noise alone."""
-    return hc.make_maps(replace(solution, velocity=0 * solution.velocity))
+    return hc.make_maps(replace(solution, velocity=0 * solution.velocity, subsets=None))

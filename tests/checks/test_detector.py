@@ -2,13 +2,12 @@
 
 import pytest
 
-from known_flows import KnownFlow
 from spoiling import HARMFUL, HARMLESS, trial
 
 
 @pytest.fixture(scope="module")
 def world(waves):
-    return waves.observe(), KnownFlow.of_scene(waves.scene)
+    return waves.observe(), waves.scene.flow
 
 
 def with_seeds(changes, quick):

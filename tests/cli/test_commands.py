@@ -15,7 +15,7 @@ import pytest
 
 import heliocouple as hc
 from heliocouple import plot
-from heliocouple.cli.figures import draw
+from heliocouple.cli.figures import View, draw
 from heliocouple.cli.running import main
 from support import QUICK, slow_cases
 
@@ -187,7 +187,7 @@ def test_ctrl_c(cube_file, tmp_path):
 def test_every_axis_states_its_unit(couplings, solution, maps, truth):
     values = [(couplings, kind) for kind in ("ridges", "kernels", "lcurve")]
     values += [(solution, kind) for kind in ("averaging", "power", "maps")]
-    figures = [draw(value, kind, -0.5, "") for value, kind in values]
+    figures = [draw(value, kind, View(), "") for value, kind in values]
     figures += [
         plot.comparison(maps, truth)[0, 0].figure,
         plot.power_sigma(hc.flow_power(solution)).figure,

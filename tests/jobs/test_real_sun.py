@@ -123,7 +123,7 @@ def test_nonlinear_convection(outside):
     """Its flow is held to what the averaging kernels and the footprint should make of it."""
     solution = hc.solve_flows(outside("convection_cube.fits"))
     maps = hc.make_maps(solution)
-    wanted = KnownFlow.read(outside("convection_truth.npz")).as_mapped(solution)
+    wanted = hc.predict_maps(solution, KnownFlow.read(outside("convection_truth.npz")))
     for height, least in ((-0.5, 0.98), (-3, 0.8)):
         r, slope = regression(maps.plane("DIV", height), wanted.plane("DIV", height))
         assert r > least

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from known_flows import KnownFlow, regression
+from known_flows import regression
 from support import as_cube, noise_of, over_error, slow_cases
 
 SURFACE = hc.Inversion(heights=[-0.5])
@@ -20,7 +20,7 @@ def test_a_map_has_the_resolution_that_was_asked_for(waves, width):
     assert maps.settings["RESOLUTN"] == pytest.approx(width, abs=0.02)
     everywhere = np.zeros_like(solution.footprint) + ~solution.wavevectors.any(axis=1)
     plain = replace(solution, footprint=everywhere)
-    wanted = KnownFlow.of_scene(waves.scene).as_mapped(plain).plane("DIV")
+    wanted = hc.predict_maps(plain, waves.scene.flow).plane("DIV")
     assert np.nanstd((maps.plane("DIV") - wanted) / maps.plane("DIV_ERR")) < 1.3
     r, slope = regression(maps.plane("DIV")[24:72, 24:72], wanted[24:72, 24:72])
     assert r > 0.9
@@ -84,6 +84,7 @@ def test_a_flow_gives_no_significant_sound_speed(outside):
     assert over_error(hc.infer_flows(outside("two_layers_cube.fits")), "SOUND") < 1.1
 
 
+@pytest.mark.filterwarnings("ignore:the same data are given twice")
 def test_a_stack_records_the_widest_of_its_maps(wave_solutions):
     sharp = hc.make_maps(wave_solutions[0])
     cards = hc.Measurement(resolution=20).point_spread.cards() | {"SLOWBY": 0.15}

@@ -94,5 +94,5 @@ def test_the_speeds_on_nonlinear_convection(outside):
     settings = hc.Measurement("paper"), hc.Inversion(heights=[-0.5])
     with collected_warnings():
         solution = hc.solve_flows(outside("convection_cube.fits"), *settings)
-    wanted = KnownFlow.read(outside("convection_truth.npz")).as_mapped(solution)
+    wanted = hc.predict_maps(solution, KnownFlow.read(outside("convection_truth.npz")))
     np.testing.assert_allclose(scores(hc.make_maps(solution), wanted)[..., 1], 1, atol=0.12)

@@ -1,6 +1,6 @@
 """Foundations that know no Sun: units, errors, threads, the C++ core, transforms, safe writes."""
 
-from .arrays import AnyArray, Complexes, Indices, Mask, Reals
+from .arrays import AnyArray, Complexes, Indices, Mask, Reals, brief_repr
 from .descent import levenberg_marquardt
 from .errors import (
     DataWarning,
@@ -35,7 +35,16 @@ from .lattice import (
     octant,
 )
 from .machine import cpu_level, engine, memory_limit, require_memory
-from .output import PathLike, check_output, make_folder, partial_files, whole_file, write_behind
+from .output import (
+    PathLike,
+    check_output,
+    make_folder,
+    names_netcdf,
+    partial_files,
+    whole_file,
+    whole_packed_file,
+    write_behind,
+)
 from .provenance import command_words, provenance_cards, running
 from .smoothing import (
     cubic_through,
@@ -106,6 +115,7 @@ __all__ = [
     "aligned_empty",
     "aligned_zeros",
     "as_floats",
+    "brief_repr",
     "centred",
     "check_output",
     "collected_warnings",
@@ -133,6 +143,7 @@ __all__ = [
     "make_folder",
     "memory_limit",
     "multiplicity",
+    "names_netcdf",
     "octant",
     "partial_files",
     "plan",
@@ -159,6 +170,7 @@ __all__ = [
     "warn",
     "warn_of_failures",
     "whole_file",
+    "whole_packed_file",
     "without_astropy_warnings",
     "without_warnings",
     "write_behind",

@@ -6,11 +6,13 @@ import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, TypeAlias, cast
 
 from .errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+#: Higher levels take twice as long, and make noisy floats no smaller.
+_GZIP_LEVEL = 1
 
 
 def check_output(path: PathLike, overwrite: bool, size: float = 0) -> None:
@@ -60,6 +62,23 @@ def whole_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[Bin
         ) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def names_netcdf(path: PathLike) -> bool:
+    return os.fspath(path).lower().removesuffix(".gz").endswith((".nc", ".nc4", ".cdf"))
+
+
+@contextlib.contextmanager
+def whole_packed_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[BinaryIO]:
+    """A `whole_file` that is compressed if its name ends in .gz."""
+    with whole_file(path, overwrite, size) as file:
+        if not os.fspath(path).lower().endswith(".gz"):
+            yield file
+            return
+        import gzip
+
+        with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as packed:
+            yield cast(BinaryIO, packed)
 
 
 def write_behind(file: BinaryIO, data: memoryview) -> None:

@@ -165,10 +165,15 @@ class _NoBar(contextlib.nullcontext[Any]):
         pass
 
 
+def _in_notebook() -> bool:
+    """Jupyter's kernels, and Colab's, put a stream of their own in the place of standard error."""
+    return type(sys.stderr).__module__.startswith("ipykernel")
+
+
 def progress_bar(label: str, total: int, show: bool) -> Any:
-    """A bar on standard error, drawn only on a terminal and only once the work proves slow."""
-    if not (show and sys.stderr and sys.stderr.isatty()):
+    """A bar on standard error, drawn on a terminal or in a notebook, once the work proves slow."""
+    if not (show and sys.stderr and (sys.stderr.isatty() or _in_notebook())):
         return _NoBar()
-    from tqdm import tqdm  # Slow to import.
+    from tqdm import tqdm  # Slow to import. Its plain bar needs none of a notebook's widgets.
 
     return tqdm(desc=label, total=total, delay=0.5, leave=False)

@@ -13,6 +13,7 @@ from ..base import (
     InputError,
     Measure,
     PathLike,
+    brief_repr,
     engine,
     serial_blas,
     side_by_side,
@@ -73,6 +74,8 @@ class Report:
     ridges: Ridges
     solution: FlowSolution
     dopplergram: DopplerCheck
+
+    __repr__ = brief_repr
 
     @property
     def passed(self) -> bool:

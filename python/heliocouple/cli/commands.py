@@ -7,8 +7,8 @@ from typing import Any
 from ..base import InputError, check_output, warn_of_failures
 from ..checks import check_cube
 from ..couplings import Couplings
-from ..formats import expand_paths, list_sources
-from ..inversion import doppler_summary, solve
+from ..formats import list_sources
+from ..inversion import doppler_summary
 from ..jobs import (
     Job,
     Stored,
@@ -17,8 +17,6 @@ from ..jobs import (
     run_batch,
     save,
     solve_and_check,
-    stack_inversion,
-    superpose,
 )
 from ..lct import track_granules
 from ..maps import (
@@ -26,17 +24,16 @@ from ..maps import (
     FlowMaps,
     common_fields,
     compare_maps,
+    kind_of,
     make_maps,
     read_maps,
     score_table,
-    stack_flows,
     write_maps,
 )
 from ..paper import reproduce_paper
 from ..spectra import compute_spectrum, fit_ridges
 from .console import list_doubtful, report, say
 from .options import (
-    INVERTING,
     MEASURING,
     READING,
     TRACKING,
@@ -152,17 +149,24 @@ def plot_command(args: Namespace) -> None:
     from .. import plot
     from . import figures
 
-    check_outputs(args, [args.file], args.output)
-    plot.check_figure(args.output, args.overwrite)
+    check_outputs(args, [args.file, *filter(None, [args.over])], args.output)
+    if not plot.names_movie(args.output):
+        plot.check_figure(args.output, args.overwrite)
     value: Any
     if is_stored(args.file):
         value = load(args.file)
-    elif list_sources(args.file, args.variable)[0].open()[1].text("EXTNAME") in FLOW_FIELDS:
+    elif kind_of(args.file) in ("maps", "statistics") or (
+        list_sources(args.file, args.variable)[0].open()[1].text("EXTNAME") in FLOW_FIELDS
+    ):
         value = read_maps(args.file)
     else:
         value = fit_ridges(compute_spectrum(open_cube(args, [args.file]), progress=True))
-    figure = figures.draw(value, args.kind, args.height, args.file, args.region, args.smooth)
-    plot.write_figure(figure, args.output, args.overwrite)
+    view = figures.View(args.height, args.region, args.smooth, args.field, args.step, args.over)
+    if plot.names_movie(args.output):
+        figures.write_movie(value, view, args.file, args.output, args.overwrite)
+    else:
+        figure = figures.draw(value, args.kind, view, args.file)
+        plot.write_figure(figure, args.output, args.overwrite)
 
 
 def batch(args: Namespace) -> int:
@@ -184,26 +188,6 @@ def batch(args: Namespace) -> int:
     say(", ".join(f"{statuses.count(status)} {status}" for status in ("done", "skipped", "failed")))
     list_doubtful(results)
     return int("failed" in statuses)
-
-
-def stack(args: Namespace) -> None:
-    check_outputs(args, args.maps, args.output, args.save_solution)
-    paths = expand_paths(args.maps)
-    inverting = given(args, *INVERTING)
-    inverting |= {"method": args.inversion} if args.inversion else {}
-    if stored := list(filter(is_stored, paths)):  # A batch's folder holds their maps too.
-        total = superpose(stored, progress=True, **given(args, "radius", "scheduler", "workers"))
-        maps = make_maps(
-            solution := solve(total, stack_inversion(total.grid.basis.bottom, **inverting))
-        )
-        if args.save_solution:
-            save(solution, args.save_solution, overwrite=args.overwrite)
-    elif inverting or args.save_solution:
-        raise InputError("maps are inverted already; stack the files of `batch --save-equations`")
-    else:
-        maps = stack_flows(map(read_maps, paths), **given(args, "radius"))
-    write_maps(maps, args.output, overwrite=args.overwrite)
-    say(f"{args.output}: the mean of {maps.settings['CENTRES']} supergranules")
 
 
 def demo(args: Namespace) -> None:

@@ -9,7 +9,7 @@ from .._version import __version__
 from ..base import InputError, collected_warnings, cpu_level, thread_count
 from ..formats import NoImageError, Source, list_sources
 from ..jobs import is_stored, load
-from ..maps import read_maps
+from ..maps import kind_of, read_maps
 from ..observations import Cube, describe, read_series, spoiled_by
 from ..spectra import check_scales
 from .console import say
@@ -52,7 +52,9 @@ def _uses(args: Namespace, sources: list[Source]) -> dict[str, tuple[bool, list[
 def _own_file(source: Source) -> list[tuple[str, str]] | None:
     if is_stored(source.name):
         return [("holds", f"saved {type(load(source.name)).__name__}")]
-    if source.open()[1].text("HCKIND") != "maps":
+    if (kind := kind_of(source.name)) == "statistics":
+        return [("holds", "the flow's second moments against height and latitude")]
+    if kind != "maps":
         return None
     maps = read_maps(source.name)
     holds = f"maps of {', '.join(n for n in maps.names if not n.endswith('_ERR'))}"

@@ -29,6 +29,15 @@ def check_outputs(args: Namespace, inputs: list[str], *outputs: str | None) -> N
         check_output(path, args.overwrite, 1e5)
 
 
+def beside(path: str, tag: str, ending: str | None = None) -> str:
+    """A file's name with a `tag` before its ending, or with another `ending`."""
+    stem, own = os.path.splitext(path)
+    if own.lower() == ".gz":
+        stem, inner = os.path.splitext(stem)
+        own = inner + own
+    return stem + tag + (ending or own)
+
+
 def open_cube(args: Namespace, paths: SourceLike) -> Cube:
     return read_cube(paths, **given(args, *filter(vars(args).__contains__, READING)))
 

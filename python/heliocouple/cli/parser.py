@@ -1,6 +1,7 @@
 """The commands and their options."""
 
 import argparse
+import textwrap
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -10,7 +11,8 @@ from ..inversion import INVERSIONS, PENALTIES
 from ..jobs import METHODS, SERIES
 from ..kernels import BASES
 from ..lct import LCT_METHODS
-from . import commands, whole_disc
+from . import commands, many_maps, whole_disc
+from .examples import EXAMPLES
 from .info import info
 from .simulating import simulate_command
 
@@ -159,7 +161,14 @@ def build_parser() -> argparse.ArgumentParser:
     def command(
         name: str, run: Callable[..., Any], summary: str, threads: bool = True, **output: Any
     ) -> argparse.ArgumentParser:
-        sub = choices.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub = choices.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=f"for example:\n{textwrap.indent(EXAMPLES[name], '  ')}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
         sub.set_defaults(run=run)
         if output:
             sub.add_argument("-o", "--output", required="default" not in output, **output)
@@ -188,7 +197,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("check", commands.check, "test whether a cube's maps can be trusted",
                   metavar="FIGURE", default=None)  # fmt: skip
-    sub.epilog = "The exit status is 0 if no check failed, 3 if one did, and 1 for bad input."
+    status = "The exit status is 0 if no check failed, 3 if one did, and 1 for bad input."
+    sub.epilog = f"{status}\n\n{sub.epilog}"
     sub.add_argument("cube", nargs="+", metavar="CUBE", help="as for flows")
     _add_patch(sub.add_argument_group("tracking, for frames").add_argument)
     _add_scales(sub.add_argument)
@@ -228,7 +238,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--degree", type=float, default=100, metavar="QR", help="the figure's band (default: 100)")
 
     add = command(
-        "plot", commands.plot_command, "draw a file", False, metavar="FIGURE"
+        "plot",
+        commands.plot_command,
+        "draw a file; a name that ends in .gif or .mp4 gives a movie",
+        False,
+        metavar="FIGURE",
     ).add_argument
     add("file", metavar="FILE", help="maps, a Doppler cube, or saved ridges, couplings or solution")
     add("--kind", choices=("maps", "ridges", "kernels", "lcurve", "averaging", "power", "section"))
@@ -236,6 +250,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--region", type=numbers, metavar="X0,X1,Y0,Y1",
         help="of maps: the part to show, in Mm, or in degrees for a mosaic")  # fmt: skip
     add("--smooth", type=float, metavar="MM", help="of maps: smooth by a Gaussian of this sigma")
+    add("--field", type=lambda text: text.upper().split(","), metavar="NAMES",
+        help="of maps: the images to show, such as UZ,UZ_ERR")  # fmt: skip
+    add("--step", type=int, metavar="N", help="of maps: one time step, from 0 (default: the mean)")
+    add("--over", metavar="IMAGE", help="of maps: draw them over this magnetogram")
     _add_scales(add)
 
     add = command(
@@ -263,6 +281,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--scale", help="pixel size (default: 0.2deg)")
     add("--rate", help="the frame: carrington (default), snodgrass, or a rate in microrad/s")
     add("--centre-to-limb", action="store_true", help="measure that effect, and take it off")
+    add("--step", type=int, metavar="N", help="of maps with time steps: the one to join, from 0")
 
     sub = command("disc", whole_disc.disc, "map the whole disc from its frames", metavar="MAPS")
     _add_tracking(add := sub.add_argument)
@@ -287,15 +306,29 @@ def build_parser() -> argparse.ArgumentParser:
     _add_flow_options(sub)
 
     sub = command(
-        "stack", commands.stack, "average flows around their supergranules", False, metavar="MAPS"
+        "stack", many_maps.stack, "average flows around their supergranules", False, metavar="MAPS"
     )
     add = sub.add_argument
     add("maps", nargs="+", metavar="FILE", help="maps, or saved equations to be inverted once")
     add("--radius", type=float, help="in Mm (default: 30)")
+    add("--inflows", action="store_true", help="stack where the flow converges")
+    add("--centres", nargs="+", metavar="FILE",
+        help="a table of x, y or of lon, lat; or maps to find them in")  # fmt: skip
+    add("--sizes", type=numbers, metavar="MM,MM,...", help="the edges of bins of cells' diameters")
+    add("--latitudes", type=numbers, metavar="DEG,DEG,...", help="the edges of bins of latitude")
     add("--save-solution", metavar="FILE.npz", help="of equations; `plot` draws its section")
     add("--scheduler", metavar="ADDRESS", help="of dask (default: this machine)")
     add("--workers", type=int, metavar="N", help="local processes (default: 1)")
     _add_inversion(sub)
+
+    add = command("statistics", many_maps.statistics, "give second moments against latitude",
+                  False, metavar="FILE").add_argument  # fmt: skip
+    add("maps", nargs="+", metavar="MAPS", help="of patches, tiles or mosaics; or folders of them")
+    add("--band", metavar="DEG", help="the width of a band of latitude (default: 10)")
+
+    add = command("join", many_maps.join, "join the maps of following days into a series", False,
+                  metavar="MAPS").add_argument  # fmt: skip
+    add("maps", nargs="+", metavar="MAPS", help="of one part of the Sun; or a folder of them")
 
     add = command(
         "info", info, "show what is read from files; or else the version and CPU", False

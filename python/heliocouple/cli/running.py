@@ -1,6 +1,7 @@
 """Runs a command, and reports what went wrong in a line."""
 
 import gc
+import os
 import re
 import signal
 import sys
@@ -47,6 +48,8 @@ def program() -> int:
     """`main`, in a process that is ours alone."""
     # Unwinding, as for Ctrl-C, removes any half-written file.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Our figures need no window. A notebook's backend, which its commands inherit, may be absent.
+    os.environ["MPLBACKEND"] = "agg"
     if sys.argv[1:2] == ["flows"]:
         gc.disable()  # Importing sets off many collections, and this command makes few cycles.
     status = main()

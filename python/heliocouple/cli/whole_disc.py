@@ -9,7 +9,7 @@ from ..jobs import map_disc, plan_fetch
 from ..maps import FlowMaps, mosaic_maps, write_maps
 from ..observations import track_frames, track_tiles, write_cube
 from .console import list_doubtful, report, say
-from .options import TRACKING, check_outputs, given, job_settings
+from .options import TRACKING, beside, check_outputs, given, job_settings
 
 
 def fetch(args: Namespace) -> None:
@@ -58,7 +58,9 @@ def _write_mosaic(args: Namespace, maps: FlowMaps) -> None:
 
 def mosaic(args: Namespace) -> None:
     check_outputs(args, args.maps, args.output)
-    _write_mosaic(args, mosaic_maps(args.maps, **given(args, "scale", "rate", "centre_to_limb")))
+    _write_mosaic(
+        args, mosaic_maps(args.maps, **given(args, "scale", "rate", "centre_to_limb", "step"))
+    )
 
 
 def disc(args: Namespace) -> int:
@@ -69,9 +71,9 @@ def disc(args: Namespace) -> int:
     from .. import plot
     from . import figures
 
-    picture = Path(args.output).with_suffix(".png")
+    picture = beside(args.output, "", ".png")
     folder = args.work or f"{args.output}.tiles"
-    check_outputs(args, args.frames, args.output, str(picture))
+    check_outputs(args, args.frames, args.output, picture)
     options = given(
         args,
         "tiles",
@@ -96,7 +98,7 @@ def disc(args: Namespace) -> int:
         **options,
         **job_settings(args),
     )
-    plot.write_figure(figures.draw_maps(maps, -0.5), picture, args.overwrite)
+    plot.write_figure(figures.draw_maps(maps, figures.View()), picture, args.overwrite)
     _write_mosaic(args, maps)
     list_doubtful(results)
     if failed := sum(result.status == "failed" for result in results):

@@ -5,7 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base import IMAGES, Check, Complexes, Indices, InputError, Reals, images_of, index_of
+from ..base import (
+    IMAGES,
+    Check,
+    Complexes,
+    Indices,
+    InputError,
+    Reals,
+    brief_repr,
+    images_of,
+    index_of,
+)
 from ..spectra import Ridges
 from .measurement import Coupling, Measurement
 from .mode_set import ModeSet, orders_of
@@ -39,6 +49,8 @@ class Pairs:
     stored: Indices  # The core's pair behind each.
     images: Indices  # The image that takes the stored pair to it.
 
+    __repr__ = brief_repr
+
 
 @dataclass(frozen=True, eq=False)
 class Couplings:
@@ -59,6 +71,8 @@ class Couplings:
     probe: Probe | None
     response: ShiftResponse
     checks: tuple[Check, ...]  # Those of the fit of the power.
+
+    __repr__ = brief_repr
 
     @property
     def survey(self) -> ModeSet:

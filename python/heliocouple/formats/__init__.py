@@ -1,11 +1,12 @@
 """Bytes to arrays and keywords: FITS, NumPy files and text tables."""
 
+from .files import File
 from .hdus import open_pixels
 from .keywords import Keywords, header_text
 from .like_files import LikeFiles
 from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing, swap_to_fits
 from .sources import IMAGE_ENDING, Source, SourceLike, expand_paths, list_sources, natural_key
-from .tables import read_columns, read_text
+from .tables import read_columns, read_table, read_text
 from .times import EPOCH_CARDS, EPOCH_MJD, parse_time, tai_text, utc_text
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "IMAGE_ENDING",
     "MAX_FRAMES",
     "ArrayPixels",
+    "File",
     "Keywords",
     "LikeFiles",
     "NoImageError",
@@ -28,6 +30,7 @@ __all__ = [
     "open_pixels",
     "parse_time",
     "read_columns",
+    "read_table",
     "read_text",
     "swap_to_fits",
     "tai_text",

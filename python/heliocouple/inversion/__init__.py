@@ -7,7 +7,7 @@ from .knee import LCurve, curve_of, l_curve
 from .mtf_fit import fit_mtf
 from .rim import window_variances
 from .settings import INVERSIONS, PENALTIES, Inversion, require_within
-from .solution import FlowSolution, SoundSolution, centre_and_width
+from .solution import FlowSolution, SoundSolution, Subsets, centre_and_width
 from .solving import at_surface, solve, surface_weights
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Inversion",
     "LCurve",
     "SoundSolution",
+    "Subsets",
     "at_surface",
     "centre_and_width",
     "check_against_dopplergram",

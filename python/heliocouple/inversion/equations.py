@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..base import Complexes, Indices, InputError, Reals, fourier_sum, frames_of, index_of
+from ..base import (
+    Complexes,
+    Indices,
+    InputError,
+    Reals,
+    brief_repr,
+    fourier_sum,
+    frames_of,
+    index_of,
+)
 from ..couplings import Couplings, Group, PointSpread
 from ..kernels import DepthGrid, Equations, Kernels
 from ..spectra import Instrument, Patch, Window
@@ -35,6 +44,8 @@ class FlowEquations:
     mean_factor: float
     wave_share: float
     settings: dict[str, Any]
+
+    __repr__ = brief_repr
 
     @classmethod
     def of(cls, couplings: Couplings, kernels: Kernels, core: _core.Engine) -> "FlowEquations":
@@ -101,6 +112,12 @@ class FlowEquations:
     def inflation(self) -> float:
         """The window and the gaps correlate neighbouring bins, and raise every variance so much."""
         return float(self.footprint[1, self.origin].real / self.window.coverage)
+
+    @property
+    def noise_anisotropy(self) -> tuple[float, float]:
+        """The noise's variance goes as 1 + this . (cos 2t, sin 2t) with the flow's direction t."""
+        along, across = self.instrument.background_anisotropy
+        return float((1 - self.wave_share) * along), float((1 - self.wave_share) * across)
 
     @property
     def central_noise(self) -> float:

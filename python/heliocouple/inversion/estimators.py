@@ -43,12 +43,26 @@ class Scale:
 class Estimate:
     """`value` and `variance` are [harmonic, height, estimate, q]: 0 and infinite if unmeasured.
 
-    `averaging` holds the kernels' coefficients, as [height, estimate, q, function].
+    `averaging` holds the kernels' coefficients, as [height, estimate, q, function]. `weights` are
+    the steady flow's estimators c, as [height, estimate, q, unknown].
     """
 
     value: Complexes
     variance: Reals
     averaging: Reals
+    weights: Reals
+
+    def of(self, vectors: Complexes) -> Complexes:
+        """The steady estimates from other b [..., q, unknown], as [..., height, estimate, q]."""
+        values = np.einsum("hequ,...qu->...heq", self.weights, vectors, optimize=True)
+        return (values * np.isfinite(self.variance[0])).astype(np.complex64)
+
+    def correlation(self, equations: Equations) -> Reals:
+        """That of the steady estimates' noise, as [q, height and estimate, the same again]."""
+        weights = self.weights.reshape(-1, *self.weights.shape[2:]).swapaxes(0, 1)
+        covariance = weights @ equations.covariance[0] @ weights.mT
+        deviation = np.sqrt(np.einsum("qii->qi", covariance).clip(1e-150))
+        return (covariance / deviation[:, None] / deviation[..., None]).astype(np.float32)
 
 
 def targets(grid: DepthGrid, inversion: Inversion, stretch: float = 1.0) -> tuple[Reals, Reals]:
@@ -217,4 +231,5 @@ def estimate(
         np.where(measured, value, 0),
         np.where(measured, variance, np.inf),
         averaging @ np.linalg.inv(grid.gram),
+        weights[0].reshape(matrix.shape[1], size, -1, len(of)).transpose(2, 3, 0, 1),
     )

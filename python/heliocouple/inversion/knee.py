@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import InputError, Reals, engine, index_of
+from ..base import InputError, Reals, brief_repr, engine, index_of
 from ..couplings import Couplings
 from ..kernels import Equations, Kernels
 from .equations import FlowEquations
@@ -36,6 +36,8 @@ class LCurve:
     misfit: Reals
     norm: Reals
     knee: int
+
+    __repr__ = brief_repr
 
     @property
     def strength(self) -> float:

@@ -134,17 +134,24 @@ def _by_depth(
 
 
 def window_variances(
-    run: FlowEquations | FlowSolution, velocity: Complexes, variance: Reals, averaging: Reals
+    run: FlowEquations | FlowSolution,
+    velocity: Complexes,
+    variance: Reals,
+    averaging: Reals,
+    predicted: bool = False,
 ) -> Reals:
     """Those of u_x or u_y, of u_z, of the divergence and of the curl, as [height, 4, y, x].
 
     The flow's `velocity`, `variance` and `averaging` are laid out as in a solution of that `run`.
+    A flow that is `predicted` has no noise, and has been through the point-spread function.
     """
     patch, grid = run.patch, run.grid
     count = _SAMPLING * max(int(run.wavevectors.max()), 4)
     x, y = (np.linspace(axis[0], axis[-1], count) for axis in patch.axes)
-    power = _FlowPower.of(run, velocity, variance)
+    power = _FlowPower.of(run, velocity, np.zeros_like(variance) if predicted else variance)
     below = grid.weight * -grid.height.clip(max=0) * (grid.height > grid.basis.bottom)
     depths = np.median(averaging[:, 0] @ (below @ grid.functions(grid.height)), axis=1)
-    variances = np.add(_by_point_spread(run, power, x, y), _by_depth(run, power, depths, x, y))
+    variances = np.array(_by_depth(run, power, depths, x, y))
+    if not predicted:
+        variances += _by_point_spread(run, power, x, y)
     return resampled(variances.swapaxes(0, 1).astype(np.float32), x, y, *patch.axes)

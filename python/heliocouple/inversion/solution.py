@@ -26,6 +26,21 @@ class SoundSolution:
     value: Complexes
     variance: Reals
     averaging: Reals  # [height, q, function]
+    correlation: Reals | None  # of the noise, as [q, height, height]
+
+
+@dataclass(frozen=True, eq=False)
+class Subsets:
+    """What each of some subsets of a stack's centres adds to it, from which their scatter follows.
+
+    Before the inversion, `flow` and `sound` are parts of b, as [subset, q, unknown]. After it, they
+    are parts of the steady solution, as [subset, height, ..., q].
+    """
+
+    share: Reals  # of the stack's information
+    footprint: Complexes  # [subset, q]
+    flow: Complexes
+    sound: Complexes | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +83,17 @@ class FlowSolution:
     averaging: Reals  # [height, poloidal and toroidal, q, function]
     target_widths: Reals  # of the SOLA targets; empty for RLS
     sound: SoundSolution | None
+    # The releases that stored formats 1 to 4 kept neither of these.
+    upward_averaging: Reals | None  # of u_z / (i q), as [height, q, function]
+    correlation: Reals | None  # of the noise, as [q, height and part, the same again]
+    subsets: Subsets | None  # Only a stack has these.
+
+    def __repr__(self) -> str:
+        heights = ", ".join(f"{height:g}" for height in self.heights)
+        return (
+            f"<FlowSolution of {self.patch.name} at {heights} Mm, on {len(self.wavevectors)} "
+            f"wavevectors and {len(self.velocity)} frequencies>"
+        )
 
     @property
     def step(self) -> float:

@@ -13,7 +13,7 @@ from .false_signals import flow_of_turning_sight, without_taper
 from .knee import curve_of
 from .rim import window_variances
 from .settings import Inversion, inversion_cards, require_within
-from .solution import FlowSolution, SoundSolution
+from .solution import FlowSolution, SoundSolution, Subsets
 
 #: What is known of a map of the flow beforehand, and the error past which one is useless, in m/s.
 FLOW_SCALE = Scale(prior=30.0, useless=1500.0)
@@ -51,6 +51,7 @@ def _within_error(
         best.value[:, allowed] = found.value[:, allowed]
         best.variance[:, allowed] = found.variance[:, allowed]
         best.averaging[allowed] = found.averaging[allowed]
+        best.weights[allowed] = found.weights[allowed]
         strengths[allowed] = strength
     return best, strengths
 
@@ -115,16 +116,16 @@ def _by_direction(equations: FlowEquations) -> Reals:
 
     A part is measured by the waves that travel along it, with the weight cos^2, where two are seen.
     """
-    anisotropy = equations.instrument.background_anisotropy
+    anisotropy = equations.noise_anisotropy
     x, y = frames_of(equations.wavevectors)[:, [0, 1, 0]].T
-    return 1 + (1 - equations.wave_share) * (
-        anisotropy[0] * (x * x - y * y) + anisotropy[1] * 2 * x * y
-    )
+    return 1 + anisotropy[0] * (x * x - y * y) + anisotropy[1] * 2 * x * y
 
 
-def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | None:
+def _sound(
+    equations: FlowEquations, inversion: Inversion
+) -> tuple[Estimate, SoundSolution] | tuple[None, None]:
     if equations.sound is None:
-        return None
+        return None, None
     # The identity penalty's strength has the unit of a flow.
     smooth = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
     readings = [(0, targets(equations.grid, smooth)[0])]
@@ -139,7 +140,8 @@ def _sound(equations: FlowEquations, inversion: Inversion) -> SoundSolution | No
     variance = found.variance[:, :, 0] * equations.inflation
     value = found.value[:, :, 0]
     value[0] = without_taper(value[0], variance[0], equations)
-    return SoundSolution(value, variance, found.averaging[:, 0])
+    correlation = found.correlation(equations.sound)
+    return found, SoundSolution(value, variance, found.averaging[:, 0], correlation)
 
 
 def at_surface(equations: FlowEquations) -> FlowSolution:
@@ -147,9 +149,11 @@ def at_surface(equations: FlowEquations) -> FlowSolution:
     return _solved(replace(equations, sound=None), Inversion(heights=[0], centred=False))
 
 
-def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
+def solve(
+    equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None
+) -> FlowSolution:
     """Eq. 14 at every q, with a warning of the heights whose maps have a wrong depth or speed."""
-    solution = _solved(equations, inversion)
+    solution = _solved(equations, inversion, subsets)
     if not solution.seen.all():
         warn(
             f"{equations.patch.name}: {solution.misplaced_kernels()}, so the maps show the flow "
@@ -165,13 +169,25 @@ def solve(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
     return solution
 
 
-def _solved(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
+def _solved(
+    equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None
+) -> FlowSolution:
     require_within(inversion.heights, equations.grid)
     if inversion.penalty == "identity" and inversion.strength is None:
         inversion = inversion.with_strength(curve_of(equations).strength)
     flow, strengths = _flow(equations, inversion)
+    of_sound, sound = _sound(equations, inversion)
+    if subsets is not None:
+        parts = flow.of(subsets.flow)
+        parts[:, :, 2] *= 1j * equations.sizes * equations.patch.step
+        changes = None
+        if of_sound is not None and subsets.sound is not None:
+            changes = of_sound.of(subsets.sound)[:, :, 0]
+        subsets = replace(subsets, flow=parts, sound=changes)
     pairs = equations.pairs[0]
     settings = equations.settings | inversion_cards(inversion)
+    along, across = equations.noise_anisotropy
+    settings |= {"NOISEXX": round(along, 4), "NOISEXY": round(across, 4)}
     if strengths is not None:
         settings["STRENGTH"] = ",".join(f"{strength:.2g}" for strength in strengths)
     return FlowSolution(
@@ -188,5 +204,8 @@ def _solved(equations: FlowEquations, inversion: Inversion) -> FlowSolution:
         equations.grid,
         flow.averaging[:, :2],
         np.array(inversion.widths),
-        _sound(equations, inversion),
+        sound,
+        flow.averaging[:, 2],
+        flow.correlation(equations.flow),
+        subsets,
     )

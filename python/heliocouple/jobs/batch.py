@@ -220,7 +220,7 @@ def run_batch(
     overwrite : bool
         Whether to replace the results of other cubes, settings or versions; by default not.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
     **options
         Go to `infer_flows`.
 

@@ -17,6 +17,7 @@ from ..base import (
     InputError,
     Measure,
     PathLike,
+    brief_repr,
     check_output,
     make_folder,
     progress_bar,
@@ -102,6 +103,8 @@ class FetchPlan:
     files: dict[str, Path]
     absent: int
     frame_bytes: float
+
+    __repr__ = brief_repr
 
     @property
     def missing(self) -> list[str]:

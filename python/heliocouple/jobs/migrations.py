@@ -157,7 +157,10 @@ def _regrouped_in_format_5(tag: str, fields: dict[str, Any]) -> dict[str, Any]:
         case "FlowEquations":
             return fields | fields["patch"]
         case "FlowSolution":
-            return fields | fields["_patch"] | {"_patch": fields["_patch"]["patch"]}
+            unknown = dict.fromkeys(("upward_averaging", "correlation", "subsets"))
+            return fields | unknown | fields["_patch"] | {"_patch": fields["_patch"]["patch"]}
+        case "SoundSolution":
+            return fields | {"correlation": None}
     return fields
 
 

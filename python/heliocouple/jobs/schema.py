@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base import AnyArray, Check
 from ..couplings import Block, Coupling, Couplings, Measurement, ModeSet, Probe, ShiftResponse
-from ..inversion import FlowEquations, FlowSolution, SoundSolution
+from ..inversion import FlowEquations, FlowSolution, SoundSolution, Subsets
 from ..kernels import Basis, DepthGrid, Equations
 from ..observations import Mtf, Place, Sight
 from ..spectra import (
@@ -63,7 +63,8 @@ RECORDS = {
     ),
     "FlowSolution": _record(
         FlowSolution,
-        "heights wavevectors velocity variance misfit settings instrument window sound",
+        "heights wavevectors velocity variance misfit settings instrument window sound "
+        "upward_averaging correlation subsets",
         _patch="patch",
         _footprint="footprint",
         _grid="grid",
@@ -89,8 +90,9 @@ RECORDS = {
     "ShiftResponse": _record(ShiftResponse, "gains mean_factor clipped clipped_share"),
     "Sight": _record(Sight, "angle azimuth"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
-    "SoundSolution": _record(SoundSolution, "value variance averaging"),
+    "SoundSolution": _record(SoundSolution, "value variance averaging correlation"),
     "Steadiness": _record(Steadiness, "jitter breaks"),
+    "Subsets": _record(Subsets, "share footprint flow sound"),
     "Survey": _record(
         ModeSet,
         "patch instrument window ridges measurement points shifts bins weights heights surface",

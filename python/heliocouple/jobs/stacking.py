@@ -4,19 +4,19 @@ import contextlib
 import functools
 import operator
 import os
-from collections.abc import Iterable, Iterator
-from itertools import repeat
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..base import InputError, Measure, PathLike, serial_blas, to_array, to_positive
-from ..inversion import FlowEquations, FlowSolution, Inversion, solve
-from ..maps import Superposition
+from ..inversion import FlowEquations, FlowSolution, Inversion
+from ..maps import Centres, CentresLike, Selection, Superposition, paired
 from .cluster import Scheduler, connected, run_tasks
 from .storage import load
 
-_Item: TypeAlias = tuple[FlowEquations | PathLike, Measure]
+_Item: TypeAlias = tuple[FlowEquations | PathLike, Centres]
+_Adder: TypeAlias = Callable[[Iterable[_Item]], Superposition]
 #: By default a stack is as sharp as this error allows, in m/s.
 _ERROR = 20.0
 #: By default it is solved at every Mm, down to this fraction of its basis's depth.
@@ -29,13 +29,14 @@ _TARGET_GROWTH = 0.1
 _FILES_A_TASK = 16
 
 
-def _sum(items: Iterable[_Item], radius: float) -> Superposition:
+def _sum(items: Iterable[_Item], radius: float, selection: Selection) -> Superposition:
     def parts() -> Iterator[Superposition]:
         for item, centres in items:
             value = item if isinstance(item, FlowEquations) else load(item)
             if not isinstance(value, FlowEquations):
                 raise InputError(f"{item}: holds no normal equations; --save-equations writes them")
-            yield Superposition.of(value, centres, radius)
+            path = None if isinstance(item, FlowEquations) else os.fspath(item)
+            yield Superposition.of(value, centres, radius, selection, path)
 
     with serial_blas():
         if (first := next(rest := parts(), None)) is None:
@@ -43,14 +44,14 @@ def _sum(items: Iterable[_Item], radius: float) -> Superposition:
         return functools.reduce(operator.add, rest, first)
 
 
-def _sum_of_task(task: tuple[int, list[_Item]], radius: float) -> Superposition:
-    return _sum(task[1], radius)
+def _sum_of_task(task: tuple[int, list[_Item]], add: _Adder) -> Superposition:
+    return add(task[1])
 
 
-def _sum_on_dask(items: list[_Item], radius: float, client: Any, progress: bool) -> Superposition:
+def _sum_on_dask(items: list[_Item], add: _Adder, client: Any, progress: bool) -> Superposition:
     items = [(i if isinstance(i, FlowEquations) else os.path.abspath(i), c) for i, c in items]
     tasks = [items[i : i + _FILES_A_TASK] for i in range(0, len(items) or 1, _FILES_A_TASK)]
-    work = functools.partial(_sum_of_task, radius=radius)
+    work = functools.partial(_sum_of_task, add=add)
     ended = run_tasks(work, list(enumerate(tasks)), client, "stacking", progress)
 
     def in_order() -> Iterator[Superposition]:
@@ -82,25 +83,33 @@ def stack_inversion(bottom: float, method: str = "sola", **options: Any) -> Inve
 
 def superpose(
     equations: Iterable[FlowEquations | PathLike],
-    centres: Iterable[Measure] | None = None,
+    centres: CentresLike,
+    inversion: Callable[[float], Inversion],
+    selection: Selection,
     radius: Measure = 30.0,
     scheduler: Scheduler = None,
     workers: int = 1,
     progress: bool = False,
-) -> FlowEquations:
+) -> FlowSolution:
+    """`inversion` gives the settings for a basis that has some bottom."""
     reach = to_positive(radius, "Mm", "the radius")
-    items = zip(equations, repeat(None) if centres is None else centres, strict=centres is not None)
+    items = paired(equations, centres, selection.inflows)
+    add = functools.partial(_sum, radius=reach, selection=selection)
     with connected(scheduler, workers) as client:
-        total = _sum_on_dask(list(items), reach, client, progress) if client else _sum(items, reach)
-    return total.equations(reach)
+        total = _sum_on_dask(list(items), add, client, progress) if client else add(items)
+    with serial_blas():
+        return total.solve(inversion(total.first.grid.basis.bottom), reach, selection)
 
 
 def stack_equations(
     equations: Iterable[FlowEquations | PathLike],
-    centres: Iterable[Measure] | None = None,
+    centres: CentresLike = None,
     inversion: Inversion | None = None,
     *,
     radius: Measure = 30.0,
+    inflows: bool = False,
+    sizes: Measure = None,
+    latitudes: Measure = None,
     scheduler: Scheduler = None,
     workers: int = 1,
     progress: bool = False,
@@ -115,21 +124,30 @@ def stack_equations(
         As for `stack_flows`. By default they are each cube's own outflows, and the bias of choosing
         them is taken off.
     inversion : Inversion
-        By default SOLA at every Mm of depth, as sharp as an error of 20 m/s allows.
+        By default SOLA at every Mm of depth, as sharp as a noise of 20 m/s allows.
     radius : quantity, str or number
         In Mm; by default 30.
+    inflows, sizes, latitudes
+        Which cells to take, as for `stack_flows`.
     scheduler : str or Client
         A dask scheduler's address, or a `Client`; by default this machine is used.
     workers : int
         The local processes; by default only this one.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------
     FlowSolution
-        The `FlowSolution` of the mean flow.
+        The `FlowSolution` of the mean flow. Its maps' errors hold the scatter among the cells.
     """
-    total = superpose(equations, centres, radius, scheduler, workers, progress)
-    with serial_blas():
-        return solve(total, inversion or stack_inversion(total.grid.basis.bottom))
+    return superpose(
+        equations,
+        centres,
+        lambda bottom: inversion or stack_inversion(bottom),
+        Selection.of(inflows, sizes, latitudes),
+        radius,
+        scheduler,
+        workers,
+        progress,
+    )

@@ -116,7 +116,7 @@ def measure_couplings(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from ..base import IMAGES, Reals, engine, frame_turns
+from ..base import IMAGES, Reals, brief_repr, engine, frame_turns
 from ..couplings import Block, ModeSet, Pairs
 from ..observations import Mtf
 from .basis import DepthGrid
@@ -30,6 +30,8 @@ class Kernels:
     footprint: Footprint
     mtf: Mtf | None
     cards: dict[str, object]
+
+    __repr__ = brief_repr
 
     @property
     def survey(self) -> ModeSet:
@@ -59,4 +61,5 @@ class Kernels:
         self, blocks: Iterable[Block], core: _core.Engine, shapes: Reals | None = None
     ) -> NormalEquations:
         functions = self.grid.basis.functions
-        return sum_pairs(self.mode_set, self.tables, blocks, functions, core, shapes)
+        factors = self.footprint.noise_factors
+        return sum_pairs(self.mode_set, self.tables, blocks, functions, core, shapes, factors)

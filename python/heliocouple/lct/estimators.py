@@ -1,5 +1,6 @@
 """Local correlation tracking of granules."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..base import (
     warn,
     warn_of_failures,
 )
-from ..maps import FlowMaps
+from ..maps import FlowMaps, measured_noise_table
 from ..observations import (
     CubeLike,
     check_series,
@@ -139,7 +140,7 @@ def track_granules(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------
@@ -166,9 +167,10 @@ def track_granules(
     pairs = FramePairs(cube)
     total = np.zeros((estimator.planes, rows, columns))
     scatter = np.zeros((4, 4, rows, columns))
+    alternating = np.zeros((2, 4, rows, columns))
     edges = np.linspace(0, count - 1, min(_SEGMENTS, count - 1) + 1).round().astype(int)
     with progress_bar("tracking", count - 1, progress) as bar:
-        for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
+        for segment, (first, last) in enumerate(itertools.pairwise(edges.tolist())):
             sums = np.zeros(total.shape, np.float32)
             for frames, levels in pairs.runs(first, last):
                 estimator.add(core, frames, levels, sums)
@@ -178,6 +180,7 @@ def track_granules(
             weight = np.isfinite(fields) * sums[-1]
             fields = np.nan_to_num(fields).astype(float)
             scatter += [weight > 0, weight, weight * fields, weight * fields**2]
+            alternating += (-1) ** segment * np.array([weight, weight * fields])
 
     fields = _with_derivatives(estimator.shifts(total))
     if not np.isfinite(fields[0]).any():
@@ -205,4 +208,14 @@ def track_granules(
     settings |= {"SIGMA": sigma, "THRESH": threshold, "LOWPASS": low_pass or "none"}
     settings |= {"BIASCOR": correct_bias, "FRAMES": count, "COVERAGE": float(pairs.observed.mean())}
     settings |= series_cards(breaks)
-    return FlowMaps(images, np.zeros(1), cube.pixel, settings=settings, place=cube.place)
+    # The flow cancels between alternate segments, and leaves a sample of the noise.
+    noise = (alternating[1] - alternating[0] * first_moment / weight) / (weight * errors + 1e-300)
+    table = measured_noise_table(dict(zip(scales, np.nan_to_num(noise), strict=True)), cube.pixel)
+    return FlowMaps(
+        images,
+        np.zeros(1),
+        cube.pixel,
+        settings=settings,
+        place=cube.place,
+        tables={"NOISE": table},
+    )

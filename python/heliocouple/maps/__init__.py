@@ -1,5 +1,6 @@
 """Maps of a flow, their file, and what is done with them."""
 
+from .centres import Centres, CentresLike, NoCentreError, Selection, find_supergranules, paired
 from .compare import (
     DEGREES,
     FIELDS,
@@ -12,42 +13,70 @@ from .compare import (
     regress,
     score_table,
 )
-from .flow_maps import AMPLITUDE, FLOW_FIELDS, UNITS, FlowMaps, read_maps, step_times, write_maps
-from .mosaic import PLATE_CARREE, mosaic_maps
+from .flow_maps import AMPLITUDE, FLOW_FIELDS, PLATE_CARREE, UNITS, FlowMaps, grid_axes, step_times
+from .moments import MOMENTS, FlowStatistics, flow_statistics
+from .mosaic import mosaic_maps
+from .noise import noise_maps
+from .noise_spectrum import measured_noise_table
 from .power import FlowPower, flow_power
-from .profiles import grid_axes
-from .stack import find_supergranules, stack_flows
-from .superposition import Superposition, radial_section
+from .prediction import predict_maps
+from .reading import kind_of, read_maps
+from .sections import radial_section, section_distances, section_table
+from .series import join_maps
+from .significance import ChiSquare, RegionMean, chi_square, region_mean, to_region
+from .stack import stack_flows
+from .superposition import Superposition
 from .synthesis import make_maps
 from .tile import tile_maps
+from .writing import write_maps
 
 __all__ = [
     "AMPLITUDE",
     "DEGREES",
     "FIELDS",
     "FLOW_FIELDS",
+    "MOMENTS",
     "PLATE_CARREE",
     "UNITS",
+    "Centres",
+    "CentresLike",
+    "ChiSquare",
     "CommonGrid",
     "FlowMaps",
     "FlowPower",
+    "FlowStatistics",
+    "NoCentreError",
+    "RegionMean",
     "Score",
+    "Selection",
     "Superposition",
     "band_gain",
     "band_pass",
+    "chi_square",
     "common_fields",
     "compare_maps",
     "find_supergranules",
     "flow_power",
+    "flow_statistics",
     "grid_axes",
+    "join_maps",
+    "kind_of",
     "make_maps",
+    "measured_noise_table",
     "mosaic_maps",
+    "noise_maps",
+    "paired",
+    "predict_maps",
     "radial_section",
     "read_maps",
+    "region_mean",
     "regress",
     "score_table",
+    "section_distances",
+    "section_table",
     "stack_flows",
     "step_times",
     "tile_maps",
+    "to_region",
     "write_maps",
 ]

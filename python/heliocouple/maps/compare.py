@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, InputError, Measure, Reals, centred, to_array, to_positive
+from ..base import SOLAR_RADIUS, InputError, Measure, Reals, centred, to_array, to_positive, warn
 from .flow_maps import AMPLITUDE, FlowMaps
+from .noise_spectrum import lacks_noise_spectrum, noise_shares, table_in_band, wavevectors_of
 
 DEGREES = (100.0, 150.0, 200.0, 250.0)
 FIELDS = ("DIV", "CURL")
@@ -59,17 +60,33 @@ def band_gain(degrees: Reals, centre: float, width: float = _WIDTH) -> Reals:
     return gain * (degrees <= max(_CUT, centre + 2 * width))
 
 
+def _taper(shape: tuple[int, ...]) -> Reals:
+    return np.cos(np.pi / 2 * np.clip((_radius(shape) - _FLAT) / (_EDGE - _FLAT), 0, 1)) ** 2
+
+
+def _error_in_band(maps: FlowMaps, name: str, degree: float, width: float) -> Reals:
+    """That of one filtered image. Its variance spreads by the square of what filters its noise."""
+    shape = maps.shape[-2:]
+    x, y = wavevectors_of(shape, maps.pixel)
+    # The taper mixes the noise of neighbouring q before the band is cut from it.
+    overlap = np.fft.ifft2(abs(np.fft.fft2(taper := _taper(shape))) ** 2).real / np.sum(taper**2)
+    shares = np.fft.fft2(np.fft.ifft2(noise_shares(maps, name, x, y)) * overlap).real.clip(0)
+    passed = shares * band_gain(np.hypot(x, y), degree, width) ** 2
+    spread = np.fft.fft2(np.sqrt(passed)).real ** 2 / x.size / y.size
+    variance = np.nan_to_num(maps[f"{name}_ERR"] * taper) ** 2
+    return np.sqrt(np.fft.irfft2(np.fft.rfft2(variance) * np.fft.rfft2(spread), shape).clip(0))
+
+
 def _filter(image: Reals, pixel: float, degree: float, width: float, smoothing: float = 0) -> Reals:
     """Taper [..., y, x], with NaN as 0, and keep a Gaussian band of qR."""
     shape = image.shape[-2:]
-    taper = np.cos(np.pi / 2 * np.clip((_radius(shape) - _FLAT) / (_EDGE - _FLAT), 0, 1)) ** 2
     q = (
         2
         * np.pi
         * np.hypot(np.fft.fftfreq(shape[0], pixel)[:, None], np.fft.rfftfreq(shape[1], pixel))
     )
     band = band_gain(q * SOLAR_RADIUS, degree, width) * np.exp(-((q * smoothing) ** 2) / 2)
-    return np.fft.irfft2(np.fft.rfft2(np.nan_to_num(image) * taper) * band, shape)
+    return np.fft.irfft2(np.fft.rfft2(np.nan_to_num(image) * _taper(shape)) * band, shape)
 
 
 def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
@@ -89,18 +106,30 @@ def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
     Returns
     -------
     FlowMaps
-        The filtered maps. The error images do not apply to a band, and are dropped.
+        The filtered maps, with the errors of that band.
     """
     width = to_positive(width, "", "the band's width")
     outside = _radius(maps.shape[-2:]) > _EDGE
-    images = {
-        name: np.where(
-            outside | np.isnan(image), np.nan, _filter(image, maps.pixel, degree, width)
-        ).astype(np.float32)
-        for name, image in maps.images.items()
-        if not name.endswith("_ERR")
-    }
-    return replace(maps, images=images, settings=maps.settings | {"BAND": degree, "BANDWID": width})
+    lack, dropped = lacks_noise_spectrum(maps), False
+    images = {}
+    for name, image in maps.images.items():
+        if not name.endswith("_ERR"):
+            filtered = _filter(image, maps.pixel, degree, width)
+        elif not np.nan_to_num(image).any():  # A simulation's truth has no errors.
+            filtered = image
+        elif lack:
+            dropped = True
+            continue
+        else:
+            filtered = _error_in_band(maps, name.removesuffix("_ERR"), degree, width)
+        images[name] = np.where(outside | np.isnan(image), np.nan, filtered).astype(np.float32)
+    if dropped:
+        warn(f"the band has no errors, because {lack}")
+    tables = dict(maps.tables)
+    if not lack:
+        tables["NOISE"] = table_in_band(maps, band_gain(tables["NOISE"]["DEGREE"], degree, width))
+    settings = maps.settings | {"BAND": degree, "BANDWID": width}
+    return replace(maps, images=images, settings=settings, tables=tables)
 
 
 def _positions(maps: FlowMaps, other: FlowMaps) -> Reals:

@@ -1,6 +1,5 @@
 """Joins maps on one Carrington grid of longitude and latitude."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -17,16 +16,16 @@ from ..base import (
     to_pixel,
     warn,
 )
-from ..formats import expand_paths, open_pixels, utc_text
+from ..formats import utc_text
 from ..observations import Place, drift_at, quiet_sunpy
 from .centre_to_limb import LimbFit, without_limb
-from .flow_maps import AMPLITUDE, FlowMaps, read_maps, typical_resolution
+from .flow_maps import AMPLITUDE, PLATE_CARREE, FlowMaps, typical_resolution
+from .inputs import listed, opened
 from .joint import joint_cards
 from .power import mean_power
 from .profiles import zonal_profiles
 from .tile import Tile, lay_tile, outline
 
-PLATE_CARREE = ("CRLN-CAR", "CRLT-CAR")
 #: A mosaic may have up to this many pixels.
 _GREATEST_PIXELS = 2e7
 #: This stands for an error that is not known, so that such a map gets almost no weight.
@@ -80,24 +79,13 @@ def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
     return east + scale * np.arange(round(span / scale) + 1), latitudes[abs(latitudes) < 90]
 
 
-def _listed(maps: Iterable[FlowMaps | PathLike] | FlowMaps | PathLike) -> list[FlowMaps | str]:
-    """Of a folder, or of several files, whatever else we wrote beside the maps is passed over."""
-    listed: list[FlowMaps | str] = []
-    for item in [maps] if isinstance(maps, FlowMaps | str | os.PathLike) else maps:
-        listed += [item] if isinstance(item, FlowMaps) else expand_paths(item)
-
-    def is_other(path: str) -> bool:
-        return path.endswith(".npz") or open_pixels(path)[1].text("HCKIND") == "cube"
-
-    return [item for item in listed if isinstance(item, FlowMaps) or not is_other(item)] or listed
-
-
 def mosaic_maps(
     maps: Iterable[FlowMaps | PathLike] | PathLike,
     *,
     scale: Measure = "0.2deg",
     rate: Measure = "carrington",
     centre_to_limb: bool = False,
+    step: int | None = None,
 ) -> FlowMaps:
     """Join maps on a Carrington plate carree grid, weighted by their errors.
 
@@ -114,6 +102,9 @@ def mosaic_maps(
     centre_to_limb : bool
         Whether to measure the apparent outflow from disc centre along the equator, and take it off;
         by default not.
+    step : int
+        Of maps that have time steps, the one to join, from 0. By default their mean is taken, with
+        a warning.
 
     Returns
     -------
@@ -121,12 +112,11 @@ def mosaic_maps(
         The mosaic, with the table PROFILES of its rotation and its meridional flow.
     """
     degrees = to_pixel(scale) / DEGREE
-    given = _listed(maps)
+    given = list(listed(maps))
     drift_at(rate, 0)
 
-    def opened(i: int) -> FlowMaps:
-        item = given[i]
-        return item if isinstance(item, FlowMaps) else read_maps(item)
+    def at_step(i: int) -> FlowMaps:
+        return opened(given[i]) if step is None else opened(given[i]).at_step(step)
 
     outlines = []
     places = []
@@ -134,9 +124,10 @@ def mosaic_maps(
     cards = []
     depths = []
     first = None
+    averaged = 0
     for i, item in enumerate(given):
-        one_map = opened(i)
-        name = f"map {i}" if isinstance(item, FlowMaps) else item
+        one_map = at_step(i)
+        name = item if isinstance(item, str) else f"map {i}"
         first = first or one_map
         if not (one_map.place.axes or ("",))[0].startswith("CRLN"):
             raise InputError(f"{name}: has no Carrington position; its cube must state one")
@@ -144,6 +135,7 @@ def mosaic_maps(
             one_map.names
         ):
             raise InputError(f"{name}: its heights or images are not those of the first map")
+        averaged += one_map.times is not None and len(one_map.times) > 1
         outlines.append(outline(one_map))
         places.append(one_map.place)
         cards.append(one_map.settings)
@@ -152,6 +144,11 @@ def mosaic_maps(
             powers.append(one_map.tables["POWER"])
     if first is None:
         raise InputError("no maps were named")
+    if averaged:
+        warn(
+            f"{averaged} of {len(given)} maps have time steps, and the mosaic holds only their "
+            "mean; `mosaic --step` joins one step alone"
+        )
     if unknown := sum(place.drift is None for place in places):
         warn(f"{unknown} of {len(places)} maps state no rate (ZONALTRK); Carrington's is taken")
     longitudes, latitudes = _grid(outlines, degrees)
@@ -162,7 +159,7 @@ def mosaic_maps(
     if centre_to_limb:
         fit = LimbFit()
         for i in range(len(given)):
-            whole = opened(i)
+            whole = at_step(i)
             needed = {name: whole[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR", "CURL")}
             flow = replace(whole, images=needed, amplitude=None)
             fit.add(lay_tile(flow, longitudes, latitudes, "snodgrass"))
@@ -177,7 +174,7 @@ def mosaic_maps(
     order = sorted(range(len(given)), key=lambda i: places[i].start or 0)
     epoch_end = -np.inf
     for i in order:
-        tile = lay_tile(opened(i), longitudes, latitudes, rate)
+        tile = lay_tile(at_step(i), longitudes, latitudes, rate)
         start = places[i].start or 0
         if start > epoch_end:
             for each in sums.values():

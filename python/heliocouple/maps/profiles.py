@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..base import DEGREE, SOLAR_RADIUS, Measure, Reals, hats
+from ..base import SOLAR_RADIUS, Measure, Reals, hats
 from ..observations import drift_at, sidereal_rate
-from .flow_maps import FlowMaps
+from .flow_maps import FlowMaps, grid_axes
 
 #: The latitudes are this many degrees apart.
 _STEP = 5.0
@@ -19,17 +19,6 @@ _LEAST_BLOCKS = 3.0
 _OVERLAP = 1.5
 #: The nHz in one microrad/s.
 _NANOHERTZ = 1e3 / (2 * np.pi)
-
-
-def grid_axes(mosaic: FlowMaps) -> tuple[Reals, Reals]:
-    """The longitudes and the latitudes of a mosaic's pixels, in degrees."""
-    longitudes, latitudes = (
-        value + (np.arange(count) - (count - 1) / 2 - offset) * mosaic.pixel / DEGREE
-        for value, offset, count in zip(
-            mosaic.place.value, mosaic.place.offset, mosaic.shape[:-3:-1], strict=True
-        )
-    )
-    return longitudes, latitudes
 
 
 def _band_means(image: Reals, weight: Reals, bands: Reals, blocks: Reals) -> tuple[Reals, Reals]:

@@ -1,128 +1,145 @@
 """Averages flows around many centres, such as supergranules."""
 
-from collections.abc import Iterable
-from itertools import repeat
+import functools
+from collections import defaultdict
 
 import numpy as np
-import scipy
 
-from ..base import InputError, Measure, Reals, centred, to_array, to_positive
-from ..inversion import FlowSolution
-from .flow_maps import AMPLITUDE, FLOW_FIELDS, FlowMaps, typical_resolution
+from ..base import InputError, Measure, Reals, centred, to_positive, warn
+from .centres import CentresLike, NoCentreError, Selection, outflow_and_swirl, paired
+from .flow_maps import AMPLITUDE, FLOW_FIELDS, PLATE_CARREE, FlowMaps, typical_resolution
+from .inputs import Repeats, Results, fingerprint, listed, opened
 from .joint import joint_cards
-from .synthesis import make_maps
+from .sections import LEAST_CENTRES, section_distances, section_table
 
-#: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
-_SMOOTHING = 3.0
+#: Centres that are found in a map draw a warning if this fraction of its variance is noise.
+_NOISY = 0.25
 
 
-def find_supergranules(
-    maps: FlowMaps, *, height: Measure = -0.5, separation: Measure = 20.0
-) -> Reals:
-    """Find the peaks of the smoothed divergence that exceed its rms.
+class _Mean:
+    """The mean of one array over the centres, and its error."""
 
-    Parameters
-    ----------
-    maps : FlowMaps
-        `FlowMaps`.
-    height : quantity, str or number
-        In Mm; by default -0.5.
-    separation : quantity, str or number
-        The least distance between two peaks, in Mm; by default 20.
+    def __init__(self) -> None:
+        self._sums: Reals | float = 0.0
 
-    Returns
-    -------
-    ndarray
-        The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
-    """
-    apart = to_positive(separation, "Mm", "the separation")
-    smooth = scipy.ndimage.gaussian_filter(
-        maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2
-    )
-    if not np.isfinite(smooth).any():
-        return np.empty((0, 2))
-    level = np.sqrt(np.nanmean(smooth**2))
-    # A slope that runs up into the unmeasured rim is no peak.
-    highest = scipy.ndimage.maximum_filter(
-        np.nan_to_num(smooth, nan=np.inf), 3, mode="constant", cval=np.inf
-    )
-    rows, columns = np.nonzero((smooth == highest) & (smooth > level))
-    y, x = (centred(count, maps.pixel) for count in smooth.shape)
-    centres: list[Reals] = []
-    for i in np.argsort(-smooth[rows, columns]):
-        centre = np.array([x[columns[i]], y[rows[i]]])
-        if all(np.hypot(*(centre - other)) >= apart for other in centres):
-            centres.append(centre)
-    return np.reshape(centres, (-1, 2))
+    def add(self, value: Reals, error: Reals | float = np.nan) -> None:
+        there = np.isfinite(value)
+        self._sums += np.where(there, np.broadcast_arrays(there, value, value**2, error**2), 0)
+
+    def moments(self) -> tuple[Reals, Reals, Reals, Reals]:
+        """The count, the mean, and that mean's variance by the scatter and by the stated errors."""
+        count, value, square, variance = np.asarray(self._sums)
+        mean = value / (count := np.where(count > 0, count, np.nan))
+        freedom = np.where(count >= LEAST_CENTRES, count - 1, np.nan)
+        return count, mean, (square / count - mean**2).clip(0) / freedom, variance / count**2
+
+    def images(self) -> tuple[Reals, Reals]:
+        """The mean and its error. The noise alone gives that, unless the cells clearly differ."""
+        count, mean, scatter, noise = self.moments()
+        found, stated = (
+            np.nansum(v + 0 * scatter, (-2, -1), keepdims=True) for v in (scatter, noise)
+        )
+        differ = found > stated * (1 + np.sqrt(2 / np.nanmax(count, initial=1)))
+        variance = np.where(differ, np.fmax(scatter, noise), noise)
+        return mean.astype(np.float32), np.sqrt(variance).astype(np.float32)
+
+
+def _noise_share(maps: FlowMaps) -> float:
+    """That of the divergence in which centres are found."""
+    if "DIV_ERR" not in maps.images:
+        return 0.0
+    noise, total = (np.nansum(maps.plane(name) ** 2, dtype=float) for name in ("DIV_ERR", "DIV"))
+    return min(noise / total, 1.0) if total else 0.0
 
 
 def stack_flows(
-    flows: Iterable[FlowMaps | FlowSolution],
-    centres: Iterable[Measure] | None = None,
+    flows: Results,
+    centres: CentresLike = None,
     *,
     radius: Measure = 30.0,
+    inflows: bool = False,
+    sizes: Measure = None,
+    latitudes: Measure = None,
 ) -> FlowMaps:
     """Shift each flow to each of its centres, and average.
 
-    The errors add as if independent, which they are for centres a supergranule apart.
+    From three centres up, the errors hold the scatter among the cells as well as the noise. They
+    take the cells to be independent, as they are if a supergranule or two days apart.
 
     Parameters
     ----------
     flows
-        Maps or solutions. They are taken one at a time, so a generator can stream an archive.
+        Maps, solutions or maps' files. They are taken one at a time, so a generator can stream an
+        archive.
     centres
-        For each flow, [centre, (x, y)] in Mm from its middle; by default those of
-        `find_supergranules`.
+        For each flow, [centre, (x, y)] in Mm from its middle, or a file; or one file for them all.
+        A file is a text table of x and y or of Carrington lon and lat, or else maps whose cells are
+        taken. By default they are those of `find_supergranules`.
     radius : quantity, str or number
         In Mm; by default 30.
+    inflows : bool
+        Whether to find centres where the flow converges; by default where it diverges.
+    sizes
+        The least and the greatest diameter of the cells to take, in Mm.
+    latitudes
+        The least and the greatest latitude of the cells to take, in degrees.
 
     Returns
     -------
     FlowMaps
-        The mean `FlowMaps`.
+        The mean `FlowMaps`, with the outflow and the swirl against distance in the table SECTION.
     """
     reach = to_positive(radius, "Mm", "the radius")
+    selection = Selection.of(inflows, sizes, latitudes)
+    distances = section_distances(reach)
     first = None
     total = 0
-    cards = []
-    depths = []
-    sums: dict[str, Reals] = {}
-    given = repeat(None) if centres is None else centres
-    for flow, its_centres in zip(flows, given, strict=centres is not None):
-        maps = make_maps(flow) if isinstance(flow, FlowSolution) else flow
+    cards, depths, noise_shares = [], [], []
+    means: dict[str, _Mean] = defaultdict(_Mean)
+    section, repeats = _Mean(), Repeats()
+    for flow, its_centres in paired(listed(flows), centres, inflows):
+        maps = opened(flow)
         first = first or maps
         cards.append(maps.settings)
         depths.append(maps.resolution)
         if maps.shape[:-2] != first.shape[:-2] or (maps.heights != first.heights).any():
             raise InputError("the flows to stack must have the same heights and time steps")
+        if maps.place.axes == PLATE_CARREE:
+            warn("a mosaic's cells are stretched away from the equator; stack its tiles instead")
         offsets = centred(2 * round(reach / first.pixel) + 1, first.pixel)
-        places = (
-            find_supergranules(maps)
-            if its_centres is None
-            else to_array(its_centres, "Mm", "centres")
+        places = selection.centres(maps, its_centres, functools.partial(opened, maps))
+        repeats.note(
+            fingerprint(maps[maps.names[0]], places), flow if isinstance(flow, str) else None
         )
-        for x, y in places.reshape(-1, 2):
+        noise_shares += [_noise_share(maps)] if its_centres is None else []
+        names = [name for name in first.names if not name.endswith("_ERR")]
+        # Not every method gives the other images.
+        if absent := [name for name in names if name in FLOW_FIELDS and name not in maps.names]:
+            raise InputError(f"some of the flows to stack have no {absent[0]}")
+        horizontal = [maps.mean(name) for name in ("UX", "UY") if name in names]
+        for x, y in places:
             total += 1
-            for name in (name for name in first.names if not name.endswith("_ERR")):
-                if name not in maps.names:
-                    if name not in FLOW_FIELDS:  # Not every method gives the others.
-                        continue
-                    raise InputError(f"some of the flows to stack have no {name}")
-                value, error = (
-                    _sample(image, maps.pixel, x + offsets, y + offsets)
-                    for image in (maps[name], maps.images.get(f"{name}_ERR", np.nan * maps[name]))
-                )
-                there = np.isfinite(value)
-                sums[name] = sums.get(name, 0) + np.where(there, [there, value, error**2], 0)
+            for name in filter(maps.names.__contains__, names):
+                both = maps[name], maps.images.get(f"{name}_ERR", np.nan * maps[name])
+                means[name].add(*(_sample(i, maps.pixel, x + offsets, y + offsets) for i in both))
+            if len(horizontal) == 2:
+                ux, uy = horizontal
+                section.add(outflow_and_swirl(ux, uy, maps.pixel, np.array([x, y]), distances))
     if first is None or not total:
-        raise InputError("there is no centre to stack on")
+        raise NoCentreError("there is no centre to stack on")
+    if noise_shares and (share := np.mean(noise_shares)) > _NOISY:
+        warn(
+            f"the centres were found in maps that are {share:.0%} noise, which the stack shows as "
+            "a flow; stack their equations, or find the centres in other data"
+        )
     images = {}
-    for name, (count, value, variance) in sums.items():
-        count = np.where(count > 0, count, np.nan)
-        images[name] = (value / count).astype(np.float32)
-        images[f"{name}_ERR"] = (np.sqrt(variance) / count).astype(np.float32)
-    amplitude = images.pop(AMPLITUDE, None)
-    images.pop(f"{AMPLITUDE}_ERR", None)
+    for name, mean in means.items():
+        images[name], images[f"{name}_ERR"] = mean.images()
+    amplitude, _ = (images.pop(AMPLITUDE + suffix, None) for suffix in ("", "_ERR"))
+    tables = {}
+    if {"UX", "UY"} <= images.keys():
+        _, flow, variance, _ = section.moments()
+        tables["SECTION"] = section_table(first.heights, distances, flow, np.sqrt(variance))
     settings = {"METHOD": "stack", "CENTRES": total, "RADIUS": reach, "PIXEL": first.pixel}
     return FlowMaps(
         images,
@@ -130,8 +147,9 @@ def stack_flows(
         first.pixel,
         first.times,
         typical_resolution(depths),
-        settings | joint_cards(cards),
+        settings | selection.cards() | joint_cards(cards),
         amplitude=amplitude,
+        tables=tables,
     )
 
 

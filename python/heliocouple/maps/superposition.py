@@ -1,26 +1,27 @@
-"""Adds up cubes' normal equations about many centres, and takes a section of their mean flow."""
+"""Adds up cubes' normal equations about many centres."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..base import (
     SOLAR_RADIUS,
     Complexes,
     InputError,
-    Measure,
     Reals,
     hats,
-    to_array,
 )
-from ..inversion import FlowEquations, FlowSolution, Inversion, solve, surface_weights
+from ..inversion import FlowEquations, FlowSolution, Inversion, Subsets, solve, surface_weights
 from ..kernels import Equations
 from ..observations import Place, Sight
 from ..spectra import Window, in_middle
+from .centres import Centres, NoCentreError, Selection
+from .flow_maps import FlowMaps
+from .inputs import Repeats, fingerprint
 from .joint import joint_cards
-from .stack import find_supergranules
+from .sections import LEAST_CENTRES
 from .synthesis import make_maps
 
 #: The transform is periodic, so a centre is used only if its surroundings end within this share of
@@ -30,6 +31,8 @@ _REACH = 0.53
 _RING = 40.0
 #: Two cubes are on one lattice if their sides differ by less than this share.
 _SAME_SIDE = 0.005
+#: The centres are dealt into this many subsets, whose scatter is then known within an eighth.
+_SUBSETS = 32
 #: The cards in which the cubes of a stack must agree.
 _ALIKE = {"METHOD": "method", "COUPLING": "list of couplings", "CURVED": "curvature"}
 
@@ -37,12 +40,12 @@ _ALIKE = {"METHOD": "method", "COUPLING": "list of couplings", "CURVED": "curvat
 def _without_selection(equations: FlowEquations) -> FlowEquations:
     """Take off the noise that is to be expected in b, given the map in which centres are found.
 
-    That map is m = w.b. The noise of b has the covariance A w with it, so for a Gaussian map of
-    power P its expected value is A w m / P. What is left does not know where m peaks.
+    That map is m = w.b. The noise of b has the covariance C w with it, so for a Gaussian map of
+    power P its expected value is C w m / P. What is left does not know where m peaks.
     """
     flow = equations.flow
     weights = surface_weights(equations)
-    shared = (flow.matrix[0] @ weights[..., None])[..., 0]
+    shared = (flow.covariance[0] @ weights[..., None])[..., 0]
     found = np.vecdot(weights, flow.vector[0])
     noise = np.vecdot(weights, shared)
     degree = equations.wavevectors * equations.patch.step * SOLAR_RADIUS
@@ -51,31 +54,39 @@ def _without_selection(equations: FlowEquations) -> FlowEquations:
     power = rings @ (abs(found) ** 2 @ rings / np.maximum(rings.sum(axis=0), 1e-9))
     expected = found / np.maximum(np.maximum(power / equations.inflation, noise), 1e-30)
     vector = flow.vector[:1] - shared * expected[:, None]
-    return replace(equations, flow=Equations(flow.matrix[:1], vector))
+    return replace(equations, flow=Equations(flow.matrix[:1], vector, flow.covariance[:1]))
 
 
-def usable_centres(equations: FlowEquations, centres: Measure, radius: float) -> Reals:
-    """Those of `centres`, or else of a cube's own outflows, that are far enough from its rim."""
+def usable_centres(
+    equations: FlowEquations, centres: Centres, radius: float, selection: Selection
+) -> Reals:
+    """Those of `centres`, or else of a cube's own cells, that are far enough from its rim."""
     patch = equations.patch
-    if centres is None:
-        shallow = solve(replace(equations, sound=None), Inversion(heights=[-0.5], centred=False))
-        places = find_supergranules(make_maps(shallow, threads=1))
-    else:
-        places = to_array(centres, "Mm", "centres").reshape(-1, 2)
+
+    @functools.cache
+    def shallow() -> FlowMaps:
+        inversion = Inversion(heights=[-0.5], centred=False)
+        return make_maps(solve(replace(equations, sound=None), inversion), threads=1)
+
+    places = selection.centres(patch, centres, shallow)
     places = places[in_middle(patch, *places.T)]
     return places[abs(places).max(axis=1) + radius < _REACH * patch.size * patch.pixel]
 
 
 def _moved(equations: Equations, count: int, phases: Complexes, noise: Reals) -> Equations:
-    matrix = equations.matrix[:1]
+    matrix, covariance = equations.matrix[:1], equations.covariance[:1]
     return Equations(
-        count * matrix, equations.vector[:1] * phases[:, None], matrix * noise[:, None, None]
+        count * matrix, equations.vector[:1] * phases[:, None], covariance * noise[:, None, None]
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Superposition:
-    """The sums over `centres` in the cubes of some `cards`. `information` weighs `footprint`."""
+    """The sums over `centres` in the cubes of some `cards`. `information` weighs `footprint`.
+
+    The `subsets` hold the same sums for parts of the centres. `sources` holds each cube's
+    fingerprint, and its file if it came from one.
+    """
 
     first: FlowEquations
     flow: Equations
@@ -84,14 +95,24 @@ class Superposition:
     information: float
     centres: int
     cards: tuple[dict[str, Any], ...]
+    subsets: Subsets
+    sources: tuple[tuple[int, str | None], ...]
 
     @classmethod
-    def of(cls, equations: FlowEquations, centres: Measure, radius: float) -> "Superposition":
-        """One cube's. `centres` are in Mm from its middle, or none for its own outflows."""
+    def of(
+        cls,
+        equations: FlowEquations,
+        centres: Centres,
+        radius: float,
+        selection: Selection,
+        path: str | None,
+    ) -> "Superposition":
+        """One cube's. `centres` are in Mm from its middle, or none for its own cells."""
         patch = equations.patch
         points = equations.wavevectors
-        places = usable_centres(equations, centres, radius)
-        if centres is None:
+        places = usable_centres(equations, centres, radius, selection)
+        mark = fingerprint(equations.flow.vector, places)
+        if centres is None or selection.sizes:
             equations = _without_selection(equations)
         waves = np.exp(1j * patch.step * points @ (places + [a.mean() for a in patch.axes]).T)
         # Centres in one cube share its noise, so their noises add as amplitudes.
@@ -99,6 +120,15 @@ class Superposition:
         phases = waves.sum(axis=1)
         noise = abs(waves @ np.sqrt(level)) ** 2
         weight = float(np.trace(equations.flow.matrix[0].sum(axis=0)))
+        # Each cube starts its deal at a subset of its own, whatever the order of the cubes.
+        members = np.eye(_SUBSETS)[(mark % _SUBSETS + np.arange(len(places))) % _SUBSETS]
+        parts = (waves @ members).T
+        subsets = Subsets(
+            weight * members.sum(axis=0),
+            equations.footprint[0] * parts * weight,
+            equations.flow.vector[0] * parts[..., None],
+            None if equations.sound is None else equations.sound.vector[0] * parts[..., None],
+        )
         return cls(
             equations,
             _moved(equations.flow, len(places), phases, noise),
@@ -107,6 +137,8 @@ class Superposition:
             weight * len(places),
             len(places),
             (equations.settings,),
+            subsets,
+            ((mark, path),),
         )
 
     def __add__(self, other: "Superposition") -> "Superposition":
@@ -129,6 +161,8 @@ class Superposition:
                     f"{two.patch.name}: its {what}, {two.settings[key]}, is not that of "
                     f"{one.patch.name}, {one.settings[key]}; stack each kind alone"
                 )
+        ours, theirs = self.subsets, other.subsets
+        sound = None if ours.sound is None or theirs.sound is None else ours.sound + theirs.sound
         return Superposition(
             one,
             self.flow + other.flow,
@@ -137,12 +171,34 @@ class Superposition:
             self.information + other.information,
             self.centres + other.centres,
             self.cards + other.cards,
+            Subsets(
+                ours.share + theirs.share,
+                ours.footprint + theirs.footprint,
+                ours.flow + theirs.flow,
+                sound,
+            ),
+            self.sources + other.sources,
         )
 
-    def equations(self, radius: float) -> FlowEquations:
-        """Those of the mean flow, on a patch that reaches `radius` (Mm) from the common centre."""
+    def solve(self, inversion: Inversion, radius: float, selection: Selection) -> FlowSolution:
+        """The mean flow, on a patch that reaches `radius` (Mm) from the common centre."""
         if not self.centres:
-            raise InputError("there is no centre to stack on; a smaller radius admits more")
+            raise NoCentreError("there is no centre to stack on; a smaller radius admits more")
+        repeats = Repeats()
+        for source in self.sources:
+            repeats.note(*source)
+        every = self.subsets
+        used = every.share > 0
+        subsets = Subsets(
+            every.share[used] / self.information,
+            every.footprint[used] / self.information,
+            every.flow[used],
+            None if every.sound is None else every.sound[used],
+        )
+        equations = self._equations(radius, selection.cards())
+        return solve(equations, inversion, subsets if used.sum() >= LEAST_CENTRES else None)
+
+    def _equations(self, radius: float, cards: dict[str, Any]) -> FlowEquations:
         first = self.first
         old = self.first.patch
         half = round(radius / old.pixel)
@@ -157,23 +213,9 @@ class Superposition:
         kept = ("PIXEL", "COUPLING", "BASIS", "NBASIS", "BOTTOM", "MODEL")
         settings = {key: first.settings[key] for key in kept} | {"METHOD": "stack", "TSTEPS": 0}
         settings |= {"CENTRES": self.centres, "CUBES": len(self.cards), "RADIUS": radius}
-        settings |= joint_cards(self.cards)
+        settings |= cards | joint_cards(self.cards)
         nothing = np.zeros((1, len(first.wavevectors)))
         return FlowEquations(
             self.flow, self.sound, nothing, nothing, first.wavevectors, patch, instrument, window,
             footprint, first.grid, mean_factor=1.0, wave_share=1.0, settings=settings,
         )  # fmt: skip
-
-
-def radial_section(solution: FlowSolution, distance: Reals) -> tuple[Reals, Reals]:
-    """The outward flow averaged around circles, and its error, in m/s as [height, distance]."""
-    q = solution.wavevectors * solution.step
-    kept = solution.point_spread(solution.patch.degree(solution.wavevectors))
-    phase = kept * np.exp(1j * q @ [axis.mean() for axis in solution.patch.axes])
-    argument = np.outer(np.hypot(*q.T), distance)
-    seen, noise = (solution.footprint * phase @ scipy.special.j0(argument)).real
-    noise /= solution.footprint[1, ~q.any(axis=1)].real
-    outward = scipy.special.j1(argument)
-    flow = (1j * solution.velocity[0, :, 0] * phase @ outward).real
-    variance = np.nan_to_num(solution.variance[0, :, 0], posinf=0) * kept**2 @ outward**2
-    return flow / seen, np.sqrt(variance * abs(noise)) / seen

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..base import (
     METRE,
     Complexes,
     Reals,
+    collected_warnings,
     fourier_sum,
     require_memory,
     serial_blas,
@@ -19,6 +21,8 @@ from ..base import (
 )
 from ..inversion import FlowSolution, centre_and_width, window_variances
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
+from .noise_spectrum import noise_table, pixel_weights
+from .sections import radial_section, scatter_among_cells, section_distances, section_table
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
 _LEAST_WEIGHT = 0.5
@@ -32,6 +36,8 @@ _REACH = 9.0
 _BESIDE = 0.05
 #: The window rises over a few times this many Mm around the field, and hides the waves there too.
 _MARGIN = 1.5
+#: The noise's share of the errors is found on about this many pixels along a side.
+_SHARE_SAMPLES = 60
 #: A warning is given if field or plage blanks more than this share of a map.
 _NOTABLE_BLANK = 5e-4
 
@@ -55,7 +61,26 @@ def make_maps(solution: FlowSolution, *, threads: int | None = None) -> FlowMaps
         The `FlowMaps`, whose arrays are their own.
     """
     with serial_blas():
-        return _make_maps(solution, thread_count(threads))
+        maps = _make_maps(solution, thread_count(threads))
+        return _as_stack(maps, solution) if solution.settings["METHOD"] == "stack" else maps
+
+
+def _as_stack(maps: FlowMaps, solution: FlowSolution) -> FlowMaps:
+    """A stack's `maps`, with its section, and with errors that hold the scatter among its cells."""
+    names = [name for name in maps.images if not name.endswith("_ERR")]
+
+    def images(of: FlowMaps) -> Reals:
+        return np.array([of[name] for name in names])
+
+    with collected_warnings():
+        scatter = scatter_among_cells(
+            solution, lambda rest: images(_make_maps(rest, 1)), images(maps)
+        )
+    for name, error in zip(names, scatter, strict=True):
+        np.maximum(maps[f"{name}_ERR"], error, out=maps[f"{name}_ERR"])
+    distances = section_distances(solution.settings["RADIUS"])
+    table = section_table(maps.heights, distances, *radial_section(solution, distances))
+    return replace(maps, tables={"SECTION": table})
 
 
 class _Window:
@@ -90,9 +115,10 @@ class _Window:
         self.inverse = 1 / np.where(keep, weight, np.nan)
         self.slope_x = slope_x * self.inverse
         self.slope_y = slope_y * self.inverse
-        self.spread = self.inverse * np.sqrt(
-            abs(noise) / float(noise_taper[~points.any(axis=1)][0].real)
-        )
+        mean_weight, mean_noise = solution.footprint[:, ~points.any(axis=1)][:, 0].real.tolist()
+        self.spread = self.inverse * np.sqrt(abs(noise) / mean_noise)
+        # The sound speed's noise is not moved to the edge, as the flow's is.
+        self.sound_spread = np.fmax(self.spread, np.sqrt(self.inverse / mean_weight))
 
     def in_space(self, values: Complexes) -> Reals:
         return fourier_sum(
@@ -102,10 +128,11 @@ class _Window:
             *self._patch.axes,
         )
 
-    def flow(self, velocity: Complexes, variance: Reals, of_rim: Reals, images: Reals) -> None:
+    def flow(self, velocity: Complexes, variance: Reals, of_rim: Reals, images: Reals) -> Reals:
         """Fill the five fields and their errors, from (u_x, u_y, u_z) and each one's variance.
 
-        `of_rim` holds the images of `window_variances`.
+        `of_rim` holds the images of `window_variances`. The result is the noise's share of each
+        field's variance.
         """
         fields, errors = images
         ux, uy, uz = velocity
@@ -119,6 +146,8 @@ class _Window:
         errors[:3] = np.sqrt([x, y, z])[:, None, None] * self.spread
         errors[3] = np.sqrt(div + x * self.slope_x**2 + y * self.slope_y**2) * self.spread
         errors[4] = np.sqrt(curl + y * self.slope_x**2 + x * self.slope_y**2) * self.spread
+        sample = (..., *[slice(None, None, max(min(errors.shape[1:]) // _SHARE_SAMPLES, 1))] * 2)
+        noise = errors[sample].astype(float) ** 2
         np.sqrt(errors**2 + of_rim[[0, 0, 1, 2, 3]], out=errors)
         if self.hidden is not None:
             # Strong field hides the waves from one side, which no footprint undoes. That share of
@@ -127,13 +156,17 @@ class _Window:
             size = np.nansum(excess, axis=(1, 2)).clip(0) / max(np.isfinite(excess[0]).sum(), 1)
             size[3:] = (size[0] + size[1]) * np.mean(abs(dx) ** 2 + abs(dy) ** 2)
             np.sqrt(errors**2 + size[:, None, None] * self.hidden**2, out=errors)
+        variances = errors[sample].astype(float) ** 2
+        weight = pixel_weights(variances[0] + variances[1])
+        noise, total = (np.nansum(weight * each, axis=(1, 2)) for each in (noise, variances))
+        return noise / np.where(total > 0, total, 1)
 
     def sound(self, value: Complexes, variance: float, field: Reals, error: Reals) -> None:
         kept = np.where((self.share > _LEAST_SOUND_WEIGHT) & (variance > 0), 1, np.nan).astype(
             np.float32
         )
         field[:] = self.in_space(value) * self.inverse * kept
-        error[:] = math.sqrt(variance) * self.spread * kept
+        error[:] = math.sqrt(variance) * self.sound_spread * kept
 
 
 def _resolution(solution: FlowSolution) -> dict[str, Reals]:
@@ -187,7 +220,11 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
     variance = np.concatenate([variance, polar], axis=2) @ window.kept**2
-    of_rim = window_variances(solution, solution.velocity, solution.variance, solution.averaging)
+    predicted = solution.settings["METHOD"] == "prediction"
+    of_rim = window_variances(
+        solution, solution.velocity, solution.variance, solution.averaging, predicted
+    )
+    shares = np.zeros((*shape[:2], len(FLOW_FIELDS)))
     images = np.empty((2, len(names), *shape), np.float32)
 
     slowness = np.zeros(len(solution.heights))
@@ -199,7 +236,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     def fill(time: int, level: int) -> None:
         fields, errors = images[:, :, time, level]
         at_time = np.tensordot(phases[time], velocity[:, level], 1)
-        window.flow(
+        shares[time, level] = window.flow(
             at_time, scatter[time] @ variance[:, level], of_rim[level], images[:, :5, time, level]
         )
         if sound is not None:
@@ -234,6 +271,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         settings=solution.settings | {"BLANKED": round(window.blank, 4)},
         place=patch.place,
         amplitude=None if amplitude is None else amplitude.copy(),
+        tables={"NOISE": noise_table(solution, shares.mean(axis=0))},
     )
 
 

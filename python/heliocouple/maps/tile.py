@@ -62,8 +62,19 @@ def _sampled_finely(image: Reals, x: Reals, y: Reals) -> Reals:
     return np.where(np.isfinite(cubic), cubic, _sampled(image, x, y))
 
 
-def _turn(images: dict[str, Reals], degrees: Reals) -> None:
-    """From the map's own axes to west and north."""
+def resampled_images(
+    images: dict[str, Reals], pixel: float, x: Reals, y: Reals
+) -> dict[str, Reals]:
+    """Each of a map's `images` at points inside it, as [..., point]."""
+    coarse = pixel > _FINE_PIXEL
+    return {
+        name: (_sampled_finely if coarse and name in UNITS else _sampled)(image, x, y)
+        for name, image in images.items()
+    }
+
+
+def turn_flow(images: dict[str, Reals], degrees: Reals) -> None:
+    """From the map's own axes to those from which they are turned by some `degrees`."""
     cos = np.cos(np.radians(degrees), dtype=np.float32)
     sin = np.sin(np.radians(degrees), dtype=np.float32)
     x, y, x_error, y_error = (images[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR"))
@@ -108,12 +119,8 @@ def lay_tile(maps: FlowMaps, longitudes: Reals, latitudes: Reals, rate: Measure)
     column = column[inside]
     x = x[inside]
     y = y[inside]
-    coarse = maps.pixel > _FINE_PIXEL
-    images = {
-        name: (_sampled_finely if coarse and name in UNITS else _sampled)(maps.mean(name), x, y)
-        for name in maps.names
-    }
-    _turn(images, world_and_roll(wcs, x, y)[2])
+    images = resampled_images({name: maps.mean(name) for name in maps.names}, maps.pixel, x, y)
+    turn_flow(images, world_and_roll(wcs, x, y)[2])
     _reframe(images, maps.place.drift or 0.0, rate, latitudes[row])
     measured = np.isfinite(maps.plane("UX")).astype(np.float32)
     feather = (2 * _sampled(smoothed(measured, _FEATHER / maps.pixel), x, y) - 1).clip(0.02) ** 3
@@ -148,5 +155,5 @@ def tile_maps(solution: FlowSolution, threads: int | None) -> FlowMaps:
         amplitude=None if maps.amplitude is None else maps.amplitude[rows, columns],
         pixel=maps.pixel * every,
         place=replace(maps.place, offset=tuple(offset)),
-        tables={"POWER": power_table(solution)},
+        tables=maps.tables | {"POWER": power_table(solution)},
     )

@@ -6,7 +6,7 @@ from .describe import describe
 from .frames import FrameSeries, read_series
 from .header import Header
 from .instruments import spoiled_by
-from .mask import MaskLike, StrongField
+from .mask import MaskLike, StrongField, image_on
 from .mtf import HMI_MTF, Mtf
 from .place import POSTEL, Place, local_axes, world_and_roll
 from .reading import CubeLike, read_cube, telescope_cards
@@ -27,10 +27,19 @@ from .screening import (
     usual_roughness,
 )
 from .sight import Sight
-from .tiles import TILE_SCALE, TILE_SIZE, TilePlan, TilesLike, checked_tiles, track_tiles
+from .tiles import (
+    CARRINGTON_COLUMNS,
+    TILE_SCALE,
+    TILE_SIZE,
+    TilePlan,
+    TilesLike,
+    checked_tiles,
+    track_tiles,
+)
 from .tracking import drift_at, sidereal_rate, track_frames
 
 __all__ = [
+    "CARRINGTON_COLUMNS",
     "HMI_MTF",
     "LOW_COVERAGE",
     "POSTEL",
@@ -54,6 +63,7 @@ __all__ = [
     "describe",
     "drift_at",
     "find_breaks",
+    "image_on",
     "invented_frames",
     "local_axes",
     "quiet_sunpy",

@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..base import PathLike, Reals, in_order, progress_bar, thread_count, whole_file, write_behind
+from ..base import (
+    InputError,
+    PathLike,
+    Reals,
+    in_order,
+    names_netcdf,
+    progress_bar,
+    thread_count,
+    whole_packed_file,
+    write_behind,
+)
 from ..formats import EPOCH_CARDS, Pixels, header_text, swap_to_fits
 from .place import Place
 from .series import Excerpt
@@ -40,6 +50,13 @@ class Cube:
     name: str = "the array"
     place: Place = field(default_factory=Place)
     cards: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        frames, rows, columns = self.shape
+        return (
+            f"<Cube of {self.name}: {frames} frames of {self.cadence:g} s, on {columns} x {rows} "
+            f"pixels of {self.pixel:.3g} Mm>"
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -96,14 +113,16 @@ def write_cube(
     cube : Cube
         A `Cube`.
     path : path
-        The file.
+        The file. It is compressed if its name ends in .gz.
     overwrite : bool
         Whether to replace a file that exists; by default not.
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
     """
+    if names_netcdf(path):
+        raise InputError(f"{path}: a cube is written as FITS; end its name in .fits or .fits.gz")
     count, rows, columns = cube.shape
     size = 4 * count * rows * columns
     threads = thread_count(threads)
@@ -114,7 +133,7 @@ def write_cube(
         return frames
 
     with (
-        whole_file(path, overwrite, size) as file,
+        whole_packed_file(path, overwrite, size) as file,
         ThreadPoolExecutor(threads) as pool,
         progress_bar("writing", count, progress) as bar,
     ):

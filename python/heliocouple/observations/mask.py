@@ -35,11 +35,17 @@ _CHART_DAYS = 27.0
 _EARTH = {"CRLN_OBS": 0.0, "CRLT_OBS": 0.0, "DSUN_OBS": 1.496e11}
 
 
-def _open(given: MaskLike) -> tuple[Reals, Header, float]:
-    """The size of a mask's values, its header, and the value past which its field is strong.
+@dataclass(frozen=True)
+class _Grid:
+    """The pixels that an image is put on. The `shape` is [frame, y, x]."""
 
-    A threshold under 1 marks labels, which are 0 or 1. Any other is in the image's own unit.
-    """
+    place: Place
+    shape: tuple[int, ...]
+    pixel: float
+
+
+def _read(given: MaskLike) -> tuple[Reals, Header]:
+    """One image, with west to the right and north up."""
     if isinstance(given, np.ndarray) and given.dtype == bool:
         given = given.astype(np.float32)
     source, *others = list_sources(given, name="the mask")
@@ -57,8 +63,17 @@ def _open(given: MaskLike) -> tuple[Reals, Header, float]:
     backward = tuple(1 - axis for axis, sign in enumerate(header.flips) if sign < 0)
     image = np.empty(header.shape, np.float32)
     Oriented(pixels, header.order, backward, 1, source.name).read(0, image)
+    return image, header
+
+
+def _open(given: MaskLike) -> tuple[Reals, Header, float]:
+    """The size of a mask's values, its header, and the value past which its field is strong.
+
+    A threshold under 1 marks labels, which are 0 or 1. Any other is in the image's own unit.
+    """
+    image, header = _read(given)
     image = np.nan_to_num(abs(image), posinf=0)
-    unit = keywords.text("BUNIT")
+    unit = header.keywords.text("BUNIT")
     top = image.max()
     gauss = unit_size(unit, "G") or unit_size(unit, "Mx/cm2")
     if top > 0 and ((image == 0) | (image == top)).all() and (top in (1, 255) or not gauss):
@@ -71,7 +86,7 @@ def _open(given: MaskLike) -> tuple[Reals, Header, float]:
         return (image == top).astype(np.float32), header, 0.5
     if header.observable != "magnetic field" and unit:
         raise InputError(
-            f"{source.name}: holds {header.observable}; give a magnetogram, or 0 and 1"
+            f"{header.name}: holds {header.observable}; give a magnetogram, or 0 and 1"
         )
     return image * np.float32(gauss or 1), header, _STRONG_FIELD
 
@@ -89,7 +104,7 @@ def _wcs(
     return wcs
 
 
-def _reprojected(image: Reals, header: Header, cube: Cube, time: float | None) -> Reals:
+def _reprojected(image: Reals, header: Header, cube: Cube | _Grid, time: float | None) -> Reals:
     """The image on the cube's pixels, by their places on the Sun, and NaN beyond its edge."""
     import sunpy.coordinates
     from reproject import reproject_interp
@@ -125,7 +140,7 @@ def _reprojected(image: Reals, header: Header, cube: Cube, time: float | None) -
         )
 
 
-def _on_plain_grid(image: Reals, header: Header, cube: Cube) -> Reals:
+def _on_plain_grid(image: Reals, header: Header, cube: Cube | _Grid) -> Reals:
     """Two grids that state no position share their centre."""
     if header.shape == cube.shape[1:]:
         return image
@@ -143,7 +158,7 @@ def _on_plain_grid(image: Reals, header: Header, cube: Cube) -> Reals:
     return padded[np.ix_(rows.astype(int) + 1, columns.astype(int) + 1)]
 
 
-def _check_date(header: Header, cube: Cube, time: float | None) -> None:
+def _check_date(header: Header, cube: Cube | _Grid, time: float | None) -> None:
     place = cube.place
     if time is None or place.start is None:
         return
@@ -158,6 +173,23 @@ def _check_date(header: Header, cube: Cube, time: float | None) -> None:
             f"{header.name}: its date, {utc_text(time)[:10]}, lies {days:.0f} days from the "
             "cube's, so it may show other spots"
         )
+
+
+def _sampled(image: Reals, header: Header, cube: Cube | _Grid) -> Reals:
+    time = header.keywords.time("T_OBS", *FRAME_TIMES)
+    _check_date(header, cube, time)
+    if cube.place.axes and header.place().axes and header.matrix is not None:
+        return _reprojected(image, header, cube, time)
+    return _on_plain_grid(image, header, cube)
+
+
+def image_on(given: MaskLike, place: Place, shape: tuple[int, ...], pixel: float) -> Reals:
+    """A magnetogram, or any image, on a grid of a `shape` (..., y, x). It is NaN past its edge."""
+    image, header = _read(given)
+    sampled = _sampled(image, header, _Grid(place, (1, *shape[-2:]), pixel))
+    if np.isnan(sampled).all():
+        raise InputError(f"{header.name}: does not overlap the maps on the Sun; check its date")
+    return sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,12 +238,7 @@ class StrongField:
         (image, header, threshold), messages = self._opened
         for message in messages:
             warn(message)
-        time = header.keywords.time("T_OBS", *FRAME_TIMES)
-        _check_date(header, cube, time)
-        if cube.place.axes and header.place().axes and header.matrix is not None:
-            sampled = _reprojected(image, header, cube, time)
-        else:
-            sampled = _on_plain_grid(image, header, cube)
+        sampled = _sampled(image, header, cube)
         if not self.for_disc and np.isnan(sampled).all():
             raise InputError(f"{header.name}: does not overlap the cube on the Sun; check its date")
         sampled = np.nan_to_num(sampled).astype(np.float32)

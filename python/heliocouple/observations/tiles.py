@@ -47,7 +47,7 @@ TilesLike: TypeAlias = PathLike | AnyArray | Sequence[tuple[float, float]]
 #: One pass over the frames tracks up to this many tiles.
 _MOST_TILES = 200
 #: A longitude from the central meridian, such as LonCM or Stonyhurst's, is not Carrington's.
-_COLUMNS: dict[str, tuple[str, ...]] = {
+CARRINGTON_COLUMNS: dict[str, tuple[str, ...]] = {
     "Carrington lon": (r"carr\w*.?lon|crln|lon\w*.?(hg|carr)", r"lon(?!.*(cm|stony|hgs))"),
     "lat": (r"carr\w*.?lat|crlt|lat.?hg", r"(hg.?)?lat|hglt"),
 }
@@ -64,7 +64,7 @@ def _read_centres(tiles: TilesLike) -> Reals | None:
     if isinstance(tiles, str) and tiles == "disc":
         return None
     if isinstance(tiles, str | os.PathLike):
-        centres, titles = read_columns(tiles, _COLUMNS, 1, only=True)
+        centres, titles = read_columns(tiles, CARRINGTON_COLUMNS, 1, only=True)
         centres = np.where(
             ["rad" in title.lower() for title in titles], np.degrees(centres), centres
         )
@@ -241,7 +241,7 @@ def track_tiles(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

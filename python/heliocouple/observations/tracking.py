@@ -224,7 +224,7 @@ def track_frames(
         How the patch moves: "snodgrass" (1984, the default), "carrington", or a sidereal rate in
         microrad/s.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

@@ -3,7 +3,15 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..base import InputError, PathLike, check_output, make_folder, require_choice, whole_file
+from ..base import (
+    InputError,
+    PathLike,
+    brief_repr,
+    check_output,
+    make_folder,
+    require_choice,
+    whole_file,
+)
 from ..couplings import Measurement
 from ..jobs import Job
 from ..maps import FIELDS, FlowMaps, Score, read_maps, write_maps
@@ -46,6 +54,8 @@ class Reproduction:
     scores: dict[str, list[Score]] = field(repr=False)
     figures: tuple[Path, ...]
     table: str = field(repr=False)
+
+    __repr__ = brief_repr
 
     def __str__(self) -> str:
         return self.table
@@ -91,7 +101,7 @@ def reproduce_paper(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

@@ -284,4 +284,8 @@ def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
     mesh = ax.pcolormesh(power.degree, power.sigma / MICROHERTZ, power.power)
     ax.figure.colorbar(mesh, ax=ax, label=_power_label(power))
     ax.set(xlabel=_DEGREE, ylabel=r"$\sigma / 2\pi$ ($\mu$Hz)")
+    if power.direction is not None:
+        ways = {0: "west (prograde)", 90: "north", 180: "east (retrograde)", 270: "south"}
+        way = ways.get(round(power.direction) % 360, f"at {power.direction:g} deg from west")
+        ax.set_title(rf"patterns with $\sigma > 0$ travel {way}", fontsize="medium")
     return ax

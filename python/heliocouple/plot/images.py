@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from ..base import (
     DEGREE,
@@ -14,7 +15,6 @@ from ..base import (
     Reals,
     centred,
     smoothed,
-    to_array,
     to_positive,
 )
 from ..maps import (
@@ -26,43 +26,43 @@ from ..maps import (
     FlowMaps,
     grid_axes,
     regress,
+    to_region,
 )
+from ..observations import MaskLike, image_on
+from .sky import on_axes
 from .style import SHOWN_UNITS, TITLES, as_text, axes_or_new
 
 #: On a map wider than this many Mm, arrows would be too sparse to follow the cells.
 _WIDEST_WITH_ARROWS = 600.0
+#: Over another image, a field is drawn in this many colours.
+_LEVELS = 16
+#: They hide this fraction of what lies below.
+_OPACITY = 0.4
 
 
-def _image(
-    ax: Axes,
-    image: Reals,
-    pixel: float,
-    name: str,
-    limit: float | None = None,
-    centre: tuple[float, float] = (0, 0),
-) -> None:
+def _coloured(image: Reals, name: str, limit: float | None) -> tuple[Reals, dict[str, Any], str]:
+    """An image in the unit that is shown, its colour scale, and that scale's label."""
     if name == AMPLITUDE:  # It is shown as its change from the quiet level.
         image = image - 1
     field = name.removesuffix("_ERR")
     scale, unit = SHOWN_UNITS[UNITS.get(field, "")]
-    limit = scale * (limit or float(np.quantile(abs(np.nan_to_num(image)), 0.998)) or 1 / scale)
+    top = scale * (limit or colour_limit(image) or 1 / scale)
+    style = {"cmap": "RdBu_r", "vmin": -top} if name == field else {"cmap": "YlOrBr", "vmin": 0}
     label = f"{TITLES[field]}{' error' * (name != field)} ({unit})"
-    show_image(ax, image * scale, pixel, limit, label, centre)
+    return image * scale, style | {"vmax": top}, label
 
 
-def show_image(
-    ax: Axes,
-    image: Reals,
-    pixel: float,
-    limit: float,
-    label: str,
-    centre: tuple[float, float] = (0, 0),
-) -> None:
-    height, width = (count * pixel / 2 for count in image.shape)
-    shown = ax.imshow(
-        image, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower",
-        extent=(centre[0] - width, centre[0] + width, centre[1] - height, centre[1] + height),
-    )  # fmt: skip
+def colour_limit(values: Reals) -> float:
+    return float(np.quantile(abs(np.nan_to_num(values)), 0.998))
+
+
+def _extent(x: Reals, y: Reals, pixel: float) -> tuple[float, float, float, float]:
+    return x[0] - pixel / 2, x[-1] + pixel / 2, y[0] - pixel / 2, y[-1] + pixel / 2
+
+
+def show_image(ax: Axes, image: Reals, pixel: float, limit: float, label: str) -> None:
+    extent = _extent(centred(image.shape[1], pixel), centred(image.shape[0], pixel), pixel)
+    shown = ax.imshow(image, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=extent)
     ax.figure.colorbar(shown, ax=ax, label=label, shrink=0.85)
     ax.set(xlabel="x, west (Mm)", ylabel="y, north (Mm)")
 
@@ -72,14 +72,6 @@ def smoothed_plane(image: Reals, width: float) -> Reals:
     known = np.isfinite(image)
     total, weight = smoothed(np.array([np.nan_to_num(image), known], np.float32), width)
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
-
-
-def to_region(region: Measure, unit: str) -> Reals:
-    """(x0, x1, y0, y1) in Mm or in degrees."""
-    corners = to_array(region, unit, "the region")
-    if corners.shape != (4,):
-        raise InputError("a region is four numbers: the least and the greatest x, and then y")
-    return corners
 
 
 def _within(axes: Sequence[Reals], region: Reals | None) -> tuple[slice, slice]:
@@ -106,6 +98,7 @@ def flow_map(
     speed: float | None = None,
     region: Measure = None,
     smoothing: Measure = None,
+    over: MaskLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw one image under arrows of the horizontal flow.
@@ -124,8 +117,11 @@ def flow_map(
         (x0, x1, y0, y1) in Mm from the centre, or for a mosaic in Carrington degrees.
     smoothing : quantity, str or number
         The standard deviation of a Gaussian, in Mm.
+    over
+        A magnetogram to draw the flow over: a file, a SunPy map, or an array on the maps' pixels.
     ax : Axes
-        By default, those of a new figure.
+        By default, those of a new figure. On the axes of a SunPy map, the flow is drawn where its
+        part of the Sun lies at that map's time.
 
     Returns
     -------
@@ -133,6 +129,7 @@ def flow_map(
         The axes.
     """
     ax = axes_or_new(ax)
+    name = name.upper()
     mosaic = maps.place.axes == PLATE_CARREE
     if region is not None:
         region = to_region(region, "deg" if mosaic else "Mm")
@@ -150,29 +147,69 @@ def flow_map(
     def plane(field: str) -> Reals:
         image = maps.plane(field, height, step)
         if smoothing:
-            image = smoothed_plane(
-                image, to_positive(smoothing, "Mm", "the smoothing") / maps.pixel
-            )
+            width = to_positive(smoothing, "Mm", "the smoothing") / maps.pixel
+            image = smoothed_plane(image, width)
         return image[rows, columns]
 
-    _image(ax, plane(name), pixel, name.upper(), limit, (x.mean(), y.mean()))
-    ax.set_title(maps.height_label(name, height), loc="left", fontsize="medium")
-    if mosaic:
+    image, style, label = _coloured(plane(name), name, limit)
+    if on_sky := hasattr(ax, "wcs"):
+        grid = on_axes(maps, ax)[:, rows, columns]
+    else:
+        grid = np.array(np.meshgrid(x, y))
+    if over is not None:
+        if on_sky:
+            raise InputError("a SunPy map's axes show their own image; leave `over` out")
+        field = image_on(over, maps.place, maps.shape, maps.pixel)[rows, columns]
+        strongest = float(np.nanquantile(abs(field), 0.99)) or 1.0
+        greys: dict[str, Any] = {"cmap": "gray", "vmin": -strongest, "vmax": strongest}
+        ax.imshow(field, origin="lower", extent=_extent(x, y, pixel), **greys)
+    if on_sky or over is not None:
+        hidden = ~np.isfinite(grid).all(axis=0)
+        if hidden.all():
+            raise InputError("the maps lie on the far side of the Sun from these axes' observer")
+        # Weak values let the image below show through.
+        levels = np.linspace(style.pop("vmin"), top := style.pop("vmax"), _LEVELS + 1)
+        clear = np.where(abs(levels[1:] + levels[:-1]) < top / 2, 0, _OPACITY)
+        colours = plt.get_cmap(style["cmap"])(np.linspace(0, 1, _LEVELS), alpha=clear)
+        values = np.where(hidden, np.nan, image.clip(levels[0], levels[-1]))
+        shown: Any = ax.contourf(*np.nan_to_num(grid), values, levels, colors=colours)
+    else:
+        shown = ax.imshow(image, origin="lower", extent=_extent(x, y, pixel), **style)
+    ax.figure.colorbar(shown, ax=ax, label=label, shrink=0.85, format="%.3g")
+    if not on_sky:
+        ax.set_title(maps.height_label(name, height), loc="left", fontsize="medium")
+        ax.set(xlabel="x, west (Mm)", ylabel="y, north (Mm)")
+    if mosaic and not on_sky:
         ax.set(xlabel="Carrington longitude (deg)", ylabel="latitude (deg)")
         ax.xaxis.set_major_formatter(lambda longitude, _: f"{longitude % 360:g}")
-    if max(len(x), len(y)) * maps.pixel > _WIDEST_WITH_ARROWS:
-        return ax
-    every = max(max(len(x), len(y)) // 36, 1)
-    thin = slice(every // 2, None, every)
-    ux, uy = (plane(part)[thin, thin] for part in ("UX", "UY"))
+    if max(len(x), len(y)) * maps.pixel <= _WIDEST_WITH_ARROWS and {"UX", "UY"} <= {*maps.names}:
+        _arrows(ax, grid, np.array([plane("UX"), plane("UY")]), speed, on_sky or over is not None)
+    return ax
+
+
+def _arrows(ax: Axes, grid: Reals, flow: Reals, speed: float | None, on_image: bool) -> None:
+    """`grid` is each pixel's place on the axes, and `flow` lies along the maps' own x and y."""
+    every = max(max(grid.shape) // 36, 1)
+    thin = (..., slice(every // 2, None, every), slice(every // 2, None, every))
+    north, west = np.asarray(np.gradient(grid, axis=(1, 2)))[thin]
+    ux, uy = flow[thin]
     speed = speed or float(f"{np.quantile(np.nan_to_num(np.hypot(ux, uy)), 0.95):.1g}") or 1.0
+    length = float(np.nanmax(np.hypot(*north)))
     arrows = ax.quiver(
-        x[thin], y[thin], ux, uy, angles="xy", scale_units="xy", scale=speed / every / pixel
+        *np.nan_to_num(grid[thin]), *(ux * west + uy * north) / length,
+        angles="xy", scale_units="xy", scale=speed / every / length,
+        color="gold" if on_image else "k",
+    )  # fmt: skip
+    # The key stands inside the frame, where no layout can clip it.
+    ax.add_patch(
+        Rectangle(
+            (0.76, 0), 0.24, 0.06, transform=ax.transAxes, color="w", alpha=0.85, lw=0, zorder=3
+        )
     )
     ax.quiverkey(
-        arrows, 0.95, -0.1, speed, f"{speed:g} m/s", labelpos="S", fontproperties={"size": "small"}
-    )
-    return ax
+        arrows, 0.95, 0.03, speed, f"{speed:g} m/s", labelpos="W", labelsep=0.04, color="k",
+        fontproperties={"size": "x-small"}, zorder=4,
+    )  # fmt: skip
 
 
 def comparison(
@@ -211,7 +248,8 @@ def comparison(
         pair = grid.filtered(grid.planes(name, height, height), degree)
         r, slope = regress(pair)
         for ax, image, label, maps in zip(above, pair, labels, (first, second), strict=True):
-            _image(ax, image, first.pixel, name, float(np.nanmax(abs(pair))))
+            shown, style, title = _coloured(image, name, float(np.nanmax(abs(pair))))
+            show_image(ax, shown, first.pixel, style["vmax"], title)
             band = rf"{as_text(label)}, $qR_\odot$ = {degree:g}"
             ax.set_title(f"{band}\n{maps.height_label(name, height)}")
         scale, unit = SHOWN_UNITS[UNITS[name]]

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from ..base import DEGREE, InputError, Measure, Reals, smoothed, to_positive
-from ..maps import PLATE_CARREE, FlowMaps, grid_axes
+from ..maps import PLATE_CARREE, FlowMaps, grid_axes, to_region
 from ..observations import drift_at, local_axes
-from .images import flow_map, smoothed_plane, to_region
+from .images import flow_map, smoothed_plane
 from .style import DISC_PAGE
 
 #: The pixels across the disc.

@@ -27,6 +27,8 @@ SHOWN_UNITS = {
 DISC_PAGE = (20, 15)
 #: The inches of the page on which the report is drawn.
 REPORT_PAGE = (17, 13)
+#: The inches of the page on which the moments are drawn.
+MOMENTS_PAGE = (14, 8)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

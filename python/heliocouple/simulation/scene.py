@@ -156,7 +156,7 @@ def simulate(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------
@@ -197,7 +197,7 @@ def simulate_intensity(
     noise : float
         Photon noise over their contrast; by default 0.05.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

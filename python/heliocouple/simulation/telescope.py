@@ -17,6 +17,7 @@ from ..base import (
     InputError,
     Measure,
     aligned_zeros,
+    brief_repr,
     centred,
     plan,
     progress_bar,
@@ -65,6 +66,8 @@ class WaveField:
     wavevectors: Indices
     velocity: dict[int, Complexes]
     cards: dict[str, Any]
+
+    __repr__ = brief_repr
 
     def observe(
         self,
@@ -223,7 +226,7 @@ def simulate_waves(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base import Mask, Reals, resampled
+from ..base import Mask, Reals, brief_repr, resampled
 from .lines import Lines
 from .rings import RingPower
 from .transfer import Transfer
@@ -56,6 +56,8 @@ class Ridges:
     background_power: Reals
     transfer: Transfer | None
     model: WaveModel | None
+
+    __repr__ = brief_repr
 
     def unfiltered(self) -> "Ridges":
         """The same with the transfer function divided out. Cut bins hold the model's power."""

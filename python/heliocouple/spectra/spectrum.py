@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import MICROHERTZ, Complexes, Indices, InputError, Reals, images_of, index_of
+from ..base import (
+    MICROHERTZ,
+    Complexes,
+    Indices,
+    InputError,
+    Reals,
+    brief_repr,
+    images_of,
+    index_of,
+)
 from .instrument import Instrument
 from .patch import Patch
 from .window import Window
@@ -59,6 +68,8 @@ class Spectrum(Transform):
 
     instrument: Instrument
     window: Window
+
+    __repr__ = brief_repr
 
     @property
     def coverage(self) -> float:

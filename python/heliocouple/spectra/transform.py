@@ -178,7 +178,7 @@ def compute_spectrum(
     threads : int
         By default, every core.
     progress : bool
-        Whether to draw progress bars on a terminal; by default not.
+        Whether to draw progress bars on a terminal or in a notebook; by default not.
 
     Returns
     -------

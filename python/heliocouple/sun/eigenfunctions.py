@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, InputError, Reals
+from ..base import SOLAR_RADIUS, InputError, Reals, brief_repr
 from .model import SolarModel, acoustic_grid, gauss_nodes
 
 #: Where the Doppler signal forms, in Mm.
@@ -37,6 +37,8 @@ class Eigenfunctions:
     frequency: Reals
     horizontal: "scipy.interpolate.BSpline"
     vertical: "scipy.interpolate.BSpline"
+
+    __repr__ = brief_repr
 
     @property
     def surface(self) -> Reals:

@@ -11,6 +11,7 @@ from ..base import (
     InputError,
     Measure,
     Reals,
+    brief_repr,
     cubic_through,
     system_error,
     to_array,
@@ -65,6 +66,8 @@ class SolarModel:
     sound_speed: Reals
     gravity: float = SOLAR_GRAVITY
     name: str = field(default="custom", compare=False)
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         if not (self.height.ndim == 1 and len(self.height) >= 10 and all(np.diff(self.height) > 0)):
