@@ -76,7 +76,7 @@ class World:
 
     cube: Any
     at_rest: Any
-    flow: KnownFlow
+    flow: Any
     heights: tuple[float, ...] = (-0.5, -3.0, -5.0)
     model: hc.SolarModel | None = None
 
@@ -89,7 +89,7 @@ class World:
             found = found - hc.infer_flows(self.at_rest, **settings)[field]
         y, x = (centred(count, solution.patch.pixel) for count in solution.patch.shape)
         middle = in_middle(solution.patch, x, y[:, None])
-        wanted = self.flow.as_mapped(solution)[field]
+        wanted = hc.predict_maps(solution, self.flow)[field]
         return zip(found[:, middle], wanted[:, middle], strict=True)
 
     def misses(self) -> str:
@@ -105,7 +105,7 @@ class World:
 
 def _own_world(cubes: Cubes, **view: float) -> World:
     twins = (cubes.waves(1, flow, **view) for flow in (True, False))
-    return World(*twins, KnownFlow.of_scene(scene_of(1)))
+    return World(*twins, scene_of(1).flow)
 
 
 def ablation(cubes: Cubes) -> None:

@@ -18,7 +18,7 @@ SURFACE = hc.Inversion(heights=[-0.5])
 
 def resolution(cubes: Cubes) -> None:
     worlds = {
-        "our waves": (cubes.waves(1), KnownFlow.of_scene(scene_of(1))),
+        "our waves": (cubes.waves(1), scene_of(1).flow),
         "convection": (
             cubes.outside("convection_cube.fits"),
             KnownFlow.read(cubes.outside("convection_truth.npz")),
@@ -31,7 +31,7 @@ def resolution(cubes: Cubes) -> None:
             solution = hc.solve_flows(cube, hc.Measurement(resolution=width), SURFACE)
             maps = hc.make_maps(solution)
             everywhere = np.zeros_like(solution.footprint) + ~solution.wavevectors.any(axis=1)
-            wanted = flow.as_mapped(replace(solution, footprint=everywhere)).plane("DIV")
+            wanted = hc.predict_maps(replace(solution, footprint=everywhere), flow).plane("DIV")
             miss = np.sqrt(np.nanmean(((maps.plane("DIV") - wanted) / maps.plane("DIV_ERR")) ** 2))
             r, slope = regression(maps.plane("DIV"), wanted)
             error = number(np.nanmedian(maps.plane("UX_ERR")), 0)

@@ -90,6 +90,17 @@ class Cubes:
     def maps(self, seed: int, flow: bool = True, method: str = "rls") -> hc.FlowMaps:
         return hc.make_maps(solve(self.equations(seed, flow), hc.Inversion(method)))
 
+    def of_modes(self, name: str, flow: Any, seed: int, orders: int = 1, **scene: Any) -> hc.Cube:
+        """Twelve hours of independent modes in a `flow`, which are quick to simulate."""
+        coarse = hc.Scene(
+            flow, seed=seed, **{"size": 120, "frames": 960, "pixel": "1.62Mm"} | scene
+        )
+        return hc.read_cube(self.kept(name, lambda: hc.simulate(coarse, orders=orders)))
+
+    def still(self) -> list[hc.Cube]:
+        """Ten such cubes with no flow."""
+        return [self.of_modes(f"still{s}", lambda x, y, z, t: (0, 0), s) for s in range(10)]
+
     def full_size(self) -> Path:
         """The 400 x 400 x 1920 cube that is timed."""
         return self.kept("full", lambda: self.field(1, size=400, pixel="0.486Mm").observe())

@@ -21,8 +21,8 @@ from known_flows import KnownFlow
 from spoiling import HARMFUL, HARMLESS, trial
 
 
-def _worlds(cubes: Cubes) -> dict[str, tuple[hc.Cube, KnownFlow]]:
-    own = {f"seed {s}": (cubes.waves(s), KnownFlow.of_scene(scene_of(s))) for s in SEEDS}
+def _worlds(cubes: Cubes) -> dict[str, tuple[hc.Cube, Any]]:
+    own = {f"seed {s}": (cubes.waves(s), scene_of(s).flow) for s in SEEDS}
     return own | {
         name: (
             hc.read_cube(cubes.outside(f"{name}_cube.fits")),

@@ -21,6 +21,7 @@ import ablation
 import accuracy
 import accuracy_depth
 import accuracy_faults
+import accuracy_numbers
 import accuracy_paper
 import accuracy_spectra
 import accuracy_surface
@@ -35,7 +36,8 @@ from cubes import Cubes
 
 DOCS = Path(__file__).parents[1] / "docs"
 MODULES = (accuracy, accuracy_spectra, accuracy_depth, accuracy_faults, ablation, real_sun)
-MODULES += (accuracy_surface, accuracy_paper, detector, speed_frames, speed, speed_images, disc_run)
+MODULES += (accuracy_surface, accuracy_numbers, accuracy_paper, detector)
+MODULES += (speed_frames, speed, speed_images, disc_run)
 SECTIONS: dict[str, Callable[[Cubes], None]] = {
     section.__name__: section for module in MODULES for section in module.SECTIONS
 }
