@@ -80,6 +80,10 @@ if(SKBUILD)
   pybind11_add_module(_core cpp/bindings/module.cpp cpp/bindings/couplings.cpp
                       cpp/bindings/images.cpp cpp/bindings/spectra.cpp cpp/bindings/waves.cpp)
   target_link_libraries(_core PRIVATE core)
+  if(APPLE)
+    # A static libomp's symbols must not be merged with those of another package's copy.
+    target_link_options(_core PRIVATE "LINKER:-exported_symbol,_PyInit__core")
+  endif()
   set_source_files_properties(cpp/bindings/module.cpp PROPERTIES COMPILE_DEFINITIONS
                               HELIOCOUPLE_VERSION="${SKBUILD_PROJECT_VERSION_FULL}")
   install(TARGETS _core DESTINATION heliocouple)

@@ -1,11 +1,14 @@
 // The private module heliocouple._core. Its arrays are described in jobs.hpp.
 #include "arrays.hpp"
 
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
 // GCC's OpenMP threads do not survive a fork, and a child would wait for them for ever.
 #if defined(_OPENMP) && defined(__GNUC__) && !defined(__clang__) && !defined(_WIN32) &&            \
     __GNUC__ >= 9
 #define HELIOCOUPLE_END_THREADS_AT_FORK
-#include <omp.h>
 #include <pthread.h>
 #endif
 
@@ -13,6 +16,10 @@ using namespace heliocouple;
 using namespace heliocouple::bindings;
 
 PYBIND11_MODULE(_core, module) {
+#ifdef _OPENMP
+    // LLVM's runtime reads the environment at its first call, which must be now: see _openmp.py.
+    static_cast<void>(omp_get_max_threads());
+#endif
 #ifdef HELIOCOUPLE_END_THREADS_AT_FORK
     pthread_atfork([] { omp_pause_resource_all(omp_pause_hard); }, nullptr, nullptr);
 #endif

@@ -11,7 +11,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import heliocouple as hc
-from heliocouple.base.machine import cgroup_limits
+from heliocouple.base.limits import cgroup_limits
 
 FORKED = """
 import multiprocessing, numpy as np, heliocouple as hc

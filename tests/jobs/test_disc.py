@@ -1,6 +1,7 @@
 """From frames of a turning Sun, at high latitude and across longitude 0, to one map."""
 
 import shutil
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,10 @@ import pytest
 import heliocouple as hc
 import turning_sun as sun
 from heliocouple.cli.running import main
-from heliocouple.observations import TilePlan
+from heliocouple.jobs import Job
+from heliocouple.jobs.batch import Batch
+from heliocouple.jobs.disc_steps import Step, track_steps
+from heliocouple.observations import TilePlan, read_series
 from heliocouple.observations.tracking import Tracker
 
 CENTRES = sun.tile_centres(44)
@@ -50,6 +54,41 @@ def test_tiles_are_the_cubes_that_track_makes(frames, tmp_path):
         np.testing.assert_allclose(hc.read_cube(path).read(), alone.read(), atol=0.01)
     with pytest.raises(hc.InputError, match="exists"):
         hc.track_tiles(frames[20:40], tmp_path, CENTRES, **GRID)
+
+
+def test_a_second_run_in_the_same_folder_is_refused(frames, tmp_path, monkeypatch):
+    remap, refusals = Tracker.remap, []
+
+    def meanwhile(self, slot, *rest):
+        if slot == 5:
+            with pytest.raises(hc.InputError, match="another run is tracking there") as refusal:
+                hc.track_tiles(frames[:20], tmp_path / "both", CENTRES, **GRID)
+            refusals.append(refusal)
+        remap(self, slot, *rest)
+
+    alone = hc.track_tiles(frames[:20], tmp_path / "alone", CENTRES, **GRID)
+    monkeypatch.setattr(Tracker, "remap", meanwhile)
+    both = hc.track_tiles(frames[:20], tmp_path / "both", CENTRES, **GRID)
+    assert len(refusals) == 1
+    assert [path.read_bytes() for path in both] == [path.read_bytes() for path in alone]
+
+
+def test_frames_from_a_tar_are_not_sent_to_workers(frames, tmp_path):
+    with tarfile.open(tmp_path / "frames.tar", "w") as archive:
+        for path in frames[:20]:
+            archive.add(path, path.name)
+    series = read_series(tmp_path / "frames.tar", False)
+    batch = Batch(Job.of(), {}, False, True, False)
+    steps = [
+        Step(
+            TilePlan.of(series, tmp_path / name, CENTRES, *GRID.values(), "snodgrass"),
+            tmp_path / name,
+            batch,
+        )
+        for name in "ab"
+    ]
+    track_steps(steps, "a client that must not be used", 1, False)
+    assert [len(list(step.folder.glob("tile*"))) for step in steps] == [4, 4]
 
 
 def test_tracking_goes_on_after_a_kill(frames, tmp_path, monkeypatch):

@@ -118,6 +118,12 @@ def test_another_export_is_waited_for(jsoc, tmp_path):
         assert len(fetch(jsoc, tmp_path, exp_request=[{"status": 7}] * 40)) == 3
 
 
+def test_an_export_that_failed_is_asked_for_again(jsoc, tmp_path):
+    failed = [{"status": 4, "error": "the database is restarting"}]
+    assert len(fetch(jsoc, tmp_path, exp_request=failed, exp_status=failed)) == 3
+    assert len(asked(jsoc, "exp_request")) == 3
+
+
 def test_missing_frames_are_asked_for_alone(jsoc, tmp_path):
     fetch(jsoc, tmp_path)[1].unlink()
     fetch(jsoc, tmp_path)
@@ -132,8 +138,8 @@ def test_few_records_draw_a_warning(jsoc, tmp_path):
 @pytest.mark.parametrize(
     ("script", "message"),
     [
-        ({"exp_request": [{"status": 4, "error": "not registered"}]}, "not registered"),
-        ({"exp_status": [{"status": 4, "error": "out of space"}]}, "out of space"),
+        ({"exp_request": [{"status": 4, "error": "not registered"}] * 4}, "not registered"),
+        ({"exp_status": [{"status": 4, "error": "out of space"}] * 4}, "out of space"),
         ({"exp_status": [{"data": []}]}, "empty"),
         ({"rs_list": [{"keywords": [{"name": "T_REC", "values": []}]}]}, "no frames"),
         ({"rs_list": [{"status": 1, "error": "bad query"}]}, "bad query"),

@@ -209,7 +209,7 @@ def test_bad_settings(make):
 
 
 def test_the_normal_equations_count_in_the_memory_that_a_job_needs(monkeypatch):
-    monkeypatch.setattr("heliocouple.base.machine.memory_limit", lambda: 4e9)
+    monkeypatch.setattr("heliocouple.base.limits.memory_limit", lambda: 4e9)
     tile = hc.read_cube(
         np.broadcast_to(np.float32(0), (640, 512, 512)), pixel="0.06deg", cadence="45s"
     )

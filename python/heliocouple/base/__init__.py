@@ -34,13 +34,15 @@ from .lattice import (
     multiplicity,
     octant,
 )
-from .machine import cpu_level, engine, memory_limit, require_memory
+from .leftovers import alone_in, remove_abandoned_scratch, scratch_folder
+from .limits import memory_limit, require_memory
+from .machine import cpu_level, engine
 from .output import (
     PathLike,
+    at_home,
     check_output,
     make_folder,
     names_netcdf,
-    partial_files,
     whole_file,
     whole_packed_file,
     write_behind,
@@ -114,7 +116,9 @@ __all__ = [
     "Reals",
     "aligned_empty",
     "aligned_zeros",
+    "alone_in",
     "as_floats",
+    "at_home",
     "brief_repr",
     "centred",
     "check_output",
@@ -145,16 +149,17 @@ __all__ = [
     "multiplicity",
     "names_netcdf",
     "octant",
-    "partial_files",
     "plan",
     "progress_bar",
     "provenance_cards",
     "recorded_warnings",
+    "remove_abandoned_scratch",
     "require_choice",
     "require_memory",
     "resampled",
     "run_workers",
     "running",
+    "scratch_folder",
     "serial_blas",
     "side_by_side",
     "significant_detail",

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._openmp import unbound
 from .arrays import AnyArray, Complexes, Indices, Reals
 
 _importing = threading.Lock()
@@ -43,6 +44,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.complex64) -> AnyArra
 
 
 @functools.cache
+@unbound()
 def _fftw() -> Any:
     """pyFFTW's compiled module, which is loaded only when a transform is planned.
 

@@ -9,15 +9,21 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias, cast
 
 from .errors import InputError
+from .leftovers import hold, remove_if_abandoned
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: Higher levels take twice as long, and make noisy floats no smaller.
 _GZIP_LEVEL = 1
 
 
+def at_home(path: PathLike) -> str:
+    """A path whose leading ~ has become the home folder, as a shell would have made it."""
+    return os.path.expanduser(path)
+
+
 def check_output(path: PathLike, overwrite: bool, size: float = 0) -> None:
     """Refuse, before any work is done, an output of about `size` bytes that cannot be written."""
-    target = Path(path)
+    target = Path(at_home(path))
     if target.is_dir():
         raise InputError(f"{path}: is a folder; give a file name")
     if target.exists() and not target.is_file():
@@ -35,26 +41,24 @@ def check_output(path: PathLike, overwrite: bool, size: float = 0) -> None:
         )
 
 
-def partial_files(path: PathLike) -> list[Path]:
-    """What killed writers of `path` have left behind."""
-    target = Path(path)
-    prefix = f".{target.name[:200]}."
-    return [p for p in target.parent.glob(".*.part") if p.name[:-13] == prefix]
-
-
 @contextlib.contextmanager
 def whole_file(path: PathLike, overwrite: bool, size: float = 0) -> Iterator[BinaryIO]:
     """Write under a hidden name, and take the real one only when all is written."""
     check_output(path, overwrite, size)
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(at_home(path)))
     partial = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}.part")
+    for stale in target.parent.glob(f".*.{'[0-9a-f]' * 8}.part"):
+        remove_if_abandoned(stale)
     try:
-        with open(partial, "wb") as file:
+        with contextlib.ExitStack() as stack:
+            hold(file := stack.enter_context(open(partial, "wb")))
             yield file
             file.flush()
             os.fsync(file.fileno())
-        check_output(path, overwrite)
-        os.replace(partial, target)
+            check_output(path, overwrite)
+            if sys.platform == "win32":  # Elsewhere it is held until it has its name.
+                stack.close()
+            os.replace(partial, target)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written: {error.strerror or error}; "
@@ -92,6 +96,6 @@ def write_behind(file: BinaryIO, data: memoryview) -> None:
 
 def make_folder(path: PathLike) -> None:
     try:
-        Path(path).mkdir(parents=True, exist_ok=True)
+        Path(at_home(path)).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be made a folder: {error.strerror}") from error

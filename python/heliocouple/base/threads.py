@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from .errors import InputError
+from .limits import core_count
 
 T = TypeVar("T")
 #: No machine has more threads than this, so a larger number is a mistake.
@@ -29,8 +30,7 @@ def thread_count(threads: int | None) -> int:
     setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     if setting.isdigit() and int(setting) > 0:
         return min(int(setting), _MAX_THREADS)
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    return core_count()
 
 
 class _BlasLimit:

@@ -1,16 +1,28 @@
 """What the commands print. No character is ever too strange for the console."""
 
+import contextlib
+import os
 import sys
 from collections.abc import Sequence
 from typing import TextIO
 
 from ..jobs import BatchResult
 
+#: Why standard output could not be written. The job goes on, since its files matter more.
+output_faults: list[str] = []
+
 
 def say(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except OSError as error:
+        # A reader such as `head` may leave when it has seen enough.
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            output_faults.append(error.strerror or str(error))
+        with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def report(kind: str, message: object) -> None:

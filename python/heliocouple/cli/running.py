@@ -8,8 +8,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..base import DataWarning, InputError, running
-from .console import report
+from ..base import DataWarning, InputError, at_home, remove_abandoned_scratch, running
+from .console import output_faults, report
 from .parser import build_parser
 
 
@@ -24,16 +24,26 @@ def _attach_negatives(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _with_home(word: str) -> str:
+    """A shell leaves a ~ as it is in quotes, and after the = of an option."""
+    option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
+    return option + equals + at_home(value)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
-    args = build_parser().parse_args(_attach_negatives(words))
+    args = build_parser().parse_args(_attach_negatives([*map(_with_home, words)]))
+    output_faults.clear()
     with (
         running(["heliocouple", *words]),
         warnings.catch_warnings(action="default", category=DataWarning),
     ):
         warnings.showwarning = lambda message, *_, **__: report("warning", message)
         try:
-            return args.run(args) or 0
+            status = args.run(args) or 0
+            if output_faults:
+                raise InputError(f"standard output cannot be written: {output_faults[0]}")
+            return status
         except InputError as error:
             report("error", error)
         except MemoryError:
@@ -47,7 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def program() -> int:
     """`main`, in a process that is ours alone."""
     # Unwinding, as for Ctrl-C, removes any half-written file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for ending in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP")):
+        if ending and signal.getsignal(ending) != signal.SIG_IGN:  # `nohup` ignores a hang-up.
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    remove_abandoned_scratch()
     # Our figures need no window. A notebook's backend, which its commands inherit, may be absent.
     os.environ["MPLBACKEND"] = "agg"
     if sys.argv[1:2] == ["flows"]:

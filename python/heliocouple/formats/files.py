@@ -7,11 +7,12 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from ..base import AnyArray, InputError, PathLike, system_error
+from ..base import AnyArray, InputError, PathLike, at_home, scratch_folder, system_error
 
 AGAIN = "download it again"
 #: How a compressed file starts, and the standard module that unpacks it.
@@ -22,7 +23,7 @@ class File:
     """A file that is opened anew for each read. A packed one is unpacked, once, into TMPDIR."""
 
     def __init__(self, path: PathLike) -> None:
-        self.name = os.fspath(path)
+        self.name = path = at_home(path)
         self.path = os.path.abspath(path)
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"{path}: is not an ordinary file; name the FITS or .npy file itself")
@@ -57,8 +58,8 @@ class File:
             try:
                 check(packed)
                 packed.seek(0)
-                handle, self.path = tempfile.mkstemp(prefix="heliocouple-")
-                weakref.finalize(self, os.unlink, self.path)
+                handle, self.path = tempfile.mkstemp(dir=scratch_folder())
+                weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
                 with open(handle, "wb") as plain:
                     shutil.copyfileobj(packed, plain, 1 << 20)
             except (InputError, MemoryError):

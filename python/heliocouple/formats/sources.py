@@ -16,7 +16,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, PathLike, Reals, check_output
+from ..base import InputError, PathLike, Reals, at_home, check_output, scratch_folder
 from .archives import archive_reader, choose_variable, open_archive
 from .files import AGAIN, File
 from .hdus import frame_extensions, frames_among, open_pixels
@@ -55,6 +55,20 @@ def open_file(path: str, variable: str | None = None) -> tuple[Pixels, Keywords]
     return open_archive(path, reader, variable) if reader else open_pixels(path)
 
 
+@dataclass(frozen=True)
+class _Opener:
+    """Opens a file, even in another process that has another working folder."""
+
+    path: str
+    variable: str | None
+
+    def __call__(self) -> tuple[Pixels, Keywords]:
+        return open_file(self.path, self.variable)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return _Opener, (os.path.abspath(self.path), self.variable)
+
+
 def _members(path: str) -> Iterator[tuple[str, int, IO[bytes]]]:
     """The name, the size and the bytes of each file in a zip or a tar."""
     if _starts_with(path, _ZIP):
@@ -90,7 +104,7 @@ class _Unpacked:
     """A tar's or a zip's images in the temporary folder, for as long as any of them is in use."""
 
     def __init__(self, path: str) -> None:
-        folder = tempfile.mkdtemp(prefix="heliocouple-")
+        folder = tempfile.mkdtemp(dir=scratch_folder())
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self.files: dict[str, str] = {}
         try:
@@ -133,11 +147,11 @@ class _Held:
 
 def expand_path(path: PathLike) -> list[str]:
     """The image files of a folder or of a wildcard, in natural order; or else the path itself."""
-    path = os.fspath(path)
+    path = at_home(path)
     if os.path.isdir(path):
         names = [os.path.join(path, n) for n in os.listdir(path) if _IMAGE_NAME.fullmatch(n)]
     elif not os.path.exists(path) and re.search(r"[*?\[]", path):
-        names = glob.glob(os.path.expanduser(path), recursive=True)
+        names = glob.glob(path, recursive=True)
     else:
         return [path]
     if not names:
@@ -152,7 +166,7 @@ def expand_paths(paths: PathLike | Iterable[PathLike]) -> list[str]:
 
 def _of_file(path: str, variable: str | None) -> list[Source]:
     if not _is_bundle(path):
-        return [Source(path, partial(open_file, path, variable), path)]
+        return [Source(path, _Opener(path, variable), path)]
     unpacked = _Unpacked(path)
     if not unpacked.files:
         raise InputError(f"{path}: holds no FITS or other image file")

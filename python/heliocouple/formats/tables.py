@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import InputError, PathLike, Reals, system_error, warn
+from ..base import InputError, PathLike, Reals, at_home, system_error, warn
 
 #: A text table may have up to this many bytes.
 _MAX_BYTES = 64 << 20
@@ -61,7 +61,7 @@ class Table:
 
 def read_text(path: str | os.PathLike[str]) -> str:
     try:
-        with open(path, "rb") as file:
+        with open(at_home(path), "rb") as file:
             raw = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise system_error(path, error) from error

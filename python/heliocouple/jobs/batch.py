@@ -15,10 +15,10 @@ from ..base import (
     InputError,
     Measure,
     PathLike,
+    at_home,
     collected_warnings,
     command_words,
     failed_checks,
-    partial_files,
     running,
     warn,
 )
@@ -137,8 +137,6 @@ class Batch:
         maps = replace(maps, settings=maps.settings | {"RUNID": mark})
         # The tasks of a command that was killed run on, and one may just have made the same maps.
         write_maps(maps, output, overwrite=may_replace or bool(finished_cards(output, mark)))
-        for stale in partial_files(output):
-            stale.unlink(missing_ok=True)
         return replace(task, status="done", failed_checks=failed_checks(maps.settings))
 
     def run(self, tasks: list[BatchResult], client: Any, progress: bool) -> list[BatchResult]:
@@ -156,12 +154,12 @@ class Batch:
 def batch_job(options: dict[str, Any], threads: int) -> Job:
     """The job of some arguments of `infer_flows`, for workers in any working folder."""
     job = Job.of(**options, threads=threads)
-    return replace(job, ridge_table=job.ridge_table and os.path.abspath(job.ridge_table))
+    return replace(job, ridge_table=job.ridge_table and os.path.abspath(at_home(job.ridge_table)))
 
 
 def batch_tasks(cubes: Sequence[PathLike], folder: PathLike) -> list[BatchResult]:
     """Each cube with the name of its maps. It counts as failed until it has been mapped."""
-    tasks = []
+    tasks, folder = [], at_home(folder)
     for path in dict.fromkeys(map(os.path.abspath, expand_paths(cubes))):
         stem = re.sub(rf"({IMAGE_ENDING}|\.(gz|fz))$", "", Path(path).name, flags=re.IGNORECASE)
         tasks.append(

@@ -20,6 +20,8 @@ _LOCAL = {
     "dashboard_address": "127.0.0.1:0",
     "silence_logs": logging.CRITICAL,
 }
+#: A local worker's BLAS keeps to one thread, as dask would have it.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 #: A local cluster starts no more workers than have this many bytes each.
 _WORKER_MEMORY = 2e9
 #: After this many seconds with no worker, the user is told.
@@ -104,8 +106,9 @@ def connected(scheduler: Scheduler, workers: int) -> Iterator[Any]:
                 address = scheduler
                 if not address:
                     stack.enter_context(_without_main_script())
+                    os.environ.update(_ONE_THREAD)  # BLAS reads it as the worker's process starts.
                     address = stack.enter_context(
-                        dask_api.LocalCluster(n_workers=workers, **_LOCAL)
+                        dask_api.LocalCluster(n_workers=workers, env=_ONE_THREAD, **_LOCAL)
                     )
                 client = stack.enter_context(
                     dask_api.Client(address, set_as_default=False, timeout=15)
@@ -123,7 +126,9 @@ def connected(scheduler: Scheduler, workers: int) -> Iterator[Any]:
         yield client
 
 
-def _here(work: Callable[[Task], Any], tasks: Sequence[Task]) -> Iterator[tuple[Task, Any]]:
+def _here(
+    work: Callable[[Task], Any], tasks: Sequence[Task]
+) -> Generator[tuple[Task, Any], None, None]:
     for task in tasks:
         try:
             result = work(task)
@@ -134,18 +139,22 @@ def _here(work: Callable[[Task], Any], tasks: Sequence[Task]) -> Iterator[tuple[
 
 def _on_dask(
     work: Callable[[Task], Any], tasks: Sequence[Task], client: Any
-) -> Iterator[tuple[Task, Any]]:
+) -> Generator[tuple[Task, Any], None, None]:
     from distributed import as_completed
 
     futures = {client.submit(work, task, pure=False): task for task in tasks}
-    for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
-        task = futures.pop(future)
-        try:
-            result = future.result()
-        except Exception as error:  # The task killed its workers, or met a fault of ours.
-            result = error
-        future.release()
-        yield task, result
+    try:
+        for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
+            task = futures.pop(future)
+            try:
+                result = future.result()
+            except Exception as error:  # The task killed its workers, or met a fault of ours.
+                result = error
+            future.release()
+            yield task, result
+    finally:
+        if futures:  # After Ctrl-C, the user's own client would run on.
+            client.cancel(list(futures))
 
 
 def run_tasks(
@@ -155,7 +164,8 @@ def run_tasks(
 
     The `client` is that of `connected`.
     """
-    with progress_bar(label, len(tasks), progress) as bar:
-        for ended in _on_dask(work, tasks, client) if client else _here(work, tasks):
+    results = _on_dask(work, tasks, client) if client else _here(work, tasks)
+    with progress_bar(label, len(tasks), progress) as bar, contextlib.closing(results):
+        for ended in results:
             bar.update()
             yield ended

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..base import InputError, PathLike, warn, whole_file
+from ..base import InputError, PathLike, at_home, warn, whole_file
 from ..formats import open_pixels, utc_text
 from ..observations import FrameSeries, TilePlan, cube_header
 from .batch import Batch, BatchResult, finished_cards, stale_error
@@ -42,6 +42,11 @@ class Step:
         job = self.batch.job
         planes = len(job.inversion.heights) * (job.measurement.time_steps or 1)
         return len(self.plan.paths) * _MAP_BYTES * planes * self.plan.tracker.size**2
+
+    @property
+    def has_own_files(self) -> bool:
+        """Whether each frame is a whole file of the user's, and not one that we have unpacked."""
+        return all(frame.source.path for _, frame in self.plan.tracker.series.present)
 
     @functools.cached_property
     def _mark(self) -> str:
@@ -103,7 +108,9 @@ def planned_steps(
     any_planned = False
     for part in parts:
         date = utc_text(part.start)[:16]
-        step_folder = Path(os.path.abspath(folder), re.sub(r"\W", "", date) * (len(parts) > 1))
+        step_folder = Path(
+            os.path.abspath(at_home(folder)), re.sub(r"\W", "", date) * (len(parts) > 1)
+        )
         try:
             plan = plan_tiles(part, step_folder)
         except InputError as error:  # In a long series, the tiles rise and set.
@@ -116,9 +123,13 @@ def planned_steps(
 
 
 def track_steps(steps: list[Step], client: Any, threads: int, progress: bool) -> None:
-    """Several steps are tracked side by side on dask's workers. One alone is tracked here."""
-    if len(steps) == 1:
-        steps[0].track(threads, progress)
+    """Several steps are tracked side by side on dask's workers. One alone is tracked here.
+
+    So are frames that lie in this machine's temporary folder, where a worker may not reach them.
+    """
+    if len(steps) == 1 or not all(step.has_own_files for step in steps):
+        for step in steps:
+            step.track(threads, progress)
     elif steps:
         beside = sum(step.cube_bytes + step.map_bytes for step in steps[1:])
         work = functools.partial(Step.track, threads=steps[0].batch.job.threads, beside=beside)

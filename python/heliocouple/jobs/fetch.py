@@ -17,6 +17,7 @@ from ..base import (
     InputError,
     Measure,
     PathLike,
+    at_home,
     brief_repr,
     check_output,
     make_folder,
@@ -47,6 +48,10 @@ _FRAMES_AN_EXPORT = 320
 _READY = 0
 #: Its statuses of an export that is under way.
 _PENDING = (1, 2)
+#: Its status of an export that failed, for good or through a passing fault.
+_FAILED = 4
+#: Such an export is asked for this many times in all.
+_TRIES = 4
 #: Its status of an export that it does not know.
 _UNKNOWN = 6
 #: Its status of a refusal because the user has another export under way.
@@ -141,7 +146,16 @@ class FetchPlan:
         return f"{self.series}[{listed}]{{{SERIES[self.series]}}}"
 
     def _export(self, records: str, email: str, note: Path) -> Any:
-        """A finished export. Its number is noted, so that a later run need not ask again."""
+        """A finished export, or the last of several that failed."""
+        for wait in network.WAITS[: _TRIES - 1]:
+            if (request := self._finished(records, email, note)).status != _FAILED:
+                return request
+            note.unlink(missing_ok=True)
+            time.sleep(wait)
+        return self._finished(records, email, note)
+
+    def _finished(self, records: str, email: str, note: Path) -> Any:
+        """An export that has ended. Its number is noted, so that a later run need not ask again."""
         request = None
         if note.exists():
             request = patiently(
@@ -312,6 +326,7 @@ def plan_fetch(
         # Cut-outs of two patches must not be taken for each other.
         mark = "." + hashlib.sha256(repr(box).encode()).hexdigest()[:8]
     files = {
-        t: Path(folder, f"{series}.{re.sub(r'[^0-9_]', '', t)}TAI{mark}.fits") for t in table.T_REC
+        t: Path(at_home(folder), f"{series}.{re.sub(r'[^0-9_]', '', t)}TAI{mark}.fits")
+        for t in table.T_REC
     }
     return FetchPlan(client, series, process, files, total - len(table), pixels * _BYTES)

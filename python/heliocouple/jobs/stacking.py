@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, Measure, PathLike, serial_blas, to_array, to_positive
+from ..base import InputError, Measure, PathLike, at_home, serial_blas, to_array, to_positive
 from ..inversion import FlowEquations, FlowSolution, Inversion
 from ..maps import Centres, CentresLike, Selection, Superposition, paired
 from .cluster import Scheduler, connected, run_tasks
@@ -49,7 +49,9 @@ def _sum_of_task(task: tuple[int, list[_Item]], add: _Adder) -> Superposition:
 
 
 def _sum_on_dask(items: list[_Item], add: _Adder, client: Any, progress: bool) -> Superposition:
-    items = [(i if isinstance(i, FlowEquations) else os.path.abspath(i), c) for i, c in items]
+    items = [
+        (i if isinstance(i, FlowEquations) else os.path.abspath(at_home(i)), c) for i, c in items
+    ]
     tasks = [items[i : i + _FILES_A_TASK] for i in range(0, len(items) or 1, _FILES_A_TASK)]
     work = functools.partial(_sum_of_task, add=add)
     ended = run_tasks(work, list(enumerate(tasks)), client, "stacking", progress)

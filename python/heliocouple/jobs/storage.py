@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._version import __version__
-from ..base import InputError, PathLike, system_error, whole_file
+from ..base import InputError, PathLike, at_home, system_error, whole_file
 from ..couplings import Couplings
 from ..inversion import FlowEquations, FlowSolution
 from ..spectra import Ridges
@@ -45,7 +45,7 @@ def save(value: Stored, path: PathLike, *, overwrite: bool = False) -> None:
 def is_stored(path: PathLike) -> bool:
     """Whether a file starts as `save`'s do."""
     try:
-        with open(path, "rb") as file:
+        with open(at_home(path), "rb") as file:
             start = file.read(42)
         # A zip names its first entry at byte 30.
         return start[:4] == b"PK\x03\x04" and start[30:] == b"manifest.npy"
@@ -67,7 +67,7 @@ def load(path: PathLike) -> Stored:
         `Ridges`, `Couplings`, `FlowEquations` or a `FlowSolution`.
     """
     try:
-        with open(path, "rb") as file, np.load(file) as archive:
+        with open(at_home(path), "rb") as file, np.load(file) as archive:
             manifest = json.loads(archive["manifest"].tobytes())
             if manifest["format"] > STORE_FORMAT:
                 raise InputError(f"{path}: has format {manifest['format']}; upgrade heliocouple")

@@ -10,7 +10,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy
 
-from ..base import InputError, Measure, PathLike, Reals, centred, to_array, to_positive, unit_size
+from ..base import (
+    InputError,
+    Measure,
+    PathLike,
+    Reals,
+    at_home,
+    centred,
+    to_array,
+    to_positive,
+    unit_size,
+)
 from ..formats import read_table
 from ..observations import CARRINGTON_COLUMNS, Place
 from .flow_maps import FlowMaps
@@ -171,7 +181,9 @@ def paired(
     for item in items:
         if (own := next(each, missing)) is missing:
             raise InputError("there are more inputs than lists of centres; give one for each")
-        is_file = isinstance(own, os.PathLike) or (isinstance(own, str) and os.path.exists(own))
+        is_file = isinstance(own, os.PathLike) or (
+            isinstance(own, str) and os.path.exists(at_home(own))
+        )
         yield item, ListedCentres.read(own, inflows) if is_file else own  # type: ignore[arg-type]
     if next(each, missing) is not missing:
         raise InputError("there are more lists of centres than inputs; give one for each")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base import DEGREE, InputError, Measure, Reals, centred, to_array, warn
 from ..formats import header_text, utc_text
-from ..observations import Place
+from ..observations import Place, import_sunpy
 
 PLATE_CARREE = ("CRLN-CAR", "CRLT-CAR")
 FLOW_FIELDS = ("UX", "UY", "UZ", "DIV", "CURL")
@@ -142,6 +142,7 @@ class FlowMaps:
 
     def to_sunpy(self, name: str, height: Measure = -0.5, step: int | None = None) -> Any:
         """One plane as a `sunpy.map.Map`. It needs sunpy, and a cube that stated its position."""
+        import_sunpy()
         import sunpy.map
         from astropy.io import fits
 

@@ -214,9 +214,9 @@ def _observer_at(place: Place, time: float) -> dict[str, float]:
     cards = {key: value for key, value in place.observer.items() if key.endswith("_OBS")}
     if place.start is None or abs(time - (then := place.start + place.duration / 2)) < 60:
         return cards
-    from sunpy.coordinates import sun
-
     with quiet_sunpy():
+        from sunpy.coordinates import sun
+
         dates = [utc_text(then), utc_text(time)]
         turn, tilt = (float(np.diff(angle(dates).deg)[0]) for angle in (sun.L0, sun.B0))
         further = float(np.diff(sun.earth_distance(dates).to_value("m"))[0])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import InputError, PathLike, Reals, without_astropy_warnings
+from ..base import InputError, PathLike, Reals, at_home, without_astropy_warnings
 from ..formats import File, Keywords, open_pixels
 from ..observations import Header
 from .flow_maps import AMPLITUDE, UNITS, FlowMaps
@@ -35,7 +35,7 @@ def _is_image(name: str) -> bool:
 def _of_fits(path: PathLike) -> _Contents:
     from astropy.io import fits
 
-    with without_astropy_warnings(), fits.open(path, memmap=False) as hdus:
+    with without_astropy_warnings(), fits.open(at_home(path), memmap=False) as hdus:
         images = [hdu for hdu in hdus if _is_image(hdu.name)]
         keywords = Keywords(hdus[0].header.tostring())
         return _Contents(

@@ -1,6 +1,6 @@
 """Where and when images were taken: cubes, single frames, and tracking from one to the other."""
 
-from .by_sunpy import quiet_sunpy
+from .by_sunpy import import_sunpy, quiet_sunpy
 from .cube import Cube, cube_header, write_cube
 from .describe import describe
 from .frames import FrameSeries, read_series
@@ -64,6 +64,7 @@ __all__ = [
     "drift_at",
     "find_breaks",
     "image_on",
+    "import_sunpy",
     "invented_frames",
     "local_axes",
     "quiet_sunpy",

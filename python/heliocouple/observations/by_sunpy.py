@@ -2,13 +2,15 @@
 
 import contextlib
 import logging
+import os
 import re
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..base import recorded_warnings, unit_size, warn
+from ..base import recorded_warnings, scratch_folder, unit_size, warn
 from ..formats import Keywords, parse_time, tai_text, utc_text
 from .clock import FRAME_TIMES
 
@@ -44,9 +46,22 @@ def needs_sunpy(keywords: Keywords) -> bool:
     return keywords.time(*FRAME_TIMES, "MIDTIME") is not None
 
 
+def import_sunpy() -> None:
+    """SunPy makes folders in the home as it starts, and a batch job may have none to write in."""
+    home = os.path.expanduser("~")
+    if "sunpy.data" in sys.modules or (os.path.isdir(home) and os.access(home, os.W_OK)):
+        return
+    os.environ.setdefault("SUNPY_CONFIGDIR", scratch_folder())
+    import sunpy.util.config
+
+    sunpy.config.set("downloads", "remote_data_manager_dir", scratch_folder())
+    sunpy.util.config.CACHE_DIR = scratch_folder()
+
+
 @contextlib.contextmanager
 def quiet_sunpy() -> Iterator[list[Any]]:
     """SunPy prints nothing and downloads nothing, and its warnings go into the list."""
+    import_sunpy()
     import sunpy
     from astropy.utils import iers
 

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, Mask, Reals, collected_warnings, smoothed, unit_size, warn
+from ..base import InputError, Mask, Reals, at_home, collected_warnings, smoothed, unit_size, warn
 from ..formats import SourceLike, list_sources, utc_text
-from .by_sunpy import quiet_sunpy, report_assumed_observer
+from .by_sunpy import import_sunpy, quiet_sunpy, report_assumed_observer
 from .clock import FRAME_TIMES
 from .cube import Cube
 from .header import Header
@@ -106,6 +106,7 @@ def _wcs(
 
 def _reprojected(image: Reals, header: Header, cube: Cube | _Grid, time: float | None) -> Reals:
     """The image on the cube's pixels, by their places on the Sun, and NaN beyond its edge."""
+    import_sunpy()
     import sunpy.coordinates
     from reproject import reproject_interp
 
@@ -212,7 +213,11 @@ class StrongField:
 
     @property
     def path(self) -> str | None:
-        return os.path.abspath(self.given) if isinstance(self.given, str | os.PathLike) else None
+        return (
+            os.path.abspath(at_home(self.given))
+            if isinstance(self.given, str | os.PathLike)
+            else None
+        )
 
     @property
     def name(self) -> str:

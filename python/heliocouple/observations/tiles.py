@@ -18,6 +18,8 @@ from ..base import (
     Measure,
     PathLike,
     Reals,
+    alone_in,
+    at_home,
     check_output,
     collected_warnings,
     in_order,
@@ -121,7 +123,7 @@ class TilePlan:
         names = {
             i: f"tile_{x:07.3f}_{y:+07.3f}.fits" for i, (x, y) in enumerate(centres) if seen[i]
         }
-        return cls(tracker, {i: Path(folder, name) for i, name in names.items()})
+        return cls(tracker, {i: Path(at_home(folder), name) for i, name in names.items()})
 
     def cube(self, tile: int) -> Cube:
         cube = self.tracker.cube(tile)
@@ -154,12 +156,17 @@ class TilePlan:
 
     def write(self, overwrite: bool, threads: int, progress: bool, extra: float = 0) -> None:
         """Go on from wherever an earlier run stopped. `extra` bytes must fit on the disk too."""
-        first = next(iter(self.paths.values()))
+        folder = next(iter(self.paths.values())).parent
+        make_folder(folder)
+        if self.unfinished(overwrite):
+            with alone_in(folder, "tracking"):
+                if tiles := self.unfinished(overwrite):  # Another run may just have made them.
+                    self._write(tiles, threads, progress, extra)
+
+    def _write(self, tiles: list[int], threads: int, progress: bool, extra: float) -> None:
+        first = self.paths[tiles[0]]
         count = len(self.tracker.series.slots)
         size = self.tracker.size
-        make_folder(first.parent)
-        if not (tiles := self.unfinished(overwrite)):
-            return
         parts = [self.paths[tile].with_name(f".{self.paths[tile].name}.part") for tile in tiles]
         # After a power cut, a file's size can run ahead of its data.
         held = min(self._frames_in(part, tile) for part, tile in zip(parts, tiles, strict=True))

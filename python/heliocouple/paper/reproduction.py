@@ -6,6 +6,7 @@ from pathlib import Path
 from ..base import (
     InputError,
     PathLike,
+    at_home,
     brief_repr,
     check_output,
     make_folder,
@@ -113,6 +114,7 @@ def reproduce_paper(
 
     require_choice("the figures' format", figure_format, ("png", "pdf", "svg"))
     job = Job.of(Measurement("paper"), mask=mask, threads=threads, progress=progress)
+    folder = at_home(folder)
     cube, reference = read_cube(cube), _reference(against)
     tables = {Path(folder, "table2.txt"): as_text, Path(folder, "table2.tex"): as_latex}
     files = {name: Path(folder, f"maps_{name}.fits") for name in (ALL, *COUPLINGS, SOLA)}

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.animation
 from matplotlib.figure import Figure
 
-from ..base import InputError, PathLike, check_output, whole_file
+from ..base import InputError, PathLike, check_output, scratch_folder, whole_file
 
 #: The library that writes each kind of movie.
 _WRITERS = {".gif": "pillow", ".mp4": "ffmpeg"}
@@ -29,7 +29,9 @@ def write_movie(
     if not matplotlib.animation.writers.is_available(_WRITERS[suffix]):
         raise InputError(f"{path}: needs the program {_WRITERS[suffix]}; or end the name in .gif")
     writer = matplotlib.animation.writers[_WRITERS[suffix]](fps=_RATE)
-    with tempfile.TemporaryDirectory() as folder:  # The writers take only a file's name.
+    with tempfile.TemporaryDirectory(
+        dir=scratch_folder()
+    ) as folder:  # The writers take only a file's name.
         with writer.saving(figure, movie := Path(folder, f"movie{suffix}"), dpi=80):
             for frame in range(count):
                 figure.clear()

@@ -11,6 +11,7 @@ from ..base import (
     InputError,
     Measure,
     Reals,
+    at_home,
     brief_repr,
     cubic_through,
     system_error,
@@ -128,7 +129,7 @@ def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
         speed, density = np.exp(cubic_through(knots, logarithms, points)).T
         return SolarModel(1 - np.exp(-points), density, speed, name="built-in")
 
-    kind = _kind(path)
+    kind = _kind(path := at_home(path))
     readers = {"table": _read_plain, "ADIPLS text": _read_adipls_text}
     radius, speed, density = readers[kind](path) if kind in readers else _read_stellar(path, kind)
     height, first = np.unique((radius - 1) * SOLAR_RADIUS, return_index=True)
