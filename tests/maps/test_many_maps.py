@@ -89,6 +89,19 @@ def test_maps_of_the_same_cells_do_not_lower_the_errors():
     assert error(0.01, 230.0) == pytest.approx(error(20), rel=0.001)
 
 
+def test_the_time_steps_of_undated_maps_are_of_one_sun():
+    maps = placed(true(hc.random_flow()), 0)
+    images = {name: np.array([image] * 3) for name, image in maps.images.items()}
+    stepped = replace(maps, images=images, times=np.array([100.0, 300, 500]))
+    errors = (hc.flow_statistics(each)["DIVCURL_ERR"] for each in (maps, stepped))
+    np.testing.assert_allclose(*errors, rtol=0.01)
+
+
+def test_a_centre_counts_once_and_only_if_it_is_near(maps):
+    stack = hc.stack_flows([maps], [[(0, 0), (0, 0), (500, 0)]])
+    assert stack.settings["CENTRES"] == 1
+
+
 def test_a_mosaic_and_maps_with_no_place(maps):
     with pytest.warns(hc.DataWarning, match="no place"):
         plain = hc.flow_statistics(maps)
@@ -116,7 +129,10 @@ def test_cells_by_size_by_latitude_and_from_a_table(tmp_path):
 
     assert peak(sizes=(10, 24)) == peak(latitudes=(0, 30)) == (1, 4)
     assert peak(sizes=("24Mm", "40Mm")) == peak(latitudes=(30, 90)) == (1, 8)
-    for text in ("y [km], x [km]\n50000, 20000\n900000, 0\n", "lon lat\n182 34.1\n10 0\n"):
+    for text in (
+        "y [km], x [km], correlation\n50000, 20000, 1\n900000, 0, 1\n",
+        "lon lat\n182 34.1\n10 0\n",
+    ):
         (table := tmp_path / "centres.csv").write_text(text)
         assert peak(table) == peak([str(table)]) == (1, 8)
     for text, cause in (("20 50\n", "title its columns"), ("x_pix,y_pix\n3,4\n", "neither Mm nor")):

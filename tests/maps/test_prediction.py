@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from known_flows import regression
-from support import SCALES, difference, middle, over_error
+from known_flows import placed, regression
+from support import SCALES, difference, middle, noise_of, over_error
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -72,6 +72,44 @@ def test_what_is_no_flow_is_refused(solution, flow, cause):
         hc.predict_maps(solution, flow)
 
 
+def test_a_flow_that_lasts_only_a_while(solution):
+    maps = hc.predict_maps(solution, lambda x, y, z, t: (100 * (3000 < t < 14000), 0))
+    assert maps.plane("UX")[40, 40] == pytest.approx(100 * 11 / 43.2, abs=2)
+
+
+def test_no_noise_is_taken_off_a_prediction(wave_solutions):
+    nothing = hc.predict_maps(wave_solutions[0], lambda x, y, z, t: (0, 0))
+    assert not hc.flow_statistics(placed(nothing, 0))["UXUX"].any()
+    assert not hc.flow_power(nothing).power.any()
+
+
+def test_the_errors_of_a_band_of_a_fast_flow(wave_maps, wanted):
+    found, true = (hc.band_pass(maps, 120) for maps in (wave_maps[0], wanted))
+    assert np.nanstd(((found["DIV"] - true["DIV"]) / found["DIV_ERR"])[:3]) == pytest.approx(
+        1, abs=0.3
+    )
+    with pytest.raises(hc.InputError, match="not filtered as the other"):
+        hc.chi_square(found, wanted)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda maps: hc.band_pass(maps, (50, 150)),
+        lambda maps: hc.band_pass("maps.fits", 100),
+        lambda maps: hc.region_mean(maps, (-10, 10, -10, 10)),
+        lambda maps: hc.region_mean(maps, "UX", height=[-1, -2]),
+        lambda maps: hc.flow_power(maps, direction=[0, 90]),
+        lambda maps: hc.flow_statistics([maps, "nowhere.npz"]),
+        lambda maps: hc.flow_statistics(STORED / "v4-solution.npz"),
+        lambda maps: hc.stack_flows([maps], [[(1, 2, 3), (4, 5, 6)]]),
+    ],
+)
+def test_mistakes_are_named(maps, mistake):
+    with pytest.raises(hc.InputError):
+        mistake(maps)
+
+
 def test_maps_are_not_taken_for_a_solution(maps):
     with pytest.raises(hc.InputError, match="--save-solution"):
         hc.noise_maps(maps, 3)
@@ -123,12 +161,14 @@ def test_the_error_of_a_regions_mean_is_the_scatter_of_the_draws(draws, name):
     assert np.std([mean.value / mean.error for mean in means]) == pytest.approx(1, abs=0.15)
 
 
-def test_regions(wave_maps):
+def test_regions(wave_solutions, wave_maps):
     maps, one = wave_maps[0], np.zeros((96, 96), bool)
     one[40, 50] = True
     mean = hc.region_mean(maps, "ux", one, height="-2Mm")
-    wanted = maps.plane("UX", -2)[40, 50], maps.plane("UX_ERR", -2)[40, 50], 1
-    assert (mean.value, mean.error, mean.pixels) == pytest.approx(wanted, rel=1e-5)
+    assert (mean.value, mean.pixels) == (maps.plane("UX", -2)[40, 50], 1)
+    assert mean.error == pytest.approx(
+        noise_of(wave_solutions[0]).plane("UX_ERR", -2)[40, 50], rel=0.15
+    )
     assert hc.region_mean(maps, "UX", (14, 0, 0, 7)).value == pytest.approx(
         maps.plane("UX")[48:53, 48:58].mean()
     )

@@ -120,6 +120,12 @@ def _converted(value: Measure, unit: str, bare: bool) -> Reals:
     return np.asarray(quantity.to_value(unit))
 
 
+def to_number(value: Measure, unit: str, name: str) -> float:
+    if (result := to_array(value, unit, name)).size != 1:
+        raise InputError(f"{name} must be one value, not {value}")
+    return float(result.item())
+
+
 def to_positive(value: Measure, unit: str, name: str, *, bare: bool = True) -> float:
     result = to_array(value, unit, name, bare=bare)
     if result.ndim or result <= 0:

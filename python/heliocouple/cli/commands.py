@@ -163,6 +163,10 @@ def plot_command(args: Namespace) -> None:
         value = fit_ridges(compute_spectrum(open_cube(args, [args.file]), progress=True))
     view = figures.View(args.height, args.region, args.smooth, args.field, args.step, args.over)
     if plot.names_movie(args.output):
+        if args.kind not in (None, "maps") or args.step is not None:
+            raise InputError(
+                "a movie shows the maps of every time step; leave --kind and --step out"
+            )
         figures.write_movie(value, view, args.file, args.output, args.overwrite)
     else:
         figure = figures.draw(value, args.kind, view, args.file)

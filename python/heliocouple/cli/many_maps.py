@@ -16,6 +16,7 @@ from ..maps import (
     Selection,
     flow_statistics,
     join_maps,
+    kind_of,
     make_maps,
     stack_flows,
     write_maps,
@@ -40,6 +41,9 @@ def _stacked(args: Namespace, limits: dict[str, Any]) -> tuple[FlowMaps, FlowSol
     centres = args.centres and expand_paths(args.centres)
     centres = centres[0] if centres and len(centres) == 1 else centres
     if stored := list(filter(is_stored, paths)):  # A batch's folder holds their maps too.
+        theirs = {path.removesuffix("equations.npz") + "flows.fits" for path in stored}
+        if others := [path for path in paths if path not in theirs and kind_of(path) == "maps"]:
+            warn(f"{others[0]}: is passed over, since maps cannot be stacked with equations")
         solution = superpose(
             stored,
             centres,
@@ -100,9 +104,10 @@ def statistics(args: Namespace) -> None:
     found.write(args.output, overwrite=args.overwrite)
     plot.write_figure(figure, picture, args.overwrite)
     count = len(found["LATITUDE"]) // len(found.heights)
+    bands = "one band" if count == 1 else f"{count} bands"
     say(
-        f"{args.output}: the moments of {found.settings['NMAPS']} maps at {count} latitudes, "
-        f"which {picture} shows"
+        f"{args.output}: the moments of {found.settings['NMAPS']} maps in {bands} of "
+        f"latitude, which {picture} shows"
     )
 
 

@@ -13,7 +13,16 @@ from .compare import (
     regress,
     score_table,
 )
-from .flow_maps import AMPLITUDE, FLOW_FIELDS, PLATE_CARREE, UNITS, FlowMaps, grid_axes, step_times
+from .flow_maps import (
+    AMPLITUDE,
+    FLOW_FIELDS,
+    PLATE_CARREE,
+    UNITS,
+    FlowMaps,
+    grid_axes,
+    require_maps,
+    step_times,
+)
 from .moments import MOMENTS, FlowStatistics, flow_statistics
 from .mosaic import mosaic_maps
 from .noise import noise_maps
@@ -71,6 +80,7 @@ __all__ = [
     "read_maps",
     "region_mean",
     "regress",
+    "require_maps",
     "score_table",
     "section_distances",
     "section_table",

@@ -22,8 +22,8 @@ from ..base import (
     unit_size,
 )
 from ..formats import read_table
-from ..observations import CARRINGTON_COLUMNS, Place
-from .flow_maps import FlowMaps
+from ..observations import CARRINGTON_COLUMNS
+from .flow_maps import FlowMaps, require_maps
 from .reading import kind_of, read_maps
 
 #: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
@@ -77,6 +77,7 @@ def find_supergranules(
     ndarray
         The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
     """
+    require_maps(maps, "find_supergranules")
     apart = to_positive(separation, "Mm", "the separation")
     smooth = scipy.ndimage.gaussian_filter(
         (-1 if inflows else 1) * maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2
@@ -111,10 +112,6 @@ def cell_diameters(maps: FlowMaps, centres: Reals) -> Reals:
     return diameters
 
 
-def _on_sun(place: Place) -> bool:
-    return (place.axes or ("",))[0].startswith("CRLN")
-
-
 def _world(grid: Any, centres: Reals) -> Reals:
     """The longitudes and latitudes of `centres` in Mm from the middle of maps or of a patch."""
     pixels = centres / grid.pixel + (np.array(grid.shape[:-3:-1]) - 1) / 2
@@ -135,14 +132,17 @@ class ListedCentres:
         name = os.fspath(path)
         if kind_of(path) == "maps":
             found = find_supergranules(maps := read_maps(path), inflows=inflows)
-            return cls(name, found, _world(maps, found) if _on_sun(maps.place) else None)
+            return cls(name, found, _world(maps, found) if maps.place.frame == "CRLN" else None)
         words = "|".join(p for each in (CARRINGTON_COLUMNS | _IN_PATCH).values() for p in each)
         table = read_table(path, 2, words, 1)
         if not table.titles:
             raise InputError(
                 f"{path}: title its columns x and y for Mm, or lon and lat for degrees"
             )
-        in_degrees = any(re.search("lat|crlt|hglt", title.lower()) for title in table.titles)
+        in_degrees = any(
+            re.search(r"(?<![a-z])(hg)?(lat|crlt|hglt)|carr\w*lat", title.lower())
+            for title in table.titles
+        )
         columns = table.columns(path, CARRINGTON_COLUMNS if in_degrees else _IN_PATCH)
         values = table.values[:, columns]
         for i, title in enumerate(table.titles[column] for column in columns):
@@ -155,7 +155,7 @@ class ListedCentres:
     def within(self, grid: Any) -> Reals:
         """Those that lie in maps or in a patch, in Mm from the middle."""
         middle = (np.array(grid.shape[:-3:-1]) - 1) / 2
-        if self.on_sun is not None and _on_sun(grid.place):
+        if self.on_sun is not None and grid.place.frame == "CRLN":
             pixels = grid.place.wcs(grid.shape, grid.pixel).wcs_world2pix(self.on_sun, 0)
             places = (np.reshape(pixels, (-1, 2)) - middle) * grid.pixel
         elif self.in_patch is not None:
@@ -218,9 +218,12 @@ class Selection:
         elif isinstance(given, ListedCentres):
             places = given.within(grid)
         else:
-            places = to_array(given, "Mm", "centres").reshape(-1, 2)
+            places = to_array(given, "Mm", "centres")
+            if places.size % 2 or (places.ndim > 1 and places.shape[-1] != 2):
+                raise InputError("each centre must be two numbers: x and y, in Mm from the middle")
+            places = places.reshape(-1, 2)
         if self.latitudes and len(places):
-            if not (grid.place.axes or ("",))[0].startswith(("CRLN", "HGLN")):
+            if not grid.place.on_surface:
                 raise InputError("to choose centres by latitude, every input must state its place")
             latitude = _world(grid, places)[:, 1]
             places = places[(latitude >= self.latitudes[0]) & (latitude < self.latitudes[1])]

@@ -6,9 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, InputError, Measure, Reals, centred, to_array, to_positive, warn
-from .flow_maps import AMPLITUDE, FlowMaps
-from .noise_spectrum import lacks_noise_spectrum, noise_shares, table_in_band, wavevectors_of
+from ..base import (
+    SOLAR_RADIUS,
+    InputError,
+    Measure,
+    Reals,
+    centred,
+    to_array,
+    to_number,
+    to_positive,
+    warn,
+)
+from .flow_maps import AMPLITUDE, FlowMaps, require_maps
+from .noise_spectrum import (
+    lacks_noise_spectrum,
+    noise_shares,
+    shared_error,
+    table_in_band,
+    wavevectors_of,
+)
 
 DEGREES = (100.0, 150.0, 200.0, 250.0)
 FIELDS = ("DIV", "CURL")
@@ -73,7 +89,10 @@ def _error_in_band(maps: FlowMaps, name: str, degree: float, width: float) -> Re
     shares = np.fft.fft2(np.fft.ifft2(noise_shares(maps, name, x, y)) * overlap).real.clip(0)
     passed = shares * band_gain(np.hypot(x, y), degree, width) ** 2
     spread = np.fft.fft2(np.sqrt(passed)).real ** 2 / x.size / y.size
-    variance = np.nan_to_num(maps[f"{name}_ERR"] * taper) ** 2
+    errors = maps[f"{name}_ERR"].astype(float)
+    for plane in np.ndindex(errors.shape[:-2]):
+        errors[plane] = shared_error(maps, name, errors[plane], plane[-1])
+    variance = np.nan_to_num(errors * taper) ** 2
     return np.sqrt(np.fft.irfft2(np.fft.rfft2(variance) * np.fft.rfft2(spread), shape).clip(0))
 
 
@@ -108,7 +127,11 @@ def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
     FlowMaps
         The filtered maps, with the errors of that band.
     """
+    require_maps(maps, "band_pass")
+    degree = to_number(degree, "", "the band's qR")
     width = to_positive(width, "", "the band's width")
+    if not 0 <= degree <= (greatest := maps.settings.get("MAXQR", np.inf)):
+        warn(f"the band at qR = {degree:g} lies outside these maps' range, 0 to {greatest:g}")
     outside = _radius(maps.shape[-2:]) > _EDGE
     lack, dropped = lacks_noise_spectrum(maps), False
     images = {}
@@ -135,7 +158,7 @@ def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
 def _positions(maps: FlowMaps, other: FlowMaps) -> Reals:
     """Where the pixels of `maps` lie on the grid of `other`, as [y and x, row, column]."""
     rows, columns = np.indices(maps.shape[-2:])
-    frames = {(m.place.axes or ("",))[0][:4] for m in (maps, other)}
+    frames = {m.place.frame for m in (maps, other)}
     if len(frames) == 1 and "" not in frames:
         ours, theirs = (m.place.wcs(m.shape, m.pixel) for m in (maps, other))
         return np.array(theirs.wcs_world2pix(*ours.wcs_pix2world(columns, rows, 0), 0)[::-1])

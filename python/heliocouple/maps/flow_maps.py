@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import DEGREE, InputError, Measure, Reals, centred, to_array, warn
+from ..base import DEGREE, InputError, Measure, Reals, centred, to_number, warn
 from ..formats import header_text, utc_text
 from ..observations import Place, import_sunpy
 
@@ -89,19 +89,14 @@ class FlowMaps:
 
         A height more than 0.6 Mm from every map's draws a warning.
         """
-        if name.upper() not in self.names:
+        if not isinstance(name, str) or name.upper() not in self.names:
             raise InputError(f"these maps hold {', '.join(self.names)}, and no {name}")
         if name.upper() == AMPLITUDE:
             return self[name]
+        if self.times is None and step:
+            warn(f"these maps have no time steps, so the mean is given in place of step {step}")
         image = self.mean(name) if self.times is None or step is None else self.at_step(step)[name]
-        level = self.level(height)
-        wanted = float(to_array(height, "Mm", "the height"))
-        if abs(self.heights[level] - wanted) > _NEAR:
-            warn(
-                f"these maps have no height near {wanted:g} Mm, so that of {self.heights[level]:g} "
-                "Mm is given; heights are negative below the photosphere"
-            )
-        return image[level]
+        return image[level_near(self.heights, height)]
 
     def at_step(self, step: int) -> "FlowMaps":
         """The maps of one time step, with that step's own date and place."""
@@ -127,7 +122,7 @@ class FlowMaps:
         return np.nansum(image, axis=0) / count
 
     def level(self, height: Measure) -> int:
-        return int(abs(self.heights - to_array(height, "Mm", "the height")).argmin())
+        return int(abs(self.heights - to_number(height, "Mm", "the height")).argmin())
 
     def height_label(self, name: str, height: Measure) -> str:
         """The nearest height in words, with the place where the kernel of `name` really lies."""
@@ -175,8 +170,8 @@ class FlowMaps:
                 self.times,
                 {"units": "s", "long_name": f"from {origin}"},
             )
-        if self.place.axes and self.place.axes[0].startswith(("CRLN", "HGLN")):
-            frame = "Carrington" if self.place.axes[0].startswith("CRLN") else "Stonyhurst"
+        if self.place.on_surface:
+            frame = "Carrington" if self.place.frame == "CRLN" else "Stonyhurst"
             for name, values in zip(("longitude", "latitude"), self.world(), strict=True):
                 about = {"units": "deg", "long_name": f"{frame} {name}"}
                 coordinates[name] = (("y", "x"), values, about)
@@ -197,6 +192,24 @@ class FlowMaps:
     def cards(self, name: str) -> dict[str, Any]:
         """The unit and the WCS of one image."""
         return {"BUNIT": unit_of(name)} | self.place.cards(self.shape, self.pixel)
+
+
+def level_near(heights: Reals, height: Measure) -> int:
+    """The place of the nearest of some `heights`, with a warning if that is not near."""
+    wanted = to_number(height, "Mm", "the height")
+    level = int(abs(heights - wanted).argmin())
+    if abs(heights[level] - wanted) > _NEAR:
+        warn(
+            f"these maps have no height near {wanted:g} Mm, so that of {heights[level]:g} Mm is "
+            "given; heights are negative below the photosphere"
+        )
+    return level
+
+
+def require_one_band(name: str, maps: FlowMaps, settings: dict[str, Any]) -> None:
+    """Refuse `maps` that have not been through the `band_pass` of some other maps' `settings`."""
+    if any(maps.settings.get(key) != settings.get(key) for key in ("BAND", "BANDWID")):
+        raise InputError(f"{name}: is not filtered as the other maps are; give all one band_pass")
 
 
 def unit_of(name: str) -> str:

@@ -1,6 +1,7 @@
 """Many maps as a user names them, each taken once."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
@@ -19,7 +20,8 @@ Results: TypeAlias = Iterable[Result] | Result
 
 
 def _holds_no_maps(path: str) -> bool:
-    return path.endswith(".npz") or kind_of(path) in ("cube", "statistics")
+    stored = path.endswith(".npz") and os.path.isfile(path)
+    return stored or kind_of(path) in ("cube", "statistics")
 
 
 def listed(results: Results) -> Iterator[FlowMaps | FlowSolution | str]:
@@ -35,6 +37,12 @@ def listed(results: Results) -> Iterator[FlowMaps | FlowSolution | str]:
             else:
                 count += 1
                 yield each
+    saved = [path for path in passed_over if re.search(r"(?<!\.equations)\.npz$", path)]
+    advice = "holds no maps; name the maps' file, or in Python give what `load` reads from it"
+    if saved and not count:
+        raise InputError(f"{saved[0]}: {advice}")
+    if saved:
+        warn(f"{saved[0]}: is passed over, since it {advice}")
     if not count:  # Opening one says what it is instead.
         yield from passed_over
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base import Indices, InputError, Measure, PathLike, Reals, names_netcdf, to_positive, warn
 from ..observations import world_and_roll
-from .flow_maps import FlowMaps, typical_resolution
+from .flow_maps import FlowMaps, require_one_band, typical_resolution
 from .inputs import Results, each_once
 from .joint import joint_cards
 from .noise_spectrum import noise_fraction, pixel_weights
@@ -37,6 +37,8 @@ _LARGE_SCALE = 220.0
 _NOISE_ACCURACY = 0.15
 #: A product of two of the Sun's flows forgets its pattern by e in this many seconds.
 _MEMORY = 86400.0
+#: No series of maps lasts this many seconds.
+_AGE = 1e10
 #: Maps see the same piece of the Sun if they share a cell of this many degrees.
 _CELL = 2.0
 
@@ -117,9 +119,9 @@ class _Pixels:
         area = np.full(x.shape, (every * maps.pixel) ** 2)
         longitude = latitude = np.full(x.shape, np.nan)
         roll = np.zeros(x.shape)
-        if (axis := (maps.place.axes or ("",))[0]).startswith(("CRLN", "HGLN")):
+        if maps.place.on_surface:
             longitude, latitude, roll = world_and_roll(maps.place.wcs(maps.shape, maps.pixel), x, y)
-            area *= np.cos(np.radians(latitude)) if axis.endswith("CAR") else 1
+            area *= np.cos(np.radians(latitude)) if maps.place.axes[0].endswith("CAR") else 1
         degrees = [math.ceil(count * maps.pixel / _LARGE_SCALE) for count in maps.shape[-2:]]
         terms = np.polynomial.legendre.legvander2d(
             2 * y / y.max() - 1, 2 * x / x.max() - 1, degrees
@@ -138,10 +140,17 @@ class _Pixels:
 
 
 def _products(maps: FlowMaps, pixels: _Pixels, level: int) -> tuple[Reals, Reals, Reals]:
-    """One plane's weights [y, x], and its [moment, y, x] with and of the noise, facing north.
+    """What one height of a map adds to the moments, with its flow turned to west and north.
 
-    The last result is each moment's variance for a unit of summed squared weight, and the fraction
-    of that which is the Sun's own. Both follow from the two factors' power, as for Gaussian fields.
+    Returns
+    -------
+    weight
+        Each pixel's, as [y, x].
+    images
+        Each moment's product, and then the noise's part of that, as [2, moment, y, x].
+    scatter
+        Each moment's variance for a unit of summed squared weight, and then the fraction of that
+        which is the Sun's own, as [2, moment]. They follow from the two factors' power.
     """
     blank = np.full(pixels.area.shape, np.nan)
 
@@ -202,7 +211,7 @@ class _Strip:
     duration: float
 
 
-def _strips(maps: FlowMaps, band: float) -> Iterator[_Strip]:
+def _strips(maps: FlowMaps, band: float, time: float | None) -> Iterator[_Strip]:
     """A map is cut into equal strips that are at least a `band` wide, so a patch stays whole."""
     pixels = _Pixels.of(maps)
     planes = [_products(maps, pixels, level) for level in range(len(maps.heights))]
@@ -215,8 +224,6 @@ def _strips(maps: FlowMaps, band: float) -> Iterator[_Strip]:
     strip = ((latitude - south) / (span + 1e-9) * max(int(span / band), 1)).astype(int)
     # Rows of cells are numbered far enough apart that no two cells share a number.
     cell = np.nan_to_num(pixels.longitude % 360 // _CELL + 1000 * (latitude // _CELL)).astype(int)
-    place = maps.place
-    dated = place.start is not None and np.isfinite(pixels.latitude[used]).all()
     for number in np.unique(strip[used]):
         inside = used & (strip == number)
         own = weight[:, inside]
@@ -230,9 +237,20 @@ def _strips(maps: FlowMaps, band: float) -> Iterator[_Strip]:
             np.sqrt([solar * of_sum, (1 - solar) * of_sum]),
             cells,
             np.sqrt(squares / squares.sum()),
-            (place.start or 0) + place.duration / 2 if dated else None,
-            place.duration,
+            time,
+            maps.place.duration,
         )
+
+
+def _steps(maps: FlowMaps, number: int) -> Iterator[tuple[FlowMaps, float | None]]:
+    """Each time step with its time. Those of undated maps get an age of their own, long ago."""
+    place = maps.place
+    start = place.start if place.on_surface else None
+    if maps.times is None:
+        yield maps, None if start is None else start + place.duration / 2
+        return
+    for step, time in enumerate(maps.times.tolist()):
+        yield maps.at_step(step), time + (-_AGE * (number + 1) if start is None else start)
 
 
 def _variance(strips: list[_Strip]) -> Reals:
@@ -308,8 +326,9 @@ def flow_statistics(maps: Results, *, band: Measure = 10.0) -> FlowStatistics:
         _require_alike(name, each, heights)
         cards.append(each.settings)
         depths.append(each.resolution)
-        steps = [each] if each.times is None else map(each.at_step, range(len(each.times)))
-        for strip in (strip for step in steps for strip in _strips(step, width)):
+        require_one_band(name, each, cards[0])
+        steps = _steps(each, len(cards))
+        for strip in (strip for step, time in steps for strip in _strips(step, width, time)):
             # A patch that was centred on the edge of two bands always goes to the same one.
             number = np.floor(np.round(strip.latitude) / width + 0.5)
             bands[number if np.isfinite(number) else np.inf].append(strip)

@@ -129,7 +129,7 @@ def mosaic_maps(
         one_map = at_step(i)
         name = item if isinstance(item, str) else f"map {i}"
         first = first or one_map
-        if not (one_map.place.axes or ("",))[0].startswith("CRLN"):
+        if one_map.place.frame != "CRLN":
             raise InputError(f"{name}: has no Carrington position; its cube must state one")
         if not np.array_equal(one_map.heights, first.heights) or not {"UX_ERR", "CURL"} <= set(
             one_map.names

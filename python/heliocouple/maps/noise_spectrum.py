@@ -33,6 +33,24 @@ def noise_fraction(maps: FlowMaps, name: str, level: int) -> float:
     return float(table[f"{name}_FRACTION"][table["HEIGHT"] == maps.heights[level]][0])
 
 
+def typical_noise(maps: FlowMaps, name: str, error: Reals, level: int) -> float:
+    """The variance of the noise away from the rim, from the `error` of one image at a `level`."""
+    weight = pixel_weights(error.astype(float) ** 2)
+    mean = np.nansum(weight * error**2) / max(weight.sum(), 1e-300)
+    return float(mean * noise_fraction(maps, name, level))
+
+
+def shared_error(maps: FlowMaps, name: str, error: Reals, level: int) -> Reals:
+    """The part of a plane's `error` that is spread over the q as the noise is.
+
+    What the window adds in the middle lies near the cut in q, and is left out. At the rim it stays.
+    """
+    if not (noise := typical_noise(maps, name, error, level)):
+        return error  # A prediction has no noise, and its errors are left as they are.
+    usual = max(float(np.nanmedian(error**2)), noise)
+    return np.sqrt(np.minimum(error**2, noise) + (error**2 - usual).clip(0))
+
+
 def noise_table(solution: FlowSolution, fractions: Reals) -> dict[str, Reals]:
     """The table NOISE: for each height and qR, the variance of each part in one lattice point.
 
@@ -71,10 +89,11 @@ def measured_noise_table(noise: dict[str, Reals], pixel: float) -> dict[str, Rea
 
 def table_in_band(maps: FlowMaps, gain: Reals) -> dict[str, Reals]:
     """The table NOISE after a filter, whose `gain` is given for each of its rows."""
-    return {
-        name: values if name.endswith(("HEIGHT", "DEGREE", "FRACTION")) else values * gain**2
-        for name, values in maps.tables["NOISE"].items()
-    }
+    table = dict(maps.tables["NOISE"])
+    for name in table.keys() - {"HEIGHT", "DEGREE"}:
+        # A band's errors are all noise, unless there is none.
+        table[name] = np.sign(table[name]) if "FRACTION" in name else table[name] * gain**2
+    return table
 
 
 def wavevectors_of(shape: tuple[int, ...], pixel: float) -> tuple[Reals, Reals]:

@@ -22,17 +22,16 @@ from ..base import (
     index_of,
     require_choice,
     smoothed,
-    to_array,
+    to_number,
     warn,
 )
 from ..inversion import FlowSolution
-from .flow_maps import PLATE_CARREE, FlowMaps
+from .flow_maps import PLATE_CARREE, FlowMaps, level_near
 from .inputs import Repeats, Results, fingerprint, listed, opened
 from .noise_spectrum import (
     lacks_noise_spectrum,
-    noise_fraction,
     noise_shares,
-    pixel_weights,
+    typical_noise,
     wavevectors_of,
 )
 
@@ -154,7 +153,7 @@ class _Modes:
 
 def _of_solution(solution: FlowSolution, field: str, height: Measure) -> _Modes:
     part, derivative = _FIELDS[field]
-    level = int(abs(solution.heights - to_array(height, "Mm", "the height")).argmin())
+    level = level_near(solution.heights, height)
     points = solution.wavevectors
     squares, variance, inflation = (_of_derivative if derivative else _of_velocity)(
         solution, level, part
@@ -195,9 +194,7 @@ def _of_maps(maps: FlowMaps, field: str, height: Measure) -> _Modes:
     weight = np.sum(taper**2)
     power = abs(np.exp(1j * np.outer(sigma, times)) @ values) ** 2 / (weight * side**2 * count)
     noise = np.zeros_like(power)
-    counts = pixel_weights(errors**2)
-    variance = np.nansum(counts * errors**2) / max(counts.sum(), 1e-300)
-    if variance := variance * noise_fraction(maps, name, maps.level(height)):
+    if variance := typical_noise(maps, name, errors, maps.level(height)):
         if lack := lacks_noise_spectrum(maps):
             warn(f"the noise is left in the power, because {lack}")
         else:
@@ -268,7 +265,7 @@ def flow_power(
     FlowPower
         The `FlowPower`, with the noise that the errors predict.
     """
-    require_choice("the field", field, _FIELDS)
+    require_choice("the field", field := str(field).lower(), _FIELDS)
     modes, independent = _mean(_each(solution, field, height))
     points, sigma = modes.points, modes.sigma
     reach = int(points.max())
@@ -280,7 +277,7 @@ def flow_power(
     if direction is None:
         independent /= np.where(sigma == 0, 2, 1)[:, None]  # There, q and -q are one mode.
     else:
-        direction = float(to_array(direction, "deg", "the direction"))
+        direction = to_number(direction, "deg", "the direction")
         angle = math.radians(direction)
         rings &= (points @ [math.cos(angle), math.sin(angle)] > _SECTOR * length)[:, None]
         rings = rings[:, rings.any(axis=0)]

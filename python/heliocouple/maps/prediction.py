@@ -22,10 +22,12 @@ from ..inversion import FlowSolution
 from .flow_maps import FlowMaps
 from .synthesis import make_maps
 
-#: A flow is taken to be steady at a height if it is the same at these fractions of the run's time.
-_PROBES = (0.0, 0.382, 0.854)
+#: At every height, a flow is read again at these fractions of the run's time, to see if it changes.
+_PROBES = np.array([0.618])
 #: One that changes is read at this many times, or more.
-_LEAST_TIMES = 13
+_LEAST_TIMES = 49
+#: At one height in this many, it is read at all those times before it is taken to be steady.
+_WATCHED = 24
 #: It is read this many times in a period of the fastest harmonic.
 _TIMES_A_PERIOD = 6
 
@@ -88,10 +90,16 @@ class _SeenFlow:
             velocity * self._footprint, self._points, self._patch.step, *self._axes
         )
 
-    def at(self, height: float) -> Complexes:
+    def changes(self, height: float, times: Reals | None = None) -> bool:
+        """Whether the flow differs between some `times`, by default all that it is read at."""
+        first = self._velocity(height, 0.0)
+        later = self._times[1:] if times is None else times
+        return any(not np.array_equal(first, self._velocity(height, float(t))) for t in later)
+
+    def at(self, height: float, evolving: bool) -> Complexes:
         """u_x and u_y at one height, as [harmonic, component, q]."""
-        first, *later = (self._velocity(height, share * self._times[-1]) for share in _PROBES)
-        if all(np.array_equal(first, each) for each in later):
+        if not (evolving or self.changes(height, _PROBES * self._times[-1])):
+            first = self._velocity(height, 0.0)
             return np.multiply.outer(self._shares.sum(axis=1), self._transform(first))
         samples = [self._transform(self._velocity(height, float(t))) for t in self._times]
         return np.tensordot(self._shares, samples, 1)
@@ -139,7 +147,8 @@ def predict_maps(solution: FlowSolution, flow: Callable[..., Any]) -> FlowMaps:
     heights = grid.height[inside]
     with serial_blas():
         seen = _SeenFlow(solution, flow)
-        layers = np.array([seen.at(float(height)) for height in heights])
+        evolving = any(seen.changes(float(z)) for z in heights[_WATCHED // 2 :: _WATCHED])
+        layers = np.array([seen.at(float(height), evolving) for height in heights])
         moments = np.tensordot(grid.functions(heights).T * grid.weight[inside], layers, 1)
         frames = frames_of(solution.wavevectors)[:, [0, 1, 0]]
         velocity = np.einsum("hpqj,qpc,jscq->shpq", kernels, frames, moments, optimize=True)

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..base import InputError, Reals, require_memory, warn
 from ..observations import world_and_roll
-from .flow_maps import FlowMaps, typical_resolution
+from .flow_maps import FlowMaps, require_one_band, typical_resolution
 from .inputs import Results, each_once
 from .joint import joint_cards
 from .tile import resampled_images, turn_flow
 
 #: Each map must cover at least this fraction of the first.
 _LEAST_OVERLAP = 0.25
+#: Two maps may share this fraction of their hours without a warning.
+_MOST_SHARED = 0.1
 #: Two maps are on the same pixels if no pixel lies further than this from its twin, in pixels.
 _SAME_PIXEL = 0.02
 
@@ -42,7 +44,7 @@ def _on_pixels_of(first: FlowMaps, maps: FlowMaps, name: str, delay: float) -> d
     """The images of `maps`, which begin `delay` seconds later, on the pixels of `first`."""
     images = {key: maps[key] if maps.times is not None else maps[key][None] for key in first.images}
     places = first.place, maps.place
-    if not all((place.axes or ("",))[0].startswith("CRLN") for place in places):
+    if not all(place.frame == "CRLN" for place in places):
         if maps.shape[-2:] != first.shape[-2:] or not np.isclose(maps.pixel, first.pixel):
             raise InputError(
                 f"{name}: states no Carrington position, and is not on the first's pixels"
@@ -97,6 +99,8 @@ def join_maps(maps: Results) -> FlowMaps:
     starts = _starts(named)
     order = np.argsort(starts)
     named, starts = [named[i] for i in order], starts[order] - starts.min()
+    ends = starts + [(1 - _MOST_SHARED) * _length(each) for _, each in named]
+    overlapping = (ends[:-1] > starts[1:]).any()
     first, last = named[0][1], named[-1][1]
     require_memory("the series", 2.0 * len(named) * sum(i.nbytes for i in first.images.values()))
     times: list[float] = []
@@ -104,6 +108,7 @@ def join_maps(maps: Results) -> FlowMaps:
     for (name, each), start in zip(named, starts, strict=True):
         if not np.array_equal(each.heights, first.heights) or first.images.keys() - each.images:
             raise InputError(f"{name}: its heights or images are not those of the first map")
+        require_one_band(name, each, first.settings)
         if not np.isclose(each.place.drift or 0, first.place.drift or 0, atol=1e-3):
             raise InputError(f"{name}: was tracked at another rate than the first; use one --rate")
         middle = (each.place.duration or _length(each)) / 2
@@ -114,6 +119,8 @@ def join_maps(maps: Results) -> FlowMaps:
             )
         times += list(own)
         parts.append(_on_pixels_of(first, each, name, start))
+    if overlapping:
+        warn("the maps' hours overlap, so the steps of the series share their noise")
     cards = [each.settings for _, each in named]
     shared = {k: v for k, v in first.settings.items() if all(each.get(k) == v for each in cards)}
     shared.pop("FRAMES", None)

@@ -8,8 +8,8 @@ import scipy
 
 from ..base import SOLAR_RADIUS, InputError, Mask, Measure, Reals, centred, to_array
 from ..couplings import PointSpread
-from .flow_maps import FlowMaps, require_maps
-from .noise_spectrum import noise_shares, wavevectors_of
+from .flow_maps import FlowMaps, require_maps, require_one_band
+from .noise_spectrum import noise_shares, shared_error, wavevectors_of
 
 #: A chi-square takes this many pixels to the shortest wavelength in the maps, or a few more.
 _SAMPLING = 2.5
@@ -123,6 +123,7 @@ def region_mean(
     """
     require_maps(maps, "region_mean")
     image, error = (maps.plane(each, height, step) for each in (name, f"{name}_ERR"))
+    error = shared_error(maps, name.upper(), error, maps.level(height))
     used = _known(_pixels_of(maps, region), image)
     correlation = _correlation(maps, name.upper(), height)
     spectrum = np.fft.fft2(np.where(used, error, 0) / used.sum(), correlation.shape)
@@ -165,6 +166,7 @@ def chi_square(
         model.pixel, maps.pixel, rel_tol=1e-4
     ):
         raise InputError("the model's maps must lie on the same pixels; `predict_maps` gives such")
+    require_one_band("the model", model, maps.settings)
     residual = maps.plane(name, height, step) - model.plane(name, height, step)
     # A prediction's errors leave out what the point-spread function does, since it does that too.
     with_errors = model if model.settings.get("METHOD") == "prediction" else maps

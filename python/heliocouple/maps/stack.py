@@ -1,6 +1,5 @@
 """Averages flows around many centres, such as supergranules."""
 
-import functools
 from collections import defaultdict
 
 import numpy as np
@@ -107,7 +106,12 @@ def stack_flows(
         if maps.place.axes == PLATE_CARREE:
             warn("a mosaic's cells are stretched away from the equator; stack its tiles instead")
         offsets = centred(2 * round(reach / first.pixel) + 1, first.pixel)
-        places = selection.centres(maps, its_centres, functools.partial(opened, maps))
+        places = selection.centres(maps, its_centres, lambda maps=maps: maps)  # type: ignore[misc]
+        # A centre counts once, and only if the stack would take something from around it.
+        places = places[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+        places = places[
+            (abs(places) < reach + maps.pixel * np.array(maps.shape[:-3:-1]) / 2).all(1)
+        ]
         repeats.note(
             fingerprint(maps[maps.names[0]], places), flow if isinstance(flow, str) else None
         )

@@ -271,7 +271,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         settings=solution.settings | {"BLANKED": round(window.blank, 4)},
         place=patch.place,
         amplitude=None if amplitude is None else amplitude.copy(),
-        tables={"NOISE": noise_table(solution, shares.mean(axis=0))},
+        tables={"NOISE": noise_table(solution, shares.mean(axis=0) * (not predicted))},
     )
 
 

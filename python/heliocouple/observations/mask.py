@@ -147,8 +147,8 @@ def _on_plain_grid(image: Reals, header: Header, cube: Cube | _Grid) -> Reals:
         return image
     if header.matrix is None or header.place().axes:
         raise InputError(
-            f"{header.name}: is {header.shape} pixels and the cube {cube.shape[1:]}, and one of "
-            "them states no position; give the mask on the cube's own pixels"
+            f"{header.name}: is {header.shape} pixels and the patch {cube.shape[1:]}, and one of "
+            "them states no position; give it on the cube's own pixels"
         )
     ratio = cube.pixel / np.hypot(*header.matrix)[0]
     rows, columns = (

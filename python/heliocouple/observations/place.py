@@ -36,6 +36,16 @@ class Place:
     observer: dict[str, float] = field(default_factory=dict)
     drift: float | None = None
 
+    @property
+    def frame(self) -> str:
+        """CRLN for Carrington's, HGLN for Stonyhurst's, HPLN for the sky, or else nothing."""
+        return self.axes[0][:4] if self.axes else ""
+
+    @property
+    def on_surface(self) -> bool:
+        """Whether the axes are a longitude and a latitude on the Sun."""
+        return self.frame in ("CRLN", "HGLN")
+
     def cards(self, shape: tuple[int, ...], pixel: float) -> dict[str, Any]:
         """The FITS WCS of a grid of `shape` (..., y, x), dated at the middle of the series."""
         cards: dict[str, Any] = {}

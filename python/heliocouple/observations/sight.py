@@ -42,7 +42,7 @@ class Sight:
     @staticmethod
     def is_known(place: Place) -> bool:
         """Whether a grid states both its place on the Sun and where its observer is."""
-        kind = (place.axes or ("",))[0][:4]
+        kind = place.frame
         return kind == "HGLN" or (kind == "CRLN" and "CRLN_OBS" in place.observer)
 
     @classmethod
@@ -67,7 +67,7 @@ class Sight:
     @classmethod
     def checked(cls, name: str, place: Place, shape: tuple[int, ...], pixel: float) -> "Sight":
         """The same, with a warning if a place that the header states cannot be used."""
-        kind = (place.axes or ("",))[0][:4]
+        kind = place.frame
         if kind == "CRLN" and not cls.is_known(place):
             warn(
                 f"{name}: states its place on the Sun but not where that was seen from, so it is "

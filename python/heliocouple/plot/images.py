@@ -26,6 +26,7 @@ from ..maps import (
     FlowMaps,
     grid_axes,
     regress,
+    require_maps,
     to_region,
 )
 from ..observations import MaskLike, image_on
@@ -34,6 +35,8 @@ from .style import SHOWN_UNITS, TITLES, as_text, axes_or_new
 
 #: On a map wider than this many Mm, arrows would be too sparse to follow the cells.
 _WIDEST_WITH_ARROWS = 600.0
+#: On the axes of a SunPy map, arrows are at least this fraction of their height apart.
+_LEAST_SPACING = 0.02
 #: Over another image, a field is drawn in this many colours.
 _LEVELS = 16
 #: They hide this fraction of what lies below.
@@ -128,6 +131,7 @@ def flow_map(
     Axes
         The axes.
     """
+    require_maps(maps, "flow_map")
     ax = axes_or_new(ax)
     name = name.upper()
     mosaic = maps.place.axes == PLATE_CARREE
@@ -168,7 +172,8 @@ def flow_map(
         if hidden.all():
             raise InputError("the maps lie on the far side of the Sun from these axes' observer")
         # Weak values let the image below show through.
-        levels = np.linspace(style.pop("vmin"), top := style.pop("vmax"), _LEVELS + 1)
+        top = _LEVELS / 2 * float(f"{2 * style['vmax'] / _LEVELS:.1g}")
+        levels = np.linspace(np.sign(style["vmin"]) * top, top, _LEVELS + 1)
         clear = np.where(abs(levels[1:] + levels[:-1]) < top / 2, 0, _OPACITY)
         colours = plt.get_cmap(style["cmap"])(np.linspace(0, 1, _LEVELS), alpha=clear)
         values = np.where(hidden, np.nan, image.clip(levels[0], levels[-1]))
@@ -190,6 +195,9 @@ def flow_map(
 def _arrows(ax: Axes, grid: Reals, flow: Reals, speed: float | None, on_image: bool) -> None:
     """`grid` is each pixel's place on the axes, and `flow` lies along the maps' own x and y."""
     every = max(max(grid.shape) // 36, 1)
+    if hasattr(ax, "wcs"):  # The maps may be a small part of what such axes show.
+        pixel = np.nanmax(np.hypot(*np.diff(grid, axis=1))) / np.ptp(ax.get_ylim())
+        every = int(np.clip(_LEAST_SPACING / pixel, every, max(min(grid.shape[1:]) // 3, every)))
     thin = (..., slice(every // 2, None, every), slice(every // 2, None, every))
     north, west = np.asarray(np.gradient(grid, axis=(1, 2)))[thin]
     ux, uy = flow[thin]

@@ -17,8 +17,8 @@ _PANELS = {
     "CURLCURL": (1e-10, "curl$^2$ ($10^{-10}$ s$^{-2}$)"),
     "UXUX": (1e3, "$u_x^2$, filled, and $u_y^2$ ($10^3$ m$^2$ s$^{-2}$)"),
 }
-#: The heights' points are drawn this many degrees apart, so that their error bars do not meet.
-_APART = 0.7
+#: The heights' points are drawn this fraction of a band apart, so that their bars do not meet.
+_APART = 0.06
 
 
 def moments(
@@ -47,11 +47,12 @@ def moments(
         usable = np.sort(every[seen] if seen.any() else every)[::-1]
         heights = usable[np.unique(np.linspace(0, len(usable) - 1, 4).round().astype(int))]
     chosen = [every[abs(every - z).argmin()] for z in np.ravel(to_array(heights, "Mm", "heights"))]
+    apart = _APART * statistics.settings["LATBAND"]
     axes = figure.subplots(2, 3, sharex=True)
     for ax, (name, (unit, label)) in zip(axes.flat, _PANELS.items(), strict=True):
         for n, height in enumerate(chosen):
             rows = statistics["HEIGHT"] == height
-            x = np.nan_to_num(statistics["LATITUDE"][rows]) + _APART * (n - (len(chosen) - 1) / 2)
+            x = np.nan_to_num(statistics["LATITUDE"][rows]) + apart * (n - (len(chosen) - 1) / 2)
             for each, fill in [(name, f"C{n}"), ("UYUY", "w")][: 1 + (name == "UXUX")]:
                 y, error = (statistics[key][rows] / unit for key in (each, f"{each}_ERR"))
                 title = f"z = {height:g} Mm"
@@ -62,5 +63,8 @@ def moments(
     for ax in axes[1]:
         ax.set_xlabel("latitude (deg)" + "; 0 for maps with no place" * bool(unplaced))
     axes[0, 0].legend()
-    figure.suptitle(f"{statistics.settings['NMAPS']} maps, less their noise; the bars are 1 sigma")
+    figure.suptitle(
+        f"{statistics.settings['NMAPS']} maps, less their noise. The bars are 1 sigma, and "
+        "the heights are set a little apart"
+    )
     return figure

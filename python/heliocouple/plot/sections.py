@@ -18,7 +18,8 @@ def _image(ax: Axes, columns: dict[str, Reals], name: str) -> None:
     limit = abs(np.nan_to_num(flow)).max() or 1.0
     mesh = ax.pcolormesh(distance, z, flow, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.figure.colorbar(mesh, ax=ax, label=f"{_TITLES[name]} (m/s)")
-    rows, places = np.nonzero((abs(flow) < 2 * columns[f"{name}_ERR"])[:, 1::2])
+    significant = abs(flow) > 2 * columns[f"{name}_ERR"]
+    rows, places = np.nonzero((np.isfinite(flow) & ~significant)[:, 1::2])
     ax.plot(distance[1::2][places], z[rows], "k.", ms=1.5)
     ax.set(xlabel="distance (Mm)", ylabel="height (Mm)", facecolor="0.85")
     ax.set_title("dotted: within 2 sigma of 0; grey: not seen", fontsize="medium")
@@ -93,7 +94,7 @@ def section(solution: FlowSolution | FlowMaps, axes: Any = None) -> Any:
     profile.set_title(
         f"at {columns['DISTANCE'][0, fastest]:.1f} Mm, with 1 sigma", fontsize="medium"
     )
-    profile.legend()
+    profile.legend(title="too few centres for errors" * bool(np.isnan(columns["SWIRL_ERR"]).all()))
     z = np.linspace(1.3 * heights.min() - 2, 0.4, 400)
     for ax in (outflow, profile, *swirl):
         ax.set_ylim(z[0], z[-1])
