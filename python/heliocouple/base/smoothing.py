@@ -92,11 +92,16 @@ def hats(values: Reals, nodes: Reals) -> Reals:
 
 def resampled(image: Reals, x: Reals, y: Reals, new_x: Reals, new_y: Reals) -> Reals:
     """[..., y, x] interpolated linearly onto other axes. It keeps its edges' values beyond them."""
-    for axis, old, new in ((-2, y, new_y), (-1, x, new_x)):
+    # Picking whole rows is much quicker than picking columns, so rows get the larger of the images.
+    steps = [(-2, y, new_y), (-1, x, new_x)]
+    for axis, old, new in steps[:: -1 if len(new_y) > len(y) else 1]:
         position = np.interp(new, old, np.arange(len(old)))
         below = np.minimum(position.astype(int), len(old) - 2)
         share = (position - below).astype(image.dtype).reshape(-1, *[1] * (-1 - axis))
-        image = image.take(below, axis) * (1 - share) + image.take(below + 1, axis) * share
+        image, above = image.take(below, axis), image.take(below + 1, axis)
+        image *= 1 - share
+        above *= share
+        image += above
     return image
 
 

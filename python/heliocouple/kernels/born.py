@@ -146,8 +146,9 @@ def _carried(
 
     The result is [H and V, which mode is driven, node, frequency].
     """
-    ratio = horizontal_share(sun, degree, w) if lean else np.zeros_like(power)
-    motions = np.stack([ratio * power, power])[:, nodes.T]
+    if not lean:
+        return np.stack([np.zeros((2, len(nodes), len(w)), np.float32), power[nodes.T]])
+    motions = np.stack([horizontal_share(sun, degree, w) * power, power])[:, nodes.T]
     return motions * _motions_seen(sun, lean, degree, w).swapaxes(0, 1)[:, nodes.T[::-1]]
 
 

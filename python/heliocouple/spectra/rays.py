@@ -147,5 +147,7 @@ def _rays(patch: Patch, window: Window, x: Reals, y: Reals, steps: Reals) -> Rea
         fading = np.interp(abs(steps) / steps[-1], [0.7, 1], [1, 0]).astype(np.float32)
         rays = taper[rows % sides[0], columns % sides[1]] * fading
     else:
-        rays = np.pad(taper, 1)[rows.clip(-1, sides[0]) + 1, columns.clip(-1, sides[1]) + 1]
+        rays = np.pad(taper, 1).take(
+            (rows.clip(-1, sides[0]) + 1) * (sides[1] + 2) + columns.clip(-1, sides[1]) + 1
+        )
     return np.concatenate([rays, rays[..., ::-1]], axis=1)

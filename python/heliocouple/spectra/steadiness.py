@@ -49,8 +49,11 @@ class _Products:
     """a(t + 1) conj(a(t)) for the series a [frame, wave] of some wavevectors `k`, in rad/Mm."""
 
     def __init__(self, series: Complexes, k: Reals, observed: Mask) -> None:
-        waves = series[observed] - series[observed].mean(axis=0)
-        waves /= np.sqrt(np.mean(waves.real**2 + waves.imag**2, axis=0)) + np.float32(1e-30)
+        waves = series[observed]
+        waves -= waves.mean(axis=0)
+        parts = waves.view(np.float32)
+        power = np.einsum("tw,tw->w", parts, parts).reshape(-1, 2).sum(axis=1) / len(waves)
+        waves *= 1 / (np.sqrt(power) + np.float32(1e-30))
         self._follows = np.diff(np.flatnonzero(observed)) == 1
         self._ends = np.flatnonzero(observed)[1:][self._follows]
         self._frames = len(observed)
