@@ -20,7 +20,7 @@ from known_flows import KnownFlow, placed, regression, travelling, twisted
 
 #: The side of a box, in pixels of 0.972 Mm.
 BOX = 20
-#: The latitudes of the patches that swirl, two of each.
+#: The latitudes of the patches that swirl.
 LATITUDES = (-50, -20, 20, 50)
 #: Their swirl at the pole, and their stress, as in `twisted`.
 SWIRL, STRESS = 0.25, 0.1
@@ -147,9 +147,11 @@ def moments(cubes: Cubes) -> None:
         line(label, (abs(found[name] / found[f"{name}_ERR"]).max() for name in MOMENTS), 1)
 
     mapped, predicted = [], []
-    for seed, latitude in enumerate(LATITUDES * 2, 20):
-        flow = twisted(hc.random_flow(seed=seed), SWIRL * np.sin(np.radians(latitude)), STRESS)
-        solution = hc.solve_flows(cubes.of_modes(f"swirl{seed}", flow, seed, orders=4))
+    for seed, latitude in enumerate(LATITUDES, 20):
+        flow = twisted(hc.random_flow(168, seed=seed), SWIRL * np.sin(np.radians(latitude)), STRESS)
+        scene = hc.Scene(flow, seed=seed, size=120, frames=960, pixel="1.4Mm")
+        path = cubes.kept(f"swirling{seed}", lambda s=scene: hc.simulate_waves(s).observe())
+        solution = hc.solve_flows(path)
         mapped.append(placed(hc.make_maps(solution), latitude))
         predicted.append(placed(_without_errors(hc.predict_maps(solution, flow)), latitude))
     found, wanted = map(hc.flow_statistics, (mapped, predicted))

@@ -90,12 +90,12 @@ class Cubes:
     def maps(self, seed: int, flow: bool = True, method: str = "rls") -> hc.FlowMaps:
         return hc.make_maps(solve(self.equations(seed, flow), hc.Inversion(method)))
 
-    def of_modes(self, name: str, flow: Any, seed: int, orders: int = 1, **scene: Any) -> hc.Cube:
+    def of_modes(self, name: str, flow: Any, seed: int, **scene: Any) -> hc.Cube:
         """Twelve hours of independent modes in a `flow`, which are quick to simulate."""
         coarse = hc.Scene(
             flow, seed=seed, **{"size": 120, "frames": 960, "pixel": "1.62Mm"} | scene
         )
-        return hc.read_cube(self.kept(name, lambda: hc.simulate(coarse, orders=orders)))
+        return hc.read_cube(self.kept(name, lambda: hc.simulate(coarse, orders=1)))
 
     def still(self) -> list[hc.Cube]:
         """Ten such cubes with no flow."""

@@ -14,7 +14,6 @@ from ..base import DataWarning, InputError, at_home, remove_abandoned_scratch, r
 from .console import output_faults, report
 from .parser import build_parser
 
-
 #: glibc's settings M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD, and the bytes for each.
 _MALLOC_SETTINGS = {-1: 128 << 20, -2: 16 << 20, -3: 32 << 20}
 
