@@ -55,7 +55,7 @@ def test_flows_saves_and_inverts_again(run, maps):
     assert run("flows c.npz -o b.fits --inversion sola --heights -0.5,-3 --widths 0.7")[0] == 0
     assert hc.read_maps("b.fits").heights.tolist() == [-0.5, -3]
     assert re.search(r"div +100 +0\.9", run("compare b.fits a.fits -o compare.png")[1])
-    assert run("stack a.fits a.fits -o stack.fits")[0] == 0
+    assert run("stack a.fits -o stack.fits")[0] == 0
     for i, source in enumerate(["a.fits", "stack.fits", "CUBE", "r.npz", "c.npz", "s.npz"]):
         assert run(f"plot {source} -o {i}.png")[0] == 0
         assert plt.imread(f"{i}.png").std() > 0.05

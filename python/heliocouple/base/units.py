@@ -4,6 +4,7 @@ Inside, lengths are in Mm, times in s, angular frequencies in rad/s, wavenumbers
 speeds in m/s. A "degree" is a wavenumber times the solar radius: kR or qR.
 """
 
+import datetime
 import functools
 import re
 from typing import Any, TypeAlias
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .arrays import Reals
-from .errors import InputError
+from .errors import InputError, warn
 
 #: An astropy quantity, or a string such as "45s". Each function says if it takes bare numbers.
 Measure: TypeAlias = Any
@@ -57,6 +58,8 @@ _PLAIN = {
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 #: In an image of the sky, an angle below this many degrees is one on the sky and not on the Sun.
 _LARGEST_SKY_PIXEL = 0.005
+#: No pixel on the Sun is under this many heliographic degrees, which is 6 km.
+_FINEST_ON_SUN = 5e-4
 
 
 def _respelled(word: re.Match[str]) -> str:
@@ -98,7 +101,7 @@ def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Real
             result = np.array([to_array(item, unit, name, bare=bare) for item in value])
         else:
             result = _converted(value, unit, bare)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{name} needs a number and a unit such as {unit}, not {value}") from error
     if not np.isfinite(result).all():
         raise InputError(f"{name} must be finite, not {value}")
@@ -108,12 +111,20 @@ def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Real
 def _is_plain(value: Measure) -> bool:
     if isinstance(value, tuple | list):
         return all(map(_is_plain, value))
+    if isinstance(value, np.timedelta64):
+        return False
     return isinstance(value, int | float | np.number) or type(value) is np.ndarray
 
 
 def _converted(value: Measure, unit: str, bare: bool) -> Reals:
     import astropy.units as u
 
+    if hasattr(value, "to_datetime") and hasattr(value, "sec"):  # astropy's TimeDelta
+        value = value.sec * u.s
+    elif isinstance(value, datetime.timedelta | np.timedelta64):
+        value = np.timedelta64(value) / np.timedelta64(1, "s") * u.s
+    elif hasattr(value, "iloc"):  # pandas
+        value = value.to_numpy()
     quantity = u.Quantity(value, dtype=float)
     if bare and quantity.unit == u.dimensionless_unscaled:
         quantity = quantity * u.Unit(unit)
@@ -124,6 +135,29 @@ def to_number(value: Measure, unit: str, name: str) -> float:
     if (result := to_array(value, unit, name)).size != 1:
         raise InputError(f"{name} must be one value, not {value}")
     return float(result.item())
+
+
+def to_count(value: Measure, name: str) -> int:
+    if (number := to_number(value, "", name)) != round(number):
+        raise InputError(f"{name} must be a whole number, not {value}")
+    return round(number)
+
+
+def to_heliographic(value: Measure, name: str) -> Reals:
+    """Degrees on the Sun. An angle in arcseconds is one on the sky, and so cannot be meant."""
+    if re.search("(?i)arc[- _]?(sec|min)|asec", f"{getattr(value, 'unit', '')} {value}"):
+        raise InputError(
+            f"{name} is in Carrington degrees, and {value} is a place on the sky; SunPy's "
+            "transform_to('heliographic_carrington') converts it"
+        )
+    return to_array(value, "deg", name)
+
+
+def degrees_on_sky(degrees: float, name: str) -> bool:
+    """Whether a pixel of so many `degrees`, on axes that do not say, can only be on the sky."""
+    if on_sky := 0 < degrees < _FINEST_ON_SUN:
+        warn(f"{name}: {degrees:g} deg is too fine a pixel on the Sun, so it is taken on the sky")
+    return on_sky
 
 
 def to_positive(value: Measure, unit: str, name: str, *, bare: bool = True) -> float:
@@ -144,13 +178,13 @@ def to_pixel(
     That is a length, heliographic degrees, or arcseconds on the sky. `sky` is the Mm in a degree on
     the sky, and `sky_image` says that the axes are on the sky.
     """
-    text = str(value)
+    text = f"{value.value} {value.unit}" if hasattr(value, "unit") else str(value)
     parts = re.fullmatch(rf"\s*{_NUMBER}\s*(.*)", text)
     if not parts or not (angle := unit_size(parts[1], "deg")):
         return to_positive(text, "Mm", name, bare=False)
     degrees = to_positive(text, "deg", name)
     on_sky = angle < 0.5 or (sky_image and degrees < _LARGEST_SKY_PIXEL)
-    return degrees * (sky if on_sky else DEGREE)
+    return degrees * (sky if on_sky or degrees_on_sky(degrees, name) else DEGREE)
 
 
 def in_pixels(value: Measure, pixel: float, name: str) -> float:

@@ -118,7 +118,7 @@ def check(args: Namespace) -> int:
 def lct(args: Namespace) -> None:
     check_outputs(args, args.cube, args.output)
     options = given(args, "method", "sigma", "threshold", "low_pass", "correct_bias", "threads")
-    _finish(args, track_granules(open_cube(args, args.cube), progress=True, **options))
+    _finish(args, track_granules(open_or_track(args, args.cube), progress=True, **options))
 
 
 def paper(args: Namespace) -> None:

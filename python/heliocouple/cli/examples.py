@@ -6,7 +6,7 @@ _LINES = {
     "flows": ["cube.fits -o maps.fits", "frames -o maps.fits --lon 125.9 --lat -7.2"],
     "check": ["cube.fits -o report.png"],
     "paper": ["cube.fits --against lct.fits -o paper"],
-    "lct": ["intensity.fits -o lct.fits"],
+    "lct": ["intensity.fits -o lct.fits", "frames -o lct.fits --lon 125.9 --lat -7.2"],
     "compare": ["maps.fits lct.fits -o comparison.png"],
     "plot": [
         "maps.fits -o maps.png --height -2 --field UZ,UZ_ERR",

@@ -9,8 +9,9 @@ from ..couplings import Measurement
 from ..formats import SourceLike, expand_paths
 from ..inversion import Inversion
 from ..kernels import Basis
-from ..observations import Cube, read_cube, telescope_cards, track_frames
+from ..observations import Cube, one_line, read_cube, telescope_cards, track_frames
 from ..sun import solar_model
+from .console import say
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -43,14 +44,22 @@ def open_cube(args: Namespace, paths: SourceLike) -> Cube:
 
 
 def open_or_track(args: Namespace, paths: SourceLike) -> Cube:
-    """The cube; or with --lon and --lat, that of frames, which are remapped as they are read."""
+    """The cube; or with --lon and --lat, that of frames, which are remapped as they are read.
+
+    What was understood of it is printed.
+    """
+    say(one_line(cube := _open_or_track(args, paths)))
+    return cube
+
+
+def _open_or_track(args: Namespace, paths: SourceLike) -> Cube:
     if not (tracking := given(args, *TRACKING)):
         return open_cube(args, paths)
     if args.lon is None or args.lat is None:
         raise InputError("to track frames, give both --lon and --lat")
     if misplaced := given(args, "pixel", "cadence", "variable"):
         raise InputError(f"--{next(iter(misplaced))} is for a cube; frames state their own")
-    telescope_cards(args.height_seen, args.mtf)
+    telescope_cards(*map(vars(args).get, ("height_seen", "mtf")))
     return open_cube(args, track_frames(paths, progress=True, **tracking))
 
 

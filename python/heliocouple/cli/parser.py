@@ -216,7 +216,10 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(
         "lct", commands.lct, "map the surface flow by tracking granules", metavar="MAPS"
     ).add_argument
-    add("cube", nargs="+", metavar="CUBE", help="an intensity cube, or its pieces")
+    add(
+        "cube", nargs="+", metavar="CUBE", help="an intensity cube; or frames, with --lon and --lat"
+    )
+    _add_patch(add)
     add("--method", choices=LCT_METHODS, help="(default: unbiased)")
     add("--sigma", help="the window's size, in pixels or as 2Mm (default: 4)")
     add(

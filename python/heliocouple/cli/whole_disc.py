@@ -7,7 +7,7 @@ from pathlib import Path
 from ..base import InputError
 from ..jobs import map_disc, plan_fetch
 from ..maps import FlowMaps, mosaic_maps, write_maps
-from ..observations import track_frames, track_tiles, write_cube
+from ..observations import one_line, track_frames, track_tiles, write_cube
 from .console import list_doubtful, report, say
 from .options import TRACKING, beside, check_outputs, given, job_settings
 
@@ -39,6 +39,7 @@ def track(args: Namespace) -> None:
         raise InputError("give --lon and --lat, or else --tiles")
     check_outputs(args, args.frames, args.output)
     cube = track_frames(args.frames, progress=True, **given(args, *TRACKING))
+    say(one_line(cube))
     write_cube(cube, args.output, overwrite=args.overwrite, threads=args.threads, progress=True)
     coverage = cube.cards["COVERAGE"]
     say(f"{args.output}: {cube.shape[0]} frames of {cube.cadence:g} s, coverage {coverage:.1%}")

@@ -2,7 +2,7 @@
 
 from .files import File
 from .hdus import open_pixels
-from .keywords import Keywords, header_text
+from .keywords import BESIDE, FALLING, Keywords, header_text
 from .like_files import LikeFiles
 from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing, swap_to_fits
 from .sources import IMAGE_ENDING, Source, SourceLike, expand_paths, list_sources, natural_key
@@ -10,8 +10,10 @@ from .tables import read_columns, read_table, read_text
 from .times import EPOCH_CARDS, EPOCH_MJD, parse_time, tai_text, utc_text
 
 __all__ = [
+    "BESIDE",
     "EPOCH_CARDS",
     "EPOCH_MJD",
+    "FALLING",
     "IMAGE_ENDING",
     "MAX_FRAMES",
     "ArrayPixels",

@@ -3,7 +3,6 @@
 import copy
 import importlib
 import os
-import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
@@ -50,18 +49,16 @@ class File:
             importlib.import_module(self.packing).open(self.path) if self.packing else self.open()
         )
 
-    def unpack(self, check: Callable[[BinaryIO], None]) -> None:
-        """`check` sees the start first, so that no absurd claim gets to fill the disk."""
+    def unpack(self, copy_parts: Callable[[BinaryIO, BinaryIO], None]) -> None:
+        """`copy_parts` copies what the file's headers account for, so no junk fills the disk."""
         if self.packing is None:
             return
         with self.stream() as packed:
             try:
-                check(packed)
-                packed.seek(0)
                 handle, self.path = tempfile.mkstemp(dir=scratch_folder())
                 weakref.finalize(self, Path(self.path).unlink, missing_ok=True)
                 with open(handle, "wb") as plain:
-                    shutil.copyfileobj(packed, plain, 1 << 20)
+                    copy_parts(packed, plain)
             except (InputError, MemoryError):
                 raise
             except Exception as error:  # Each decompressor raises its own type.

@@ -1,6 +1,7 @@
 """Walks a FITS file's headers to find its images."""
 
 import contextlib
+import itertools
 import math
 import re
 from collections import Counter
@@ -8,9 +9,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ..base import InputError, PathLike
+import numpy as np
+
+from ..base import InputError, PathLike, warn
 from .files import AGAIN, File
-from .keywords import Keywords
+from .keywords import BESIDE, Keywords
 from .pixels import NoImageError, Pixels, check_size, kept_axes, open_hdu, open_npy, squeezed
 
 #: The bytes of a FITS block.
@@ -19,15 +22,25 @@ _BLOCK = 2880
 _MAX_HEADER_BLOCKS = 2000
 _END = re.compile(r"(.{80})*?END {5}", re.DOTALL)
 _NUMPY = b"\x93NUMPY"
+#: These cards belong to their own HDU alone.
+_OWN_CARDS = "BSCALE|BZERO|BLANK|DATASUM|CHECKSUM|EXTNAME"
+#: The titles of a table's columns that would say when or where a cube's frames lie.
+_COORDINATES = re.compile(r"(?i)t$|t_|time|date|m?jd|coord|lon|lat|quality")
+#: No more than this many of a file's other HDUs are looked at.
+_MOST_BESIDE = 6
 _TIMES = ("T_REC", "T_OBS", "DATE-AVG", "DATE-OBS", "DATE_OBS", "MJD-OBS")
 
 
 @dataclass(frozen=True, eq=False)
 class Hdu:
-    """An image whose data lie from byte `offset` to byte `end`, with the primary's cards too."""
+    """Its header begins at the byte `start`, and its data lie from `offset` to `end`.
+
+    It has the primary's cards too.
+    """
 
     file: File
     index: int
+    start: int
     offset: int
     end: int
     keywords: Keywords
@@ -40,49 +53,124 @@ class Hdu:
         return pixels, self.keywords.of_axes(kept_axes(self.shape), len(self.shape))
 
 
-def _images(file: File) -> Iterator[Hdu]:
-    """Raises `NoImageError` if there is none."""
-    primary = every = Keywords()
-    found = False
-    index = 0
+def _hdus(file: File) -> Iterator[Hdu]:
+    """Every HDU. The `shape` of one that is no image is empty."""
+    inherited = Keywords()
     with file.open() as stream:
-        while (keywords := _read_header(stream, file.name, first=index == 0)) is not None:
+        for index in itertools.count():
+            start = stream.tell()
+            if (keywords := _read_header(stream, file.name, first=index == 0)) is None:
+                return
             offset = stream.tell()
             end = offset + _data_bytes(keywords, file.name)
             compressed = keywords.integer("ZIMAGE")
             shape = _shape(keywords, "ZNAXIS" if compressed else "NAXIS", file.name)
             is_image = compressed or index == 0 or keywords.text("XTENSION") == "IMAGE"
-            if is_image and len(shape) >= 2 and min(shape) > 0:
-                found = True
-                yield Hdu(file, index, offset, end, keywords.over(primary), shape)
-            elif index == 0:
-                primary = keywords
-            every = keywords.over(every)
+            if not (is_image and len(shape) >= 2 and min(shape) > 0):
+                shape = ()
+            yield Hdu(file, index, start, offset, end, keywords.over(inherited), shape)
+            if index == 0 and not shape:
+                inherited = keywords.without(_OWN_CARDS)
             file.require(end)
             stream.seek(end + -end % _BLOCK)
-            index += 1
+
+
+def _images(file: File) -> Iterator[Hdu]:
+    """Raises `NoImageError` if there is none."""
+    every, found = Keywords(), False
+    for hdu in _hdus(file):
+        if hdu.shape:
+            found = True
+            yield hdu
+        every = hdu.keywords.over(every)
     if not found:
         raise NoImageError(f"{file.name}: holds no image, or is cut off before it; {AGAIN}", every)
+
+
+def _copy_bytes(source: BinaryIO, target: BinaryIO, count: int) -> None:
+    while count > 0 and (part := source.read(min(count, 1 << 20))):
+        count -= target.write(part)
+
+
+def _copy_npy(packed: BinaryIO, plain: BinaryIO, name: str) -> None:
+    reader = np.lib.format
+    first = reader.read_magic(packed) == (1, 0)
+    shape, _, kind = (reader.read_array_header_1_0 if first else reader.read_array_header_2_0)(
+        packed
+    )
+    check_size(name, shape)
+    size = packed.tell() + math.prod(shape) * kind.itemsize
+    packed.seek(0)
+    _copy_bytes(packed, plain, size)
+
+
+def _copy_hdus(packed: BinaryIO, plain: BinaryIO, name: str) -> None:
+    for index in itertools.count():
+        if not (text := _header_text(packed, name, first=index == 0)):
+            return
+        plain.write(text.encode("latin-1"))
+        if not (keywords := Keywords(text)).text("XTENSION").endswith("TABLE"):
+            check_size(name, _shape(keywords, "NAXIS", name))
+        size = _data_bytes(keywords, name)
+        _copy_bytes(packed, plain, size + -size % _BLOCK)
 
 
 def _unpacked(path: PathLike) -> tuple[File, bool]:
     """The file, and whether it is NumPy's."""
 
-    def check(stream: BinaryIO) -> None:
-        if stream.read(len(_NUMPY)) != _NUMPY:
-            stream.seek(0)
-            keywords = _read_header(stream, file.name, first=True)
-            check_size(file.name, _shape(keywords or Keywords(), "NAXIS", file.name))
+    def copy_parts(packed: BinaryIO, plain: BinaryIO) -> None:
+        is_numpy = packed.read(len(_NUMPY)) == _NUMPY
+        packed.seek(0)
+        (_copy_npy if is_numpy else _copy_hdus)(packed, plain, file.name)
+        if len(packed.read(_BLOCK)) == _BLOCK:
+            warn(f"{file.name}: goes on past its last image, and that part is passed over")
 
-    (file := File(path)).unpack(check)
+    (file := File(path)).unpack(copy_parts)
     with file.open() as stream:
         return file, stream.read(len(_NUMPY)) == _NUMPY
 
 
-def open_pixels(path: PathLike) -> tuple[Pixels, Keywords]:
-    """The first image in a file, without spare axes of length 1, and its keywords."""
+def _title(hdu: Hdu) -> str:
+    return hdu.keywords.text("EXTNAME") or f"HDU {hdu.index}"
+
+
+def _beside(chosen: Hdu, rest: Iterator[Hdu]) -> Iterator[str]:
+    """The other images that might be the one that is wanted, and tables of their coordinates."""
+    with contextlib.suppress(InputError):  # A later HDU may be cut off, and this one whole.
+        for hdu in itertools.islice(rest, _MOST_BESIDE):
+            titles = (hdu.keywords.text(key) for key in hdu.keywords if key.startswith("TTYPE"))
+            if len(squeezed(hdu.shape)) >= len(squeezed(chosen.shape)):
+                yield f"the image {_title(hdu)}"
+            elif not hdu.shape and any(map(_COORDINATES.match, titles)):
+                yield f"the table {_title(hdu)}"
+
+
+def open_pixels(path: PathLike, variable: str | None = None) -> tuple[Pixels, Keywords]:
+    """The first image in a file, or that whose EXTNAME is `variable`, and its keywords.
+
+    It has no spare axes of length 1.
+    """
     file, is_numpy = _unpacked(path)
-    return (open_npy(file), Keywords()) if is_numpy else next(_images(file)).open()
+    if is_numpy:
+        if variable is not None:
+            warn(f"{path}: holds one array with no name, so --variable has no effect")
+        return open_npy(file), Keywords()
+    if variable is not None:
+        images = list(_images(file))
+        names = ({_title(hdu).upper(), str(hdu.index), hdu.index or "PRIMARY"} for hdu in images)
+        named = [hdu for hdu, own in zip(images, names, strict=True) if variable.upper() in own]
+        if not named and len(images) > 1:
+            listed = ", ".join(map(_title, images[:_MOST_BESIDE]))
+            raise InputError(f"{path}: has no image named {variable}; those that it has: {listed}")
+        if not named:
+            warn(f"{path}: has no image named {variable}, so its only image is read")
+        return (named or images)[0].open()
+    hdus = _hdus(file)
+    chosen = next((hdu for hdu in hdus if hdu.shape), None) or next(_images(file))
+    pixels, keywords = chosen.open()
+    if beside := ", ".join(_beside(chosen, hdus)):
+        keywords = Keywords.of({BESIDE: beside}).over(keywords)
+    return pixels, keywords
 
 
 def first_image(path: PathLike) -> Hdu:
@@ -122,12 +210,17 @@ def frame_extensions(path: PathLike, alone: bool) -> list[Hdu]:
 
 
 def _read_header(stream: BinaryIO, name: str, *, first: bool) -> Keywords | None:
+    return Keywords(text) if (text := _header_text(stream, name, first=first)) else None
+
+
+def _header_text(stream: BinaryIO, name: str, *, first: bool) -> str:
+    """That of the next header, or nothing if no extension follows."""
     text = ""
     for _ in range(_MAX_HEADER_BLOCKS):
         block = stream.read(_BLOCK).decode("latin-1")
         if not text and not block.upper().startswith("SIMPLE" if first else "XTENSION"):
             if not first:
-                return None
+                return ""
             if re.search(r"<(!doctype|html|\?xml|head|body)", block, re.IGNORECASE):
                 raise InputError(f"{name}: is an HTML page, not FITS; the download failed")
             what = "is not FITS, NumPy, HDF5, netCDF, IDL, tar or zip" if block else "is empty"
@@ -136,7 +229,7 @@ def _read_header(stream: BinaryIO, name: str, *, first: bool) -> Keywords | None
             break
         text += block
         if _END.match(block):
-            return Keywords(text)
+            return text
     raise InputError(f"{name}: is cut off (truncated) inside a header; {AGAIN}")
 
 

@@ -19,6 +19,10 @@ _PLAIN = re.compile(
     r"|'(?P<text>[ -&(-~]*)') *(?:/(?P<comment>.*))?"
 )
 _KEY = re.compile(r"(?!COMMENT$|HISTORY$)[A-Z0-9_-]{1,8}")
+#: A reader adds this card, to say what else its file holds that might bear on the image.
+BESIDE = "HCBESIDE"
+#: It adds this one, with an axis's number, if that axis's coordinates fall and have no known unit.
+FALLING = "HCFALL"
 AXIS_CARDS = re.compile(r"(C(TYPE|UNIT|DELT|RPIX|RVAL|ROTA)|DAXIS)\d|(PC|CD)\d_\d")
 
 
@@ -41,10 +45,13 @@ def _parse(key: str, field: str) -> tuple[Any, str]:
 
 
 class Keywords:
-    """A header's cards by upper-case name. A card that cannot be parsed counts as absent."""
+    """A header's cards by upper-case name. A card that cannot be parsed counts as absent.
+
+    Of two cards with one name the first counts, as it does to astropy.
+    """
 
     def __init__(self, text: str = "") -> None:
-        cards = (text[i : i + _CARD] for i in range(0, len(text), _CARD)) if text else ()
+        cards = (text[i : i + _CARD] for i in reversed(range(0, len(text), _CARD))) if text else ()
         # A card's text is parsed when it is first asked for.
         self._cards: dict[str, str | tuple[Any, str]] = {
             card[:8].strip().upper(): card[9:] for card in cards if card[8:9] == "="
@@ -146,7 +153,7 @@ class Keywords:
                 seconds = days and from_mjd(days - (0 if key[0] == "M" else 2400000.5), scale)
             else:
                 text = self.text(key)
-                if len(text) == len("2000-01-01") and key[5:] == "OBS":
+                if text and ":" not in text and key[5:] == "OBS":
                     text = f"{text}T{self.text('TIME-OBS') or self.text('TIME_OBS') or '00:00'}"
                 seconds = parse_time(text, scale)
             if seconds:

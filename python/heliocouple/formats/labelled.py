@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..base import AnyArray, Indices, InputError, Reals, without_warnings
-from .keywords import Keywords
+from .keywords import BESIDE, FALLING, Keywords
 from .pixels import MAX_FRAMES, ArrayPixels, Pixels, check_size, kept_axes, squeezed
 
 #: The attributes by which the CF conventions pack values.
 _PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
 #: Where nothing was written, netCDF leaves this, whatever the attributes say.
 _DEFAULT_FILL = np.float32(9.969209968386869e36)
+#: The names of arrays that would give each pixel its own place.
+_COORDINATE = re.compile(r"(?i)(hg|cr|carr\w*)?_?(lon|lat|ln$|lt$)|[xy]$")
 #: The steps of a coordinate in space may differ by this fraction of their mean.
 _EVEN = 0.05
 #: A time may miss its slot by this fraction of the cadence.
@@ -134,6 +136,8 @@ def _along_axes(
             continue
         is_time = bool(re.fullmatch(r"(?i)s|sec\w*|min\w*|h|hours?|d|days?", unit))
         is_time |= label.lower() in ("t", "time")
+        if not is_time and (np.diff(values) < 0).all():
+            cards[f"{FALLING}{number}"] = True
         if not (unit or is_time):
             continue
         found = _slots(values)
@@ -179,6 +183,14 @@ def open_variable(
     pixels, cards = _along_axes(name, pixels, axes, variables)
     if len(kept) == 2:
         cards |= _single_date(variables)
+    planes = (tuple(pixels.shape[-2:]), tuple(pixels.shape[:-3:-1]))
+    tables = [
+        key
+        for key, each in variables.items()
+        if each.data.shape in planes and _COORDINATE.match(key)
+    ]
+    if tables:
+        cards[BESIDE] = f"the table of coordinates {', '.join(tables)}"
     # Attributes outlive the slicing of an array, so its coordinates say more of its steps and
     # dates.
     measured = {key: value for key, value in cards.items() if not key.startswith("CTYPE")}

@@ -31,8 +31,10 @@ class LikeFiles:
         self._hdu = hdu = first_image(path)
         self._pixels = hdu.open()[0]
         self._cards = hdu.file.fill(0, np.empty(hdu.offset // _CARD, f"S{_CARD}"))
-        # Of the cards with one keyword, the last counts.
-        places = {card[:8].strip().upper(): i for i, card in enumerate(self._cards.tolist())}
+        # Of the cards with one keyword, the first counts.
+        start = hdu.start // _CARD
+        order = [*reversed(range(start)), *reversed(range(start, len(self._cards)))]
+        places = {self._cards[i][:8].strip().upper(): i for i in order}
         self._keys = {place: key.decode("latin-1") for key, place in places.items()}
         self._heap = hdu.keywords.integer("PCOUNT") or 0
 
@@ -62,4 +64,5 @@ class LikeFiles:
         heap = keywords.integer("PCOUNT") if "PCOUNT" in keywords else self._heap
         if heap is None or heap >> 32 or size < self._hdu.end - self._heap + heap:
             return None
-        return in_other_file(self._pixels, self._hdu.file.beside(path)), keywords
+        own = keywords.over(self._hdu.keywords)
+        return in_other_file(self._pixels, self._hdu.file.beside(path), own), keywords

@@ -24,6 +24,8 @@ from .keywords import Keywords
 MAX_SIDE = 16384
 #: The most frames that a file may claim.
 MAX_FRAMES = 1_000_000
+#: A checksum is tested this many bytes at a time, and always in a file that has fewer.
+_SMALL_FILE = 4 << 20
 _TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
 
@@ -105,6 +107,35 @@ class _PlainPixels:
             np.copyto(out, np.nan, where=raw == scaling.blank)
 
 
+@dataclass(frozen=True)
+class _Checksum:
+    """The DATASUM of an HDU whose data are `size` bytes from `offset` on."""
+
+    offset: int
+    size: int
+    stated: int
+
+    @classmethod
+    def of(cls, offset: int, keywords: Keywords) -> "_Checksum | None":
+        rows, width, heap = (keywords.integer(key) or 0 for key in ("NAXIS2", "NAXIS1", "PCOUNT"))
+        stated = keywords.number("DATASUM")
+        return cls(offset, rows * width + heap, int(stated)) if stated else None
+
+    def is_due(self, shape: tuple[int, ...], pixels: int) -> bool:
+        """It is not worth reading all of a large frame for the sake of a few of its rows."""
+        return len(shape) > 2 or self.size < _SMALL_FILE or 2 * pixels > math.prod(shape)
+
+    def holds(self, file: File) -> bool:
+        total, end = 0, self.offset + self.size
+        for start in range(self.offset, end, _SMALL_FILE):
+            count = min(_SMALL_FILE, end - start)
+            part = np.zeros(count + -count % 4, np.uint8)
+            file.fill(start, part[:count])
+            total += int(part.view(">u4").sum(dtype=np.uint64))
+        # FITS adds in ones' complement, which is to add modulo 2^32 - 1.
+        return (total - self.stated) % 0xFFFFFFFF == 0
+
+
 class _RicePixels:
     """Rice-compressed integers whose tiles are runs of whole rows, decoded by the core."""
 
@@ -130,6 +161,7 @@ class _RicePixels:
         if self.pixel_bytes not in (1, 2, 4) or not 0 < self.block <= 64:
             raise self.damaged
         self._tiles: Indices | None = self._read_tiles()
+        self.checksum = _Checksum.of(offset, keywords)
 
     @property
     def damaged(self) -> InputError:
@@ -147,9 +179,10 @@ class _RicePixels:
         self.file.require(self.heap + int((tiles[:, 0] + tiles[:, 1]).max()))
         return tiles
 
-    def forget_tiles(self) -> None:
-        """Have each read take the table of tiles from the file."""
+    def move_to(self, keywords: Keywords) -> None:
+        """Take another file's checksum. Each read then takes the table of tiles from that file."""
         self._tiles = None
+        self.checksum = _Checksum.of(self._offset, keywords)
 
     def read(self, start: int, out: Reals) -> None:
         begin = start * math.prod(self.shape[1:])
@@ -159,6 +192,11 @@ class _RicePixels:
         edges = np.minimum(np.arange(first, last + 1) * self.tile, math.prod(self.shape))
         low = int(places.min())
         data = self.file.fill(self.heap + low, np.empty((places + sizes).max() - low, np.uint8))
+        if (checksum := self.checksum) and checksum.is_due(self.shape, out.size):
+            self.checksum = None
+            if not checksum.holds(self.file):
+                self.checksum = checksum
+                raise InputError(f"{self.file.name}: is damaged, for its DATASUM is wrong; {AGAIN}")
         exact = edges[-1] - edges[0] == out.size
         target = out.reshape(-1) if exact else np.empty(edges[-1] - edges[0], np.float32)
         blank = self.scaling.blank
@@ -216,13 +254,13 @@ def holds_nothing(pixels: Pixels) -> bool:
     return isinstance(pixels, _PlainPixels | _RicePixels) and not pixels.file.packing
 
 
-def in_other_file(pixels: Pixels, file: File) -> Pixels:
+def in_other_file(pixels: Pixels, file: File, keywords: Keywords) -> Pixels:
     """Pixels that hold nothing, as they lie in another `file` of the same structure."""
     assert isinstance(pixels, _PlainPixels | _RicePixels)
     moved = copy.copy(pixels)
     moved.file = file
     if isinstance(moved, _RicePixels):
-        moved.forget_tiles()
+        moved.move_to(keywords)
     return moved
 
 

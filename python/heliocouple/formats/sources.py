@@ -16,7 +16,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, PathLike, Reals, at_home, check_output, scratch_folder
+from ..base import InputError, PathLike, Reals, at_home, check_output, scratch_folder, warn
 from .archives import archive_reader, choose_variable, open_archive
 from .files import AGAIN, File
 from .hdus import frame_extensions, frames_among, open_pixels
@@ -52,7 +52,7 @@ def natural_key(name: str) -> list[tuple[str, int]]:
 
 def open_file(path: str, variable: str | None = None) -> tuple[Pixels, Keywords]:
     reader = archive_reader(path)
-    return open_archive(path, reader, variable) if reader else open_pixels(path)
+    return open_archive(path, reader, variable) if reader else open_pixels(path, variable)
 
 
 @dataclass(frozen=True)
@@ -196,12 +196,20 @@ def _listed(given: SourceLike, variable: str | None, name: str) -> list[Source]:
         given = choose_variable(name, arrays, variable).data.assign_attrs(given.attrs)
     elif hasattr(given, "maps"):  # SunPy's MapSequence
         given = given.maps
+    elif type(given).__name__ == "HDUList" and variable is not None:
+        if variable not in given:
+            raise InputError(f"{name}: has no HDU named {variable}")
+        given = given[variable]
     elif type(given).__name__ == "HDUList":
         given = frames[0] if len(frames := _frames_of_hdus(given)) == 1 else frames
+    elif hasattr(given, "iloc"):  # pandas holds names as well as numbers.
+        given = given.to_numpy()
+    elif variable is not None and hasattr(given, "shape"):
+        warn(f"{name}: is one array, so `variable` has no effect")
     of_names = isinstance(given, np.ndarray) and given.dtype.kind in "UO"
     if not isinstance(given, Iterable) or (hasattr(given, "shape") and not of_names):
         return [Source(name, partial(_as_given, open_object(given, name)))]
-    items = list(given)
+    items = [str(item) if isinstance(item, np.str_) else item for item in given]
     if isinstance(given, Iterator) and all(isinstance(item, os.PathLike) for item in items):
         items.sort(key=lambda path: natural_key(os.fspath(path)))  # Path.glob keeps no order.
     return [s for i, item in enumerate(items) for s in _listed(item, variable, f"item {i}")]
@@ -222,7 +230,11 @@ def list_sources(
     given: SourceLike, variable: str | None = None, name: str = "the array"
 ) -> list[Source]:
     """`variable` names the array to take from files that hold several."""
+    if variable is not None and not isinstance(variable, str):
+        raise InputError(f"the variable must be a name, not a {type(variable).__name__}")
     sources = _listed(given, variable, name)
+    if variable is not None and sources and _names_one_image(sources[0], variable):
+        return sources
     # Of thousands of frames, the first tells how they are stored. Opening it will name any fault.
     try:
         several = bool(sources) and _extensions(sources[0], len(sources) == 1)
@@ -233,6 +245,14 @@ def list_sources(
     if not several:
         return sources
     return several + [each for s in sources[1:] for each in _extensions(s, False) or [s]]
+
+
+def _names_one_image(source: Source, variable: str) -> bool:
+    """Whether a `variable` picks one of a file's extensions, and is not the name of them all."""
+    with contextlib.suppress(InputError):
+        names = [each.open()[1].text("EXTNAME") for each in _extensions(source, True)[:2]]
+        return any(name.upper() != variable.upper() for name in names)
+    return False
 
 
 def _cut_among_frames(source: Source) -> bool:

@@ -26,6 +26,8 @@ _PHRASE = re.compile(
     r"|(mass|gas)\s+\w+|(angular|harmonic)\s+degree)\b",
     re.IGNORECASE,
 )
+#: A name that ends in a number.
+_NAME = re.compile(r"[^\W\d][^\d\t]* \d+\w?")
 #: A comment starts with #, and so does a spreadsheet's error, which is a damaged cell instead.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 
@@ -159,12 +161,13 @@ def _dialect(lines: list[str], min_columns: int) -> _Dialect:
     """The one under which the most of the table's text is numbers."""
     sample = lines[:: len(lines) // 40 + 1]
 
-    def digits_read(dialect: _Dialect) -> int:
+    def digits_read(dialect: _Dialect) -> float:
         rows = (line for line in sample if len(dialect.numbers(line)) >= min_columns)
-        cells = (cell for line in rows for cell in dialect.cells(line))
-        return sum(
-            sum(map(str.isdigit, cell)) for cell in cells if dialect.number(cell) is not None
-        )
+        cells = [cell for line in rows for cell in dialect.cells(_COMMENT.sub("", line))]
+        # A separator accounts for the digits of a name such as "AR 11158", and a little better.
+        names = [cell for cell in cells if dialect.separator and _NAME.fullmatch(cell)]
+        read = [cell for cell in cells if dialect.number(cell) is not None] + names
+        return sum(sum(map(str.isdigit, cell)) for cell in read) + 0.5 * bool(names)
 
     # In a tie the first wins, so "0 400" is two numbers and "1.025" is near 1.
     separators = (None, ";", "\t", "|", ",")

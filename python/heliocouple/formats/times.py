@@ -15,6 +15,9 @@ _DATE = re.compile(
     r"(\d{4})[.\-/](\d\d?)[.\-/](\d\d?)"
     r"(?:[_T ](\d\d?):(\d\d)(?::(\d\d(?:\.\d*)?))?)?[_ ]?([A-Z]*|\+00:?00)"
 )
+#: SolarSoft's dates start so, as 14-Mar-2014.
+_NAMED_MONTH = re.compile(r"(\d\d?)[-/ ]([A-Z]{3})[-/ ](\d{4})")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 #: Other names of astropy's scales, and the seconds by which each runs behind its scale.
 _SCALES = {
     "Z": ("utc", 0),
@@ -48,7 +51,10 @@ def _seconds(date: datetime, second: float, scale: str) -> float | None:
 
 def parse_time(text: str, scale: str = "TAI") -> float | None:
     """`scale` holds unless the text names its own."""
-    if not (match := _DATE.fullmatch(text.strip().upper())):
+    text = text.strip().upper()
+    if (named := _NAMED_MONTH.match(text)) and named[2] in _MONTHS:
+        text = f"{named[3]}-{_MONTHS.index(named[2]) + 1}-{named[1]}{text[named.end() :]}"
+    if not (match := _DATE.fullmatch(text)):
         return None
     year, month, day, hour, minute = (int(part or 0) for part in match.groups()[:5])
     try:

@@ -30,6 +30,7 @@ from ..observations import (
     TilePlan,
     TilesLike,
     checked_tiles,
+    one_line,
     read_series,
     telescope_cards,
 )
@@ -173,7 +174,7 @@ def map_disc(
     progress : bool
         Whether to draw progress bars on a terminal.
     announce
-        Is called, before any tracking, with a sentence on the steps and the disk they need.
+        Is called, before any tracking, with a sentence on the frames, and one on the disk needed.
     **options
         Go to `infer_flows`.
 
@@ -198,6 +199,7 @@ def map_disc(
     _check_first(first, 0 if scheduler else workers, len(parts) == 1)
     at_once = min(len(parts), _STEPS_AT_ONCE, _STEPS_AT_ONCE if scheduler else workers)
     if announce:
+        announce(f"The first tile of {one_line(first.plan.cube(next(iter(first.plan.paths))))}")
         announce(f"{_room_needed(first, len(parts), at_once)}, in {folder}")
 
     steps = itertools.chain([first], later)

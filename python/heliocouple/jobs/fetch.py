@@ -23,12 +23,11 @@ from ..base import (
     make_folder,
     progress_bar,
     require_choice,
-    to_array,
     to_positive,
     warn,
 )
 from ..formats import Keywords, parse_time, tai_text
-from ..observations import LOW_COVERAGE, spoiled_by
+from ..observations import LOW_COVERAGE, spoiled_by, to_centre
 from . import network
 from .network import download_frame, patiently
 
@@ -227,9 +226,9 @@ class FetchPlan:
 def _cut_out(table: Any, lon: Measure, lat: Measure, side: float) -> dict[str, Any]:
     """The options of JSOC's im_patch for a box that follows a patch `side` Mm wide."""
     middle = len(table) // 2
-    latitude = float(to_array(lat, "deg", "lat"))
+    longitude, latitude = to_centre(lon, lat)
     meridian = float(table.CRLN_OBS.iloc[middle])
-    west = (float(to_array(lon, "deg", "lon")) - meridian + 180) % 360 - 180
+    west = (longitude - meridian + 180) % 360 - 180
     if not (abs(west) < 80 and abs(latitude) < 80):
         raise InputError(
             f"that patch is at or behind the limb; disc centre is at longitude {meridian:.1f}"

@@ -4,6 +4,7 @@ A file is a NumPy .npz archive. Its entry "manifest" is JSON, which gives the fo
 value as `schema` lays it out, and names the other entries for its arrays. Nothing is pickled.
 """
 
+import errno
 import json
 import zipfile
 from typing import Any, TypeAlias
@@ -68,14 +69,18 @@ def load(path: PathLike) -> Stored:
     """
     try:
         with open(at_home(path), "rb") as file, np.load(file) as archive:
+            if archive.zip.testzip():
+                raise zipfile.BadZipFile
             manifest = json.loads(archive["manifest"].tobytes())
             if manifest["format"] > STORE_FORMAT:
                 raise InputError(f"{path}: has format {manifest['format']}; upgrade heliocouple")
             value: Stored = decode(manifest["value"], archive, manifest["format"])
             return value
-    except InputError:
+    except (InputError, MemoryError):
         raise
-    except OSError as error:
-        raise system_error(path, error) from error
-    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, EOFError) as error:
-        raise InputError(f"{path}: is cut off, or was not saved by heliocouple") from error
+    except Exception as error:  # A damaged archive makes its readers raise many unrelated types.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise system_error(path, error) from error
+        raise InputError(
+            f"{path}: is cut off or damaged, or was not saved by heliocouple"
+        ) from error

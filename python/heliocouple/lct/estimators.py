@@ -23,6 +23,7 @@ from ..base import (
 from ..maps import FlowMaps, measured_noise_table
 from ..observations import (
     CubeLike,
+    Sight,
     check_series,
     find_breaks,
     read_cube,
@@ -125,7 +126,7 @@ def track_granules(
     Parameters
     ----------
     cube : Cube, path or array
-        A `Cube`, or anything that `read_cube` opens.
+        A `Cube`, as from `track_frames`, or anything that `read_cube` opens.
     method : str
         "unbiased" (the default) is a gradient estimate that returns the true speed. "flct" is that
         of Fisher & Welsch (2008), averaged over consecutive pairs.
@@ -153,6 +154,7 @@ def track_granules(
     if method != "flct" and (threshold or low_pass or correct_bias):
         raise InputError("the threshold, low-pass and bias correction need --method flct")
     cube = read_cube(cube)
+    Sight.checked(cube.name, cube.place, cube.shape, cube.pixel, corrects=False)
     sigma = in_pixels(sigma, cube.pixel, "sigma")
     if not 1 <= sigma <= 50:
         raise InputError(f"sigma must be from 1 to 50 pixels, not {sigma:g}; 4 is usual")

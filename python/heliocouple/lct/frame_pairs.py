@@ -21,6 +21,14 @@ _LONGEST_CADENCE = 240.0
 _LEAST_CORRELATION = 0.3
 #: A spike differs from its neighbour in time by this many times the largest usual change.
 _SPIKE = 15.0
+#: Values are a brightness if their median is this many times their scatter.
+_BRIGHT = 3.0
+#: The Sun's own brightness changes by far less than this fraction from one frame to the next.
+_JUMP = 0.003
+#: Steps along two axes are alike if the logarithms of their sizes differ by less than this.
+_ALIKE = 0.12
+#: An axis of fewer pixels than this is no side of an image.
+_LEAST_SIDE = 16
 #: About this many bytes of frames are read at a time.
 _RUN_BYTES = 12 << 20
 
@@ -60,6 +68,38 @@ def _best_match(pair: Reals) -> tuple[float, int]:
     return float(near.max() / energy) if energy else 1.0, max(abs(lags[y]), abs(lags[x]))
 
 
+def _is_brightness(samples: Reals) -> bool:
+    """Whether values lie so far above zero that they show a gain, and that a zero is no value."""
+    if not len(lit := samples[np.isfinite(samples) & (samples != 0)]):
+        return False
+    low, middle, high = np.quantile(lit, [0.16, 0.5, 0.84])
+    return bool(middle > _BRIGHT * (high - low) / 2)
+
+
+def _even_exposure(frames: Reals) -> None:
+    """Undo, in place, each jump in the brightness of the whole frame."""
+    last = None
+    for frame in frames:
+        if not np.isfinite(sparse_sample(frame, 1024)).any():
+            continue
+        if last is not None:
+            with np.errstate(all="ignore"):
+                if abs(typical(sparse_sample(frame, 1024) / sparse_sample(last, 1024)) - 1) > _JUMP:
+                    frame /= np.float32(typical(frame / last))
+        last = frame
+
+
+def _time_is_last(cube: Cube) -> bool:
+    """Whether the values change alike along the first two axes, and otherwise along the last."""
+    if cube.shape[0] < _LEAST_SIDE:
+        return False
+    middle = cube.shape[0] // 2
+    with np.errstate(all="ignore"):
+        block = cube.read(middle, middle + 4)[:, :128, :128]
+        first, second, last = (np.log(typical(abs(np.diff(block, axis=i)))) for i in range(3))
+    return bool(abs(first - second) < _ALIKE and abs(last - second) > 2 * _ALIKE)
+
+
 class FramePairs:
     """A cube's consecutive frames. `whole_pixels` tells if they move by a pixel or more.
 
@@ -73,8 +113,15 @@ class FramePairs:
         probes = []
         matches = []
         changes = []
-        for index in usable_frames(cube, 8):
-            frames = cube.read(max(min(index, cube.shape[0] - 3), 0), index + 3)
+        usable = usable_frames(cube, 8)
+        self._bright = _is_brightness(sparse_sample(cube.read(usable[0], usable[0] + 1)[0], 1024))
+        if _time_is_last(cube):
+            warn(
+                f"{cube.name}: its last axis looks like time, but is read as x; give it as "
+                "[time, y, x], or name that axis TIME in its header"
+            )
+        for index in usable:
+            frames = self._read(max(min(index, cube.shape[0] - 3), 0), index + 3)
             levels, samples = _samples(frames)
             probes.append(roughness(samples))
             changes.append(abs(np.diff(samples, axis=0)).ravel())
@@ -93,6 +140,14 @@ class FramePairs:
                 "longer-lived features, if any"
             )
 
+    def _read(self, start: int, stop: int) -> Reals:
+        frames = self.cube.read(start, stop)
+        if self._bright:
+            if not frames.all():
+                frames[frames == 0] = np.nan
+            _even_exposure(frames)
+        return frames
+
     def runs(self, first: int, last: int) -> Iterator[tuple[Reals, Reals]]:
         """The frames `first` to `last` and their typical values, in runs that overlap by one."""
         count, rows, columns = self.cube.shape
@@ -100,7 +155,7 @@ class FramePairs:
         for start in range(first, last, length):
             stop = min(start + length, last) + 1
             before = min(start, 1)
-            frames = self.cube.read(start - before, min(stop + 1, count))
+            frames = self._read(start - before, min(stop + 1, count))
             levels, samples = _samples(frames)
             levels[invented_frames(roughness(samples), self.usual)] = np.nan
             frames[np.isnan(levels)] = np.nan

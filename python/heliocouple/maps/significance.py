@@ -67,6 +67,8 @@ def to_region(region: Measure, unit: str) -> Reals:
     corners = to_array(region, unit, "the region")
     if corners.shape != (4,):
         raise InputError("a region is four numbers: the least and the greatest x, and then y")
+    if unit == "deg" and corners[0] - corners[1] > 180:  # It lies across longitude 0.
+        return np.add(corners, [0, 360, 0, 0])
     return corners
 
 

@@ -2,7 +2,7 @@
 
 from .by_sunpy import import_sunpy, quiet_sunpy
 from .cube import Cube, cube_header, write_cube
-from .describe import describe
+from .describe import describe, one_line
 from .frames import FrameSeries, read_series
 from .header import Header
 from .instruments import spoiled_by
@@ -36,7 +36,7 @@ from .tiles import (
     checked_tiles,
     track_tiles,
 )
-from .tracking import drift_at, sidereal_rate, track_frames
+from .tracking import drift_at, sidereal_rate, to_centre, track_frames
 
 __all__ = [
     "CARRINGTON_COLUMNS",
@@ -67,6 +67,7 @@ __all__ = [
     "import_sunpy",
     "invented_frames",
     "local_axes",
+    "one_line",
     "quiet_sunpy",
     "read_cube",
     "read_series",
@@ -79,6 +80,7 @@ __all__ = [
     "spoiled_by",
     "static_image",
     "telescope_cards",
+    "to_centre",
     "track_frames",
     "track_tiles",
     "typical",

@@ -13,6 +13,7 @@ import numpy as np
 from ..base import recorded_warnings, scratch_folder, unit_size, warn
 from ..formats import Keywords, parse_time, tai_text, utc_text
 from .clock import FRAME_TIMES
+from .instruments import instrument_of
 
 _NAMES = ("TELESCOP", "INSTRUME", "DETECTOR", "OBSRVTRY", "OBSERVAT", "ORIGIN")
 _SOLAR_AXIS = r"(HP|HG|CR)L|SOLAR.?X"
@@ -86,6 +87,8 @@ def _map(stated: Keywords, ours: Keywords, shape: tuple[int, ...], middle: float
     if not any(map(stated.text, _NAMES)):
         meta |= {key: ours.value(key) for key in ("CROTA2", "CUNIT1", "CUNIT2") if ours.value(key)}
         meta = dict.fromkeys(("CUNIT1", "CUNIT2"), "deg" if on_sun else "arcsec") | meta
+    elif instrument_of(stated).name == "MDI" and ours.number("CROTA2"):
+        meta["CROTA2"] = ours.number("CROTA2")  # SunPy does not read its SOLAR_P.
     # SunPy knows fewer of the keywords that date a cube, and would take today's date.
     undated = not any(stated.text(key) for key in ("DATE-OBS", "DATE_OBS", "DATE-AVG"))
     if (

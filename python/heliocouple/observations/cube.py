@@ -50,6 +50,8 @@ class Cube:
     name: str = "the array"
     place: Place = field(default_factory=Place)
     cards: dict[str, Any] = field(default_factory=dict)
+    #: Whether its file's x and y were exchanged, and then whether x and y were reversed.
+    layout: tuple[bool, ...] = (False, False, False)
 
     def __repr__(self) -> str:
         frames, rows, columns = self.shape

@@ -1,14 +1,20 @@
 """What is read from a file, and from which keywords."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..base import InputError
-from ..formats import Source, utc_text
+from ..formats import Keywords, Source, utc_text
 from .clock import FRAME_TIMES
+from .cube import Cube
 from .header import Header
-from .instruments import instrument_of, spoiled_by
+from .instruments import instrument_of, observable, spoiled_by
+from .passed_over import passed_over
+from .sight import Sight
+
+_FRAMES = {"CRLN": "Carrington", "HGLN": "Stonyhurst", "HPLN": "helioprojective"}
 
 
 def _lines(header: Header) -> Iterator[tuple[str, str]]:
@@ -65,6 +71,30 @@ def _lines(header: Header) -> Iterator[tuple[str, str]]:
     if keywords.integer("QUALITY") is not None:
         verdict = spoiled_by(keywords) or "fit to use"
         yield "quality", f"{verdict}, by {instrument_of(keywords).name}'s flags  (QUALITY)"
+    for text in passed_over(header):
+        yield "not used", text
+
+
+def one_line(cube: Cube) -> str:
+    """What was understood of a cube: its observable, shape, pixel, cadence, place and date."""
+    frames, rows, columns = cube.shape
+    place, stated = cube.place, Keywords.of(cube.cards)
+    seen = (
+        observable(stated) if stated.text("BUNIT") or stated.text("CONTENT") else "no stated unit"
+    )
+    where = "no stated place"
+    if place.axes:
+        middle = place.wcs(cube.shape, cube.pixel).wcs_pix2world if any(place.offset) else None
+        x, y = middle((columns - 1) / 2, (rows - 1) / 2, 0) if middle else place.value
+        where = f"at {_FRAMES[place.frame]} {x:.5g}, {y:.5g} deg"
+    if Sight.is_known(place):
+        angle = math.degrees(Sight.of(place, cube.shape, cube.pixel).angle)
+        where += f", {angle:.0f} deg from disc centre"
+    when = "no date" if place.start is None else f"from {utc_text(place.start)[:19]} UTC"
+    return (
+        f"{cube.name}: {seen}; {frames} frames of {cube.cadence:g} s; {columns} x {rows} pixels of "
+        f"{cube.pixel:.4g} Mm; {where}; {when}"
+    )
 
 
 def describe(source: Source) -> list[tuple[str, str]]:

@@ -30,11 +30,20 @@ from ..formats import (
 from .by_sunpy import report_assumed_observer
 from .clock import FRAME_TIMES, stated_step
 from .header import Header
-from .instruments import formation_height, frame_longitude, is_doubtful, is_plain_hmi, spoiled_by
+from .instruments import (
+    formation_height,
+    frame_longitude,
+    holds_observers_velocity,
+    is_doubtful,
+    is_plain_hmi,
+    spoiled_by,
+)
+from .passed_over import report_passed_over
 from .reading import frame_times
 from .slots import dropped_text, even_slots, report_doubtful, report_dropped, require_one_observable
 
 _SKY_TYPES = ("", "HPLN-TAN", "SOLAR-X", "SOLAR_X", "SOLARX", "X", "ARCSEC")
+_MAKERS = ("TELESCOP", "INSTRUME", "ORIGIN")
 #: What dates the instant at which a frame was taken, best first.
 _INSTANTS = ("T_OBS", "DATE-AVG", "MJD-AVG", *FRAME_TIMES)
 
@@ -65,9 +74,13 @@ class Frame:
 
 def _required(header: Header, key: str) -> float:
     if (value := header.keywords.number(key)) is None:
-        raise InputError(
-            f"{header.name}: has no {key}; export the frames as FITS with their keywords"
-        )
+        remedy = "export the frames as FITS with their keywords"
+        if maker := next(filter(None, map(header.keywords.text, _MAKERS)), ""):
+            remedy = (
+                f"this header of {maker} does not state its geometry in cards that FITS's WCS or "
+                "SunPy knows, so add those"
+            )
+        raise InputError(f"{header.name}: has no {key}; {remedy}")
     return value
 
 
@@ -131,7 +144,7 @@ def make_frame(source: Source, pixels: Pixels | None, header: Header) -> Frame:
         math.radians(_required(header, "CRLT_OBS")),
         _required(header, "DSUN_OBS") / (keywords.number("RSUN_REF") or SOLAR_RADIUS / METRE),
         _camera(header),
-        velocity / speed if speed else np.zeros(3),
+        velocity / speed if speed and holds_observers_velocity(keywords) else np.zeros(3),
         speed or 1.0,
         "m/s" if speed else keywords.text("BUNIT"),
         header.is_intensity,
@@ -238,7 +251,15 @@ def read_series(given: SourceLike, progress: bool) -> FrameSeries:
             doubtful += is_doubtful(keywords)
             frames.append(make_frame(*opened))
             headers.append(_brief(opened[2]))
-            stated = stated or stated_step(keywords, "CADENCE") or stated_step(keywords, "TRECSTEP")
+            if len(frames) == 1:
+                report_passed_over(opened[2], remapped=True)
+            own = stated_step(keywords, "CADENCE") or stated_step(keywords, "TRECSTEP")
+            if own and stated and abs(own / stated - 1) > 1e-3:
+                raise InputError(
+                    f"{opened[0].name}: is of a series of {own:g} s, and an earlier frame of one "
+                    f"of {stated:g} s; take each series alone"
+                )
+            stated = stated or own
     # A Dopplergram loses the observer's velocity, so it cannot go with frames that say nothing.
     require_one_observable(headers, every=any(header.speed_unit for header in headers))
     times = (frame_times(headers) or ([frame.time for frame in frames], ""))[0]

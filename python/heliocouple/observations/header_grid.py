@@ -16,11 +16,12 @@ from ..base import (
     SOLAR_RADIUS,
     InputError,
     Reals,
+    degrees_on_sky,
     unit_size,
     warn,
     without_astropy_warnings,
 )
-from ..formats import Keywords
+from ..formats import FALLING, Keywords
 from .clock import TIME_SCALES, stated_units
 from .instruments import standardised
 
@@ -42,7 +43,7 @@ class HeaderGrid:
         self.name = name
         self.sources = dict[str, str]()
         numbers = [1, 2, 3]
-        timed = (i for i in numbers[: len(shape)] if self._is_time(i))
+        timed = (i for i in numbers[: len(shape)] if self.is_time(i))
         self.t = next(timed, 3) if len(shape) == 3 else 3
         self.x, self.y = (i for i in numbers if i != self.t)
         if self._is_second(self.x) and not self._is_second(self.y):
@@ -58,9 +59,12 @@ class HeaderGrid:
     def _text(self, stem: str, axis: int) -> str:
         return self.keywords.text(f"{stem}{axis}")
 
-    def _is_time(self, axis: int) -> bool:
+    def is_time(self, axis: int) -> bool:
         kind = self._text("CTYPE", axis).upper()
-        return kind in _TIME_TYPES or unit_size(self._text("CUNIT", axis), "s") is not None
+        return (
+            kind.removesuffix("-TAB") in _TIME_TYPES
+            or unit_size(self._text("CUNIT", axis), "s") is not None
+        )
 
     def _is_second(self, axis: int) -> bool:
         return bool(re.match(_SECOND_TYPES, self._text("CTYPE", axis).upper()))
@@ -111,7 +115,10 @@ class HeaderGrid:
             )
         if unit is None or unit[0] == "Mm":
             return unit and unit[1]
-        sky = self.on_sky or (unit[1] < 0.5 and not self.on_sun)
+        step = unit[1] * abs(self.keywords.number(key) or 0)
+        sky = self.on_sky or (
+            not self.on_sun and (unit[1] < 0.5 or degrees_on_sky(step, self.name))
+        )
         return unit[1] * (self.sky_scale if sky else DEGREE)
 
     def linear_matrix(self, units: Sequence[float]) -> Reals:
@@ -177,7 +184,8 @@ class HeaderGrid:
         A grid that a roll angle turns stays as it is. One whose steps both run backward is righted.
         """
         if (matrix := self.matrix) is None:
-            return 1, 1
+            x, y = (-1 if f"{FALLING}{axis}" in self.keywords else 1 for axis in (self.x, self.y))
+            return x, y
         if np.linalg.det(matrix) < 0:
             return (-1, 1) if matrix[0, 0] < matrix[1, 1] else (1, -1)
         rolled = self.keywords.number(f"CROTA{self.y}", "CROTA2") or matrix[1, 0]

@@ -25,6 +25,7 @@ class Instrument:
 _HMI = Instrument("HMI", _NO_IMAGE | {0x100: "eclipse", 0x4000: "QUALITY bit 0x4000"})
 _AIA_FLAGS = {0x1000: "not in science mode", 0x2000: "eclipse", 0x4000: "Sun out of view"}
 _AIA = Instrument("AIA", _NO_IMAGE | _AIA_FLAGS | {0x8000: "safe mode", 0x10000: "dark frame"})
+_MDI = Instrument("MDI", _NO_IMAGE | {0x880: "corrupt"})
 #: Where each signal forms, in Mm. HMI's and MDI's are from Fleck, Couvidat & Straus (2011). AIA's
 #: are the medians that Sanjay et al. (2024, arXiv:2409.10451) found over sunspots.
 _FORMATION_HEIGHTS = {"HMI": 0.1, "MDI": 0.125, "AIA 1600": 0.356, "AIA 1700": 0.368}
@@ -34,6 +35,8 @@ _ALIASES = {
     "CRLT_OBS": {"OBS_B0": 1.0, "HGLT_OBS": 1.0, "SOLAR_B0": 1.0},
     "DSUN_OBS": {"OBS_DIST": 149597870700.0},
     "CROTA2": {"CROTA": 1.0, "MAP_PA": 1.0, "SOLAR_P": -1.0},
+    "LONHG": {"HG_LONG": 1.0},
+    "LATHG": {"HG_LAT": 1.0},
 }
 #: HMI's CRLN_OBS is too large by this many degrees, unless it has been corrected.
 _LONGITUDE_ERROR = 0.081894
@@ -54,6 +57,8 @@ def instrument_of(keywords: Keywords) -> Instrument:
     name = _named(keywords)
     if "AIA" in name:
         return _AIA
+    if "MDI" in name:
+        return _MDI
     return _HMI if "HMI" in name or not name else Instrument(name, _NO_IMAGE)
 
 
@@ -70,7 +75,7 @@ def formation_height(keywords: Keywords) -> float | None:
 def spoiled_by(keywords: Keywords) -> str | None:
     """Why a frame is not to be used, if it is not."""
     quality = keywords.integer("QUALITY") or 0
-    reasons = [why for bit, why in instrument_of(keywords).flags.items() if quality & bit]
+    reasons = [why for bit, why in instrument_of(keywords).flags.items() if quality & bit == bit]
     if any(keywords.text(key).startswith("-4712") for key in ("T_REC", "T_OBS")):
         reasons.append("no time")
     # An eclipse says more than the missing image that it causes.
@@ -78,8 +83,15 @@ def spoiled_by(keywords: Keywords) -> str | None:
 
 
 def is_doubtful(keywords: Keywords) -> bool:
-    """Whether HMI marks a frame as fit to use, but perhaps affected."""
-    return instrument_of(keywords) is _HMI and bool((keywords.integer("QUALITY") or 0) & _DOUBTFUL)
+    """Whether a frame is used though HMI marks it as perhaps affected, or its flags are unknown."""
+    instrument, quality = instrument_of(keywords), keywords.integer("QUALITY") or 0
+    return bool(quality & _DOUBTFUL if instrument is _HMI else instrument is not _AIA and quality)
+
+
+def holds_observers_velocity(keywords: Keywords) -> bool:
+    """Whether a Dopplergram still holds OBS_VR. Solar Orbiter's PHI takes it off at level 2."""
+    level = str(keywords.value("LEVEL") or "")
+    return not ("PHI" in _named(keywords) and level.upper().lstrip("L") >= "2")
 
 
 def frame_longitude(keywords: Keywords, stated: float) -> float:

@@ -143,6 +143,14 @@ def _reprojected(image: Reals, header: Header, cube: Cube | _Grid, time: float |
 
 def _on_plain_grid(image: Reals, header: Header, cube: Cube | _Grid) -> Reals:
     """Two grids that state no position share their centre."""
+    if isinstance(cube, Cube) and any(cube.layout) and header.matrix is None:
+        exchanged, *reversals = cube.layout
+        if (turned := image.T if exchanged else image).shape == cube.shape[1:]:
+            warn(
+                f"{header.name}: is taken to lie on the pixels of the cube's file, and is "
+                "turned as those were"
+            )
+            return np.flip(turned, [1 - axis for axis in (0, 1) if reversals[axis]])
     if header.shape == cube.shape[1:]:
         return image
     if header.matrix is None or header.place().axes:

@@ -23,6 +23,7 @@ from .clock import FRAME_TIMES
 from .cube import CUBE_FORMAT, Cube
 from .header import Header
 from .instruments import formation_height, is_doubtful, spoiled_by
+from .passed_over import report_passed_over, require_usable_axes
 from .series import Oriented, Series
 from .slots import (
     dropped_text,
@@ -75,7 +76,7 @@ def read_cube(
     cadence : quantity, str or number
         A time with its unit; by default the header's, or that of the frames' dates.
     variable : str
-        The name of the array, in a file that holds several.
+        The name of the array or of the FITS extension, in a file that holds several.
     height_seen : quantity, str or number
         Where the signal forms, in Mm; by default that of the header's instrument, or else HMI's.
     mtf : float
@@ -100,7 +101,8 @@ def read_cube(
     (0.486, 45.0)
     """
     telescope = telescope_cards(height_seen, mtf)
-    size = None if pixel is None else to_pixel(pixel)
+    with contextlib.nullcontext() if isinstance(source, Cube) else collected_warnings():
+        size = None if pixel is None else to_pixel(pixel)  # A file's own scale comes later.
     step = None if cadence is None else to_positive(cadence, "s", "the cadence", bare=False)
     if isinstance(source, Cube):
         return replace(
@@ -116,6 +118,9 @@ def read_cube(
     )
     pieces, dropped = _open_pieces(sources, name)
     first = pieces[0].header
+    # Several cubes that share one axis that is not time are snapshots, whatever their cadence.
+    require_usable_axes(first, pixel is not None, step is not None and len(pieces) == 1)
+    report_passed_over(first)
     size = (
         _pixel(first, name, step)
         if pixel is None
@@ -139,7 +144,8 @@ def read_cube(
         if (stated := first.keywords.integer(key)) is not None:
             cards[key] = bool(stated)
     cards |= telescope_cards(formation_height(first.keywords), first.keywords.number("MTFSCALE"))
-    return Cube(series, size, step, name, place, cards | telescope)
+    layout = (first.x > first.y, *(sign < 0 for sign in first.flips))
+    return Cube(series, size, step, name, place, cards | telescope, layout)
 
 
 def telescope_cards(height_seen: Measure, mtf: float | None) -> dict[str, float]:
@@ -243,7 +249,7 @@ def _pixel(header: Header, name: str, cadence: float | None) -> float:
 def _oriented(piece: _Piece, first: Header) -> Pixels:
     header = piece.header
     count = len(piece.header.shape)
-    flips = header.flips if header.matrix is not None else first.flips
+    flips = header.flips if header.matrix is not None or header.flips != (1, 1) else first.flips
     backward = [count - 1 - axis for axis, sign in enumerate(flips) if sign < 0]
     backward += [0] * (count == 3 and (header.cadence or 0) < 0)
     scale = (header.speed_unit or 1) / (first.speed_unit or 1) if header.speed_unit else 1

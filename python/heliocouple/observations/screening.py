@@ -18,6 +18,8 @@ _REFERENCE_FRAMES = 7
 _COPIED = 0.008
 #: A frame is an interpolation if its second difference is below this fraction of the usual one.
 _FILLED = 0.03
+#: An interpolated frame lies between these fractions of the way from one neighbour to the other.
+_SHARES = (0.25, 0.75)
 #: A series breaks where a frame is less like the one before than this fraction of the usual.
 _BROKEN = 0.5
 #: That fall must also pass this many of the likeness's own standard deviations.
@@ -104,8 +106,20 @@ def roughness(series: Reals) -> list[Reals]:
     Neither a frame's offset nor a few wild pixels count. NaN marks a difference with a missing
     frame.
     """
-    changes = (np.diff(series, order, axis=0) for order in (1, 2))
-    return [_row_quantile(abs(c - _row_quantile(c, 0.5)), 0.9)[:, 0] for c in changes]
+
+    def less_offset(changes: Reals) -> Reals:
+        return changes - _row_quantile(changes, 0.5)
+
+    def size(changes: Reals) -> Reals:
+        return _row_quantile(abs(less_offset(changes)), 0.9)[:, 0]
+
+    steps = less_offset(np.diff(series, axis=0))
+    # A gap is filled by the frames' own time stamps, so a frame need not lie half way.
+    spans = steps[1:] + steps[:-1]
+    along, length = (np.nansum(v, axis=1) for v in (steps[:-1] * np.sign(spans), abs(spans)))
+    share = (along / np.where(length > 0, length, 1)).clip(*_SHARES)[:, None]
+    bends = (size(2 * (steps[:-1] - each * spans)) for each in (0.5, share))
+    return [size(steps), np.minimum(*bends)]
 
 
 def usual_roughness(values: list[Reals]) -> list[float]:

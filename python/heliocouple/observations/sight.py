@@ -65,10 +65,15 @@ class Sight:
         return cls(math.acos(min(up, 1)), math.atan2(-north, -west) - math.radians(roll))
 
     @classmethod
-    def checked(cls, name: str, place: Place, shape: tuple[int, ...], pixel: float) -> "Sight":
-        """The same, with a warning if a place that the header states cannot be used."""
+    def checked(
+        cls, name: str, place: Place, shape: tuple[int, ...], pixel: float, corrects: bool = True
+    ) -> "Sight":
+        """The same, with a warning if a place that the header states cannot be used.
+
+        A method that `corrects` nothing for the line of sight needs no observer.
+        """
         kind = place.frame
-        if kind == "CRLN" and not cls.is_known(place):
+        if corrects and kind == "CRLN" and not cls.is_known(place):
             warn(
                 f"{name}: states its place on the Sun but not where that was seen from, so it is "
                 "taken to be at disc centre; add CRLN_OBS and CRLT_OBS to its header"

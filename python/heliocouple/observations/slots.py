@@ -14,6 +14,8 @@ from .header import Header
 _JITTER = 0.2
 #: From one frame to the next, the pointing may jump by this many pixels.
 _POINTING = 5.0
+#: A jump of this many pixels from its smooth course draws a warning.
+_STEP = 0.5
 #: It may also drift at this many Mm/s.
 _FASTEST = 3e-3
 
@@ -61,7 +63,8 @@ def report_doubtful(name: str, doubtful: int, total: int) -> None:
     if doubtful:
         warn(
             f"{name}: {doubtful} of {total} frames have QUALITY bit 0x20 (a lunar transit, thermal "
-            "recovery or a camera anomaly). They are used; leave them out if the maps look wrong"
+            "recovery or a camera anomaly), or flags that are not HMI's. They are used; leave them "
+            "out if the maps look wrong"
         )
 
 
@@ -69,6 +72,7 @@ def require_one_pointing(headers: Sequence[Header], times: Sequence[float]) -> N
     """Frames that are taken as a cube must follow one place, as the Sun turns or not."""
     order = np.argsort(times)
     centres = [_centre(headers[i]) for i in order]
+    known = [centre for centre in centres if centre is not None]
     for i, j, before, after in zip(order, order[1:], centres, centres[1:], strict=False):
         if before is None or after is None or (matrix := headers[j].matrix) is None:
             continue
@@ -77,6 +81,15 @@ def require_one_pointing(headers: Sequence[Header], times: Sequence[float]) -> N
             raise InputError(
                 f"{headers[j].name}: points {jump:.0f} Mm away from {headers[i].name}; name the "
                 "frames of one pointing, or give --lon and --lat to track one place"
+            )
+    if len(known) == len(centres) > 2 and (matrix := headers[0].matrix) is not None:
+        elapsed = np.array(times)[order] - min(times)
+        terms = np.vander(elapsed / (elapsed[-1] or 1), 3)
+        off = np.array(known) - terms @ np.linalg.lstsq(terms, np.array(known))[0]
+        if abs(np.diff(off, axis=0)).max() > _STEP * np.hypot(*matrix)[0]:
+            warn(
+                f"{headers[0].name}: these frames follow the Sun in whole pixels, and such steps "
+                "imitate a flow; give --lon and --lat, so that they are remapped"
             )
 
 

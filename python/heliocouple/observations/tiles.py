@@ -27,7 +27,7 @@ from ..base import (
     progress_bar,
     require_memory,
     thread_count,
-    to_array,
+    to_heliographic,
     to_pixel,
     to_side,
     warn,
@@ -71,7 +71,7 @@ def _read_centres(tiles: TilesLike) -> Reals | None:
             ["rad" in title.lower() for title in titles], np.degrees(centres), centres
         )
     else:
-        centres = to_array(tiles, "deg", "the tiles' centres")
+        centres = to_heliographic(tiles, "a tile's centre")
     if centres.ndim != 2 or centres.shape[1] != 2 or not 0 < len(centres) <= _MOST_TILES:
         raise InputError(f"give disc, or 1 to {_MOST_TILES} centres as Carrington lon and lat")
     return centres

@@ -17,6 +17,8 @@ from ..base import (
     centred,
     engine,
     to_array,
+    to_heliographic,
+    to_number,
     to_pixel,
     to_side,
     warn,
@@ -164,6 +166,12 @@ class _Tile:
             self.tracker.remap(slot, [self.tile], target[None])
 
 
+def to_centre(lon: Measure, lat: Measure) -> tuple[float, float]:
+    """A patch's Carrington longitude and latitude, in degrees."""
+    x, y = (to_number(to_heliographic(*each), "", each[1]) for each in ((lon, "lon"), (lat, "lat")))
+    return x % 360, y
+
+
 def check_patch(latitude: float, size: int, pixel: float) -> None:
     if abs(latitude) >= 90 or not 2 <= size <= 4096 or size * pixel > 120 * DEGREE:
         raise InputError(
@@ -232,7 +240,7 @@ def track_frames(
         The `Cube`. Its frames are remapped as they are read, so it can go straight to
         `infer_flows`, or to `write_cube`.
     """
-    degrees = (float(to_array(lon, "deg", "lon")) % 360, float(to_array(lat, "deg", "lat")))
+    degrees = to_centre(lon, lat)
     pixel = to_pixel(scale)
     size = to_side(size, pixel)
     check_patch(degrees[1], size, pixel)

@@ -1,6 +1,7 @@
 """Maps as images."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -35,6 +36,8 @@ from .style import SHOWN_UNITS, TITLES, as_text, axes_or_new
 
 #: On a map wider than this many Mm, arrows would be too sparse to follow the cells.
 _WIDEST_WITH_ARROWS = 600.0
+#: The axes are called west and north if they are turned by fewer degrees than this.
+_UPRIGHT = 3.0
 #: On the axes of a SunPy map, arrows are at least this fraction of their height apart.
 _LEAST_SPACING = 0.02
 #: Over another image, a field is drawn in this many colours.
@@ -75,6 +78,24 @@ def smoothed_plane(image: Reals, width: float) -> Reals:
     known = np.isfinite(image)
     total, weight = smoothed(np.array([np.nan_to_num(image), known], np.float32), width)
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
+
+
+def _upright(maps: FlowMaps) -> FlowMaps:
+    """Maps that are turned by quarters until north is as nearly up as can be, for drawing alone."""
+    if not (quarters := round(maps.place.rotation / 90)):
+        return maps
+    images = {name: np.rot90(image, -quarters, (-2, -1)) for name, image in maps.images.items()}
+    if {"UX", "UY"} <= images.keys():
+        flow = (images["UX"] + 1j * images["UY"]) * 1j**quarters
+        images["UX"], images["UY"] = flow.real, flow.imag
+    if quarters % 2 and {"UX_ERR", "UY_ERR"} <= images.keys():
+        images["UX_ERR"], images["UY_ERR"] = images["UY_ERR"], images["UX_ERR"]
+    return replace(
+        maps,
+        images=images,
+        amplitude=None if maps.amplitude is None else np.rot90(maps.amplitude, -quarters),
+        place=replace(maps.place, rotation=maps.place.rotation - 90 * quarters),
+    )
 
 
 def _within(axes: Sequence[Reals], region: Reals | None) -> tuple[slice, slice]:
@@ -135,6 +156,8 @@ def flow_map(
     ax = axes_or_new(ax)
     name = name.upper()
     mosaic = maps.place.axes == PLATE_CARREE
+    if over is None and not hasattr(ax, "wcs"):
+        maps = _upright(maps)
     if region is not None:
         region = to_region(region, "deg" if mosaic else "Mm")
     if mosaic:
@@ -184,6 +207,8 @@ def flow_map(
     if not on_sky:
         ax.set_title(maps.height_label(name, height), loc="left", fontsize="medium")
         ax.set(xlabel="x, west (Mm)", ylabel="y, north (Mm)")
+        if abs(roll := maps.place.rotation) > _UPRIGHT:
+            ax.set(xlabel="x (Mm)", ylabel=f"y (Mm), {roll:.0f} deg anticlockwise from north")
     if mosaic and not on_sky:
         ax.set(xlabel="Carrington longitude (deg)", ylabel="latitude (deg)")
         ax.xaxis.set_major_formatter(lambda longitude, _: f"{longitude % 360:g}")
