@@ -7,6 +7,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
+import astropy.units as u
 import matplotlib.pyplot as plt
 import pytest
 
@@ -75,6 +76,22 @@ def test_the_docstrings_examples_run(function):
     (example,) = doctest.DocTestFinder().find(function, globs={})
     failed, tried = doctest.DocTestRunner().run(example)
     assert (failed, tried > 1) == (0, True)
+
+
+def test_no_public_function_takes_an_object_of_another_type():
+    """Those that are annotated as `Any` have a unit, or are images, and are tried elsewhere."""
+    for module in (hc, plot):
+        for function in filter(inspect.isfunction, map(vars(module).get, module.__all__)):
+            for name, parameter in inspect.signature(function).parameters.items():
+                if not re.search(r"(^|\| )typing.Any($| \|)", str(parameter.annotation)):
+                    with pytest.raises(hc.InputError, match=f"`{name}` of {function.__name__}"):
+                        function(**{name: object()})
+
+
+def test_numbers_may_be_dimensionless_quantities():
+    assert hc.Basis(functions=7 * u.one).functions == 7
+    with pytest.raises(hc.InputError, match="whole number"):
+        hc.Scene(frames=100.5)
 
 
 def test_the_benchmarks_have_written_every_table_of_results():

@@ -145,7 +145,7 @@ def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
     options = GRID | {"tiles": CENTRES[:1], "centre_to_limb": False, "hours": "240min"}
     options["inversion"], said = hc.Inversion(heights=[-0.5]), []
     maps, results = hc.map_disc(frames, tmp_path, announce=said.append, **options)
-    assert said[1].startswith("2 x 1 tiles, of 4.0 hours")
+    assert said[0].startswith("2 x 1 tiles, of 4.0 hours")
     assert np.diff(np.unique(maps.tables["EPOCHS"]["MJD"])) == pytest.approx([1 / 6])
     assert all(Path(each.cube).exists() == bool(each.failed_checks) for each in results)
     monkeypatch.setattr(TilePlan, "write", None)

@@ -1,5 +1,6 @@
 """Foundations that know no Sun: units, errors, threads, the C++ core, transforms, safe writes."""
 
+from .arguments import checked
 from .arrays import AnyArray, Complexes, Indices, Mask, Reals, brief_repr
 from .descent import levenberg_marquardt
 from .errors import (
@@ -77,7 +78,6 @@ from .units import (
     in_pixels,
     is_usual_unit,
     to_array,
-    to_count,
     to_heliographic,
     to_number,
     to_pixel,
@@ -126,6 +126,7 @@ __all__ = [
     "brief_repr",
     "centred",
     "check_output",
+    "checked",
     "collected_warnings",
     "command_words",
     "cpu_level",
@@ -173,7 +174,6 @@ __all__ = [
     "system_error",
     "thread_count",
     "to_array",
-    "to_count",
     "to_heliographic",
     "to_number",
     "to_pixel",

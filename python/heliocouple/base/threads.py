@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 
 from .errors import InputError
 from .limits import core_count
-from .units import to_count
 
 T = TypeVar("T")
 #: No machine has more threads than this, so a larger number is a mistake.
@@ -25,9 +24,9 @@ _MAX_THREADS = 1024
 def thread_count(threads: int | None) -> int:
     """The threads to use: as asked, else OMP_NUM_THREADS, else every core that we may run on."""
     if threads is not None:
-        if not 1 <= (threads := to_count(threads, "the threads")) <= _MAX_THREADS:
+        if not 1 <= threads <= _MAX_THREADS:
             raise InputError(f"threads must be from 1 to {_MAX_THREADS}, not {threads}")
-        return threads
+        return int(threads)
     setting = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
     if setting.isdigit() and int(setting) > 0:
         return min(int(setting), _MAX_THREADS)

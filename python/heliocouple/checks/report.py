@@ -14,6 +14,7 @@ from ..base import (
     Measure,
     PathLike,
     brief_repr,
+    checked,
     engine,
     serial_blas,
     side_by_side,
@@ -206,6 +207,7 @@ def check_reach(solution: FlowSolution) -> Check:
     return _as_one("reach", checks)
 
 
+@checked
 def check_cube(
     cube: CubeLike,
     measurement: Measurement | None = None,

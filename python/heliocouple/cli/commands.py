@@ -188,6 +188,8 @@ def batch(args: Namespace) -> int:
     for result in results:
         if result.status == "failed":
             report("error", result.message)
+        elif result.status == "done":
+            say(result.understood)
     statuses = [result.status for result in results]
     say(", ".join(f"{statuses.count(status)} {status}" for status in ("done", "skipped", "failed")))
     list_doubtful(results)

@@ -53,6 +53,8 @@ def _stacked(args: Namespace, limits: dict[str, Any]) -> tuple[FlowMaps, FlowSol
             **given(args, "radius", "scheduler", "workers"),
         )
         return make_maps(solution), solution
+    if given(args, "scheduler", "workers"):
+        warn("maps are stacked in this process, so --scheduler and --workers have no effect")
     if inverting or args.save_solution:
         raise InputError("maps are inverted already; stack the files of `batch --save-equations`")
     return stack_flows(

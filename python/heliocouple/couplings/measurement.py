@@ -6,7 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, InputError, Measure, disc, require_choice, to_array, to_positive
+from ..base import (
+    SOLAR_RADIUS,
+    InputError,
+    Measure,
+    checked,
+    disc,
+    require_choice,
+    to_array,
+    to_positive,
+)
 from .point_spread import PointSpread
 
 DEFAULT_COUPLINGS = "f-f,p1-p1,p2-p2,p3-p3,p1-p2,p2-p3"
@@ -165,6 +174,7 @@ class Measurement(_MeasurementFields):
         How many maps across the cube; by default only its mean.
     """
 
+    @checked
     def __init__(
         self,
         method: str = "optimal",

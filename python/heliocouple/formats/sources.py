@@ -230,8 +230,6 @@ def list_sources(
     given: SourceLike, variable: str | None = None, name: str = "the array"
 ) -> list[Source]:
     """`variable` names the array to take from files that hold several."""
-    if variable is not None and not isinstance(variable, str):
-        raise InputError(f"the variable must be a name, not a {type(variable).__name__}")
     sources = _listed(given, variable, name)
     if variable is not None and sources and _names_one_image(sources[0], variable):
         return sources

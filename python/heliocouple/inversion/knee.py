@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import InputError, Reals, brief_repr, engine, index_of
+from ..base import InputError, Reals, brief_repr, checked, engine, index_of
 from ..couplings import Couplings
 from ..kernels import Equations, Kernels
 from .equations import FlowEquations
@@ -95,6 +95,7 @@ def curve_of(equations: FlowEquations, place: int | None = None) -> LCurve:
     return LCurve(spectra.strengths, np.sqrt(misfit), np.sqrt(norm), knee)
 
 
+@checked
 def l_curve(couplings: Couplings, kernels: Kernels, q: tuple[int, int] | None = None) -> LCurve:
     """Give the L-curve of the identity penalty.
 

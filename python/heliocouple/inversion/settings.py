@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import InputError, Measure, require_choice, to_array, to_positive
+from ..base import InputError, Measure, checked, require_choice, to_array, to_positive
 from ..couplings import Couplings, Measurement, fit_cards
 from ..kernels import Basis, DepthGrid, Kernels
 from ..observations import series_cards
@@ -60,6 +60,7 @@ class Inversion(_InversionFields):
         noise; by default so. It does not go with `max_error`, or with the identity penalty.
     """
 
+    @checked
     def __init__(
         self,
         method: str = "rls",

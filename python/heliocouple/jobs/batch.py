@@ -16,6 +16,7 @@ from ..base import (
     Measure,
     PathLike,
     at_home,
+    checked,
     collected_warnings,
     command_words,
     failed_checks,
@@ -24,7 +25,7 @@ from ..base import (
 )
 from ..formats import IMAGE_ENDING, expand_paths
 from ..maps import make_maps, tile_maps, write_maps
-from ..observations import read_cube, telescope_cards
+from ..observations import one_line, read_cube, telescope_cards
 from .cluster import Scheduler, connected, run_tasks, share_cores
 from .halves import solve_and_check
 from .identity import digest, file_digest
@@ -49,6 +50,8 @@ class BatchResult:
     failed_checks
         Those of every run's checks that its maps failed: "spectrum", "dopplergram", "orders" and
         "series".
+    understood : str
+        One line on what was read from the cube.
     """
 
     cube: str
@@ -57,6 +60,7 @@ class BatchResult:
     message: str = ""
     warnings: tuple[str, ...] = ()
     failed_checks: tuple[str, ...] = ()
+    understood: str = ""
 
 
 def _stored_cards(output: str) -> dict[str, Any]:
@@ -117,6 +121,7 @@ class Batch:
         job = self.job
         output = task.output
         cube = read_cube(task.cube, **self.reading)
+        task = replace(task, understood=one_line(cube))
         mark = digest(self.identity, file_digest(task.cube))
         stored = output.removesuffix("flows.fits") + "equations.npz"
         finished = finished_cards(output, mark)
@@ -173,6 +178,7 @@ def batch_tasks(cubes: Sequence[PathLike], folder: PathLike) -> list[BatchResult
     return tasks
 
 
+@checked
 def run_batch(
     cubes: Sequence[PathLike],
     folder: PathLike,

@@ -14,6 +14,7 @@ from ..base import (
     InputError,
     Measure,
     PathLike,
+    checked,
     collected_warnings,
     require_memory,
     thread_count,
@@ -131,6 +132,7 @@ def _joined(results: list[list[BatchResult]], centre_to_limb: bool) -> FlowMaps:
     return replace(mosaic, tables=mosaic.tables | {"EPOCHS": _epochs(outputs, centre_to_limb)})
 
 
+@checked
 def map_disc(
     frames: SourceLike,
     folder: PathLike,
@@ -174,7 +176,7 @@ def map_disc(
     progress : bool
         Whether to draw progress bars on a terminal.
     announce
-        Is called, before any tracking, with a sentence on the frames, and one on the disk needed.
+        Is called, before any tracking, with a sentence on the disk needed, and one on the frames.
     **options
         Go to `infer_flows`.
 
@@ -199,8 +201,8 @@ def map_disc(
     _check_first(first, 0 if scheduler else workers, len(parts) == 1)
     at_once = min(len(parts), _STEPS_AT_ONCE, _STEPS_AT_ONCE if scheduler else workers)
     if announce:
-        announce(f"The first tile of {one_line(first.plan.cube(next(iter(first.plan.paths))))}")
         announce(f"{_room_needed(first, len(parts), at_once)}, in {folder}")
+        announce(f"The first tile of {one_line(first.plan.cube(next(iter(first.plan.paths))))}")
 
     steps = itertools.chain([first], later)
     results = []

@@ -20,6 +20,7 @@ from ..base import (
     at_home,
     brief_repr,
     check_output,
+    checked,
     make_folder,
     progress_bar,
     require_choice,
@@ -244,6 +245,7 @@ def _cut_out(table: Any, lon: Measure, lat: Measure, side: float) -> dict[str, A
     return where | {"boxunits": "arcsec", "width": box, "height": box, "t": 0, "r": 0, "c": 0}
 
 
+@checked
 def plan_fetch(
     start: Any,
     folder: PathLike,

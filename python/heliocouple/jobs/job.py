@@ -7,6 +7,7 @@ from ..base import (
     SOLAR_RADIUS,
     Measure,
     PathLike,
+    checked,
     engine,
     made_ahead,
     require_memory,
@@ -73,6 +74,7 @@ class Job:
     progress: bool = field(compare=False)
 
     @classmethod
+    @checked
     def of(
         cls,
         measurement: Measurement | None = None,

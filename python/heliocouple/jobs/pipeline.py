@@ -1,6 +1,6 @@
 """The whole job in one call."""
 
-from ..base import Measure, PathLike
+from ..base import Measure, PathLike, checked
 from ..couplings import Measurement
 from ..inversion import FlowEquations, FlowSolution, Inversion
 from ..kernels import Basis
@@ -11,6 +11,7 @@ from .halves import solve_and_check
 from .job import Job
 
 
+@checked
 def measure_equations(
     cube: CubeLike,
     measurement: Measurement | None = None,
@@ -53,6 +54,7 @@ def measure_equations(
     return job.measure(read_cube(cube)).equations
 
 
+@checked
 def solve_flows(
     cube: CubeLike,
     measurement: Measurement | None = None,
@@ -99,6 +101,7 @@ def solve_flows(
     return solve_and_check(job, job.measure(cube), cube)
 
 
+@checked
 def infer_flows(
     cube: CubeLike,
     measurement: Measurement | None = None,

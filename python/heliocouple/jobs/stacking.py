@@ -9,7 +9,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, Measure, PathLike, at_home, serial_blas, to_array, to_positive
+from ..base import (
+    InputError,
+    Measure,
+    PathLike,
+    at_home,
+    checked,
+    serial_blas,
+    to_array,
+    to_positive,
+)
 from ..inversion import FlowEquations, FlowSolution, Inversion
 from ..maps import Centres, CentresLike, Selection, Superposition, paired
 from .cluster import Scheduler, connected, run_tasks
@@ -103,6 +112,7 @@ def superpose(
         return total.solve(inversion(total.first.grid.basis.bottom), reach, selection)
 
 
+@checked
 def stack_equations(
     equations: Iterable[FlowEquations | PathLike],
     centres: CentresLike = None,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from .. import _core
-from ..base import engine, require_memory, serial_blas, warn_of_failures
+from ..base import checked, engine, require_memory, serial_blas, warn_of_failures
 from ..couplings import (
     Block,
     Couplings,
@@ -90,6 +90,7 @@ def checked_equations(
     return replace(equations, settings=cards), groups, dopplergram
 
 
+@checked
 def measure_couplings(
     spectrum: Spectrum,
     ridges: Ridges,
@@ -131,6 +132,7 @@ def measure_couplings(
         return with_pairs_kept(planned, spectrum, core)
 
 
+@checked
 def compute_kernels(
     couplings: Couplings,
     *,
@@ -161,6 +163,7 @@ def compute_kernels(
         return kernels_of(couplings, grid, engine(threads))
 
 
+@checked
 def invert(
     couplings: Couplings,
     kernels: Kernels,

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._version import __version__
-from ..base import InputError, PathLike, at_home, system_error, whole_file
+from ..base import InputError, PathLike, at_home, checked, system_error, whole_file
 from ..couplings import Couplings
 from ..inversion import FlowEquations, FlowSolution
 from ..spectra import Ridges
@@ -21,6 +21,7 @@ from .schema import STORE_FORMAT, decode, encode
 Stored: TypeAlias = Ridges | Couplings | FlowEquations | FlowSolution
 
 
+@checked
 def save(value: Stored, path: PathLike, *, overwrite: bool = False) -> None:
     """Write one step's result as a .npz file, whole or not at all.
 
@@ -54,6 +55,7 @@ def is_stored(path: PathLike) -> bool:
         return False
 
 
+@checked
 def load(path: PathLike) -> Stored:
     """Read what `save` wrote, in any released format version.
 

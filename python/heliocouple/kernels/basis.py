@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import InputError, Measure, Reals, even_splines, require_choice, to_array
+from ..base import InputError, Measure, Reals, checked, even_splines, require_choice, to_array
 from ..sun import Column, SolarModel, acoustic_grid, gauss_nodes, unflattened
 
 BASES = ("bspline", "chebyshev")
@@ -35,6 +35,7 @@ class Basis(_BasisFields):
         below it.
     """
 
+    @checked
     def __init__(self, kind: str = "bspline", functions: int = 11, bottom: Measure = -20.0) -> None:
         require_choice("the basis", kind, BASES)
         height = float(to_array(bottom, "Mm", "the basis's bottom"))

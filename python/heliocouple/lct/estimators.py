@@ -12,6 +12,7 @@ from ..base import (
     InputError,
     Measure,
     Reals,
+    checked,
     engine,
     in_pixels,
     progress_bar,
@@ -110,6 +111,7 @@ def _with_derivatives(shifts: Reals) -> Reals:
     return np.stack([shifts[0], shifts[1], xx + yy, yx - xy])
 
 
+@checked
 def track_granules(
     cube: CubeLike,
     method: str = "unbiased",

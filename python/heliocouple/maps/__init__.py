@@ -20,7 +20,6 @@ from .flow_maps import (
     UNITS,
     FlowMaps,
     grid_axes,
-    require_maps,
     step_times,
 )
 from .moments import MOMENTS, FlowStatistics, flow_statistics
@@ -80,7 +79,6 @@ __all__ = [
     "read_maps",
     "region_mean",
     "regress",
-    "require_maps",
     "score_table",
     "section_distances",
     "section_table",

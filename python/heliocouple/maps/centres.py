@@ -17,13 +17,14 @@ from ..base import (
     Reals,
     at_home,
     centred,
+    checked,
     to_array,
     to_positive,
     unit_size,
 )
 from ..formats import read_table
 from ..observations import CARRINGTON_COLUMNS
-from .flow_maps import FlowMaps, require_maps
+from .flow_maps import FlowMaps
 from .reading import kind_of, read_maps
 
 #: Peaks are sought in the divergence smoothed by a Gaussian of this standard deviation, in Mm.
@@ -56,6 +57,7 @@ def outflow_and_swirl(ux: Reals, uy: Reals, pixel: float, centre: Reals, distanc
     return np.array([mean.real, mean.imag])
 
 
+@checked
 def find_supergranules(
     maps: FlowMaps, *, height: Measure = -0.5, separation: Measure = 20.0, inflows: bool = False
 ) -> Reals:
@@ -77,7 +79,6 @@ def find_supergranules(
     ndarray
         The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
     """
-    require_maps(maps, "find_supergranules")
     apart = to_positive(separation, "Mm", "the separation")
     smooth = scipy.ndimage.gaussian_filter(
         (-1 if inflows else 1) * maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2

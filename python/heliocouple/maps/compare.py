@@ -12,12 +12,13 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    checked,
     to_array,
     to_number,
     to_positive,
     warn,
 )
-from .flow_maps import AMPLITUDE, FlowMaps, require_maps
+from .flow_maps import AMPLITUDE, FlowMaps
 from .noise_spectrum import (
     lacks_noise_spectrum,
     noise_shares,
@@ -108,6 +109,7 @@ def _filter(image: Reals, pixel: float, degree: float, width: float, smoothing: 
     return np.fft.irfft2(np.fft.rfft2(np.nan_to_num(image) * _taper(shape)) * band, shape)
 
 
+@checked
 def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
     """Keep a Gaussian band of the flow's scales.
 
@@ -127,7 +129,6 @@ def band_pass(maps: FlowMaps, degree: float, width: float = _WIDTH) -> FlowMaps:
     FlowMaps
         The filtered maps, with the errors of that band.
     """
-    require_maps(maps, "band_pass")
     degree = to_number(degree, "", "the band's qR")
     width = to_positive(width, "", "the band's width")
     if not 0 <= degree <= (greatest := maps.settings.get("MAXQR", np.inf)):
@@ -217,6 +218,7 @@ def regress(pair: Reals) -> tuple[float, float]:
     return float(both / np.sqrt(first * second)), float(both / second)
 
 
+@checked
 def compare_maps(
     first: FlowMaps,
     second: FlowMaps,

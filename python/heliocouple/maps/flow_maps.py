@@ -216,14 +216,6 @@ def unit_of(name: str) -> str:
     return UNITS.get(name.removesuffix("_ERR"), "")
 
 
-def require_maps(maps: object, tool: str) -> None:
-    if not isinstance(maps, FlowMaps):
-        raise InputError(
-            f"{tool} needs maps, and not a {type(maps).__name__}; `read_maps` reads those of a "
-            "file, and `make_maps` makes those of a solution"
-        )
-
-
 def grid_axes(mosaic: FlowMaps) -> tuple[Reals, Reals]:
     """The longitudes and the latitudes of a mosaic's pixels, in degrees."""
     longitudes, latitudes = (

@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Indices, InputError, Measure, PathLike, Reals, names_netcdf, to_positive, warn
+from ..base import (
+    Indices,
+    InputError,
+    Measure,
+    PathLike,
+    Reals,
+    checked,
+    names_netcdf,
+    to_positive,
+    warn,
+)
 from ..observations import world_and_roll
 from .flow_maps import FlowMaps, require_one_band, typical_resolution
 from .inputs import Results, each_once
@@ -298,6 +308,7 @@ def _require_alike(name: str, maps: FlowMaps, heights: Reals) -> None:
         raise InputError(f"{name}: its heights are not those of the first map")
 
 
+@checked
 def flow_statistics(maps: Results, *, band: Measure = 10.0) -> FlowStatistics:
     """Give the second moments of the flow against latitude and height.
 

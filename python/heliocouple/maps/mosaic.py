@@ -12,6 +12,7 @@ from ..base import (
     Measure,
     PathLike,
     Reals,
+    checked,
     require_memory,
     to_pixel,
     warn,
@@ -79,6 +80,7 @@ def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
     return east + scale * np.arange(round(span / scale) + 1), latitudes[abs(latitudes) < 90]
 
 
+@checked
 def mosaic_maps(
     maps: Iterable[FlowMaps | PathLike] | PathLike,
     *,

@@ -10,6 +10,7 @@ from ..base import (
     Complexes,
     InputError,
     Reals,
+    checked,
     fourier_coefficients,
     fourier_sum,
     frames_of,
@@ -17,7 +18,7 @@ from ..base import (
 )
 from ..inversion import FlowSolution
 from .flow_maps import FlowMaps
-from .prediction import maps_instead, require_solution
+from .prediction import maps_instead
 
 
 def _root(matrices: Reals) -> Reals:
@@ -99,6 +100,7 @@ def _coloured(white: Complexes, root: Reals, variance: Reals) -> Complexes:
     return mixed.reshape(white.shape) * np.sqrt(np.nan_to_num(variance, posinf=0))
 
 
+@checked
 def noise_maps(solution: FlowSolution, count: int, seed: int = 0) -> Sequence[FlowMaps]:
     """Draw maps of a run's noise: what it might have given for a Sun at rest.
 
@@ -119,7 +121,6 @@ def noise_maps(solution: FlowSolution, count: int, seed: int = 0) -> Sequence[Fl
     Sequence[FlowMaps]
         The draws. Each is made when it is used, so that only one need be in memory.
     """
-    require_solution(solution, "noise_maps")
     if not all(isinstance(number, int | np.integer) and number >= 0 for number in (count, seed)):
         raise InputError(f"the count and the seed must be whole numbers, not {count} and {seed}")
     if solution.correlation is None:

@@ -17,6 +17,7 @@ from ..base import (
     Reals,
     brief_repr,
     centred,
+    checked,
     disc,
     fourier_coefficients,
     index_of,
@@ -241,6 +242,7 @@ def _mean(results: Iterator[_Modes]) -> tuple[_Modes, Reals]:
     return replace(first, power=power, noise=noise), sums[3]
 
 
+@checked
 def flow_power(
     solution: Results, field: str = "div", height: Measure = -0.5, *, direction: Measure = None
 ) -> FlowPower:

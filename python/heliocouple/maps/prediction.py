@@ -10,6 +10,7 @@ from ..base import (
     Complexes,
     InputError,
     Reals,
+    checked,
     collected_warnings,
     cubic_through,
     fourier_coefficients,
@@ -30,14 +31,6 @@ _LEAST_TIMES = 49
 _WATCHED = 24
 #: It is read this many times in a period of the fastest harmonic.
 _TIMES_A_PERIOD = 6
-
-
-def require_solution(solution: object, tool: str) -> None:
-    if not isinstance(solution, FlowSolution):
-        raise InputError(
-            f"{tool} needs a run's solution, and not a {type(solution).__name__}; `solve_flows` "
-            "gives one, and `load` reads that of `flows --save-solution`"
-        )
 
 
 def maps_instead(solution: FlowSolution, kind: str, **changes: Any) -> FlowMaps:
@@ -110,6 +103,7 @@ def to_speed(values: Any) -> Reals:
     return np.asarray(values.to_value("m/s") if hasattr(values, "unit") else values, float)
 
 
+@checked
 def predict_maps(solution: FlowSolution, flow: Callable[..., Any]) -> FlowMaps:
     """Give the maps that a run would make of a flow, if it had no noise.
 
@@ -131,9 +125,6 @@ def predict_maps(solution: FlowSolution, flow: Callable[..., Any]) -> FlowMaps:
         The `FlowMaps` of UX, UY, UZ, DIV and CURL, with the errors by which the run's own
         maps should differ from them.
     """
-    require_solution(solution, "predict_maps")
-    if not callable(flow):
-        raise InputError(f"the flow must be a function of (x, y, z, t), not {type(flow).__name__}")
     grid = solution.grid
     upward = solution.upward_averaging
     if upward is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import InputError, PathLike, Reals, at_home, without_astropy_warnings
+from ..base import InputError, PathLike, Reals, at_home, checked, without_astropy_warnings
 from ..formats import File, Keywords, open_pixels
 from ..observations import Header
 from .flow_maps import AMPLITUDE, UNITS, FlowMaps
@@ -93,6 +93,7 @@ def kind_of(path: PathLike) -> str:
     return ""
 
 
+@checked
 def read_maps(path: PathLike) -> FlowMaps:
     """Read a maps file of any released format version.
 

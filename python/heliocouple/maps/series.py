@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import InputError, Reals, require_memory, warn
+from ..base import InputError, Reals, checked, require_memory, warn
 from ..observations import world_and_roll
 from .flow_maps import FlowMaps, require_one_band, typical_resolution
 from .inputs import Results, each_once
@@ -76,6 +76,7 @@ def _on_pixels_of(first: FlowMaps, maps: FlowMaps, name: str, delay: float) -> d
     return images
 
 
+@checked
 def join_maps(maps: Results) -> FlowMaps:
     """Join the maps of following days into one series in time.
 

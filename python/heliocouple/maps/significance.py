@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, InputError, Mask, Measure, Reals, centred, to_array
+from ..base import SOLAR_RADIUS, InputError, Mask, Measure, Reals, centred, checked, to_array
 from ..couplings import PointSpread
-from .flow_maps import FlowMaps, require_maps, require_one_band
+from .flow_maps import FlowMaps, require_one_band
 from .noise_spectrum import noise_shares, shared_error, wavevectors_of
 
 #: A chi-square takes this many pixels to the shortest wavelength in the maps, or a few more.
@@ -98,6 +98,7 @@ def _known(region: Mask, image: Reals) -> Mask:
     return used
 
 
+@checked
 def region_mean(
     maps: FlowMaps,
     name: str,
@@ -123,7 +124,6 @@ def region_mean(
     RegionMean
         The `RegionMean`. Its error is that of the measurement, and not the Sun's own scatter.
     """
-    require_maps(maps, "region_mean")
     image, error = (maps.plane(each, height, step) for each in (name, f"{name}_ERR"))
     error = shared_error(maps, name.upper(), error, maps.level(height))
     used = _known(_pixels_of(maps, region), image)
@@ -133,6 +133,7 @@ def region_mean(
     return RegionMean(float(image[used].mean(dtype=float)), math.sqrt(variance), int(used.sum()))
 
 
+@checked
 def chi_square(
     maps: FlowMaps,
     model: FlowMaps,
@@ -162,8 +163,6 @@ def chi_square(
     ChiSquare
         The `ChiSquare`.
     """
-    for each in (maps, model):
-        require_maps(each, "chi_square")
     if model.shape[-2:] != maps.shape[-2:] or not math.isclose(
         model.pixel, maps.pixel, rel_tol=1e-4
     ):

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..base import InputError, Measure, Reals, centred, to_positive, warn
+from ..base import InputError, Measure, Reals, centred, checked, to_positive, warn
 from .centres import CentresLike, NoCentreError, Selection, outflow_and_swirl, paired
 from .flow_maps import AMPLITUDE, FLOW_FIELDS, PLATE_CARREE, FlowMaps, typical_resolution
 from .inputs import Repeats, Results, fingerprint, listed, opened
@@ -51,6 +51,7 @@ def _noise_share(maps: FlowMaps) -> float:
     return min(noise / total, 1.0) if total else 0.0
 
 
+@checked
 def stack_flows(
     flows: Results,
     centres: CentresLike = None,

@@ -10,6 +10,7 @@ from ..base import (
     METRE,
     Complexes,
     Reals,
+    checked,
     collected_warnings,
     fourier_sum,
     require_memory,
@@ -42,6 +43,7 @@ _SHARE_SAMPLES = 60
 _NOTABLE_BLANK = 5e-4
 
 
+@checked
 def make_maps(solution: FlowSolution, *, threads: int | None = None) -> FlowMaps:
     """Turn a solution into images on the cube's own pixels.
 

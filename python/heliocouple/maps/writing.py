@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._version import __version__
-from ..base import PathLike, Reals, names_netcdf, provenance_cards, whole_packed_file
+from ..base import PathLike, Reals, checked, names_netcdf, provenance_cards, whole_packed_file
 from ..formats import header_text
 from .flow_maps import FlowMaps
 
@@ -134,6 +134,7 @@ def write_netcdf(
         file.write(dataset.to_netcdf(engine="scipy"))
 
 
+@checked
 def write_maps(maps: FlowMaps, path: PathLike, *, overwrite: bool = False) -> None:
     """Write maps as FITS or netCDF, whole or not at all.
 

@@ -11,6 +11,7 @@ from ..base import (
     InputError,
     PathLike,
     Reals,
+    checked,
     in_order,
     names_netcdf,
     progress_bar,
@@ -100,6 +101,7 @@ def cube_header(cube: Cube) -> bytes:
     return header_text(cards | stamp | place | time_axis | cube.cards).encode()
 
 
+@checked
 def write_cube(
     cube: Cube,
     path: PathLike,

@@ -150,7 +150,7 @@ def _on_plain_grid(image: Reals, header: Header, cube: Cube | _Grid) -> Reals:
                 f"{header.name}: is taken to lie on the pixels of the cube's file, and is "
                 "turned as those were"
             )
-            return np.flip(turned, [1 - axis for axis in (0, 1) if reversals[axis]])
+            return np.flip(turned, tuple(1 - axis for axis in (0, 1) if reversals[axis]))
     if header.shape == cube.shape[1:]:
         return image
     if header.matrix is None or header.place().axes:

@@ -9,7 +9,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..base import InputError, Measure, collected_warnings, to_array, to_pixel, to_positive, warn
+from ..base import (
+    InputError,
+    Measure,
+    checked,
+    collected_warnings,
+    to_array,
+    to_pixel,
+    to_positive,
+    warn,
+)
 from ..formats import (
     MAX_FRAMES,
     NoImageError,
@@ -55,6 +64,7 @@ class _Piece:
     header: Header
 
 
+@checked
 def read_cube(
     source: CubeLike,
     *,

@@ -21,6 +21,7 @@ from ..base import (
     alone_in,
     at_home,
     check_output,
+    checked,
     collected_warnings,
     in_order,
     make_folder,
@@ -211,6 +212,7 @@ class TilePlan:
             os.replace(part, self.paths[tile])
 
 
+@checked
 def track_tiles(
     frames: SourceLike,
     folder: PathLike,

@@ -15,6 +15,7 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    checked,
     engine,
     to_array,
     to_heliographic,
@@ -204,6 +205,7 @@ def _coefficients(rate: Measure) -> tuple[float, float, float]:
     return value, 0.0, 0.0
 
 
+@checked
 def track_frames(
     frames: SourceLike,
     *,

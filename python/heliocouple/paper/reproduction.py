@@ -9,6 +9,7 @@ from ..base import (
     at_home,
     brief_repr,
     check_output,
+    checked,
     make_folder,
     require_choice,
     whole_file,
@@ -69,6 +70,7 @@ def _reference(against: FlowMaps | PathLike) -> FlowMaps:
     return reference
 
 
+@checked
 def reproduce_paper(
     cube: CubeLike,
     against: FlowMaps | PathLike,

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, smoothed
+from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, checked, smoothed
 from ..couplings import Couplings
 from ..inversion import FlowSolution, LCurve, centre_and_width
 from ..kernels import Kernels
@@ -25,6 +25,7 @@ def _q_label(q: tuple[int, int], step: float) -> str:
     return rf"$qR_\odot$ = ({x:.0f}, {y:.0f})"
 
 
+@checked
 def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
     """Draw the observed power over the fitted one, a little smoothed. What a filter cut is grey.
 
@@ -55,6 +56,7 @@ def ridge_residuals(fitted: Ridges, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def ridges(fitted: Ridges, ax: Axes | None = None) -> Axes:
     """Draw the power against kR and frequency, with each fitted ridge and its full width.
 
@@ -91,6 +93,7 @@ def ridges(fitted: Ridges, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def kernels(
     couplings: Couplings,
     tables: Kernels,
@@ -138,6 +141,7 @@ def kernels(
     return ax
 
 
+@checked
 def averaging_kernels(
     solution: FlowSolution,
     q: tuple[int, int] | None = None,
@@ -189,6 +193,7 @@ def averaging_kernels(
     return ax
 
 
+@checked
 def l_curve(curve: LCurve, ax: Axes | None = None) -> Axes:
     """Draw the solution's size against its misfit, with the knee marked.
 
@@ -218,6 +223,7 @@ def _power_label(power: FlowPower) -> str:
     return f"{power.field} power in a mode ({SHOWN_UNITS[power.unit][1]})"
 
 
+@checked
 def power_2d(power: FlowPower, ax: Axes | None = None) -> Axes:
     """Draw the steady flow's power against q.
 
@@ -240,6 +246,7 @@ def power_2d(power: FlowPower, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def power_rings(power: FlowPower, ax: Axes | None = None) -> Axes:
     """Draw the steady flow's power around rings, with its error and the noise taken off it.
 
@@ -265,6 +272,7 @@ def power_rings(power: FlowPower, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checked
 def power_sigma(power: FlowPower, ax: Axes | None = None) -> Axes:
     """Draw the power against the length of q and the flow's frequency.
 

@@ -15,6 +15,7 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    checked,
     smoothed,
     to_positive,
 )
@@ -27,7 +28,6 @@ from ..maps import (
     FlowMaps,
     grid_axes,
     regress,
-    require_maps,
     to_region,
 )
 from ..observations import MaskLike, image_on
@@ -112,6 +112,7 @@ def _within(axes: Sequence[Reals], region: Reals | None) -> tuple[slice, slice]:
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
+@checked
 def flow_map(
     maps: FlowMaps,
     name: str = "DIV",
@@ -152,7 +153,6 @@ def flow_map(
     Axes
         The axes.
     """
-    require_maps(maps, "flow_map")
     ax = axes_or_new(ax)
     name = name.upper()
     mosaic = maps.place.axes == PLATE_CARREE
@@ -245,6 +245,7 @@ def _arrows(ax: Axes, grid: Reals, flow: Reals, speed: float | None, on_image: b
     )  # fmt: skip
 
 
+@checked
 def comparison(
     first: FlowMaps,
     second: FlowMaps,

@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..base import Measure, to_array
+from ..base import Measure, checked, to_array
 from ..maps import FlowStatistics
 from .style import MOMENTS_PAGE
 
@@ -21,6 +21,7 @@ _PANELS = {
 _APART = 0.06
 
 
+@checked
 def moments(
     statistics: FlowStatistics, heights: Measure = None, figure: Figure | None = None
 ) -> Figure:

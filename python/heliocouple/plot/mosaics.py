@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ..base import DEGREE, InputError, Measure, Reals, smoothed, to_positive
+from ..base import DEGREE, InputError, Measure, Reals, checked, smoothed, to_positive
 from ..maps import PLATE_CARREE, FlowMaps, grid_axes, to_region
 from ..observations import drift_at, local_axes
 from .images import flow_map, smoothed_plane
@@ -167,6 +167,7 @@ def _power(maps: FlowMaps, height: Measure, ax: Axes) -> None:
     ax.legend(fontsize="small")
 
 
+@checked
 def disc(
     maps: FlowMaps,
     height: Measure = -0.5,

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..base import checked
 from ..checks import Report
 from ..inversion import DopplerCheck
 from .figures import averaging_kernels, ridge_residuals, ridges
@@ -55,6 +56,7 @@ def _table(checked: Report, ax: Axes) -> None:
         cell.PAD = 0.01 if column == 3 else 0.04
 
 
+@checked
 def report(checked: Report, figure: Figure | None = None) -> Figure:
     """Draw one page: the checks, the spectrum, the mean Dopplergram, a map and its kernels.
 

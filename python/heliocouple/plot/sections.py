@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..base import InputError, Reals
+from ..base import InputError, Reals, checked
 from ..inversion import FlowSolution
 from ..maps import FlowMaps, radial_section, section_distances, section_table
 
@@ -46,6 +46,7 @@ def _against_distance(ax: Axes, columns: dict[str, Reals]) -> None:
     ax.set_title(f"z = {columns['HEIGHT'][row, 0]:g} Mm, with 1 sigma", fontsize="medium")
 
 
+@checked
 def section(solution: FlowSolution | FlowMaps, axes: Any = None) -> Any:
     """Draw the outflow and the swirl about the middle, against distance and height.
 

@@ -15,6 +15,7 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    checked,
     disc,
     fourier_coefficients,
     fourier_sum,
@@ -58,6 +59,7 @@ def _random_pattern(random: "np.random.Generator", wavenumber: Reals) -> Complex
     return (random.normal(size=(len(ratio), 2)) @ [1, 1j]) * ratio / (1 + ratio**2)
 
 
+@checked
 def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) -> Sound:
     """Make a change of sound speed with the spectrum of `random_flow`.
 
@@ -82,6 +84,7 @@ def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) 
     return lambda x, y, z: fourier_sum(values * np.exp(-((z / 2 + 1) ** 2)), points, step, x, y)
 
 
+@checked
 def random_flow(
     side: Measure = 194.4,
     *,

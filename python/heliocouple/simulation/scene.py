@@ -11,6 +11,7 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    checked,
     fourier_sum,
     hats,
     progress_bar,
@@ -73,6 +74,7 @@ class Scene(_SceneFields):
         `sound(x, y, z)` returns dc/c. Only `simulate_waves` takes it.
     """
 
+    @checked
     def __init__(
         self,
         flow: Flow | None = None,
@@ -129,6 +131,7 @@ def _flow_images(scene: Scene) -> Iterator[Reals]:
     return (np.tensordot(share, images, 1) for share in hats(times, nodes).astype(np.float32))
 
 
+@checked
 def simulate(
     scene: Scene,
     *,
@@ -183,6 +186,7 @@ def simulate(
     return scene.collect(map(np.add, frames, _flow_images(scene)), cards, progress)
 
 
+@checked
 def simulate_intensity(
     scene: Scene, *, lifetime: Measure = 400.0, noise: float = 0.05, progress: bool = False
 ) -> Cube:
@@ -217,6 +221,7 @@ def simulate_intensity(
     return scene.collect(frames, {"BUNIT": "DN/s"}, progress)
 
 
+@checked
 def true_maps(
     scene: Scene, *, heights: Measure = DEFAULT_HEIGHTS, time_steps: int | None = None
 ) -> FlowMaps:

@@ -19,6 +19,7 @@ from ..base import (
     aligned_zeros,
     brief_repr,
     centred,
+    checked,
     plan,
     progress_bar,
     require_memory,
@@ -69,6 +70,7 @@ class WaveField:
 
     __repr__ = brief_repr
 
+    @checked
     def observe(
         self,
         *,
@@ -196,6 +198,7 @@ def checked_sight(angle: Measure = 0.0, azimuth: Measure = 0.0, blur: float = HM
     return Sight(math.radians(degrees), math.radians(to_array(azimuth, "deg", "the azimuth")))
 
 
+@checked
 def simulate_waves(
     scene: Scene,
     *,

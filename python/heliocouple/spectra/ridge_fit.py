@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
-from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, engine, serial_blas
+from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, checked, engine, serial_blas
 from ..sun import ORDERS, ObservedSun, SolarModel, reference_ridges, solar_model
 from .lines import Lines
 from .patch import Patch
@@ -32,6 +32,7 @@ _LEAST_BINS = 1.5
 _MOST_ASYMMETRY = 0.3
 
 
+@checked
 def fit_ridges(
     spectrum: Spectrum,
     *,

@@ -9,6 +9,7 @@ from ..base import (
     InputError,
     Mask,
     Measure,
+    checked,
     fast_length,
     images_of,
     octant,
@@ -17,6 +18,7 @@ from ..base import (
     serial_blas,
     thread_count,
     to_array,
+    warn,
     warn_of_failures,
 )
 from ..observations import (
@@ -144,6 +146,7 @@ def _remove_sight(
     return mtf
 
 
+@checked
 def compute_spectrum(
     cube: Cube,
     *,
@@ -188,6 +191,8 @@ def compute_spectrum(
     check_scales(cube)
     sight = Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
     seconds = float(to_array(delay, "s", "the delay"))
+    if exact_size and seconds:
+        warn("the paper's method takes no phase shift off, so the delay has no effect")
     threads = thread_count(threads)
     require_memory(cube.name, spectrum_bytes(cube, threads))
     patch = _patch_of(cube, exact_size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..base import SOLAR_RADIUS, InputError, Reals, brief_repr
+from ..base import SOLAR_RADIUS, InputError, Reals, brief_repr, checked
 from .model import SolarModel, acoustic_grid, gauss_nodes
 
 #: Where the Doppler signal forms, in Mm.
@@ -46,6 +46,7 @@ class Eigenfunctions:
         return np.asarray(self.vertical(min(OBSERVING_HEIGHT, self.vertical.t[-1])))
 
 
+@checked
 def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunctions:
     """Solve for the lowest modes of a plane-parallel model.
 

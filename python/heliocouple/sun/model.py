@@ -13,6 +13,7 @@ from ..base import (
     Reals,
     at_home,
     brief_repr,
+    checked,
     cubic_through,
     system_error,
     to_array,
@@ -102,6 +103,7 @@ def gauss_nodes(edges: Reals, count: int) -> tuple[Reals, Reals]:
     return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
 
 
+@checked
 def solar_model(path: str | os.PathLike[str] | None = None) -> SolarModel:
     """Give the built-in fit to Model S, or read a model.
 
