@@ -156,6 +156,9 @@ def test_degrees_on_the_sky(tmp_path):
 def test_tiles_that_have_names(tmp_path, titles):
     (path := tmp_path / "t.tsv").write_text(f"{titles}AR 11158\t35.5\t-20\nNOAA 12192\t250\t-12\n")
     assert _read_centres(path).tolist() == [[35.5, -20], [250, -12]]
+    path.write_text(path.read_text() + "Total\t285.5\t-32\n")
+    with pytest.warns(hc.DataWarning, match="sums up the other rows"):
+        assert len(_read_centres(path)) == 2
 
 
 def frames(folder, images, *drop, **cards):

@@ -26,6 +26,8 @@ _PHRASE = re.compile(
     r"|(mass|gas)\s+\w+|(angular|harmonic)\s+degree)\b",
     re.IGNORECASE,
 )
+#: A spreadsheet's last row may start so.
+_TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average)\b", re.IGNORECASE)
 #: A name that ends in a number.
 _NAME = re.compile(r"[^\W\d][^\d\t]* \d+\w?")
 #: A comment starts with #, and so does a spreadsheet's error, which is a damaged cell instead.
@@ -192,7 +194,9 @@ def read_table(
     above: list[str] = []
     titled = False
     for number, (line, row) in enumerate(zip(lines, parsed, strict=True), 1):
-        if tuple(row) == columns:
+        if tuple(row) == columns and _TOTAL.match(line):
+            warn(f"{path}: line {number} sums up the other rows, and is passed over")
+        elif tuple(row) == columns:
             rows.append(list(row.values()))
         elif row if rows else 2 * len(row.keys() & columns) + titled > len(columns):
             raise InputError(
