@@ -299,6 +299,15 @@ struct RiceTile {
     Index first, size, pixels; // its first byte, its bytes and its pixels
 };
 
+// How floats were rounded to the numbers that are stored.
+struct Quantisation {
+    const double *levels; // [tile, 2]: the step between levels, and the value of level 0
+    const float *dither;  // [dither_count]: the standard's random numbers; null for no dither
+    Index seed;           // the one of those that starts the first tile's
+    bool keeps_zeros;     // whether one number stands for exactly zero
+};
+constexpr Index dither_count = 10000;
+
 struct RiceJob {
     const std::uint8_t *bytes;
     Index size;
@@ -308,6 +317,7 @@ struct RiceJob {
     double scale, zero;
     Index blank; // the stored value of a missing pixel
     float *out;
+    const Quantisation *floats = nullptr; // With this, tiles of no bytes are passed over.
 };
 
 // Sums of gradient moments over consecutive frames.

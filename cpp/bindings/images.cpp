@@ -5,8 +5,8 @@ namespace heliocouple::bindings {
 namespace {
 
 // Each row of `tiles` is a tile's first byte, its bytes, and its pixels.
-bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array<Index> &tiles,
-             int pixel_bytes, int block, double scale, double zero, Index blank, Floats &out) {
+RiceJob rice_job(const Array<std::uint8_t> &bytes, const Array<Index> &tiles, int pixel_bytes,
+                 int block, double scale, double zero, Index blank, Floats &out) {
     const std::uint8_t *data = input(bytes, "bytes", {any});
     const Index *tile = input(tiles, "tiles", {any, 3}), count = tiles.shape(0);
     float *next = output(out, "out", {any});
@@ -19,10 +19,28 @@ bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array
         require(room >= 0 && tile[3 * i] + tile[3 * i + 1] <= bytes.size(),
                 "tiles must lie within bytes and out");
     }
-    RiceJob job{data,  bytes.size(), reinterpret_cast<const RiceTile *>(tile),
-                count, pixel_bytes,  block,
-                scale, zero,         blank,
-                next};
+    const auto *each = reinterpret_cast<const RiceTile *>(tile);
+    return {data, bytes.size(), each, count, pixel_bytes, block, scale, zero, blank, next};
+}
+
+bool rice_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array<Index> &tiles,
+             int pixel_bytes, int block, double scale, double zero, Index blank, Floats &out) {
+    const RiceJob job = rice_job(bytes, tiles, pixel_bytes, block, scale, zero, blank, out);
+    bool whole = false;
+    without_gil([&] { whole = engine.kernels.rice(job); });
+    return whole;
+}
+
+bool quantised_of(const Engine &engine, const Array<std::uint8_t> &bytes, const Array<Index> &tiles,
+                  const Doubles &levels, const Floats &dither, int block, Index seed,
+                  bool keeps_zeros, Index blank, Floats &out) {
+    RiceJob job = rice_job(bytes, tiles, 4, block, 1, 0, blank, out);
+    require(seed >= 0 && seed < dither_count, "seed must be from 0 to 9999");
+    require_within<float>(dither, "dither", 0, 1);
+    const Quantisation floats{input(levels, "levels", {job.count, 2}),
+                              dither.size() ? input(dither, "dither", {dither_count}) : nullptr,
+                              seed, keeps_zeros};
+    job.floats = &floats;
     bool whole = false;
     without_gil([&] { whole = engine.kernels.rice(job); });
     return whole;
@@ -77,6 +95,9 @@ void bind_images(py::class_<Engine> &engine) {
     engine.def("decode_rice", rice_of, exact("data"), exact("tiles"), py::kw_only(),
                arg("pixel_bytes"), arg("block"), arg("scale"), arg("zero"), arg("blank"),
                exact("out"));
+    engine.def("decode_quantised", quantised_of, exact("data"), exact("tiles"), exact("levels"),
+               exact("dither"), py::kw_only(), arg("block"), arg("seed"), arg("keeps_zeros"),
+               arg("blank"), exact("out"));
     engine.def("swap_bytes", swap_of, exact("values"));
     engine.def("gradient_moments", moments_of, exact("cube"), py::kw_only(), exact("sums"));
     engine.def("flct_shifts", flct_of, exact("cube"), exact("level"), exact("threshold"),

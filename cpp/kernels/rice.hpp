@@ -89,6 +89,10 @@ template <class Stored> struct Rice {
     }
 
     static void write(const RiceJob &job, const std::uint32_t *values, int count, float *out) {
+        if (job.floats) { // They are left for `restore`.
+            memcpy(out, values, sizeof(float) * static_cast<std::size_t>(count));
+            return;
+        }
         // As in astropy, only pixels of 32 bits are scaled in double precision.
         using Real = std::conditional_t<bits == 32, double, float>;
         const Real scale = static_cast<Real>(job.scale), zero = static_cast<Real>(job.zero);
@@ -102,6 +106,37 @@ template <class Stored> struct Rice {
         }
     }
 };
+
+// Turns the stored numbers of tile `number`, which lie in `out`, into the floats they stand for.
+inline void restore(const RiceJob &job, Index number, float *out) {
+    constexpr std::int32_t exactly_zero = -2147483646;
+    const Quantisation &floats = *job.floats;
+    const double step = floats.levels[2 * number], zero = floats.levels[2 * number + 1];
+    const bool has_blank = static_cast<std::int32_t>(job.blank) == job.blank;
+    const bool keeps_zeros = floats.keeps_zeros;
+    const auto blank = static_cast<std::int32_t>(job.blank);
+    const auto convert = [&](float *values, Index count, auto offset) {
+        HELIOCOUPLE_SIMD
+        for (Index j = 0; j < count; ++j) {
+            std::int32_t stored;
+            memcpy(&stored, values + j, sizeof stored);
+            const float value = static_cast<float>((stored + offset(j)) * step + zero);
+            values[j] = ((keeps_zeros & (stored == exactly_zero)) ? 0.0f : value) +
+                        ((has_blank & (stored == blank)) ? NAN : 0.0f);
+        }
+    };
+    Index left = job.tiles[number].pixels;
+    if (!floats.dither)
+        return convert(out, left, [](Index) { return 0.0; });
+    // Each run through the random numbers starts at a place that one of them gives.
+    for (Index seed = floats.seed + number; left; ++seed) {
+        const auto start = static_cast<Index>(floats.dither[seed % dither_count] * 500.0);
+        const Index count = lesser(left, dither_count - start);
+        const float *dither = floats.dither + start;
+        convert(out, count, [dither](Index j) { return 0.5 - dither[j]; });
+        out += count, left -= count;
+    }
+}
 
 // Even codes step up, and odd codes step down.
 template <class Code> inline Code step_of(const Code &code) {
@@ -142,6 +177,10 @@ template <class Stored> bool rice_of(const RiceJob &job) {
     for (Index i = 0; i < job.count;) {
         const RiceTile *tiles = job.tiles + i;
         Index taken = 1;
+        if (job.floats && !tiles->size) {
+            out += job.tiles[i++].pixels;
+            continue;
+        }
 #ifdef HELIOCOUPLE_RICE_LANES
         if (fill_lanes(job, i)) {
             taken = wide;
@@ -151,6 +190,8 @@ template <class Stored> bool rice_of(const RiceJob &job) {
 #endif
         if (taken == 1 && !one_tile<Stored>(job, *tiles, out))
             return false;
+        for (Index j = 0; job.floats && j < taken; ++j)
+            restore(job, i + j, out + j * tiles->pixels);
         i += taken;
         out += taken * tiles->pixels;
     }

@@ -30,7 +30,7 @@ inline bool fill_lanes(const RiceJob &job, Index first) {
     if (first + wide > job.count || job.size >> 27)
         return false;
     for (Index i = first; i < first + wide; ++i)
-        if (job.tiles[i].pixels != job.tiles[first].pixels)
+        if (job.tiles[i].pixels != job.tiles[first].pixels || !job.tiles[i].size)
             return false;
     return true;
 }

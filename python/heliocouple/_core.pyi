@@ -240,6 +240,19 @@ class Engine:
         blank: int,
         out: _Floats,
     ) -> bool: ...
+    def decode_quantised(
+        self,
+        data: NDArray[np.uint8],
+        tiles: NDArray[np.int64],
+        levels: NDArray[np.float64],
+        dither: _Floats,
+        *,
+        block: int,
+        seed: int,
+        keeps_zeros: bool,
+        blank: int,
+        out: _Floats,
+    ) -> bool: ...
     def gradient_moments(self, cube: _Floats, *, sums: _Floats) -> None: ...
     def flct_shifts(
         self,

@@ -10,6 +10,7 @@ import heliocouple as hc
 import twins
 from heliocouple.base.machine import engine
 from heliocouple.formats import open_pixels
+from heliocouple.formats.tiled import RicePixels
 from support import granules, shifted
 
 
@@ -88,6 +89,22 @@ def test_rice_agrees_with_astropy(level, tmp_path, dtype, tile):
     out = np.empty((4, 9, 77), "f4")
     open_pixels(tmp_path / "rice.fits")[0].read(1, out)
     np.testing.assert_array_equal(out, data[1:].astype("f4"))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("method", [-1, 1, 2])
+@pytest.mark.parametrize("tile", [(1, 1, 301), (1, 40, 301), (2, 40, 301)])
+def test_quantised_floats_agree_with_astropy(level, tmp_path, dtype, method, tile):
+    """A frame has more pixels than there are random numbers, and flat tiles are stored apart."""
+    data = 300 * np.random.default_rng(4).normal(size=(5, 40, 301)).astype(dtype)
+    data[2], data[3, 7], data[1, 3:30:5, 9], data[4, :, 5] = 7.5, np.nan, np.nan, 0
+    hdu = fits.CompImageHDU(data, tile_shape=tile, quantize_method=method, dither_seed=9990)
+    hdu.writeto(path := tmp_path / "rice.fits")
+    pixels = open_pixels(path)[0]
+    pixels.read(1, out := np.empty((4, 40, 301), "f4"))
+    assert isinstance(pixels, RicePixels)
+    # Level 0 may lie 2^31 steps of 75 away, where a double is rounded to 3e-5.
+    np.testing.assert_allclose(out, fits.getdata(path)[1:], rtol=2e-7, atol=3e-5)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i4"])

@@ -3,8 +3,8 @@
 from .files import File
 from .hdus import open_pixels
 from .keywords import BESIDE, FALLING, Keywords, header_text
-from .like_files import LikeFiles
-from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, holds_nothing, swap_to_fits
+from .like_files import LikeFiles, holds_nothing
+from .pixels import MAX_FRAMES, ArrayPixels, NoImageError, Pixels, swap_to_fits
 from .sources import IMAGE_ENDING, Source, SourceLike, expand_paths, list_sources, natural_key
 from .tables import read_columns, read_table, read_text
 from .times import EPOCH_CARDS, EPOCH_MJD, parse_time, tai_text, utc_text

@@ -14,7 +14,8 @@ import numpy as np
 from ..base import InputError, PathLike, warn
 from .files import AGAIN, File
 from .keywords import BESIDE, Keywords
-from .pixels import NoImageError, Pixels, check_size, kept_axes, open_hdu, open_npy, squeezed
+from .pixels import NoImageError, Pixels, check_size, kept_axes, open_npy, open_plain, squeezed
+from .tiled import open_tiled
 
 #: The bytes of a FITS block.
 _BLOCK = 2880
@@ -24,8 +25,8 @@ _END = re.compile(r"(.{80})*?END {5}", re.DOTALL)
 _NUMPY = b"\x93NUMPY"
 #: These cards belong to their own HDU alone.
 _OWN_CARDS = "BSCALE|BZERO|BLANK|DATASUM|CHECKSUM|EXTNAME"
-#: The titles of a table's columns that would say when or where a cube's frames lie.
-_COORDINATES = re.compile(r"(?i)t$|t_|time|date|m?jd|coord|lon|lat|quality")
+#: The names of columns and of extensions that would say when or where a cube's frames lie.
+_COORDINATES = re.compile(r"(?i)t$|t_|(\w*_)?(\w*time|date|m?jd|coord|lon|lat|quality)")
 #: No more than this many of a file's other HDUs are looked at.
 _MOST_BESIDE = 6
 _TIMES = ("T_REC", "T_OBS", "DATE-AVG", "DATE-OBS", "DATE_OBS", "MJD-OBS")
@@ -48,7 +49,10 @@ class Hdu:
 
     def open(self) -> tuple[Pixels, Keywords]:
         check_size(self.file.name, self.shape)
-        pixels = open_hdu(self.file, self.index, self.offset, self.keywords, self.shape)
+        if self.keywords.integer("ZIMAGE"):
+            pixels = open_tiled(self.file, self.index, self.offset, self.keywords, self.shape)
+        else:
+            pixels = open_plain(self.file, self.offset, self.keywords, self.shape)
         self.file.require(self.end)
         return pixels, self.keywords.of_axes(kept_axes(self.shape), len(self.shape))
 
@@ -134,15 +138,23 @@ def _title(hdu: Hdu) -> str:
     return hdu.keywords.text("EXTNAME") or f"HDU {hdu.index}"
 
 
+def bearing_of(keywords: Keywords, shape: tuple[int, ...], chosen: tuple[int, ...]) -> str:
+    """What an HDU of `shape` is to the image of the shape `chosen`, if it is anything.
+
+    It is an "image" if it might be the one that is wanted, and a "table" if it may hold that one's
+    coordinates.
+    """
+    if len(squeezed(shape)) >= len(squeezed(chosen)):
+        return "image"
+    titles = (keywords.text(key) for key in keywords if re.match("TTYPE|EXTNAME", key))
+    return "table" * any(map(_COORDINATES.match, titles))
+
+
 def _beside(chosen: Hdu, rest: Iterator[Hdu]) -> Iterator[str]:
-    """The other images that might be the one that is wanted, and tables of their coordinates."""
     with contextlib.suppress(InputError):  # A later HDU may be cut off, and this one whole.
         for hdu in itertools.islice(rest, _MOST_BESIDE):
-            titles = (hdu.keywords.text(key) for key in hdu.keywords if key.startswith("TTYPE"))
-            if len(squeezed(hdu.shape)) >= len(squeezed(chosen.shape)):
-                yield f"the image {_title(hdu)}"
-            elif not hdu.shape and any(map(_COORDINATES.match, titles)):
-                yield f"the table {_title(hdu)}"
+            if kind := bearing_of(hdu.keywords, hdu.shape, chosen.shape):
+                yield f"the {kind} {_title(hdu)}"
 
 
 def open_pixels(path: PathLike, variable: str | None = None) -> tuple[Pixels, Keywords]:

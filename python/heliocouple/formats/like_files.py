@@ -1,5 +1,6 @@
 """Opens the frames of a series quickly, by the cards in which they differ from an earlier one."""
 
+import copy
 import os
 import re
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from .hdus import first_image
 from .keywords import Keywords
-from .pixels import Pixels, in_other_file
+from .pixels import Pixels, PlainPixels
+from .tiled import RicePixels
 
 #: The characters of a FITS card.
 _CARD = 80
@@ -19,6 +21,11 @@ _STRUCTURE = re.compile(
 )
 #: The type of a table's column, without the length of its longest tile.
 _COLUMN_TYPE = slice(0, len("TFORM1  = '1PB"))
+
+
+def holds_nothing(pixels: Pixels) -> bool:
+    """Whether these are only a place in a file, and hold no memory, descriptor or unpacked copy."""
+    return isinstance(pixels, PlainPixels | RicePixels) and not pixels.file.packing
 
 
 class LikeFiles:
@@ -64,5 +71,9 @@ class LikeFiles:
         heap = keywords.integer("PCOUNT") if "PCOUNT" in keywords else self._heap
         if heap is None or heap >> 32 or size < self._hdu.end - self._heap + heap:
             return None
-        own = keywords.over(self._hdu.keywords)
-        return in_other_file(self._pixels, self._hdu.file.beside(path), own), keywords
+        moved = copy.copy(self._pixels)
+        assert isinstance(moved, PlainPixels | RicePixels)
+        moved.file = self._hdu.file.beside(path)
+        if isinstance(moved, RicePixels):
+            moved.forget_file(keywords.over(self._hdu.keywords))
+        return moved, keywords
