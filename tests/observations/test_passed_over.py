@@ -14,9 +14,11 @@ import pytest
 import xarray
 from astropy.io import fits
 from astropy.time import TimeDelta
+from scipy.ndimage import gaussian_filter
 
 import heliocouple as hc
 from heliocouple import plot
+from heliocouple.base import to_heliographic
 from heliocouple.cli.running import main
 from heliocouple.observations import Sight, checked_tiles, one_line, real_frames
 from heliocouple.observations.tiles import _read_centres
@@ -37,6 +39,11 @@ CHART = ON_SUN | {"CTYPE1": "CRLN-CAR", "CTYPE2": "CRLT-CAR", "CRVAL2": 0.0, "CR
         (CARDS | {"SAT_ROT": 90.0}, "SAT_ROT = 90 may be a roll"),
         (CARDS | {"CEN_LON": 49.0, "CEN_LAT": 3.0}, "CEN_LAT and CEN_LON may give a place"),
         (CARDS | {"MAPPROJ": "Mercator"}, "its projection is Mercator"),
+        (CARDS | {"MAPPROJ": "LambertCylindrical"}, "its projection is LambertCylindrical"),
+        (CARDS | {"P_ANGLE": 180.0}, "P_ANGLE = 180 may be a roll"),
+        (CARDS | {"CRLN_CEN": 149.0, "REF_LAT": 40.0}, "CRLN_CEN and REF_LAT may give a place"),
+        (SPACE | {"CTYPE3": "TEMPERATURE", "CADENCE": 45}, "third axis is TEMPERATURE"),
+        (SPACE | {"CTYPE3": "UTC--TAB", "CUNIT3": "s", "CADENCE": 45}, "has no even step"),
         (CHART | {"CRPIX2": -439.5}, r"a pixel is 0\.71 by 1\.00"),
         (CARDS | {"QUALITY": 0x100}, "QUALITY says 'eclipse'"),
         (SPACE | {"CTYPE3": "RASTER", "CADENCE": 45}, "third axis is RASTER, and is read as time"),
@@ -78,10 +85,37 @@ def test_a_file_of_several_images_and_a_table_of_times(tmp_path):
             hc.read_cube(hdus, variable="BZ", **SCALES),
         ):
             np.testing.assert_array_equal(cube.read(), 2 * DATA)
+        with pytest.warns(hc.DataWarning, match="also holds the (image BZ|table T)") as said:
+            hc.read_cube(hdus, **SCALES)
+        assert len(said) == 2
     with pytest.raises(hc.InputError, match="no image named BX; those that it has: VZ, BZ"):
         hc.read_cube(path, variable="BX")
     with pytest.warns(hc.DataWarning, match="has no effect"):
         hc.read_cube(DATA, variable="BZ", **SCALES)
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [
+        fits.ImageHDU(np.arange(6.0), name="TIME"),
+        fits.ImageHDU(DATA[0], name="LAT"),
+        fits.BinTableHDU.from_columns([fits.Column("OBS_TIME", "D", array=np.arange(6))]),
+    ],
+)
+def test_coordinates_beside_a_cube(tmp_path, beside):
+    cube = fits.PrimaryHDU(DATA, fits.Header(list(CARDS.items())))
+    fits.HDUList([cube, beside]).writeto(path := tmp_path / "a.fits")
+    with pytest.warns(hc.DataWarning, match="also holds the table"):
+        hc.read_cube(path)
+
+
+def test_one_date_that_cannot_be_read_closes_no_gap(tmp_path):
+    for i, minute in enumerate((0, 1, 2, "x", 6, 7)):
+        date = {"T_REC": f"2014.03.14_00:0{minute}:00_TAI", "CADENCE": 60}
+        write_fits(tmp_path / f"{i}.fits", DATA[i], SPACE | date)
+    with pytest.warns(hc.DataWarning, match="1 with no date that can be read"):
+        gaps = np.isnan(hc.read_cube(tmp_path).read()).all(axis=(1, 2))
+    assert np.flatnonzero(gaps).tolist() == [3, 4, 5]
 
 
 def test_scaling_and_repeated_cards_are_astropys(tmp_path):
@@ -150,15 +184,16 @@ def test_degrees_on_the_sky(tmp_path):
         hc.track_frames(tmp_path, lon=300 * u.arcsec, lat="-100arcsec")
     with pytest.raises(hc.InputError, match="a place on the sky"):
         checked_tiles([[300, 10]] * u.arcsec, 64, "1Mm", "snodgrass")
+    assert to_heliographic(360000 * u.arcsec, "lon") == pytest.approx(100)
 
 
 @pytest.mark.parametrize("titles", ["", "name\tlon\tlat\n"])
 def test_tiles_that_have_names(tmp_path, titles):
     (path := tmp_path / "t.tsv").write_text(f"{titles}AR 11158\t35.5\t-20\nNOAA 12192\t250\t-12\n")
     assert _read_centres(path).tolist() == [[35.5, -20], [250, -12]]
-    path.write_text(path.read_text() + "Total\t285.5\t-32\n")
+    path.write_text(path.read_text() + "Mean field\t10\t0\nTotal\t295.5\t-32\n")
     with pytest.warns(hc.DataWarning, match="sums up the other rows"):
-        assert len(_read_centres(path)) == 2
+        assert len(_read_centres(path)) == 3
 
 
 def frames(folder, images, *drop, **cards):
@@ -201,6 +236,10 @@ def test_other_flags_and_phis_velocities(tmp_path):
 def test_two_cadences_and_a_geometry_that_is_not_read(tmp_path):
     with pytest.raises(hc.InputError, match=r"a series of 720 s, and an earlier frame .* 45 s"):
         hc.track_frames(frames(tmp_path, [SUN] * 3, CADENCE=lambda i: (45, 720)[i == 2]), **PATCH)
+    hc.track_frames(frames(tmp_path, [SUN] * 3, CADENCE=lambda i: 45 + i / 10), **PATCH)
+    with pytest.raises(hc.InputError, match=r"DATE_OBS = '14-Mar-14' is no date"):
+        dates = "T_REC", "T_OBS", "DATE-OBS"
+        hc.track_frames(frames(tmp_path, [SUN] * 3, *dates, DATE_OBS="14-Mar-14"), **PATCH)
     for slot in range(3):
         gong = {
             "TELESCOP": "NSO-GONG",
@@ -216,10 +255,14 @@ def test_two_cadences_and_a_geometry_that_is_not_read(tmp_path):
         hc.track_frames(tmp_path, **PATCH)
 
 
-def test_a_rice_file_whose_sum_is_wrong(tmp_path):
+@pytest.mark.parametrize(
+    ("kind", "packing"), [(np.int16, "RICE_1"), (np.float32, "RICE_1"), (np.int16, "GZIP_2")]
+)
+def test_a_compressed_file_whose_sum_is_wrong(tmp_path, kind, packing):
     for slot in range(3):
         cards = fits.Header(list(header(slot, TELESCOP="SDO/HMI").items()))
-        image = fits.CompImageHDU((100 * np.roll(SUN, slot)).astype(np.int16), cards)
+        values = (100 * np.roll(SUN, slot)).astype(kind)
+        image = fits.CompImageHDU(values, cards, compression_type=packing)
         image.writeto(path := tmp_path / f"{slot}.fits", checksum=True)
     assert np.isfinite(hc.track_frames(tmp_path, **PATCH).read()).all()
     damaged = bytearray(path.read_bytes())
@@ -286,14 +329,19 @@ def test_lct_whatever_the_exposure_and_the_border():
     plain = tracked(drifting(), sigma=4 * u.pix)
     exposed = drifting() * np.random.default_rng(0).choice([0.7, 1, 1.02], (20, 1, 1))
     np.testing.assert_allclose(tracked(exposed), plain, atol=0.002)
-    bordered = drifting()
-    bordered[..., :12] = 0
-    found = tracked(bordered)
-    assert np.isnan(found[:, :10]).all()
-    assert np.nanmean(found[8:-8, 12:18]) == pytest.approx(0.05, rel=0.05)
+    mean = drifting().mean()
+    for less, filling in ((0, 0), (mean, 0), (0, mean)):
+        bordered = drifting() - less
+        bordered[..., :12] = filling
+        found = tracked(bordered)
+        assert np.isnan(found[:, :10]).all()
+        assert np.nanmean(found[8:-8, 12:18]) == pytest.approx(0.05, rel=0.05)
     with pytest.warns(hc.DataWarning, match="last axis looks like time"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(too far|breaks)")
         tracked(hc.simulate_intensity(hc.Scene(size=48, frames=40)).read().transpose(1, 2, 0))
+    smooth = gaussian_filter(np.random.default_rng(0).normal(size=(48, 48, 40)), (1.5, 1.5, 4))
+    with pytest.warns(hc.DataWarning, match="last axis looks like time"):
+        tracked(1000 + 500 * smooth)
 
 
 def test_lct_comes_in_by_the_door_of_flows(tmp_path, capsys):

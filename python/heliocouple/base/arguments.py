@@ -39,7 +39,8 @@ def _fits(value: object, kind: Any) -> bool:
     if kind in (Any, inspect.Parameter.empty) or not isinstance(kind, type):
         return True
     if kind is bool:
-        return isinstance(value, numbers.Real | np.bool | None)
+        one = isinstance(value, np.ndarray) and value.size == 1
+        return one or isinstance(value, numbers.Real | np.bool | None)
     if kind in (int, float):
         return isinstance(value, numbers.Integral if kind is int else numbers.Real)
     if kind in (tuple, np.ndarray, abc.Sequence):
@@ -52,7 +53,7 @@ def _fits(value: object, kind: Any) -> bool:
 def _converted(value: object, kinds: list[Any], name: str) -> object:
     if any(_fits(value, kind) for kind in kinds):
         return value
-    if int in kinds or float in kinds:
+    if value is not None and (int in kinds or float in kinds):
         return to_number(value, "", name) if float in kinds else to_count(value, name)
     wanted = [
         kind.__name__.replace("Callable", "function") for kind in kinds if kind is not type(None)

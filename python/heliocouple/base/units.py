@@ -102,7 +102,8 @@ def to_array(value: Measure, unit: str, name: str, *, bare: bool = True) -> Real
         else:
             result = _converted(value, unit, bare)
     except (TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{name} needs a number and a unit such as {unit}, not {value}") from error
+        wanted = f"a number and a unit such as {unit}" if unit else "a number"
+        raise InputError(f"{name} needs {wanted}, not {value}") from error
     if not np.isfinite(result).all():
         raise InputError(f"{name} must be finite, not {value}")
     return result
@@ -144,13 +145,15 @@ def to_count(value: Measure, name: str) -> int:
 
 
 def to_heliographic(value: Measure, name: str) -> Reals:
-    """Degrees on the Sun. An angle in arcseconds is one on the sky, and so cannot be meant."""
-    if re.search("(?i)arc[- _]?(sec|min)|asec", f"{getattr(value, 'unit', '')} {value}"):
+    """Degrees on the Sun. A small angle in arcseconds is one on the sky, and cannot be meant."""
+    degrees = to_array(value, "deg", name)
+    of_sky = re.search("(?i)arc[- _]?(sec|min)|asec", f"{getattr(value, 'unit', '')} {value}")
+    if of_sky and 0 < abs(degrees).max(initial=0) < 1:
         raise InputError(
             f"{name} is in Carrington degrees, and {value} is a place on the sky; SunPy's "
             "transform_to('heliographic_carrington') converts it"
         )
-    return to_array(value, "deg", name)
+    return degrees
 
 
 def degrees_on_sky(degrees: float, name: str) -> bool:

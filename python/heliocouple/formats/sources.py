@@ -19,7 +19,7 @@ import numpy as np
 from ..base import InputError, PathLike, Reals, at_home, check_output, scratch_folder, warn
 from .archives import archive_reader, choose_variable, open_archive
 from .files import AGAIN, File
-from .hdus import frame_extensions, frames_among, open_pixels
+from .hdus import bearing_of, frame_extensions, frames_among, open_pixels
 from .keywords import Keywords
 from .labelled import Variable
 from .objects import open_object
@@ -178,12 +178,26 @@ def _as_given(opened: tuple[Pixels, Keywords]) -> tuple[Pixels, Keywords]:
     return opened
 
 
-def _frames_of_hdus(hdus: Any) -> list[Any]:
-    images = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) >= 2]
-    same = [hdu for hdu in images if hdu.shape == images[0].shape]
-    if not same or len(same[0].shape) > 2:
-        return same[:1]
-    return [same[i] for i in frames_among([Keywords(h.header.tostring()) for h in same], True)]
+def _of_hdus(hdus: Any, variable: str | None, name: str) -> Any:
+    """The HDU that is named, or else the first image, or the frames of which that is one."""
+    if variable is not None and variable in hdus:
+        return hdus[variable]
+    shapes = [hdu.shape if hdu.is_image and len(hdu.shape) >= 2 else () for hdu in hdus]
+    cards = [Keywords(hdu.header.tostring()) for hdu in hdus]
+    first = next(filter(None, shapes), None)
+    taken = [i for i, shape in enumerate(shapes) if shape == first]
+    if variable is not None and sum(map(bool, shapes)) > 1:
+        raise InputError(f"{name}: has no HDU named {variable}")
+    if variable is not None:
+        warn(f"{name}: has no HDU named {variable}, so its only image is read")
+    if first is None:
+        return []
+    among = [0] if len(first) > 2 else frames_among([cards[i] for i in taken], True)
+    taken = [taken[i] for i in among]
+    for i, hdu in enumerate(hdus):
+        if i not in taken and (kind := bearing_of(cards[i], shapes[i], first)):
+            warn(f"{name}: not all of it is used: it also holds the {kind} {hdu.name or i}")
+    return hdus[taken[0]] if len(taken) == 1 else [hdus[i] for i in taken]
 
 
 def _listed(given: SourceLike, variable: str | None, name: str) -> list[Source]:
@@ -196,12 +210,8 @@ def _listed(given: SourceLike, variable: str | None, name: str) -> list[Source]:
         given = choose_variable(name, arrays, variable).data.assign_attrs(given.attrs)
     elif hasattr(given, "maps"):  # SunPy's MapSequence
         given = given.maps
-    elif type(given).__name__ == "HDUList" and variable is not None:
-        if variable not in given:
-            raise InputError(f"{name}: has no HDU named {variable}")
-        given = given[variable]
     elif type(given).__name__ == "HDUList":
-        given = frames[0] if len(frames := _frames_of_hdus(given)) == 1 else frames
+        given, variable = _of_hdus(given, variable, name), None
     elif hasattr(given, "iloc"):  # pandas holds names as well as numbers.
         given = given.to_numpy()
     elif variable is not None and hasattr(given, "shape"):

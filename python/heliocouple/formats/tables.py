@@ -26,8 +26,8 @@ _PHRASE = re.compile(
     r"|(mass|gas)\s+\w+|(angular|harmonic)\s+degree)\b",
     re.IGNORECASE,
 )
-#: A spreadsheet's last row may start so.
-_TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average)\b", re.IGNORECASE)
+#: A spreadsheet's last row may have one of these words as its first cell.
+_TOTAL = re.compile(r"\W*((grand |sub)?totals?|sum|mean|average)\W*\d", re.IGNORECASE)
 #: A name that ends in a number.
 _NAME = re.compile(r"[^\W\d][^\d\t]* \d+\w?")
 #: A comment starts with #, and so does a spreadsheet's error, which is a damaged cell instead.

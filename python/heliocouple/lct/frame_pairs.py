@@ -25,8 +25,8 @@ _SPIKE = 15.0
 _BRIGHT = 3.0
 #: The Sun's own brightness changes by far less than this fraction from one frame to the next.
 _JUMP = 0.003
-#: Steps along two axes are alike if the logarithms of their sizes differ by less than this.
-_ALIKE = 0.12
+#: Steps along two axes are unlike if the logarithms of their sizes differ by more than this.
+_UNLIKE = 0.24
 #: An axis of fewer pixels than this is no side of an image.
 _LEAST_SIDE = 16
 #: About this many bytes of frames are read at a time.
@@ -76,6 +76,20 @@ def _is_brightness(samples: Reals) -> bool:
     return bool(middle > _BRIGHT * (high - low) / 2)
 
 
+def _filling(frame: Reals) -> float:
+    """The one value that fills a border or a hole in a frame, or else NaN.
+
+    Most of the pixels that hold it lie among others that do, and they are under half of the frame.
+    """
+    corner = frame[1:, 1:]
+    flat = corner[(corner == frame[:-1, 1:]) & (corner == frame[1:, :-1])]
+    if len(flat) < min(frame.shape) // 2:
+        return np.nan
+    value = np.sort(flat)[len(flat) // 2]
+    holding = np.count_nonzero(frame == value)
+    return value if holding < min(2 * np.count_nonzero(flat == value), frame.size / 2) else np.nan
+
+
 def _even_exposure(frames: Reals) -> None:
     """Undo, in place, each jump in the brightness of the whole frame."""
     last = None
@@ -95,9 +109,9 @@ def _time_is_last(cube: Cube) -> bool:
         return False
     middle = cube.shape[0] // 2
     with np.errstate(all="ignore"):
-        block = cube.read(middle, middle + 4)[:, :128, :128]
+        block = cube.read(middle - 6, middle + 6)[:, :128, :128]
         first, second, last = (np.log(typical(abs(np.diff(block, axis=i)))) for i in range(3))
-    return bool(abs(first - second) < _ALIKE and abs(last - second) > 2 * _ALIKE)
+    return bool(abs(last - second) > max(_UNLIKE, 3 * abs(first - second)))
 
 
 class FramePairs:
@@ -114,7 +128,9 @@ class FramePairs:
         matches = []
         changes = []
         usable = usable_frames(cube, 8)
-        self._bright = _is_brightness(sparse_sample(cube.read(usable[0], usable[0] + 1)[0], 1024))
+        ends = [cube.read(index, index + 1)[0] for index in (usable[0], usable[-1])]
+        self._bright = _is_brightness(sparse_sample(ends[0], 1024))
+        self._filled = any(np.isfinite(_filling(frame)) for frame in ends)
         if _time_is_last(cube):
             warn(
                 f"{cube.name}: its last axis looks like time, but is read as x; give it as "
@@ -142,6 +158,8 @@ class FramePairs:
 
     def _read(self, start: int, stop: int) -> Reals:
         frames = self.cube.read(start, stop)
+        for frame in frames if self._filled else ():
+            frame[frame == _filling(frame)] = np.nan
         if self._bright:
             if not frames.all():
                 frames[frames == 0] = np.nan

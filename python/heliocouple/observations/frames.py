@@ -38,12 +38,14 @@ from .instruments import (
     is_plain_hmi,
     spoiled_by,
 )
-from .passed_over import report_passed_over
+from .passed_over import report_passed_over, unread_dates
 from .reading import frame_times
 from .slots import dropped_text, even_slots, report_doubtful, report_dropped, require_one_observable
 
 _SKY_TYPES = ("", "HPLN-TAN", "SOLAR-X", "SOLAR_X", "SOLARX", "X", "ARCSEC")
 _MAKERS = ("TELESCOP", "INSTRUME", "ORIGIN")
+#: Frames are of two series if the logarithms of their stated cadences differ by this.
+_OTHER_CADENCE = 0.2
 #: What dates the instant at which a frame was taken, best first.
 _INSTANTS = ("T_OBS", "DATE-AVG", "MJD-AVG", *FRAME_TIMES)
 
@@ -130,9 +132,8 @@ def make_frame(source: Source, pixels: Pixels | None, header: Header) -> Frame:
     if len(header.shape) != 2:
         raise InputError(f"{source.name}: is a cube already; give it to `flows` or `lct`")
     if (time := keywords.time(*_INSTANTS)) is None:
-        raise InputError(
-            f"{source.name}: has no T_REC, T_OBS or DATE-OBS; export the frames with their keywords"
-        )
+        lacking = "has no T_REC, T_OBS or DATE-OBS; export the frames with their keywords"
+        raise InputError(f"{source.name}: {next(unread_dates(header), lacking)}")
     # OBS_VR points away from the Sun, against the line of sight.
     velocity = np.array([keywords.number(f"OBS_V{axis}") or 0 for axis in "WNR"]) * [1, 1, -1]
     return Frame(
@@ -239,6 +240,7 @@ def read_series(given: SourceLike, progress: bool) -> FrameSeries:
     frames = []
     headers = []
     dropped = []
+    ends: list[Header] = []  # The first header and the last, whole.
     stated = None
     doubtful = 0
     with progress_bar("reading headers", len(sources), progress) as bar:
@@ -251,15 +253,15 @@ def read_series(given: SourceLike, progress: bool) -> FrameSeries:
             doubtful += is_doubtful(keywords)
             frames.append(make_frame(*opened))
             headers.append(_brief(opened[2]))
-            if len(frames) == 1:
-                report_passed_over(opened[2], remapped=True)
+            ends[1:] = [opened[2]]
             own = stated_step(keywords, "CADENCE") or stated_step(keywords, "TRECSTEP")
-            if own and stated and abs(own / stated - 1) > 1e-3:
+            if own and stated and abs(math.log(abs(own / stated))) > _OTHER_CADENCE:
                 raise InputError(
                     f"{opened[0].name}: is of a series of {own:g} s, and an earlier frame of one "
                     f"of {stated:g} s; take each series alone"
                 )
             stated = stated or own
+    report_passed_over(*ends, remapped=True)
     # A Dopplergram loses the observer's velocity, so it cannot go with frames that say nothing.
     require_one_observable(headers, every=any(header.speed_unit for header in headers))
     times = (frame_times(headers) or ([frame.time for frame in frames], ""))[0]

@@ -18,7 +18,7 @@ from .instruments import is_doubtful, spoiled_by
 #: The types of an axis that is certainly not time.
 _NOT_TIME = re.compile(r"HEIGHT|DEPTH|ALT|RADIUS|LEVEL|A?WAV|FREQ|STOKES|VRAD|VOPT|VELO|TAU|LOGTAU")
 #: The types of an axis that say nothing.
-_UNNAMED = re.compile(r"|LINEAR|PIXEL|INDEX|N?FRAMES?|T\w*|\w*(DIM|AXIS)_?\d+")
+_UNNAMED = re.compile(r"|LINEAR|PIXEL|INDEX|N?FRAMES?|TIME\w*|T_?(REC|OBS)|\w*(DIM|AXIS)_?\d+")
 #: Keywords that give an image's roll, in degrees.
 _ROLLS = (
     "CROTA1",
@@ -30,13 +30,18 @@ _ROLLS = (
     "ROLL_ANG",
     "ROT_ANG",
     "PANGLE",
+    "P_ANGLE",
+    "SOLAR_P0",
 )
 #: A roll of fewer degrees than this is harmless.
 _HARMLESS_ROLL = 1.0
 #: Keywords that give a patch's place.
 _PLACES = re.compile(
-    r"(HG|CARR|CEN(T(ER|RE))?|MAP|C)?_?(LONG?|LAT)(ITUDE?)?(CM|_?FWT|_?CEN|0)?|[XY]_?CEN"
+    r"(HG|CARR|CEN(T(ER|RE))?|MAP|REF|C)?_?(LONG?|LAT)(ITUDE?)?(CM|_?FWT|_?CEN|_?REF|0)?"
+    r"|(CR|HG)L[NT]_?(CEN|REF|0)|[XY]_?CEN"
 )
+#: These projections are true to scale about the middle of a patch.
+_AZIMUTHAL = re.compile(r"(?i)(postel|azimuth|stereo|gnomon|ortho|lambert)(?!.*cyl)")
 #: A projection is as good as Postel's if it changes no length by more than this fraction.
 _HARMLESS_STRETCH = 0.02
 
@@ -47,7 +52,7 @@ def _other_images(header: Header) -> Iterator[str]:
         yield f"it also holds {beside}{remedy}"
 
 
-def _dates(header: Header) -> Iterator[str]:
+def unread_dates(header: Header) -> Iterator[str]:
     keywords, keys = header.keywords, (*FRAME_TIMES, "MIDTIME")
     if keywords.time(*keys) is None:
         for key in filter(keywords.text, keys):
@@ -77,7 +82,7 @@ def _projections(header: Header) -> Iterator[str]:
     place, matrix = header.place(), header.matrix
     stated = header.keywords.text("MAPPROJ")
     if not header.on_sun or not place.on_surface or matrix is None:
-        if stated and not re.match("(?i)postel|azimuth|stereo|gnomon|lambert|ortho", stated):
+        if stated and not _AZIMUTHAL.match(stated):
             yield f"its projection is {stated}, and it is mapped as if it were Postel's"
         return
     if place.axes[0].endswith("ARC") and max(map(abs, place.offset)) < max(header.shape[-2:]):
@@ -107,13 +112,19 @@ def _flags(header: Header) -> Iterator[str]:
 
 def passed_over(header: Header, remapped: bool = False) -> list[str]:
     """Each such thing, in words. Frames that are `remapped` have their whole geometry used."""
-    kinds = [_other_images, _dates, _rolls, *([] if remapped else [_places, _projections, _flags])]
+    kinds = [_other_images, unread_dates, _rolls]
+    kinds += [] if remapped else [_places, _projections, _flags]
     return [text for kind in kinds for text in kind(header)]
 
 
-def report_passed_over(header: Header, remapped: bool = False) -> None:
-    for text in passed_over(header, remapped):
-        warn(f"{header.name}: not all of it is used: {text}")
+def report_passed_over(*headers: Header, remapped: bool = False) -> None:
+    """What several files of a series share is said once, of the first."""
+    names = dict[str, str]()
+    for header in headers:
+        for text in passed_over(header, remapped):
+            names.setdefault(text, header.name)
+    for text, name in names.items():
+        warn(f"{name}: not all of it is used: {text}")
 
 
 def require_usable_axes(header: Header, pixel_given: bool, cadence_given: bool) -> None:
@@ -122,7 +133,7 @@ def require_usable_axes(header: Header, pixel_given: bool, cadence_given: bool) 
     for axis, given in (
         (header.x, pixel_given),
         (header.y, pixel_given),
-        (header.t, cadence_given),
+        (header.t, cadence_given or bool(keywords.number("CADENCE"))),
     ):
         if (kind := keywords.text(f"CTYPE{axis}").upper()).endswith(("-TAB", "-LOG")):
             fault = f"{header.name}: the axis {kind} has no even step, which is all that is read"

@@ -130,7 +130,7 @@ def read_cube(
     first = pieces[0].header
     # Several cubes that share one axis that is not time are snapshots, whatever their cadence.
     require_usable_axes(first, pixel is not None, step is not None and len(pieces) == 1)
-    report_passed_over(first)
+    report_passed_over(first, pieces[-1].header)
     size = (
         _pixel(first, name, step)
         if pixel is None
@@ -200,6 +200,9 @@ def _open_pieces(sources: list[Source], name: str) -> tuple[list[_Piece], list[s
             dropped.append(reason)
         else:
             pieces.append(_Piece(pixels, header))
+    if undated := _undated_frames(pieces):
+        dropped += ["with no date that can be read"] * len(undated)
+        pieces = [piece for piece in pieces if piece not in undated]
     if not pieces:
         raise InputError(f"{name}: no frame is fit to use: {dropped_text(dropped)}")
     if len(pieces) == 1 and len(pieces[0].pixels.shape) == 2:
@@ -211,6 +214,16 @@ def _open_pieces(sources: list[Source], name: str) -> tuple[list[_Piece], list[s
     report_dropped(name, dropped, len(sources))
     report_doubtful(name, sum(is_doubtful(piece.header.keywords) for piece in pieces), len(sources))
     return pieces, dropped
+
+
+def _undated_frames(pieces: list[_Piece]) -> list[_Piece]:
+    """The few frames that cannot be put among the others, which have times of their own."""
+    if any(len(piece.pixels.shape) > 2 for piece in pieces):
+        return []
+    times = [piece.header.keywords.time(*FRAME_TIMES) for piece in pieces]
+    if len(set(times) - {None}) <= max(len(pieces) // 2, 1):
+        return []
+    return [piece for piece, time in zip(pieces, times, strict=True) if time is None]
 
 
 def _check_piece(header: Header, first: Header) -> None:
@@ -306,6 +319,8 @@ def _arrange(
     )
     if len(times) < len(pieces) or (len(set(times)) == 1 and len(pieces) > 1):
         # Pieces with no times of their own may share the header of the whole.
+        if len(set(times)) > 1 and len(times) < len(pieces):
+            warn(f"{name}: only {len(times)} of the files have dates, so any gap is closed")
         order = _named_order([header.name for header in headers], name)
         starts = np.cumsum([0, *(lengths[i] for i in order[:-1])]).tolist()
         return (

@@ -1,6 +1,6 @@
 """Flows to simulate: random ones, and any user's flow laid on the simulator's periodic box."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -60,7 +60,9 @@ def _random_pattern(random: "np.random.Generator", wavenumber: Reals) -> Complex
 
 
 @checked
-def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) -> Sound:
+def random_sound(
+    side: Measure = 194.4, *, seed: int | Sequence[int] = 0, change: float = 0.01
+) -> Sound:
     """Make a change of sound speed with the spectrum of `random_flow`.
 
     Parameters
@@ -88,7 +90,7 @@ def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) 
 def random_flow(
     side: Measure = 194.4,
     *,
-    seed: int = 0,
+    seed: int | Sequence[int] = 0,
     poloidal: Measure = 280.0,
     toroidal: Measure = 90.0,
     depth: Measure = 6.0,
