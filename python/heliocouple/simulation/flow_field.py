@@ -1,6 +1,6 @@
 """Flows to simulate: random ones, and any user's flow laid on the simulator's periodic box."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ from ..base import (
     Measure,
     Reals,
     centred,
+    checked,
     disc,
     fourier_coefficients,
     fourier_sum,
@@ -58,7 +59,10 @@ def _random_pattern(random: "np.random.Generator", wavenumber: Reals) -> Complex
     return (random.normal(size=(len(ratio), 2)) @ [1, 1j]) * ratio / (1 + ratio**2)
 
 
-def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) -> Sound:
+@checked
+def random_sound(
+    side: Measure = 194.4, *, seed: int | Sequence[int] = 0, change: float = 0.01
+) -> Sound:
     """Make a change of sound speed with the spectrum of `random_flow`.
 
     Parameters
@@ -82,10 +86,11 @@ def random_sound(side: Measure = 194.4, *, seed: int = 0, change: float = 0.01) 
     return lambda x, y, z: fourier_sum(values * np.exp(-((z / 2 + 1) ** 2)), points, step, x, y)
 
 
+@checked
 def random_flow(
     side: Measure = 194.4,
     *,
-    seed: int = 0,
+    seed: int | Sequence[int] = 0,
     poloidal: Measure = 280.0,
     toroidal: Measure = 90.0,
     depth: Measure = 6.0,
