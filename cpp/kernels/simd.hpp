@@ -159,8 +159,8 @@ inline void forget_memory() {
 }
 
 // Marks a function that must hold all that it calls, so that its vectors stay in registers. Under
-// the sanitizers that would only triple the time to compile.
-#if defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
+// the sanitizers that would only triple the time to compile, and with plain vectors it has no end.
+#if defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
 #define HELIOCOUPLE_FLAT __attribute__((flatten))
 #else
 #define HELIOCOUPLE_FLAT

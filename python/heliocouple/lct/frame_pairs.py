@@ -87,7 +87,8 @@ def _filling(frame: Reals) -> float:
         return np.nan
     value = np.sort(flat)[len(flat) // 2]
     holding = np.count_nonzero(frame == value)
-    return value if holding < min(2 * np.count_nonzero(flat == value), frame.size / 2) else np.nan
+    mostly_flat = holding < 2 * np.count_nonzero(flat == value)
+    return value if mostly_flat and 2 * holding < frame.size else np.nan
 
 
 def _even_exposure(frames: Reals) -> None:
