@@ -6,8 +6,9 @@ import numpy as np
 
 import heliocouple as hc
 
-#: Rounding moves no value by this share of its own error.
-ROUNDING = 0.01
+#: Rounding moves no value by this share of its own error. It changes the path of the fit of the
+#: power, and so the weights, and one machine's CPU levels differ by up to half as much.
+ROUNDING = 0.15
 
 if __name__ == "__main__":
     ours, theirs = map(hc.read_maps, sys.argv[1:])
