@@ -24,7 +24,7 @@ from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion
 from ..jobs import TOO_NOISY, Job, Stages, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
-from ..observations import LOW_COVERAGE, Cube, CubeLike, MaskLike, check_series, read_cube
+from ..observations import LOW_COVERAGE, CubeLike, MaskLike, check_series, read_cube
 from ..spectra import Ridges, Steadiness
 from ..sun import SolarModel
 from .consistency import compared_powers
@@ -110,9 +110,9 @@ def _as_one(name: str, checks: Sequence[Check]) -> Check:
     return replace(checks[0], name=name)
 
 
-def check_shift(job: Job, cube: Cube, stages: Stages) -> Check:
+def check_shift(job: Job, stages: Stages) -> Check:
     try:
-        shares, error = shares_of_a_shift(job, cube, stages)
+        shares, error = shares_of_a_shift(job, stages)
     except InputError:
         return _SHIFT.cannot_tell("the shifted frames cannot be mapped")
     if not error < _USELESS_ERROR:
@@ -163,7 +163,7 @@ def check_rings(
     return max(found, key=lambda check: (check.value - check.limit) / check.error)
 
 
-def check_halves(job: Job, cube: Cube, stages: Stages) -> Check:
+def check_halves(job: Job, stages: Stages) -> Check:
     """Alternate frequencies show the noise, and the first and the second half a change of flow."""
     job = replace(job, inversion=Inversion(heights=[-0.5], centred=False))
     split = disagreement(halves_in_frequency(job, stages), math.sqrt(2))
@@ -172,7 +172,7 @@ def check_halves(job: Job, cube: Cube, stages: Stages) -> Check:
         split, split * error, fault="the errors are too small", sound="the errors are not too small"
     )
     try:
-        first, second = halves_in_time(job, cube)
+        first, second = halves_in_time(job, stages)
     except InputError:
         return replace(noise, verdict=f"{noise.verdict}; half of the series cannot be mapped alone")
     if disagreement([first, second]) * (1 - 2 * error) < TOO_NOISY:
@@ -241,7 +241,7 @@ def check_cube(
     """
     job = Job.of(
         measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,
-        delay=delay, threads=threads, progress=progress,
+        delay=delay, check_errors=True, threads=threads, progress=progress,
     )  # fmt: skip
     cube = read_cube(cube)
     with serial_blas():
@@ -261,8 +261,8 @@ def check_cube(
         alone = replace(job, threads=max(job.threads // 2, 1), progress=False)
         shift, halves, rings = side_by_side(
             min(job.threads, 2),
-            lambda: check_shift(alone, cube, stages),
-            lambda: check_halves(alone, cube, stages),
+            lambda: check_shift(alone, stages),
+            lambda: check_halves(alone, stages),
             fit_rings,
         )
         checks = (

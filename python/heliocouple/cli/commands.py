@@ -89,7 +89,7 @@ def flows(args: Namespace) -> None:
         planes = len(job.inversion.heights) * (args.time_steps or 1)
         check_output(args.output, args.overwrite, 48.0 * planes * cube.shape[1] * cube.shape[2])
         stages = job.measure(cube, keep_pairs=bool(args.save_couplings))
-        solution = solve_and_check(job, stages, cube)
+        solution = solve_and_check(job, stages)
     _finish(args, make_maps(solution, threads=args.threads))
     saved: tuple[Stored, ...] = (stages.couplings.ridges, stages.couplings, solution)
     for path, value in zip(saves, saved, strict=True):

@@ -133,7 +133,7 @@ class Batch:
         if self.save_equations and os.path.exists(stored) and not may_replace:
             raise InputError(f"{stored}: exists already, without its maps; give --overwrite")
         stages = job.measure(cube)
-        solution = solve_and_check(job, stages, cube)
+        solution = solve_and_check(job, stages)
         maps = (tile_maps if self.for_mosaic else make_maps)(solution, threads=job.threads)
         Path(output).parent.mkdir(parents=True, exist_ok=True)
         # The maps come last, so they vouch for the equations. Older ones would outlive their maps.

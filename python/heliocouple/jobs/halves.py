@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import InputError, aligned_zeros, collected_warnings, warn
+from ..base import InputError, aligned_empty, collected_warnings, engine, warn
 from ..inversion import FlowSolution
 from ..maps import make_maps
-from ..observations import Cube
 from .job import Job, Stages
+from .methods import METHODS
 
 #: Runs of this many frequency bins go to each half in turn. Gaps correlate closer neighbours.
 _RUN = 2
@@ -32,10 +32,11 @@ def disagreement(halves: list[FlowSolution], error_factor: float = 1) -> float:
     return round(float(np.sqrt(np.nanmean(squares))) / error_factor, 3)
 
 
-def halves_in_time(job: Job, cube: Cube) -> list[FlowSolution]:
-    half = cube.shape[0] // 2
+def halves_in_time(job: Job, stages: Stages) -> list[FlowSolution]:
+    assert stages.frames is not None  # A job that checks its errors keeps them.
     with collected_warnings():  # The whole cube has drawn them already.
-        return [job.solve(job.measure(cube.part(i, i + half)).equations) for i in (0, half)]
+        halves = map(job.couplings_of, map(stages.frames.half, (0, 1)))
+        return [job.solve(job.equations_like(half, stages)) for half in halves]
 
 
 def halves_in_frequency(job: Job, stages: Stages) -> list[FlowSolution]:
@@ -46,17 +47,20 @@ def halves_in_frequency(job: Job, stages: Stages) -> list[FlowSolution]:
     spectrum = stages.spectrum
     assert spectrum is not None  # Stored couplings cannot be halved.
     halves = []
+    mode_set = stages.couplings.mode_set
+    correlator = METHODS[mode_set.measurement.method].correlator
+    values = aligned_empty(spectrum.values.shape, np.float32)
     with collected_warnings():
         for side in (0, 1):
             kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
-            values = aligned_zeros(spectrum.values.shape, np.float32)
             np.multiply(spectrum.values, kept[:, None, None], out=values)
-            half = job.from_ridges(replace(spectrum, values=values), stages.couplings.ridges)
-            halves.append(job.solve(half.equations))
+            blocks = correlator(replace(spectrum, values=values), mode_set, engine(job.threads))
+            half = replace(stages.couplings, blocks=blocks)
+            halves.append(job.solve(job.equations_like(half, stages)))
     return halves
 
 
-def solve_and_check(job: Job, stages: Stages, cube: Cube) -> FlowSolution:
+def solve_and_check(job: Job, stages: Stages) -> FlowSolution:
     """The solution of a cube's `stages`, with the check of its errors if the job asks for that.
 
     The check adds SPLIT, from alternate frequencies, and HALVES, from the first and the second
@@ -68,9 +72,9 @@ def solve_and_check(job: Job, stages: Stages, cube: Cube) -> FlowSolution:
     halves = halves_in_frequency(job, stages)
     cards = {"SPLIT": disagreement(halves, error_factor=math.sqrt(2))}
     try:
-        cards["HALVES"] = disagreement(halves_in_time(job, cube))
+        cards["HALVES"] = disagreement(halves_in_time(job, stages))
     except InputError as error:
         warn(f"half of the series cannot be mapped alone, so there is no HALVES: {error}")
     if cards["SPLIT"] > TOO_NOISY:
-        warn(f"{cube.name}: the noise is {cards['SPLIT']:.2f} times the stated errors")
+        warn(f"{solution.patch.name}: the noise is {cards['SPLIT']:.2f} times the stated errors")
     return replace(solution, settings=solution.settings | cards)

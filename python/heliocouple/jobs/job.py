@@ -28,13 +28,14 @@ from ..inversion import (
 from ..kernels import Basis, DepthGrid, Kernels
 from ..observations import Cube, MaskLike, StrongField
 from ..spectra import (
-    Ridges,
+    FrameTransforms,
     Spectrum,
     check_scales,
-    compute_spectrum,
     fit_ridges,
+    read_frames,
     read_ridge_table,
     spectrum_bytes,
+    spectrum_of,
 )
 from ..sun import SolarModel, solar_model
 from .identity import code_digest, digest
@@ -49,7 +50,10 @@ _BYTES_AHEAD = 1e8
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """What each step of a run made, up to the inversion. Stored couplings have no `spectrum`."""
+    """What each step of a run made, up to the inversion.
+
+    Stored couplings have no `spectrum`. The `frames` are kept only for the checks that need them.
+    """
 
     spectrum: Spectrum | None
     couplings: Couplings
@@ -57,6 +61,7 @@ class Stages:
     equations: FlowEquations
     groups: GroupCheck
     dopplergram: DopplerCheck
+    frames: FrameTransforms | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,38 +128,44 @@ class Job:
         unknowns = 2 * self.grid.basis.functions
         equations = _BYTES_AN_ELEMENT * offsets * wavevectors * unknowns * (unknowns + 16)
         maps = 56.0 * offsets * len(self.inversion.heights) * cube.shape[1] * cube.shape[2]
-        return spectrum_bytes(cube, self.threads) + equations + maps
+        return spectrum_bytes(cube, self.threads) * (1 + self.check_errors) + equations + maps
 
-    def _spectrum(self, cube: Cube) -> Spectrum:
+    def _read(self, cube: Cube) -> FrameTransforms:
         check_scales(cube)
         require_memory(cube.name, self.memory(cube))
-        return compute_spectrum(
-            cube,
-            mask=self.mask,
-            delay=self.delay,
-            model=self.grid.model,
-            threads=self.threads,
-            progress=self.progress,
-        )
+        return read_frames(cube, self.mask, self.threads, self.progress)
 
     def measure(self, cube: Cube, keep_pairs: bool = False) -> Stages:
         """From a cube to its equations. Unless they are kept, its pairs are never all in memory."""
-        spectrum = self._spectrum(cube)
-        ridges = fit_ridges(
-            spectrum, table=self.ridge_table, model=self.grid.model, threads=self.threads
+        frames = self._read(cube) if self.check_errors else None
+        spectrum = spectrum_of(
+            frames or self._read(cube), self.delay, self.grid.model, self.threads
         )
-        return self.from_ridges(spectrum, ridges, keep_pairs)
+        couplings = self._planned(spectrum)
+        if keep_pairs:
+            with serial_blas():
+                couplings = with_pairs_kept(couplings, spectrum, engine(self.threads))
+        return replace(self.from_couplings(couplings), spectrum=spectrum, frames=frames)
 
-    def from_ridges(self, spectrum: Spectrum, ridges: Ridges, keep_pairs: bool = False) -> Stages:
-        """The same, from a spectrum and its ridges on."""
-        core = engine(self.threads)
+    def _planned(self, spectrum: Spectrum) -> Couplings:
+        model = self.grid.model
+        ridges = fit_ridges(spectrum, table=self.ridge_table, model=model, threads=self.threads)
         with serial_blas():
-            couplings = plan_couplings(
-                spectrum, ridges, self.measurement, self.grid.model, core, self.progress
+            return plan_couplings(
+                spectrum, ridges, self.measurement, model, engine(self.threads), self.progress
             )
-            if keep_pairs:
-                couplings = with_pairs_kept(couplings, spectrum, core)
-        return replace(self.from_couplings(couplings), spectrum=spectrum)
+
+    def couplings_of(self, frames: FrameTransforms) -> Couplings:
+        """Those of some frames that have been read. No pair is measured until it is asked for."""
+        return self._planned(spectrum_of(frames, self.delay, self.grid.model, self.threads))
+
+    def equations_like(self, couplings: Couplings, stages: Stages) -> FlowEquations:
+        """Those of other `couplings`, in the groups that the `stages` used, and with no check."""
+        core = engine(self.threads)
+        same = couplings.mode_set is stages.couplings.mode_set
+        with serial_blas():
+            kernels = stages.kernels if same else kernels_of(couplings, self.grid, core)
+            return FlowEquations.of(couplings.without(stages.groups.left_out), kernels, core)
 
     def from_couplings(self, couplings: Couplings) -> Stages:
         """The same, from couplings on."""

@@ -97,8 +97,7 @@ def solve_flows(
         threads=threads,
         progress=progress,
     )
-    cube = read_cube(cube)
-    return solve_and_check(job, job.measure(cube), cube)
+    return solve_and_check(job, job.measure(read_cube(cube)))
 
 
 @checked

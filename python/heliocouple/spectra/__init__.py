@@ -1,5 +1,6 @@
 """A cube's spectrum, and the ridges fitted to it."""
 
+from .by_frame import FrameTransforms
 from .coherence import local_coherence
 from .instrument import INTENSITY_BIAS, TYPICAL_HORIZONTAL_RATIO, Instrument, MeanDopplergram
 from .line_of_sight import horizontal_share
@@ -14,7 +15,7 @@ from .scale_check import check_scales
 from .spectrum import Spectrum
 from .steadiness import Steadiness
 from .transfer import Transfer
-from .transform import compute_spectrum, spectrum_bytes
+from .transform import compute_spectrum, read_frames, spectrum_bytes, spectrum_of
 from .wave_model import ERROR, WaveModel, WavePower
 from .window import Coherence, Window
 
@@ -26,6 +27,7 @@ __all__ = [
     "TAPER",
     "TYPICAL_HORIZONTAL_RATIO",
     "Coherence",
+    "FrameTransforms",
     "Instrument",
     "Lines",
     "MeanDopplergram",
@@ -46,7 +48,9 @@ __all__ = [
     "horizontal_share",
     "in_middle",
     "local_coherence",
+    "read_frames",
     "read_ridge_table",
     "spectrum_bytes",
+    "spectrum_of",
     "waves_in",
 ]

@@ -60,7 +60,17 @@ class SpaceTransform:
 
     def bad_shares(self) -> Reals:
         """The share of the observed frames in which each pixel was bad."""
-        return np.divide(sum(self._bad), max(self.observed.sum(), 1), dtype=np.float32)
+        return np.divide(np.sum(self._bad, (0, 1)), max(self.observed.sum(), 1), dtype=np.float32)
+
+    def bad_shares_by_half(self) -> Reals:
+        """The same for the first half of the frames and for the second, as [2, y, x]."""
+        later = self._is_later(np.arange(len(self.observed)))
+        counts = np.bincount(later, self.observed, 2).clip(1)[:, None, None]
+        return np.divide(sum(self._bad), counts, dtype=np.float32)
+
+    def _is_later(self, frame: Any) -> Any:
+        """A run of frames counts to the half in which it starts."""
+        return frame // self._run * self._run >= len(self.observed) // 2
 
     def mean_images(self) -> Reals:
         """The mean of the frames in each of two halves of the time, as [2, y, x].
@@ -85,7 +95,7 @@ class SpaceTransform:
         self._totals.append(totals := np.zeros((2, *self._window[self._crop].shape), np.float32))
         frames = aligned_empty((self._run, *shape), np.float32)
         means = np.empty(self._run, np.float32)
-        self._bad.append(bad := np.zeros(shape, np.int32))
+        self._bad.append(bad := np.zeros((2, *shape), np.int32))
 
         def work(start: int) -> int:
             series = self.series[start : start + self._run]
@@ -94,7 +104,8 @@ class SpaceTransform:
             self._cube.pixels.read(start, chunk)
             core.screen_frames(
                 chunk, self._reference, self._window, self._sample,
-                limit=self._limit, most_bad=self._most_bad, means=mean, bad=bad,
+                limit=self._limit, most_bad=self._most_bad, means=mean,
+                bad=bad[int(self._is_later(start))],
             )  # fmt: skip
             self.observed[start : start + len(chunk)] = np.isfinite(mean)
             for i in range(0, len(chunk), 2):

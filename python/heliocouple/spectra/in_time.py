@@ -25,15 +25,27 @@ _TREND_DEGREE = 3
 
 
 def transform_time(
-    series: Complexes, observed: Mask, bins: Indices, area: float, threads: int
+    series: Complexes,
+    observed: Mask,
+    bins: Indices,
+    area: float,
+    threads: int,
+    turns: Reals | None = None,
 ) -> Reals:
-    """From [frame, mode and image of HALF] to [mode, bin, 2, image], for `observed` frames."""
+    """From [frame, mode and image of HALF] to [mode, bin, 2, image], for `observed` frames.
+
+    With `turns` [mode, image], each series gains that phase from one frame to the next.
+    """
     frames = len(series)
     series = series.reshape(len(series), -1, len(HALF))
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), _TREND_DEGREE)
     trend = np.linalg.qr(trend * observed[:, None])[0].astype(np.float32, order="C")
     gain = (observed / np.sqrt(area * observed.sum())).astype(np.float32)
     values = aligned_empty((series.shape[1], len(bins), 2, 8), np.float32)
+    if turns is not None:  # Most of the series share their rate with many others.
+        rates, rate_of = np.unique(turns.ravel(), return_inverse=True)
+        phases = np.exp(1j * np.outer(np.arange(frames) - frames / 2, rates)).astype(np.complex64)
+        rate_of = np.pad(rate_of, (0, _core.MODES_A_BLOCK * len(HALF)))
 
     def make_worker() -> Callable[[int], int]:
         core = engine(1)
@@ -45,6 +57,8 @@ def transform_time(
 
         def work(first: int) -> int:
             core.detrend_series(source, trend, gain, first=first, block=detrended)
+            if turns is not None:
+                np.multiply(block, phases.take(rate_of[first * len(HALF) :][:width], 1), out=block)
             transform()
             field = values[first : first + _core.MODES_A_BLOCK]
             core.keep_bins(transformed, first_bin=bins[0], field=field)

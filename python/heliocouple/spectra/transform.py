@@ -6,20 +6,14 @@ import numpy as np
 
 from ..base import (
     SOLAR_RADIUS,
-    InputError,
-    Mask,
     Measure,
     checked,
-    fast_length,
-    images_of,
-    octant,
-    progress_bar,
+    collected_warnings,
     require_memory,
     serial_blas,
     thread_count,
     to_array,
     warn,
-    warn_of_failures,
 )
 from ..observations import (
     Cube,
@@ -27,14 +21,10 @@ from ..observations import (
     Mtf,
     Sight,
     StrongField,
-    check_series,
-    real_frames,
-    report_coverage,
 )
 from ..sun import OBSERVING_HEIGHT, ObservedSun, SolarModel, solar_model
-from .in_space import SpaceTransform
-from .in_time import HALF, transform_time
-from .instrument import Instrument, MeanDopplergram, mean_dopplergram
+from .by_frame import FrameTransforms
+from .instrument import Instrument
 from .line_of_sight import (
     is_off_centre,
     log_visibility,
@@ -44,14 +34,8 @@ from .line_of_sight import (
     remove_projection,
 )
 from .normalisation import normalise
-from .patch import Patch
 from .scale_check import check_scales
 from .spectrum import BAND, DEGREES, Spectrum, Transform
-from .steadiness import Steadiness, steady_frames
-from .window import Window, masked_apodisation
-
-#: The modes are stored in rings that are this wide in kR.
-_RING = 220.0
 
 
 def spectrum_bytes(cube: Cube, threads: int) -> float:
@@ -61,75 +45,6 @@ def spectrum_bytes(cube: Cube, threads: int) -> float:
     radius = min(DEGREES[1] / SOLAR_RADIUS * cube.pixel / (2 * np.pi), 0.5) * side
     bins = (BAND[1] - BAND[0]) * frames * cube.cadence / (2 * np.pi)
     return np.pi / 8 * radius**2 * (32 * frames + 64 * bins) + 40 * side**2 * threads + 3e8
-
-
-def _patch_of(cube: Cube, exact_size: bool) -> Patch:
-    """Unless its size is to be exact, the transform has one that is quick.
-
-    That cuts off up to 1% of the side, where the window is nearly zero.
-    """
-    frames, rows, columns = cube.shape
-    side = max(rows, columns)
-    size = side if exact_size else 2 * fast_length(int(np.ceil(0.99 * side / 2)))
-    periodic = bool(cube.cards.get("PERIODIC", False))
-    return Patch(
-        name=cube.name,
-        frames=frames,
-        shape=(rows, columns),
-        pixel=cube.pixel,
-        cadence=cube.cadence,
-        size=size,
-        origin=tuple(max(count - size, 0) // 2 for count in (columns, rows)),
-        place=cube.place,
-        periodic=periodic,
-        curved=bool(cube.cards.get("CURVED", not periodic)),
-    )
-
-
-def _observed_frames(name: str, space: SpaceTransform) -> Mask:
-    """Which frames hold data of their own."""
-    sample = space.series[:, :: max(space.series.shape[1] // 64, 1)]
-    observed = real_frames(sample.real, space.observed)
-    if observed.sum() < max(32, 0.1 * len(observed)):
-        raise InputError(
-            f"{name}: only {observed.sum()} of {len(observed)} frames hold data; the rest are "
-            "NaN, constant, repeated or interpolated"
-        )
-    report_coverage(name, observed.sum(), len(observed))
-    return observed
-
-
-def _transform(
-    cube: Cube, patch: Patch, mask: StrongField | None, steady: bool, threads: int, progress: bool
-) -> tuple[Transform, Window, MeanDopplergram | None, Steadiness | None]:
-    """All that one pass over the frames gives: eq. 1, its window, and the mean of the frames.
-
-    With `steady`, each frame is held to the next, and any jitter is taken out.
-    """
-    unit = patch.step * SOLAR_RADIUS
-    points = octant(DEGREES[0] / unit, min(DEGREES[1] / unit, (patch.size - 1) // 2))
-    # Tiles of 4 x 4 modes stay together, in rings, so that a run of modes has nearly one kR.
-    ring = (patch.degree(points // 4 * 4 + 2) // _RING).astype(int)
-    points = points[np.argsort(ring, kind="stable")]
-    low, high = (int(end / patch.resolution) for end in BAND)
-    bins = np.arange(low, min(high, patch.frames // 2))
-    masked = np.zeros(patch.shape, bool) if mask is None else mask.on(cube)
-    taper = masked_apodisation(patch, cube.cards.get("APODIZE") == "square", masked)
-
-    wanted = images_of(points)[:, HALF].reshape(-1, 2)
-    space = SpaceTransform(cube, taper, patch.origin, patch.size, wanted)
-    with progress_bar("reading", patch.frames, progress) as bar:
-        space.run(threads, bar)
-    observed = _observed_frames(cube.name, space)
-    steadiness = None
-    if steady:
-        steadiness = steady_frames(space.series, wanted * patch.step, observed, patch.cadence)
-        warn_of_failures(cube.name, [check_series(steadiness.breaks)])
-    weight = taper**2 * (1 - space.bad_shares())
-    values = transform_time(space.series, observed, bins, float(weight.sum()), threads)
-    window = Window(weight, weight, observed, masked, None, mask.name if mask else None)
-    mean = mean_dopplergram(cube, space, masked)
-    return Transform(patch, points, bins, values), window, mean, steadiness
 
 
 def _remove_sight(
@@ -188,35 +103,60 @@ def compute_spectrum(
     Spectrum
         The `Spectrum`, for kR from 130 to 2125 and frequencies from 1.2 to 6 mHz.
     """
-    check_scales(cube)
-    sight = Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
     seconds = float(to_array(delay, "s", "the delay"))
     if exact_size and seconds:
         warn("the paper's method takes no phase shift off, so the delay has no effect")
     threads = thread_count(threads)
+    strong = None if mask is None else StrongField.of(mask)
+    return spectrum_of(
+        read_frames(cube, strong, threads, progress, exact_size),
+        seconds,
+        model,
+        threads,
+        exact_size,
+    )
+
+
+def read_frames(
+    cube: Cube, mask: StrongField | None, threads: int, progress: bool, exact: bool = False
+) -> FrameTransforms:
+    """A cube that cannot be mapped is refused before it is read."""
+    check_scales(cube)
+    Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
     require_memory(cube.name, spectrum_bytes(cube, threads))
-    patch = _patch_of(cube, exact_size)
+    with serial_blas():
+        return FrameTransforms.of(cube, mask, exact, threads, progress)
+
+
+def spectrum_of(
+    frames: FrameTransforms,
+    delay: float,
+    model: SolarModel | None,
+    threads: int,
+    exact: bool = False,
+) -> Spectrum:
+    """The rest of `compute_spectrum`. The `delay` is in seconds."""
+    cube, patch, window = frames.cube, frames.patch, frames.window
+    with collected_warnings():  # They came before the frames were read.
+        sight = Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
     doppler = cube.cards.get("CONTENT") != "INTENSITY"
     height = cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT)
     mtf = Mtf(1 / cube.cards["MTFSCALE"], source="stated") if "MTFSCALE" in cube.cards else Mtf()
+    mean, steadiness = frames.mean if doppler else None, frames.steadiness
     removed_sight, removed_delay = Sight(), 0.0
     with serial_blas():
-        strong = None if mask is None else StrongField.of(mask)
-        transform, window, mean, steadiness = _transform(
-            cube, patch, strong, not exact_size, threads, progress
-        )
+        transform = frames.in_time(threads)
+        del frames  # Their memory is free for what follows, unless the caller keeps them.
         # The values are too large to copy, so each correction changes them in place.
-        if not exact_size:
-            removed_delay = seconds
-            if seconds:
-                remove_delay(transform, sight, seconds, threads)
+        if not exact:
+            removed_delay = delay
+            if delay:
+                remove_delay(transform, sight, delay, threads)
             if is_off_centre(cube.name, sight):
                 sun = ObservedSun(model or solar_model(), patch.curved, height) if doppler else None
                 mtf = _remove_sight(transform, sight, sun, mtf, threads)
                 removed_sight = sight
             visibility = functools.partial(log_visibility, sight, mtf=mtf, doppler=doppler)
             window = normalise(transform, window, visibility, threads)
-    instrument = Instrument(
-        doppler, height, mtf, removed_sight, removed_delay, mean if doppler else None, steadiness
-    )
+    instrument = Instrument(doppler, height, mtf, removed_sight, removed_delay, mean, steadiness)
     return Spectrum(patch, transform.points, transform.bins, transform.values, instrument, window)
