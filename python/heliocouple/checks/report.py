@@ -19,7 +19,7 @@ from ..base import (
     serial_blas,
     side_by_side,
 )
-from ..couplings import Measurement, ridge_name
+from ..couplings import Correlator, Measurement, ridge_name
 from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion
 from ..jobs import TOO_NOISY, Job, Stages, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis
@@ -129,8 +129,11 @@ def check_shift(job: Job, stages: Stages) -> Check:
 
 
 def equations_apart(stages: Stages, threads: int) -> dict[str, FlowEquations]:
-    """Those of each coupling alone."""
-    couplings = stages.couplings.without(stages.groups.left_out)
+    """Those of each coupling alone, for the mean flow."""
+    pairs = stages.couplings.blocks
+    assert isinstance(pairs, Correlator)  # A check keeps no pairs.
+    couplings = replace(stages.couplings, blocks=replace(pairs, mean_only=True, progress=False))
+    couplings = couplings.without(stages.groups.left_out)
     return {
         name: FlowEquations.of(replace(couplings, blocks=blocks), stages.kernels, engine(threads))
         for name, blocks in itertools.groupby(couplings.blocks, lambda block: block.name)
@@ -237,7 +240,7 @@ def check_cube(
     Returns
     -------
     Report
-        The `Report`. It takes about five times as long as the maps alone.
+        The `Report`. It takes about three times as long as the maps alone.
     """
     job = Job.of(
         measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,

@@ -48,9 +48,6 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
         return None
     line = line[modes]
     degree = degree[modes]
-    power = np.sum(spectrum.values[modes] ** 2, axis=2)
-    if ridges.transfer is not None:
-        power /= ridges.transfer.gain_at(degree, w)[..., None]
     model = plain.power(degree, w)
     beside = abs(abs(w - line.frequency[:, None]) / line.width[:, None] - _REACH_WIDTHS) < 1
     floor = np.min(np.where(beside, model, np.inf), axis=1) / line.height
@@ -59,25 +56,33 @@ def fit_ring(spectrum: Spectrum, ridges: Ridges, order: int) -> RingFit | None:
     mode, near = np.nonzero(
         abs(w - line.frequency[:, None]) < (_REACH_WIDTHS + 1.5) * line.width[:, None]
     )
-    k = (images_of(spectrum.points[modes]) * (spectrum.step * METRE) / line.width[:, None, None])[
-        mode
-    ]
-    away = ((w[near] - line.frequency[mode]) / line.width[mode])[:, None]
-    observed = power[mode, near] / line.height[mode, None]
-    floor = floor[mode, None]
+    k = images_of(spectrum.points[modes]) * (spectrum.step * METRE) / line.width[:, None, None]
+    away = ((w[near] - line.frequency[mode]) / line.width[mode])[:, None].astype(np.float32)
+    height = line.height[mode]
+    if ridges.transfer is not None:
+        height = height * ridges.transfer.gain_at(degree, w)[mode, near]
+    real, imaginary = spectrum.values[modes[mode], near].swapaxes(0, 1)
+    observed = (real**2 + imaginary**2) / height[:, None].astype(np.float32)
+    floor = floor[mode, None].astype(np.float32)
+    # The bins of one mode share their wavevectors, so they are summed first.
+    present, starts = np.unique(mode, return_index=True)
+    waves = k[present].reshape(-1, 2)
+
+    def by_wave(values: Reals) -> Reals:
+        return np.add.reduceat(values, starts).ravel()
 
     velocity = np.zeros(2)
     for _ in range(_MAX_STEPS):
-        x = away - k @ velocity
+        x = away - (k @ velocity).astype(np.float32)[mode]
         lorentzian = 1 / (1 + 4 * x**2)
         total = lorentzian + floor
         # The window moves with the line and ends smoothly, so the fit is true for any line shape.
         score = 8 * x * lorentzian**2 / total * np.maximum(1 - (x / _REACH_WIDTHS) ** 2, 0)
         terms = score * (observed / total - 1)
-        information = np.einsum("bi,bia,bic->ac", score**2 * observed / total, k, k, optimize=True)
-        step = np.linalg.solve(information, np.einsum("bi,bia->a", terms, k))
+        information = waves.T * by_wave(score**2 * observed / total) @ waves
+        step = np.linalg.solve(information, by_wave(terms) @ waves)
         velocity += step
-        scatter = np.einsum("bi,bia->", terms**2, k**2) / 2 / INDEPENDENT
+        scatter = by_wave(terms**2) @ np.sum(waves**2, axis=1) / 2 / INDEPENDENT
         error = float(np.sqrt(scatter) / information.diagonal().mean())
         if np.hypot(*step) < _SETTLED * error:
             break

@@ -122,13 +122,15 @@ def _leak(mode_set: ModeSet, offset: int) -> Reals:
 class Correlator(ABC):
     """The blocks of a spectrum's pairs, each of which is measured as it is asked for.
 
-    So they never have to fit in memory together. `progress` draws a bar as they come.
+    So they never have to fit in memory together. `progress` draws a bar as they come. With
+    `mean_only` they hold just the pairs of q = 0, which give the mean flow.
     """
 
     spectrum: Spectrum
     mode_set: ModeSet
     core: _core.Engine
     progress: bool = False
+    mean_only: bool = False
 
     @abstractmethod
     def sums(self, name: str, offset: int) -> Sums:
@@ -142,6 +144,8 @@ class Correlator(ABC):
             for name, offset in tasks:
                 sums = self.sums(name, offset)
                 for pairs in pair_lists(mode_set, name, self.core):
+                    if self.mean_only:
+                        pairs = pairs[~mode_set.shifts.any(axis=1)[pairs[:, 2]]]
                     yield Block.measured(name, offset, pairs, sums)
                     bar.update()
                 del sums  # Its table of weights is large, so it goes before the next is made.
