@@ -110,7 +110,8 @@ void normal_equations(const Engine &engine, const NormalJob &job) {
         }
         starts[q + 1] = total;
     }
-    const std::unique_ptr<std::int32_t[]> order(new std::int32_t[job.count]);
+    const std::unique_ptr<std::int32_t[]> order(new std::int32_t[job.count + normal_batch]);
+    std::fill_n(order.get() + job.count, normal_batch, 0); // The kernel looks a batch ahead.
     each_pair([&](Index i, Index &slot) { order[slot++] = static_cast<std::int32_t>(i); });
 
     in_ranges(engine.threads, job.shifts, 8, (normal_batch + 1) * (3 * job.table.width + record),

@@ -125,13 +125,10 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
     const Shift q(job.table, shift);
     for (Index start = 0; start < count; start += normal_batch) {
         const Index batch = lesser<Index>(normal_batch, count - start);
-        // Short loops let the processor overlap many pairs' cache misses, and vectorise their
-        // roots.
+        // Short loops vectorise the pairs' roots.
         float kx[normal_batch], ky[normal_batch], repeats[normal_batch], variances[normal_batch];
         for (Index i = 0; i < batch; ++i) {
-            const Index p = order[start + i],
-                        ahead = order[lesser(start + i + normal_batch, count - 1)];
-            prefetch(job.b + p * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
+            const Index p = order[start + i];
             const Pair &pair = job.pairs[p];
             kx[i] = static_cast<float>(job.table.points[2 * pair.first]);
             ky[i] = static_cast<float>(job.table.points[2 * pair.first + 1]);
@@ -148,6 +145,13 @@ void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index 
         float pairs = 0;
         Narrow squares[images / narrow] = {};
         for (Index i = 0; i < batch; ++i) {
+            // The pairs of one q lie far apart, so later ones are fetched, of this q or the next.
+            const Index ahead = order[start + i + normal_batch];
+            prefetch(job.b + ahead * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
+            // So are the sums that this batch will add to, three cache lines for each pair.
+            prefetch(flow + lesser(16 * i, 2 * n * stride - 1));
+            prefetch(flow + lesser(16 * i + 8, 2 * n * stride - 1));
+            prefetch(sound + lesser(8 * i, n * (record + n) - 1));
             float *data = rows + i * length;
             const Pair &pair = job.pairs[order[start + i]];
             interpolate(job.table, q.of(job.table, pair, scales[i], cosines[i]), n, data + record);
