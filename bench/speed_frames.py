@@ -10,6 +10,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 
 import heliocouple as hc
 import painting
@@ -24,18 +25,27 @@ LIBRARIES = {
     "smoothing and banded systems": "scipy.ndimage, scipy.linalg",
     "writing FITS": "astropy.io.fits",
 }
+#: fpack's defaults: Rice-compressed rows, in dithered steps of a quarter of the noise.
+FPACK = {"quantize_level": 4, "quantize_method": 1}
 
 
 def timed(folder: Path, lon: str, lat: str, work: Path, repeats: int) -> None:
     frames = (folder, "--lon", lon, "--lat", lat)
     cube, maps = work / "tracked.fits", work / "maps.fits"
+    packed = work / "tracked.fits.fz"
     out, threads = ("--overwrite", "-o", maps), thread_count(None)
     lines = {
         "`flows FRAMES --lon --lat`": ("flows", *frames, *out),
         "`track`": ("track", *frames, "--overwrite", "-o", cube),
         "`flows` on the tracked cube": ("flows", cube, *out),
         "the same with `--couplings all`": ("flows", cube, *out, "--couplings", "all"),
+        "the same cube as `fpack` leaves it": ("flows", packed, *out),
+        "`check` on the tracked cube": ("check", cube),
     }
+    command("track", *frames, "--overwrite", "-o", cube, repeats=1)
+    with fits.open(cube) as hdus:
+        compressed = fits.CompImageHDU(hdus[0].data, hdus[0].header, **FPACK)
+        compressed.writeto(packed, overwrite=True, checksum=True)
     units, rounds = [], []
     for _ in range(repeats):  # A shared machine's speed drifts, so the rivals take turns.
         units.append(fft_unit(threads))
@@ -55,8 +65,6 @@ def timed(folder: Path, lon: str, lat: str, work: Path, repeats: int) -> None:
     )
     for name, ((seconds, memory), (alone, _)) in zip(lines, best, strict=True):
         line(name, (seconds, seconds / unit, memory, alone / seconds))
-    seconds, memory = command("check", cube, repeats=1)
-    line("`check` on the tracked cube", (seconds, seconds / unit, memory, np.nan))
 
     heading("A library in place of our own code", "its import, s", "% of `flows` on the cube")
     for job, module in LIBRARIES.items():

@@ -99,11 +99,11 @@ def flows(args: Namespace) -> None:
 
 def check(args: Namespace) -> int:
     """The status is 3 if a check failed."""
-    from .. import plot
-    from . import figures
-
     check_outputs(args, [*args.cube, *filter(None, [args.mask])], args.output)
-    if args.output:
+    if args.output:  # matplotlib is slow to import.
+        from .. import plot
+        from . import figures
+
         plot.check_figure(args.output, args.overwrite)
     settings = job_settings(args)
     checked = check_cube(
