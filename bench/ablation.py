@@ -14,7 +14,7 @@ import heliocouple as hc
 from accuracy_spectra import wrong_model
 from cubes import Cubes, scene_of
 from heliocouple.base import centred
-from heliocouple.couplings import measure_response, shift_response, sums
+from heliocouple.couplings import response_of_rings, sums
 from heliocouple.inversion import solving
 from heliocouple.jobs import methods, steps
 from heliocouple.kernels import born, forward, layout
@@ -27,8 +27,8 @@ from known_flows import KnownFlow, regression
 from support import carried, with_frames
 
 
-def _without_gains(spectrum: Any, mode_set: Any) -> Any:
-    response = measure_response(spectrum, mode_set)
+def _without_gains(mode_set: Any, mean_factor: float) -> Any:
+    response = response_of_rings(mode_set, mean_factor)
     return replace(response, gains=np.ones_like(response.gains))
 
 
@@ -42,8 +42,8 @@ def _no_leak(mode_set: Any, offset: int) -> Any:
 
 #: Each correction, with the change to the package that leaves it out.
 SWITCHES = {
-    "the ridges' gains, eq. 11": mock.patch.object(steps, "measure_response", _without_gains),
-    "the resonant share, eq. 11b": mock.patch.object(forward, "resonant_shares", lambda *_: 1.0),
+    "the ridges' gains, eq. 11": mock.patch.object(steps, "response_of_rings", _without_gains),
+    "the resonant share, eq. 11a": mock.patch.object(forward, "resonant_shares", lambda *_: 1.0),
     "the fit of the model's top, eq. 6a": mock.patch.object(
         whittle, "better_star", lambda *_: None
     ),
@@ -54,8 +54,8 @@ SWITCHES = {
     "the advection of what is seen, eq. 10": mock.patch.object(born, "_advection", lambda *_: 0),
     "the sharpening of the tables": mock.patch.object(layout, "_sharpened", lambda _, each: each),
     "the window's own correlation, eq. 7": mock.patch.object(sums, "_leak", _no_leak),
-    "the factor on a fast mean flow, eq. 11a": mock.patch.object(
-        shift_response, "_mean_factor", lambda *_: 1.0
+    "the paper's factor on a fast mean flow, eq. 20": mock.patch.dict(
+        methods.METHODS, paper=replace(methods.METHODS["paper"], mean_factor=lambda *_: 1.0)
     ),
     "the taper's false sound speed": mock.patch.object(
         solving, "without_taper", lambda values, *_: values
@@ -127,10 +127,10 @@ def ablation(cubes: Cubes) -> None:
             cells(name, *(world.misses() for world in worlds.values()))
 
 
-def _mean_flow(cube: hc.Cube) -> Any:
+def _mean_flow(cube: hc.Cube, method: str = "optimal") -> Any:
     """That in the middle of the patch, at -0.5 and -3 Mm."""
     middle = slice(cube.shape[-1] // 4, -cube.shape[-1] // 4)
-    maps = hc.infer_flows(cube, None, hc.Inversion(heights=[-0.5, -3]))
+    maps = hc.infer_flows(cube, hc.Measurement(method), hc.Inversion(heights=[-0.5, -3]))
     return maps["UX"][:, middle, middle].mean(axis=(1, 2))
 
 
@@ -161,14 +161,14 @@ def _turning(cubes: Cubes, centre: hc.Cube) -> hc.Cube:
 
 def _special_cases(cubes: Cubes) -> Iterator[tuple[str, str, Callable[[], str]]]:
     """A switch, the case for which that correction is there, and how that case is scored."""
-    keys = ("MTF", "tables", "window", "fast", "taper", "line of", "11b", "15a", "15b")
+    keys = ("MTF", "tables", "window", "fast", "taper", "line of", "11a", "15a", "15b")
     name = {key: next(name for name in SWITCHES if key in name) for key in keys}
     steep = _own_world(cubes, blur=1250)
     yield name["MTF"], "an MTF twice as steep as HMI's: as above", steep.misses
     aside = _own_world(cubes, angle=60, azimuth=240)
     yield name["line of"], "60\u00b0 from disc centre: the vorticity's residual, %", aside.residuals
     yield name["15a"], "60\u00b0 from disc centre: as above", aside.misses
-    yield name["11b"], "the same", aside.misses
+    yield name["11a"], "the same", aside.misses
 
     def high_orders() -> str:
         return number(100 * (np.mean([*speeds_of_high_orders().values()]) - 1), 1)
@@ -181,11 +181,11 @@ def _special_cases(cubes: Cubes) -> Iterator[tuple[str, str, Callable[[], str]]]
     at_rim = "a Sun at rest: the rms of SOUND over its error, at the rim"
     yield name["taper"], at_rim, lambda: _over_error_at_rim(still, "SOUND")
     at_rest = _mean_flow(still)
-    fast = carried(still, 500, axis=2)
+    fast = carried(still, 300, axis=2)
     yield (
         name["fast"],
-        "an imposed 500 m/s: m/s found at -0.5 and -3 Mm",
-        lambda: ", ".join(number(speed, 0) for speed in _mean_flow(fast) - at_rest),
+        "`--method paper`, and an imposed 300 m/s: m/s found at -0.5 Mm",
+        lambda: number((_mean_flow(fast, "paper") - _mean_flow(still, "paper"))[0], 0),
     )
     turning = _turning(cubes, still)
     case = "a Sun at rest that turns: the false mean flow, m/s"

@@ -22,7 +22,7 @@ def whitened(couplings, kernels):
 
 
 def linear(couplings):
-    """The couplings without the correction of the mean flow, and their kernels."""
+    """The couplings without any correction of the mean flow, and their kernels."""
     couplings = replace(couplings, response=replace(couplings.response, mean_factor=1.0))
     return couplings, hc.compute_kernels(couplings)
 

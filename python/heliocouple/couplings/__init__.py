@@ -7,7 +7,7 @@ from .pairs import Couplings, Pairs
 from .planning import select_modes
 from .point_spread import PointSpread
 from .probe import PROBED, Probe, measure_probe
-from .shift_response import ShiftResponse, UniformFlow, measure_response, response_of_rings
+from .shift_response import ShiftResponse, UniformFlow, factor_on_mean_flow, response_of_rings
 from .sums import (
     GROUP_DEGREES,
     Block,
@@ -56,10 +56,10 @@ __all__ = [
     "UniformFlow",
     "Weighting",
     "blocks_within",
+    "factor_on_mean_flow",
     "fit_cards",
     "judge_fit",
     "measure_probe",
-    "measure_response",
     "orders_of",
     "pair_bytes",
     "response_of_rings",

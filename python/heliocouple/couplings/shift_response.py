@@ -2,8 +2,8 @@
 
 A uniform flow U moves each mode's line by k.U, whatever the line's shape. So shifting the observed
 power shows the estimator's true response to it. While the shift is small, that response is each
-ridge's gain. Past about 100 m/s the shift is no longer small against the linewidth, and the mean
-flow is the speed that brings the lines back to their places.
+ridge's gain. Past about 100 m/s the shift is no longer small against the linewidth. With the
+paper's weights, the mean flow is then the speed that brings the lines back to their places.
 """
 
 from dataclasses import dataclass
@@ -61,10 +61,6 @@ class ShiftResponse:
             f"({self.clipped}) were clipped, so speeds may be wrong; was the cube filtered?",
             sound="a uniform flow moves the ridges as it moves the model's",
         )
-
-
-def measure_response(spectrum: Spectrum, mode_set: ModeSet) -> ShiftResponse:
-    return response_of_rings(mode_set, _mean_factor(spectrum, mode_set))
 
 
 def _uniform_flow_weights(weighting: Weighting, order: int) -> tuple[Reals, Reals]:
@@ -142,8 +138,8 @@ def _mode_weights(mode_set: ModeSet, modes: Indices, frequency: Reals) -> Reals:
     return total
 
 
-def _mean_factor(spectrum: Spectrum, mode_set: ModeSet) -> float:
-    """Eq. 11a: the true mean flow over the linear estimate, from the power of single modes."""
+def factor_on_mean_flow(spectrum: Spectrum, mode_set: ModeSet) -> float:
+    """Eq. 20: the true mean flow over the linear estimate, from the power of single modes."""
     modes = np.flatnonzero((mode_set.separations > 0).any(axis=0))
     modes = modes[:: len(modes) // _SAMPLES + 1]
     points = spectrum.points[modes]

@@ -16,6 +16,7 @@ from ..couplings import (
     PaperWeighting,
     Probe,
     Weighting,
+    factor_on_mean_flow,
     measure_probe,
 )
 from ..inversion import fit_mtf
@@ -34,6 +35,8 @@ class Method:
         The weights of a pair's frequencies, and the sums for B and G that use them.
     probe
         Measures the pairs that show the MTF.
+    mean_factor
+        The true mean flow over its linear estimate. The Born kernels need none.
     kernels
         Makes the kernels of the couplings.
     prunes
@@ -43,6 +46,7 @@ class Method:
     weighting: type[Weighting]
     correlator: type[Correlator]
     probe: Callable[[Spectrum, ModeSet, _core.Engine], Probe | None]
+    mean_factor: Callable[[Spectrum, ModeSet], float]
     kernels: Callable[[Couplings, DepthGrid, _core.Engine], Kernels]
     prunes: bool
 
@@ -81,6 +85,7 @@ METHODS = {
         weighting=OptimalWeighting,
         correlator=OptimalCorrelator,
         probe=measure_probe,
+        mean_factor=lambda spectrum, mode_set: 1.0,
         kernels=_born_kernels,
         prunes=True,
     ),
@@ -88,6 +93,7 @@ METHODS = {
         weighting=PaperWeighting,
         correlator=PaperCorrelator,
         probe=lambda spectrum, mode_set, core: None,
+        mean_factor=factor_on_mean_flow,
         kernels=_modal_kernels,
         prunes=False,
     ),

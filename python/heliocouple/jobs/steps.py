@@ -10,8 +10,8 @@ from ..couplings import (
     Couplings,
     Measurement,
     judge_fit,
-    measure_response,
     pair_bytes,
+    response_of_rings,
     select_modes,
 )
 from ..inversion import (
@@ -47,7 +47,7 @@ def plan_couplings(
     coherence = local_coherence(spectrum, ridges, highest, core.threads)
     mode_set = replace(mode_set, window=replace(spectrum.window, coherence=coherence))
     of_fit = judge_fit(spectrum, mode_set)
-    response = measure_response(spectrum, mode_set)
+    response = response_of_rings(mode_set, method.mean_factor(spectrum, mode_set))
     checks = (*of_fit, response.check())
     warn_of_failures(spectrum.patch.name, checks)
     return Couplings(

@@ -1,4 +1,4 @@
-"""The share of each fitted ridge that is a resonance, which alone a flow moves: eq. 11b.
+"""The share of each fitted ridge that is a resonance, which alone a flow moves: eq. 11a.
 
 Of a broad, faint ridge, the fit cannot tell how much is resonance and how much is the slope of the
 sources or of the background. That is so for the short waves towards the limb, and in intensity.
