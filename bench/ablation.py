@@ -67,7 +67,7 @@ SWITCHES = {
     ),
 }
 #: The others do nothing to the divergence of a cube at disc centre.
-_AT_DISC_CENTRE = list(SWITCHES)[:9]
+_AT_DISC_CENTRE = list(SWITCHES)[:8]
 
 
 @dataclass(frozen=True)

@@ -139,13 +139,14 @@ class Correlator(ABC):
     def __iter__(self) -> Iterator[Block]:
         mode_set = self.mode_set
         offsets = range(-mode_set.harmonics, mode_set.harmonics + 1)
+        origin = index_of(mode_set.shifts, np.zeros(2, int))
         tasks = list(itertools.product(mode_set.selections, offsets))
         with progress_bar("coupling", len(tasks) * len(_runs(mode_set)), self.progress) as bar:
             for name, offset in tasks:
                 sums = self.sums(name, offset)
                 for pairs in pair_lists(mode_set, name, self.core):
                     if self.mean_only:
-                        pairs = pairs[~mode_set.shifts.any(axis=1)[pairs[:, 2]]]
+                        pairs = pairs[pairs[:, 2] == origin]
                     yield Block.measured(name, offset, pairs, sums)
                     bar.update()
                 del sums  # Its table of weights is large, so it goes before the next is made.
