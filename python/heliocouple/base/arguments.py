@@ -30,9 +30,11 @@ _SOURCES = {
 
 def _kinds(annotation: Any) -> list[Any]:
     """The classes of an annotation's alternatives."""
-    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
+    origin = typing.get_origin(annotation) or annotation
+    if origin in (typing.Union, types.UnionType):
         return [kind for each in typing.get_args(annotation) for kind in _kinds(each)]
-    return [typing.get_origin(annotation) or annotation]
+    # An alias of the `type` statement, as the newest NumPy's NDArray is, holds its meaning.
+    return _kinds(origin.__value__) if hasattr(origin, "__value__") else [origin]
 
 
 def _fits(value: object, kind: Any) -> bool:
