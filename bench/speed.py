@@ -1,8 +1,11 @@
 """Times the parts of the job. Every ratio is of two times from the same run."""
 
+import json
 import os
 import platform
 import re
+import subprocess
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -20,10 +23,31 @@ from heliocouple.couplings import OptimalCorrelator
 from heliocouple.inversion import at_surface, check_against_dopplergram, solve
 from heliocouple.jobs.steps import kernels_of, plan_couplings, with_pairs_kept
 from heliocouple.kernels import DepthGrid
-from scoring import cells, heading, line
+from scoring import cells, heading, line, number
 from timing import best, require
 
 THREADS = thread_count(None)
+#: What the core does for one bin of one pair: two products, and four that it adds to sums.
+FLOPS_OF_A_BIN = 10
+#: What each microbenchmark counts.
+ITEMS = {
+    "list_pairs": "set of eight pairs",
+    "line_profiles": "bin of a mode",
+    "coupling_sums": "bin of a pair",
+    "paper_sums": "bin of a pair",
+    "depth_integrals": "node of the table",
+    "normal_equations": "set of eight pairs",
+    "window_frames": "pixel",
+    "detrend_series": "sample",
+    "copy_planes": "number",
+    "born_kernels": "cell of a column",
+    "decode_rice": "pixel",
+    "gradient_moments": "pixel",
+    "flct_shifts": "pixel",
+    "flct_boxes": "pixel",
+    "remap": "pixel",
+    "solve_columns": "cell of a column",
+}
 
 
 class Timed:
@@ -53,6 +77,12 @@ def machine(cubes: Cubes) -> None:
     cells(model[1] if model else platform.machine(), THREADS, cpu_level(), *versions)
 
 
+def _flops_of_a_set(functions: int) -> int:
+    """For the eight images of a pair: their three kernels, and the products of eq. 13."""
+    interpolation = (5 * 7 + 8) * functions
+    return interpolation + 2 * (3 * 16 * functions + 4 * functions**2)
+
+
 def core(cubes: Cubes) -> None:
     spectrum = hc.compute_spectrum(hc.read_cube(cubes.full_size()))
     ridges, model = hc.fit_ridges(spectrum), hc.solar_model()
@@ -75,9 +105,11 @@ def core(cubes: Cubes) -> None:
             bins = spans[rows[first[pairs[:, 0]], second[pairs[:, 1] // 8]], 2]
             count["bins"] += 8 * np.sum(bins / pairs[:, 3])
             count["pairs"] += 8 * np.sum(1 / pairs[:, 3])
+            count["sets"] += len(pairs)
         elif name == "normal_equations":
             count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)[:, 0]
-            theirs = options["flow"][:, 0, 16]
+            theirs, functions = options["flow"][:, 0, 16], options["flow"].shape[1] // 2
+            count["flops of a set"] = _flops_of_a_set(functions)
             require(
                 np.allclose(count["rows"], theirs, atol=1e-3 * abs(theirs).max()), "NumPy's A and b"
             )
@@ -91,12 +123,20 @@ def core(cubes: Cubes) -> None:
     )
     matrix = np.ones((3000, 3000), np.float32)
     peak = 2 * 3000**3 / best(lambda: matrix @ matrix, 5)
-    rate = 16 * count["bins"] / (every["coupling_sums"] + every["pair_weights"])
+    rates = {
+        "B and G": FLOPS_OF_A_BIN
+        * count["bins"]
+        / (every["coupling_sums"] + every["pair_weights"]),
+        "kernels and normal equations": count["sets"]
+        * count["flops of a set"]
+        / every["normal_equations"],
+    }
     heading(f"The core, on {count['pairs']:.2g} pairs and {count['bins']:.2g} bins", "measured")
-    cells("B sums over float32 matrix product", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s")
+    for what, rate in rates.items():
+        cells(f"{what}: share of the peak", f"{rate / peak:.0%} of {peak / 1e9:.0f} Gflop/s")
     cells("two threads over one", f"{sum(one.values()) / sum(two.values()):.2f}")
     for name, what in (
-        ("coupling_sums", "B"),
+        ("coupling_sums", "B and G"),
         ("normal_equations", "kernels and normal equations"),
     ):
         cells(f"{what}: NumPy's time over the core's, one thread", f"{count[name] / one[name]:.0f}")
@@ -132,4 +172,19 @@ def stages(cubes: Cubes) -> None:
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 
 
-SECTIONS = (machine, stages, core)
+def microbenchmarks(cubes: Cubes) -> None:
+    """Build bench_core.cpp and run it."""
+    build, root = cubes.folder / "microbenchmarks", Path(__file__).parents[1]
+    for words in (("-S", root, "-B", build, "-DHELIOCOUPLE_BENCHMARKS=ON"), ("--build", build)):
+        subprocess.run(["cmake", *words], check=True, stdout=sys.stderr)
+    options = ["--benchmark_format=json", "--benchmark_min_time=0.3"]
+    nanoseconds: dict[str, dict[str, float]] = {}
+    for run in json.loads(subprocess.check_output([build / "bench_core", *options]))["benchmarks"]:
+        kernel, level = run["name"].split("/")
+        nanoseconds.setdefault(kernel, {})[level] = 1e9 / run["items_per_second"]
+    heading("Kernel", "ns for each", *nanoseconds["remap"])
+    for kernel, times in nanoseconds.items():
+        cells(f"`{kernel}`", ITEMS[kernel], *map(number, times.values()))
+
+
+SECTIONS = (machine, stages, core, microbenchmarks)
