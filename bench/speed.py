@@ -89,6 +89,7 @@ def core(cubes: Cubes) -> None:
     couplings = plan_couplings(spectrum, ridges, hc.Measurement(), model, engine(None), False)
     mode_set, kernels = couplings.mode_set, hc.compute_kernels(couplings)
     count: dict[str, float] = Counter()
+    sums: dict[int, Any] = Counter()
 
     def run(timed: Any) -> Timed:
         with serial_blas():
@@ -107,12 +108,13 @@ def core(cubes: Cubes) -> None:
             count["pairs"] += 8 * np.sum(1 / pairs[:, 3])
             count["sets"] += len(pairs)
         elif name == "normal_equations":
-            count["rows"] = count["rows"] + numpy_baseline.normal_equations(*arrays)[:, 0]
+            # The core adds each block to the sums of its own range of wavenumbers.
+            ours = sums[options["flow"].ctypes.data] = (
+                sums[options["flow"].ctypes.data] + numpy_baseline.normal_equations(*arrays)[:, 0]
+            )
             theirs, functions = options["flow"][:, 0, 16], options["flow"].shape[1] // 2
             count["flops of a set"] = _flops_of_a_set(functions)
-            require(
-                np.allclose(count["rows"], theirs, atol=1e-3 * abs(theirs).max()), "NumPy's A and b"
-            )
+            require(np.allclose(ours, theirs, atol=1e-3 * abs(theirs).max()), "NumPy's A and b")
         count[name] += time.perf_counter() - start
 
     run(Timed(1, repeat_in_numpy))
