@@ -21,7 +21,7 @@ from ..observations import SPIKE, Cube, sparse_sample, static_image
 #: A frame with more than this share of bad pixels is left out.
 _MOST_BAD = 0.6
 #: A thread reads about this many pixels at a time, which its share of the cache can hold.
-_PIXELS_A_TASK = 1 << 20
+_PIXELS_A_TASK = 1 << 18
 #: The two halves of the mean image change places this many times.
 _TURNS = 8
 
