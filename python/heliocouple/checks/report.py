@@ -240,7 +240,7 @@ def check_cube(
     Returns
     -------
     Report
-        The `Report`. It takes about three times as long as the maps alone.
+        The `Report`. It takes three or four times as long as the maps alone.
     """
     job = Job.of(
         measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,

@@ -150,14 +150,11 @@ def sum_pairs(
 ) -> NormalEquations:
     """The equations of the first `n` functions of the `tables`.
 
-    If there are `noise_factors`, the flow's noise has one in each range of kR.
-    The equations
+    If there are `noise_factors`, the flow's noise has one in each range of kR. The equations
     of the groups are made only if `shapes` [function, shape] is given.
     """
-    shape = (
-        2 * mode_set.harmonics + 1,
-        len(mode_set.shifts),
-    )  # Negative offsets index from the end.
+    # Negative offsets index from the end.
+    shape = (2 * mode_set.harmonics + 1, len(mode_set.shifts))
     ranges = 1 if noise_factors is None else len(noise_factors)
     flows = np.zeros((ranges, *shape, 2 * n, _DATA + 2 * n))
     sound = np.zeros((*shape, n, _DATA + n))
