@@ -44,7 +44,8 @@ def test_a_wrong_sign_and_an_f_mode_that_sees_no_flow(waves, sound, tmp_path, ca
         with_frames(sound, frames + at_rest.read() - 2 * frames.mean(axis=0)), tmp_path / "c.fits"
     )
     assert main(["check", str(tmp_path / "c.fits"), "-o", str(tmp_path / "page.pdf")]) == 3
-    rows = capsys.readouterr().out.splitlines()
+    understood, *rows = capsys.readouterr().out.splitlines()
+    assert "800 frames of 45 s" in understood
     # Without the f mode, the photosphere is not seen, which is the third of these.
     assert [place for place, row in enumerate(rows) if "failed" in row] == [1, 3, 6]
     assert len(rows) == 8
