@@ -99,9 +99,13 @@ def test_local_workers_keep_blas_to_one_thread_and_an_interrupt_cancels_tasks(mo
         next(ended)
         with pytest.raises(KeyboardInterrupt) as interrupt:  # Its traceback keeps the futures.
             ended.throw(KeyboardInterrupt)
-        time.sleep(0.5)
+        for _ in range(100):  # Tasks that were not cancelled would take five times as long.
+            left = client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+            if not left:
+                break
+            time.sleep(0.1)
         assert interrupt.traceback
-        assert client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 0
+        assert left == 0
 
 
 def test_a_frame_can_be_opened_from_another_folder(small_file, tmp_path, monkeypatch):

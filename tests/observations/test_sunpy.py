@@ -26,6 +26,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.Astrop
 
 def shipped(name, data=None):
     """A header, with its image and SunPy's map of the two."""
+    if not (ROOT / name).exists():
+        pytest.skip(f"this version of SunPy does not ship {name}")
     cards = fits.Header.fromtextfile(ROOT / name)
     data = np.zeros((cards["NAXIS2"], cards["NAXIS1"]), np.float32) if data is None else data
     with quiet_sunpy():
@@ -52,7 +54,7 @@ def test_a_shipped_header_as_a_cube_a_frame_and_a_mask(path):
         place, steps = header.place(), np.hypot(*header.matrix)
         assert place.axes == tuple(theirs.wcs.wcs.ctype)
         wcs = place.wcs(header.shape, steps[0])
-        wcs.wcs.cdelt[1] *= steps[1] / steps[0]
+        wcs.wcs.cdelt = wcs.wcs.cdelt * steps / steps[0]
         pixels = np.array(data.shape[::-1])[:, None] * [[0.4, 0.7], [0.6, 0.3]]
         turned = np.where(
             np.array(header.flips)[:, None] > 0,
