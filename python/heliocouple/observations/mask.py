@@ -96,7 +96,8 @@ def _wcs(
 ) -> Any:
     """A grid's WCS, with the date and the observer that SunPy's frames need."""
     wcs = place.wcs(shape, steps[0])
-    wcs.wcs.cdelt[1] *= steps[1] / steps[0]
+    # Older versions of astropy do not notice a change that is made in place.
+    wcs.wcs.cdelt = wcs.wcs.cdelt * steps / steps[0]
     wcs.wcs.dateobs = utc_text(time)
     aux = wcs.wcs.aux
     aux.crln_obs, aux.hglt_obs, aux.dsun_obs = (seen.get(key, _EARTH[key]) for key in _EARTH)
