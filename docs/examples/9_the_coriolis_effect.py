@@ -4,7 +4,7 @@ The Coriolis effect against latitude
 
 The outflows of five simulated patches turn clockwise as the sine of their latitude.
 `flow_statistics` finds that in the mean product of the divergence and the vorticity. The swirl is
-ten times the Sun's, so that five hours of each small patch show it.
+far stronger than the Sun's, so that five hours of each small patch show it.
 """
 
 from dataclasses import replace
