@@ -13,10 +13,10 @@ from heliocouple.sun import ObservedSun
 @pytest.mark.parametrize("knots", [slice(0, 4), slice(4, 7), slice(7, None)])
 def test_the_sensitivity_is_that_of_the_resonances_themselves(part, knots):
     sun, degree = ObservedSun(hc.solar_model(), False, 0.1), np.array([300.0, 450.0, 600.0])
-    modes = sun.resonances(degree)
-    changes = np.zeros(modes.sensitivity.shape[2:])
+    modes, sensitivity = sun.resonances(degree), sun.sensitivity(degree)
+    changes = np.zeros(sensitivity.shape[2:])
     changes[part, knots] = (0.01, 0.03)[part]
     moved = np.log(replace(sun, changes=changes).resonances(degree).square / modes.square)[:4]
-    expected = np.tensordot(modes.sensitivity, changes)[:4]
+    expected = np.tensordot(sensitivity, changes)[:4]
     assert abs(moved).max() > 1e-3
     np.testing.assert_allclose(expected, moved, atol=0.15 * abs(moved).max())

@@ -64,7 +64,7 @@ def better_star(model: WaveModel, frequency: Reals, usable: Reals) -> ObservedSu
         return None
 
     wanted = -np.log1p(model.along_ridges(_DEGREES, centres)[ERROR][known])
-    sensitivity = modes.sensitivity[known].reshape(len(wanted), -1)
+    sensitivity = model.sun.sensitivity(_DEGREES)[known].reshape(len(wanted), -1)
     others = _other_causes(modes, centres)[:, known]
     shared = change_covariance() @ sensitivity.T
     covariance = sensitivity @ shared + others.T @ others + _ERROR**2 * np.eye(len(wanted))

@@ -38,13 +38,11 @@ _LEAST_AMPLITUDE = 1e-3
 class Resonances:
     """Near one, what is seen of a force where it is seen is `residue` / (`square` - w^2).
 
-    So `square` is the mode's w^2, and `residue` its V^2. Both are [order, degree]. `sensitivity`
-    [order, degree, 2, knot] is what changes to the model do to the logarithm of `square`.
+    So `square` is the mode's w^2, and `residue` its V^2. Both are [order, degree].
     """
 
     square: Reals
     residue: Reals
-    sensitivity: Reals
 
 
 def _with_tail(energy: Complexes) -> Complexes:
@@ -87,14 +85,16 @@ class ObservedSun:
         return columns.tobytes(), model.gravity, self.curved, self.height
 
     def resonances(self, degree: Reals) -> Resonances:
-        *tabulated, sensitivity = _find_resonances(*self.key)
-        logarithms = np.log(tabulated).transpose(2, 0, 1)
+        logarithms = np.log(_find_resonances(*self.key)[:2]).transpose(2, 0, 1)
         wanted = np.log(np.clip(degree, *_DEGREES[[0, -1]]))
         shift, residue = np.exp(
             cubic_through(np.log(_DEGREES), logarithms, wanted).transpose(1, 2, 0)
         )
-        sensitivity = np.einsum("kd,nd...->nk...", hats(degree, _DEGREES), sensitivity)
-        return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue, sensitivity)
+        return Resonances(reference_ridges(degree)[0] ** 2 * shift, residue)
+
+    def sensitivity(self, degree: Reals) -> Reals:
+        """What changes to the model do to the logarithm of w^2, as [order, degree, 2, knot]."""
+        return np.einsum("kd,nd...->nk...", hats(degree, _DEGREES), _find_resonances(*self.key)[2])
 
     def amplitudes(self, degree: Reals) -> Reals:
         """V at the height seen, as [order, degree], on a scale of about 1."""
