@@ -24,8 +24,9 @@ _RUN = 16
 
 
 def _half(block: Block, half: int) -> Block:
-    kept = block.pairs[:, 0] // _RUN % 2 == half
-    return replace(block, pairs=block.pairs[kept], b=block.b[kept], g=block.g[kept])
+    kept = np.flatnonzero(block.pairs[:, 0] // _RUN % 2 == half)
+    pairs, b, g = (values.take(kept, axis=0) for values in (block.pairs, block.b, block.g))
+    return replace(block, pairs=pairs, b=b, g=g)
 
 
 def _likely_flow(points: Indices, matrix: Reals, vector: Complexes) -> Complexes:

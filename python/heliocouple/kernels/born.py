@@ -140,25 +140,38 @@ def _motions_seen(sun: ObservedSun, lean: float, degree: Reals, w: Reals) -> Rea
 
 
 def _carried(
-    sun: ObservedSun, lean: float, degree: Reals, w: Reals, power: Reals, nodes: Indices
+    sun: ObservedSun,
+    lean: float,
+    degree: Reals,
+    w: Reals,
+    power: Reals,
+    nodes: Indices,
+    weights: Reals,
 ) -> Reals:
     """One mode's `power` [degree, frequency], times what the other's spectrum sees of its motion.
 
-    The result is [H and V, which mode is driven, node, frequency].
+    That is summed with the `weights` [node, frequency], to [node, which mode is driven, H and V].
     """
+    weights = weights / (2 * w)
     if not lean:
-        return np.stack([np.zeros((2, len(nodes), len(w)), np.float32), power[nodes.T]])
-    motions = np.stack([horizontal_share(sun, degree, w) * power, power])[:, nodes.T]
-    return motions * _motions_seen(sun, lean, degree, w).swapaxes(0, 1)[:, nodes.T[::-1]]
+        vertical = np.array([np.vecdot(weights, power[driven]) for driven in nodes.T])
+        return np.stack([np.zeros_like(vertical), vertical]).T
+    motions = np.stack([horizontal_share(sun, degree, w) * power, power])
+    seen = _motions_seen(sun, lean, degree, w).swapaxes(0, 1)
+    sums = [
+        [np.vecdot(weights, own[driven] * of[other]) for driven, other in (nodes.T, nodes.T[::-1])]
+        for own, of in zip(motions, seen, strict=True)
+    ]
+    return np.transpose(sums)
 
 
-def _advection(weights: Reals, w: Reals, carried: Reals, functions: Reals) -> Reals:
+def _advection(carried: Reals, functions: Reals) -> Reals:
     """What is seen is the velocity of moving gas, -i w xi + u.grad(xi). This is the second part.
 
     `functions` is the basis at the height seen. The result is [node, which mode is driven, term,
     function].
     """
-    plain = np.vecdot(weights / (2 * w), carried).T[..., None] * functions
+    plain = carried[..., None] * functions
     terms = np.zeros((*plain.shape[:2], _core.TERMS, len(functions)), np.float32)
     terms[:, :, [HORIZONTAL, VERTICAL]] = plain
     terms[:, :, [HORIZONTAL_SLOPE, VERTICAL_SLOPE]] = plain * [[[-0.5]], [[0.5]]]
@@ -221,6 +234,6 @@ def depth_integrals(
         imaginary = np.concatenate([each.imaginary for each in weights])
         total += summed(imaginary, turned) * np.array([1, -1], np.float32)[:, None, None]
     at_height = grid.functions(np.array([instrument.height]))[0]
-    carried = _carried(sun, instrument.lean, layout.degree, w, weighting.waves, nodes)
-    total += _advection(real, w, carried, at_height)
+    carried = _carried(sun, instrument.lean, layout.degree, w, weighting.waves, nodes, real)
+    total += _advection(carried, at_height)
     return np.split(total, np.cumsum([len(each.nodes) for each in requests])[:-1])

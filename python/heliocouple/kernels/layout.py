@@ -67,8 +67,11 @@ class TableLayout:
         high = np.full((2, count - 1, 3), -np.inf)
         for side, selection in enumerate(mode_set.selections[name]):
             used = selection[:, SEPARATION] > 0
-            np.minimum.at(low[side], self.position[used].astype(int), selection[used])
-            np.maximum.at(high[side], self.position[used].astype(int), selection[used])
+            cell = self.position[used].astype(int)
+            # NumPy takes its quick way only for one dimension, and for one type.
+            for column, values in enumerate(selection[used].T.astype(float)):
+                np.minimum.at(low[side, :, column], cell, values)
+                np.maximum.at(high[side, :, column], cell, values)
         low, other_low = low
         high, other_high = high
         gap = np.maximum(

@@ -1,5 +1,6 @@
 """What the telescope, the remapping and any filter have done to a cube's power."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,9 +35,13 @@ class Transfer:
 
     def passes(self, degree: Reals, low: Reals, high: Reals) -> Mask:
         """Whether every bin from `low` to `high` can be used. Both are [..., degree]."""
-        cut_below = np.pad(np.cumsum(~self.usable, axis=1), ((0, 0), (1, 0)))
-        rings = self._rings(degree)
+        rings, cut_below = self._rings(degree), self._cut_below
         return cut_below[rings, self._bins(high) + 1] == cut_below[rings, self._bins(low)]
+
+    @functools.cached_property
+    def _cut_below(self) -> Indices:
+        """The number of cut bins below each edge of a bin, as [degree, edge]."""
+        return np.pad(np.cumsum(~self.usable, axis=1), ((0, 0), (1, 0)))
 
     def without_bands(self) -> "Transfer":
         """The same, with only those cuts that are not of a whole frequency or a whole ring."""
