@@ -54,7 +54,7 @@ class Timed:
     """An engine that adds up the time of each of its jobs, and can show each call to a witness."""
 
     def __init__(self, threads: int, witness: Callable[..., None] | None = None) -> None:
-        self.core, self.witness = engine(threads), witness
+        self.core, self.threads, self.witness = engine(threads), threads, witness
         self.seconds: dict[str, float] = Counter()
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
@@ -169,7 +169,7 @@ def stages(cubes: Cubes) -> None:
             "the check against the mean Dopplergram",
             lambda: check_against_dopplergram(at_surface(equations), kernels.mtf),
         )
-        solution = stage("inversion", lambda: solve(equations, hc.Inversion()))
+        solution = stage("inversion", lambda: solve(equations, hc.Inversion(), threads=THREADS))
     out = cubes.folder / "maps.fits"
     stage("maps and their file", lambda: hc.write_maps(hc.make_maps(solution), out, overwrite=True))
 

@@ -1,5 +1,6 @@
 """Regularised least squares and SOLA, for every q at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,20 +66,30 @@ class Estimate:
         return (covariance / deviation[:, None] / deviation[..., None]).astype(np.float32)
 
 
-def targets(grid: DepthGrid, inversion: Inversion, stretch: float = 1.0) -> tuple[Reals, Reals]:
-    """What to take of the coefficients for u_h and for u_z / (i q), each as [height, function].
-
-    The targets lie at `stretch` times the heights.
-    """
+def _targets(
+    profiles: Callable[[Reals], Reals], grid: DepthGrid, inversion: Inversion, stretch: float
+) -> Reals:
+    """Some `profiles` at `stretch` times the heights, or SOLA's Gaussian means of them there."""
     z = stretch * np.array(inversion.heights)
     if inversion.method == "rls":
-        return grid.functions(z), grid.columns(z) / grid.model.density_at(z)[:, None]
+        return profiles(z)
     fine = np.linspace(grid.basis.bottom, grid.model.height[-1], 1000)
     target = np.exp(-(((fine - z[:, None]) / np.array(inversion.widths)[:, None]) ** 2) / 2)
     target[:, [0, -1]] /= 2  # The trapezoidal rule.
     target /= target.sum(axis=1, keepdims=True)
-    vertical = grid.columns(fine) / grid.model.density_at(fine)[:, None]
-    return target @ grid.functions(fine), target @ vertical
+    return target @ profiles(fine)
+
+
+def horizontal_targets(grid: DepthGrid, inversion: Inversion, stretch: float = 1.0) -> Reals:
+    """What to take of the coefficients for u_h, as [height, function]."""
+    return _targets(grid.functions, grid, inversion, stretch)
+
+
+def vertical_targets(grid: DepthGrid, inversion: Inversion) -> Reals:
+    """The same for u_z / (i q), which follows from the conservation of mass."""
+    return _targets(
+        lambda z: grid.columns(z) / grid.model.density_at(z)[:, None], grid, inversion, 1.0
+    )
 
 
 def _uniform(equations: Equations, grid: DepthGrid) -> Reals:
@@ -146,7 +157,7 @@ def _centred_targets(
     heights = np.array(inversion.heights)
     count = grid.basis.functions
     parts = equations.matrix.shape[-1] // count
-    ladder = np.stack([targets(grid, inversion, stretch)[0] for stretch in STRETCHES], axis=1)
+    ladder = np.stack([horizontal_targets(grid, inversion, each) for each in STRETCHES], axis=1)
     wanted = np.einsum("hsj,ep->pjhes", ladder, np.eye(parts)).reshape(parts * count, -1)
     known = information(equations, grid)[0].min(axis=1)
     measured = np.flatnonzero(known >= 1e-3 * known.max())

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import InputError, Reals, frames_of, warn
+from ..base import InputError, Reals, frames_of, side_by_side, warn
 from ..couplings import PointSpread
 from .equations import FlowEquations
-from .estimators import Estimate, Scale, estimate, estimators, targets
+from .estimators import Estimate, Scale, estimate, estimators, horizontal_targets, vertical_targets
 from .false_signals import flow_of_turning_sight, without_taper
 from .knee import curve_of
 from .rim import window_variances
@@ -60,7 +60,7 @@ def surface_weights(equations: FlowEquations) -> Reals:
     """The c of the default poloidal estimate at -0.5 Mm, as [q, unknown]."""
     grid = equations.grid
     inversion = Inversion(heights=[-0.5], centred=False)
-    readings = [(0, targets(grid, inversion)[0])]
+    readings = [(0, horizontal_targets(grid, inversion))]
     found = estimators(equations.flow, equations.sizes, readings, grid, inversion, FLOW_SCALE)
     return found[0, ..., 0]
 
@@ -70,7 +70,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     grid = equations.grid
     patch = equations.patch
     points = equations.wavevectors
-    horizontal, vertical = targets(grid, inversion)
+    horizontal, vertical = horizontal_targets(grid, inversion), vertical_targets(grid, inversion)
     readings = [(0, horizontal), (1, horizontal), (0, vertical)]
     kept = PointSpread.of(equations.settings)(patch.degree(points))
     strengths = None
@@ -128,7 +128,7 @@ def _sound(
         return None, None
     # The identity penalty's strength has the unit of a flow.
     smooth = Inversion(heights=inversion.heights) if inversion.penalty == "identity" else inversion
-    readings = [(0, targets(equations.grid, smooth)[0])]
+    readings = [(0, horizontal_targets(equations.grid, smooth))]
     found = estimate(
         equations.sound,
         equations.sizes,
@@ -150,10 +150,10 @@ def at_surface(equations: FlowEquations) -> FlowSolution:
 
 
 def solve(
-    equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None
+    equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None, threads: int = 1
 ) -> FlowSolution:
     """Eq. 14 at every q, with a warning of the heights whose maps have a wrong depth or speed."""
-    solution = _solved(equations, inversion, subsets)
+    solution = _solved(equations, inversion, subsets, threads)
     if not solution.seen.all():
         warn(
             f"{equations.patch.name}: {solution.misplaced_kernels()}, so the maps show the flow "
@@ -170,13 +170,14 @@ def solve(
 
 
 def _solved(
-    equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None
+    equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None, threads: int = 1
 ) -> FlowSolution:
     require_within(inversion.heights, equations.grid)
     if inversion.penalty == "identity" and inversion.strength is None:
         inversion = inversion.with_strength(curve_of(equations).strength)
-    flow, strengths = _flow(equations, inversion)
-    of_sound, sound = _sound(equations, inversion)
+    (flow, strengths), (of_sound, sound) = side_by_side(
+        threads, lambda: _flow(equations, inversion), lambda: _sound(equations, inversion)
+    )
     if subsets is not None:
         parts = flow.of(subsets.flow)
         parts[:, :, 2] *= 1j * equations.sizes * equations.patch.step

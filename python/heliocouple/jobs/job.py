@@ -179,4 +179,4 @@ class Job:
 
     def solve(self, equations: FlowEquations) -> FlowSolution:
         with serial_blas():
-            return solve(equations, self.inversion)
+            return solve(equations, self.inversion, threads=self.threads)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from .. import _core
-from ..base import checked, engine, require_memory, serial_blas, warn_of_failures
+from ..base import checked, engine, require_memory, serial_blas, side_by_side, warn_of_failures
 from ..couplings import (
     Block,
     Couplings,
@@ -44,16 +44,20 @@ def plan_couplings(
     method = METHODS[measurement.method]
     mode_set = select_modes(spectrum, ridges, measurement, model, method.weighting)
     highest = max(high for _, high in mode_set.ranges.values())
-    coherence = local_coherence(spectrum, ridges, highest, core.threads)
+    of_fit, coherence, probe, response = side_by_side(
+        core.threads,
+        lambda: judge_fit(spectrum, mode_set),
+        lambda: local_coherence(spectrum, ridges, highest, core.threads),
+        lambda: method.probe(spectrum, mode_set, core),
+        lambda: response_of_rings(mode_set, method.mean_factor(spectrum, mode_set)),
+    )
     mode_set = replace(mode_set, window=replace(spectrum.window, coherence=coherence))
-    of_fit = judge_fit(spectrum, mode_set)
-    response = response_of_rings(mode_set, method.mean_factor(spectrum, mode_set))
     checks = (*of_fit, response.check())
     warn_of_failures(spectrum.patch.name, checks)
     return Couplings(
         mode_set=mode_set,
         blocks=method.correlator(spectrum, mode_set, core, progress),
-        probe=method.probe(spectrum, mode_set, core),
+        probe=probe,
         response=response,
         checks=checks,
     )
@@ -189,6 +193,7 @@ def invert(
     FlowSolution
         The `FlowSolution`, from which `make_maps` makes maps.
     """
+    core = engine(threads)
     with serial_blas():
-        equations, *_ = checked_equations(couplings, kernels, engine(threads), couplings.blocks)
-        return solve(equations, inversion or Inversion())
+        equations, *_ = checked_equations(couplings, kernels, core, couplings.blocks)
+        return solve(equations, inversion or Inversion(), threads=core.threads)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from ..base import SOLAR_RADIUS, Indices, Reals
+from ..base import SOLAR_RADIUS, Indices, Reals, side_by_side
 from ..couplings import PROBED, Couplings, ModeSet, orders_of
 from ..observations import Mtf
 from ..spectra import RayWindow, WaveModel
@@ -91,12 +91,15 @@ def born_integrals(
     if probe:
         nodes = layout.nodes(probe.alone(mode_set), PROBED)
         requests += [Request(orders_of(PROBED), nodes, peaks) for peaks in (False, True)]
-    integrals = depth_integrals(
-        mode_set, waves, rays, grid, layout, footprint.of_window, requests, core
+    integrals, resonant = side_by_side(
+        core.threads,
+        lambda: depth_integrals(
+            mode_set, waves, rays, grid, layout, footprint.of_window, requests, core
+        ),
+        lambda: resonant_shares(mode_set, waves, rays, core),
     )
 
-    by_ring = couplings.response.gains * resonant_shares(mode_set, waves, rays, core)
-    gains = layout.from_rings(mode_set, by_ring)
+    gains = layout.from_rings(mode_set, couplings.response.gains * resonant)
     terms = []
     for request, values in zip(requests, integrals, strict=True):
         values *= gains[request.orders, request.nodes].mean(axis=1)[:, None, None, None]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import _core
-from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of
+from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of, side_by_side
 from ..couplings import Block, Group, ModeSet
 from .layout import Table
 
@@ -180,17 +180,13 @@ def sum_pairs(
     for image in images:
         squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]
         pairs[:, image.where] += totals[image.sign * harmonics, :, -1]
-    groups = {}
-    if of_groups:
-        each = np.arange(len(of_groups))
-        whole = _unfold(np.array([*of_groups.values()]), 2, images, {1: each, -1: each})
-        alone = map(Equations, whole.matrix[:, None], whole.vector[:, None])
-        groups = dict(zip(of_groups, alone, strict=True))
     rows = {1: harmonics, -1: -harmonics}
-    return NormalEquations(
-        _unfold_flow(flows, noise_factors, images, rows),
-        _unfold(sound, 1, images, rows),
-        squares,
-        pairs,
-        groups,
+    steady = {1: harmonics[:1], -1: harmonics[:1]}
+    of_flow, of_sound, *alone = side_by_side(
+        core.threads,
+        functools.partial(_unfold_flow, flows, noise_factors, images, rows),
+        functools.partial(_unfold, sound, 1, images, rows),
+        *(functools.partial(_unfold, sums[None], 2, images, steady) for sums in of_groups.values()),
     )
+    groups = dict(zip(of_groups, alone, strict=True))
+    return NormalEquations(of_flow, of_sound, squares, pairs, groups)

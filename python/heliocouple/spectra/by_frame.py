@@ -111,7 +111,8 @@ class FrameTransforms:
         _require_frames(cube.name, observed := real_frames(sample.real, space.observed))
         steadiness = None
         if not exact:
-            steadiness = steady_frames(space.series, wanted * patch.step, observed, patch.cadence)
+            k = wanted * patch.step
+            steadiness = steady_frames(space.series, k, observed, patch.cadence, threads)
             warn_of_failures(cube.name, [check_series(steadiness.breaks)])
         weight = taper**2 * (1 - space.bad_shares())
         window = Window(weight, weight, observed, masked, None, mask.name if mask else None)

@@ -4,11 +4,13 @@ A wave keeps most of its phase from one frame to the next, and opposite waves tu
 opposite senses. So a phase that all the waves gain in proportion to k is a step of the frame.
 """
 
+import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Complexes, Indices, Mask, Reals, smoothed_series
+from ..base import SOLAR_RADIUS, Complexes, Indices, Mask, Reals, side_by_side, smoothed_series
 from ..observations import find_breaks
 
 #: The frames are compared on the waves between these kR.
@@ -66,7 +68,7 @@ class _Products:
         phase = steps[self._ends].astype(np.float32) @ self._k.T
         return self._values * (np.cos(phase) + 1j * np.sin(phase)) if phase.any() else self._values
 
-    def steps(self, iterations: int = 1) -> Reals:
+    def steps(self, iterations: int) -> Reals:
         """How far each frame lies from the one before, as [frame, x and y] in Mm."""
         weighted = self._kept[:, None] * self._k
         steps = np.zeros((self._frames, 2))
@@ -121,21 +123,26 @@ def _shakes(first: Reals, second: Reals, cadence: float) -> bool:
     )
 
 
-def steady_frames(series: Complexes, k: Reals, observed: Mask, cadence: float) -> Steadiness:
+def steady_frames(
+    series: Complexes, k: Reals, observed: Mask, cadence: float, threads: int
+) -> Steadiness:
     """Take the jitter out of the `series` [frame, wave] of the wavevectors `k`, in place."""
 
-    def compared(count: int) -> list[_Products]:
-        return [_Products(series.take(half, 1), k[half], observed) for half in _halves(k, count)]
+    def of_half(half: Indices, iterations: int) -> tuple[_Products, Reals]:
+        products = _Products(series.take(half, 1), k[half], observed)
+        return products, products.steps(iterations)
 
-    if not all(map(len, _halves(k, _SAMPLES))):
+    def compared(waves: tuple[Indices, Indices], iterations: int) -> list[tuple[Any, ...]]:
+        works = (functools.partial(of_half, half, iterations) for half in waves)
+        return list(zip(*side_by_side(threads, *works), strict=True))
+
+    if not all(map(len, sample := _halves(k, _SAMPLES))):
         return Steadiness()
-    halves = compared(_SAMPLES)
-    steps = [half.steps() for half in halves]
+    halves, steps = compared(sample, 1)
     path = np.zeros_like(steps[0])
     undone = path
     if _shakes(steps[0], steps[1], cadence):
-        halves = compared(_SAMPLES_TO_MEND)
-        steps = [half.steps(_ITERATIONS) for half in halves]
+        halves, steps = compared(_halves(k, _SAMPLES_TO_MEND), _ITERATIONS)
         undone = (steps[0] + steps[1]) / 2
         path = _shared_path(steps[0], steps[1], cadence)
         _move_back(series, k, observed, path)

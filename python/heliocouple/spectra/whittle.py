@@ -9,12 +9,13 @@ wave describes.
 """
 
 import functools
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals, hats, levenberg_marquardt
+from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals, hats, levenberg_marquardt, side_by_side
 from ..sun import SOLAR_GRAVITY, ObservedSun
 from .passband import Residuals, separable_factor
 from .patch import Patch
@@ -107,6 +108,7 @@ class _PowerModel:
         self, rings: RingPower, window: RayWindow, sun: ObservedSun, core: _core.Engine
     ) -> None:
         self._sun = sun
+        self._threads = core.threads
         self._fine = window.fine
         self._power = WavePower(sun, window.fine, rings.frequency, core)
         self._bins = len(rings.frequency)
@@ -164,9 +166,13 @@ class _PowerModel:
         fisher = np.zeros((SPLINES[0], UNKNOWNS, SPLINES[1]) * 2)
         i = i[:, None]
         j = j[:, None]
-        for u, v in zip(*np.triu_indices(UNKNOWNS), strict=True):
+
+        def fill(u: int, v: int) -> None:
             block = across.T @ (scores[u] * scores[v]) @ along
             fisher[i, u, m, j, v, n] = fisher[i, v, m, j, u, n] = block
+
+        pairs = itertools.combinations_with_replacement(range(UNKNOWNS), 2)
+        side_by_side(self._threads, *(functools.partial(fill, *pair) for pair in pairs))
         return fisher.reshape(UNKNOWNS * np.prod(SPLINES), -1)
 
 
