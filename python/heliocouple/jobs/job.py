@@ -10,7 +10,6 @@ from ..base import (
     checked,
     engine,
     made_ahead,
-    require_memory,
     serial_blas,
     thread_count,
     to_array,
@@ -30,7 +29,6 @@ from ..observations import Cube, MaskLike, StrongField
 from ..spectra import (
     FrameTransforms,
     Spectrum,
-    check_scales,
     fit_ridges,
     read_frames,
     read_ridge_table,
@@ -131,9 +129,7 @@ class Job:
         return spectrum_bytes(cube, self.threads) * (1 + self.check_errors) + equations + maps
 
     def _read(self, cube: Cube) -> FrameTransforms:
-        check_scales(cube)
-        require_memory(cube.name, self.memory(cube))
-        return read_frames(cube, self.mask, self.threads, self.progress)
+        return read_frames(cube, self.mask, self.memory(cube), self.threads, self.progress)
 
     def measure(self, cube: Cube, keep_pairs: bool = False) -> Stages:
         """From a cube to its equations. Unless they are kept, its pairs are never all in memory."""

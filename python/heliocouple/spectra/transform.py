@@ -8,7 +8,6 @@ from ..base import (
     SOLAR_RADIUS,
     Measure,
     checked,
-    collected_warnings,
     require_memory,
     serial_blas,
     thread_count,
@@ -109,7 +108,7 @@ def compute_spectrum(
     threads = thread_count(threads)
     strong = None if mask is None else StrongField.of(mask)
     return spectrum_of(
-        read_frames(cube, strong, threads, progress, exact_size),
+        read_frames(cube, strong, spectrum_bytes(cube, threads), threads, progress, exact_size),
         seconds,
         model,
         threads,
@@ -118,12 +117,17 @@ def compute_spectrum(
 
 
 def read_frames(
-    cube: Cube, mask: StrongField | None, threads: int, progress: bool, exact: bool = False
+    cube: Cube,
+    mask: StrongField | None,
+    needed: float,
+    threads: int,
+    progress: bool,
+    exact: bool = False,
 ) -> FrameTransforms:
-    """A cube that cannot be mapped is refused before it is read."""
+    """A cube that cannot be mapped, or whose job's `needed` bytes do not fit, is refused unread."""
     check_scales(cube)
     Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
-    require_memory(cube.name, spectrum_bytes(cube, threads))
+    require_memory(cube.name, needed)
     with serial_blas():
         return FrameTransforms.of(cube, mask, exact, threads, progress)
 
@@ -137,8 +141,7 @@ def spectrum_of(
 ) -> Spectrum:
     """The rest of `compute_spectrum`. The `delay` is in seconds."""
     cube, patch, window = frames.cube, frames.patch, frames.window
-    with collected_warnings():  # They came before the frames were read.
-        sight = Sight.checked(cube.name, cube.place, cube.shape, cube.pixel)
+    sight = Sight.of(cube.place, cube.shape, cube.pixel)
     doppler = cube.cards.get("CONTENT") != "INTENSITY"
     height = cube.cards.get("HEIGHTOB", OBSERVING_HEIGHT)
     mtf = Mtf(1 / cube.cards["MTFSCALE"], source="stated") if "MTFSCALE" in cube.cards else Mtf()
