@@ -1,6 +1,7 @@
 """The source paper's Table 2, on simulated days."""
 
 import shutil
+from typing import Any
 
 import numpy as np
 
@@ -17,23 +18,35 @@ def _outside_truth(cubes: Cubes) -> hc.FlowMaps:
     return hc.FlowMaps(images, np.array([-0.5]), float(truth["pixel_Mm"]))
 
 
+def _plain_slopes(result: hc.Reproduction) -> Any:
+    """Those of the table's text, as [case, band, field]. SOLA's are NaN."""
+    rows = [row.split() for row in str(result).splitlines()[-4 * len(result.scores) :]]
+    plain = [[np.nan if row[i] == "-" else float(row[i]) for i in (-6, -1)] for row in rows]
+    return np.reshape(plain, (len(result.scores), 4, 2))
+
+
 def paper(cubes: Cubes) -> None:
     worlds = {
         "our waves": [(cubes.waves(seed), hc.true_maps(scene_of(seed))) for seed in SEEDS],
         "another solver": [(cubes.outside("one_layer_cube.fits"), _outside_truth(cubes))],
     }
-    heading("World", "Case", "r, divergence", "slope", "r, vorticity", "slope", "margin")
+    heading(
+        "World", "Case", "r, divergence", "slope", "r, vorticity", "slope", "margin", "plain slopes"
+    )
     for world, days in worlds.items():
         results = [
             hc.reproduce_paper(*day, cubes.folder / f"paper {world} {i}", overwrite=True)
             for i, day in enumerate(days)
         ]
-        for name in results[0].scores:
+        plain = np.stack([_plain_slopes(result) for result in results], axis=1)
+        for name, slopes in zip(results[0].scores, plain, strict=True):
             scores = [[(each.r, each.slope) for each in result.scores[name]] for result in results]
             r, slope = np.reshape(scores, (len(days), 2, -1, 2)).transpose(3, 1, 0, 2)
             margin = r - np.array(PUBLISHED.get(name, PUBLISHED["f-f"]))[:, None]
             spans = (span(r[0], 3), span(slope[0], 2), span(r[1], 3), span(slope[1], 2))
-            cells(world, name.replace("_sola", " by SOLA"), *spans, number(margin.min()))
+            as_published = "" if np.isnan(slopes).all() else span(slopes, 2)
+            title = name.replace("_sola", " by SOLA")
+            cells(world, title, *spans, number(margin.min()), as_published)
     shutil.copy(
         cubes.folder / "paper our waves 0/figure05_maps_100.png", cubes.images / "paper.png"
     )

@@ -76,6 +76,19 @@ def test_a_penalty_that_slows_the_flow_says_so(couplings, kernels):
         hc.invert(couplings, kernels, heavy)
 
 
+@pytest.mark.parametrize("strength", [None, 0.2])
+def test_unit_kernels_keep_the_speed_under_any_identity_penalty(
+    couplings, kernels, truth, strength
+):
+    held = hc.Inversion(heights=[-0.5], penalty="identity", strength=strength, unit_kernels=True)
+    with collected_warnings() as said:
+        solution = hc.invert(couplings, kernels, held)
+    assert not any("speeds are not true" in each for each in said)
+    assert solution.settings["UNITKERN"]
+    np.testing.assert_allclose(np.trapezoid(solution.averaging_kernels(Z, Q), Z), 1, atol=0.01)
+    assert scores(hc.make_maps(solution), truth)[0, 0, 1] == pytest.approx(1, abs=0.1)
+
+
 def test_the_knee_of_a_sun_at_rest_gives_no_fast_flow(still):
     settings = hc.Measurement("paper", couplings="p2-p2"), hc.Inversion(penalty="identity")
     with collected_warnings():

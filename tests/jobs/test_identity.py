@@ -41,6 +41,8 @@ def test_every_setting_changes_the_identity():
         {"measurement": hc.Measurement(time_steps=1)},
         {"inversion": hc.Inversion(centred=False)},
         {"inversion": hc.Inversion(strength=1)},
+        {"inversion": hc.Inversion(penalty="identity")},
+        {"inversion": hc.Inversion(penalty="identity", unit_kernels=True)},
         {"basis": hc.Basis(bottom=-21)},
         {"delay": 1},
         {"check_errors": True},

@@ -39,12 +39,18 @@ def test_the_tables_hold_the_scores_and_the_strengths(reproduced):
     row = next(line for line in text.splitlines() if line.startswith("p2-p2")).split()
     assert [float(row[i]) for i in (1, 3, 4, 6)] == [strength, 100, round(first.r, 3), 0.94]
     rows = [line for line in latex.splitlines() if re.search(r"& \$\d\d0\$ &", line)]
-    assert (len(rows), {line.count("&") for line in rows}) == (20, {11})
+    assert (len(rows), {line.count("&") for line in rows}) == (20, {13})
     assert re.findall(r"\$([-\d.e]+)\$", rows[12]) == row[1:]
 
 
-def test_a_coupling_that_is_too_slow_is_named(reproduced):
-    assert any(re.match("p2-p2: .* speeds are not true", each) for each in reproduced[2])
+def test_a_coupling_that_sees_deeper_is_named(reproduced):
+    assert any(re.match("p2-p2: .* is centred at -[2-3]", each) for each in reproduced[2])
+
+
+def test_the_plain_slope_shows_what_the_papers_penalty_costs(reproduced):
+    row = next(line for line in str(reproduced[0]).splitlines() if line.startswith("p2-p2"))
+    slope, plain = map(float, row.split()[7:9])
+    assert plain < 0.8 * slope
 
 
 def test_every_figure_is_drawn(reproduced):

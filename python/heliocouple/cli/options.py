@@ -74,7 +74,7 @@ MEASURING = (
     "resolution",
     "time_steps",
 )
-INVERTING = ("heights", "penalty", "strength", "widths", "max_error", "centred")
+INVERTING = ("heights", "penalty", "strength", "widths", "max_error", "centred", "unit_kernels")
 
 
 def job_settings(args: Namespace) -> dict[str, Any]:

@@ -74,6 +74,8 @@ def _add_inversion(parser: argparse.ArgumentParser) -> Any:
     add("--widths", type=numbers, help="standard deviations of SOLA's targets, in Mm")
     add("--uncentred", dest="centred", action="store_false", default=None,
         help="do not centre the averaging kernels; deep maps are less noisy")  # fmt: skip
+    add("--unit-kernels", action="store_true", default=None,
+        help="with the identity penalty, keep true speeds: each kernel sums to 1")  # fmt: skip
     return group
 
 

@@ -21,7 +21,7 @@ _SOLA_STRENGTH = 0.005
 _FADING_DEPTH = 3.0
 #: This is added to the equations, so that those of a q with no data are not singular.
 _TINY = 1e-20
-#: This does the same for the equations of SOLA's Lagrange multipliers.
+#: This does the same for the equations of the Lagrange multipliers.
 _TINY_REACH = 1e-12
 #: The kernels are centred at about this many sizes of q, between which they change smoothly.
 _SAMPLES = 24
@@ -125,7 +125,7 @@ def _penalty(equations: Equations, grid: DepthGrid, inversion: Inversion, scale:
 
 
 def _with_unit_integral(matrix: Reals, solved: Reals, wanted: Reals, unity: Reals) -> Reals:
-    """SOLA's multipliers: each kernel gets its target's integral, and its cross-talk none.
+    """Lagrange's multipliers: each kernel gets its target's integral, and its cross-talk none.
 
     The last columns of `solved` are the solutions for the integrals of each part.
     """
@@ -136,12 +136,14 @@ def _with_unit_integral(matrix: Reals, solved: Reals, wanted: Reals, unity: Real
     return solved[..., :-parts] + solved[..., -parts:] @ multipliers
 
 
-def _solved(matrix: Reals, penalty: Reals, wanted: Reals, grid: DepthGrid, method: str) -> Reals:
+def _solved(
+    matrix: Reals, penalty: Reals, wanted: Reals, grid: DepthGrid, inversion: Inversion
+) -> Reals:
     """Eq. 14: c = (A + P)^-1 t, for the targets `wanted` [..., unknown, estimate]."""
     size = matrix.shape[-1]
     system = matrix + penalty + _TINY * np.eye(size)
     wanted = np.broadcast_to(wanted, (*matrix.shape[:-1], wanted.shape[-1]))
-    if method != "sola":
+    if inversion.method != "sola" and not inversion.unit_kernels:
         return np.linalg.solve(system, wanted)
     parts = np.eye(size // grid.basis.functions)
     unity = np.kron(parts, grid.unity).T
@@ -166,7 +168,7 @@ def _centred_targets(
     shape = (len(sample), len(heights), parts, len(STRETCHES))
 
     def trial(weakening: float) -> tuple[Reals, Reals]:
-        weights = _solved(matrix, weakening * penalty[0, sample], wanted, grid, inversion.method)
+        weights = _solved(matrix, weakening * penalty[0, sample], wanted, grid, inversion)
         resolved = matrix @ weights
         projections = np.einsum(
             "qpjhps->qhpsj", resolved.reshape(len(sample), parts, count, *shape[1:])
@@ -206,7 +208,7 @@ def estimators(
     for factor in np.unique(weakening):
         alike = weakening == factor
         columns = wanted[..., alike, :].reshape(count, size, -1)
-        solved = _solved(matrix, factor * penalty, columns, grid, inversion.method)
+        solved = _solved(matrix, factor * penalty, columns, grid, inversion)
         weights[..., alike, :] = solved.reshape(harmonics, count, size, -1, len(of))
     return weights.reshape(harmonics, count, size, -1)
 

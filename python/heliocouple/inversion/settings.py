@@ -32,6 +32,7 @@ class _InversionFields:
     widths: tuple[float, ...]
     max_error: float | None
     centred: bool
+    unit_kernels: bool
 
 
 class Inversion(_InversionFields):
@@ -58,6 +59,9 @@ class Inversion(_InversionFields):
     centred : bool
         Whether to move each averaging kernel onto its height wherever the data allow, at a price in
         noise; by default so. It does not go with `max_error`, or with the identity penalty.
+    unit_kernels : bool
+        Whether the identity penalty's averaging kernels are held to an integral of 1, which gives
+        true speeds; by default not, as in the paper. Those of the other inversions always are.
     """
 
     @checked
@@ -71,6 +75,7 @@ class Inversion(_InversionFields):
         widths: Measure = None,
         max_error: Measure = None,
         centred: bool = True,
+        unit_kernels: bool = False,
     ) -> None:
         require_choice("the inversion", method, INVERSIONS)
         require_choice("the penalty", penalty, PENALTIES)
@@ -96,13 +101,14 @@ class Inversion(_InversionFields):
             if max_error is None
             else to_positive(max_error, "m/s", "the largest error"),
             centred=bool(centred) and max_error is None and penalty != "identity",
+            unit_kernels=bool(unit_kernels) and penalty == "identity",
         )
 
     def with_strength(self, strength: float) -> "Inversion":
         """The same, with this strength in place of its own or of its largest error."""
         return Inversion(
             self.method, heights=self.heights, penalty=self.penalty, strength=strength,
-            widths=self.widths or None, centred=self.centred,
+            widths=self.widths or None, centred=self.centred, unit_kernels=self.unit_kernels,
         )  # fmt: skip
 
 
@@ -152,11 +158,13 @@ def _measuring_cards(measurement: Measurement, basis: Basis) -> dict[str, Any]:
 
 
 def inversion_cards(inversion: Inversion) -> dict[str, Any]:
-    return {
+    cards = {
         "INVERT": inversion.method,
         "HEIGHTS": ",".join(map(str, inversion.heights)),
         "PENALTY": inversion.penalty,
         "STRENGTH": inversion.strength or "default",
         "CENTRED": inversion.centred,
         "WIDTHS": ",".join(map(str, inversion.widths)) or "none",
-    } | ({"MAXERR": inversion.max_error} if inversion.max_error else {})
+    }
+    cards |= {"UNITKERN": inversion.unit_kernels} if inversion.penalty == "identity" else {}
+    return cards | ({"MAXERR": inversion.max_error} if inversion.max_error else {})

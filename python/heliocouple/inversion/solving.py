@@ -164,7 +164,8 @@ def solve(
         heights = ", ".join(f"{height:g}" for height in solution.heights[off])
         warn(
             f"{equations.patch.name}: at {heights} Mm the maps hold {shares} of a flow that is the "
-            "same at every height, so their speeds are not true; the slope penalty keeps all of it"
+            "same at every height, so their speeds are not true; give --unit-kernels, or use the "
+            "slope penalty"
         )
     return solution
 

@@ -35,6 +35,7 @@ _COMMENTS = {
     "SERCHECK": "whether each frame follows from the last",
     "BREAKS": "the frames, from 0, that do not",
     "NFAILED": "inputs that failed a check",
+    "UNITKERN": "each averaging kernel has an integral of 1",
     "FLATQR": "the maps keep all of the flow up to this qR",
     "RESOLUTN": "[Mm] full width of the point-spread function",
     "NOISEXX": "excess of the noise's variance along x",

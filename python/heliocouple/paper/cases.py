@@ -36,7 +36,8 @@ class Case:
     """One inversion, and its `scores` against the reference.
 
     `searched` holds the best scores over heights and smoothings, which is what the paper prints.
-    SOLA has no L-`curve`.
+    RLS has an L-`curve`, and `plain` holds its scores with the averaging kernels as the paper
+    leaves them, at whatever integral they have. SOLA has neither.
     """
 
     title: str
@@ -45,16 +46,19 @@ class Case:
     curve: LCurve | None
     scores: list[Score]
     searched: list[Score]
+    plain: list[Score] | None
 
 
 def _case(title: str, stages: Stages, method: str, reference: FlowMaps, threads: int) -> Case:
     equations = stages.equations
     curve = curve_of(equations) if method == "rls" else None
 
-    def solved(*heights: float) -> FlowSolution:
+    def solved(*heights: float, unit_kernels: bool = True) -> FlowSolution:
         if curve is None:
             return solve(equations, Inversion(method, heights=heights))
-        at_knee = Inversion(heights=heights, penalty="identity", strength=curve.strength)
+        at_knee = Inversion(
+            heights=heights, penalty="identity", strength=curve.strength, unit_kernels=unit_kernels
+        )
         return solve(equations, at_knee)
 
     with collected_warnings() as messages:
@@ -64,9 +68,13 @@ def _case(title: str, stages: Stages, method: str, reference: FlowMaps, threads:
     with collected_warnings():  # These maps are only scored.
         near_surface = make_maps(solved(*_SEARCHED), threads=threads)
         searched = compare_maps(near_surface, reference, height=HEIGHT, search=True)
+        plain = None
+        if curve is not None:
+            as_published = make_maps(solved(HEIGHT, unit_kernels=False), threads=threads)
+            plain = compare_maps(as_published, reference, height=HEIGHT)
     maps = make_maps(solution, threads=threads)
     scores = compare_maps(maps, reference, height=HEIGHT)
-    return Case(title, solution, maps, curve, scores, searched)
+    return Case(title, solution, maps, curve, scores, searched, plain)
 
 
 def invert_cases(job: Job, together: Stages, reference: FlowMaps) -> dict[str, Case]:

@@ -85,7 +85,8 @@ def reproduce_paper(
     """Repeat the analysis of Mani, Hanson & Hanasoge (2022), and write its table and figures.
 
     The cube is measured once, with the paper's estimator. Its couplings are then inverted together
-    and one at a time by RLS at the knee of the L-curve, and f-f by SOLA.
+    and one at a time by RLS at the knee of the L-curve, and f-f by SOLA. Every averaging kernel is
+    held to an integral of 1, so that speeds are true. The table gives the slopes without that too.
 
     Parameters
     ----------

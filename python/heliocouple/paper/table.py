@@ -17,36 +17,39 @@ PUBLISHED = {
     "p2-p2": ((0.94, 0.91, 0.79, 0.55), (0.70, 0.39, 0.30, 0.30)),
 }
 _STAMP = f"heliocouple {__version__}, paper table, format {_FORMAT}"
-_COLUMNS = ("r", "best r", "paper", "slope")
+_COLUMNS = ("r", "best r", "paper", "slope", "plain")
 _NOTES = (
     f"r and the slope are those of the maps at {HEIGHT:g} Mm against the reference.",
     "The best r is that over heights within 0.5 Mm of the surface and over smoothings of the",
     "reference, as in the paper. The paper's values are Table 2 of Mani, Hanson and Hanasoge",
-    "(2022, ApJ 926, 127), against LCT on the Sun. Lambda is at the knee of the L-curve. The",
-    "response is the integral of the averaging kernel, and is 1 if the penalty slows nothing.",
+    "(2022, ApJ 926, 127), against LCT on the Sun. Lambda is at the knee of the L-curve. Each",
+    "averaging kernel is held to an integral of 1, and its centre is given in Mm. The plain slope",
+    "is that of RLS without this constraint, as the paper has it.",
 )
 
 
 def _rows(name: str, case: Case, missing: str) -> Iterator[list[str]]:
-    """A case's title, lambda and response stand only in its first row."""
+    """A case's title, lambda and centre stand only in its first row."""
     strength = missing if case.curve is None else f"{case.curve.strength:g}"
-    first = [case.title, strength, f"{case.solution.uniform_response[0]:.2f}"]
+    first = [case.title, strength, f"{case.maps.resolution['CENTRE'][0]:.2f}"]
     for band, degree in enumerate(DEGREES):
         cells = [*(first if band == 0 else [""] * len(first)), f"{degree:g}"]
         for field in range(len(FIELDS)):
-            own, best = (each[field * len(DEGREES) + band] for each in (case.scores, case.searched))
+            place = field * len(DEGREES) + band
+            own, best = case.scores[place], case.searched[place]
+            plain = missing if case.plain is None else f"{case.plain[place].slope:.2f}"
             published = f"{PUBLISHED[name][field][band]:.2f}" if name in PUBLISHED else missing
-            cells += [f"{own.r:.3f}", f"{best.r:.3f}", published, f"{own.slope:.2f}"]
+            cells += [f"{own.r:.3f}", f"{best.r:.3f}", published, f"{own.slope:.2f}", plain]
         yield cells
 
 
 def as_text(cases: Mapping[str, Case]) -> str:
     def line(title: str, *cells: str) -> str:
-        return f"{title:20}{cells[0]:>8}{cells[1]:>10}" + "".join(f"{c:>8}" for c in cells[2:])
+        return f"{title:20}{cells[0]:>8}{cells[1]:>8}" + "".join(f"{c:>7}" for c in cells[2:])
 
     lines = [f"# {_STAMP}", *(f"# {note}" for note in _NOTES)]
-    lines.append(f"{'':46}{'divergence':^34}{'vorticity':^32}".rstrip())
-    lines.append(line("coupling", "lambda", "response", "qR", *_COLUMNS * 2))
+    lines.append(f"{'':43}{'divergence':^37}{'vorticity':^35}".rstrip())
+    lines.append(line("coupling", "lambda", "centre", "qR", *_COLUMNS * 2))
     for name, case in cases.items():
         lines += [line(*row) for row in _rows(name, case, "-")]
     return "\n".join(lines)
@@ -54,15 +57,15 @@ def as_text(cases: Mapping[str, Case]) -> str:
 
 def as_latex(cases: Mapping[str, Case]) -> str:
     """A table that needs no package."""
-    columns = " & ".join(("$r$", "best $r$", "paper", "slope") * 2)
+    columns = " & ".join(("$r$", "best $r$", "paper", "slope", "plain") * 2)
     lines = [
         f"% {_STAMP}",
         r"\begin{table*}",
         r"\centering\small",
-        r"\begin{tabular}{lrrr|rrrr|rrrr}",
+        r"\begin{tabular}{lrrr|rrrrr|rrrrr}",
         r"\hline",
-        r" & & & & \multicolumn{4}{c|}{divergence} & \multicolumn{4}{c}{vorticity} \\",
-        rf"coupling & $\lambda$, s$^2$\,m$^{{-2}}$ & response & $qR_\odot$ & {columns} \\",
+        r" & & & & \multicolumn{5}{c|}{divergence} & \multicolumn{5}{c}{vorticity} \\",
+        rf"coupling & $\lambda$, s$^2$\,m$^{{-2}}$ & centre & $qR_\odot$ & {columns} \\",
     ]
     for name, case in cases.items():
         lines.append(r"\hline")
