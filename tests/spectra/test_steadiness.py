@@ -6,7 +6,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 import heliocouple as hc
-from support import granules, scores, slow_cases, with_frames
+from support import filtered, granules, scores, slow_cases, with_frames
 
 SURFACE = hc.Inversion(heights=[-0.5])
 NOISE = np.random.default_rng(1).normal(size=(2, 800))
@@ -38,6 +38,20 @@ def test_steady_frames_are_left_alone(wave_maps, maps):
     for each in (*wave_maps, maps):
         cards = each.settings
         assert (cards["JITTER"], cards["BREAKS"], cards["SERCHECK"]) == (0, "none", "passed")
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [
+        lambda k, nu, angle: k < 1250,
+        lambda k, nu, angle: k < 850,
+        lambda k, nu, angle: k > 1050,
+        lambda k, nu, angle: abs(k - 950) < 120,
+    ],
+)
+def test_what_a_filter_leaves_is_not_taken_for_jitter(waves, gain):
+    spectrum = hc.compute_spectrum(filtered(waves.observe(), gain))
+    assert spectrum.instrument.steadiness.jitter == 0
 
 
 BREAKS = {

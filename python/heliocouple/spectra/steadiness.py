@@ -19,6 +19,11 @@ _DEGREES = (500.0, 1650.0)
 _SAMPLES = 600
 #: If that shows jitter, it is measured on about this many.
 _SAMPLES_TO_MEND = 6000
+#: No wave is raised from under this fraction of a strong one's power. Where a filter has emptied the
+#: spectrum, only the window's leak of other waves is left, and it shares their noise.
+_FAINTEST = 0.01
+#: A strong wave is one at this quantile of the power.
+_STRONG = 0.9
 #: A motion that is slower than this many seconds harms no wave, and cannot be told from a flow.
 _SLOWEST = 1100.0
 #: There is jitter if two halves of the waves agree on it by this many standard deviations.
@@ -55,6 +60,7 @@ class _Products:
         waves -= waves.mean(axis=0)
         parts = waves.view(np.float32)
         power = np.einsum("tw,tw->w", parts, parts).reshape(-1, 2).sum(axis=1) / len(waves)
+        power = np.maximum(power, np.float32(_FAINTEST * np.quantile(power, _STRONG)))
         waves *= 1 / (np.sqrt(power) + np.float32(1e-30))
         self._follows = np.diff(np.flatnonzero(observed)) == 1
         self._ends = np.flatnonzero(observed)[1:][self._follows]
