@@ -25,8 +25,7 @@ _RUN = 16
 
 def _half(block: Block, half: int) -> Block:
     kept = np.flatnonzero(block.pairs[:, 0] // _RUN % 2 == half)
-    pairs, b, g = (values.take(kept, axis=0) for values in (block.pairs, block.b, block.g))
-    return replace(block, pairs=pairs, b=b, g=g)
+    return replace(block, pairs=block.pairs.take(kept, 0), b=block.b.take(kept, 0), g=block.g[kept])
 
 
 def _likely_flow(points: Indices, matrix: Reals, vector: Complexes) -> Complexes:
