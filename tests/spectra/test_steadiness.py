@@ -47,6 +47,7 @@ def test_steady_frames_are_left_alone(wave_maps, maps):
         lambda k, nu, angle: k < 850,
         lambda k, nu, angle: k > 1050,
         lambda k, nu, angle: abs(k - 950) < 120,
+        lambda k, nu, angle: np.cos(2 * angle) > 0.5,
     ],
 )
 def test_what_a_filter_leaves_is_not_taken_for_jitter(waves, gain):

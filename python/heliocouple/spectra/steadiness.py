@@ -19,8 +19,8 @@ _DEGREES = (500.0, 1650.0)
 _SAMPLES = 600
 #: If that shows jitter, it is measured on about this many.
 _SAMPLES_TO_MEND = 6000
-#: No wave is raised from under this fraction of a strong one's power. Where a filter has emptied the
-#: spectrum, only the window's leak of other waves is left, and it shares their noise.
+#: No wave is raised from under this fraction of a strong one's power. Where a filter has emptied
+#: the spectrum, only the window's leak of other waves is left, and it shares their noise.
 _FAINTEST = 0.01
 #: A strong wave is one at this quantile of the power.
 _STRONG = 0.9
@@ -99,11 +99,15 @@ def _quick_part(path: Reals, cadence: float) -> Reals:
 
 
 def _halves(k: Reals, count: int) -> tuple[Indices, Indices]:
-    """About `count` of the wavevectors, as two sets of alternate rings whose noise is unrelated."""
+    """About `count` of the wavevectors, as two sets whose noise is unrelated.
+
+    They are alternate sectors of 45 degrees. The window mixes few waves across so few borders, and
+    what it leaks over the edge of a filter in kR stays in its own sector.
+    """
     degree = np.hypot(*k.T) * SOLAR_RADIUS
     inside = np.flatnonzero((degree > _DEGREES[0]) & (degree < _DEGREES[1]))
     inside = np.random.default_rng(0).permutation(inside)[:count]
-    odd = degree[inside] // 100 % 2 == 1
+    odd = np.arctan2(k[inside, 1], k[inside, 0]) % (np.pi / 2) >= np.pi / 4
     return np.sort(inside[odd]), np.sort(inside[~odd])
 
 
