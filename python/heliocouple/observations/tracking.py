@@ -105,16 +105,19 @@ class Tracker:
         rows = scaled / scale
         pixels = frame.pixels or frame.source.open()[0]
         # Cubic interpolation reaches two rows, and the outline may cut a corner.
-        top, bottom = (
-            min(max(int(row), 0), pixels.shape[0]) for row in (rows.min() - 4, rows.max() + 6)
+        ends = (
+            np.c_[rows.min(axis=1) - 4, rows.max(axis=1) + 6].clip(0, pixels.shape[0]).astype(int)
         )
-        band = np.empty((bottom - top, pixels.shape[1]), np.float32)
+        first = int(ends.min())
+        band = np.empty((ends.max() - first, pixels.shape[1]), np.float32)
         if len(band):
-            pixels.read(top, band)
-        transforms[:, 1] -= top * transforms[:, 2]
+            pixels.read(first, band)
         core = engine(1)
-        for transform, target in zip(transforms, out, strict=True):
-            core.remap(band, self._points, transform, out=target.reshape(-1))
+        # Rows count from each tile's own top, so its rounding does not depend on the other tiles.
+        for transform, (top, bottom), target in zip(transforms, ends, out, strict=True):
+            transform[1] -= top * transform[2]
+            own = band[top - first : bottom - first]
+            core.remap(own, self._points, transform, out=target.reshape(-1))
         if frame.scale != 1:
             out *= frame.scale
 
