@@ -4,6 +4,7 @@ The first run simulates a day of waves and paints 640 frames of 4096 pixels, whi
 section `disc_time` makes the mosaic that `disc_profiles` and `disc_mosaic` score.
 """
 
+import contextlib
 import os
 import resource
 import shutil
@@ -46,20 +47,32 @@ def _cpu_seconds() -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
+def _bytes_in(folder: Path) -> int:
+    total = 0
+    for path in folder.glob("*"):
+        with contextlib.suppress(FileNotFoundError):  # The run has just renamed or deleted it.
+            total += path.stat().st_size
+    return total
+
+
 def disc_time(cubes: Cubes) -> None:
     """One run from start to end, on a local worker for each core."""
     folder = _painted(cubes)
     threads, tiles = thread_count(None), folder / "disc.fits.tiles"
     shutil.rmtree(tiles, ignore_errors=True)
     unit, start, used = fft_unit(threads), time.perf_counter(), _cpu_seconds()
-    subprocess.run(
-        _command(folder, "disc", "--workers", str(threads)), check=True, stdout=sys.stderr
-    )
+    words, peak = _command(folder, "disc", "--workers", str(threads)), 0
+    with subprocess.Popen(words, stdout=sys.stderr) as run:
+        while run.poll() is None:
+            peak = max(peak, _bytes_in(tiles))
+            time.sleep(0.2)
+    require(run.returncode == 0, "the command's status")
     seconds = time.perf_counter() - start
     heading(f"`disc`, where U = {unit:.2f} s on {threads} threads", "measured")
     cells("seconds", f"{seconds:.0f}")
     cells("U", f"{seconds / unit:.0f}")
     cells("CPU-seconds", f"{_cpu_seconds() - used:.0f}")
+    cells("the most on the disk", f"{peak / 1e9:.1f} GB")
     cells(
         "the tiles' maps",
         f"{sum(p.stat().st_size for p in tiles.glob('*.flows.fits')) / 1e9:.2f} GB",

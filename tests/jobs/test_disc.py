@@ -1,5 +1,6 @@
 """From frames of a turning Sun, at high latitude and across longitude 0, to one map."""
 
+import os
 import shutil
 import tarfile
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 import heliocouple as hc
 import turning_sun as sun
 from heliocouple.cli.running import main
-from heliocouple.jobs import Job
+from heliocouple.jobs import Job, disc_steps
 from heliocouple.jobs.batch import Batch
 from heliocouple.jobs.disc_steps import Step, track_steps
 from heliocouple.observations import TilePlan, read_series
@@ -157,6 +158,44 @@ def test_a_long_series_goes_in_steps_and_resumes(frames, tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[1] / "stored/v4-step", step, dirs_exist_ok=True)
     with pytest.raises(hc.InputError, match=r"made by heliocouple 0\.1\.0"):
         hc.map_disc(frames, tmp_path, **options)
+
+
+@pytest.mark.filterwarnings("ignore:the tiles drew", "ignore:.*inputs failed a check")
+def test_only_a_few_cubes_lie_on_the_disk_and_a_killed_run_goes_on(frames, tmp_path, monkeypatch):
+    options = GRID | {"tiles": CENTRES[:3], "centre_to_limb": False}
+    options["inversion"] = hc.Inversion(heights=[-0.5])
+    whole, results = hc.map_disc(frames, tmp_path / "kept", **options)
+    assert all(Path(each.cube).exists() for each in results)
+    doubtful = {Path(each.cube).name for each in results if each.failed_checks}
+    assert len(doubtful) < 3
+
+    monkeypatch.setattr(disc_steps, "_GROUP_BYTES", 2.5 * 640 * 64 * 64 * 4)
+    write, tracked, folder = TilePlan.write, [], tmp_path / "cleared"
+
+    def cubes():
+        return {path.name for path in folder.glob("tile*.fits") if "flows" not in path.name}
+
+    def watched(self, *rest, **named):
+        assert cubes() <= doubtful
+        tracked.append(len(self.paths))
+        if len(tracked) == 2:
+            raise KeyboardInterrupt
+        write(self, *rest, **named)
+
+    monkeypatch.setattr(TilePlan, "write", watched)
+    with pytest.raises(KeyboardInterrupt):
+        hc.map_disc(frames, folder, keep_cubes=False, **options)
+    maps, results = hc.map_disc(frames, folder, keep_cubes=False, **options)
+    assert tracked == [2, 1, 1]
+    assert sorted(each.status for each in results) == ["done", "skipped", "skipped"]
+    assert cubes() == doubtful
+    np.testing.assert_equal(maps.images, whole.images)
+
+    # A frame that was written again may hold other pixels, so the record no longer vouches for it.
+    os.utime(frames[0])
+    _, results = hc.map_disc(frames, folder, keep_cubes=False, **options)
+    assert tracked[3:] == [2, 1]
+    assert [each.status for each in results] == ["skipped"] * 3
 
 
 def test_a_mistyped_mask_is_refused_before_the_frames_are_read(tmp_path):

@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from pathlib import Path
 
 from ..base import InputError
 from ..jobs import map_disc, plan_fetch
@@ -65,10 +64,7 @@ def mosaic(args: Namespace) -> None:
 
 
 def disc(args: Namespace) -> int:
-    """The status is 1 if a tile failed. The cubes are then kept, for a second run.
-
-    So is any cube that failed a check.
-    """
+    """The status is 1 if a tile failed. Its cube is then kept, for a second run."""
     from .. import plot
     from . import figures
 
@@ -94,6 +90,7 @@ def disc(args: Namespace) -> int:
         args.frames,
         folder,
         centre_to_limb=not args.keep_limb_effect,
+        keep_cubes=None if args.work else False,
         progress=True,
         announce=say,
         **options,
@@ -104,8 +101,4 @@ def disc(args: Namespace) -> int:
     list_doubtful(results)
     if failed := sum(result.status == "failed" for result in results):
         report("error", f"{failed} of {len(results)} tiles failed; their cubes are in {folder}")
-    elif not args.work:
-        for result in results:
-            if not result.failed_checks:
-                Path(result.cube).unlink(missing_ok=True)
     return int(failed > 0)

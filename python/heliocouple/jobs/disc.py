@@ -79,28 +79,33 @@ def _check_first(step: Step, local_workers: int, alone: bool) -> None:
             warn("the mask blanks nothing in any tile; check its date, its place and its unit")
 
 
-def _room_needed(first: Step, steps: int, at_once: int) -> str:
+def _room_needed(first: Step, steps: int, cube_bytes: float) -> str:
     hours = first.plan.tracker.series.duration / 3600
     return (
         f"{steps} x {len(first.plan.paths)} tiles, of {hours:.1f} hours: "
-        f"{at_once * first.cube_bytes / 1e9:.1f} GB of cubes at a time, and about "
+        f"{cube_bytes / 1e9:.1f} GB of cubes at a time, and about "
         f"{steps * first.map_bytes / 1e9:.1f} GB of maps"
     )
 
 
 def _map_steps(
-    steps: list[Step], client: Any, threads: int, keep_cubes: bool, progress: bool
+    groups: dict[Step, list[Step]], client: Any, threads: int, keep_cubes: bool, progress: bool
 ) -> list[list[BatchResult]]:
-    """The results of each of some steps, whose cubes lie on the disk together."""
-    results = {step: step.recorded() or [] for step in steps}
-    left = [step for step in steps if not results[step]]
-    track_steps(left, client, threads, progress)
-    for step in left:
-        tasks = batch_tasks(list(step.plan.paths.values()), step.folder)
-        results[step] = step.batch.run(tasks, client, progress)
-        if not keep_cubes:
-            step.finish(results[step])
-    return list(results.values())
+    """The results of each of some steps. One group of each step lies on the disk at a time."""
+    results = {step: step.recorded() for step in groups}
+    for turn in itertools.zip_longest(*groups.values()):
+        left = {
+            step: undone
+            for step, group in zip(groups, turn, strict=True)
+            if group and (undone := group.without(results[step])).plan.paths
+        }
+        track_steps(list(left.values()), client, threads, progress)
+        for step, group in left.items():
+            tasks = batch_tasks(list(group.plan.paths.values()), step.folder)
+            results[step] |= {each.cube: each for each in step.batch.run(tasks, client, progress)}
+            if not keep_cubes:
+                step.clear_away(results[step].values())
+    return [[results[step][str(path)] for path in step.plan.paths.values()] for step in groups]
 
 
 def _epochs(steps: list[list[str]], centre_to_limb: bool) -> dict[str, Any]:
@@ -143,6 +148,7 @@ def map_disc(
     rate: Measure = "snodgrass",
     hours: Measure = 8.0,
     centre_to_limb: bool = True,
+    keep_cubes: bool | None = None,
     scheduler: Scheduler = None,
     workers: int = 1,
     threads: int | None = None,
@@ -164,10 +170,12 @@ def map_disc(
     tiles, size, scale, rate
         As for `track_tiles`.
     hours : quantity, str or number
-        A longer series is mapped in steps of this length, each in a folder of its own. A step's
-        cubes are deleted once they are mapped, unless they failed a check.
+        A longer series is mapped in steps of this length, each in a folder of its own.
     centre_to_limb : bool
         Whether to measure the apparent outflow from disc centre, and take it off.
+    keep_cubes : bool
+        Whether to keep every cube; by default only if there is one step. Otherwise a few tiles are
+        tracked at a time, and a cube is deleted once it is mapped, unless it failed a check.
     scheduler, workers, threads
         Where the tiles are mapped, as for `run_batch`. On dask, up to three steps are also tracked
         side by side.
@@ -200,13 +208,16 @@ def map_disc(
     first = next(later)
     _check_first(first, 0 if scheduler else workers, len(parts) == 1)
     at_once = min(len(parts), _STEPS_AT_ONCE, _STEPS_AT_ONCE if scheduler else workers)
+    keep = len(parts) == 1 if keep_cubes is None else keep_cubes
+    sharing = None if keep or scheduler else workers  # A cluster may have a worker for every tile.
     if announce:
-        announce(f"{_room_needed(first, len(parts), at_once)}, in {folder}")
+        cube_bytes = (len(parts) if keep else at_once) * first.groups(sharing)[0].cube_bytes
+        announce(f"{_room_needed(first, len(parts), cube_bytes)}, in {folder}")
         announce(f"The first tile of {one_line(first.plan.cube(next(iter(first.plan.paths))))}")
 
     steps = itertools.chain([first], later)
     results = []
     with connected(scheduler, workers) as client:
-        while group := list(itertools.islice(steps, at_once)):
-            results += _map_steps(group, client, thread_count(threads), len(parts) == 1, progress)
+        while groups := {step: step.groups(sharing) for step in itertools.islice(steps, at_once)}:
+            results += _map_steps(groups, client, thread_count(threads), keep, progress)
     return _joined(results, centre_to_limb), list(itertools.chain(*results))

@@ -1,12 +1,12 @@
-"""The steps in time of a run on the disc: their tiles, and the record that one is finished."""
+"""The steps in time of a run on the disc: their tiles, and the record of those that are done."""
 
 import contextlib
 import functools
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,9 @@ from .identity import digest
 #: The record that a step leaves in its folder.
 _RECORD = "finished.json"
 #: The version of that record's format.
-_RECORD_FORMAT = 1
+_RECORD_FORMAT = 2
+#: The cubes of a group of tiles take up to this many bytes. That is one row of the default disc.
+_GROUP_BYTES = 3.5e9
 #: A tile's maps take about this many bytes for each plane and each pixel of its cube.
 _MAP_BYTES = 6.0
 
@@ -53,49 +55,79 @@ class Step:
         headers = [cube_header(self.plan.cube(tile)) for tile in self.plan.paths]
         return digest(self.batch.identity, headers)
 
+    @functools.cached_property
+    def _frames_mark(self) -> str:
+        """Changes if a frame's file is written again."""
+        paths = (frame.source.path for _, frame in self.plan.tracker.series.present)
+        return digest(
+            [(each.st_size, each.st_mtime_ns) for each in map(os.stat, filter(None, paths))]
+        )
+
     def track(self, threads: int, progress: bool = False, beside: float = 0) -> None:
         """Write the cubes. The disk must have room for `beside` more bytes too."""
         self.plan.write(self.batch.overwrite, threads, progress, extra=self.map_bytes + beside)
 
-    def recorded(self) -> list[BatchResult] | None:
-        """Its results, if an earlier run finished it and its maps are all still whole.
+    def groups(self, workers: int | None) -> list["Step"]:
+        """Its tiles in groups, whose cubes lie on the disk in turn. With no `workers` it is whole.
+
+        A group shares out evenly among the workers. Its tiles have nearly one latitude, so that it
+        reads only a band of each frame.
+        """
+        if workers is None:
+            return [self]
+        paths, centres = self.plan.paths, self.plan.tracker.centres
+        tiles = sorted(paths, key=lambda tile: centres[tile][1])
+        fitting = int(_GROUP_BYTES / self.cube_bytes * len(tiles))
+        size = len(tiles) if fitting >= len(tiles) else max(fitting // workers, 1) * workers
+        groups = (tiles[first : first + size] for first in range(0, len(tiles), size))
+        return [self._only(group) for group in groups]
+
+    def without(self, cubes: Container[str]) -> "Step":
+        return self._only(tile for tile, path in self.plan.paths.items() if str(path) not in cubes)
+
+    def _only(self, tiles: Iterable[int]) -> "Step":
+        paths = {tile: self.plan.paths[tile] for tile in tiles}
+        return replace(self, plan=replace(self.plan, paths=paths))
+
+    def recorded(self) -> dict[str, BatchResult]:
+        """The result for each cube that an earlier run finished, if its maps are still whole.
 
         The maps of another kind of run are refused here, before any tile is tracked for nothing.
         """
         try:
             record = json.loads((self.folder / _RECORD).read_text())
         except (OSError, ValueError):
-            return None
+            return {}
         if (record.get("format"), record.get("mark")) != (_RECORD_FORMAT, self._mark):
             outputs = (self.folder / tile["output"] for tile in record.get("tiles", ()))
             if not self.batch.overwrite and (kept := next(filter(Path.exists, outputs), None)):
                 raise stale_error(str(kept))
-            return None
-        results = []
+            return {}
+        if record["frames"] != self._frames_mark:
+            return {}  # The cubes are tracked again, and their bytes tell whether anything changed.
+        results = {}
         for tile in record["tiles"]:
-            if not finished_cards(output := str(self.folder / tile["output"]), tile["run"]):
-                return None
-            cube = str(self.folder / tile["cube"])
-            failed = tuple(tile["failed_checks"])
-            results.append(BatchResult(cube, output, "skipped", failed_checks=failed))
+            if finished_cards(output := str(self.folder / tile["output"]), tile["run"]):
+                cube = str(self.folder / tile["cube"])
+                failed = tuple(tile["failed_checks"])
+                results[cube] = BatchResult(cube, output, "skipped", failed_checks=failed)
         return results
 
-    def finish(self, results: list[BatchResult]) -> None:
-        """Record it if none of its tiles failed, and delete the cubes that passed their checks."""
-        if any(result.status == "failed" for result in results):
-            return
+    def clear_away(self, results: Iterable[BatchResult]) -> None:
+        """Record every tile that has been mapped, and delete the cubes that passed their checks."""
+        mapped = [result for result in results if result.status != "failed"]
         tiles = [
             asdict(result)
             | {"cube": Path(result.cube).name, "output": Path(result.output).name}
             | {"run": open_pixels(result.output)[1].text("RUNID")}
-            for result in results
+            for result in mapped
         ]
-        record = {"format": _RECORD_FORMAT, "mark": self._mark, "tiles": tiles}
+        record = {"format": _RECORD_FORMAT, "mark": self._mark, "frames": self._frames_mark}
         with whole_file(self.folder / _RECORD, True) as file:
-            file.write(json.dumps(record).encode())
-        for result in results:
+            file.write(json.dumps(record | {"tiles": tiles}).encode())
+        for result in mapped:
             if not result.failed_checks:
-                Path(result.cube).unlink()
+                Path(result.cube).unlink(missing_ok=True)
 
 
 def planned_steps(
