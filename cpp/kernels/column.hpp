@@ -44,9 +44,11 @@ inline Eliminated eliminate_cell(const Medium &model, Index j, bool last, const 
     const Complex inertia = 0.25f * s2;
     const Complex across = -mass * (spring + inertia + upper * lower * lamb);
     const Complex at_lower = below + mass * (spring - inertia - lower * lower * lamb);
-    const Complex give = last ? Complex{} : inverse(at_lower);
-    const Complex follow = -1.0f * (across * give);
-    below = mass * (spring - inertia - upper * upper * lamb) + across * follow;
+    // The next cell waits for `below`, so as little as can be is done after the division.
+    const Wide scale = last ? Wide{} : leading(wide) / real_product(at_lower, conjugate(at_lower));
+    const Complex give = scale * conjugate(at_lower), follow = -1.0f * (across * give);
+    below = mass * (spring - inertia - upper * upper * lamb) -
+            scale * (across * across * conjugate(at_lower));
     return {1 / mass * lamb, upper * lamb, lower * lamb, give, follow};
 }
 
