@@ -50,15 +50,35 @@ void window_waves(const Engine &engine, const WindowJob &job) {
     Index cells = 0;
     for (Index i = 0; i < job.windowed.blocks; ++i)
         cells = std::max<Index>(cells, job.windowed.starts[i + 1] - job.windowed.starts[i]);
-    parallel_for(engine.threads, cells, 0,
-                 [&](Index cell, float *) { engine.kernels.window(job, cell); });
+    parallel_for(engine.threads, cells, job.waves.blocks * wave_cell,
+                 [&](Index cell, float *scratch) { engine.kernels.window(job, cell, scratch); });
 }
 
 void overlap_integrals(const Engine &engine, const OverlapJob &job) {
-    in_ranges(engine.threads, job.nodes, 32, terms * job.cells,
+    // Many couplings have a node at the same two wavenumbers, so the nodes are sorted into sets.
+    std::vector<std::int32_t> nodes;
+    for (Index node = 0; node < job.nodes; ++node) {
+        const float *weights = job.weights + node * columns_a_block;
+        if (std::any_of(weights, weights + columns_a_block, [](float w) { return w != 0; }))
+            nodes.push_back(static_cast<std::int32_t>(node));
+    }
+    const auto wavenumbers = [&](Index node) {
+        return std::minmax(job.where[2 * node], job.where[2 * node + 1]);
+    };
+    std::stable_sort(nodes.begin(), nodes.end(),
+                     [&](Index one, Index two) { return wavenumbers(one) < wavenumbers(two); });
+    const auto used = static_cast<Index>(nodes.size());
+    std::vector<Index> starts;
+    for (Index i = 0; i < used; ++i)
+        if (i == 0 || wavenumbers(nodes[i]) != wavenumbers(nodes[i - 1]))
+            starts.push_back(i);
+    const auto sets = static_cast<Index>(starts.size());
+    starts.push_back(used);
+    in_ranges(engine.threads, sets, 16, (2 * columns_a_block + 1) * terms * job.cells,
               [&](Index begin, Index end, float *scratch) {
-                  for (Index node = begin; node < end; ++node)
-                      engine.kernels.overlap(job, node, scratch);
+                  for (Index set = begin; set < end; ++set)
+                      engine.kernels.overlap(job, nodes.data() + starts[set],
+                                             starts[set + 1] - starts[set], scratch);
               });
 }
 

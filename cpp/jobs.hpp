@@ -364,8 +364,8 @@ struct Kernels {
     void (*sums)(const SumsJob &, Index begin, Index end, float *scratch);
     void (*paper_sums)(const PaperSumsJob &, Index begin, Index end, float *scratch);
     void (*depth)(const DepthJob &, Index node, float *scratch);
-    void (*window)(const WindowJob &, Index cell);
-    void (*overlap)(const OverlapJob &, Index node, float *scratch);
+    void (*window)(const WindowJob &, Index cell, float *scratch);
+    void (*overlap)(const OverlapJob &, const std::int32_t *nodes, Index members, float *scratch);
     void (*column)(const ColumnJob &, Index block, float *scratch);
     void (*wave_power)(const WavePowerJob &, Index wavenumber, float *scratch);
     void (*gradients)(const LayerJob &, const float *field, float *planes);

@@ -105,6 +105,7 @@ def test_overlap_integrals(level):
     )
     weights[2] = 0
     where, found = random.integers(5, size=(6, 2), dtype="i4"), np.ones((6, 2, 5, 5), "f4")
+    where[3:] = where[0], where[0, ::-1], where[1, [0, 0]]  # Such nodes share their products.
     engine(2).overlap_integrals(
         field, starts_of(DEPTHS), where, weights, frequency, basis, integrals=found
     )
