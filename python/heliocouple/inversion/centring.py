@@ -5,6 +5,7 @@ at each q, until the kernel's centre is right. Where that is not enough, the reg
 height is weakened too, at a price in noise.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -33,12 +34,20 @@ _PRICE_A_MM = 0.9
 _LAYERS = 100
 
 
-def kernel_centres(projections: Reals, grid: DepthGrid) -> Reals:
-    """The median of each kernel's magnitude, from its integrals [..., function] with the basis."""
+@functools.lru_cache(1)
+def _layers(grid: DepthGrid) -> tuple[Reals, Reals]:
+    """The layers' faces, and what takes a kernel's integrals with the basis to those over each."""
     faces = acoustic_grid(grid.model, grid.basis.bottom, np.linspace(0, 1, _LAYERS + 1))
     thickness = -np.diff(faces)
     in_layers = grid.functions(faces[1:] + thickness / 2) * thickness[:, None]
-    layers = abs(projections @ np.linalg.solve(grid.gram, in_layers.T)) + 1e-300
+    return faces, np.linalg.solve(grid.gram, in_layers.T)
+
+
+def kernel_centres(projections: Reals, grid: DepthGrid) -> Reals:
+    """The median of each kernel's magnitude, from its integrals [..., function] with the basis."""
+    faces, to_layers = _layers(grid)
+    thickness = -np.diff(faces)
+    layers = abs(projections @ to_layers) + 1e-300
     above = np.cumsum(layers, axis=-1) - layers
     return (
         faces[0]

@@ -32,26 +32,28 @@ def shape_terms(order: Reals, frequency: Reals) -> Reals:
     return _polynomial(x, np.log(np.minimum(order, 7) / 3), (5, 3, 2))
 
 
+def _ridges(order: Reals, degree: Reals) -> tuple[Reals, Reals, Reals]:
+    """Those of f modes alone, or of p modes alone."""
+    position, width, height, lowest = (
+        (fit.P_FREQUENCY, fit.P_WIDTH, fit.P_HEIGHT, 2000)
+        if order.any()
+        else (fit.F_FREQUENCY, fit.F_WIDTH, fit.F_HEIGHT, 1700)
+    )
+    frequency = np.sqrt(degree) * np.exp(frequency_terms(order, degree) @ np.array(position))
+    terms = shape_terms(order, frequency)
+    # Past the ends of the table the ridges fade, as they do on their way there.
+    beyond = np.maximum(frequency - 5500, 0) + np.maximum(lowest - frequency, 0)
+    return (
+        frequency * MICROHERTZ,
+        np.exp(terms @ np.array(width)) * MICROHERTZ,
+        np.exp(terms @ np.array(height) - np.minimum(beyond / 300, 6)),
+    )
+
+
 def reference_ridges(degree: Reals, orders: int = ORDERS) -> tuple[Reals, Reals, Reals]:
     """Frequency and full width in rad/s, and relative peak height, each as [order, degree]."""
-    rows = []
-    for n in range(orders):
-        order = np.full(degree.shape, float(n))
-        position, width, height = (
-            (fit.P_FREQUENCY, fit.P_WIDTH, fit.P_HEIGHT)
-            if n
-            else (fit.F_FREQUENCY, fit.F_WIDTH, fit.F_HEIGHT)
-        )
-        frequency = np.sqrt(degree) * np.exp(frequency_terms(order, degree) @ np.array(position))
-        terms = shape_terms(order, frequency)
-        # Past the ends of the table the ridges fade, as they do on their way there.
-        beyond = np.maximum(frequency - 5500, 0) + np.maximum((2000 if n else 1700) - frequency, 0)
-        rows.append(
-            (
-                frequency * MICROHERTZ,
-                np.exp(terms @ np.array(width)) * MICROHERTZ,
-                np.exp(terms @ np.array(height) - np.minimum(beyond / 300, 6)),
-            )
-        )
-    frequencies, widths, heights = np.stack(rows, axis=1)
+    order = np.add.outer(np.arange(orders), np.zeros(degree.shape))
+    degree = np.broadcast_to(degree, order.shape)
+    kinds = [_ridges(order[rows], degree[rows]) for rows in (slice(1), slice(1, None))]
+    frequencies, widths, heights = np.concatenate(kinds, axis=1)
     return frequencies, widths, heights

@@ -122,7 +122,7 @@ def _find_resonances(
         for part in np.broadcast_arrays(degree / SOLAR_RADIUS, guess)
     )
     cells = range(len(column.mass))
-    root = np.sqrt(column.mass)[:, None, None]
+    root = np.sqrt(column.mass, dtype=np.float32)[:, None, None]
     wave = None  # H and V times the root of the mass, as [block, cell, part, column]
     for _ in range(_STEPS):
         solver = ColumnSolver(column, k, square * (1 + 1j * _DAMPING), cells, len(cells), engine(1))
