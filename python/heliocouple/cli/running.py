@@ -78,6 +78,7 @@ def program() -> int:
     os.environ["MPLBACKEND"] = "agg"
     if sys.argv[1:2] == ["flows"]:
         gc.disable()  # Importing sets off many collections, and this command makes few cycles.
+    if sys.argv[1:2] in (["flows"], ["track"], ["batch"], ["disc"]):
         _keep_freed_memory()
     status = main()
     gc.freeze()  # Spares the collection of every module at exit.
