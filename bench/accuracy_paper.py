@@ -1,14 +1,21 @@
 """The source paper's Table 2, on simulated days."""
 
+import itertools
 import shutil
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import heliocouple as hc
 from cubes import SEEDS, Cubes, scene_of
+from heliocouple.paper.cases import COUPLINGS
 from heliocouple.paper.table import PUBLISHED
-from scoring import cells, heading, number, span
+from scoring import cells, heading, number, scored, span
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from known_flows import KnownFlow
 
 
 def _outside_truth(cubes: Cubes) -> hc.FlowMaps:
@@ -52,4 +59,24 @@ def paper(cubes: Cubes) -> None:
     )
 
 
-SECTIONS = (paper,)
+def paper_depths(cubes: Cubes) -> None:
+    """Each coupling alone, against the true flow as its own averaging kernels see it."""
+    outside = KnownFlow.read(cubes.outside("one_layer_truth.npz"))
+    worlds = {
+        "our waves": [(cubes.waves(seed), scene_of(seed).flow) for seed in SEEDS],
+        "another solver": [(cubes.outside("one_layer_cube.fits"), outside)],
+    }
+    inversion = hc.Inversion(heights=[-0.5], penalty="identity", unit_kernels=True)
+    heading("World", "Case", "the kernel's centre, Mm", "slope, divergence", "vorticity")
+    for (world, days), name in itertools.product(worlds.items(), COUPLINGS):
+        centres, slopes = [], []
+        for cube, flow in days:
+            solution = hc.solve_flows(cube, hc.Measurement("paper", couplings=name), inversion)
+            maps = hc.make_maps(solution)
+            centres.append(maps.resolution["CENTRE"][0])
+            slopes.append(scored(maps, hc.predict_maps(solution, flow))[..., 1])
+        by_field = np.swapaxes(slopes, 0, 1)
+        cells(world, name, number(np.mean(centres), 1), *(span(each, 2) for each in by_field))
+
+
+SECTIONS = (paper, paper_depths)

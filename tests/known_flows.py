@@ -17,16 +17,18 @@ class KnownFlow:
 
     @classmethod
     def read(cls, path):
-        """From the truth of SPARC's box, of the convection, or of the world with two layers."""
+        """From the truth of SPARC's box, of the convection, or of a world of one or two layers."""
         truth = np.load(path)
         surface = np.array([truth["ux"], truth["uy"]])
-        if "deep_ux" not in truth:
+        if "depth_Mm" not in truth:
             return cls(truth["z" if "z" in truth else "z_Mm"], surface)
         heights = np.arange(-13, 0.6, 0.25)
         z = heights[:, None, None]
-        deep = np.array([truth["deep_ux"], truth["deep_uy"]])
-        layers = np.exp(-((z / truth["depth_Mm"]) ** 2)), np.exp(-(((z + 4) / 2) ** 2))
-        return cls(heights, surface[:, None] * layers[0] + deep[:, None] * layers[1])
+        velocity = surface[:, None] * np.exp(-((z / truth["depth_Mm"]) ** 2))
+        if "deep_ux" in truth:
+            deep = np.array([truth["deep_ux"], truth["deep_uy"]])
+            velocity += deep[:, None] * np.exp(-(((z + 4) / 2) ** 2))
+        return cls(heights, velocity)
 
     def __call__(self, x, y, z, t):
         """It is asked for on the cube's own pixels. Below the lowest height it stays as it is."""
