@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -225,7 +226,8 @@ class Measurement(_MeasurementFields):
     def only(self, names: Collection[str]) -> "Measurement":
         """The same, with those of its couplings that have these `names`."""
         kept = [coupling for coupling in self.couplings if coupling.name in names]
-        return Measurement(**vars(self) | {"couplings": kept})
+        settings: dict[str, Any] = {**vars(self), "couplings": kept}
+        return Measurement(**settings)
 
     def mode_counts(self, side: Measure) -> list[int]:
         """For each coupling with a range of kR, its wavevectors in a square of `side` (Mm)."""
