@@ -1,7 +1,5 @@
 """Runs a command, and reports what went wrong in a line."""
 
-import contextlib
-import ctypes
 import gc
 import os
 import re
@@ -10,20 +8,16 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..base import DataWarning, InputError, at_home, remove_abandoned_scratch, running
+from ..base import (
+    DataWarning,
+    InputError,
+    at_home,
+    keep_freed_memory,
+    remove_abandoned_scratch,
+    running,
+)
 from .console import output_faults, report
 from .parser import build_parser
-
-#: glibc's settings M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD, and the bytes for each.
-_MALLOC_SETTINGS = {-1: 128 << 20, -2: 16 << 20, -3: 32 << 20}
-
-
-def _keep_freed_memory() -> None:
-    """glibc would hand each large temporary array back, and the system would clear it anew."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):
-            for setting in _MALLOC_SETTINGS.items():
-                ctypes.CDLL(None).mallopt(*setting)
 
 
 def _attach_negatives(words: Sequence[str]) -> list[str]:
@@ -78,8 +72,8 @@ def program() -> int:
     os.environ["MPLBACKEND"] = "agg"
     if sys.argv[1:2] == ["flows"]:
         gc.disable()  # Importing sets off many collections, and this command makes few cycles.
-    if sys.argv[1:2] in (["flows"], ["track"], ["batch"], ["disc"]):
-        _keep_freed_memory()
+    if sys.argv[1:2] in (["flows"], ["track"], ["check"], ["batch"], ["disc"]):
+        keep_freed_memory()
     status = main()
     gc.freeze()  # Spares the collection of every module at exit.
     return status

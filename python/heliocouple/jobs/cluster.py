@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
-from ..base import InputError, memory_limit, progress_bar, thread_count, warn
+from ..base import KEEPING_FREED_MEMORY, InputError, memory_limit, progress_bar, thread_count, warn
 
 Task = TypeVar("Task")
 #: A dask scheduler's address, a cluster or a `Client`; or none for this machine.
@@ -106,7 +106,8 @@ def connected(scheduler: Scheduler, workers: int) -> Iterator[Any]:
                 address = scheduler
                 if not address:
                     stack.enter_context(_without_main_script())
-                    os.environ.update(_ONE_THREAD)  # BLAS reads it as the worker's process starts.
+                    # BLAS and the C library read these as the worker's process starts.
+                    os.environ.update(_ONE_THREAD | KEEPING_FREED_MEMORY)
                     address = stack.enter_context(
                         dask_api.LocalCluster(n_workers=workers, env=_ONE_THREAD, **_LOCAL)
                     )
