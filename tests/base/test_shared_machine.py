@@ -3,6 +3,7 @@
 import gzip
 import os
 import pickle
+import platform
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import psutil
 import pytest
 
 import heliocouple as hc
+from heliocouple._openmp import unbound
 from heliocouple.base import limits, memory_limit, thread_count, whole_file
 from heliocouple.cli.running import main
 from heliocouple.formats import list_sources
@@ -76,6 +78,34 @@ assert os.environ["OMP_PROC_BIND"] == "true"
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells each thread's cores")
 def test_no_thread_is_pinned_to_one_core():
     python("-c", BOUND, env={"OMP_PROC_BIND": "true", "OMP_PLACES": "cores"}, check=True)
+
+
+@pytest.mark.parametrize(("stated", "seen"), [(None, "passive"), ("active", "active")])
+def test_idle_threads_sleep_unless_the_user_says_otherwise(monkeypatch, stated, seen):
+    monkeypatch.delenv("OMP_WAIT_POLICY", raising=False)
+    if stated:
+        monkeypatch.setenv("OMP_WAIT_POLICY", stated)
+    with unbound():
+        assert os.environ["OMP_WAIT_POLICY"] == seen
+    assert os.environ.get("OMP_WAIT_POLICY") == stated
+
+
+REUSING = """
+import resource, numpy as np
+from heliocouple.base import keep_freed_memory
+keep_freed_memory()
+def new_pages():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    np.ones(100_000_000, np.uint8)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+first, second = new_pages(), new_pages()
+assert second < first / 10, (first, second)
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is told to keep memory")
+def test_a_large_array_takes_the_pages_of_one_that_was_freed():
+    python("-c", REUSING, check=True)
 
 
 @pytest.mark.parametrize("order", [("pyfftw", "heliocouple"), ("heliocouple", "pyfftw")])
