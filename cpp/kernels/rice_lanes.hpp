@@ -35,34 +35,106 @@ inline bool fill_lanes(const RiceJob &job, Index first) {
     return true;
 }
 
-// The next bits of each lane's tile. Plain loads fill it: many processors' gathers are far slower.
+// One lane of a vector is reached through a copy, which lets the vector itself stay in a register.
+template <class Vector> struct Lanes {
+    std::int32_t at[wide];
+    explicit Lanes(const Vector value) { memcpy(at, &value, sizeof at); }
+    Vector joined() const {
+        Vector value;
+        memcpy(&value, at, sizeof value);
+        return value;
+    }
+};
+
+// Eight bytes from each of two places.
+inline __m128 two_loads(const std::uint8_t *bytes, std::int32_t first, std::int32_t second) {
+    const __m128i low = _mm_loadl_epi64(reinterpret_cast<const __m128i *>(bytes + first));
+    return _mm_loadh_pi(_mm_castsi128_ps(low), reinterpret_cast<const __m64 *>(bytes + second));
+}
+
+// The eight bytes at each of `places`, as two words in FITS's order. Plain loads fetch them: many
+// processors' gathers are far slower.
+inline void load_words(const std::uint8_t *bytes, const std::int32_t *places, Words &high,
+                       Words &low) {
+    const auto half = [&](int i) {
+        return _mm256_set_m128(two_loads(bytes, places[i + 4], places[i + 5]),
+                               two_loads(bytes, places[i], places[i + 1]));
+    };
+    const __m128i reversed = _mm_set_epi8(12, 13, 14, 15, 8, 9, 10, 11, 4, 5, 6, 7, 0, 1, 2, 3);
+#ifdef __AVX512F__
+    const auto whole = [&](int i) {
+        return _mm512_maskz_insertf32x8(0xffff, _mm512_castps256_ps512(half(i)), half(i + 8), 1);
+    };
+    const __m512 a = whole(0), b = whole(2);
+    const __m512i order = _mm512_maskz_broadcast_i32x4(0xffff, reversed);
+    high = Words(_mm512_shuffle_epi8(__m512i(_mm512_maskz_shuffle_ps(0xffff, a, b, 0x88)), order));
+    low = Words(_mm512_shuffle_epi8(__m512i(_mm512_maskz_shuffle_ps(0xffff, a, b, 0xdd)), order));
+#else
+    const __m256 a = half(0), b = half(2);
+    const __m256i order = _mm256_broadcastsi128_si256(reversed);
+    high = Words(_mm256_shuffle_epi8(__m256i(_mm256_shuffle_ps(a, b, 0x88)), order));
+    low = Words(_mm256_shuffle_epi8(__m256i(_mm256_shuffle_ps(a, b, 0xdd)), order));
+#endif
+}
+
+// The next bits of each lane's tile.
 struct Window {
     // So many bits are good after a refill.
     static constexpr int held = 57;
     Words high, low;
     Numbers position, filled_at;
 
-    void refill(const RiceJob &job) {
-        std::int32_t places[wide];
-        std::uint32_t words[2][wide];
-        memcpy(places, &position, sizeof position);
-        for (int lane = 0; lane < wide; ++lane) {
-            const Bits word = BitReader{job.bytes, job.size, places[lane]}.peek();
-            words[0][lane] = static_cast<std::uint32_t>(word >> 32);
-            words[1][lane] = static_cast<std::uint32_t>(word);
-        }
-        memcpy(&high, words[0], sizeof high);
-        memcpy(&low, words[1], sizeof low);
+    __attribute__((always_inline)) void refill(const RiceJob &job) {
+        const Numbers starts = position >> 3;
         filled_at = position;
+        if (lanes_above(starts, Numbers{} + static_cast<std::int32_t>(job.size - 8))) {
+            // The last bytes are read with care.
+            Lanes<Numbers> places(position);
+            Lanes<Words> first(Words{}), second(Words{});
+            for (int lane = 0; lane < wide; ++lane) {
+                const Bits word = BitReader{job.bytes, job.size, places.at[lane]}.peek();
+                first.at[lane] = static_cast<std::int32_t>(word >> 32);
+                second.at[lane] = static_cast<std::int32_t>(word);
+            }
+            high = first.joined(), low = second.joined();
+            return;
+        }
+        Lanes<Numbers> places(starts);
+        __asm__("" : "+m"(places)); // Loads are quicker than taking the lanes out one by one.
+        load_words(job.bytes, places.at, high, low);
+        drop(position & 7);
     }
 
     // Each `length` is below 32.
     void skip(const Numbers &length) {
-        high = high << Words(length) | low >> 1 >> Words(31 - length);
-        low <<= Words(length);
+        drop(length);
         position += length;
     }
+
+    void drop(const Numbers &length) {
+        high = high << Words(length) | low >> 1 >> Words(31 - length);
+        low <<= Words(length);
+    }
 };
+
+// From [pixel, lane] to each lane's own row of `out`.
+inline void write_rows(const float *decoded, int count, Index pixels, float *out) {
+    for (int lane = 0; lane < wide; lane += 4) {
+        float *rows = out + lane * pixels;
+        int i = 0;
+        for (; i + 4 <= count; i += 4) {
+            __m128 four[4];
+            for (int j = 0; j < 4; ++j)
+                four[j] = _mm_loadu_ps(decoded + (i + j) * wide + lane);
+            _MM_TRANSPOSE4_PS(four[0], four[1], four[2], four[3]);
+            for (int j = 0; j < 4; ++j)
+                _mm_storeu_ps(rows + j * pixels + i, four[j]);
+        }
+        for (; i < count; ++i)
+            for (int j = 0; j < 4; ++j)
+                rows[j * pixels + i] = decoded[i * wide + lane + j];
+    }
+}
 
 template <class Stored> bool tiles_in_lanes(const RiceJob &job, const RiceTile *tiles, float *out) {
     using Format = Rice<Stored>;
@@ -70,16 +142,18 @@ template <class Stored> bool tiles_in_lanes(const RiceJob &job, const RiceTile *
     constexpr int longest = 24, codes_a_refill = 4;
     const Index pixels = tiles->pixels;
     const Numbers none{};
-    Window window{};
-    Numbers end{};
-    Words last{};
-    std::uint32_t values[64 * wide];
+    Lanes<Words> firsts(Words{});
+    Lanes<Numbers> begins(none), ends(none);
     for (int lane = 0; lane < wide; ++lane) {
         BitReader reader{job.bytes, job.size, 8 * tiles[lane].first};
-        last[lane] = reader.take(Format::bits);
-        window.position[lane] = static_cast<std::int32_t>(reader.position);
-        end[lane] = static_cast<std::int32_t>(8 * (tiles[lane].first + tiles[lane].size));
+        firsts.at[lane] = static_cast<std::int32_t>(reader.take(Format::bits));
+        begins.at[lane] = static_cast<std::int32_t>(reader.position);
+        ends.at[lane] = static_cast<std::int32_t>(8 * (tiles[lane].first + tiles[lane].size));
     }
+    Window window{{}, {}, begins.joined(), {}};
+    const Numbers end = ends.joined();
+    Words last = firsts.joined();
+    std::uint32_t values[64 * wide];
     for (Index start = 0; start < pixels; start += job.block) {
         const int count = static_cast<int>(lesser<Index>(job.block, pixels - start));
         window.refill(job);
@@ -101,14 +175,17 @@ template <class Stored> bool tiles_in_lanes(const RiceJob &job, const RiceTile *
             if (__builtin_expect(!rare, 1)) {
                 window.skip(length);
             } else {
-                Numbers next = window.position + length;
+                const Lanes<Numbers> places(window.position), lows(low);
+                Lanes<Numbers> next(window.position + length);
+                Lanes<Words> codes(code);
                 for (; rare; rare &= rare - 1) {
                     const int lane = __builtin_ctz(rare);
-                    BitReader reader{job.bytes, job.size, window.position[lane]};
-                    code[lane] = Format::take(reader, low[lane]);
-                    next[lane] = static_cast<std::int32_t>(reader.position);
+                    BitReader reader{job.bytes, job.size, places.at[lane]};
+                    codes.at[lane] = static_cast<std::int32_t>(Format::take(reader, lows.at[lane]));
+                    next.at[lane] = static_cast<std::int32_t>(reader.position);
                 }
-                window.position = next;
+                code = codes.joined();
+                window.position = next.joined();
                 window.refill(job);
             }
             last += step_of(code);
@@ -116,9 +193,7 @@ template <class Stored> bool tiles_in_lanes(const RiceJob &job, const RiceTile *
         }
         float decoded[64 * wide];
         Format::write(job, values, count * wide, decoded);
-        for (int lane = 0; lane < wide; ++lane)
-            for (int i = 0; i < count; ++i)
-                out[lane * pixels + start + i] = decoded[i * wide + lane];
+        write_rows(decoded, count, pixels, out + start);
     }
     return !lanes_above(window.position, end);
 }
