@@ -34,8 +34,7 @@ void remap(const RemapJob &job, Index begin, Index end) {
     const int columns = static_cast<int>(job.columns);
     const float right = static_cast<float>(columns - 2), top = static_cast<float>(job.rows - 2);
     float across[4][remap_run], down[4][remap_run], added[remap_run], lines[remap_run][4];
-    int corners[remap_run];
-    const int beside[4] = {-2 * columns, -columns, 4 * columns, 5 * columns};
+    int corners[remap_run], ahead[remap_run];
     const int last = static_cast<int>(job.rows * job.columns - 1);
     for (Index start = begin; start < end; start += remap_run) {
         const int count = static_cast<int>(lesser<Index>(remap_run, end - start));
@@ -54,14 +53,16 @@ void remap(const RemapJob &job, Index begin, Index end) {
             cubic_weights(column - static_cast<float>(whole_column), across, i);
             cubic_weights(row - static_cast<float>(whole_row), down, i);
             corners[i] = (whole_row - 1) * columns + whole_column - 1;
+            // The next row of points needs the two rows of the image on one side or the other.
+            const int side = (i & 1) + (i & 2 ? 4 : -2);
+            ahead[i] = lesser(greater(corners[i] + side * columns, 0), last);
             const float speed =
                 (m[7][0] * a + m[7][1] * b + m[7][2] * c) / sqrtf(a * a + b * b + c * c);
             added[i] = inside ? speed : NAN;
         }
         for (int i = 0; i < count; ++i) {
             const float *corner = job.image + corners[i];
-            // The next row of points needs the rows of the image on one side or the other.
-            prefetch(job.image + lesser(greater(corners[i] + beside[i % 4], 0), last));
+            prefetch(job.image + ahead[i]);
             Quad line = down[0][i] * load<Quad>(corner);
             for (int r = 1; r < 4; ++r)
                 line += down[r][i] * load<Quad>(corner + r * job.columns);
