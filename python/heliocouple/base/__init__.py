@@ -1,6 +1,6 @@
 """Foundations that know no Sun: units, errors, threads, the C++ core, transforms, safe writes."""
 
-from .allocator import KEEPING_FREED_MEMORY, keep_freed_memory
+from .allocator import keep_freed_memory, keeping_freed_memory
 from .arguments import checked
 from .arrays import AnyArray, Complexes, Indices, Mask, Reals, brief_repr
 from .descent import levenberg_marquardt
@@ -103,7 +103,6 @@ __all__ = [
     "DEGREE",
     "FAILED",
     "IMAGES",
-    "KEEPING_FREED_MEMORY",
     "METRE",
     "MICROHERTZ",
     "OPPOSITE",
@@ -151,6 +150,7 @@ __all__ = [
     "is_usual_unit",
     "joint_verdicts",
     "keep_freed_memory",
+    "keeping_freed_memory",
     "levenberg_marquardt",
     "made_ahead",
     "make_folder",

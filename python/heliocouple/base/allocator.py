@@ -6,6 +6,7 @@ every array, of any size and from any thread, is taken from one heap that is sel
 
 import contextlib
 import ctypes
+import os
 import sys
 
 #: Each setting's variable in the environment, its number for `mallopt`, and its value.
@@ -15,13 +16,17 @@ _SETTINGS = (
     ("MALLOC_MMAP_MAX_", -4, 0),
     ("MALLOC_ARENA_MAX", -8, 1),
 )
-#: The environment that does this for a process that has yet to start.
-KEEPING_FREED_MEMORY = {variable: str(value) for variable, _, value in _SETTINGS}
+
+
+def keeping_freed_memory() -> dict[str, str]:
+    """The environment that does it for a process that has yet to start. The user's own is kept."""
+    return {variable: os.environ.get(variable, str(value)) for variable, _, value in _SETTINGS}
 
 
 def keep_freed_memory() -> None:
     """Do it for this process. Other C libraries are left as they are."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):
-            for _, number, value in _SETTINGS:
-                ctypes.CDLL(None).mallopt(number, value)
+            for variable, number, value in _SETTINGS:
+                if variable not in os.environ:
+                    ctypes.CDLL(None).mallopt(number, value)

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
-from ..base import KEEPING_FREED_MEMORY, InputError, memory_limit, progress_bar, thread_count, warn
+from ..base import InputError, keeping_freed_memory, memory_limit, progress_bar, thread_count, warn
 
 Task = TypeVar("Task")
 #: A dask scheduler's address, a cluster or a `Client`; or none for this machine.
@@ -107,7 +107,7 @@ def connected(scheduler: Scheduler, workers: int) -> Iterator[Any]:
                 if not address:
                     stack.enter_context(_without_main_script())
                     # BLAS and the C library read these as the worker's process starts.
-                    os.environ.update(_ONE_THREAD | KEEPING_FREED_MEMORY)
+                    os.environ.update(_ONE_THREAD | keeping_freed_memory())
                     address = stack.enter_context(
                         dask_api.LocalCluster(n_workers=workers, env=_ONE_THREAD, **_LOCAL)
                     )
