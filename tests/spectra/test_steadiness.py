@@ -1,5 +1,7 @@
 """Each frame is held to the next: jitter is taken out, and a break is named."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.fft
@@ -71,6 +73,29 @@ def test_a_break_is_named_by_its_frame(waves, kind):
     frames[[30, 200, 201]] = np.nan
     with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
         hc.compute_spectrum(with_frames(waves.observe(), frames))
+
+
+@pytest.mark.parametrize("kind", ["a roll", "a jump"])
+@pytest.mark.parametrize("gap", [slice(499, 500), slice(480, 500), slice(1, None, 2)])
+def test_a_gap_hides_no_break(waves, kind, gap):
+    frames = waves.observe().read().copy()
+    frames[gap] = np.nan
+    with warnings.catch_warnings(action="ignore", category=hc.DataWarning):
+        sound = hc.compute_spectrum(with_frames(waves.observe(), frames)).instrument.steadiness
+    assert (sound.breaks, sound.unchecked) == ((), ())
+    frames[500:] = BREAKS[kind](frames[500:]).copy()
+    with pytest.warns(hc.DataWarning) as said:
+        hc.compute_spectrum(with_frames(waves.observe(), frames))
+    assert any("breaks at frame 500 (counted" in str(each.message) for each in said)
+
+
+@pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
+def test_a_gap_that_outlasts_the_waves_is_not_passed(waves):
+    frames = waves.observe().read().copy()
+    frames[200:600] = np.nan
+    maps = hc.infer_flows(with_frames(waves.observe(), frames), None, SURFACE)
+    assert maps.settings["SERCHECK"].startswith("cannot tell")
+    assert maps.settings["SERCHECK"].endswith("gap before frame 600")
 
 
 @pytest.mark.parametrize("method", ["unbiased", "flct"])

@@ -36,7 +36,9 @@ _SHIFT = Criterion(
     "shift", f"recovered fraction of an imposed {SPEED:g} m/s", 0.1, ideal=1, sigmas=2
 )
 #: The distance between two mean flows, in m/s. Its limit is a fraction of their speed.
-_RINGS = Criterion("rings", "residual from a ring fit's mean flow, m/s", 0.1, sigmas=3)
+_RINGS = Criterion(
+    "rings", "residual from a ring fit's mean flow, m/s", 0.1, sigmas=3, max_error=40
+)
 #: A ratio whose error passes this tells nothing.
 _USELESS_ERROR = 0.3
 #: Rings are fitted to this many orders.
@@ -186,7 +188,8 @@ def check_halves(job: Job, stages: Stages) -> Check:
     change = _CHANGE.judge(
         changed,
         powers.error / mean,
-        fault="the flow changes too much for one map; give --time-steps",
+        fault="the flow changes too much for one map; give --time-steps, or if the frames jump in "
+        "a gap, map each part alone",
         sound=f"{changed:.0%} of the flow's power changes between the two halves",
     )
     if change.failed or noise.failed:
@@ -276,6 +279,6 @@ def check_cube(
             check_rings(rings, apart, maps),
             halves,
             check_reach(solution),
-            check_series(steadiness.breaks, steadiness.jitter),
+            check_series(steadiness.breaks, steadiness.jitter, steadiness.unchecked),
         )
     return Report(checks, maps, rings, ridges, solution, stages.dopplergram)

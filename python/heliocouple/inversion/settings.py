@@ -127,7 +127,9 @@ def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
     window = mode_set.window
     of_series = {}
     if steadiness := mode_set.instrument.steadiness:
-        of_series = {"JITTER": round(steadiness.jitter, 3)} | series_cards(steadiness.breaks)
+        of_series = {"JITTER": round(steadiness.jitter, 3)} | series_cards(
+            steadiness.breaks, steadiness.unchecked
+        )
     return (
         {"INPUT": patch.name, "PIXEL": patch.pixel, "CADENCE": patch.cadence}
         | _measuring_cards(mode_set.measurement, kernels.grid.basis)

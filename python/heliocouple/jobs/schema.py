@@ -91,7 +91,7 @@ RECORDS = {
     "Sight": _record(Sight, "angle azimuth"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
     "SoundSolution": _record(SoundSolution, "value variance averaging correlation"),
-    "Steadiness": _record(Steadiness, "jitter breaks"),
+    "Steadiness": _record(Steadiness, "jitter breaks unchecked"),
     "Subsets": _record(Subsets, "share footprint flow sound"),
     "Survey": _record(
         ModeSet,

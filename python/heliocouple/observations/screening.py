@@ -150,27 +150,46 @@ def report_coverage(name: str, observed: int, total: int) -> None:
         warn(f"{name}: low coverage: only {observed / total:.0%} of the frames were observed")
 
 
+def _least_likeness(known: Reals) -> tuple[float, float]:
+    """That below which a series breaks, and the likeness's standard deviation."""
+    usual = float(np.median(known))
+    spread = 1.4826 * float(np.median(abs(known - usual)))
+    return min(_BROKEN * usual, usual - _BREAK_SIGMAS * spread), spread
+
+
 def find_breaks(likeness: Reals) -> tuple[int, ...]:
     """The frames whose `likeness` to the one before is lost. It is NaN where that is not known."""
     if not len(known := likeness[np.isfinite(likeness)]):
         return ()
-    usual = np.median(known)
-    spread = 1.4826 * np.median(abs(known - usual))
-    least = min(_BROKEN * usual, usual - _BREAK_SIGMAS * spread)
-    return tuple(np.flatnonzero(likeness < least).tolist())
+    return tuple(np.flatnonzero(likeness < _least_likeness(known)[0]).tolist())
 
 
-def series_cards(breaks: tuple[int, ...]) -> dict[str, str]:
+def shows_breaks(likeness: Reals) -> bool:
+    """Whether two frames that are not alike at all would nearly always be found among these."""
+    least, spread = _least_likeness(likeness)
+    return bool(least > 2 * spread)
+
+
+def series_cards(breaks: tuple[int, ...], unchecked: tuple[int, ...] = ()) -> dict[str, str]:
     """The record of that search in a header."""
-    return {"SERCHECK": check_series(breaks).status, "BREAKS": _listed(breaks) or "none"}
+    check = check_series(breaks, unchecked=unchecked)
+    return {"SERCHECK": check.card, "BREAKS": _listed(breaks) or "none"}
 
 
 def _listed(breaks: tuple[int, ...]) -> str:
     return ", ".join(map(str, breaks[:5])) + ", ..." * (len(breaks) > 5)
 
 
-def check_series(breaks: tuple[int, ...], jitter: float = 0.0) -> Check:
-    """The verdict on a series with these `breaks`, whose `jitter` in Mm has been taken out."""
+def check_series(
+    breaks: tuple[int, ...], jitter: float = 0.0, unchecked: tuple[int, ...] = ()
+) -> Check:
+    """The verdict on a series with these `breaks`, whose `jitter` in Mm has been taken out.
+
+    The `unchecked` frames could not be held to those before them.
+    """
+    if unchecked and not breaks:
+        reason = f"a roll or a jump would not show in the gap before frame {_listed(unchecked)}"
+        return _SERIES.cannot_tell(reason, 0.0, 0.0)
     mended = f", and a jitter of {jitter:.2f} Mm rms was taken out" * (jitter > 0)
     return _SERIES.judge(
         len(breaks),

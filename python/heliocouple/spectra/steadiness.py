@@ -6,18 +6,18 @@ opposite senses. So a phase that all the waves gain in proportion to k is a step
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..base import SOLAR_RADIUS, Complexes, Indices, Mask, Reals, side_by_side, smoothed_series
-from ..observations import find_breaks
+from ..observations import find_breaks, shows_breaks
 
 #: The frames are compared on the waves between these kR.
 _DEGREES = (500.0, 1650.0)
 #: Every run compares them on about this many wavevectors.
 _SAMPLES = 600
-#: If that shows jitter, it is measured on about this many.
+#: If that shows jitter, it is measured on about this many. So many also reach across a gap.
 _SAMPLES_TO_MEND = 6000
 #: No wave is raised from under this fraction of a strong one's power. Where a filter has emptied
 #: the spectrum, only the window's leak of other waves is left, and it shares their noise.
@@ -31,7 +31,9 @@ _SIGMAS = 6.0
 #: Jitter of under this many Mm rms slows a flow by under 0.5%, and is left alone.
 _HARMLESS = 0.06
 #: A step is found by this many linear estimates, each from where the last one ended.
-_ITERATIONS = 3
+_ITERATIONS = 6
+#: The two frames beside a gap are held to about this many other pairs.
+_OTHER_PAIRS = 64
 #: The frames are moved back in runs of this many, which the cache can hold.
 _RUN = 16
 
@@ -46,50 +48,59 @@ class Steadiness:
         The rms in Mm, along one axis, by which they shook and have been moved back.
     breaks
         The frames, counted from 0, that do not follow from the one before.
+    unchecked
+        Those after a gap that is too long for a break in it to show.
     """
 
     jitter: float = 0.0
     breaks: tuple[int, ...] = ()
+    unchecked: tuple[int, ...] = ()
 
 
 class _Products:
-    """a(t + 1) conj(a(t)) for the series a [frame, wave] of some wavevectors `k`, in rad/Mm."""
+    """a(later) conj(a(earlier)) for the series a [frame, wave] of some wavevectors `k`, in rad/Mm.
 
-    def __init__(self, series: Complexes, k: Reals, observed: Mask) -> None:
-        waves = series[observed]
+    `pairs` holds the two rows of each product, as [earlier and later, pair]. They all lie the same
+    time apart.
+    """
+
+    def __init__(self, waves: Complexes, k: Reals, pairs: Indices) -> None:
         waves -= waves.mean(axis=0)
         parts = waves.view(np.float32)
         power = np.einsum("tw,tw->w", parts, parts).reshape(-1, 2).sum(axis=1) / len(waves)
         power = np.maximum(power, np.float32(_FAINTEST * np.quantile(power, _STRONG)))
         waves *= 1 / (np.sqrt(power) + np.float32(1e-30))
-        self._follows = np.diff(np.flatnonzero(observed)) == 1
-        self._ends = np.flatnonzero(observed)[1:][self._follows]
-        self._frames = len(observed)
         self._k = k.astype(np.float32)
-        self._values = (waves[1:] * waves[:-1].conj())[self._follows]
+        self._values = waves[pairs[1]] * waves[pairs[0]].conj()
         # A wave counts by how well it keeps its phase.
-        self._kept = self._values.real.sum(axis=0) / max(len(self._ends), 1)
+        self._kept = self._values.real.sum(axis=0) / max(len(self._values), 1)
+
+    @classmethod
+    def of(cls, series: Complexes, k: Reals, waves: Indices, ends: Indices, lag: int) -> Self:
+        """Those of some `waves`, between each frame of `ends` and that which is `lag` earlier."""
+        frames, pairs = np.unique([ends - lag, ends], return_inverse=True)
+        return cls(series[np.ix_(frames, waves)], k[waves], pairs.reshape(2, -1))
 
     def _turned_back(self, steps: Reals) -> Complexes:
-        phase = steps[self._ends].astype(np.float32) @ self._k.T
+        phase = steps.astype(np.float32) @ self._k.T
         return self._values * (np.cos(phase) + 1j * np.sin(phase)) if phase.any() else self._values
 
     def steps(self, iterations: int) -> Reals:
-        """How far each frame lies from the one before, as [frame, x and y] in Mm."""
+        """How far each pair's later frame lies from its earlier one, as [pair, x and y] in Mm."""
         weighted = self._kept[:, None] * self._k
-        steps = np.zeros((self._frames, 2))
+        steps = np.zeros((len(self._values), 2))
         for _ in range(iterations):
             values = self._turned_back(steps)
             kept = values.real.sum(axis=0) / max(len(values), 1)
             response = weighted.T * kept @ self._k
-            steps[self._ends] -= values.imag @ weighted @ np.linalg.pinv(response)
+            steps -= values.imag @ weighted @ np.linalg.pinv(response)
         return steps
 
-    def coherence(self, steps: Reals) -> Reals:
-        """How like the one before each frame is, once its step is undone; NaN beside a gap."""
-        coherence = np.full(self._frames, np.nan)
-        coherence[self._ends] = self._turned_back(steps).real @ self._kept
-        return coherence
+    def likeness(self, steps: Reals) -> Reals:
+        """How alike each pair's frames are, once its step is undone. The other pairs weigh it."""
+        turned = self._turned_back(steps).real
+        own = np.einsum("pw,pw->p", turned, self._values.real) / len(turned)
+        return turned @ self._kept - own
 
 
 def _quick_part(path: Reals, cadence: float) -> Reals:
@@ -133,31 +144,64 @@ def _shakes(first: Reals, second: Reals, cadence: float) -> bool:
     )
 
 
+def _across_gaps(
+    series: Complexes, k: Reals, observed: Mask, iterations: int
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The frames after gaps at which the series breaks, and those at which that cannot be told.
+
+    Waves keep a part of their phase for an hour or more. So the two frames beside a gap are held
+    to other pairs of frames that lie as far apart.
+    """
+    frames = np.flatnonzero(observed)
+    lags = np.diff(frames)
+    breaks: list[int] = []
+    unchecked: list[int] = []
+    for lag in np.unique(lags[lags > 1]).tolist():
+        after = frames[1:][lags == lag]
+        others = np.flatnonzero(observed[lag:] & observed[:-lag]) + lag
+        ends = np.union1d(after, others[:: max(len(others) // _OTHER_PAIRS, 1)])
+        if len(ends) < _OTHER_PAIRS // 2:
+            unchecked += after.tolist()
+            continue
+        waves = np.sort(np.concatenate(_halves(k, _SAMPLES_TO_MEND)))
+        products = _Products.of(series, k, waves, ends, lag)
+        likeness = products.likeness(products.steps(iterations))
+        breaks += np.intersect1d(ends[list(find_breaks(likeness))], after).tolist()
+        unchecked += [] if shows_breaks(likeness) else np.setdiff1d(after, breaks).tolist()
+    return tuple(sorted(breaks)), tuple(sorted(unchecked))
+
+
 def steady_frames(
     series: Complexes, k: Reals, observed: Mask, cadence: float, threads: int
 ) -> Steadiness:
     """Take the jitter out of the `series` [frame, wave] of the wavevectors `k`, in place."""
+    ends = np.flatnonzero(observed[1:] & observed[:-1]) + 1
 
     def of_half(half: Indices, iterations: int) -> tuple[_Products, Reals]:
-        products = _Products(series.take(half, 1), k[half], observed)
-        return products, products.steps(iterations)
+        products = _Products.of(series, k, half, ends, 1)
+        steps = np.zeros((len(series), 2))
+        steps[ends] = products.steps(iterations)
+        return products, steps
 
     def compared(waves: tuple[Indices, Indices], iterations: int) -> list[tuple[Any, ...]]:
         works = (functools.partial(of_half, half, iterations) for half in waves)
         return list(zip(*side_by_side(threads, *works), strict=True))
 
     if not all(map(len, sample := _halves(k, _SAMPLES))):
-        return Steadiness()
+        return Steadiness(unchecked=tuple(np.flatnonzero(observed)[1:].tolist()))
+    if not len(ends):
+        return Steadiness(0.0, *_across_gaps(series, k, observed, 0))
     halves, steps = compared(sample, 1)
     path = np.zeros_like(steps[0])
-    undone = path
-    if _shakes(steps[0], steps[1], cadence):
+    undone = path[ends]
+    if shakes := _shakes(steps[0], steps[1], cadence):
         halves, steps = compared(_halves(k, _SAMPLES_TO_MEND), _ITERATIONS)
-        undone = (steps[0] + steps[1]) / 2
+        undone = (steps[0] + steps[1])[ends] / 2
         path = _shared_path(steps[0], steps[1], cadence)
         _move_back(series, k, observed, path)
-    breaks = find_breaks(halves[0].coherence(undone) + halves[1].coherence(undone))
-    return Steadiness(float(path.std()), breaks)
+    breaks, unchecked = _across_gaps(series, k, observed, _ITERATIONS * shakes)
+    between = ends[list(find_breaks(halves[0].likeness(undone) + halves[1].likeness(undone)))]
+    return Steadiness(float(path.std()), tuple(sorted([*breaks, *between.tolist()])), unchecked)
 
 
 def _move_back(series: Complexes, k: Reals, observed: Mask, path: Reals) -> None:
