@@ -99,14 +99,19 @@ def _with_bad_pixels(cube, random):
     return with_frames(cube, np.where(bad, np.nan, frames)), None
 
 
+def _outside_a_plage(cube, random):
+    """Each pixel's Mm outside the edge of a round one."""
+    x = centred(cube.shape[-1], 1 / cube.shape[-1])
+    west, north = random.uniform(-0.15, 0.15, 2)
+    outside = np.hypot(x - west, x[:, None] - north) - random.uniform(0.15, 0.25)
+    return outside * len(x) * cube.pixel
+
+
 def _with_plage(cube, random):
     """Part of the power is spread over some 400 microhertz, in a round patch."""
     frames = cube.read()
     mean = frames.mean(axis=0)
-    x = centred(frames.shape[-1], 1 / frames.shape[-1])
-    west, north = random.uniform(-0.15, 0.15, 2)
-    outside = (np.hypot(x - west, x[:, None] - north) - random.uniform(0.15, 0.25)) * len(x)
-    outside *= cube.pixel
+    outside = _outside_a_plage(cube, random)
     lost = random.uniform(0.2, 0.7) * (1 - np.tanh(outside / 2)) / 2
     wander = gaussian_filter1d(random.standard_normal(len(frames)), 280 / cube.cadence)
     gain = np.sqrt(1 - lost) + np.sqrt(lost) * (wander / wander.std())[:, None, None]
@@ -132,6 +137,23 @@ def _broken(cube, random):
     return with_frames(cube, frames), None
 
 
+def _broken_in_a_gap(cube, random):
+    frames = cube.read().copy()
+    first = int(len(frames) * random.uniform(0.2, 0.8))
+    frames[first:] = np.roll(frames[first:], round(random.uniform(5, 20) / cube.pixel), axis=2)
+    frames[first - random.integers(1, 10) : first] = np.nan
+    return with_frames(cube, frames), None
+
+
+def _without_short_waves(cube, random):
+    """A round plage keeps 0.5 to 0.9 of the amplitude at kR = 1400, and more of longer waves."""
+    frames, left = cube.read(), random.uniform(0.5, 0.9)
+    outside = _outside_a_plage(cube, random)
+    weakened = filtered(cube, lambda k, nu, angle: left ** (k / 1400)).read()
+    share = np.float32((1 - np.tanh(outside / 2)) / 2)
+    return with_frames(cube, frames + share * (weakened - frames)), outside < -3
+
+
 def _cut_off(cube, random):
     greatest = random.uniform(900, 1500)
     return filtered(cube, lambda k, nu, angle: k < greatest), None
@@ -155,6 +177,8 @@ HARMFUL = {
     "a break": _broken,
     "a sharp low-pass": _cut_off,
     "a random filter": _filtered_at_random,
+    "a jump in a gap": _broken_in_a_gap,
+    "plage that takes the short waves": _without_short_waves,
 }
 
 

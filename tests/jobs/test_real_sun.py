@@ -67,7 +67,7 @@ def shares_found(spot_cube, speed):
         *((third, 300) for third in range(3)),
         (0, 100),
         (1, 100),
-        pytest.param(2, 100, marks=pytest.mark.xfail(strict=True, reason="it reads 0.56 in plage")),
+        pytest.param(2, 100, marks=pytest.mark.xfail(strict=True, reason="it reads 0.63 in plage")),
     ],
 )
 def test_a_known_shift_by_brightness(spot_cube, third, speed):

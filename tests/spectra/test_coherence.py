@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from support import difference
+from support import difference, filtered, with_frames
 
 X = (np.arange(96) - 47.5) * 1.4
 
@@ -69,3 +69,35 @@ def test_a_fast_flow_is_no_plage(outside):
 def test_a_plage_that_cannot_be(waves, options):
     with pytest.raises(hc.InputError, match="coherent share"):
         waves.observe(**options)
+
+
+def with_short_waves_weakened(cube, inside, gain):
+    frames, weakened = cube.read(), filtered(cube, lambda k, nu, angle: gain(k)).read()
+    return with_frames(cube, np.float32(frames + inside * (weakened - frames)))
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [
+        lambda k: np.exp(-((k / 1900) ** 2)),
+        pytest.param(lambda k: 1 - k / 3000, marks=pytest.mark.slow),
+        pytest.param(lambda k: np.minimum(0.4 + k / 2500, 1), marks=pytest.mark.slow),
+    ],
+)
+def test_a_plage_that_takes_some_waves_more_than_others(waves, wave_maps, gain):
+    left, outside = plage(0, 30, 10)
+    twins = (waves.observe(flow=flow) for flow in (True, False))
+    twins = (with_short_waves_weakened(cube, 1 - left, gain) for cube in twins)
+    maps, quiet = difference(*map(hc.infer_flows, twins)), difference(*wave_maps)
+    np.testing.assert_allclose(speeds(maps, quiet, outside < -4), 1, atol=0.1)
+    np.testing.assert_allclose(speeds(maps, quiet, outside > 6), 1, atol=0.04)
+
+
+def test_where_the_short_waves_are_gone_the_map_is_nan(waves):
+    left, outside = plage(0, 25)
+    cube = with_short_waves_weakened(
+        waves.observe(), 1 - left, lambda k: np.exp(-((k / 1100) ** 2))
+    )
+    with pytest.warns(hc.DataWarning, match="of the map is NaN, because it is strong field"):
+        maps = hc.infer_flows(cube)
+    assert np.isnan(maps.plane("UX")[outside < -6]).all()

@@ -3,7 +3,6 @@
 Each is the power in a band so broad and smooth that it says nothing of where the waves came from.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -14,6 +13,7 @@ from ..base import (
     MICROHERTZ,
     SOLAR_RADIUS,
     Reals,
+    hats,
     resampled,
     side_by_side,
     significant_detail,
@@ -26,6 +26,10 @@ from .spectrum import Transform
 
 #: The two bands lie between these kR.
 _DEGREES = (250.0, 1500.0)
+#: The short waves, which tell most about a shallow flow, have a band of their own between these kR.
+_SHORT = (800.0, 1900.0)
+#: It tells how the power changes with kR if its mean kR lies this far above the waves' band's.
+_LEAST_APART = 300.0
 #: The waves' band starts, and the background's ends, this many rad/s below the f ridge.
 _OFFSETS = np.array([250, 600]) * MICROHERTZ
 #: The waves' band fades in and out between these frequencies, in rad/s.
@@ -62,23 +66,25 @@ class LocalPower:
     """That of the waves and of the background over their quiet levels, on the grid of `axis`.
 
     Each is freed of its factor in `limb` [2, y, x], which the line of sight and foreshortening
-    give.
+    give. The waves' power is that near the kR `degree`, and its logarithm changes by `tilt` for
+    each unit of kR.
     """
 
     axis: Reals
     waves: Reals
     background: Reals
     limb: Reals
+    degree: float
+    tilt: Reals
 
 
-def _bands(rings: RingPower) -> Reals:
-    """The two bands' weights on power as [band, ring, frequency]."""
+def _bands(rings: RingPower, low: float, high: float) -> Reals:
+    """The two bands' weights on power as [band, ring, frequency], from kR `low` to `high`."""
     w = rings.frequency
     degree = rings.degree[:, None]
     near = np.exp(-(((w[:, None] - w) / _SOFT) ** 2) / 2)
     smooth = np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30, dtype=float)
     f_mode = np.sqrt(SOLAR_GRAVITY * degree / SOLAR_RADIUS)
-    low, high = _DEGREES
     across = np.interp(degree, [low, 1.6 * low, 0.85 * high, high], [0, 1, 1, 0])
     waves = np.interp(w, _WAVE_BAND, [0, 1, 1, 0]) * (
         (w - f_mode + _OFFSETS[0]) / _SOFT + 0.5
@@ -90,6 +96,12 @@ def _bands(rings: RingPower) -> Reals:
     whitened = bands / (smooth + floor**2 / smooth)
     filled = np.sum(whitened * rings.power, axis=(1, 2)) > _LEAST_FILLED * bands.sum(axis=(1, 2))
     return whitened * filled[:, None, None]
+
+
+def _mean_degree(rings: RingPower, band: Reals) -> float:
+    """The mean kR of the power in a `band`, or 0 if it holds none."""
+    power = rings.count * np.vecdot(band, rings.power)
+    return float(power @ rings.degree / max(power.sum(), 1e-30))
 
 
 def _background_share(rings: RingPower, bands: Reals) -> float:
@@ -128,6 +140,29 @@ def _denoised(halves: Reals, window: Reals, pixel: float) -> Reals:
     return np.exp(mean + significant_detail(np.array(levels), widths, window, _SIGNIFICANT))
 
 
+def _on_coarser(images: Reals, side: int) -> Reals:
+    """Square `images` on a grid of the same span and a smaller `side`. Every pixel counts."""
+    count = images.shape[-1]
+    shares = hats(np.arange(count) * side / count, np.arange(float(side))).astype(np.float32)
+    shares /= shares.sum(axis=0)
+    return shares.T @ images @ shares
+
+
+def _log_ratio(part: Reals, whole: Reals, window: Reals, pixel: float) -> Reals:
+    """The logarithm of one power over another, but for a constant. Each is two independent images.
+
+    It lacks the finest of the scales, at which a ratio is too noisy.
+    """
+    widths = np.divide(_SCALES[1:], pixel)
+    powers = np.array([part / max(part.sum(), 1e-30), whole / whole.sum()])
+    tiny = 1e-4 * powers[1].mean()
+    levels = []
+    for width in widths:
+        even, odd = np.log(np.divide(*smoothed(powers, width, periodic=True) + tiny))
+        levels.append([(even + odd) / 2, (even - odd) / 2])
+    return significant_detail(np.array(levels), widths, window, _SIGNIFICANT)
+
+
 def _limb_factor(power: Reals, window: Reals, expected: Reals, pixel: float) -> Reals:
     """The factor that `power` over `window` owes to the limb, about 1 in the middle of the patch.
 
@@ -156,36 +191,46 @@ def local_power(
     """The power over the `weight` of each pixel, or None if the waves' band is not reached."""
     rings = ring_power(spectrum, threads)
     patch = spectrum.patch
-    bands = _bands(rings)
+    bands = _bands(rings, *_DEGREES)
     if not bands[0].any():
         return None
     planes = Planes(spectrum, _DEGREES[1])
-    ring = np.searchsorted(rings.degree, patch.degree(spectrum.points[planes.modes]))
-    column = np.searchsorted(rings.frequency, spectrum.frequency)
     pixel = float(planes.axis[1])
     window = resampled(weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
 
-    def measure(band: Reals) -> Reals:
-        """The band's power in the even bins and in the odd ones."""
+    def measure(band: Reals, planes: Planes) -> Reals | None:
+        """The band's power in the even bins and in the odd ones, if it has any."""
+        ring = np.searchsorted(rings.degree, patch.degree(spectrum.points[planes.modes]))
+        column = np.searchsorted(rings.frequency, spectrum.frequency)
         gain = (
             np.sqrt(band, dtype=np.float32).take(ring, 0, mode="clip").take(column, 1, mode="clip")
         )
         used = np.flatnonzero(gain.any(axis=0))
-        if len(used) < 2:
-            return np.array([window, window])
-        return planes.power(range(used[0], used[-1] + 1), gain, threads)
+        return planes.power(range(used[0], used[-1] + 1), gain, threads) if len(used) > 1 else None
 
     # The transform's grid is periodic, and starts at the patch's corner.
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     expected = visibility(x, y[:, None]).astype(np.float32)
-    halves = [measure(band) for band in bands]
+    measured = (measure(band, planes) for band in bands)
+    halves = [np.array([window, window]) if each is None else each for each in measured]
     limb = np.array([_limb_factor(each.sum(axis=0), window, expected, pixel) for each in halves])
-    total, background = side_by_side(
+
+    short, finer = _bands(rings, *_SHORT)[0], Planes(spectrum, _SHORT[1])
+    degree, higher = (_mean_degree(rings, band) for band in (bands[0], short))
+    of_short = measure(short, finer) if higher > degree + _LEAST_APART else None
+
+    def tilted() -> Reals:
+        if of_short is None:
+            return np.zeros_like(window)
+        coarse = _on_coarser(of_short, planes.side)
+        coarse /= _limb_factor(coarse.sum(axis=0), window, expected, pixel)
+        return _log_ratio(coarse, halves[0] / limb[0], window, pixel) / (higher - degree)
+
+    total, background, tilt = side_by_side(
         threads,
-        *(
-            functools.partial(_denoised, each, window * factor, pixel)
-            for each, factor in zip(halves, limb, strict=True)
-        ),
+        lambda: _denoised(halves[0], window * limb[0], pixel),
+        lambda: _denoised(halves[1], window * limb[1], pixel),
+        tilted,
     )
     inside = window > window.max() / 2
     quiet = inside & (total > _QUIET * np.median(total[inside]))
@@ -198,4 +243,6 @@ def local_power(
     share = min(share, _MOST_BACKGROUND)
     # Where the background is bright it may lie in other frequencies than the waves'.
     waves = np.maximum(total - share * background, total / 5) / (1 - share)
-    return LocalPower(planes.axis, waves, background, limb)
+    # Outside the window, the two bands hold only what rings in from their own edges.
+    tilt = (tilt - np.median(tilt[quiet])) * (2 * window / window.max()).clip(0, 1)
+    return LocalPower(planes.axis, waves, background, limb, degree, tilt)
