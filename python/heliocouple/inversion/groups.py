@@ -172,7 +172,10 @@ def _judged(gains: Sequence[Gain], left_out: Sequence[Gain], lost: float) -> Che
         f"the couplings {named} read other speeds than the rest, {outcome}; a filter that cuts off "
         "those waves would do that, or much plage"
     )
-    agreed = f"the groups of couplings agree; the furthest is {worst.group}"
+    agreed = (
+        f"the groups of couplings agree, and may differ by {_GROUPS.limit:.0%} and their noise; "
+        f"the furthest is {worst.group}"
+    )
     check = _GROUPS.judge(worst.value, worst.error, fault=fault, sound=agreed)
     if left_out:
         return replace(check, status=FAILED, verdict=fault)

@@ -18,7 +18,7 @@ from .style import REPORT_PAGE, as_text
 
 _COLOURS = {"passed": "#cfe8cf", "failed": "#f4b6b6", "cannot tell": "0.9"}
 #: A verdict is folded at this many characters.
-_FOLD = 120
+_FOLD = 115
 
 
 def _dopplergram(compared: DopplerCheck, axes: list[Axes]) -> None:
@@ -40,13 +40,20 @@ def _dopplergram(compared: DopplerCheck, axes: list[Axes]) -> None:
 def _table(checked: Report, ax: Axes) -> None:
     ax.set_axis_off()
     rows = [
-        (quantity, number.replace("+-", "\u00b1"), status, textwrap.fill(as_text(verdict), _FOLD))
-        for quantity, number, status, verdict in checked.rows()
+        (
+            f"{check.name}: {quantity}",
+            number.replace("+-", "\u00b1"),
+            status,
+            textwrap.fill(as_text(verdict), _FOLD),
+        )
+        for check, (quantity, number, status, verdict) in zip(
+            checked.checks, checked.rows(), strict=True
+        )
     ]
     table = ax.table(
         rows,
         cellColours=[["w", "w", _COLOURS[row[2]], "w"] for row in rows],
-        colWidths=[0.23, 0.09, 0.07, 0.61],
+        colWidths=[0.26, 0.09, 0.07, 0.58],
         cellLoc="left",
         bbox=ax.dataLim.unit(),
     )
@@ -76,6 +83,11 @@ def report(checked: Report, figure: Figure | None = None) -> Figure:
     grid = figure.add_gridspec(3, 4, height_ratios=[3.5, 4, 3.5])
     failed = sum(check.failed for check in checked.checks)
     verdict = f"{failed} of {len(checked.checks)} checks failed" if failed else "no check failed"
+    cards = checked.maps.settings
+    if slow := cards.get("SLOWBY"):
+        verdict += f"; speeds from intensity may be up to {slow:.0%} too slow"
+    if (blank := cards.get("BLANKED", 0)) >= 0.005:
+        verdict += f"; field or plage blanks {blank:.0%} of the map"
     figure.suptitle(
         f"{as_text(os.path.basename(checked.solution.patch.name))}: {verdict}", fontsize="x-large"
     )
