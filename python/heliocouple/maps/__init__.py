@@ -25,7 +25,7 @@ from .flow_maps import (
 from .moments import MOMENTS, FlowStatistics, flow_statistics
 from .mosaic import mosaic_maps
 from .noise import noise_maps
-from .noise_spectrum import measured_noise_table
+from .noise_spectrum import lacks_noise_spectrum, measured_noise_table, smoothed_error
 from .power import FlowPower, flow_power
 from .prediction import predict_maps
 from .reading import kind_of, read_maps
@@ -69,6 +69,7 @@ __all__ = [
     "grid_axes",
     "join_maps",
     "kind_of",
+    "lacks_noise_spectrum",
     "make_maps",
     "measured_noise_table",
     "mosaic_maps",
@@ -82,6 +83,7 @@ __all__ = [
     "score_table",
     "section_distances",
     "section_table",
+    "smoothed_error",
     "stack_flows",
     "step_times",
     "tile_maps",

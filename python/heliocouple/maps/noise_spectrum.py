@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, InputError, Reals, hats
+from ..base import SOLAR_RADIUS, InputError, Reals, hats, smoothed
 from ..inversion import FlowSolution
 from .flow_maps import FLOW_FIELDS, FlowMaps
 
@@ -49,6 +49,19 @@ def shared_error(maps: FlowMaps, name: str, error: Reals, level: int) -> Reals:
         return error  # A prediction has no noise, and its errors are left as they are.
     usual = max(float(np.nanmedian(error**2)), noise)
     return np.sqrt(np.minimum(error**2, noise) + (error**2 - usual).clip(0))
+
+
+def smoothed_error(maps: FlowMaps, name: str, error: Reals, level: int, width: float) -> Reals:
+    """The `error` of one plane, once that plane is smoothed by a Gaussian of `width` Mm."""
+    x, y = wavevectors_of(error.shape, maps.pixel)
+    gain = np.exp(-((x**2 + y**2) * (width / SOLAR_RADIUS) ** 2))
+    kept = np.sum(noise_shares(maps, name, x, y)[level] * gain)
+    known = np.isfinite(error)
+    variance = np.nan_to_num(shared_error(maps, name, error, level)) ** 2
+    # The variance spreads by the Gaussian's square, and at the rim fewer pixels share the weight.
+    total = smoothed(variance, width / maps.pixel / np.sqrt(2))
+    weight = smoothed(known.astype(float), width / maps.pixel)
+    return np.sqrt(kept * total) / np.where(known, weight, np.nan)
 
 
 def noise_table(solution: FlowSolution, fractions: Reals) -> dict[str, Reals]:

@@ -18,6 +18,7 @@ from ..base import (
     checked,
     smoothed,
     to_positive,
+    warn,
 )
 from ..maps import (
     AMPLITUDE,
@@ -27,7 +28,9 @@ from ..maps import (
     CommonGrid,
     FlowMaps,
     grid_axes,
+    lacks_noise_spectrum,
     regress,
+    smoothed_error,
     to_region,
 )
 from ..observations import MaskLike, image_on
@@ -78,6 +81,19 @@ def smoothed_plane(image: Reals, width: float) -> Reals:
     known = np.isfinite(image)
     total, weight = smoothed(np.array([np.nan_to_num(image), known], np.float32), width)
     return np.where(known, total / np.maximum(weight, 1e-9), np.nan)
+
+
+def _smoothed_field(
+    maps: FlowMaps, name: str, plane: Reals, height: Measure, smoothing: Measure
+) -> Reals:
+    """An error is not itself smoothed. It becomes the error of the smoothed field."""
+    width = to_positive(smoothing, "Mm", "the smoothing")
+    if not name.endswith("_ERR"):
+        return smoothed_plane(plane, width / maps.pixel)
+    if lack := lacks_noise_spectrum(maps):
+        warn(f"{name} is that of single pixels, and not of the smoothed field, because {lack}")
+        return plane
+    return smoothed_error(maps, name.removesuffix("_ERR"), plane, maps.level(height), width)
 
 
 def _upright(maps: FlowMaps) -> FlowMaps:
@@ -141,7 +157,7 @@ def flow_map(
     region : quantity or sequence
         (x0, x1, y0, y1) in Mm from the centre, or for a mosaic in Carrington degrees.
     smoothing : quantity, str or number
-        The standard deviation of a Gaussian, in Mm.
+        The standard deviation of a Gaussian, in Mm. An error is then that of the smoothed field.
     over
         A magnetogram to draw the flow over: a file, a SunPy map, or an array on the maps' pixels.
     ax : Axes
@@ -174,8 +190,7 @@ def flow_map(
     def plane(field: str) -> Reals:
         image = maps.plane(field, height, step)
         if smoothing:
-            width = to_positive(smoothing, "Mm", "the smoothing") / maps.pixel
-            image = smoothed_plane(image, width)
+            image = _smoothed_field(maps, field, image, height, smoothing)
         return image[rows, columns]
 
     image, style, label = _coloured(plane(name), name, limit)
@@ -205,7 +220,11 @@ def flow_map(
         shown = ax.imshow(image, origin="lower", extent=_extent(x, y, pixel), **style)
     ax.figure.colorbar(shown, ax=ax, label=label, shrink=0.85, format="%.3g")
     if not on_sky:
-        ax.set_title(maps.height_label(name, height), loc="left", fontsize="medium")
+        title = maps.height_label(name, height)
+        title += f"; {maps.settings['CENTRES']} cells" if "CENTRES" in maps.settings else ""
+        ax.set_title(
+            title + "; over a magnetogram" * (over is not None), loc="left", fontsize="medium"
+        )
         ax.set(xlabel="x, west (Mm)", ylabel="y, north (Mm)")
         if abs(roll := maps.place.rotation) > _UPRIGHT:
             ax.set(xlabel="x (Mm)", ylabel=f"y (Mm), {roll:.0f} deg anticlockwise from north")
@@ -219,7 +238,7 @@ def flow_map(
 
 def _arrows(ax: Axes, grid: Reals, flow: Reals, speed: float | None, on_image: bool) -> None:
     """`grid` is each pixel's place on the axes, and `flow` lies along the maps' own x and y."""
-    every = max(max(grid.shape) // 36, 1)
+    every = max(max(grid.shape) // 36, min(max(grid.shape) // 16, 3), 1)
     if hasattr(ax, "wcs"):  # The maps may be a small part of what such axes show.
         pixel = np.nanmax(np.hypot(*np.diff(grid, axis=1))) / np.ptp(ax.get_ylim())
         every = int(np.clip(_LEAST_SPACING / pixel, every, max(min(grid.shape[1:]) // 3, every)))
@@ -240,7 +259,8 @@ def _arrows(ax: Axes, grid: Reals, flow: Reals, speed: float | None, on_image: b
         )
     )
     ax.quiverkey(
-        arrows, 0.95, 0.03, speed, f"{speed:g} m/s", labelpos="W", labelsep=0.04, color="k",
+        arrows, 0.95, 0.03, speed, f"{speed:g} m/s", labelpos="W", labelsep=0.04,
+        color="goldenrod" if on_image else "k",
         fontproperties={"size": "x-small"}, zorder=4,
     )  # fmt: skip
 
