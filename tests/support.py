@@ -1,5 +1,6 @@
 """Helpers that several test files share."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -111,4 +112,6 @@ def middle(image):
 
 def noise_of(solution):
     """Its maps without their flow, whose errors are those of the noise alone."""
-    return hc.make_maps(replace(solution, velocity=0 * solution.velocity, subsets=None))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this stack does not hold the scatter")
+        return hc.make_maps(replace(solution, velocity=0 * solution.velocity, subsets=None))

@@ -102,6 +102,33 @@ def test_a_centre_counts_once_and_only_if_it_is_near(maps):
     assert stack.settings["CENTRES"] == 1
 
 
+def test_two_runs_on_one_cube_are_not_stacked_in_silence(maps):
+    first = placed(maps, 10, start=1e9, duration=3e4)
+    second = replace(first, images={name: 1.01 * image for name, image in first.images.items()})
+    with pytest.warns(hc.DataWarning, match="one place and the same hours"):
+        hc.stack_flows([first, second])
+
+
+def test_a_stack_that_lacks_its_scatter_says_so():
+    stack = hc.load(Path(__file__).parents[1] / "stored" / "v4-stack.npz")
+    with pytest.warns(hc.DataWarning, match="errors are too small; if it is of an earlier"):
+        hc.make_maps(replace(stack, settings=stack.settings | {"CENTRES": 39}))
+
+
+def test_the_moments_say_which_heights_they_see(wave_maps):
+    maps = placed(wave_maps[0], 0)
+    seen = np.where(maps.heights == -5, 0.0, 1.0)
+    with pytest.warns(hc.DataWarning, match="moments at -5 Mm hold the flow of other heights"):
+        found = hc.flow_statistics(replace(maps, resolution=maps.resolution | {"SEEN": seen}))
+    np.testing.assert_array_equal(found.to_xarray()["seen"], seen)
+
+
+def test_scores_of_bands_that_the_overlap_cannot_hold(maps):
+    corner = {name: image[..., :24, :24] for name, image in maps.images.items()}
+    with pytest.warns(hc.DataWarning, match="less than one wavelength at qR = 100"):
+        hc.compare_maps(maps, replace(maps, images=corner))
+
+
 def test_a_mosaic_and_maps_with_no_place(maps):
     with pytest.warns(hc.DataWarning, match="no place"):
         plain = hc.flow_statistics(maps)
@@ -179,7 +206,7 @@ def test_what_is_no_series_is_refused(maps):
         with pytest.raises(hc.InputError, match=cause):
             hc.join_maps([first, other])
     later = replace(maps, images={name: 2 * image for name, image in maps.images.items()})
-    with pytest.warns(hc.DataWarning, match="no dates"):
+    with pytest.warns(hc.DataWarning, match="no dates.* in this order: map 0, map 1"):
         assert np.diff(hc.join_maps([maps, later]).times) == [960 * 45]
 
 

@@ -6,8 +6,10 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import heliocouple as hc
+from heliocouple import plot
 from known_flows import placed, regression
 from support import SCALES, difference, middle, noise_of, over_error
 
@@ -159,6 +161,23 @@ def test_the_error_of_a_regions_mean_is_the_scatter_of_the_draws(draws, name):
     strips = [(-30, 30, y, y + 8) for y in range(-36, 30, 16)]
     means = [hc.region_mean(draw, name, strip) for draw in draws[:40] for strip in strips]
     assert np.std([mean.value / mean.error for mean in means]) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["UX", "DIV"])
+def test_the_error_of_a_smoothed_field_is_the_scatter_of_the_smoothed_draws(draws, name):
+    def shown(maps, field):
+        ax = plot.flow_map(maps, field, smoothing=5, ax=Figure().add_subplot())
+        return middle(ax.images[0].get_array().filled(np.nan))
+
+    scatter = np.sqrt(np.mean([shown(draw, name) ** 2 for draw in draws[:12]]))
+    assert shown(draws[0], f"{name}_ERR").mean() == pytest.approx(scatter, rel=0.15)
+
+
+def test_a_number_says_of_which_height_it_is(wave_maps, wanted):
+    maps = wave_maps[0]
+    assert hc.region_mean(maps, "UX", height=-1.4).height == -1
+    with pytest.raises(hc.InputError, match=r"at -1 Mm, and the model's at -1\.3 Mm"):
+        hc.chi_square(maps, replace(wanted, heights=wanted.heights - 0.3), height=-1.2)
 
 
 def test_regions(wave_solutions, wave_maps):

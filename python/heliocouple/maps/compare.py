@@ -255,6 +255,12 @@ def compare_maps(
         A `Score` for each field and band.
     """
     grid = CommonGrid(first, second)
+    across = _EDGE * min(grid.covered.shape) * first.pixel
+    if unheld := [f"{each:g}" for each in degrees if each * across < 2 * np.pi * SOLAR_RADIUS]:
+        warn(
+            f"the two maps share only {across:.0f} Mm, which is less than one wavelength at qR = "
+            f"{', '.join(unheld)}, so the scores there mean little"
+        )
     wanted = float(to_array(height, "Mm", "the height"))
     heights = [float(first.heights[first.level(wanted)])]
     if search:

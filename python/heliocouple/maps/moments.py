@@ -93,8 +93,14 @@ class FlowStatistics:
             "height": ("height", grids.pop("HEIGHT")[:, 0], {"units": "Mm"}),
             "latitude": ("latitude", grids.pop("LATITUDE")[0], {"units": "deg"}),
         }
+        for column, values in self.resolution.items():
+            coordinates[column.lower()] = (
+                "height",
+                values,
+                {"units": "1" if column == "SEEN" else "Mm"},
+            )
         variables = {
-            name: (tuple(coordinates), grid, {"units": column_unit(name)})
+            name: (("height", "latitude"), grid, {"units": column_unit(name)})
             for name, grid in grids.items()
         }
         return xarray.Dataset(variables, coordinates, dict(self.settings))
@@ -308,6 +314,16 @@ def _require_alike(name: str, maps: FlowMaps, heights: Reals) -> None:
         raise InputError(f"{name}: its heights are not those of the first map")
 
 
+def _warn_of_unseen(heights: Reals, depths: list[dict[str, Reals]]) -> None:
+    unseen = np.array([each.get("SEEN", np.ones(len(heights))) == 0 for each in depths])
+    if unseen.any():
+        missed = ", ".join(f"{height:g}" for height in heights[unseen.any(axis=0)])
+        warn(
+            f"{unseen.any(axis=1).sum()} of {len(depths)} maps have an averaging kernel that is "
+            f"not at its height, so the moments at {missed} Mm hold the flow of other heights"
+        )
+
+
 @checked
 def flow_statistics(maps: Results, *, band: Measure = 10.0) -> FlowStatistics:
     """Give the second moments of the flow against latitude and height.
@@ -347,6 +363,7 @@ def flow_statistics(maps: Results, *, band: Measure = 10.0) -> FlowStatistics:
         raise InputError("there is no map to take the moments of")
     if np.inf in bands:
         warn("some of the maps state no place on the Sun, so their rows have a LATITUDE of NaN")
+    _warn_of_unseen(heights, depths)
     aside = (each for each in cards if each.get("ANGLE") or each.get("METHOD") == "mosaic")
     if unknown := sum("NOISEXY" not in each for each in aside):
         warn(

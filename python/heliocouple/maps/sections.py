@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from ..base import Reals
+from ..base import Reals, warn
 from ..inversion import FlowSolution
 
 #: The scatter among cells is measured from this many up.
@@ -37,6 +37,11 @@ def scatter_among_cells(
     """
     variance = np.zeros_like(whole)
     if (subsets := solution.subsets) is None:
+        if solution.settings["METHOD"] == "stack" and solution.settings["CENTRES"] >= LEAST_CENTRES:
+            warn(
+                "this stack does not hold the scatter among its cells, so its errors are too "
+                "small; if it is of an earlier release, stack the equations again"
+            )
         return variance
     for i, share in enumerate(subsets.share):
         sound = solution.sound

@@ -1,5 +1,6 @@
 """Joins the maps of following days into one series in time."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +37,11 @@ def _starts(named: list[tuple[str, FlowMaps]]) -> Reals:
                 "a date, and others have none" if _length(maps) else "neither a date nor a length"
             )
             raise InputError(f"{name}: has {lack}, so its place in the series is not known")
-    warn("the maps state no dates, so each is taken to begin where the one before it ends")
+    order = ", ".join(os.path.basename(name) for name, _ in named)
+    warn(
+        "the maps state no dates, so each is taken to begin where the one before it ends, in this "
+        f"order: {order}"
+    )
     return np.cumsum([0, *(_length(maps) for _, maps in named[:-1])], dtype=float)
 
 

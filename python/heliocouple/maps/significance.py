@@ -29,11 +29,14 @@ class RegionMean:
         In the image's unit. The error is one sigma.
     pixels : int
         How many of the region's pixels hold a value.
+    height : float
+        That of the map which was used, in Mm. It is the nearest to the one that was asked for.
     """
 
     value: float
     error: float
     pixels: int
+    height: float
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,8 @@ def region_mean(
     correlation = _correlation(maps, name.upper(), height)
     spectrum = np.fft.fft2(np.where(used, error, 0) / used.sum(), correlation.shape)
     variance = np.sum(np.fft.ifft2(abs(spectrum) ** 2).real * correlation)
-    return RegionMean(float(image[used].mean(dtype=float)), math.sqrt(variance), int(used.sum()))
+    mean, at = float(image[used].mean(dtype=float)), float(maps.heights[maps.level(height)])
+    return RegionMean(mean, math.sqrt(variance), int(used.sum()), at)
 
 
 @checked
@@ -168,6 +172,12 @@ def chi_square(
     ):
         raise InputError("the model's maps must lie on the same pixels; `predict_maps` gives such")
     require_one_band("the model", model, maps.settings)
+    ours, theirs = (each.heights[each.level(height)] for each in (maps, model))
+    if not math.isclose(ours, theirs, abs_tol=1e-3):
+        raise InputError(
+            f"the nearest map is at {ours:g} Mm, and the model's at {theirs:g} Mm; give a "
+            "height that both have"
+        )
     residual = maps.plane(name, height, step) - model.plane(name, height, step)
     # A prediction's errors leave out what the point-spread function does, since it does that too.
     with_errors = model if model.settings.get("METHOD") == "prediction" else maps
