@@ -123,6 +123,8 @@ def _draw_power(value: FlowSolution | FlowMaps, height: float) -> Figure:
     for row, (field, power) in zip(axes, powers.items(), strict=True):
         plot.power_2d(power, row[0])
         plot.power_rings(power, row[1])
+        for ax in row[: 2 * (len(row) > 2)]:
+            ax.set_title(r"the steady part alone, $\sigma = 0$", fontsize="medium")
         for ax, direction in zip(row[2:], (0, 90), strict=False):
             plot.power_sigma(flow_power(value, field, height, direction=direction), ax)
     return figure

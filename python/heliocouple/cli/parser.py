@@ -208,7 +208,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("paper", commands.paper, "repeat the source paper's table and figures",
                   metavar="DIR")  # fmt: skip
-    (add := sub.add_argument)("cube", nargs="+", metavar="CUBE", help="as for flows")
+    (add := sub.add_argument)(
+        "cube", nargs="+", metavar="CUBE", help="a Doppler cube; or frames, with --lon and --lat"
+    )
     add("--against", required=True, metavar="MAPS", help="those of LCT, or a simulation's truth")
     add("--mask", metavar="IMAGE", help="a magnetogram, or a mask that is 1 on strong field")
     add("--format", dest="figure_format", metavar="KIND", help="png (default), pdf or svg")

@@ -63,8 +63,11 @@ def _case(title: str, stages: Stages, method: str, reference: FlowMaps, threads:
 
     with collected_warnings() as messages:
         solution = solved(HEIGHT)
+    if not solution.seen.all():  # The usual advice is of settings that the paper fixes.
+        warn(f"{title}: {solution.misplaced_kernels()}, so its maps show the flow there")
     for message in messages:
-        warn(f"{title}: {message}")
+        if solution.misplaced_kernels() not in message:
+            warn(f"{title}: {message}")
     with collected_warnings():  # These maps are only scored.
         near_surface = make_maps(solved(*_SEARCHED), threads=threads)
         searched = compare_maps(near_surface, reference, height=HEIGHT, search=True)

@@ -26,8 +26,8 @@ def _dispersion(stages: Stages) -> Figure:
     degrees = np.array([each.degrees for each in measurement.couplings])
     corner = degrees.min(), measurement.frequencies[0]
     sides = np.ptp(degrees), np.ptp(measurement.frequencies)
-    ax.add_patch(Rectangle(corner, *sides, fill=False, color="goldenrod", label="range in use"))
-    ax.legend(loc="lower right", title="line, and its full width")
+    ax.add_patch(Rectangle(corner, *sides, fill=False, color="m", ls="--", label="range in use"))
+    ax.legend(loc="lower right", ncols=4, title="line, and its full width")
     return figure
 
 
@@ -46,8 +46,8 @@ def _poloidal_power(cases: Sequence[Case]) -> Figure:
     grids, rings = axes.reshape(2, -1)
     for case, above, below in zip(cases, grids, rings, strict=True):
         power = flow_power(case.solution, "poloidal", HEIGHT)
-        plot.power_2d(power, above).set_title(case.title)
-        plot.power_rings(power, below).set_title(rf"{case.title}: around rings, $\pm 1\sigma$")
+        plot.power_2d(power, above).set_title(f"{case.title}, with its noise")
+        plot.power_rings(power, below).set_title(r"around rings, less the noise, $\pm 1\sigma$")
     top = max(ax.get_ylim()[1] for ax in rings)
     for ax in rings:
         ax.set_ylim(0, top)

@@ -65,7 +65,7 @@ def as_latex(cases: Mapping[str, Case]) -> str:
         r"\begin{tabular}{lrrr|rrrrr|rrrrr}",
         r"\hline",
         r" & & & & \multicolumn{5}{c|}{divergence} & \multicolumn{5}{c}{vorticity} \\",
-        rf"coupling & $\lambda$, s$^2$\,m$^{{-2}}$ & centre & $qR_\odot$ & {columns} \\",
+        rf"coupling & $\lambda$, s$^2$\,m$^{{-2}}$ & centre, Mm & $qR_\odot$ & {columns} \\",
     ]
     for name, case in cases.items():
         lines.append(r"\hline")

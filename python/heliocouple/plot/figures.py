@@ -189,7 +189,8 @@ def averaging_kernels(
     ax.set(xlabel="height (Mm)", ylabel=f"{part} averaging kernel (Mm$^{{-1}}$)")
     if q is not None:
         ax.set_title(_q_label(q, solution.step))
-    ax.legend(title="target (dotted)", fontsize="small", loc="upper left")
+    ax.plot([], [], "k:", label="target")
+    ax.legend(fontsize="small", loc="upper left")
     return ax
 
 

@@ -15,7 +15,7 @@ _PANELS = {
     "UZCURL": (1e-5, "helicity: $u_z \\times$ curl ($10^{-5}$ m s$^{-2}$)"),
     "DIVDIV": (1e-10, "div$^2$ ($10^{-10}$ s$^{-2}$)"),
     "CURLCURL": (1e-10, "curl$^2$ ($10^{-10}$ s$^{-2}$)"),
-    "UXUX": (1e3, "$u_x^2$, filled, and $u_y^2$ ($10^3$ m$^2$ s$^{-2}$)"),
+    "UXUX": (1e3, "$u_x^2$ (dots) and $u_y^2$ (rings) ($10^3$ m$^2$ s$^{-2}$)"),
 }
 #: The heights' points are drawn this fraction of a band apart, so that their bars do not meet.
 _APART = 0.06
@@ -63,9 +63,14 @@ def moments(
     unplaced = np.isnan(statistics["LATITUDE"]).any()
     for ax in axes[1]:
         ax.set_xlabel("latitude (deg)" + "; 0 for maps with no place" * bool(unplaced))
-    axes[0, 0].legend()
+    latitudes, band = np.nan_to_num(statistics["LATITUDE"]), statistics.settings["LATBAND"]
+    axes[0, 0].set_xlim(latitudes.min() - band, latitudes.max() + band)
+    figure.legend(
+        *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(chosen)
+    )
+    count = statistics.settings["NMAPS"]
     figure.suptitle(
-        f"{statistics.settings['NMAPS']} maps, less their noise. The bars are 1 sigma, and "
+        f"{count} map{'s' * (count > 1)}, less the noise. The bars are 1 sigma, and "
         "the heights are set a little apart"
     )
     return figure

@@ -8,9 +8,13 @@ from matplotlib.figure import Figure
 
 from ..base import InputError, PathLike, check_output, whole_file
 
+#: This many inches lie beside each panel, so that a colour bar's label stands clear of the next.
+_PAD = 0.15
+
 
 def panels(rows: int, columns: int, width: float = 5.6) -> tuple[Figure, Any]:
     figure = Figure(figsize=(width * columns, 4.5 * rows), layout="constrained")
+    figure.set_layout_engine("constrained", w_pad=_PAD)
     return figure, figure.subplots(rows, columns)
 
 
