@@ -235,6 +235,10 @@ def _header_text(stream: BinaryIO, name: str, *, first: bool) -> str:
                 return ""
             if re.search(r"<(!doctype|html|\?xml|head|body)", block, re.IGNORECASE):
                 raise InputError(f"{name}: is an HTML page, not FITS; the download failed")
+            if block.startswith("PK\x03\x04"):
+                raise InputError(
+                    f"{name}: is a zip or a NumPy .npz, and a FITS file is needed here"
+                )
             what = "is not FITS, NumPy, HDF5, netCDF, IDL, tar or zip" if block else "is empty"
             raise InputError(f"{name}: {what}; check the name, or {AGAIN}")
         if len(block) < _BLOCK:
