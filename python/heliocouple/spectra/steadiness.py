@@ -154,6 +154,9 @@ def _across_gaps(
     """
     frames = np.flatnonzero(observed)
     lags = np.diff(frames)
+    if (lags == 1).all():
+        return (), ()
+    waves = np.sort(np.concatenate(_halves(k, _SAMPLES_TO_MEND)))
     breaks: list[int] = []
     unchecked: list[int] = []
     for lag in np.unique(lags[lags > 1]).tolist():
@@ -163,7 +166,6 @@ def _across_gaps(
         if len(ends) < _OTHER_PAIRS // 2:
             unchecked += after.tolist()
             continue
-        waves = np.sort(np.concatenate(_halves(k, _SAMPLES_TO_MEND)))
         products = _Products.of(series, k, waves, ends, lag)
         likeness = products.likeness(products.steps(iterations))
         breaks += np.intersect1d(ends[list(find_breaks(likeness))], after).tolist()
