@@ -160,7 +160,8 @@ def test_the_next_run_removes_what_a_killed_one_left(small_file, tmp_path):
     (tmp_path / "cube.fits.gz").write_bytes(gzip.compress(small_file.read_bytes(), 1))
     place = {"cwd": tmp_path, "env": {"TMPDIR": str(scratch)}}
     python("-c", KILLED, **place)
-    assert (len(list(tmp_path.glob(".*.part"))), len(list(scratch.glob("*/*")))) == (1, 2)
+    left = list(tmp_path.glob(".*.part")), list(scratch.glob("*/*"))
+    assert tuple(map(len, left)) == (1, 2), left
     with whole_file(tmp_path / "alive", False) as file:
         file.write(bytes(100_000))
         python(
