@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy
 
 from ..base import AnyArray, InputError, require_memory, system_error, warn
 from .files import AGAIN, File
@@ -123,6 +122,8 @@ def _hdf5(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
 
 
 def _netcdf(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
+    import scipy.io
+
     require_memory(path, 2 * os.path.getsize(path))
     with scipy.io.netcdf_file(path, mmap=False) as file:
         variables = {
@@ -133,6 +134,8 @@ def _netcdf(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
 
 
 def _idl(path: str) -> tuple[dict[str, Variable], Mapping[str, Any]]:
+    import scipy.io
+
     require_memory(path, 2 * os.path.getsize(path))
     return {name: Variable(np.asarray(v)) for name, v in scipy.io.readsav(path).items()}, {}
 

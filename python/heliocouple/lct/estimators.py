@@ -4,7 +4,6 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from .. import _core
 from ..base import (
@@ -53,6 +52,7 @@ class _Unbiased:
 
         The second pass gives back the amplitude that the window smooths out of a varying flow.
         """
+        import scipy.ndimage
 
         def blur(planes: Reals) -> Reals:
             return scipy.ndimage.gaussian_filter(

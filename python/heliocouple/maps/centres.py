@@ -8,7 +8,6 @@ from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy
 
 from ..base import (
     InputError,
@@ -42,6 +41,8 @@ _UNITS |= dict.fromkeys(("px", "pix", "pixel", "pixels"), "pix") | {"radians": "
 
 def around_circles(images: Reals, pixel: float, centre: Reals, distances: Reals) -> Reals:
     """[..., y, x] on circles about a `centre`, all in Mm, as [..., distance, direction]."""
+    import scipy.ndimage
+
     points = (complex(*centre) + np.outer(distances, _DIRECTIONS)) / pixel
     rows, columns = images.shape[-2:]
     where = [points.imag + (rows - 1) / 2, points.real + (columns - 1) / 2]
@@ -79,6 +80,8 @@ def find_supergranules(
     ndarray
         The centres as [centre, (x, y)], in Mm from the middle, with the strongest first.
     """
+    import scipy.ndimage
+
     apart = to_positive(separation, "Mm", "the separation")
     smooth = scipy.ndimage.gaussian_filter(
         (-1 if inflows else 1) * maps.plane("DIV", height), _SMOOTHING / maps.pixel, truncate=2

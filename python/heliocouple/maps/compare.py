@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from ..base import (
     SOLAR_RADIUS,
@@ -172,6 +171,8 @@ class CommonGrid:
     """The pixels of the first maps that the second also cover."""
 
     def __init__(self, first: FlowMaps, second: FlowMaps) -> None:
+        import scipy.ndimage
+
         self.first, self.second = first, second
         positions = _positions(first, second).round(4)
         limits = np.array(second.shape[-2:])[:, None, None] - 0.5
@@ -184,6 +185,8 @@ class CommonGrid:
 
     def planes(self, field: str, height: float, other_height: float) -> Reals:
         """The two images as [2, y, x], both NaN where either is."""
+        import scipy.ndimage
+
         quiet = float(field == AMPLITUDE)  # Its level is no pattern.
         image = self.second.plane(field, other_height) - quiet
         # Averaging first keeps the fine structure of smaller pixels from aliasing.

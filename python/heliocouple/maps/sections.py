@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from ..base import Reals, warn
 from ..inversion import FlowSolution
@@ -62,6 +61,8 @@ def scatter_among_cells(
 
 def _around_circles(solution: FlowSolution, distance: Reals) -> Reals:
     """The flow and its noise, as [2, outflow and swirl, height, distance]."""
+    import scipy.special
+
     q = solution.wavevectors * solution.step
     kept = solution.point_spread(solution.patch.degree(solution.wavevectors))
     phase = kept * np.exp(1j * q @ [axis.mean() for axis in solution.patch.axes])

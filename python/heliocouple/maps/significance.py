@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..base import SOLAR_RADIUS, InputError, Mask, Measure, Reals, centred, checked, to_array
 from ..couplings import PointSpread
@@ -62,6 +61,8 @@ class ChiSquare:
     @property
     def probability(self) -> float:
         """The chance that noise alone gives a greater one."""
+        import scipy.special
+
         return float(scipy.special.chdtrc(self.freedom, self.value))
 
 

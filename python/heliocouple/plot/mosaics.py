@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -58,6 +57,8 @@ class _View:
         )
 
     def image(self, plane: Reals) -> Reals:
+        import scipy.ndimage
+
         x, y = np.meshgrid(*[np.linspace(-1, 1, _PIXELS)] * 2)
         near = np.sqrt((1 - x**2 - y**2).clip(0))
         a, b, c = np.tensordot(self._axes.T, [x, y, near], 1)
@@ -82,6 +83,8 @@ def _graticule(view: _View, ax: Axes) -> None:
 
 def _arrows(maps: FlowMaps, height: Measure, view: _View, ax: Axes) -> None:
     """The large-scale flow, less Snodgrass's rotation."""
+    import scipy.ndimage
+
     longitude, latitude = np.meshgrid(
         *(np.arange(-80, 81, _ARROW_STEP) + at for at in (view.longitude, 0))
     )

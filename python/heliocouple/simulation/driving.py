@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from .. import _core
 from ..base import MICROHERTZ, SOLAR_RADIUS, Reals, engine
@@ -22,6 +21,8 @@ _FREQUENCIES = np.arange(900, 6700, 6.0) * MICROHERTZ
 
 
 def _smoothed(values: Reals) -> Reals:
+    import scipy.ndimage
+
     width = _SMOOTHING / (_FREQUENCIES[1] - _FREQUENCIES[0])
     return scipy.ndimage.gaussian_filter1d(values, width, axis=0, mode="nearest")
 
@@ -42,6 +43,8 @@ class Driving:
         forces: Callable[[Reals], Reals],
         damping: float,
     ) -> None:
+        import scipy.special
+
         frequency, width, height = reference_ridges(_DEGREES)
         w = _FREQUENCIES[:, None, None]
         distance = ((w - frequency) / _SMOOTHING) ** 2 / 2

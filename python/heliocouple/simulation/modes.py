@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import scipy
 
 from ..base import MICROHERTZ, SOLAR_RADIUS, Complexes, Reals, aligned_zeros, disc, plan
 from ..sun import ORDERS, reference_ridges, solve_modes
@@ -53,6 +52,8 @@ def doppler_frames(
     threads: int,
 ) -> Iterator[Reals]:
     """Yield the `shape` = (frames, patch) Doppler images, with the lowest `orders` advected."""
+    import scipy.interpolate
+
     frames, patch = shape
     size = round(box.side / pixel)
     unit = box.step * SOLAR_RADIUS

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ..base import (
     MICROHERTZ,
@@ -102,6 +101,8 @@ class WaveField:
         frequency at random, by `smear` rms, in microhertz. At 400 it lies on no ridge, and at 50
         it widens the lines.
         """
+        import scipy.fft
+
         scene = self.scene
         threads = thread_count(threads)
         sight = checked_sight(angle, azimuth, blur)

@@ -1,12 +1,15 @@
 """The f and p modes of a plane-parallel model."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 
 from ..base import SOLAR_RADIUS, InputError, Reals, brief_repr, checked
 from .model import SolarModel, acoustic_grid, gauss_nodes
+
+if TYPE_CHECKING:
+    import scipy.interpolate
 
 #: Where the Doppler signal forms, in Mm.
 OBSERVING_HEIGHT = 0.1
@@ -69,6 +72,8 @@ def solve_modes(model: SolarModel, degree: Reals, orders: int = 3) -> Eigenfunct
     Eigenfunctions
         The `Eigenfunctions`.
     """
+    import scipy.interpolate
+
     degree = np.atleast_1d(np.asarray(degree, dtype=float))
     if degree.min() < 20 or degree.max() > 3500 or not 1 <= orders <= 14:
         raise InputError("modes can be solved for kR from 20 to 3500, and for 1 to 14 orders")
