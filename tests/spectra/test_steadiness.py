@@ -16,6 +16,7 @@ NOISE = np.random.default_rng(1).normal(size=(2, 800))
 PATHS = {
     "over three frames": (gaussian_filter1d(NOISE, 3), 0.5),
     "from frame to frame": (NOISE, 0.25),
+    "by half a wavelength from frame to frame": (NOISE, 0.8),
     "with the waves' own period": (np.sin(np.arange(800) * 0.95 + [[0], [1]]), 0.3),
     "in whole pixels, along x alone": ((np.arange(800) * [[0.11], [0]]) % 1 - [[0.5], [0]], 0.2),
 }
@@ -33,6 +34,7 @@ def test_jitter_is_measured_and_mended(waves, wave_maps, kind):
     shape, rms = PATHS[kind]
     maps = hc.infer_flows(shaken(waves.observe(), shape * rms / shape.std()), None, SURFACE)
     assert maps.settings["JITTER"] == pytest.approx(rms, rel=0.25)
+    assert maps.settings["BREAKS"] == "none"
     np.testing.assert_allclose(scores(maps, wave_maps[0])[..., 1], 1, atol=0.03)
 
 
@@ -62,6 +64,9 @@ BREAKS = {
     "a mirror": lambda later: later[:, ::-1],
     "a jump": lambda later: np.roll(later, 9, axis=2),
     "a change of sign": lambda later: -later,
+    "a jump of two fifths of the field": lambda later: np.where(
+        np.arange(later.shape[2]) < 0.4 * later.shape[2], np.roll(later, 9, axis=1), later
+    ),
     "another time": lambda later: np.roll(later, 100, axis=0)[:100],
 }
 
@@ -73,6 +78,31 @@ def test_a_break_is_named_by_its_frame(waves, kind):
     frames[[30, 200, 201]] = np.nan
     with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
         hc.compute_spectrum(with_frames(waves.observe(), frames))
+
+
+def test_a_jump_is_not_mended_as_jitter(waves):
+    path = 0.3 * NOISE + np.outer([3.0, 0], np.arange(800) >= 500)
+    with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
+        hc.compute_spectrum(shaken(waves.observe(), path))
+
+
+def test_frames_that_lack_a_part_are_no_break(waves):
+    frames = waves.observe().read().copy()
+    frames[7::25, :, : frames.shape[2] // 3] = np.nan
+    frames[300:303, : frames.shape[1] // 3] = np.nan
+    spectrum = hc.compute_spectrum(with_frames(waves.observe(), frames))
+    assert spectrum.instrument.steadiness.breaks == ()
+
+
+@pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
+@pytest.mark.parametrize("gap", [slice(270, 480), slice(150, 330), slice(400, 510), slice(90, 160)])
+def test_a_slow_background_makes_no_break_of_a_long_gap(waves, gap):
+    frames = waves.observe().read()
+    slow = gaussian_filter1d(np.random.default_rng(2).normal(size=frames.shape), 40, axis=0)
+    frames = frames + np.float32(slow * frames.std() / slow.std())
+    frames[gap] = np.nan
+    spectrum = hc.compute_spectrum(with_frames(waves.observe(), frames))
+    assert spectrum.instrument.steadiness.breaks == ()
 
 
 @pytest.mark.parametrize("kind", ["a roll", "a jump"])
@@ -96,6 +126,15 @@ def test_a_gap_that_outlasts_the_waves_is_not_passed(waves):
     maps = hc.infer_flows(with_frames(waves.observe(), frames), None, SURFACE)
     assert maps.settings["SERCHECK"].startswith("cannot tell")
     assert maps.settings["SERCHECK"].endswith("gap before frame 600")
+
+
+@pytest.mark.parametrize(("period", "missing"), [(8, 1), *slow_cases((16, 2), (100, 12))])
+def test_gaps_at_even_intervals_fail_no_check(waves, wave_maps, period, missing):
+    frames = waves.observe().read().copy()
+    frames[np.arange(len(frames)) % period < missing] = np.nan
+    maps = hc.infer_flows(with_frames(waves.observe(), frames), None, SURFACE)
+    assert maps.settings["FITCHECK"] == "passed"
+    np.testing.assert_allclose(scores(maps, wave_maps[0])[..., 1].mean(), 1, atol=0.06)
 
 
 @pytest.mark.parametrize("method", ["unbiased", "flct"])

@@ -6,12 +6,13 @@ opposite senses. So a phase that all the waves gain in proportion to k is a step
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from ..base import SOLAR_RADIUS, Complexes, Indices, Mask, Reals, side_by_side, smoothed_series
+from ..base import SOLAR_RADIUS, Complexes, Indices, Mask, Reals, side_by_side
 from ..observations import find_breaks, shows_breaks
+from .pointing import shakes, shared_path
 
 #: The frames are compared on the waves between these kR.
 _DEGREES = (500.0, 1650.0)
@@ -24,16 +25,20 @@ _SAMPLES_TO_MEND = 6000
 _FAINTEST = 0.01
 #: A strong wave is one at this quantile of the power.
 _STRONG = 0.9
-#: A motion that is slower than this many seconds harms no wave, and cannot be told from a flow.
-_SLOWEST = 1100.0
-#: There is jitter if two halves of the waves agree on it by this many standard deviations.
-_SIGMAS = 6.0
-#: Jitter of under this many Mm rms slows a flow by under 0.5%, and is left alone.
-_HARMLESS = 0.06
 #: A step is found by this many linear estimates, each from where the last one ended.
 _ITERATIONS = 6
+#: The first of those starts from the best of these steps along each axis, in Mm.
+_TRIED = np.linspace(-4.0, 4.0, 17)
+#: A step of this many times the rms along its axis is a jump, and no part of the jitter.
+_JUMP = 5.5
 #: The two frames beside a gap are held to about this many other pairs.
 _OTHER_PAIRS = 64
+#: Those must span this many times the gap, or a slow background would seem to keep its phase.
+_LEAST_SPAN = 4
+#: A part of the field breaks where a pair has under this fraction of its neighbours' likeness.
+_DIP = 0.85
+#: That dip must also pass this many standard deviations.
+_DIP_SIGMAS = 6.0
 #: The frames are moved back in runs of this many, which the cache can hold.
 _RUN = 16
 
@@ -58,37 +63,50 @@ class Steadiness:
 
 
 class _Products:
-    """a(later) conj(a(earlier)) for the series a [frame, wave] of some wavevectors `k`, in rad/Mm.
+    """a(later) conj(a(earlier)) for some `waves` of a `series`, whose wavevectors are among `k`.
 
-    `pairs` holds the two rows of each product, as [earlier and later, pair]. They all lie the same
-    time apart.
+    The later frames are the `ends`, in order, and each earlier one lies `lag` frames before.
     """
 
-    def __init__(self, waves: Complexes, k: Reals, pairs: Indices) -> None:
-        waves -= waves.mean(axis=0)
-        parts = waves.view(np.float32)
-        power = np.einsum("tw,tw->w", parts, parts).reshape(-1, 2).sum(axis=1) / len(waves)
+    def __init__(
+        self, series: Complexes, k: Reals, waves: Indices, ends: Indices, lag: int
+    ) -> None:
+        frames, pairs = np.unique([ends - lag, ends], return_inverse=True)
+        self._pairs = earlier, later = pairs.reshape(2, -1)
+        self._overlapping = np.searchsorted(ends, [ends - lag + 1, ends + lag])
+        self._k = k[waves].astype(np.float32)
+        self._waves = a = series.ravel().take(frames[:, None] * series.shape[1] + waves)
+        a -= a.mean(axis=0)
+        parts = a.view(np.float32)
+        power = np.einsum("tw,tw->w", parts, parts).reshape(-1, 2).sum(axis=1) / len(a)
         power = np.maximum(power, np.float32(_FAINTEST * np.quantile(power, _STRONG)))
-        waves *= 1 / (np.sqrt(power) + np.float32(1e-30))
-        self._k = k.astype(np.float32)
-        self._values = waves[pairs[1]] * waves[pairs[0]].conj()
+        a *= 1 / (np.sqrt(power) + np.float32(1e-30))
+        self._values = a[later] * a[earlier].conj()
         # A wave counts by how well it keeps its phase.
         self._kept = self._values.real.sum(axis=0) / max(len(self._values), 1)
-
-    @classmethod
-    def of(cls, series: Complexes, k: Reals, waves: Indices, ends: Indices, lag: int) -> Self:
-        """Those of some `waves`, between each frame of `ends` and that which is `lag` earlier."""
-        frames, pairs = np.unique([ends - lag, ends], return_inverse=True)
-        return cls(series[np.ix_(frames, waves)], k[waves], pairs.reshape(2, -1))
 
     def _turned_back(self, steps: Reals) -> Complexes:
         phase = steps.astype(np.float32) @ self._k.T
         return self._values * (np.cos(phase) + 1j * np.sin(phase)) if phase.any() else self._values
 
-    def steps(self, iterations: int) -> Reals:
+    def find_long_steps(self) -> Reals:
+        """Each pair's best step on a coarse grid, or none at a jump, which is left to show.
+
+        A linear estimate alone loses its way in a step of over a quarter of a wavelength.
+        """
+        tried = np.stack(np.meshgrid(_TRIED, _TRIED), axis=-1).reshape(-1, 2)
+        phase = self._k @ tried.T.astype(np.float32)
+        turns = np.stack([np.cos(phase), -np.sin(phase)], axis=1) * self._kept[:, None, None]
+        steps = tried[(self._values.view(np.float32) @ turns.reshape(-1, len(tried))).argmax(1)]
+        steps[(abs(steps) > _JUMP * steps.std(axis=0)).any(axis=1)] = 0
+        # Long steps had hidden how well the short waves keep their phase.
+        self._kept = self._turned_back(steps).real.mean(axis=0)
+        return steps
+
+    def steps(self, iterations: int, start: Reals | None = None) -> Reals:
         """How far each pair's later frame lies from its earlier one, as [pair, x and y] in Mm."""
         weighted = self._kept[:, None] * self._k
-        steps = np.zeros((len(self._values), 2))
+        steps = np.zeros((len(self._values), 2)) if start is None else start.copy()
         for _ in range(iterations):
             values = self._turned_back(steps)
             kept = values.real.sum(axis=0) / max(len(values), 1)
@@ -97,16 +115,21 @@ class _Products:
         return steps
 
     def likeness(self, steps: Reals) -> Reals:
-        """How alike each pair's frames are, once its step is undone. The other pairs weigh it."""
+        """How alike each pair's frames are, once its step is undone.
+
+        Only the pairs that do not overlap it weigh its waves, since the others share its noise.
+        """
         turned = self._turned_back(steps).real
-        own = np.einsum("pw,pw->p", turned, self._values.real) / len(turned)
-        return turned @ self._kept - own
+        sums = np.zeros((len(turned) + 1, turned.shape[1]), np.float32)
+        np.cumsum(turned, axis=0, out=sums[1:])
+        first, stop = self._overlapping
+        others = np.maximum(len(turned) - stop + first, 1)
+        return np.einsum("pw,pw->p", turned, sums[-1] - sums[stop] + sums[first]) / others
 
-
-def _quick_part(path: Reals, cadence: float) -> Reals:
-    """A `path` [frame, x and y], less its drift and its slow changes."""
-    path = path - np.linspace(path[0], path[-1], len(path))
-    return path - smoothed_series(path, _SLOWEST / cadence)
+    def likeness_by_power(self) -> Reals:
+        """That which each pair's power leads one to expect. Waves beat, and so does their power."""
+        parts = self._waves.view(np.float32)
+        return (parts**2 @ self._kept.repeat(2) ** 2)[self._pairs].mean(axis=0)
 
 
 def _halves(k: Reals, count: int) -> tuple[Indices, Indices]:
@@ -120,28 +143,6 @@ def _halves(k: Reals, count: int) -> tuple[Indices, Indices]:
     inside = np.random.default_rng(0).permutation(inside)[:count]
     odd = np.arctan2(k[inside, 1], k[inside, 0]) % (np.pi / 2) >= np.pi / 4
     return np.sort(inside[odd]), np.sort(inside[~odd])
-
-
-def _shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
-    """The mean path of two estimates of the steps, at the frequencies in which they agree."""
-    one, two = (
-        np.fft.rfft(_quick_part(steps.cumsum(axis=0), cadence), axis=0) for steps in (first, second)
-    )
-    mean = (one + two) / 2
-    shared, total = (
-        smoothed_series(power, len(mean) / 40)
-        for power in ((one * two.conj()).real, abs(mean) ** 2)
-    )
-    return np.fft.irfft(mean * (shared / (total + 1e-300)).clip(0, 1), len(first), axis=0)
-
-
-def _shakes(first: Reals, second: Reals, cadence: float) -> bool:
-    """Whether two estimates of the steps agree on a jitter that matters."""
-    products = (first - np.median(first, axis=0)) * (second - np.median(second, axis=0))
-    noise = np.sqrt(first.var(axis=0) @ second.var(axis=0) * len(first))
-    return (
-        products.sum() > _SIGMAS * noise and _shared_path(first, second, cadence).std() > _HARMLESS
-    )
 
 
 def _across_gaps(
@@ -163,14 +164,37 @@ def _across_gaps(
         after = frames[1:][lags == lag]
         others = np.flatnonzero(observed[lag:] & observed[:-lag]) + lag
         ends = np.union1d(after, others[:: max(len(others) // _OTHER_PAIRS, 1)])
-        if len(ends) < _OTHER_PAIRS // 2:
+        if len(others) < max(_OTHER_PAIRS // 2, _LEAST_SPAN * lag):
             unchecked += after.tolist()
             continue
-        products = _Products.of(series, k, waves, ends, lag)
+        products = _Products(series, k, waves, ends, lag)
         likeness = products.likeness(products.steps(iterations))
         breaks += np.intersect1d(ends[list(find_breaks(likeness))], after).tolist()
         unchecked += [] if shows_breaks(likeness) else np.setdiff1d(after, breaks).tolist()
     return tuple(sorted(breaks)), tuple(sorted(unchecked))
+
+
+def _partial_breaks(series: Complexes, k: Reals, likeness: Reals, iterations: int) -> list[int]:
+    """The frames at which a part of the field breaks, from a rough `likeness` of every frame.
+
+    That is a dip in one pair alone: a frame that is noisy, or lacks a part, lowers two pairs. The
+    dips are looked at again on more waves, beside other frames that show the noise.
+    """
+    around = np.arange(-1, 2)[:, None]
+    before, own, after = likeness[np.arange(1, len(likeness) - 1) + around]
+    known = np.flatnonzero(np.isfinite(before + own + after)) + 1
+    dips = np.flatnonzero(own < _DIP * np.minimum(before, after)) + 1
+    if not len(dips) or len(known) < _OTHER_PAIRS:
+        return []
+    frames = np.union1d(dips, known[:: 3 * len(known) // _OTHER_PAIRS])
+    waves = np.sort(np.concatenate(_halves(k, _SAMPLES_TO_MEND)))
+    ends = np.unique(frames + around)
+    products = _Products(series, k, waves, ends, 1)
+    closer = products.likeness(products.steps(iterations)) / (products.likeness_by_power() + 1e-30)
+    before, own, after = closer[np.searchsorted(ends, frames + around)]
+    beside = np.minimum(before, after)
+    noise = 1.4826 * np.median(abs(own - (before + after) / 2))
+    return frames[own < np.minimum(_DIP * beside, beside - _DIP_SIGMAS * noise)].tolist()
 
 
 def steady_frames(
@@ -179,31 +203,40 @@ def steady_frames(
     """Take the jitter out of the `series` [frame, wave] of the wavevectors `k`, in place."""
     ends = np.flatnonzero(observed[1:] & observed[:-1]) + 1
 
-    def of_half(half: Indices, iterations: int) -> tuple[_Products, Reals]:
-        products = _Products.of(series, k, half, ends, 1)
-        steps = np.zeros((len(series), 2))
-        steps[ends] = products.steps(iterations)
+    def of_half(half: Indices, closely: bool) -> tuple[_Products, Reals]:
+        products = _Products(series, k, half, ends, 1)
+        if closely:
+            found = products.steps(_ITERATIONS, products.find_long_steps())
+        else:
+            found = products.steps(1)
+        steps = np.tile(found.mean(axis=0), (len(series), 1))  # In a gap, only the drift is known.
+        steps[ends] = found
         return products, steps
 
-    def compared(waves: tuple[Indices, Indices], iterations: int) -> list[tuple[Any, ...]]:
-        works = (functools.partial(of_half, half, iterations) for half in waves)
+    def compared(waves: tuple[Indices, Indices], closely: bool) -> list[tuple[Any, ...]]:
+        works = (functools.partial(of_half, half, closely) for half in waves)
         return list(zip(*side_by_side(threads, *works), strict=True))
 
     if not all(map(len, sample := _halves(k, _SAMPLES))):
         return Steadiness(unchecked=tuple(np.flatnonzero(observed)[1:].tolist()))
     if not len(ends):
         return Steadiness(0.0, *_across_gaps(series, k, observed, 0))
-    halves, steps = compared(sample, 1)
-    path = np.zeros_like(steps[0])
+    halves, (first, second) = compared(sample, closely=False)
+    path = np.zeros_like(first)
     undone = path[ends]
-    if shakes := _shakes(steps[0], steps[1], cadence):
-        halves, steps = compared(_halves(k, _SAMPLES_TO_MEND), _ITERATIONS)
-        undone = (steps[0] + steps[1])[ends] / 2
-        path = _shared_path(steps[0], steps[1], cadence)
+    if shaken := shakes(first, second, cadence):
+        halves, (first, second) = compared(_halves(k, _SAMPLES_TO_MEND), closely=True)
+        undone = (first + second)[ends] / 2
+        path = shared_path(first, second, cadence)
         _move_back(series, k, observed, path)
-    breaks, unchecked = _across_gaps(series, k, observed, _ITERATIONS * shakes)
-    between = ends[list(find_breaks(halves[0].likeness(undone) + halves[1].likeness(undone)))]
-    return Steadiness(float(path.std()), tuple(sorted([*breaks, *between.tolist()])), unchecked)
+    breaks, unchecked = _across_gaps(series, k, observed, _ITERATIONS * shaken)
+    likeness, by_power = np.full((2, len(series)), np.nan)
+    likeness[ends] = sum(half.likeness(undone) for half in halves)
+    by_power[ends] = sum(half.likeness_by_power() for half in halves) + 1e-30
+    whole = find_breaks(likeness)
+    partial = _partial_breaks(series, k, likeness / by_power, _ITERATIONS * shaken)
+    breaks = tuple(sorted({*breaks, *whole, *partial}))
+    return Steadiness(float(path.std()), breaks, unchecked)
 
 
 def _move_back(series: Complexes, k: Reals, observed: Mask, path: Reals) -> None:

@@ -1,0 +1,41 @@
+"""Tells jitter from a flow and from noise, in two independent estimates of the frames' steps.
+
+Each estimate is [frame, x and y], in Mm.
+"""
+
+import numpy as np
+
+from ..base import Reals, smoothed_series
+
+#: A motion that is smooth over this many seconds may be a flow. A quicker one is jitter.
+_SLOWEST = 1100.0
+#: There is jitter if the two estimates agree on it by this many standard deviations.
+_SIGMAS = 6.0
+#: Jitter of under this many Mm rms slows a flow by under 0.5%, and is left alone.
+_HARMLESS = 0.06
+
+
+def shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
+    """The mean path, less its drift and its slow changes, at the frequencies where they agree."""
+
+    def transform(steps: Reals) -> Reals:
+        path = steps.cumsum(axis=0)
+        path -= np.linspace(path[0], path[-1], len(path))
+        return np.fft.rfft(path - smoothed_series(path, _SLOWEST / cadence), axis=0)
+
+    one, two = transform(first), transform(second)
+    mean = (one + two) / 2
+    shared, total = (
+        smoothed_series(power, len(mean) / 40)
+        for power in ((one * two.conj()).real, abs(mean) ** 2)
+    )
+    return np.fft.irfft(mean * (shared / (total + 1e-300)).clip(0, 1), len(first), axis=0)
+
+
+def shakes(first: Reals, second: Reals, cadence: float) -> bool:
+    """Whether the two agree on a jitter that matters."""
+    products = (first - np.median(first, axis=0)) * (second - np.median(second, axis=0))
+    noise = np.sqrt(first.var(axis=0) @ second.var(axis=0) * len(first))
+    return (
+        products.sum() > _SIGMAS * noise and shared_path(first, second, cadence).std() > _HARMLESS
+    )
