@@ -88,8 +88,21 @@ def _fit_rms(mode_set: ModeSet) -> tuple[float, float]:
     return math.sqrt(square), math.sqrt(square + scatter) - math.sqrt(square)
 
 
-def _profile_misfit(mode_set: ModeSet, order: int) -> tuple[float, float]:
-    """The rms by which one ridge's mean profile is not the model's, and the noise of that.
+def _moved_by_gaps(mode_set: ModeSet) -> Reals:
+    """The power that the gaps' sidelobes add, over the fitted power, as [ring, bin]."""
+    ridges = mode_set.unfiltered
+    frequency = ridges.rings.frequency
+    if mode_set.window.observed.all():
+        return np.zeros_like(ridges.fitted_power)
+    merge = round((frequency[1] - frequency[0]) / mode_set.patch.resolution)
+    bins = np.arange(len(frequency))
+    sidelobes = mode_set.window.sidelobes(merge).astype(np.float32)
+    spread = sidelobes.take(abs(bins - bins[:, None]), mode="clip")
+    return ridges.fitted_power @ spread / ridges.fitted_power
+
+
+def _profile_misfit(mode_set: ModeSet, order: int, by_gaps: Reals) -> tuple[float, float, float]:
+    """The rms by which one ridge's mean profile is not the model's, its noise, and the gaps' part.
 
     A filter that follows a ridge bends its profile alike at every kR. The fit takes up most of
     that, and goes wrong by it, but what is left adds up along the ridge.
@@ -104,13 +117,15 @@ def _profile_misfit(mode_set: ModeSet, order: int) -> tuple[float, float]:
         inside &= mode_set.ridges.transfer.usable
     place = ((away[inside] + 1) / 2 * _PROFILE_BINS).astype(int)
     count = np.broadcast_to(rings.count[:, None], away.shape)[inside]
-    residual = (rings.power / ridges.fitted_power - 1)[inside]
-    total, counted = (np.bincount(place, part) for part in (count * residual, count))
+    counted = np.bincount(place, count)
     if not (seen := counted > 0).any():
-        return 0.0, 0.0
+        return 0.0, 0.0, 0.0
+    residual, of_gaps = (
+        np.bincount(place, count * part[inside])[seen] / counted[seen]
+        for part in (rings.power / ridges.fitted_power - 1, by_gaps)
+    )
     noise = np.sqrt(np.mean(1 / (INDEPENDENT * counted[seen])))
-    rms = np.sqrt(np.mean((total[seen] / counted[seen]) ** 2))
-    return float(rms), float(noise)
+    return float(np.sqrt(np.mean(residual**2))), float(noise), float(of_gaps.std())
 
 
 def _cut_shares(ridges: Ridges) -> Reals:
@@ -219,17 +234,21 @@ def _check_misfit(mode_set: ModeSet, cut: Check) -> Check:
 
 def _check_profiles(mode_set: ModeSet) -> Check:
     """Its value is that of the ridge which lies furthest past its limit."""
-    misfits = {order: _profile_misfit(mode_set, order) for order in mode_set.ranges}
+    by_gaps = _moved_by_gaps(mode_set)
+    misfits = {order: _profile_misfit(mode_set, order, by_gaps) for order in mode_set.ranges}
+    if max(of_gaps for *_, of_gaps in misfits.values()) > _PROFILE.limit:
+        return _PROFILE.cannot_tell("the gaps give the ridges sidelobes, which the model lacks")
     limits = {
-        n: math.hypot(_PROFILE.limit, _PROFILE_SIGMAS * noise) for n, (_, noise) in misfits.items()
+        order: math.hypot(_PROFILE.limit, _PROFILE_SIGMAS * noise)
+        for order, (_, noise, _) in misfits.items()
     }
     bent = ", ".join(ridge_name(n) for n in misfits if misfits[n][0] > limits[n])
     worst = max(misfits, key=lambda order: misfits[order][0] / limits[order])
     return replace(_PROFILE, limit=limits[worst]).judge(
-        *misfits[worst],
+        *misfits[worst][:2],
         fault=f"the profile of the ridge {bent} is not the model's, so speeds may be wrong; a "
         "filter that cuts along that ridge would do that, or a wrong solar model, or tracking that "
-        "is off by over 300 m/s, or gaps that recur at even intervals",
+        "is off by over 300 m/s",
         sound="every ridge has the model's profile",
     )
 
