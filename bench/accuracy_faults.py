@@ -13,7 +13,7 @@ from heliocouple.formats import ArrayPixels
 from scoring import heading, line, scored
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import carried
+from support import carried, difference, veiled_at_short_scales
 
 
 def magnetic(cubes: Cubes) -> None:
@@ -37,6 +37,28 @@ def magnetic(cubes: Cubes) -> None:
         squares = ((maps.plane("UX") - quiet.plane("UX")) / maps.plane("UX_ERR")) ** 2
         values = (np.sqrt(np.nanmean(squares[abs(radius - r - 5) < 5])) for r in rings)
         line(f"a {name} that leaves {left} of the amplitude within {size} Mm", values)
+
+
+def plage(cubes: Cubes) -> None:
+    """The slope of the divergence in a plage of radius 40 Mm, against the same Sun without it."""
+    outside = np.hypot(*np.meshgrid(*[(np.arange(200) - 99.5) * 0.972] * 2)) - 40
+    coherent = 1 - (1 - np.tanh(outside / 2)) / 4
+    kinds = {
+        "all the waves": lambda field, flow: field.observe(coherent=coherent, flow=flow),
+        "the short waves": lambda field, flow: veiled_at_short_scales(field, coherent, flow=flow),
+    }
+    heights = (0.0, -0.5, -1.0, -2.0, -3.0)
+    heading("Half of the power lies on no ridge, for", *(f"{height:g} Mm" for height in heights))
+    for kind, observed in kinds.items():
+        sums = np.zeros((2, len(heights)))
+        for seed in SEEDS:
+            field = cubes.field(seed)
+            twins = (True, False)
+            maps = difference(*(hc.infer_flows(observed(field, flow)) for flow in twins))
+            quiet = difference(*(hc.infer_flows(field.observe(flow=flow)) for flow in twins))
+            found, wanted = (m["DIV"][: len(heights), outside < -8] for m in (maps, quiet))
+            sums += np.nansum([found * wanted, (wanted + 0 * found) ** 2], axis=-1)
+        line(kind, sums[0] / sums[1])
 
 
 def spoil(data: Any, fault: str, random: np.random.Generator) -> None:
@@ -100,4 +122,4 @@ def small_patch(cubes: Cubes) -> None:
         line(f"{side * cube.pixel:.0f}", (np.nanmean(found[part]) for part in parts))
 
 
-SECTIONS = (magnetic, faults, small_patch)
+SECTIONS = (magnetic, plage, faults, small_patch)

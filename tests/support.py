@@ -72,6 +72,14 @@ def carried(cube, speed, axis):
     return with_frames(cube, np.moveaxis(scipy.fft.irfft(spectrum)[..., :side], -1, axis))
 
 
+def veiled_at_short_scales(field, coherent, **options):
+    """A plage that has the `coherent` share of the short waves' power, and all the long waves."""
+    whole, veiled = field.observe(**options), field.observe(coherent=coherent, **options)
+    change = with_frames(whole, veiled.read() - whole.read())
+    short = filtered(change, lambda k, nu, angle: 1 - np.exp(-((k / 1100) ** 2)))
+    return with_frames(whole, whole.read() + short.read())
+
+
 def with_frames(cube, frames):
     """The cube's header over other frames."""
     return replace(cube, pixels=ArrayPixels(frames))

@@ -61,15 +61,8 @@ def shares_found(spot_cube, speed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("third", "speed"),
-    [
-        *((third, 300) for third in range(3)),
-        (0, 100),
-        (1, 100),
-        pytest.param(2, 100, marks=pytest.mark.xfail(strict=True, reason="it reads 0.63 in plage")),
-    ],
-)
+@pytest.mark.parametrize("speed", [100, 300])
+@pytest.mark.parametrize("third", range(3))
 def test_a_known_shift_by_brightness(spot_cube, third, speed):
     """The map is parted in three by its brightness, from quiet Sun to plage.
 

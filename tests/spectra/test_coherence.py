@@ -1,10 +1,12 @@
 """A place senses a flow by its coherent waves, and not by its power."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import heliocouple as hc
-from support import difference, filtered, with_frames
+from support import difference, filtered, veiled_at_short_scales, with_frames
 
 X = (np.arange(96) - 47.5) * 1.4
 
@@ -38,6 +40,28 @@ def test_speeds_in_plage_and_around_it(waves, wave_maps, share, radius, west, sm
     np.testing.assert_allclose(speeds(maps, quiet, outside > 6), 1, atol=0.04)
     assert maps.settings["COHERMS"] > 0.03
     assert maps.settings["BLANKED"] == 0
+
+
+def test_a_plage_in_which_only_the_short_waves_lose_their_coherence(waves, wave_maps):
+    coherent, outside = plage(0.5, 30, 10)
+    twins = (veiled_at_short_scales(waves, coherent, flow=flow) for flow in (True, False))
+    maps, quiet = difference(*map(hc.infer_flows, twins)), difference(*wave_maps)
+    np.testing.assert_allclose(speeds(maps, quiet, outside < -4), 1, atol=0.1)
+    np.testing.assert_allclose(speeds(maps, quiet, outside > 6), 1, atol=0.04)
+
+
+def test_under_plage_the_deep_errors_grow_with_the_flow(waves):
+    coherent, outside = plage(0.6, 30, 10)
+    solution = hc.solve_flows(waves.observe(coherent=coherent))
+    window = solution.window
+    uniform = replace(window.coherence, image=np.ones_like(window.coherence.image))
+    without = replace(solution, window=replace(window, coherence=uniform))
+    maps, plain = hc.make_maps(solution), hc.make_maps(without)
+    added = np.sqrt((maps["UX_ERR"] ** 2 - plain["UX_ERR"] ** 2).clip(0))
+    fast = (abs(maps["UX"]) > 2 * plain["UX_ERR"]) & (outside < -10)
+    share = np.ma.masked_array(added / abs(maps["UX"]), ~fast).mean(axis=(1, 2))
+    assert share[solution.heights == 0] < 0.05
+    assert share[solution.heights == -2] > 0.1
 
 
 def test_where_little_is_sensed_the_map_is_nan(waves, tmp_path):

@@ -37,6 +37,9 @@ _REACH = 9.0
 _BESIDE = 0.05
 #: The window rises over a few times this many Mm around the field, and hides the waves there too.
 _MARGIN = 1.5
+#: The coherence is that of the short waves, and a deep map is made of longer ones. Its speeds are
+#: unsure by this share of the coherence's departure from 1, at and below this many Mm of depth.
+_DEEP_DOUBT, _DEEP = 0.5, 2.5
 #: The noise's share of the errors is found on about this many pixels along a side.
 _SHARE_SAMPLES = 60
 #: A warning is given if field or plage blanks more than this share of a map.
@@ -100,7 +103,8 @@ class _Window:
         window = solution.window
         inside = window.weight > _LEAST_WEIGHT / 2
         of_window, incoherent = weight, np.zeros_like(inside)
-        if (coherence := window.coherence) is not None:
+        self._coherence = coherence = window.coherence
+        if coherence is not None:
             of_window = weight / coherence.image.clip(coherence.least)
             incoherent = coherence.image < coherence.least
         self.share = of_window / of_window[inside].max()
@@ -130,11 +134,13 @@ class _Window:
             *self._patch.axes,
         )
 
-    def flow(self, velocity: Complexes, variance: Reals, of_rim: Reals, images: Reals) -> Reals:
+    def flow(
+        self, velocity: Complexes, variance: Reals, of_rim: Reals, depth: float, images: Reals
+    ) -> Reals:
         """Fill the five fields and their errors, from (u_x, u_y, u_z) and each one's variance.
 
-        `of_rim` holds the images of `window_variances`. The result is the noise's share of each
-        field's variance.
+        `of_rim` holds the images of `window_variances`, and `depth` is that of the averaging
+        kernel, in Mm. The result is the noise's share of each field's variance.
         """
         fields, errors = images
         ux, uy, uz = velocity
@@ -158,6 +164,9 @@ class _Window:
             size = np.nansum(excess, axis=(1, 2)).clip(0) / max(np.isfinite(excess[0]).sum(), 1)
             size[3:] = (size[0] + size[1]) * np.mean(abs(dx) ** 2 + abs(dy) ** 2)
             np.sqrt(errors**2 + size[:, None, None] * self.hidden**2, out=errors)
+        if self._coherence is not None:
+            doubt = _DEEP_DOUBT * np.clip(depth / _DEEP, 0, 1) * (1 - self._coherence.image)
+            np.sqrt(errors**2 + (fields**2 - errors**2).clip(0) * doubt**2, out=errors)
         variances = errors[sample].astype(float) ** 2
         weight = pixel_weights(variances[0] + variances[1])
         noise, total = (np.nansum(weight * each, axis=(1, 2)) for each in (noise, variances))
@@ -226,6 +235,8 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     of_rim = window_variances(
         solution, solution.velocity, solution.variance, solution.averaging, predicted
     )
+    resolution = _resolution(solution)
+    depths = -np.nan_to_num(resolution["CENTRE"])
     shares = np.zeros((*shape[:2], len(FLOW_FIELDS)))
     images = np.empty((2, len(names), *shape), np.float32)
 
@@ -239,7 +250,11 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         fields, errors = images[:, :, time, level]
         at_time = np.tensordot(phases[time], velocity[:, level], 1)
         shares[time, level] = window.flow(
-            at_time, scatter[time] @ variance[:, level], of_rim[level], images[:, :5, time, level]
+            at_time,
+            scatter[time] @ variance[:, level],
+            of_rim[level],
+            depths[level],
+            images[:, :5, time, level],
         )
         if sound is not None:
             total = (
@@ -269,7 +284,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
         heights=solution.heights.copy(),
         pixel=patch.pixel,
         times=times if steps else None,
-        resolution=_resolution(solution),
+        resolution=resolution,
         settings=solution.settings | {"BLANKED": round(window.blank, 4)},
         place=patch.place,
         amplitude=None if amplitude is None else amplitude.copy(),

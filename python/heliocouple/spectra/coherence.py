@@ -22,10 +22,10 @@ from .ridges import Ridges
 from .spectrum import Spectrum
 from .window import Coherence
 
-#: Waves shorter than this kR tell little about a flow.
-_HIGHEST_DEGREE = 1700.0
-#: The waves that are weighed fade in and out at these fractions of the highest kR among them.
-_DEGREES = np.array([0.3, 0.4, 0.9, 1.0])
+#: Plage is looked for on the waves that fade in and out at these fractions of the highest kR.
+_SEARCHED = np.array([0.3, 0.4, 0.9, 1.0])
+#: It is then measured on these. It takes most of the short waves, which make a shallow map.
+_MEASURED = np.array([0.45, 0.65, 0.93, 1.0])
 #: They fade in and out between these frequencies, in rad/s.
 _BAND = np.array([2200, 2600, 4600, 5000]) * MICROHERTZ
 #: The power is smoothed over this many rad/s, to give the level around the ridges.
@@ -54,7 +54,8 @@ class _Filters:
     contrast: Reals
 
     @classmethod
-    def of(cls, ridges: Ridges, highest: float) -> "_Filters":
+    def of(cls, ridges: Ridges, degrees: Reals) -> "_Filters":
+        """The waves fade in and out at four `degrees`."""
         rings = ridges.rings
         width = _LEVEL / (rings.frequency[1] - rings.frequency[0])
 
@@ -64,9 +65,8 @@ class _Filters:
         power = np.maximum(ridges.unfiltered().fitted_power, 1e-30, dtype=float)
         contrast = power / np.maximum(level(power), 1e-30)
         # A flow shifts a wave's frequency in proportion to k, so a wave tells as much as k^2.
-        degree = rings.degree / highest
         band = np.outer(
-            np.interp(degree, _DEGREES, [0, 1, 1, 0]) * degree**2,
+            np.interp(rings.degree, degrees, [0, 1, 1, 0]) * (rings.degree / degrees[-1]) ** 2,
             np.interp(rings.frequency, _BAND, [0, 1, 1, 0]),
         )
         if ridges.transfer is not None:
@@ -104,6 +104,26 @@ def _of_uniform_sun(spectrum: Spectrum, ridges: Ridges, filters: _Filters, axis:
     return np.array([on_grid(2 * count), on_grid(count)]).clip(1e-30)
 
 
+@dataclass(frozen=True, eq=False)
+class _Departure:
+    """How the product differs from the `expected` one of a uniform Sun.
+
+    `levels` is [scale, the change and its noise, y, x], at these `widths` in pixels. `excess` is
+    the most errors by which a place passes what flows can do, and `error` is that of a pixel.
+    """
+
+    levels: Reals
+    widths: Reals
+    expected: Reals
+    excess: float
+    error: float
+
+    def image(self) -> Reals:
+        detail = significant_detail(self.levels, self.widths, self.expected, variances=1)
+        image = (1 + detail).clip(0)
+        return image / np.average(image, weights=self.expected)
+
+
 class _Survey:
     """Measures the product of the field and its contrast, and holds it to a uniform Sun's."""
 
@@ -127,8 +147,8 @@ class _Survey:
         uniform = _of_uniform_sun(spectrum, ridges, filters, self.planes.axis)
         self._uniform = (uniform / uniform.mean(axis=(1, 2), keepdims=True)).astype(np.float32)
 
-    def coherence(self, sigmas: float, threads: int, one_in: int = 1) -> Coherence | None:
-        """That on the planes' grid, or None if it is uniform within so many errors."""
+    def departure(self, threads: int, one_in: int = 1) -> _Departure | None:
+        """That on the planes' grid, or None if the ridges show nowhere."""
         of_sum, of_difference = (
             self.planes.power(self.bins, g, threads, one_in) for g in self._gains
         )
@@ -142,10 +162,21 @@ class _Survey:
         levels = by_scale[:, :2] / (by_scale[:, 2:] + _LEAST_SIGNAL * expected.max())
         change, noise = (levels * np.sqrt(by_scale[:, 2:] / expected.max())).swapaxes(0, 1)
         errors = np.sqrt(np.average(noise**2, axis=(1, 2), weights=expected))
-        if (abs(change).max(axis=(1, 2)) < _QUIET_CHANGES + sigmas * errors).all():
-            return None
-        image = (1 + significant_detail(levels, self.widths, expected, variances=1)).clip(0)
-        return Coherence(image / np.average(image, weights=expected), float(errors[0]))
+        excess = (abs(change).max(axis=(1, 2)) - _QUIET_CHANGES) / (errors + 1e-30)
+        return _Departure(levels, self.widths, expected, float(excess.max()), float(errors[0]))
+
+    def finds_plage(self, threads: int) -> bool:
+        """A share of a long series' frequencies is nearly always enough to tell."""
+
+        def excess(one_in: int) -> float:
+            found = self.departure(threads, one_in)
+            return -np.inf if found is None else found.excess
+
+        if (one_in := min(len(self.bins) // _BINS_AT_A_GLANCE, 4)) > 1:
+            at_a_glance = excess(one_in)
+            if not _SIGMAS_AT_A_GLANCE <= at_a_glance < _SIGMAS:
+                return at_a_glance >= _SIGMAS
+        return excess(1) >= _SIGMAS
 
 
 def local_coherence(
@@ -155,17 +186,16 @@ def local_coherence(
 
     It is None if no place differs from the others by more than the noise, as in quiet Sun.
     """
-    highest = min(highest, _HIGHEST_DEGREE)
-    filters = _Filters.of(ridges, highest)
-    if np.count_nonzero(filters.field.any(axis=0)) < 2:
+
+    def survey(fractions: Reals) -> _Survey | None:
+        filters = _Filters.of(ridges, fractions * highest)
+        usable = np.count_nonzero(filters.field.any(axis=0)) > 1
+        return _Survey(spectrum, ridges, filters, highest) if usable else None
+
+    if not ((search := survey(_SEARCHED)) and search.finds_plage(threads)):
         return None
-    survey = _Survey(spectrum, ridges, filters, highest)
-    # A share of a long series' frequencies is enough to show that its Sun is quiet.
-    one_in = min(len(survey.bins) // _BINS_AT_A_GLANCE, 4)
-    if one_in > 1 and survey.coherence(_SIGMAS_AT_A_GLANCE, threads, one_in) is None:
+    if (found := (survey(_MEASURED) or search).departure(threads)) is None:
         return None
-    if (found := survey.coherence(_SIGMAS, threads)) is None:
-        return None
-    axis = survey.planes.axis
-    on_pixels = resampled(found.image, axis, axis, *spectrum.patch.axes)
+    axis = search.planes.axis
+    on_pixels = resampled(found.image(), axis, axis, *spectrum.patch.axes)
     return Coherence(on_pixels.astype(np.float32), found.error)

@@ -27,8 +27,8 @@ _QUIET_RMS = 0.01
 _QUIET_EXTREME = 0.12
 #: The logarithm of the limb's smooth factor is left to the footprint if it has less than this rms.
 _SMALL_LIMB_RMS = 0.03
-#: In quiet Sun, the logarithm of the power nowhere changes by more than this for each unit of kR.
-_QUIET_TILT = 2e-4
+#: In quiet Sun, the logarithm of the power changes by up to half of this for each unit of kR.
+_QUIET_TILT = 1.3e-4
 #: That change is first smoothed over this many Mm.
 _TILT_SCALE = 10.0
 #: A greater change is undone at these kR, and between them by interpolation.
