@@ -24,6 +24,8 @@ from .window import Coherence
 
 #: Plage is looked for on the waves that fade in and out at these fractions of the highest kR.
 _SEARCHED = np.array([0.3, 0.4, 0.9, 1.0])
+#: There is no need to look if the waves somewhere have less than this fraction of their amplitude.
+_WEAKENED = 0.8
 #: It is then measured on these. It takes most of the short waves, which make a shallow map.
 _MEASURED = np.array([0.45, 0.65, 0.93, 1.0])
 #: They fade in and out between these frequencies, in rad/s.
@@ -192,10 +194,13 @@ def local_coherence(
         usable = np.count_nonzero(filters.field.any(axis=0)) > 1
         return _Survey(spectrum, ridges, filters, highest) if usable else None
 
-    if not ((search := survey(_SEARCHED)) and search.finds_plage(threads)):
+    amplitude = spectrum.window.amplitude
+    weakened = amplitude is not None and (amplitude < _WEAKENED).any()
+    if not (weakened or ((search := survey(_SEARCHED)) and search.finds_plage(threads))):
         return None
-    if (found := (survey(_MEASURED) or search).departure(threads)) is None:
+    closer = survey(_MEASURED) or survey(_SEARCHED)
+    if closer is None or (found := closer.departure(threads)) is None:
         return None
-    axis = search.planes.axis
+    axis = closer.planes.axis
     on_pixels = resampled(found.image(), axis, axis, *spectrum.patch.axes)
     return Coherence(on_pixels.astype(np.float32), found.error)
