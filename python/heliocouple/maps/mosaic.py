@@ -1,6 +1,6 @@
 """Joins maps on one Carrington grid of longitude and latitude."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..base import (
     Reals,
     checked,
     require_memory,
+    serial_blas,
     to_pixel,
     warn,
 )
@@ -21,7 +22,7 @@ from ..formats import utc_text
 from ..observations import Place, drift_at, quiet_sunpy
 from .centre_to_limb import LimbFit, without_limb
 from .flow_maps import AMPLITUDE, PLATE_CARREE, FlowMaps, typical_resolution
-from .inputs import listed, opened
+from .inputs import Results, listed, opened
 from .joint import joint_cards
 from .power import mean_power
 from .profiles import zonal_profiles
@@ -80,6 +81,89 @@ def _grid(outlines: list[Reals], scale: float) -> tuple[Reals, Reals]:
     return east + scale * np.arange(round(span / scale) + 1), latitudes[abs(latitudes) < 90]
 
 
+class _Inputs:
+    """What is known of the maps to join. They are opened again whenever their images are needed."""
+
+    def __init__(self, maps: Results, step: int | None) -> None:
+        self._given, self._step = list(listed(maps)), step
+        if not self._given:
+            raise InputError("no maps were named")
+        self.first = self._opened(0)
+        self.outlines, self.places, self.cards, self.depths, self.powers = [], [], [], [], []
+        averaged = 0
+        for i, item in enumerate(self._given):
+            each = self._opened(i) if i else self.first
+            self._require_like_first(each, item if isinstance(item, str) else f"map {i}")
+            averaged += each.times is not None and len(each.times) > 1
+            self.outlines.append(outline(each))
+            self.places.append(each.place)
+            self.cards.append(each.settings)
+            self.depths.append(each.resolution)
+            if "POWER" in each.tables and each.settings.get("ANGLE", 0) <= _POWER_ANGLE:
+                self.powers.append(each.tables["POWER"])
+        count = len(self._given)
+        self.by_date = sorted(range(count), key=lambda i: self.places[i].start or 0)
+        if averaged:
+            warn(
+                f"{averaged} of {count} maps have time steps, and the mosaic holds only their "
+                "mean; `mosaic --step` joins one step alone"
+            )
+        if unknown := sum(place.drift is None for place in self.places):
+            warn(f"{unknown} of {count} maps state no rate (ZONALTRK); Carrington's is taken")
+
+    def _opened(self, index: int) -> FlowMaps:
+        maps = opened(self._given[index])
+        return maps if self._step is None else maps.at_step(self._step)
+
+    def _require_like_first(self, maps: FlowMaps, name: str) -> None:
+        if maps.place.frame != "CRLN":
+            raise InputError(f"{name}: has no Carrington position; its cube must state one")
+        same_heights = np.array_equal(maps.heights, self.first.heights)
+        if not (same_heights and {"UX_ERR", "CURL"} <= set(maps.names)):
+            raise InputError(f"{name}: its heights or images are not those of the first map")
+
+    def __iter__(self) -> Iterator[FlowMaps]:
+        """The maps, by date."""
+        return map(self._opened, self.by_date)
+
+
+def _limb_speeds(inputs: _Inputs, grid: tuple[Reals, Reals]) -> Reals | None:
+    """The apparent outflow from disc centre, if the maps can show it."""
+    fit = LimbFit()
+    for maps in inputs:
+        needed = {name: maps[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR", "CURL")}
+        fit.add(lay_tile(replace(maps, images=needed, amplitude=None), *grid, "snodgrass"))
+    if (speeds := fit.speeds()) is None:
+        warn("the maps do not span the equator on both sides, so the centre-to-limb effect stays")
+    return speeds
+
+
+def _mean_images(
+    inputs: _Inputs, grid: tuple[Reals, Reals], rate: Measure, limb_speeds: Reals | None
+) -> dict[str, Reals]:
+    """Each image of the mosaic, and its error."""
+    sums: dict[str, _Sums] = {}
+    epoch_end = -np.inf
+    for maps in inputs:
+        tile = lay_tile(maps, *grid, rate)
+        start = maps.place.start or 0
+        if start > epoch_end:
+            for each in sums.values():
+                each.end_epoch()
+        epoch_end = max(epoch_end, start + maps.place.duration / 2)
+        if limb_speeds is not None:
+            without_limb(tile, limb_speeds)
+        for name in (name for name in tile.images if not name.endswith("_ERR")):
+            if name not in sums:
+                sums[name] = _Sums((*tile.images[name].shape[:-1], len(grid[1]), len(grid[0])))
+            sums[name].add(tile, name)
+    images = {}
+    for name, each in sums.items():
+        each.end_epoch()
+        images[name], images[f"{name}_ERR"] = each.mean()
+    return images
+
+
 @checked
 def mosaic_maps(
     maps: Iterable[FlowMaps | PathLike] | PathLike,
@@ -114,101 +198,32 @@ def mosaic_maps(
         The mosaic, with the table PROFILES of its rotation and its meridional flow.
     """
     degrees = to_pixel(scale) / DEGREE
-    given = list(listed(maps))
     drift_at(rate, 0)
+    with serial_blas():
+        inputs = _Inputs(maps, step)
+        grid = longitudes, latitudes = _grid(inputs.outlines, degrees)
+        first = inputs.first
+        require_memory("the mosaic", 300.0 * len(first.heights) * longitudes.size * latitudes.size)
+        speeds = _limb_speeds(inputs, grid) if centre_to_limb else None
+        images = _mean_images(inputs, grid, rate, speeds)
 
-    def at_step(i: int) -> FlowMaps:
-        return opened(given[i]) if step is None else opened(given[i]).at_step(step)
-
-    outlines = []
-    places = []
-    powers = []
-    cards = []
-    depths = []
-    first = None
-    averaged = 0
-    for i, item in enumerate(given):
-        one_map = at_step(i)
-        name = item if isinstance(item, str) else f"map {i}"
-        first = first or one_map
-        if one_map.place.frame != "CRLN":
-            raise InputError(f"{name}: has no Carrington position; its cube must state one")
-        if not np.array_equal(one_map.heights, first.heights) or not {"UX_ERR", "CURL"} <= set(
-            one_map.names
-        ):
-            raise InputError(f"{name}: its heights or images are not those of the first map")
-        averaged += one_map.times is not None and len(one_map.times) > 1
-        outlines.append(outline(one_map))
-        places.append(one_map.place)
-        cards.append(one_map.settings)
-        depths.append(one_map.resolution)
-        if "POWER" in one_map.tables and one_map.settings.get("ANGLE", 0) <= _POWER_ANGLE:
-            powers.append(one_map.tables["POWER"])
-    if first is None:
-        raise InputError("no maps were named")
-    if averaged:
-        warn(
-            f"{averaged} of {len(given)} maps have time steps, and the mosaic holds only their "
-            "mean; `mosaic --step` joins one step alone"
-        )
-    if unknown := sum(place.drift is None for place in places):
-        warn(f"{unknown} of {len(places)} maps state no rate (ZONALTRK); Carrington's is taken")
-    longitudes, latitudes = _grid(outlines, degrees)
-    require_memory("the mosaic", 300.0 * len(first.heights) * longitudes.size * latitudes.size)
-    settings: dict[str, Any] = {"METHOD": "mosaic", "TILES": len(given), "FRAME": str(rate)}
-
-    speeds = None
-    if centre_to_limb:
-        fit = LimbFit()
-        for i in range(len(given)):
-            whole = at_step(i)
-            needed = {name: whole[name] for name in ("UX", "UY", "UX_ERR", "UY_ERR", "CURL")}
-            flow = replace(whole, images=needed, amplitude=None)
-            fit.add(lay_tile(flow, longitudes, latitudes, "snodgrass"))
-        if (speeds := fit.speeds()) is None:
-            warn(
-                "the maps do not span the equator on both sides, so the centre-to-limb effect stays"
-            )
-        else:
-            settings["LIMBFLOW"] = ",".join(f"{speed:.1f}" for speed in speeds)
-
-    sums: dict[str, _Sums] = {}
-    order = sorted(range(len(given)), key=lambda i: places[i].start or 0)
-    epoch_end = -np.inf
-    for i in order:
-        tile = lay_tile(at_step(i), longitudes, latitudes, rate)
-        start = places[i].start or 0
-        if start > epoch_end:
-            for each in sums.values():
-                each.end_epoch()
-        epoch_end = max(epoch_end, start + places[i].duration / 2)
-        if speeds is not None:
-            without_limb(tile, speeds)
-        for name in (name for name in tile.images if not name.endswith("_ERR")):
-            if name not in sums:
-                sums[name] = _Sums((*tile.images[name].shape[:-1], len(latitudes), len(longitudes)))
-            sums[name].add(tile, name)
-    images = {}
-    for name, each in sums.items():
-        each.end_epoch()
-        images[name], images[f"{name}_ERR"] = each.mean()
+    settings: dict[str, Any] = {"METHOD": "mosaic", "TILES": len(inputs.places), "FRAME": str(rate)}
+    if speeds is not None:
+        settings["LIMBFLOW"] = ",".join(f"{speed:.1f}" for speed in speeds)
+    settings |= {key: first.settings[key] for key in ("MASK", "DELAY") if key in first.settings}
+    settings |= joint_cards(inputs.cards)
     amplitude, _ = (images.pop(AMPLITUDE + suffix, None) for suffix in ("", "_ERR"))
     drifts = np.unique(drift_at(rate, latitudes))  # Only a rigid frame has one rate.
-    place = _place(
-        [places[i] for i in order],
-        longitudes,
-        latitudes,
-        degrees,
-        float(drifts[0]) if len(drifts) == 1 else None,
-    )
-    settings |= {key: first.settings[key] for key in ("MASK", "DELAY") if key in first.settings}
-    settings |= joint_cards(cards)
-    resolution = typical_resolution(depths)
+    places = [inputs.places[i] for i in inputs.by_date]
+    place = _place(places, *grid, degrees, float(drifts[0]) if len(drifts) == 1 else None)
+    resolution = typical_resolution(inputs.depths)
     mosaic = FlowMaps(
         images, first.heights, degrees * DEGREE, None, resolution, settings, place, amplitude
     )
     tables = {"PROFILES": zonal_profiles(mosaic, rate)}
-    return replace(mosaic, tables=tables | ({"POWER": mean_power(powers)} if powers else {}))
+    if inputs.powers:
+        tables["POWER"] = mean_power(inputs.powers)
+    return replace(mosaic, tables=tables)
 
 
 def _observer_at(place: Place, time: float) -> dict[str, float]:
