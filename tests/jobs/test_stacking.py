@@ -8,6 +8,7 @@ import pytest
 import heliocouple as hc
 from heliocouple.cli.running import main
 from heliocouple.maps import radial_section
+from known_flows import placed
 from support import noise_of, over_error
 
 SURFACE = hc.Inversion(heights=[-0.5])
@@ -155,6 +156,13 @@ def test_a_file_of_equations_is_not_stacked_twice(equations, tmp_path):
         hc.save(equations, tmp_path / f"{name}.npz")
     with pytest.raises(hc.InputError, match=r"b\.npz: holds the same data as .*a\.npz"):
         hc.stack_equations([tmp_path / "a.npz", tmp_path / "b.npz"], None, SURFACE)
+
+
+def test_two_runs_on_one_cube_are_not_stacked_in_silence(equations):
+    first = replace(equations, patch=placed(equations.patch, 0, start=1e9, duration=3e4))
+    second = replace(first, flow=replace(first.flow, vector=1.01 * first.flow.vector))
+    with pytest.warns(hc.DataWarning, match="one place and the same hours"):
+        hc.stack_equations([first, second], None, SURFACE)
 
 
 def test_other_lattices_are_refused(equations):

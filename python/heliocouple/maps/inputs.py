@@ -11,6 +11,7 @@ import xxhash
 from ..base import AnyArray, InputError, PathLike, warn
 from ..formats import expand_paths
 from ..inversion import FlowSolution
+from ..observations import Place
 from .flow_maps import FlowMaps
 from .reading import kind_of, read_maps
 from .synthesis import make_maps
@@ -65,6 +66,14 @@ class Repeats:
 
     def __init__(self) -> None:
         self._seen: dict[int, str | None] = {}
+        self._searched: set[tuple[object, ...]] = set()
+
+    def note_search(self, place: Place) -> None:
+        """Cells were looked for there. Two runs on one cube give other maps, but the same cells."""
+        if place.on_surface and place.start is not None:
+            if (when := (place.value, place.start, place.duration)) in self._searched:
+                warn("two inputs are of one place and the same hours, so the errors are too small")
+            self._searched.add(when)
 
     def note(self, mark: int, path: str | None) -> None:
         if mark not in self._seen:

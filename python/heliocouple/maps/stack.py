@@ -96,7 +96,7 @@ def stack_flows(
     total = 0
     cards, depths, noise_shares = [], [], []
     means: dict[str, _Mean] = defaultdict(_Mean)
-    section, repeats, stacked = _Mean(), Repeats(), set()
+    section, repeats = _Mean(), Repeats()
     for flow, its_centres in paired(listed(flows), centres, inflows):
         maps = opened(flow)
         first = first or maps
@@ -116,12 +116,9 @@ def stack_flows(
         repeats.note(
             fingerprint(maps[maps.names[0]], places), flow if isinstance(flow, str) else None
         )
-        if its_centres is None and maps.place.on_surface and maps.place.start is not None:
-            # Two runs on one cube give other maps, but the same cells.
-            if (when := (maps.place.value, maps.place.start, maps.place.duration)) in stacked:
-                warn("two inputs are of one place and the same hours, so the errors are too small")
-            stacked.add(when)
-        noise_shares += [_noise_share(maps)] if its_centres is None else []
+        if its_centres is None:
+            repeats.note_search(maps.place)
+            noise_shares.append(_noise_share(maps))
         names = [name for name in first.names if not name.endswith("_ERR")]
         # Not every method gives the other images.
         if absent := [name for name in names if name in FLOW_FIELDS and name not in maps.names]:

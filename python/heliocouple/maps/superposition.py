@@ -85,7 +85,8 @@ class Superposition:
     """The sums over `centres` in the cubes of some `cards`. `information` weighs `footprint`.
 
     The `subsets` hold the same sums for parts of the centres. `sources` holds each cube's
-    fingerprint, and its file if it came from one.
+    fingerprint, and its file if it came from one. The cubes at the places `searched` gave their own
+    cells.
     """
 
     first: FlowEquations
@@ -97,6 +98,7 @@ class Superposition:
     cards: tuple[dict[str, Any], ...]
     subsets: Subsets
     sources: tuple[tuple[int, str | None], ...]
+    searched: tuple[Place, ...]
 
     @classmethod
     def of(
@@ -139,6 +141,7 @@ class Superposition:
             (equations.settings,),
             subsets,
             ((mark, path),),
+            (patch.place,) if centres is None else (),
         )
 
     def __add__(self, other: "Superposition") -> "Superposition":
@@ -178,6 +181,7 @@ class Superposition:
                 sound,
             ),
             self.sources + other.sources,
+            self.searched + other.searched,
         )
 
     def solve(self, inversion: Inversion, radius: float, selection: Selection) -> FlowSolution:
@@ -187,6 +191,8 @@ class Superposition:
         repeats = Repeats()
         for source in self.sources:
             repeats.note(*source)
+        for place in self.searched:
+            repeats.note_search(place)
         every = self.subsets
         used = every.share > 0
         subsets = Subsets(
