@@ -8,7 +8,7 @@ from .mtf_fit import fit_mtf
 from .rim import window_variances
 from .settings import INVERSIONS, PENALTIES, Inversion, require_within
 from .solution import FlowSolution, SoundSolution, Subsets, centre_and_width
-from .solving import at_surface, solve, surface_weights
+from .solving import at_surface, solve, solve_without_advice, surface_weights
 
 __all__ = [
     "INVERSIONS",
@@ -32,6 +32,7 @@ __all__ = [
     "l_curve",
     "require_within",
     "solve",
+    "solve_without_advice",
     "surface_weights",
     "window_variances",
 ]

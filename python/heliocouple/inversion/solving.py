@@ -146,14 +146,16 @@ def _sound(
 
 def at_surface(equations: FlowEquations) -> FlowSolution:
     """The flow at the photosphere, as near as the default regularisation sees it."""
-    return _solved(replace(equations, sound=None), Inversion(heights=[0], centred=False))
+    return solve_without_advice(
+        replace(equations, sound=None), Inversion(heights=[0], centred=False)
+    )
 
 
 def solve(
     equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None, threads: int = 1
 ) -> FlowSolution:
     """Eq. 14 at every q, with a warning of the heights whose maps have a wrong depth or speed."""
-    solution = _solved(equations, inversion, subsets, threads)
+    solution = solve_without_advice(equations, inversion, subsets, threads)
     if not solution.seen.all():
         warn(
             f"{equations.patch.name}: {solution.misplaced_kernels()}, so the maps show the flow "
@@ -170,9 +172,10 @@ def solve(
     return solution
 
 
-def _solved(
+def solve_without_advice(
     equations: FlowEquations, inversion: Inversion, subsets: Subsets | None = None, threads: int = 1
 ) -> FlowSolution:
+    """Eq. 14 at every q, for a caller who has fixed the settings."""
     require_within(inversion.heights, equations.grid)
     if inversion.penalty == "identity" and inversion.strength is None:
         inversion = inversion.with_strength(curve_of(equations).strength)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import SOLAR_RADIUS, collected_warnings, serial_blas, warn
 from ..couplings import Couplings
-from ..inversion import FlowSolution, Inversion, LCurve, curve_of, solve
+from ..inversion import FlowSolution, Inversion, LCurve, curve_of, solve_without_advice
 from ..jobs import Job, Stages
 from ..maps import FlowMaps, Score, compare_maps, make_maps
 
@@ -55,19 +55,18 @@ def _case(title: str, stages: Stages, method: str, reference: FlowMaps, threads:
 
     def solved(*heights: float, unit_kernels: bool = True) -> FlowSolution:
         if curve is None:
-            return solve(equations, Inversion(method, heights=heights))
+            return solve_without_advice(equations, Inversion(method, heights=heights))
         at_knee = Inversion(
             heights=heights, penalty="identity", strength=curve.strength, unit_kernels=unit_kernels
         )
-        return solve(equations, at_knee)
+        return solve_without_advice(equations, at_knee)
 
     with collected_warnings() as messages:
         solution = solved(HEIGHT)
-    if not solution.seen.all():  # The usual advice is of settings that the paper fixes.
-        warn(f"{title}: {solution.misplaced_kernels()}, so its maps show the flow there")
+    if not solution.seen.all():
+        messages.append(f"{solution.misplaced_kernels()}, so its maps show the flow there")
     for message in messages:
-        if solution.misplaced_kernels() not in message:
-            warn(f"{title}: {message}")
+        warn(f"{title}: {message}")
     with collected_warnings():  # These maps are only scored.
         near_surface = make_maps(solved(*_SEARCHED), threads=threads)
         searched = compare_maps(near_surface, reference, height=HEIGHT, search=True)
