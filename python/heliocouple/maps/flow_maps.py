@@ -160,9 +160,7 @@ class FlowMaps:
             "y": ("y", centred(rows, self.pixel), {"units": "Mm", "long_name": "north"}),
             "x": ("x", centred(columns, self.pixel), {"units": "Mm", "long_name": "west"}),
         }
-        for column, values in self.resolution.items():
-            unit = "1" if column == "SEEN" else "Mm"
-            coordinates[column.lower()] = ("height", values, {"units": unit})
+        coordinates |= resolution_coordinates(self.resolution)
         if self.times is not None:
             origin = "the first frame" if self.place.start is None else utc_text(self.place.start)
             coordinates["time"] = (
@@ -230,6 +228,14 @@ def grid_axes(mosaic: FlowMaps) -> tuple[Reals, Reals]:
 def step_times(steps: int, frames: int, cadence: float) -> Reals:
     """The middles of `steps` equal parts of a cube, in seconds from its first frame."""
     return ((np.arange(steps) + 0.5) / steps * frames - 0.5) * cadence
+
+
+def resolution_coordinates(resolution: dict[str, Reals]) -> dict[str, Any]:
+    """The columns of DEPTHS, as xarray's coordinates along the height."""
+    return {
+        column.lower(): ("height", values, {"units": "1" if column == "SEEN" else "Mm"})
+        for column, values in resolution.items()
+    }
 
 
 def typical_resolution(tables: list[dict[str, Reals]]) -> dict[str, Reals]:

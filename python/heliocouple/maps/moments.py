@@ -20,7 +20,7 @@ from ..base import (
     warn,
 )
 from ..observations import world_and_roll
-from .flow_maps import FlowMaps, require_one_band, typical_resolution
+from .flow_maps import FlowMaps, require_one_band, resolution_coordinates, typical_resolution
 from .inputs import Results, each_once
 from .joint import joint_cards
 from .noise_spectrum import noise_fraction, pixel_weights
@@ -93,12 +93,7 @@ class FlowStatistics:
             "height": ("height", grids.pop("HEIGHT")[:, 0], {"units": "Mm"}),
             "latitude": ("latitude", grids.pop("LATITUDE")[0], {"units": "deg"}),
         }
-        for column, values in self.resolution.items():
-            coordinates[column.lower()] = (
-                "height",
-                values,
-                {"units": "1" if column == "SEEN" else "Mm"},
-            )
+        coordinates |= resolution_coordinates(self.resolution)
         variables = {
             name: (("height", "latitude"), grid, {"units": column_unit(name)})
             for name, grid in grids.items()
