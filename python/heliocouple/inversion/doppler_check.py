@@ -277,7 +277,7 @@ def check_against_dopplergram(surface: FlowSolution, in_kernels: Mtf | None) -> 
         )
     dopplergram = halves.mean(axis=0)
     dopplergram -= (
-        ours[1] * np.vdot(ours[1], dopplergram - ours[0]) / np.vdot(ours[1], ours[1] + 1e-30)
+        ours[1] * np.vdot(ours[1], dopplergram - ours[0]) / (np.vdot(ours[1], ours[1]) + 1e-30)
     )
     images = np.where(comparison.taper > 0, [ours[0], dopplergram], np.nan)
     return replace(judged, images=images, pixel=patch.pixel * mean.block)
