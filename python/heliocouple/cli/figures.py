@@ -119,11 +119,12 @@ def draw_report(checked: Report) -> Figure:
 
 def _draw_power(value: FlowSolution | FlowMaps, height: float) -> Figure:
     powers = {field: flow_power(value, field, height) for field in ("div", "curl")}
-    figure, axes = panels(2, 4 if len(powers["div"].sigma) > 1 else 2)
+    evolving = len(powers["div"].sigma) > 1
+    figure, axes = panels(2, 4 if evolving else 2)
     for row, (field, power) in zip(axes, powers.items(), strict=True):
         plot.power_2d(power, row[0])
         plot.power_rings(power, row[1])
-        for ax in row[: 2 * (len(row) > 2)]:
+        for ax in row[:2] if evolving else ():
             ax.set_title(r"the steady part alone, $\sigma = 0$", fontsize="medium")
         for ax, direction in zip(row[2:], (0, 90), strict=False):
             plot.power_sigma(flow_power(value, field, height, direction=direction), ax)

@@ -96,7 +96,7 @@ def _moved_by_gaps(mode_set: ModeSet) -> Reals:
         return np.zeros_like(ridges.fitted_power)
     merge = round((frequency[1] - frequency[0]) / mode_set.patch.resolution)
     bins = np.arange(len(frequency))
-    sidelobes = mode_set.window.sidelobes(merge).astype(np.float32)
+    sidelobes = mode_set.window.sidelobes(merge)
     spread = sidelobes.take(abs(bins - bins[:, None]), mode="clip")
     return ridges.fitted_power @ spread / ridges.fitted_power
 

@@ -5,7 +5,7 @@ Each estimate is [frame, x and y], in Mm.
 
 import numpy as np
 
-from ..base import Reals, smoothed_series
+from ..base import Complexes, Reals, smoothed_series
 
 #: A motion that is smooth over this many seconds may be a flow. A quicker one is jitter.
 _SLOWEST = 1100.0
@@ -18,7 +18,7 @@ _HARMLESS = 0.06
 def shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
     """The mean path, less its drift and its slow changes, at the frequencies where they agree."""
 
-    def transform(steps: Reals) -> Reals:
+    def transform(steps: Reals) -> Complexes:
         path = steps.cumsum(axis=0)
         path -= np.linspace(path[0], path[-1], len(path))
         return np.fft.rfft(path - smoothed_series(path, _SLOWEST / cadence), axis=0)

@@ -81,7 +81,7 @@ class Window:
         """
         power = abs(np.fft.rfft(self.observed) / self.observed.sum())[1:] ** 2
         steps = np.rint(np.arange(1, len(power) + 1) / merge).astype(int)
-        return np.bincount(steps, power - np.median(power) / np.log(2))
+        return np.bincount(steps, power - np.median(power) / np.log(2)).astype(np.float32)
 
     @property
     def coherence_rms(self) -> float:
