@@ -69,8 +69,7 @@ def test_a_cube_that_is_mistracked_and_has_a_long_gap(sound):
 def test_a_flow_that_turns_round_fails_the_halves(sound):
     frames = sound.read()
     frames[400:] = np.roll(frames[400:], 10, axis=2)
-    job = Job.of(check_errors=True)
-    check = report.check_halves(job, job.measure(with_frames(sound, frames)))
+    check = hc.check_cube(with_frames(sound, frames))["halves"]
     assert (check.status, "changes" in check.verdict) == ("failed", True)
 
 

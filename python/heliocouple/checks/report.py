@@ -168,18 +168,30 @@ def check_rings(
     return max(found, key=lambda check: (check.value - check.limit) / check.error)
 
 
-def check_halves(job: Job, stages: Stages) -> Check:
-    """Alternate frequencies show the noise, and the first and the second half a change of flow."""
-    job = replace(job, inversion=Inversion(heights=[-0.5], centred=False))
-    split = disagreement(halves_in_frequency(job, stages), math.sqrt(2))
-    error = 1 / math.sqrt(len(stages.equations.wavevectors))
+def _shallow(job: Job) -> Job:
+    """The halves are compared at one height."""
+    return replace(job, inversion=Inversion(heights=[-0.5], centred=False))
+
+
+def _mapped_halves(job: Job, stages: Stages) -> list[FlowSolution] | None:
+    try:
+        return halves_in_time(_shallow(job), stages)
+    except InputError:
+        return None
+
+
+def check_halves(split: float, halves: list[FlowSolution] | None, wavevectors: int) -> Check:
+    """Alternate frequencies differ by the noise, and the `halves` in time by a change of flow too.
+
+    `split` is the first difference over its error.
+    """
+    error = 1 / math.sqrt(wavevectors)
     noise = _NOISE.judge(
         split, split * error, fault="the errors are too small", sound="the errors are not too small"
     )
-    try:
-        first, second = halves_in_time(job, stages)
-    except InputError:
+    if halves is None:
         return replace(noise, verdict=f"{noise.verdict}; half of the series cannot be mapped alone")
+    first, second = halves
     if disagreement([first, second]) * (1 - 2 * error) < TOO_NOISY:
         return replace(noise, verdict=f"{noise.verdict}; the two halves show one flow")
     powers = compared_powers(first, second)
@@ -243,7 +255,7 @@ def check_cube(
     Returns
     -------
     Report
-        The `Report`. It takes three or four times as long as the maps alone.
+        The `Report`. It takes about three times as long as the maps alone.
     """
     job = Job.of(
         measurement, inversion, basis=basis, model=model, ridge_table=ridge_table, mask=mask,
@@ -254,7 +266,6 @@ def check_cube(
         stages = job.measure(cube)
         solution = job.solve(stages.equations)
         maps = make_maps(solution, threads=threads)
-        apart = equations_apart(stages, job.threads)
         ridges = stages.couplings.ridges
         steadiness = solution.instrument.steadiness or Steadiness()
 
@@ -265,11 +276,13 @@ def check_cube(
 
         # Much of each run is serial, so the slow checks share the threads among them.
         alone = replace(job, threads=max(job.threads // 2, 1), progress=False)
-        shift, halves, rings = side_by_side(
+        halves, shift, split, rings, apart = side_by_side(
             min(job.threads, 2),
+            lambda: _mapped_halves(alone, stages),
             lambda: check_shift(alone, stages),
-            lambda: check_halves(alone, stages),
+            lambda: disagreement(halves_in_frequency(_shallow(alone), stages), math.sqrt(2)),
             fit_rings,
+            lambda: equations_apart(stages, alone.threads),
         )
         checks = (
             _as_one("spectrum", stages.couplings.checks),
@@ -277,7 +290,7 @@ def check_cube(
             shift,
             stages.groups.check,
             check_rings(rings, apart, maps),
-            halves,
+            check_halves(split, halves, len(solution.wavevectors)),
             check_reach(solution),
             check_series(steadiness.breaks, steadiness.jitter, steadiness.unchecked),
         )

@@ -28,20 +28,15 @@ def _middle_flow(solution: FlowSolution) -> Reals:
 def shares_of_a_shift(job: Job, stages: Stages) -> tuple[Reals, float]:
     """The shares of a shift to the west and of one to the north that come back, and their error.
 
-    The frames are moved to the north-west, and then to the south-west. The groups that were left
-    out of the `stages` stay out.
+    The frames are moved to the north-west, which is both at once. The groups that were left out of
+    the `stages` stay out.
     """
     equations, frames = stages.equations, stages.frames
     assert frames is not None  # A job that checks its errors keeps them.
     still = at_surface(equations)
-
-    def found(velocity: tuple[float, float]) -> Reals:
-        couplings = job.couplings_of(frames.moving(velocity))
-        return _middle_flow(at_surface(job.equations_like(couplings, stages)))
-
     with collected_warnings():  # The cube at rest has drawn them already.
-        north, south = found((SPEED, SPEED)), found((SPEED, -SPEED))
-        at_rest = _middle_flow(still)
-    shares = np.array([(north[0] + south[0]) / 2 - at_rest[0], (north[1] - south[1]) / 2])
+        couplings = job.couplings_of(frames.moving((SPEED, SPEED)))
+        moved = at_surface(job.equations_like(couplings, stages))
+        shares = _middle_flow(moved) - _middle_flow(still)
     noise = np.sqrt(np.nan_to_num(still.variance[0, 0, :2, equations.origin], posinf=0).mean())
     return shares / SPEED, float(np.hypot(_NOISE_FRACTION * noise / SPEED, _MIN_ERROR))
