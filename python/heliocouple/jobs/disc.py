@@ -36,7 +36,7 @@ from ..observations import (
     telescope_cards,
 )
 from ..spectra import check_scales
-from .batch import Batch, BatchResult, batch_job, batch_tasks
+from .batch import Batch, BatchResult, batch_job
 from .cluster import Scheduler, connected, share_cores
 from .disc_steps import Step, planned_steps, track_steps
 
@@ -89,7 +89,12 @@ def _room_needed(first: Step, steps: int, cube_bytes: float) -> str:
 
 
 def _map_steps(
-    groups: dict[Step, list[Step]], client: Any, threads: int, keep_cubes: bool, progress: bool
+    groups: dict[Step, list[Step]],
+    client: Any,
+    workers: int | None,
+    threads: int,
+    keep_cubes: bool,
+    progress: bool,
 ) -> list[list[BatchResult]]:
     """The results of each of some steps. One group of each step lies on the disk at a time."""
     results = {step: step.recorded() for step in groups}
@@ -101,8 +106,7 @@ def _map_steps(
         }
         track_steps(list(left.values()), client, threads, progress)
         for step, group in left.items():
-            tasks = batch_tasks(list(group.plan.paths.values()), step.folder)
-            results[step] |= {each.cube: each for each in step.batch.run(tasks, client, progress)}
+            results[step] |= {each.cube: each for each in group.mapped(client, workers, progress)}
             if not keep_cubes:
                 step.clear_away(results[step].values())
     return [[results[step][str(path)] for path in step.plan.paths.values()] for step in groups]
@@ -209,7 +213,8 @@ def map_disc(
     _check_first(first, 0 if scheduler else workers, len(parts) == 1)
     at_once = min(len(parts), _STEPS_AT_ONCE, _STEPS_AT_ONCE if scheduler else workers)
     keep = len(parts) == 1 if keep_cubes is None else keep_cubes
-    sharing = None if keep or scheduler else workers  # A cluster may have a worker for every tile.
+    local = None if scheduler else workers
+    sharing = None if keep else local  # A cluster may have a worker for every tile.
     if announce:
         cube_bytes = (len(parts) if keep else at_once) * first.groups(sharing)[0].cube_bytes
         announce(f"{_room_needed(first, len(parts), cube_bytes)}, in {folder}")
@@ -219,5 +224,5 @@ def map_disc(
     results = []
     with connected(scheduler, workers) as client:
         while groups := {step: step.groups(sharing) for step in itertools.islice(steps, at_once)}:
-            results += _map_steps(groups, client, thread_count(threads), keep, progress)
+            results += _map_steps(groups, client, local, thread_count(threads), keep, progress)
     return _joined(results, centre_to_limb), list(itertools.chain(*results))

@@ -13,7 +13,7 @@ from typing import Any
 from ..base import InputError, PathLike, at_home, warn, whole_file
 from ..formats import open_pixels, utc_text
 from ..observations import FrameSeries, TilePlan, cube_header
-from .batch import Batch, BatchResult, finished_cards, stale_error
+from .batch import Batch, BatchResult, batch_tasks, finished_cards, stale_error
 from .cluster import run_tasks
 from .identity import digest
 
@@ -70,17 +70,25 @@ class Step:
     def groups(self, workers: int | None) -> list["Step"]:
         """Its tiles in groups, whose cubes lie on the disk in turn. With no `workers` it is whole.
 
-        A group shares out evenly among the workers. Its tiles have nearly one latitude, so that it
-        reads only a band of each frame.
+        A group's tiles have nearly one latitude, so that it reads only a band of each frame.
         """
         if workers is None:
             return [self]
         paths, centres = self.plan.paths, self.plan.tracker.centres
         tiles = sorted(paths, key=lambda tile: centres[tile][1])
-        fitting = int(_GROUP_BYTES / self.cube_bytes * len(tiles))
-        size = len(tiles) if fitting >= len(tiles) else max(fitting // workers, 1) * workers
+        size = max(int(_GROUP_BYTES / self.cube_bytes * len(tiles)), workers)
         groups = (tiles[first : first + size] for first in range(0, len(tiles), size))
         return [self._only(group) for group in groups]
+
+    def mapped(self, client: Any, workers: int | None, progress: bool) -> list[BatchResult]:
+        """Map the cubes. The last few get the threads of the local `workers` that would be idle."""
+        tasks = batch_tasks(list(self.plan.paths.values()), self.folder)
+        if not (workers and (last := len(tasks) % workers)):
+            return self.batch.run(tasks, client, progress)
+        job = self.batch.job
+        wider = replace(self.batch, job=replace(job, threads=job.threads * (workers // last)))
+        first = self.batch.run(tasks[:-last], client, progress)
+        return first + wider.run(tasks[-last:], client, progress)
 
     def without(self, cubes: Container[str]) -> "Step":
         return self._only(tile for tile, path in self.plan.paths.items() if str(path) not in cubes)
