@@ -5,7 +5,6 @@ import glob
 import os
 import re
 import shutil
-import tarfile
 import tempfile
 import weakref
 import zipfile
@@ -77,6 +76,8 @@ def _members(path: str) -> Iterator[tuple[str, int, IO[bytes]]]:
                 with zipped.open(entry) as stream:
                     yield entry.filename, entry.file_size, stream
         return
+    import tarfile  # Slow to import.
+
     with tarfile.open(path) as archive:
         for member in archive:
             if member.isfile() and (opened := archive.extractfile(member)):

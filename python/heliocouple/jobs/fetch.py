@@ -1,6 +1,5 @@
 """Gets HMI's frames from JSOC, through drms."""
 
-import hashlib
 import itertools
 import math
 import re
@@ -321,6 +320,8 @@ def plan_fetch(
     pixels = np.pi * (_RADIUS / _PIXEL) ** 2
     mark = ""
     if lon is not None:
+        import hashlib  # Slow to import.
+
         box = _cut_out(table, lon, lat, to_positive(side, "Mm", "the side"))
         process = {"im_patch": box}
         pixels = (box["width"] / _PIXEL) ** 2

@@ -1,7 +1,6 @@
 """Tracks many patches in one pass over the frames, into files that survive an interruption."""
 
 import contextlib
-import hashlib
 import os
 import re
 from collections.abc import Sequence
@@ -127,6 +126,8 @@ class TilePlan:
         return cls(tracker, {i: Path(at_home(folder), name) for i, name in names.items()})
 
     def cube(self, tile: int) -> Cube:
+        import hashlib  # Slow to import.
+
         cube = self.tracker.cube(tile)
         series = self.tracker.series
         # This tells a file of these frames from one of others with the same dates.

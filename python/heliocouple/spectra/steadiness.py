@@ -20,6 +20,8 @@ _DEGREES = (500.0, 1650.0)
 _SAMPLES = 600
 #: If that shows jitter, it is measured on about this many. So many also reach across a gap.
 _SAMPLES_TO_MEND = 6000
+#: The golden ratio.
+_GOLDEN = (1 + 5**0.5) / 2
 #: No wave is raised from under this fraction of a strong one's power. Where a filter has emptied
 #: the spectrum, only the window's leak of other waves is left, and it shares their noise.
 _FAINTEST = 0.01
@@ -140,7 +142,8 @@ def _halves(k: Reals, count: int) -> tuple[Indices, Indices]:
     """
     degree = np.hypot(*k.T) * SOLAR_RADIUS
     inside = np.flatnonzero((degree > _DEGREES[0]) & (degree < _DEGREES[1]))
-    inside = np.random.default_rng(0).permutation(inside)[:count]
+    # Multiples of the golden ratio spread any number of them evenly, and fall into no pattern.
+    inside = inside[np.argsort(inside * _GOLDEN % 1)[:count]]
     odd = np.arctan2(k[inside, 1], k[inside, 0]) % (np.pi / 2) >= np.pi / 4
     return np.sort(inside[odd]), np.sort(inside[~odd])
 
