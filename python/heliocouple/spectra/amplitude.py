@@ -3,6 +3,7 @@
 Each is the power in a band so broad and smooth that it says nothing of where the waves came from.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -78,12 +79,17 @@ class LocalPower:
     tilt: Reals
 
 
-def _bands(rings: RingPower, low: float, high: float) -> Reals:
+def _level(rings: RingPower) -> Reals:
+    """The power, smoothed in frequency until it shows no ridge."""
+    w = rings.frequency
+    near = np.exp(-(((w[:, None] - w) / _SOFT) ** 2) / 2)
+    return np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30, dtype=float)
+
+
+def _bands(rings: RingPower, smooth: Reals, low: float, high: float) -> Reals:
     """The two bands' weights on power as [band, ring, frequency], from kR `low` to `high`."""
     w = rings.frequency
     degree = rings.degree[:, None]
-    near = np.exp(-(((w[:, None] - w) / _SOFT) ** 2) / 2)
-    smooth = np.maximum(rings.power @ (near / near.sum(axis=0)), 1e-30, dtype=float)
     f_mode = np.sqrt(SOLAR_GRAVITY * degree / SOLAR_RADIUS)
     across = np.interp(degree, [low, 1.6 * low, 0.85 * high, high], [0, 1, 1, 0])
     waves = np.interp(w, _WAVE_BAND, [0, 1, 1, 0]) * (
@@ -185,28 +191,31 @@ def _limb_factor(power: Reals, window: Reals, expected: Reals, pixel: float) -> 
     return np.exp((expected + terms[..., 1:] @ fitted[1:]).clip(-6, 3)).astype(np.float32)
 
 
+def _band_power(
+    spectrum: Transform, rings: RingPower, band: Reals, planes: Planes, threads: int
+) -> Reals | None:
+    """The images of a `band`'s power in the even bins and in the odd ones, if it has any."""
+    ring = np.searchsorted(rings.degree, spectrum.patch.degree(spectrum.points[planes.modes]))
+    column = np.searchsorted(rings.frequency, spectrum.frequency)
+    gain = np.sqrt(band, dtype=np.float32).take(ring, 0, mode="clip").take(column, 1, mode="clip")
+    used = np.flatnonzero(gain.any(axis=0))
+    return planes.power(range(used[0], used[-1] + 1), gain, threads) if len(used) > 1 else None
+
+
 def local_power(
     spectrum: Transform, weight: Reals, visibility: Visibility, threads: int
 ) -> LocalPower | None:
     """The power over the `weight` of each pixel, or None if the waves' band is not reached."""
     rings = ring_power(spectrum, threads)
     patch = spectrum.patch
-    bands = _bands(rings, *_DEGREES)
+    level = _level(rings)
+    bands = _bands(rings, level, *_DEGREES)
     if not bands[0].any():
         return None
     planes = Planes(spectrum, _DEGREES[1])
     pixel = float(planes.axis[1])
     window = resampled(weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
-
-    def measure(band: Reals, planes: Planes) -> Reals | None:
-        """The band's power in the even bins and in the odd ones, if it has any."""
-        ring = np.searchsorted(rings.degree, patch.degree(spectrum.points[planes.modes]))
-        column = np.searchsorted(rings.frequency, spectrum.frequency)
-        gain = (
-            np.sqrt(band, dtype=np.float32).take(ring, 0, mode="clip").take(column, 1, mode="clip")
-        )
-        used = np.flatnonzero(gain.any(axis=0))
-        return planes.power(range(used[0], used[-1] + 1), gain, threads) if len(used) > 1 else None
+    measure = functools.partial(_band_power, spectrum, rings, threads=threads)
 
     # The transform's grid is periodic, and starts at the patch's corner.
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
@@ -215,7 +224,7 @@ def local_power(
     halves = [np.array([window, window]) if each is None else each for each in measured]
     limb = np.array([_limb_factor(each.sum(axis=0), window, expected, pixel) for each in halves])
 
-    short, finer = _bands(rings, *_SHORT)[0], Planes(spectrum, _SHORT[1])
+    short, finer = _bands(rings, level, *_SHORT)[0], Planes(spectrum, _SHORT[1])
     degree, higher = (_mean_degree(rings, band) for band in (bands[0], short))
     of_short = measure(short, finer) if higher > degree + _LEAST_APART else None
 
