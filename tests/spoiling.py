@@ -1,5 +1,6 @@
 """Random changes to a cube, harmless or not, and the trial of a run as a detector of them."""
 
+import functools
 import warnings
 from dataclasses import dataclass
 
@@ -75,6 +76,12 @@ def _with_gaps(cube, random):
     return with_frames(cube, frames), None
 
 
+def _with_even_gaps(cube, random):
+    frames, period = cube.read().copy(), random.integers(8, 100)
+    frames[np.arange(len(frames)) % period < period // 8] = np.nan
+    return with_frames(cube, frames), None
+
+
 def _noisier(cube, random):
     frames = cube.read()
     size = np.diff(frames[:100], axis=0).std() * random.uniform(0.2, 0.8)
@@ -118,9 +125,18 @@ def _with_plage(cube, random):
     return with_frames(cube, mean + np.float32(gain) * (frames - mean)), outside < -3
 
 
-def _shaken(cube, random):
+def _with_plage_in_short_waves(cube, random):
+    """The same, but the long waves keep their power on the ridges."""
+    veiled, inside = _with_plage(cube, random)
+    frames, scale = cube.read(), random.uniform(800, 1400)
+    change = with_frames(cube, veiled.read() - frames)
+    short = filtered(change, lambda k, nu, angle: 1 - np.exp(-((k / scale) ** 2)))
+    return with_frames(cube, frames + short.read()), inside
+
+
+def _shaken(cube, random, lasting=(1, 6)):
     count, side = cube.shape[:2]
-    path = gaussian_filter1d(random.standard_normal((2, count)), random.uniform(1, 6))
+    path = gaussian_filter1d(random.standard_normal((2, count)), random.uniform(*lasting))
     x, y = np.float32(path * random.uniform(0.2, 0.7) / path.std())[..., None, None]
     kx, ky = (
         np.float32(2 * np.pi * f(side, cube.pixel)) for f in (np.fft.rfftfreq, np.fft.fftfreq)
@@ -134,6 +150,14 @@ def _broken(cube, random):
     rest = frames[int(len(frames) * random.uniform(0.2, 0.85)) :]
     ways = (rest[:, ::-1, ::-1], rest[:, :, ::-1], np.roll(rest, frames.shape[-1] // 5, axis=2))
     rest[:] = ways[random.integers(len(ways))].copy()
+    return with_frames(cube, frames), None
+
+
+def _broken_in_part(cube, random):
+    frames = cube.read().copy()
+    first, side = int(len(frames) * random.uniform(0.3, 0.7)), frames.shape[-1]
+    part = frames[first:, :, : int(side * random.uniform(0.33, 0.5))]
+    part[:] = np.roll(part, side // 8, axis=1)
     return with_frames(cube, frames), None
 
 
@@ -170,6 +194,7 @@ HARMLESS = {
     "a blur": _blurred,
     "a drift in velocity": _drifting,
     "bad pixels": _with_bad_pixels,
+    "gaps at even intervals": _with_even_gaps,
 }
 HARMFUL = {
     "plage": _with_plage,
@@ -179,6 +204,9 @@ HARMFUL = {
     "a random filter": _filtered_at_random,
     "a jump in a gap": _broken_in_a_gap,
     "plage that takes the short waves": _without_short_waves,
+    "plage that takes only their coherence": _with_plage_in_short_waves,
+    "jitter from frame to frame": functools.partial(_shaken, lasting=(0.1, 0.5)),
+    "a jump of a part of the field": _broken_in_part,
 }
 
 
