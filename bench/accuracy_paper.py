@@ -3,6 +3,7 @@
 import itertools
 import shutil
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 
 import heliocouple as hc
 from cubes import SEEDS, Cubes, scene_of
+from heliocouple.base import engine
+from heliocouple.jobs import METHODS, Job, Stages
 from heliocouple.paper.cases import COUPLINGS
 from heliocouple.paper.table import PUBLISHED
 from scoring import cells, heading, number, scored, span
@@ -59,6 +62,13 @@ def paper(cubes: Cubes) -> None:
     )
 
 
+def _with_both_kernels(job: Job, stages: Stages) -> dict[str, hc.FlowEquations]:
+    """The equations of the paper's B with its own kernels, and with the Born kernels of that B."""
+    core = engine(job.threads)
+    born = METHODS["optimal"].kernels(stages.couplings, job.grid, core)
+    return {"paper's": stages.equations, "Born": hc.FlowEquations.of(stages.couplings, born, core)}
+
+
 def paper_depths(cubes: Cubes) -> None:
     """Each coupling alone, against the true flow as its own averaging kernels see it."""
     outside = KnownFlow.read(cubes.outside("one_layer_truth.npz"))
@@ -67,16 +77,19 @@ def paper_depths(cubes: Cubes) -> None:
         "another solver": [(cubes.outside("one_layer_cube.fits"), outside)],
     }
     inversion = hc.Inversion(heights=[-0.5], penalty="identity", unit_kernels=True)
-    heading("World", "Case", "the kernel's centre, Mm", "slope, divergence", "vorticity")
+    heading("World", "Case", "Kernels", "their centre, Mm", "slope, divergence", "vorticity")
     for (world, days), name in itertools.product(worlds.items(), COUPLINGS):
-        centres, slopes = [], []
+        job = Job.of(hc.Measurement("paper", couplings=name), inversion)
+        centres, slopes = defaultdict(list), defaultdict(list)
         for cube, flow in days:
-            solution = hc.solve_flows(cube, hc.Measurement("paper", couplings=name), inversion)
-            maps = hc.make_maps(solution)
-            centres.append(maps.resolution["CENTRE"][0])
-            slopes.append(scored(maps, hc.predict_maps(solution, flow))[..., 1])
-        by_field = np.swapaxes(slopes, 0, 1)
-        cells(world, name, number(np.mean(centres), 1), *(span(each, 2) for each in by_field))
+            stages = job.measure(hc.read_cube(cube), keep_pairs=True)
+            for kind, equations in _with_both_kernels(job, stages).items():
+                maps = hc.make_maps(solution := job.solve(equations))
+                centres[kind].append(maps.resolution["CENTRE"][0])
+                slopes[kind].append(scored(maps, hc.predict_maps(solution, flow))[..., 1])
+        for kind, found in slopes.items():
+            by_field = (span(each, 2) for each in np.swapaxes(found, 0, 1))
+            cells(world, name, kind, number(np.mean(centres[kind]), 1), *by_field)
 
 
 SECTIONS = (paper, paper_depths)
