@@ -7,6 +7,8 @@ the maps are written into FOLDER.
 """
 
 import argparse
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +78,24 @@ def commands(cubes: Cubes) -> None:
     timed(cubes.folder / "cut-outs", str(lon), str(lat), cubes.folder, repeats=2)
 
 
-SECTIONS = (commands,)
+def serial_share(cubes: Cubes) -> None:
+    """It maps the cube that `commands` has tracked."""
+    script = Path(__file__).with_name("critical_path.py")
+    words = [
+        "flows",
+        cubes.folder / "tracked.fits",
+        "-o",
+        cubes.folder / "maps.fits",
+        "--overwrite",
+    ]
+    line_of = [sys.executable, script, *words, "--threads", "1"]
+    runs = [subprocess.check_output(line_of).splitlines()[-1].split() for _ in range(3)]
+    whole, serial = min(np.array(runs, float).tolist())
+    heading("`flows` on one thread", "seconds", "those that no more threads would shorten", "share")
+    line("on the tracked cube", (whole, serial, serial / whole))
+
+
+SECTIONS = (commands, serial_share)
 
 
 def main() -> None:
