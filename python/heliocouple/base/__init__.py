@@ -93,6 +93,7 @@ from .verdicts import (
     Check,
     Criterion,
     failed_checks,
+    gravest,
     joint_verdicts,
     warn_of_failures,
 )
@@ -142,6 +143,7 @@ __all__ = [
     "fourier_sum",
     "frame_turns",
     "frames_of",
+    "gravest",
     "hats",
     "images_of",
     "in_order",

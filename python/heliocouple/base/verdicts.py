@@ -94,6 +94,11 @@ class Criterion:
         return Check(self.name, self.quantity, value, error, CANNOT_TELL, reason, self.limit)
 
 
+def gravest(checks: Iterable[Check]) -> Check:
+    """The first check that failed, or else the first that cannot tell, or else the first."""
+    return min(checks, key=lambda check: (FAILED, CANNOT_TELL, PASSED).index(check.status))
+
+
 def warn_of_failures(name: str, checks: Iterable[Check]) -> None:
     """Warn of each check that the cube of this `name` has failed."""
     for check in checks:

@@ -16,6 +16,7 @@ from ..base import (
     brief_repr,
     checked,
     engine,
+    gravest,
     serial_blas,
     side_by_side,
 )
@@ -106,10 +107,10 @@ class Report:
 
 
 def _as_one(name: str, checks: Sequence[Check]) -> Check:
-    """One row for several `checks`, with the number of the first to fail, or else of the first."""
-    if failed := [check for check in checks if check.failed]:
-        return replace(failed[0], name=name, verdict="; ".join(each.verdict for each in failed))
-    return replace(checks[0], name=name)
+    """One row for several `checks`, with the number of the gravest, and every fault."""
+    faults = "; ".join(check.verdict for check in checks if check.failed)
+    shown = gravest(checks)
+    return replace(shown, name=name, verdict=faults or shown.verdict)
 
 
 def check_shift(job: Job, stages: Stages) -> Check:

@@ -4,7 +4,7 @@ import os
 from argparse import Namespace
 from typing import Any
 
-from ..base import InputError, check_output, warn_of_failures
+from ..base import CANNOT_TELL, InputError, check_output, warn_of_failures
 from ..checks import check_cube
 from ..couplings import Couplings
 from ..formats import list_sources
@@ -54,6 +54,9 @@ def _finish(args: Namespace, maps: FlowMaps) -> None:
     say(f"{args.output}: {columns} x {rows} maps, coverage {maps.settings['COVERAGE']:.1%}")
     if "DOPCHECK" in maps.settings:
         say(doppler_summary(maps.settings))
+    for key, what in (("FITCHECK", "the ridges"), ("SERCHECK", "the series")):
+        if str(verdict := maps.settings.get(key)).startswith(CANNOT_TELL):
+            say(f"the check of {what} {verdict}")
     for key, what in (
         ("HALVES", "the first and the second half"),
         ("SPLIT", "alternate frequencies"),

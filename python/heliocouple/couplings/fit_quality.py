@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import FAILED, MICROHERTZ, PASSED, Check, Criterion, InputError, Mask, Reals, images_of
+from ..base import MICROHERTZ, Check, Criterion, InputError, Mask, Reals, gravest, images_of
 from ..spectra import CORE, INDEPENDENT, Ridges, Spectrum
 from .mode_set import ModeSet
 
@@ -21,6 +21,8 @@ FILTER = Criterion("filter", "fraction of the ridges that a filter cuts", limit=
 _PROFILE = Criterion("profile", "misfit of a ridge's mean profile", limit=0.04)
 #: The residual holds its noise in quadrature, so this many times that is added to the limit.
 _PROFILE_SIGMAS = 3.0
+#: Gaps can bend a profile by this many times what the sidelobes of the fitted power would.
+_SIDELOBE_MARGIN = 1.5
 #: A ridge's mean profile is taken over the rings past this kR.
 _PROFILE_DEGREE = 750.0
 #: A ridge's mean profile reaches this many rad/s to each side.
@@ -236,19 +238,24 @@ def _check_profiles(mode_set: ModeSet) -> Check:
     """Its value is that of the ridge which lies furthest past its limit."""
     by_gaps = _moved_by_gaps(mode_set)
     misfits = {order: _profile_misfit(mode_set, order, by_gaps) for order in mode_set.ranges}
-    if max(of_gaps for *_, of_gaps in misfits.values()) > _PROFILE.limit:
-        return _PROFILE.cannot_tell("the gaps give the ridges sidelobes, which the model lacks")
     limits = {
         order: math.hypot(_PROFILE.limit, _PROFILE_SIGMAS * noise)
         for order, (_, noise, _) in misfits.items()
     }
     bent = ", ".join(ridge_name(n) for n in misfits if misfits[n][0] > limits[n])
     worst = max(misfits, key=lambda order: misfits[order][0] / limits[order])
-    return replace(_PROFILE, limit=limits[worst]).judge(
-        *misfits[worst][:2],
+    misfit, noise, _ = misfits[worst]
+    criterion = replace(_PROFILE, limit=limits[worst])
+    of_gaps = _SIDELOBE_MARGIN * max(part for *_, part in misfits.values())
+    if 0 < misfit - criterion.limit < of_gaps:
+        doubt = f"the profile of {bent} is not the model's, but the gaps' sidelobes could do that"
+        return criterion.cannot_tell(doubt, misfit, noise)
+    return criterion.judge(
+        misfit,
+        noise,
         fault=f"the profile of the ridge {bent} is not the model's, so speeds may be wrong; a "
         "filter that cuts along that ridge would do that, or a wrong solar model, or tracking that "
-        "is off by over 300 m/s",
+        "is off by over 300 m/s, or gaps that recur at even intervals",
         sound="every ridge has the model's profile",
     )
 
@@ -296,5 +303,5 @@ def fit_cards(ridges: Ridges, checks: Sequence[Check]) -> dict[str, Any]:
         "FITRMS": round(named[MISFIT.name].value, 4),
         "FITERR": round(named[MISFIT.name].error, 4),
         "CUTSHARE": round(named[FILTER.name].value, 4),
-        "FITCHECK": FAILED if any(check.failed for check in checks) else PASSED,
+        "FITCHECK": gravest(checks).card,
     }
