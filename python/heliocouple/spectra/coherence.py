@@ -22,11 +22,11 @@ from .ridges import Ridges
 from .spectrum import Spectrum
 from .window import Coherence
 
-#: Plage is looked for on the waves that fade in and out at these fractions of the highest kR.
-_SEARCHED = np.array([0.3, 0.4, 0.9, 1.0])
-#: There is no need to look if the waves somewhere have less than this fraction of their amplitude.
+#: Plage is surely there if the waves somewhere have less than this fraction of their amplitude.
 _WEAKENED = 0.8
-#: It is then measured on these. It takes most of the short waves, which make a shallow map.
+#: Otherwise it is sought on the waves that fade in and out at these fractions of the highest kR.
+_SEARCHED = np.array([0.3, 0.4, 0.9, 1.0])
+#: The coherence is then measured on these, the short waves of which a shallow map is mostly made.
 _MEASURED = np.array([0.45, 0.65, 0.93, 1.0])
 #: They fade in and out between these frequencies, in rad/s.
 _BAND = np.array([2200, 2600, 4600, 5000]) * MICROHERTZ
