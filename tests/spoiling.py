@@ -145,6 +145,10 @@ def _shaken(cube, random, lasting=(1, 6)):
     return with_frames(cube, scipy.fft.irfft2(spectrum, (side, side))), None
 
 
+def _shaken_with_gaps(cube, random):
+    return _with_gaps(_shaken(cube, random, lasting=(0.1, 2))[0], random)
+
+
 def _broken(cube, random):
     frames = cube.read().copy()
     rest = frames[int(len(frames) * random.uniform(0.2, 0.85)) :]
@@ -204,9 +208,10 @@ HARMFUL = {
     "a random filter": _filtered_at_random,
     "a jump in a gap": _broken_in_a_gap,
     "plage that takes the short waves": _without_short_waves,
-    "plage that takes only their coherence": _with_plage_in_short_waves,
+    "plage that takes the short waves' coherence": _with_plage_in_short_waves,
     "jitter from frame to frame": functools.partial(_shaken, lasting=(0.1, 0.5)),
     "a jump of a part of the field": _broken_in_part,
+    "jitter, with gaps": _shaken_with_gaps,
 }
 
 

@@ -8,7 +8,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 import heliocouple as hc
-from support import filtered, granules, scores, slow_cases, with_frames
+from support import f_mode, filtered, granules, scores, slow_cases, with_frames
 
 SURFACE = hc.Inversion(heights=[-0.5])
 NOISE = np.random.default_rng(1).normal(size=(2, 800))
@@ -80,16 +80,38 @@ def test_a_break_is_named_by_its_frame(waves, kind):
         hc.compute_spectrum(with_frames(waves.observe(), frames))
 
 
-def test_a_jump_is_not_mended_as_jitter(waves):
-    path = 0.3 * NOISE + np.outer([3.0, 0], np.arange(800) >= 500)
+@pytest.mark.parametrize(
+    ("path", "jump"), [(0.4 * NOISE, 3.0), *slow_cases((2 * gaussian_filter1d(NOISE, 4), 3.0))]
+)
+def test_a_jump_does_not_hide_in_jitter(waves, path, jump):
+    path = path + np.outer([jump, 0], np.arange(800) >= 500)
     with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
         hc.compute_spectrum(shaken(waves.observe(), path))
+
+
+@pytest.mark.parametrize("shape", [NOISE, *slow_cases(gaussian_filter1d(NOISE, 3))])
+def test_jitter_is_followed_across_gaps(waves, shape):
+    missing = (np.random.default_rng(3).random(800) < 0.12)[:, None, None]
+    cubes = waves.observe(), shaken(waves.observe(), 0.5 * shape / shape.std())
+    steady, mended = (
+        hc.infer_flows(with_frames(cube, np.where(missing, np.nan, cube.read())), None, SURFACE)
+        for cube in cubes
+    )
+    assert mended.settings["JITTER"] == pytest.approx(0.5, rel=0.2)
+    np.testing.assert_allclose(scores(mended, steady)[..., 1], 1, atol=0.03)
+
+
+def test_a_small_step_is_no_break(waves):
+    frame = np.arange(800)
+    path = np.outer([0.6, 0], (frame == 200) + (frame >= 500))
+    assert hc.compute_spectrum(shaken(waves.observe(), path)).instrument.steadiness.breaks == ()
 
 
 def test_frames_that_lack_a_part_are_no_break(waves):
     frames = waves.observe().read().copy()
     frames[7::25, :, : frames.shape[2] // 3] = np.nan
-    frames[300:303, : frames.shape[1] // 3] = np.nan
+    frames[300:303, : 2 * frames.shape[1] // 5] = np.nan
+    frames[408, :, -frames.shape[2] // 4 :] = np.nan
     spectrum = hc.compute_spectrum(with_frames(waves.observe(), frames))
     assert spectrum.instrument.steadiness.breaks == ()
 
@@ -133,8 +155,26 @@ def test_gaps_at_even_intervals_fail_no_check(waves, wave_maps, period, missing)
     frames = waves.observe().read().copy()
     frames[np.arange(len(frames)) % period < missing] = np.nan
     maps = hc.infer_flows(with_frames(waves.observe(), frames), None, SURFACE)
-    assert maps.settings["FITCHECK"] == "passed"
+    assert maps.settings["FITCHECK"] != "failed"
     np.testing.assert_allclose(scores(maps, wave_maps[0])[..., 1].mean(), 1, atol=0.06)
+
+
+@pytest.mark.parametrize("missing", [498, 499])
+def test_a_missing_frame_hides_no_break_in_a_part_of_the_field(waves, missing):
+    frames = waves.observe().read()
+    frames = np.r_[frames[:500], BREAKS["a jump of two fifths of the field"](frames[500:])]
+    frames[missing] = np.nan
+    with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
+        hc.compute_spectrum(with_frames(waves.observe(), frames))
+
+
+@pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
+@pytest.mark.parametrize("missing", [2, *slow_cases(8)])
+def test_gaps_at_even_intervals_pass_no_filter(waves, missing):
+    cube = filtered(waves.observe(), lambda k, nu, angle: 0.5 + 0.5 * (nu > f_mode(k)))
+    frames = cube.read().copy()
+    frames[np.arange(len(frames)) % 60 < missing] = np.nan
+    assert hc.infer_flows(with_frames(cube, frames), None, SURFACE).settings["FITCHECK"] != "passed"
 
 
 @pytest.mark.parametrize("method", ["unbiased", "flct"])

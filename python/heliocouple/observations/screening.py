@@ -150,18 +150,21 @@ def report_coverage(name: str, observed: int, total: int) -> None:
         warn(f"{name}: low coverage: only {observed / total:.0%} of the frames were observed")
 
 
-def _least_likeness(known: Reals) -> tuple[float, float]:
+def _least_likeness(known: Reals, fraction: float = _BROKEN) -> tuple[float, float]:
     """That below which a series breaks, and the likeness's standard deviation."""
     usual = float(np.median(known))
     spread = 1.4826 * float(np.median(abs(known - usual)))
-    return min(_BROKEN * usual, usual - _BREAK_SIGMAS * spread), spread
+    return min(fraction * usual, usual - _BREAK_SIGMAS * spread), spread
 
 
-def find_breaks(likeness: Reals) -> tuple[int, ...]:
-    """The frames whose `likeness` to the one before is lost. It is NaN where that is not known."""
+def find_breaks(likeness: Reals, fraction: float = _BROKEN) -> tuple[int, ...]:
+    """The frames whose `likeness` to the one before is under a `fraction` of the usual.
+
+    It is NaN where it is not known.
+    """
     if not len(known := likeness[np.isfinite(likeness)]):
         return ()
-    return tuple(np.flatnonzero(likeness < _least_likeness(known)[0]).tolist())
+    return tuple(np.flatnonzero(likeness < _least_likeness(known, fraction)[0]).tolist())
 
 
 def shows_breaks(likeness: Reals) -> bool:

@@ -5,14 +5,18 @@ Each estimate is [frame, x and y], in Mm.
 
 import numpy as np
 
-from ..base import Complexes, Reals, smoothed_series
+from ..base import Complexes, Indices, Mask, Reals, smoothed_series
 
 #: A motion that is smooth over this many seconds may be a flow. A quicker one is jitter.
 _SLOWEST = 1100.0
-#: There is jitter if the two estimates agree on it by this many standard deviations.
+#: There is jitter, or a jump, if it stands out by this many standard deviations.
 _SIGMAS = 6.0
 #: Jitter of under this many Mm rms slows a flow by under 0.5%, and is left alone.
 _HARMLESS = 0.06
+#: A jump moves the mean place of this many frames from that of as many before them.
+_BESIDE_A_JUMP = 16
+#: It does so by over this many Mm. A smaller one slows a flow by under 3%.
+_LEAST_JUMP = 1.5
 
 
 def shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
@@ -30,6 +34,26 @@ def shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
         for power in ((one * two.conj()).real, abs(mean) ** 2)
     )
     return np.fft.irfft(mean * (shared / (total + 1e-300)).clip(0, 1), len(first), axis=0)
+
+
+def unusual(steps: Reals) -> Mask:
+    """Which of some steps stand out from the others, along either axis."""
+    x, y = (abs(steps) > _SIGMAS * 1.4826 * np.median(abs(steps), axis=0)).T
+    return x | y
+
+
+def jumps(steps: Reals) -> Indices:
+    """The frames at which the pointing moves for good, by more than its jitter could.
+
+    Quick jitter hides a jump in the steps, and slow jitter in the mean places, so both are tried.
+    """
+    steps = steps - steps.mean(axis=0)
+    shares = 1 - abs(np.arange(1 - _BESIDE_A_JUMP, _BESIDE_A_JUMP)) / _BESIDE_A_JUMP
+    moves = np.transpose([np.convolve(axis, shares, "same") for axis in steps.T])
+    found = np.flatnonzero((np.hypot(*moves.T) > _LEAST_JUMP) & (unusual(steps) | unusual(moves)))
+    size = np.vecdot(steps, moves)
+    runs = np.split(found, np.flatnonzero(np.diff(found) > _BESIDE_A_JUMP) + 1)
+    return np.array([run[size[run].argmax()] for run in runs if len(run)], int)
 
 
 def shakes(first: Reals, second: Reals, cadence: float) -> bool:
