@@ -75,12 +75,12 @@ class Products:
             steps -= values.imag @ weighted @ np.linalg.pinv(response)
         return steps
 
-    def likeness(self, steps: Reals) -> Reals:
-        """How alike each pair's frames are, once its step is undone.
+    def likeness(self, iterations: int = 0) -> Reals:
+        """How alike each pair's frames are, once so many `iterations` have undone its step.
 
         Only the pairs that do not overlap it weigh its waves, since the others share its noise.
         """
-        turned = self._turned_back(steps).real
+        turned = self._turned_back(self.steps(iterations)).real
         sums = np.zeros((len(turned) + 1, turned.shape[1]), np.float32)
         np.cumsum(turned, axis=0, out=sums[1:])
         first, stop = self._overlapping

@@ -1,4 +1,4 @@
-"""Tells jitter from a flow and from noise, in two independent estimates of the frames' steps.
+"""Finds the frames' path in two independent estimates of their steps, and undoes it.
 
 Each estimate is [frame, x and y], in Mm.
 """
@@ -17,6 +17,8 @@ _HARMLESS = 0.06
 _BESIDE_A_JUMP = 16
 #: It does so by over this many Mm. A smaller one slows a flow by under 3%.
 _LEAST_JUMP = 1.5
+#: The frames are moved back in runs of this many, which the cache can hold.
+_RUN = 16
 
 
 def shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
@@ -63,3 +65,14 @@ def shakes(first: Reals, second: Reals, cadence: float) -> bool:
     return (
         products.sum() > _SIGMAS * noise and shared_path(first, second, cadence).std() > _HARMLESS
     )
+
+
+def move_back(series: Complexes, k: Reals, observed: Mask, path: Reals) -> None:
+    """Undo a `path` in the `series` [frame, wave] of the wavevectors `k`, in place.
+
+    The mean image stays where it is, since much of it belongs to the detector.
+    """
+    series -= observed.astype(np.float32) @ series / np.float32(observed.sum())
+    for first in range(0, len(series), _RUN):
+        phase = (path[first : first + _RUN] @ k.T).astype(np.float32)
+        series[first : first + _RUN] *= np.cos(phase) + 1j * np.sin(phase)

@@ -8,7 +8,7 @@ import numpy as np
 from ..base import Complexes, Indices, Mask, Reals, side_by_side
 from ..observations import find_breaks, shows_breaks
 from .likeness import ITERATIONS, Products, halves_of
-from .pointing import jumps, shakes, shared_path, unusual
+from .pointing import jumps, move_back, shakes, shared_path, unusual
 
 #: Every run compares them on about this many wavevectors.
 _SAMPLES = 600
@@ -26,8 +26,6 @@ _LEAST_SPAN = 4
 _DIP = 0.85
 #: For that, the power of both its frames must lie within this fraction of the usual.
 _USUAL_POWER = 0.1
-#: The frames are moved back in runs of this many, which the cache can hold.
-_RUN = 16
 
 
 @dataclass(frozen=True)
@@ -89,11 +87,9 @@ def _looked_at_closely(
             unchecked += frames.tolist() * (lag > 1)
             continue
         products = Products(series, k, np.sort(np.r_[halves_of(k, _SAMPLES_TO_MEND)]), ends, lag)
-        likeness = products.likeness(products.steps(iterations))
+        likeness = products.likeness(iterations)
         # A dip that a small step explains is no break. Undoing the steps is slow, so it comes last.
-        dips = _dips(products, likeness) and _dips(
-            products, products.likeness(products.steps(ITERATIONS))
-        )
+        dips = _dips(products, likeness) and _dips(products, products.likeness(ITERATIONS))
         breaks += np.intersect1d(ends[[*find_breaks(likeness), *dips]], frames).tolist()
         if lag > 1 and not shows_breaks(likeness):
             unchecked += np.setdiff1d(frames, breaks).tolist()
@@ -135,15 +131,14 @@ def steady_frames(
     breaks: list[int] = []
     if len(ends):
         halves, steps = compared(sample, closely=False)
-        undone = path[ends]
         if shakes(steps[0], steps[1], cadence):
-            halves, steps = compared(halves_of(k, _SAMPLES_TO_MEND), closely=True)
+            _, steps = compared(halves_of(k, _SAMPLES_TO_MEND), closely=True)
             _steps_across_gaps(series, k, observed, steps)
-            undone = steps.mean(axis=0)[ends]
             path = shared_path(steps[0], steps[1], cadence)
-            _move_back(series, k, observed, path)
+            move_back(series, k, observed, path)
             breaks += [i + int(observed[i:].argmax()) for i in jumps(steps.mean(axis=0)).tolist()]
-        likeness = halves[0].likeness(undone) + halves[1].likeness(undone)
+            halves, _ = compared(sample, closely=False)
+        likeness = halves[0].likeness() + halves[1].likeness()
         breaks += ends[list(find_breaks(likeness))].tolist()
         likeness /= (halves[0].powers() + halves[1].powers()).sum(axis=0)
         if len(low := ends[likeness < _DIP * np.median(likeness)]):
@@ -151,11 +146,3 @@ def steady_frames(
     iterations = ITERATIONS if path.any() else 0
     more, unchecked = _looked_at_closely(series, k, observed, doubtful, iterations)
     return Steadiness(float(path.std()), tuple(sorted({*breaks, *more})), tuple(sorted(unchecked)))
-
-
-def _move_back(series: Complexes, k: Reals, observed: Mask, path: Reals) -> None:
-    """The mean image stays where it is, since much of it belongs to the detector."""
-    series -= observed.astype(np.float32) @ series / np.float32(observed.sum())
-    for first in range(0, len(series), _RUN):
-        phase = (path[first : first + _RUN] @ k.T).astype(np.float32)
-        series[first : first + _RUN] *= np.cos(phase) + 1j * np.sin(phase)
