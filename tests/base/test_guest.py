@@ -31,6 +31,13 @@ def test_threads_after_a_fork():
     subprocess.run([sys.executable, "-c", FORKED], check=True, timeout=120)
 
 
+def test_the_main_job_imports_no_slow_library(cube_file, tmp_path):
+    script = "import sys; from heliocouple.cli.running import main; assert main(sys.argv[1:]) == 0"
+    script += "; assert not {'scipy', 'astropy', 'matplotlib'} & set(sys.modules)"
+    words = ["flows", cube_file, "-o", tmp_path / "maps.fits"]
+    subprocess.run([sys.executable, "-c", script, *words], check=True, timeout=300)
+
+
 def test_runs_on_several_threads_restore_blas_and_warnings(cube):
     with threadpool_limits(2, "blas"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
