@@ -38,8 +38,10 @@ _BESIDE = 0.05
 #: The window rises over a few times this many Mm around the field, and hides the waves there too.
 _MARGIN = 1.5
 #: The coherence is that of the short waves, and a deep map is made of longer ones. Its speeds are
-#: unsure by this share of the coherence's departure from 1, at and below this many Mm of depth.
-_DEEP_DOUBT, _DEEP = 0.5, 2.5
+#: unsure by this share of the coherence's departure from 1.
+_DEEP_DOUBT = 0.5
+#: That doubt grows with depth, and is whole at this many Mm.
+_DEEP = 2.5
 #: The noise's share of the errors is found on about this many pixels along a side.
 _SHARE_SAMPLES = 60
 #: A warning is given if field or plage blanks more than this share of a map.

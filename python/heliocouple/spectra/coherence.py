@@ -186,7 +186,7 @@ def local_coherence(
 ) -> Coherence | None:
     """How well each pixel senses a flow over the mean, with the waves up to the kR `highest`.
 
-    It is None if no place differs from the others by more than the noise, as in quiet Sun.
+    It is None in quiet Sun, where no waves are weakened and no place stands out from the noise.
     """
 
     def survey(fractions: Reals) -> _Survey | None:
