@@ -8,6 +8,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 import heliocouple as hc
+from heliocouple.cli.running import main
 from support import f_mode, filtered, granules, scores, slow_cases, with_frames
 
 SURFACE = hc.Inversion(heights=[-0.5])
@@ -142,10 +143,14 @@ def test_a_gap_hides_no_break(waves, kind, gap):
 
 
 @pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
-def test_a_gap_that_outlasts_the_waves_is_not_passed(waves):
+def test_a_gap_that_outlasts_the_waves_is_not_passed(waves, tmp_path, capsys):
     frames = waves.observe().read().copy()
     frames[200:600] = np.nan
-    maps = hc.infer_flows(with_frames(waves.observe(), frames), None, SURFACE)
+    cube, output = str(tmp_path / "cube.fits"), str(tmp_path / "maps.fits")
+    hc.write_cube(with_frames(waves.observe(), frames), cube)
+    assert main(["flows", cube, "--heights=-0.5", "-o", output]) == 0
+    assert "the check of the series cannot tell" in capsys.readouterr().out
+    maps = hc.read_maps(output)
     assert maps.settings["SERCHECK"].startswith("cannot tell")
     assert maps.settings["SERCHECK"].endswith("gap before frame 600")
 
