@@ -31,6 +31,7 @@ def test_threads_after_a_fork():
     subprocess.run([sys.executable, "-c", FORKED], check=True, timeout=120)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there, pyFFTW itself must import SciPy")
 def test_the_main_job_imports_no_slow_library(cube_file, tmp_path):
     script = "import sys; from heliocouple.cli.running import main; assert main(sys.argv[1:]) == 0"
     script += "; assert not {'scipy', 'astropy', 'matplotlib'} & set(sys.modules)"
