@@ -49,16 +49,16 @@ def plage(cubes: Cubes) -> None:
     }
     heights = (0.0, -0.5, -1.0, -2.0, -3.0)
     heading("Half of the power lies on no ridge, for", *(f"{height:g} Mm" for height in heights))
-    for kind, observed in kinds.items():
-        sums = np.zeros((2, len(heights)))
-        for seed in SEEDS:
-            field = cubes.field(seed)
-            twins = (True, False)
+    sums = np.zeros((len(kinds), 2, len(heights)))
+    twins = (True, False)
+    for field in map(cubes.field, SEEDS):
+        quiet = difference(*(hc.infer_flows(field.observe(flow=flow)) for flow in twins))
+        for of_kind, observed in zip(sums, kinds.values(), strict=True):
             maps = difference(*(hc.infer_flows(observed(field, flow)) for flow in twins))
-            quiet = difference(*(hc.infer_flows(field.observe(flow=flow)) for flow in twins))
             found, wanted = (m["DIV"][: len(heights), outside < -8] for m in (maps, quiet))
-            sums += np.nansum([found * wanted, (wanted + 0 * found) ** 2], axis=-1)
-        line(kind, sums[0] / sums[1])
+            of_kind += np.nansum([found * wanted, (wanted + 0 * found) ** 2], axis=-1)
+    for kind, (shared, power) in zip(kinds, sums, strict=True):
+        line(kind, shared / power)
 
 
 def spoil(data: Any, fault: str, random: np.random.Generator) -> None:

@@ -10,7 +10,14 @@ from scipy.ndimage import gaussian_filter1d
 
 import heliocouple as hc
 from heliocouple.base import centred
-from support import edge, f_mode, filtered, with_frames
+from support import (
+    changed_in_short_waves,
+    edge,
+    f_mode,
+    filtered,
+    with_frames,
+    with_short_waves_weakened,
+)
 
 #: A map is wrong if its speeds are off by this fraction, beyond twice the noise of that.
 WRONG = 0.1
@@ -128,10 +135,7 @@ def _with_plage(cube, random):
 def _with_plage_in_short_waves(cube, random):
     """The same, but the long waves keep their power on the ridges."""
     veiled, inside = _with_plage(cube, random)
-    frames, scale = cube.read(), random.uniform(800, 1400)
-    change = with_frames(cube, veiled.read() - frames)
-    short = filtered(change, lambda k, nu, angle: 1 - np.exp(-((k / scale) ** 2)))
-    return with_frames(cube, frames + short.read()), inside
+    return changed_in_short_waves(cube, veiled, random.uniform(800, 1400)), inside
 
 
 def _shaken(cube, random, lasting=(1, 6)):
@@ -175,11 +179,10 @@ def _broken_in_a_gap(cube, random):
 
 def _without_short_waves(cube, random):
     """A round plage keeps 0.5 to 0.9 of the amplitude at kR = 1400, and more of longer waves."""
-    frames, left = cube.read(), random.uniform(0.5, 0.9)
+    left = random.uniform(0.5, 0.9)
     outside = _outside_a_plage(cube, random)
-    weakened = filtered(cube, lambda k, nu, angle: left ** (k / 1400)).read()
     share = np.float32((1 - np.tanh(outside / 2)) / 2)
-    return with_frames(cube, frames + share * (weakened - frames)), outside < -3
+    return with_short_waves_weakened(cube, share, lambda k: left ** (k / 1400)), outside < -3
 
 
 def _cut_off(cube, random):

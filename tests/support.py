@@ -72,12 +72,31 @@ def carried(cube, speed, axis):
     return with_frames(cube, np.moveaxis(scipy.fft.irfft(spectrum)[..., :side], -1, axis))
 
 
+def shaken(cube, path):
+    k = -2j * np.pi * np.fft.fftfreq(cube.shape[1], cube.pixel)
+    x, y = path[..., None, None]
+    spectrum = scipy.fft.fft2(cube.read()) * np.exp(x * k + y * k[:, None])
+    return with_frames(cube, scipy.fft.ifft2(spectrum).real.astype("f4"))
+
+
+def changed_in_short_waves(cube, changed, degree=1100):
+    """A `cube` whose waves past about one kR are those of a `changed` one."""
+    frames = cube.read()
+    change = with_frames(cube, changed.read() - frames)
+    short = filtered(change, lambda k, nu, angle: 1 - np.exp(-((k / degree) ** 2)))
+    return with_frames(cube, frames + short.read())
+
+
 def veiled_at_short_scales(field, coherent, **options):
     """A plage that has the `coherent` share of the short waves' power, and all the long waves."""
     whole, veiled = field.observe(**options), field.observe(coherent=coherent, **options)
-    change = with_frames(whole, veiled.read() - whole.read())
-    short = filtered(change, lambda k, nu, angle: 1 - np.exp(-((k / 1100) ** 2)))
-    return with_frames(whole, whole.read() + short.read())
+    return changed_in_short_waves(whole, veiled)
+
+
+def with_short_waves_weakened(cube, inside, gain):
+    """The waves' amplitude is times gain(kR), as far as each pixel is `inside` a plage."""
+    frames, weakened = cube.read(), filtered(cube, lambda k, nu, angle: gain(k)).read()
+    return with_frames(cube, np.float32(frames + inside * (weakened - frames)))
 
 
 def with_frames(cube, frames):

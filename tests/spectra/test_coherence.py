@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
-from support import difference, filtered, veiled_at_short_scales, with_frames
+from support import difference, veiled_at_short_scales, with_short_waves_weakened
 
 X = (np.arange(96) - 47.5) * 1.4
 
@@ -93,11 +93,6 @@ def test_a_fast_flow_is_no_plage(outside):
 def test_a_plage_that_cannot_be(waves, options):
     with pytest.raises(hc.InputError, match="coherent share"):
         waves.observe(**options)
-
-
-def with_short_waves_weakened(cube, inside, gain):
-    frames, weakened = cube.read(), filtered(cube, lambda k, nu, angle: gain(k)).read()
-    return with_frames(cube, np.float32(frames + inside * (weakened - frames)))
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,11 @@ import warnings
 
 import numpy as np
 import pytest
-import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
 import heliocouple as hc
 from heliocouple.cli.running import main
-from support import f_mode, filtered, granules, scores, slow_cases, with_frames
+from support import f_mode, filtered, granules, scores, shaken, slow_cases, with_frames
 
 SURFACE = hc.Inversion(heights=[-0.5])
 NOISE = np.random.default_rng(1).normal(size=(2, 800))
@@ -21,13 +20,6 @@ PATHS = {
     "with the waves' own period": (np.sin(np.arange(800) * 0.95 + [[0], [1]]), 0.3),
     "in whole pixels, along x alone": ((np.arange(800) * [[0.11], [0]]) % 1 - [[0.5], [0]], 0.2),
 }
-
-
-def shaken(cube, path):
-    k = -2j * np.pi * np.fft.fftfreq(cube.shape[1], cube.pixel)
-    x, y = path[..., None, None]
-    spectrum = scipy.fft.fft2(cube.read()) * np.exp(x * k + y * k[:, None])
-    return with_frames(cube, scipy.fft.ifft2(spectrum).real.astype("f4"))
 
 
 @pytest.mark.parametrize("kind", [next(iter(PATHS)), *slow_cases(*list(PATHS)[1:])])
