@@ -43,6 +43,12 @@ def test_the_tables_hold_the_scores_and_the_strengths(reproduced):
     assert re.findall(r"\$([-\d.e]+)\$", rows[12]) == row[1:]
 
 
+@pytest.mark.xfail(strict=True, reason="alone, it sees a deeper and slower flow; see docs/paper.md")
+def test_the_speeds_of_p2_alone(reproduced):
+    slopes = [score.slope for score in reproduced[0].scores["p2-p2"]]
+    np.testing.assert_allclose(slopes[:3], 1, atol=0.2)
+
+
 def test_a_coupling_that_sees_deeper_is_named(reproduced):
     assert any(re.match("p2-p2: .* is centred at -[2-3]", each) for each in reproduced[2])
 
