@@ -21,8 +21,6 @@ FILTER = Criterion("filter", "fraction of the ridges that a filter cuts", limit=
 _PROFILE = Criterion("profile", "misfit of a ridge's mean profile", limit=0.04)
 #: The residual holds its noise in quadrature, so this many times that is added to the limit.
 _PROFILE_SIGMAS = 3.0
-#: Gaps can bend a profile by this many times what the sidelobes of the fitted power would.
-_SIDELOBE_MARGIN = 1.5
 #: A ridge's mean profile is taken over the rings past this kR.
 _PROFILE_DEGREE = 750.0
 #: A ridge's mean profile reaches this many rad/s to each side.
@@ -90,21 +88,8 @@ def _fit_rms(mode_set: ModeSet) -> tuple[float, float]:
     return math.sqrt(square), math.sqrt(square + scatter) - math.sqrt(square)
 
 
-def _moved_by_gaps(mode_set: ModeSet) -> Reals:
-    """The power that the gaps' sidelobes add, over the fitted power, as [ring, bin]."""
-    ridges = mode_set.unfiltered
-    frequency = ridges.rings.frequency
-    if mode_set.window.observed.all():
-        return np.zeros_like(ridges.fitted_power)
-    merge = round((frequency[1] - frequency[0]) / mode_set.patch.resolution)
-    bins = np.arange(len(frequency))
-    sidelobes = mode_set.window.sidelobes(merge)
-    spread = sidelobes.take(abs(bins - bins[:, None]), mode="clip")
-    return ridges.fitted_power @ spread / ridges.fitted_power
-
-
-def _profile_misfit(mode_set: ModeSet, order: int, by_gaps: Reals) -> tuple[float, float, float]:
-    """The rms by which one ridge's mean profile is not the model's, its noise, and the gaps' part.
+def _profile_misfit(mode_set: ModeSet, order: int) -> tuple[float, float]:
+    """The rms by which one ridge's mean profile is not the model's, and its noise.
 
     A filter that follows a ridge bends its profile alike at every kR. The fit takes up most of
     that, and goes wrong by it, but what is left adds up along the ridge.
@@ -121,13 +106,11 @@ def _profile_misfit(mode_set: ModeSet, order: int, by_gaps: Reals) -> tuple[floa
     count = np.broadcast_to(rings.count[:, None], away.shape)[inside]
     counted = np.bincount(place, count)
     if not (seen := counted > 0).any():
-        return 0.0, 0.0, 0.0
-    residual, of_gaps = (
-        np.bincount(place, count * part[inside])[seen] / counted[seen]
-        for part in (rings.power / ridges.fitted_power - 1, by_gaps)
-    )
+        return 0.0, 0.0
+    misfit = (rings.power / ridges.fitted_power - 1)[inside]
+    residual = np.bincount(place, count * misfit)[seen] / counted[seen]
     noise = np.sqrt(np.mean(1 / (INDEPENDENT * counted[seen])))
-    return float(np.sqrt(np.mean(residual**2))), float(noise), float(of_gaps.std())
+    return float(np.sqrt(np.mean(residual**2))), float(noise)
 
 
 def _cut_shares(ridges: Ridges) -> Reals:
@@ -236,26 +219,20 @@ def _check_misfit(mode_set: ModeSet, cut: Check) -> Check:
 
 def _check_profiles(mode_set: ModeSet) -> Check:
     """Its value is that of the ridge which lies furthest past its limit."""
-    by_gaps = _moved_by_gaps(mode_set)
-    misfits = {order: _profile_misfit(mode_set, order, by_gaps) for order in mode_set.ranges}
+    misfits = {order: _profile_misfit(mode_set, order) for order in mode_set.ranges}
     limits = {
         order: math.hypot(_PROFILE.limit, _PROFILE_SIGMAS * noise)
-        for order, (_, noise, _) in misfits.items()
+        for order, (_, noise) in misfits.items()
     }
     bent = ", ".join(ridge_name(n) for n in misfits if misfits[n][0] > limits[n])
     worst = max(misfits, key=lambda order: misfits[order][0] / limits[order])
-    misfit, noise, _ = misfits[worst]
-    criterion = replace(_PROFILE, limit=limits[worst])
-    of_gaps = _SIDELOBE_MARGIN * max(part for *_, part in misfits.values())
-    if 0 < misfit - criterion.limit < of_gaps:
-        doubt = f"the profile of {bent} is not the model's, but the gaps' sidelobes could do that"
-        return criterion.cannot_tell(doubt, misfit, noise)
-    return criterion.judge(
+    misfit, noise = misfits[worst]
+    return replace(_PROFILE, limit=limits[worst]).judge(
         misfit,
         noise,
         fault=f"the profile of the ridge {bent} is not the model's, so speeds may be wrong; a "
         "filter that cuts along that ridge would do that, or a wrong solar model, or tracking that "
-        "is off by over 300 m/s, or gaps that recur at even intervals",
+        "is off by over 300 m/s",
         sound="every ridge has the model's profile",
     )
 

@@ -1,6 +1,6 @@
 """Fits the model of eq. 3 to the power around rings, by Whittle's likelihood, eq. 4.
 
-    S = E (the window applied to P + background)
+    S = E (the window and the gaps applied to P + background)
 
 The fit takes turns. Fisher scoring moves the smooth unknowns of P and of the background. Then the
 transfer function E is set, as a factor for each ring times one for each frequency. Last, each bin
@@ -113,6 +113,7 @@ class _PowerModel:
         self._power = WavePower(sun, window.fine, rings.frequency, core)
         self._bins = len(rings.frequency)
         self.window = window.for_power(rings.degree)
+        self._with_sidelobes = window.for_gaps(rings.frequency)
         self._across_fine = degree_splines(window.fine).astype(np.float32)
         self._across = degree_splines(rings.degree).astype(np.float32)
         self._along_blocks = frequency_splines(self._power.frequency).astype(np.float32)
@@ -131,7 +132,7 @@ class _PowerModel:
         slopes[DIRECT] *= np.float32(compliance(self._sun))
         slopes = slopes[..., : self._bins]
         background = np.exp(self._across @ surfaces[BACKGROUND] @ self._along.T)
-        return slopes, self.window @ slopes, background
+        return slopes, self._with_sidelobes(self.window @ slopes), background
 
     def parts(self, coefficients: Reals, by_ring: Reals) -> tuple[Reals, Reals]:
         """The waves' power and the background's, as [ring, bin]."""
@@ -149,7 +150,8 @@ class _PowerModel:
 
         on_waves = np.exp(turn.by_ring, dtype=np.float32)[:, None] / total
         residual = turn.weight * (1 - ratio)
-        by_waves = self._across_fine.T @ (slopes * (self.window.T @ (residual * on_waves)))
+        on_fine = self.window.T @ self._with_sidelobes(residual * on_waves)
+        by_waves = self._across_fine.T @ (slopes * on_fine)
         by_background = self._across.T @ (residual * background / total)
         gradient = np.r_[by_waves, by_background[None]] @ self._along
         scores = np.r_[windowed * on_waves, (background / total)[None]] * np.sqrt(turn.weight)

@@ -74,15 +74,6 @@ class Window:
         """The fraction of the frames that were observed."""
         return float(self.observed.mean())
 
-    def sidelobes(self, merge: int) -> Reals:
-        """The share of a line's power that the gaps move up by each number of `merge` bins.
-
-        Gaps at random times spread it evenly, as a background. That part is left out.
-        """
-        power = abs(np.fft.rfft(self.observed) / self.observed.sum())[1:] ** 2
-        steps = np.rint(np.arange(1, len(power) + 1) / merge).astype(int)
-        return np.bincount(steps, power - np.median(power) / np.log(2)).astype(np.float32)
-
     @property
     def coherence_rms(self) -> float:
         """How much the coherence changes from place to place."""
