@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
+from heliocouple.base import fourier_sum, frames_of
+from heliocouple.kernels.plage import change_by_factors
 from support import difference, veiled_at_short_scales, with_short_waves_weakened
 
 X = (np.arange(96) - 47.5) * 1.4
@@ -48,6 +50,29 @@ def test_a_plage_in_which_only_the_short_waves_lose_their_coherence(waves, wave_
     maps, quiet = difference(*map(hc.infer_flows, twins)), difference(*wave_maps)
     np.testing.assert_allclose(speeds(maps, quiet, outside < -4), 1, atol=0.1)
     np.testing.assert_allclose(speeds(maps, quiet, outside > 6), 1, atol=0.04)
+
+
+def test_the_long_waves_are_given_the_coherence_of_the_short_ones(waves):
+    coherent, outside = plage(0.5, 30, 10)
+    alike, spared = (
+        hc.solve_flows(cube).window.coherence.factors[:, outside < -8].mean(axis=1)
+        for cube in (waves.observe(coherent=coherent), veiled_at_short_scales(waves, coherent))
+    )
+    np.testing.assert_allclose(alike, 1, atol=0.08)
+    assert (spared < alike - 0.05).all()
+
+
+def test_the_factors_act_where_they_stand(waves):
+    spectrum = hc.compute_spectrum(waves.observe())
+    mode_set = hc.measure_couplings(spectrum, hc.fit_ridges(spectrum)).mode_set
+    patch, q = mode_set.patch, mode_set.shifts
+    x, y = patch.axes
+    factor = 1 + 0.4 * np.cos(patch.step * (2 * x + y[:, None]))
+    uniform_in_x = (~q.any(axis=1))[:, None] * frames_of(q)[..., 0]
+    change = change_by_factors([uniform_in_x[None] + 0j], factor[None], mode_set)[0]
+    along_x, along_y = np.einsum("qpc,qp->cq", frames_of(q), change)
+    np.testing.assert_allclose(fourier_sum(along_x, q, patch.step, x, y), factor - 1, atol=0.02)
+    np.testing.assert_allclose(along_y, 0, atol=1e-6)
 
 
 def test_under_plage_the_deep_errors_grow_with_the_flow(waves):

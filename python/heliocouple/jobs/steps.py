@@ -6,6 +6,7 @@ from dataclasses import replace
 from .. import _core
 from ..base import checked, engine, require_memory, serial_blas, side_by_side, warn_of_failures
 from ..couplings import (
+    GROUP_DEGREES,
     Block,
     Couplings,
     Measurement,
@@ -47,7 +48,7 @@ def plan_couplings(
     of_fit, coherence, probe, response = side_by_side(
         core.threads,
         lambda: judge_fit(spectrum, mode_set),
-        lambda: local_coherence(spectrum, ridges, highest, core.threads),
+        lambda: local_coherence(spectrum, ridges, highest, GROUP_DEGREES, core.threads),
         lambda: method.probe(spectrum, mode_set, core),
         lambda: response_of_rings(mode_set, method.mean_factor(spectrum, mode_set)),
     )

@@ -12,6 +12,7 @@ from .. import _core
 from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of, side_by_side
 from ..couplings import Block, Group, ModeSet
 from .layout import Table
+from .plage import change_by_factors
 
 #: The core's sums start with B's eight real parts and eight imaginary ones.
 _DATA = 2 * len(IMAGES)
@@ -117,8 +118,7 @@ def _unfold_flow(
     return replace(found, noise=_unfold_matrix(noise[..., _DATA:], 2, images, rows))
 
 
-def _unfold(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Equations:
-    """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
+def _unfold_vector(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Complexes:
     offsets, count, size = sums.shape[:3]
     lanes = len(IMAGES)
     # B / i, as [lane, offset, q, part, function, real and imaginary].
@@ -129,8 +129,13 @@ def _unfold(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Equat
         values = data[image.lane, rows[image.sign]]
         values = (image.turn @ values if parts == 2 else values).view(complex)
         vector[:, image.where] += values if image.sign > 0 else values.conj()
+    return vector.reshape(-1, count, size)
+
+
+def _unfold(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -> Equations:
+    """The equations of a vector (2 `parts`) or a scalar (1), from the core's [offset, q, ...]."""
     matrix = _unfold_matrix(sums[..., _DATA:], parts, images, rows)
-    return Equations(matrix, vector.reshape(-1, count, size))
+    return Equations(matrix, _unfold_vector(sums, parts, images, rows))
 
 
 def _in_shapes(sums: Reals, shapes: Reals) -> Reals:
@@ -188,5 +193,9 @@ def sum_pairs(
         functools.partial(_unfold, sound, 1, images, rows),
         *(functools.partial(_unfold, sums[None], 2, images, steady) for sums in of_groups.values()),
     )
+    if (coherence := mode_set.window.coherence) and ranges > 1:
+        of_long_waves = [_unfold_vector(sums, 2, images, rows) for sums in flows[:-1]]
+        change = change_by_factors(of_long_waves, coherence.factors, mode_set)
+        of_flow = replace(of_flow, vector=of_flow.vector + change)
     groups = dict(zip(of_groups, alone, strict=True))
     return NormalEquations(of_flow, of_sound, squares, pairs, groups)

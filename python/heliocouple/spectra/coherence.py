@@ -4,7 +4,10 @@ Power is not signal. Plage is full of motions that lie on no ridge, and no flow 
 the field is weighed by the ridges' contrast, which gives nothing for a smooth spectrum: eq. 15c.
 """
 
-from dataclasses import dataclass
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from ..base import (
     SOLAR_RADIUS,
     Reals,
     resampled,
+    side_by_side,
     significant_detail,
     smoothed,
     smoothed_series,
@@ -27,8 +31,12 @@ _WEAKENED = 0.8
 #: Otherwise it is sought on the waves that fade in and out at these fractions of the highest kR.
 _SEARCHED = np.array([0.3, 0.4, 0.9, 1.0])
 #: The coherence is then measured on these, the short waves of which a shallow map is mostly made.
-_MEASURED = np.array([0.45, 0.65, 0.93, 1.0])
-#: They fade in and out between these frequencies, in rad/s.
+_MEASURED = np.array([0.55, 0.68, 0.93, 1.0])
+#: Each range of longer waves is then held to that. They fade in and out over twice this much kR.
+_FADE = 75.0
+#: The factor that evens one range's coherence with the rest is held between these.
+_FACTOR_LIMITS = (0.5, 2.0)
+#: All those waves fade in and out between these frequencies, in rad/s.
 _BAND = np.array([2200, 2600, 4600, 5000]) * MICROHERTZ
 #: The power is smoothed over this many rad/s, to give the level around the ridges.
 _LEVEL = 350 * MICROHERTZ
@@ -133,6 +141,7 @@ class _Survey:
         self, spectrum: Spectrum, ridges: Ridges, filters: _Filters, highest: float
     ) -> None:
         rings = ridges.rings
+        self._axes = spectrum.patch.axes
         self.planes = Planes(spectrum, highest)
         self.widths = np.divide(_SCALES, self.planes.axis[1])
         degree = spectrum.patch.degree(spectrum.points[self.planes.modes])
@@ -167,6 +176,13 @@ class _Survey:
         excess = (abs(change).max(axis=(1, 2)) - _QUIET_CHANGES) / (errors + 1e-30)
         return _Departure(levels, self.widths, expected, float(excess.max()), float(errors[0]))
 
+    def coherence(self, threads: int) -> tuple[Reals, float] | None:
+        """The departure's image on the cube's pixels, and the error of one pixel."""
+        if (found := self.departure(threads)) is None:
+            return None
+        axis = self.planes.axis
+        return resampled(found.image(), axis, axis, *self._axes).astype(np.float32), found.error
+
     def finds_plage(self, threads: int) -> bool:
         """A share of a long series' frequencies is nearly always enough to tell."""
 
@@ -181,26 +197,48 @@ class _Survey:
         return excess(1) >= _SIGMAS
 
 
+def _survey(spectrum: Spectrum, ridges: Ridges, degrees: Reals) -> _Survey | None:
+    """That of the waves which fade in and out at four `degrees`, if a filter has left any."""
+    filters = _Filters.of(ridges, degrees)
+    usable = np.count_nonzero(filters.field.any(axis=0)) > 1
+    return _Survey(spectrum, ridges, filters, degrees[-1]) if usable else None
+
+
+def _factors(spectrum: Spectrum, ridges: Ridges, image: Reals, edges: Reals, threads: int) -> Reals:
+    """For the kR between each two `edges`, what would give those waves the coherence `image`.
+
+    Long waves see that image blurred, as they see the window. So it is made a part of the window,
+    and what they show beyond that is their own.
+    """
+    window = replace(spectrum.window, weight=spectrum.window.weight * image)
+    seen = replace(spectrum, window=window)
+
+    def factor(low: float, high: float) -> Reals:
+        degrees = np.add.outer([low, high], [-_FADE, _FADE]).ravel()
+        survey = _survey(seen, ridges, degrees) if high - low > 2 * _FADE else None
+        found = survey and survey.coherence(threads)
+        return 1 / found[0].clip(*_FACTOR_LIMITS) if found else np.ones_like(image)
+
+    ranges = itertools.pairwise(edges)
+    return np.array(side_by_side(threads, *(functools.partial(factor, *r) for r in ranges)))
+
+
 def local_coherence(
-    spectrum: Spectrum, ridges: Ridges, highest: float, threads: int
+    spectrum: Spectrum, ridges: Ridges, highest: float, borders: Sequence[float], threads: int
 ) -> Coherence | None:
     """How well each pixel senses a flow over the mean, with the waves up to the kR `highest`.
 
-    It is None in quiet Sun, where no waves are weakened and no place stands out from the noise.
+    The kR at the `borders` end each range of the longer waves. The result is None in quiet Sun,
+    where no waves are weakened and no place stands out from the noise.
     """
-
-    def survey(fractions: Reals) -> _Survey | None:
-        filters = _Filters.of(ridges, fractions * highest)
-        usable = np.count_nonzero(filters.field.any(axis=0)) > 1
-        return _Survey(spectrum, ridges, filters, highest) if usable else None
-
+    search = functools.cache(lambda: _survey(spectrum, ridges, _SEARCHED * highest))
     amplitude = spectrum.window.amplitude
     weakened = amplitude is not None and (amplitude < _WEAKENED).any()
-    if not (weakened or ((search := survey(_SEARCHED)) and search.finds_plage(threads))):
+    if not (weakened or ((broad := search()) and broad.finds_plage(threads))):
         return None
-    closer = survey(_MEASURED) or survey(_SEARCHED)
-    if closer is None or (found := closer.departure(threads)) is None:
+    closer = _survey(spectrum, ridges, _MEASURED * highest) or search()
+    if closer is None or (found := closer.coherence(threads)) is None:
         return None
-    axis = closer.planes.axis
-    on_pixels = resampled(found.image(), axis, axis, *spectrum.patch.axes)
-    return Coherence(on_pixels.astype(np.float32), found.error)
+    image, error = found
+    edges = np.minimum([ridges.rings.degree[0] + 2 * _FADE, *borders], highest - _FADE)
+    return Coherence(image, error, _factors(spectrum, ridges, image, edges, threads))

@@ -21,10 +21,14 @@ _LEAST_COHERENCE = (0.5, 0.75)
 
 @dataclass(frozen=True, eq=False)
 class Coherence:
-    """An `image` of how well each pixel senses a flow over the mean, and a pixel's `error`."""
+    """An `image` of how well each pixel senses a flow over the mean, and a pixel's `error`.
+
+    The `factors` [range of kR, y, x] give the longer waves that coherence of the short ones.
+    """
 
     image: Reals
     error: float
+    factors: Reals
 
     @property
     def least(self) -> float:
