@@ -138,10 +138,10 @@ def _with_plage_in_short_waves(cube, random):
     return changed_in_short_waves(cube, veiled, random.uniform(800, 1400)), inside
 
 
-def _shaken(cube, random, lasting=(1, 6)):
+def _shaken(cube, random, lasting=(1, 6), rms=(0.2, 0.7)):
     count, side = cube.shape[:2]
     path = gaussian_filter1d(random.standard_normal((2, count)), random.uniform(*lasting))
-    x, y = np.float32(path * random.uniform(0.2, 0.7) / path.std())[..., None, None]
+    x, y = np.float32(path * random.uniform(*rms) / path.std())[..., None, None]
     kx, ky = (
         np.float32(2 * np.pi * f(side, cube.pixel)) for f in (np.fft.rfftfreq, np.fft.fftfreq)
     )
@@ -161,11 +161,12 @@ def _broken(cube, random):
     return with_frames(cube, frames), None
 
 
-def _broken_in_part(cube, random):
+def _broken_in_part(cube, random, missing=0):
     frames = cube.read().copy()
     first, side = int(len(frames) * random.uniform(0.3, 0.7)), frames.shape[-1]
     part = frames[first:, :, : int(side * random.uniform(0.33, 0.5))]
     part[:] = np.roll(part, side // 8, axis=1)
+    frames[first - missing : first] = np.nan
     return with_frames(cube, frames), None
 
 
@@ -194,6 +195,10 @@ def _filtered_at_random(cube, random):
     return filtered(cube, random_filter(random.integers(10**6))), None
 
 
+def _filtered_with_even_gaps(cube, random):
+    return _with_even_gaps(_filtered_at_random(cube, random)[0], random)
+
+
 #: Each gives the changed cube, and the pixels that it concerns if those are not all of them.
 HARMLESS = {
     "gaps": _with_gaps,
@@ -215,6 +220,9 @@ HARMFUL = {
     "jitter from frame to frame": functools.partial(_shaken, lasting=(0.1, 0.5)),
     "a jump of a part of the field": _broken_in_part,
     "jitter, with gaps": _shaken_with_gaps,
+    "a slow wander": functools.partial(_shaken, lasting=(30, 70), rms=(1, 2.5)),
+    "a jump of a part of the field, in a gap": functools.partial(_broken_in_part, missing=4),
+    "a random filter, with gaps at even intervals": _filtered_with_even_gaps,
 }
 
 

@@ -1,23 +1,21 @@
-"""Spoilt cubes whose maps are over 10% wrong, and draw no warning. method.md states each limit."""
+"""Spoilt cubes whose maps are over 10% wrong. method.md states the limit that one of them shows."""
 
 import warnings
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter1d
 
 import heliocouple as hc
 from known_flows import regression
 from support import edge, f_mode, filtered, shaken, with_frames
 
 SURFACE = hc.Inversion(heights=[-0.5])
+SILENT = pytest.mark.xfail(strict=True, raises=AssertionError, reason="wrong, and in silence")
 
 
-def wandering(cube):
-    """The pointing wanders by 2 Mm rms, over hours."""
-    path = gaussian_filter1d(np.random.default_rng(1).standard_normal((2, cube.shape[0])), 200)
-    path -= path.mean(axis=1, keepdims=True)
-    return shaken(cube, 2 * path / path.std()).read()
+def drifting(cube):
+    """The pointing drifts steadily by 8 Mm, as a uniform flow would carry the waves."""
+    return shaken(cube, np.outer([8, 4], np.linspace(-0.5, 0.5, cube.shape[0]))).read()
 
 
 def broken_in_part_in_a_gap(cube):
@@ -35,8 +33,10 @@ def filtered_with_even_gaps(cube):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the map is wrong, in silence")
-@pytest.mark.parametrize("spoil", [wandering, broken_in_part_in_a_gap, filtered_with_even_gaps])
+@pytest.mark.parametrize(
+    "spoil",
+    [pytest.param(drifting, marks=SILENT), broken_in_part_in_a_gap, filtered_with_even_gaps],
+)
 def test_a_map_is_right_or_draws_a_warning(outside, spoil):
     cube = hc.read_cube(outside("one_layer_cube.fits"))
     sound = hc.infer_flows(cube, None, SURFACE)

@@ -35,6 +35,7 @@ def test_steady_frames_are_left_alone(wave_maps, maps):
     for each in (*wave_maps, maps):
         cards = each.settings
         assert (cards["JITTER"], cards["BREAKS"], cards["SERCHECK"]) == (0, "none", "passed")
+        assert cards["WANDER"] == 0
 
 
 @pytest.mark.parametrize(
@@ -94,6 +95,23 @@ def test_jitter_is_followed_across_gaps(waves, shape):
     np.testing.assert_allclose(scores(mended, steady)[..., 1], 1, atol=0.03)
 
 
+@pytest.mark.parametrize("turns", [1.5, *slow_cases(3)])
+def test_a_slow_wander_is_measured_and_named(waves, turns):
+    angle = 2 * np.pi * turns * np.linspace(-0.5, 0.5, 800)
+    path = 2.0 * np.array([np.cos(angle), np.cos(4 * angle / 3)])
+    with pytest.warns(hc.DataWarning, match="the whole field wanders by"):
+        steadiness = hc.compute_spectrum(shaken(waves.observe(), path)).instrument.steadiness
+    # The quicker part of the path is taken out as jitter.
+    assert steadiness.wander + steadiness.jitter == pytest.approx(
+        path.var(axis=1).mean() ** 0.5, rel=0.15
+    )
+
+
+def test_a_steady_drift_is_no_wander(waves):
+    path = np.outer([12, -6], np.linspace(-0.5, 0.5, 800))
+    assert hc.compute_spectrum(shaken(waves.observe(), path)).instrument.steadiness.wander == 0
+
+
 def test_a_small_step_is_no_break(waves):
     frame = np.arange(800)
     path = np.outer([0.6, 0], (frame == 200) + (frame >= 500))
@@ -144,25 +162,33 @@ def test_a_gap_that_outlasts_the_waves_is_not_passed(waves, tmp_path, capsys):
     assert "the check of the series cannot tell" in capsys.readouterr().out
     maps = hc.read_maps(output)
     assert maps.settings["SERCHECK"].startswith("cannot tell")
-    assert maps.settings["SERCHECK"].endswith("gap before frame 600")
+    assert maps.settings["SERCHECK"].endswith("ruled out before frame 600")
 
 
 @pytest.mark.parametrize(("period", "missing"), [(8, 1), *slow_cases((16, 2), (100, 12))])
-def test_gaps_at_even_intervals_fail_no_check(waves, wave_maps, period, missing):
+def test_gaps_at_even_intervals_pass_and_keep_the_speeds(waves, wave_maps, period, missing):
     frames = waves.observe().read().copy()
     frames[np.arange(len(frames)) % period < missing] = np.nan
     maps = hc.infer_flows(with_frames(waves.observe(), frames), None, SURFACE)
-    assert maps.settings["FITCHECK"] != "failed"
-    np.testing.assert_allclose(scores(maps, wave_maps[0])[..., 1].mean(), 1, atol=0.06)
+    assert maps.settings["FITCHECK"] == "passed"
+    np.testing.assert_allclose(scores(maps, wave_maps[0])[..., 1].mean(), 1, atol=0.04)
 
 
-@pytest.mark.parametrize("missing", [498, 499])
-def test_a_missing_frame_hides_no_break_in_a_part_of_the_field(waves, missing):
+@pytest.mark.parametrize("missing", [498, 499, slice(497, 500)], ids=str)
+def test_a_gap_hides_no_break_in_a_part_of_the_field(waves, missing):
     frames = waves.observe().read()
     frames = np.r_[frames[:500], BREAKS["a jump of two fifths of the field"](frames[500:])]
     frames[missing] = np.nan
     with pytest.warns(hc.DataWarning, match=r"breaks at frame 500 \(counted"):
         hc.compute_spectrum(with_frames(waves.observe(), frames))
+
+
+def test_a_fall_in_the_likeness_that_noise_could_give_is_no_pass(waves):
+    frames = waves.observe().read()
+    frames = np.r_[frames[:500], BREAKS["a jump of two fifths of the field"](frames[500:])]
+    frames[490:500] = np.nan
+    steadiness = hc.compute_spectrum(with_frames(waves.observe(), frames)).instrument.steadiness
+    assert (steadiness.check().status, steadiness.unchecked) == ("cannot tell", (500,))
 
 
 @pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
@@ -171,7 +197,7 @@ def test_gaps_at_even_intervals_pass_no_filter(waves, missing):
     cube = filtered(waves.observe(), lambda k, nu, angle: 0.5 + 0.5 * (nu > f_mode(k)))
     frames = cube.read().copy()
     frames[np.arange(len(frames)) % 60 < missing] = np.nan
-    assert hc.infer_flows(with_frames(cube, frames), None, SURFACE).settings["FITCHECK"] != "passed"
+    assert hc.infer_flows(with_frames(cube, frames), None, SURFACE).settings["FITCHECK"] == "failed"
 
 
 @pytest.mark.parametrize("method", ["unbiased", "flct"])

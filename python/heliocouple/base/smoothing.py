@@ -84,6 +84,11 @@ def cubic_through(knots: Reals, values: Reals, x: Reals) -> Reals:
     return np.tensordot(weights, values, 1)
 
 
+def robust_deviation(values: Reals) -> Reals:
+    """The standard deviation about zero along the first axis, whatever a few wild values do."""
+    return 1.4826 * np.median(abs(values), axis=0)
+
+
 def hats(values: Reals, nodes: Reals) -> Reals:
     """The weights of linear interpolation between `nodes`, as [..., node]."""
     position = np.interp(values, nodes, np.arange(len(nodes)))

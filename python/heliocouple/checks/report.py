@@ -25,7 +25,7 @@ from ..inversion import DopplerCheck, FlowEquations, FlowSolution, Inversion
 from ..jobs import TOO_NOISY, Job, Stages, disagreement, halves_in_frequency, halves_in_time
 from ..kernels import Basis
 from ..maps import FlowMaps, make_maps
-from ..observations import LOW_COVERAGE, CubeLike, MaskLike, check_series, read_cube
+from ..observations import LOW_COVERAGE, CubeLike, MaskLike, read_cube
 from ..spectra import Ridges, Steadiness
 from ..sun import SolarModel
 from .consistency import compared_powers
@@ -293,6 +293,6 @@ def check_cube(
             check_rings(rings, apart, maps),
             check_halves(split, halves, len(solution.wavevectors)),
             check_reach(solution),
-            check_series(steadiness.breaks, steadiness.jitter, steadiness.unchecked),
+            steadiness.check(),
         )
     return Report(checks, maps, rings, ridges, solution, stages.dopplergram)

@@ -9,7 +9,6 @@ import numpy as np
 from ..base import InputError, Measure, checked, require_choice, to_array, to_positive
 from ..couplings import Couplings, Measurement, fit_cards
 from ..kernels import Basis, DepthGrid, Kernels
-from ..observations import series_cards
 from ..spectra import INTENSITY_BIAS
 from ..sun import DEFAULT_HEIGHTS, checked_heights
 
@@ -125,11 +124,8 @@ def measured_cards(couplings: Couplings, kernels: Kernels) -> dict[str, Any]:
     mode_set = couplings.mode_set
     patch = mode_set.patch
     window = mode_set.window
-    of_series = {}
-    if steadiness := mode_set.instrument.steadiness:
-        of_series = {"JITTER": round(steadiness.jitter, 3)} | series_cards(
-            steadiness.breaks, steadiness.unchecked
-        )
+    steadiness = mode_set.instrument.steadiness
+    of_series = steadiness.cards() if steadiness else {}
     return (
         {"INPUT": patch.name, "PIXEL": patch.pixel, "CADENCE": patch.cadence}
         | _measuring_cards(mode_set.measurement, kernels.grid.basis)

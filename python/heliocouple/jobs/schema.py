@@ -51,7 +51,7 @@ RECORDS = {
     "Basis": _record(Basis, "kind functions bottom"),
     "Block": _record(Block, "name offset pairs b g"),
     "Check": _record(Check, "name quantity value error status verdict limit"),
-    "Coherence": _record(Coherence, "image error"),
+    "Coherence": _record(Coherence, "image error factors"),
     "Coupling": _record(Coupling, "name degrees separation"),
     "Couplings": _record(Couplings, "probe response checks", _survey="mode_set", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),
@@ -91,7 +91,7 @@ RECORDS = {
     "Sight": _record(Sight, "angle azimuth"),
     "SolarModel": _record(SolarModel, "height density sound_speed gravity name"),
     "SoundSolution": _record(SoundSolution, "value variance averaging correlation"),
-    "Steadiness": _record(Steadiness, "jitter breaks unchecked"),
+    "Steadiness": _record(Steadiness, "jitter breaks unchecked wander wander_error"),
     "Subsets": _record(Subsets, "share footprint flow sound"),
     "Survey": _record(
         ModeSet,

@@ -194,7 +194,7 @@ def track_granules(
         )
     report_coverage(cube.name, pairs.observed.sum(), count)
     breaks = find_breaks(pairs.likeness)
-    warn_of_failures(cube.name, [check_series(breaks)])
+    warn_of_failures(cube.name, [of_series := check_series(breaks)])
     if method == "unbiased" and (
         pairs.whole_pixels or np.nanmedian(np.hypot(*fields[:2])) > _LINEAR_SHIFT
     ):
@@ -211,7 +211,7 @@ def track_granules(
     settings = {"INPUT": cube.name, "PIXEL": cube.pixel, "CADENCE": cube.cadence, "METHOD": method}
     settings |= {"SIGMA": sigma, "THRESH": threshold, "LOWPASS": low_pass or "none"}
     settings |= {"BIASCOR": correct_bias, "FRAMES": count, "COVERAGE": float(pairs.observed.mean())}
-    settings |= series_cards(breaks)
+    settings |= series_cards(breaks, of_series)
     # The flow cancels between alternate segments, and leaves a sample of the noise.
     noise = (alternating[1] - alternating[0] * first_moment / weight) / (weight * errors + 1e-300)
     table = measured_noise_table(dict(zip(scales, np.nan_to_num(noise), strict=True)), cube.pixel)

@@ -32,6 +32,7 @@ _COMMENTS = {
     "HALVES": "first half less second, over its error",
     "SPLIT": "the same for alternate frequencies",
     "JITTER": "[Mm] rms by which frames were moved back",
+    "WANDER": "[Mm] rms of the field about a steady drift",
     "SERCHECK": "whether each frame follows from the last",
     "BREAKS": "the frames, from 0, that do not",
     "NFAILED": "inputs that failed a check",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import AnyArray, Check, Criterion, InputError, Mask, Reals, warn
+from ..base import AnyArray, Check, Criterion, InputError, Mask, Reals, robust_deviation, warn
 from .cube import Cube
 
 #: A pixel this many standard deviations from the static image is a spike.
@@ -153,7 +153,7 @@ def report_coverage(name: str, observed: int, total: int) -> None:
 def _least_likeness(known: Reals, fraction: float = _BROKEN) -> tuple[float, float]:
     """That below which a series breaks, and the likeness's standard deviation."""
     usual = float(np.median(known))
-    spread = 1.4826 * float(np.median(abs(known - usual)))
+    spread = float(robust_deviation(known - usual))
     return min(fraction * usual, usual - _BREAK_SIGMAS * spread), spread
 
 
@@ -173,9 +173,8 @@ def shows_breaks(likeness: Reals) -> bool:
     return bool(least > 2 * spread)
 
 
-def series_cards(breaks: tuple[int, ...], unchecked: tuple[int, ...] = ()) -> dict[str, str]:
-    """The record of that search in a header."""
-    check = check_series(breaks, unchecked=unchecked)
+def series_cards(breaks: tuple[int, ...], check: Check) -> dict[str, str]:
+    """The record of the `breaks` and of the series' `check` in a header."""
     return {"SERCHECK": check.card, "BREAKS": _listed(breaks) or "none"}
 
 
@@ -191,7 +190,7 @@ def check_series(
     The `unchecked` frames could not be held to those before them.
     """
     if unchecked and not breaks:
-        reason = f"a roll or a jump would not show in the gap before frame {_listed(unchecked)}"
+        reason = f"a roll or a jump cannot be ruled out before frame {_listed(unchecked)}"
         return _SERIES.cannot_tell(reason, 0.0, 0.0)
     mended = f", and a jitter of {jitter:.2f} Mm rms was taken out" * (jitter > 0)
     return _SERIES.judge(

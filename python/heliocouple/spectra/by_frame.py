@@ -18,7 +18,7 @@ from ..base import (
     progress_bar,
     warn_of_failures,
 )
-from ..observations import Cube, StrongField, check_series, real_frames, report_coverage
+from ..observations import Cube, StrongField, real_frames, report_coverage
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
 from .instrument import MeanDopplergram, mean_dopplergram
@@ -113,7 +113,7 @@ class FrameTransforms:
         if not exact:
             k = wanted * patch.step
             steadiness = steady_frames(space.series, k, observed, patch.cadence, threads)
-            warn_of_failures(cube.name, [check_series(steadiness.breaks)])
+            warn_of_failures(cube.name, [steadiness.check()])
         weight = taper**2 * (1 - space.bad_shares())
         window = Window(weight, weight, observed, masked, None, mask.name if mask else None)
         weights = taper**2 * (1 - space.bad_shares_by_half())

@@ -10,6 +10,8 @@ from ..base import SOLAR_RADIUS, Complexes, Indices, Reals
 
 #: The frames are compared on the waves between these kR.
 _DEGREES = (500.0, 1650.0)
+#: A close look takes about this many of those waves.
+MANY_WAVES = 6000
 #: The golden ratio.
 _GOLDEN = (1 + 5**0.5) / 2
 #: No wave is raised from under this fraction of a strong one's power. Where a filter has emptied

@@ -5,7 +5,7 @@ Each estimate is [frame, x and y], in Mm.
 
 import numpy as np
 
-from ..base import Complexes, Indices, Mask, Reals, smoothed_series
+from ..base import Complexes, Indices, Mask, Reals, robust_deviation, smoothed_series
 
 #: A motion that is smooth over this many seconds may be a flow. A quicker one is jitter.
 _SLOWEST = 1100.0
@@ -17,6 +17,8 @@ _HARMLESS = 0.06
 _BESIDE_A_JUMP = 16
 #: It does so by over this many Mm. A smaller one slows a flow by under 3%.
 _LEAST_JUMP = 1.5
+#: A drift counts as steady if it changes no more often than once in this many seconds.
+_STEADY = 1.5 * 86400
 #: The frames are moved back in runs of this many, which the cache can hold.
 _RUN = 16
 
@@ -38,9 +40,23 @@ def shared_path(first: Reals, second: Reals, cadence: float) -> Reals:
     return np.fft.irfft(mean * (shared / (total + 1e-300)).clip(0, 1), len(first), axis=0)
 
 
+def shared_wander(speeds: Reals, times: Reals) -> tuple[float, float]:
+    """The rms about a steady drift of the path on which two agree, and its error, in Mm.
+
+    The `speeds` are [2, time, x and y], in Mm/s, at `times` in seconds. A long gap adds nothing.
+    """
+    lasting = np.gradient(times).clip(max=_SLOWEST)[:, None]
+    paths = np.cumsum((speeds - speeds.mean(axis=1, keepdims=True)) * lasting, axis=1)
+    elapsed = lasting.cumsum()
+    degree = 1 + int(elapsed[-1] / _STEADY)
+    drift = np.linalg.qr(np.polynomial.legendre.legvander(2 * elapsed / elapsed[-1] - 1, degree))[0]
+    first, second = paths - drift @ (drift.T @ paths)
+    return float(np.sqrt(max(np.mean(first * second), 0))), float(np.std(first - second) / 2)
+
+
 def unusual(steps: Reals) -> Mask:
     """Which of some steps stand out from the others, along either axis."""
-    x, y = (abs(steps) > _SIGMAS * 1.4826 * np.median(abs(steps), axis=0)).T
+    x, y = (abs(steps) > _SIGMAS * robust_deviation(steps)).T
     return x | y
 
 

@@ -2,30 +2,27 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..base import Complexes, Indices, Mask, Reals, side_by_side
-from ..observations import find_breaks, shows_breaks
-from .likeness import ITERATIONS, Products, halves_of
-from .pointing import jumps, move_back, shakes, shared_path, unusual
+from ..base import Check, Complexes, Criterion, Indices, Mask, Reals, gravest, side_by_side
+from ..observations import check_series, find_breaks, series_cards
+from .breaks import DIP, CloseLook, after_gaps, among_others
+from .likeness import ITERATIONS, MANY_WAVES, Products, halves_of
+from .pointing import jumps, move_back, shakes, shared_path, shared_wander, unusual
 
 #: Every run compares them on about this many wavevectors.
 _SAMPLES = 600
-#: If that shows jitter, it is measured on about this many. So many also reach across a gap.
-_SAMPLES_TO_MEND = 6000
 #: A step across a gap is known if the two halves of the waves agree on it within this many Mm.
 _AGREED = 0.6
 #: That step is measured beside about this many others, which show how the waves keep their phase.
 _OTHER_STEPS = 300
-#: The two frames beside a gap are held to about this many other pairs.
-_OTHER_PAIRS = 64
-#: Those must span this many times the gap, or a slow background would seem to keep its phase.
-_LEAST_SPAN = 4
-#: A part of the field breaks where a pair has under this fraction of the usual likeness.
-_DIP = 0.85
-#: For that, the power of both its frames must lie within this fraction of the usual.
-_USUAL_POWER = 0.1
+#: The field's speed is measured over this many seconds. After half a period the waves of every
+#: ridge are much alike again.
+_HALF_PERIOD = 140.0
+#: The rms by which the field strays from its steady drift. At this limit, speeds are about 5% low.
+_WANDER = Criterion("series", "wander of the whole field, in Mm", limit=1.0, sigmas=2)
 
 
 @dataclass(frozen=True)
@@ -39,68 +36,53 @@ class Steadiness:
     breaks
         The frames, counted from 0, that do not follow from the one before.
     unchecked
-        Those after a gap that is too long for a break in it to show.
+        Those before which a break can be neither shown nor ruled out, as after a long gap.
+    wander, wander_error
+        The rms in Mm, along one axis, by which the whole field strays slowly from a steady drift.
+        That might be a flow, so it is not undone. It is 0 if it is surely harmless.
     """
 
     jitter: float = 0.0
     breaks: tuple[int, ...] = ()
     unchecked: tuple[int, ...] = ()
+    wander: float = 0.0
+    wander_error: float = 0.0
+
+    def check(self) -> Check:
+        """The gravest verdict on the series."""
+        of_wander = _WANDER.judge(
+            self.wander,
+            self.wander_error,
+            fault=f"the whole field wanders by {self.wander:.1f} Mm rms over hours; if that is the "
+            "pointing and not a flow, the maps are blurred and too slow, so align the frames first",
+            sound="the field drifts steadily",
+        )
+        return gravest([check_series(self.breaks, self.jitter, self.unchecked), of_wander])
+
+    def cards(self) -> dict[str, Any]:
+        sizes = {"JITTER": round(self.jitter, 3), "WANDER": round(self.wander, 2)}
+        return sizes | series_cards(self.breaks, self.check())
 
 
-def _after_gaps(observed: Mask) -> dict[int, Indices]:
-    """For each distance in frames, the observed frames that lie so far from the last before."""
-    frames = np.flatnonzero(observed)
-    lags = np.diff(frames)
-    return {lag: frames[1:][lags == lag] for lag in np.unique(lags[lags > 1]).tolist()}
+def _wander(series: Complexes, k: Reals, observed: Mask, cadence: float) -> tuple[float, float]:
+    """Its rms and the error of that, or zeros if a few waves show that it is harmless."""
+    lag = max(round(_HALF_PERIOD / cadence), 1)
+    if (ends := among_others(np.zeros(0, int), observed, lag, _OTHER_STEPS)) is None:
+        return 0.0, 0.0
 
+    def on_waves(count: int) -> tuple[float, float]:
+        steps = [Products(series, k, half, ends, lag).steps(1) for half in halves_of(k, count)]
+        return shared_wander(np.array(steps) / (lag * cadence), ends * cadence)
 
-def _among_others(frames: Indices, observed: Mask, lag: int, count: int) -> Indices | None:
-    """Some `frames`, and about `count` others that follow a frame by `lag`, if there are enough."""
-    others = np.flatnonzero(observed[lag:] & observed[:-lag]) + lag
-    if len(others) < max(_OTHER_PAIRS // 2, _LEAST_SPAN * lag):
-        return None
-    return np.union1d(frames, others[:: max(len(others) // count, 1)])
-
-
-def _dips(products: Products, likeness: Reals) -> tuple[int, ...]:
-    """The pairs between which a part of the field breaks.
-
-    A frame that is noisy, or lacks a part, lowers the likeness too. Its power gives it away.
-    """
-    powers = products.powers()
-    ordinary = (abs(powers / np.median(powers) - 1) < _USUAL_POWER).all(axis=0)
-    return find_breaks(np.where(ordinary, likeness / powers.sum(axis=0), np.nan), _DIP)
-
-
-def _looked_at_closely(
-    series: Complexes, k: Reals, observed: Mask, doubtful: dict[int, Indices], iterations: int
-) -> tuple[list[int], list[int]]:
-    """Of the `doubtful` frames at each lag, those that break, and those that cannot be told.
-
-    Waves keep a part of their phase for an hour or so. So the two frames beside a gap are held to
-    other pairs of frames that lie as far apart.
-    """
-    breaks: list[int] = []
-    unchecked: list[int] = []
-    for lag, frames in doubtful.items():
-        if (ends := _among_others(frames, observed, lag, _OTHER_PAIRS)) is None:
-            unchecked += frames.tolist() * (lag > 1)
-            continue
-        products = Products(series, k, np.sort(np.r_[halves_of(k, _SAMPLES_TO_MEND)]), ends, lag)
-        likeness = products.likeness(iterations)
-        # A dip that a small step explains is no break. Undoing the steps is slow, so it comes last.
-        dips = _dips(products, likeness) and _dips(products, products.likeness(ITERATIONS))
-        breaks += np.intersect1d(ends[[*find_breaks(likeness), *dips]], frames).tolist()
-        if lag > 1 and not shows_breaks(likeness):
-            unchecked += np.setdiff1d(frames, breaks).tolist()
-    return breaks, unchecked
+    return on_waves(MANY_WAVES) if sum(on_waves(_SAMPLES)) > _WANDER.limit else (0.0, 0.0)
 
 
 def _steps_across_gaps(series: Complexes, k: Reals, observed: Mask, steps: Reals) -> None:
     """Share each that can be measured among its gap's `steps` [half, frame, x and y]."""
-    for lag, frames in _after_gaps(observed).items():
-        if (ends := _among_others(frames, observed, lag, _OTHER_STEPS)) is not None:
-            halves = (Products(series, k, h, ends, lag) for h in halves_of(k, _SAMPLES_TO_MEND))
+    waves = halves_of(k, MANY_WAVES)
+    for lag, frames in after_gaps(observed).items():
+        if (ends := among_others(frames, observed, lag, _OTHER_STEPS)) is not None:
+            halves = (Products(series, k, half, ends, lag) for half in waves)
             found = np.array([half.long_steps() for half in halves])
             known = (np.hypot(*(found[0] - found[1]).T) < _AGREED) & np.isin(ends, frames)
             known &= ~unusual(found.mean(axis=0))  # A jump is left, to show as a break.
@@ -126,13 +108,13 @@ def steady_frames(
 
     if not all(map(len, sample := halves_of(k, _SAMPLES))):
         return Steadiness(unchecked=tuple(np.flatnonzero(observed)[1:].tolist()))
-    doubtful = _after_gaps(observed)
+    doubtful = after_gaps(observed)
     path: Reals = np.zeros((len(series), 2))
     breaks: list[int] = []
     if len(ends):
         halves, steps = compared(sample, closely=False)
         if shakes(steps[0], steps[1], cadence):
-            _, steps = compared(halves_of(k, _SAMPLES_TO_MEND), closely=True)
+            _, steps = compared(halves_of(k, MANY_WAVES), closely=True)
             _steps_across_gaps(series, k, observed, steps)
             path = shared_path(steps[0], steps[1], cadence)
             move_back(series, k, observed, path)
@@ -141,8 +123,17 @@ def steady_frames(
         likeness = halves[0].likeness() + halves[1].likeness()
         breaks += ends[list(find_breaks(likeness))].tolist()
         likeness /= (halves[0].powers() + halves[1].powers()).sum(axis=0)
-        if len(low := ends[likeness < _DIP * np.median(likeness)]):
+        if len(low := ends[likeness < DIP * np.median(likeness)]):
             doubtful[1] = low
     iterations = ITERATIONS if path.any() else 0
-    more, unchecked = _looked_at_closely(series, k, observed, doubtful, iterations)
-    return Steadiness(float(path.std()), tuple(sorted({*breaks, *more})), tuple(sorted(unchecked)))
+    unchecked: list[int] = []
+    for lag, frames in doubtful.items():
+        broken, unknown = CloseLook(series, k, observed)(frames, lag, iterations)
+        breaks += broken.tolist()
+        unchecked += unknown.tolist()
+    return Steadiness(
+        float(path.std()),
+        tuple(sorted(set(breaks))),
+        tuple(sorted(unchecked)),
+        *_wander(series, k, observed, cadence),
+    )
