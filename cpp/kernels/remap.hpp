@@ -6,17 +6,151 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
-// A run of points is taken in three loops, of which the first and the last are vectorised across
-// it.
+// Points are taken in runs of this many, by several short loops that are vectorised across the run.
 constexpr int remap_run = 128;
 
+// Where the points of a run lie in the image, and the speed to be added, which is NaN outside it.
+struct alignas(64) Places {
+    int column[remap_run], row[remap_run];             // of the first of the 4 x 4 samples
+    float past_column[remap_run], past_row[remap_run]; // how far past the second
+    float added[remap_run];
+};
+
 // Keys' cubic convolution weights for the four samples around a point `t` past the second.
-inline void cubic_weights(float t, float (*w)[remap_run], int i) {
-    w[0][i] = ((-0.5f * t + 1) * t - 0.5f) * t;
-    w[1][i] = (1.5f * t - 2.5f) * t * t + 1;
-    w[2][i] = ((-1.5f * t + 2) * t + 0.5f) * t;
-    w[3][i] = (0.5f * t - 0.5f) * t * t;
+template <class T> struct CubicWeights {
+    T of[4];
+    explicit CubicWeights(T t)
+        : of{((-0.5f * t + 1) * t - 0.5f) * t, (1.5f * t - 2.5f) * t * t + 1,
+             ((-1.5f * t + 2) * t + 0.5f) * t, (0.5f * t - 0.5f) * t * t} {}
+    T operator()(T a, T b, T c, T d) const {
+        return (of[0] * a + of[1] * b) + (of[2] * c + of[3] * d);
+    }
+};
+
+inline void find_places(const RemapJob &job, const float (&matrix)[8][4], Index start, int count,
+                        Places &at) {
+    const float right = nextafterf(static_cast<float>(job.columns - 2), 0);
+    const float top = nextafterf(static_cast<float>(job.rows - 2), 0);
+    const float *xs = job.points + start, *ys = xs + job.count, *zs = ys + job.count;
+    float m[8][4], speeds[remap_run];
+    memcpy(m, matrix, sizeof m); // The compiler can see that no store below changes this copy.
+    const auto apply = [&](int r, int i) {
+        return m[r][0] * xs[i] + (m[r][1] * ys[i] + m[r][2] * zs[i]) + m[r][3];
+    };
+    HELIOCOUPLE_SIMD
+    for (int i = 0; i < count; ++i) {
+        const float a = apply(3, i), b = apply(4, i), c = apply(5, i);
+        const float speed =
+            (m[7][0] * a + m[7][1] * b + m[7][2] * c) / sqrtf(a * a + b * b + c * c);
+        speeds[i] = apply(6, i) > 0 ? speed : NAN;
+    }
+    HELIOCOUPLE_SIMD
+    for (int i = 0; i < count; ++i) {
+        const float speed = speeds[i];
+        const float scale = 1 / apply(2, i), u = apply(0, i) * scale, v = apply(1, i) * scale;
+        const float column = lesser(greater(1.0f, u), right), row = lesser(greater(1.0f, v), top);
+        const int whole_column = static_cast<int>(column), whole_row = static_cast<int>(row);
+        at.column[i] = whole_column - 1;
+        at.row[i] = whole_row - 1;
+        at.past_column[i] = column - static_cast<float>(whole_column);
+        at.past_row[i] = row - static_cast<float>(whole_row);
+        at.added[i] = (column == u) & (row == v) ? speed : NAN;
+    }
 }
+
+// Interpolates the points of a run from `first` up to `stop`, wherever they lie.
+inline void one_by_one(const RemapJob &job, const Places &at, int first, int stop, float *out) {
+    const int columns = static_cast<int>(job.columns);
+    const int last = static_cast<int>(job.rows * job.columns - 1);
+    float down[4][remap_run], lines[remap_run][4];
+    int corners[remap_run], ahead[remap_run];
+    HELIOCOUPLE_SIMD
+    for (int i = first; i < stop; ++i) {
+        const CubicWeights<float> weights(at.past_row[i]);
+        for (int r = 0; r < 4; ++r)
+            down[r][i] = weights.of[r];
+        corners[i] = at.row[i] * columns + at.column[i];
+        // The next row of points needs the two rows of the image on one side or the other.
+        const int side = (i & 1) + (i & 2 ? 4 : -2);
+        ahead[i] = lesser(greater(corners[i] + side * columns, 0), last);
+    }
+    for (int i = first; i < stop; ++i) {
+        const float *corner = job.image + corners[i];
+        prefetch(job.image + ahead[i]);
+        Quad line = down[0][i] * load<Quad>(corner);
+        for (int r = 1; r < 4; ++r)
+            line += down[r][i] * load<Quad>(corner + r * job.columns);
+        store(lines[i], line);
+    }
+    HELIOCOUPLE_SIMD
+    for (int i = first; i < stop; ++i) {
+        const float *line = lines[i];
+        const float t = at.past_column[i];
+        out[i] = CubicWeights<float>(t)(line[0], line[1], line[2], line[3]) + at.added[i];
+    }
+}
+
+#if defined(__GNUC__) && defined(__AVX512F__) && !defined(HELIOCOUPLE_PLAIN_VECTORS)
+// Interpolates the sixteen points from `i` on, if their samples lie within `width` columns and a
+// few rows. Each of those rows is then loaded whole, and the samples are picked from the vectors.
+template <int width>
+inline bool sixteen_at_once(const RemapJob &job, const Places &at, int i, float *out) {
+    constexpr int most_rows = 256 / width;
+    const int left = lesser(at.column[i], at.column[i + 15]);
+    const int low = lesser(at.row[i], at.row[i + 15]), high = greater(at.row[i], at.row[i + 15]);
+    const __m512i columns =
+        _mm512_sub_epi32(_mm512_load_si512(at.column + i), _mm512_set1_epi32(left));
+    const __m512i rows = _mm512_sub_epi32(_mm512_load_si512(at.row + i), _mm512_set1_epi32(low));
+    if (high - low > most_rows ||
+        (high + 3) * job.columns + left + width > job.rows * job.columns ||
+        _mm512_cmpgt_epu32_mask(columns, _mm512_set1_epi32(width - 4)) ||
+        _mm512_cmpgt_epu32_mask(rows, _mm512_set1_epi32(high - low)))
+        return false;
+    const CubicWeights<Wide> across(load<Wide>(at.past_column + i)),
+        down(load<Wide>(at.past_row + i));
+    const auto along_row = [&](int row) {
+        const float *from = job.image + (low + row) * job.columns + left;
+        const auto sample = [&](int step) -> Wide {
+            const __m512i which = _mm512_add_epi32(columns, _mm512_set1_epi32(step));
+            const auto picked = [&](int first) {
+                return _mm512_permutex2var_ps(load<Wide>(from + first), which,
+                                              load<Wide>(from + first + 16));
+            };
+            if constexpr (width == 32)
+                return picked(0);
+            else
+                return _mm512_mask_mov_ps(
+                    picked(0), _mm512_test_epi32_mask(which, _mm512_set1_epi32(32)), picked(32));
+        };
+        return across(sample(0), sample(1), sample(2), sample(3));
+    };
+    Wide a = along_row(0), b = along_row(1), c = along_row(2), found{};
+    for (int row = 0; row <= high - low; ++row) {
+        const Wide d = along_row(row + 3);
+        found = _mm512_mask_mov_ps(found, _mm512_cmpeq_epi32_mask(rows, _mm512_set1_epi32(row)),
+                                   down(a, b, c, d));
+        a = b, b = c, c = d;
+    }
+    store(out + i, found + load<Wide>(at.added + i));
+    return true;
+}
+
+inline void interpolate(const RemapJob &job, const Places &at, int count, float *out) {
+    int done = 0;
+    for (int i = 0; i + 16 <= count; i += 16)
+        if (sixteen_at_once<32>(job, at, i, out) || sixteen_at_once<64>(job, at, i, out)) {
+            if (done < i)
+                one_by_one(job, at, done, i, out);
+            done = i + 16;
+        }
+    if (done < count)
+        one_by_one(job, at, done, count, out);
+}
+#else
+inline void interpolate(const RemapJob &job, const Places &at, int count, float *out) {
+    one_by_one(job, at, 0, count, out);
+}
+#endif
 
 void remap(const RemapJob &job, Index begin, Index end) {
     if (job.rows < 4 || job.columns < 4) {
@@ -31,48 +165,11 @@ void remap(const RemapJob &job, Index begin, Index end) {
         for (int c = 0; c < 4; ++c)
             m[r][c] = static_cast<float>(job.transform[4 * r + c] +
                                          (c == 3 && r < 7 ? job.transform[4 * r + 2] : 0));
-    const int columns = static_cast<int>(job.columns);
-    const float right = static_cast<float>(columns - 2), top = static_cast<float>(job.rows - 2);
-    float across[4][remap_run], down[4][remap_run], added[remap_run], lines[remap_run][4];
-    int corners[remap_run], ahead[remap_run];
-    const int last = static_cast<int>(job.rows * job.columns - 1);
+    Places at;
     for (Index start = begin; start < end; start += remap_run) {
         const int count = static_cast<int>(lesser<Index>(remap_run, end - start));
-        const float *xs = job.points + start, *ys = xs + job.count, *zs = ys + job.count;
-        HELIOCOUPLE_SIMD
-        for (int i = 0; i < count; ++i) {
-            const float x = xs[i], y = ys[i], z = zs[i];
-            const auto apply = [&](int r) {
-                return m[r][0] * x + m[r][1] * y + m[r][2] * z + m[r][3];
-            };
-            const float scale = 1 / apply(2), a = apply(3), b = apply(4), c = apply(5);
-            const float u = apply(0) * scale, v = apply(1) * scale;
-            const bool inside = (apply(6) > 0) & (u >= 1) & (u < right) & (v >= 1) & (v < top);
-            const float column = inside ? u : 1, row = inside ? v : 1;
-            const int whole_column = static_cast<int>(column), whole_row = static_cast<int>(row);
-            cubic_weights(column - static_cast<float>(whole_column), across, i);
-            cubic_weights(row - static_cast<float>(whole_row), down, i);
-            corners[i] = (whole_row - 1) * columns + whole_column - 1;
-            // The next row of points needs the two rows of the image on one side or the other.
-            const int side = (i & 1) + (i & 2 ? 4 : -2);
-            ahead[i] = lesser(greater(corners[i] + side * columns, 0), last);
-            const float speed =
-                (m[7][0] * a + m[7][1] * b + m[7][2] * c) / sqrtf(a * a + b * b + c * c);
-            added[i] = inside ? speed : NAN;
-        }
-        for (int i = 0; i < count; ++i) {
-            const float *corner = job.image + corners[i];
-            prefetch(job.image + ahead[i]);
-            Quad line = down[0][i] * load<Quad>(corner);
-            for (int r = 1; r < 4; ++r)
-                line += down[r][i] * load<Quad>(corner + r * job.columns);
-            store(lines[i], line);
-        }
-        float *out = job.out + start;
-        HELIOCOUPLE_SIMD
-        for (int i = 0; i < count; ++i)
-            out[i] = (lines[i][0] * across[0][i] + lines[i][1] * across[1][i]) +
-                     (lines[i][2] * across[2][i] + lines[i][3] * across[3][i]) + added[i];
+        find_places(job, m, start, count, at);
+        interpolate(job, at, count, job.out + start);
     }
 }
 
