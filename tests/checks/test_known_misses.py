@@ -1,4 +1,4 @@
-"""Spoilt cubes whose maps are over 10% wrong. method.md states the limit that one of them shows."""
+"""Spoilt cubes whose maps are over 10% wrong. method.md states the limits that two of them show."""
 
 import warnings
 
@@ -25,17 +25,26 @@ def broken_in_part_in_a_gap(cube):
     return frames
 
 
-def filtered_with_even_gaps(cube):
+def filtered_with_even_gaps(cube, period=60, missing=8):
     halved = filtered(cube, lambda k, nu, angle: (1 + edge((nu - f_mode(k)) / 0.1, -1, 1)) / 2)
     frames = halved.read().copy()
-    frames[np.arange(len(frames)) % 60 < 8] = np.nan
+    frames[np.arange(len(frames)) % period < missing] = np.nan
     return frames
+
+
+def filtered_with_frequent_gaps(cube):
+    return filtered_with_even_gaps(cube, 20, 3)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil",
-    [pytest.param(drifting, marks=SILENT), broken_in_part_in_a_gap, filtered_with_even_gaps],
+    [
+        pytest.param(drifting, marks=SILENT),
+        pytest.param(filtered_with_frequent_gaps, marks=SILENT),
+        broken_in_part_in_a_gap,
+        filtered_with_even_gaps,
+    ],
 )
 def test_a_map_is_right_or_draws_a_warning(outside, spoil):
     cube = hc.read_cube(outside("one_layer_cube.fits"))

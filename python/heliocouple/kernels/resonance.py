@@ -34,14 +34,15 @@ def _slopes(mode_set: ModeSet, model: WaveModel, window: RayWindow, core: _core.
     ridges = mode_set.unfiltered
     w = ridges.rings.frequency
     mixing = window.for_power(ridges.rings.degree)
-    with_sidelobes = window.for_gaps(w)
+    sidelobes = window.for_gaps(w)
 
     def windowed(frequency: Reals) -> Reals:
         power = WavePower(model.sun, window.fine, frequency, core)
         physical = model.on_grid(window.fine, power.frequency)
         waves, _, by_error, _ = power(physical)
         by_inertia = by_error[:, : len(w)] * inertia(frequency, physical[..., : len(w)])
-        return with_sidelobes(mixing @ np.array([waves[:, : len(w)], by_inertia]))
+        both = mixing @ np.array([waves[:, : len(w)], by_inertia])
+        return both if sidelobes is None else both + both @ sidelobes
 
     below, above = windowed(w - _STEP), windowed(w + _STEP)
     waves, by_inertia = (below + above) / 2

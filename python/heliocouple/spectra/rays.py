@@ -5,8 +5,6 @@ smooths it in kR. Each such smoothing is a matrix here, from the fine grid of kR
 own waves are solved.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .. import _core
@@ -39,8 +37,6 @@ _STEP_LIMITS = (3.125, 12.0)
 _SPREAD = 150.0
 #: On a small patch it spreads a wave further, over this many steps of the lattice.
 _SPREAD_STEPS = 6.0
-#: A sidelobe of the gaps has over this many times the median power of their spectrum.
-_ABOVE_EVEN = 10.0
 #: The sidelobes are left out of the model if together they hold less than this share of the power.
 _LEAST_SIDELOBES = 0.005
 
@@ -73,7 +69,8 @@ class RayWindow:
     """
 
     def __init__(self, patch: Patch, window: Window, highest: float) -> None:
-        self._sidelobes = _sidelobes(patch, window.observed)
+        self._sidelobes = window.sidelobes()
+        self._resolution = patch.resolution
         self._filled = window.weight.sum(dtype=float) / patch.size**2
         sides = np.array(patch.shape)
         y, x = np.meshgrid(*(centred(_PLACES, n / _PLACES) for n in sides), indexing="ij")
@@ -115,17 +112,24 @@ class RayWindow:
         overlap = self._at_start @ self._rays.mean(axis=1)
         return self._matrices(overlap[None] / overlap[self._start], degree)[0]
 
-    def for_gaps(self, frequency: Reals) -> Callable[[Reals], Reals]:
-        """Adds the gaps' sidelobes to values at evenly spaced frequencies. It is symmetric."""
-        apart, power = self._sidelobes
-        if 2 * power.sum() < _LEAST_SIDELOBES:
-            return lambda values: values
-        near = apart < np.ptp(frequency)
-        shares = power[near] @ hats(apart[near], frequency - frequency[0])
-        shares[0] = 1 + 2 * shares[0]
+    def for_gaps(self, frequency: Reals, mirrored: bool = False) -> Reals | None:
+        """Takes a spectrum to the gaps' sidelobes of it, as [`frequency`, `frequency`], if any.
+
+        The frequencies are evenly spaced. If `mirrored`, the same waves at the negative frequencies
+        give sidelobes too.
+        """
+        offsets, power = self._sidelobes
+        if power.sum() < _LEAST_SIDELOBES:
+            return None
+        apart = offsets * self._resolution
         bins = np.arange(len(frequency))
-        spread = shares.astype(np.float32)[abs(bins - bins[:, None])]
-        return lambda values: values @ spread
+        steps = np.arange(-1, 2 * len(bins)) * (frequency[1] - frequency[0])
+        direct = (power @ hats(apart, steps))[1:]
+        direct[0] *= 2
+        matrix = direct[abs(bins - bins[:, None])]
+        if mirrored:
+            matrix += (power @ hats(apart - 2 * frequency[0], steps))[1 + bins + bins[:, None]]
+        return matrix.astype(np.float32)
 
     def for_waves(self, degree: Reals, footprint: Reals) -> Reals:
         """Matrices [shape, `degree`, fine] for each of the two waves that a flow joins.
@@ -148,16 +152,6 @@ class RayWindow:
         rays = self._rays[used] * np.sqrt(weight[used])[:, None, None]
         rays = rays.reshape(-1, len(self._distance))
         return rays.T @ rays / (self._rays.shape[1] * self._filled * (weight @ footprint.ravel()))
-
-
-def _sidelobes(patch: Patch, observed: Mask) -> tuple[Reals, Reals]:
-    """How far from a line the gaps put each sidelobe, in rad/s, and its power over the line's.
-
-    Gaps at random times spread the power evenly, and the fit takes that for background.
-    """
-    power = abs(np.fft.rfft(observed)[1:] / observed.sum()) ** 2
-    lobes = np.flatnonzero(power > _ABOVE_EVEN * np.median(power))
-    return (lobes + 1) * patch.resolution, power[lobes]
 
 
 def _rays(patch: Patch, window: Window, x: Reals, y: Reals, steps: Reals) -> Reals:

@@ -1,6 +1,6 @@
 """Fits the model of eq. 3 to the power around rings, by Whittle's likelihood, eq. 4.
 
-    S = E (the window and the gaps applied to P + background)
+    S = E (the window applied to P + background) + the gaps' sidelobes
 
 The fit takes turns. Fisher scoring moves the smooth unknowns of P and of the background. Then the
 transfer function E is set, as a factor for each ring times one for each frequency. Last, each bin
@@ -70,6 +70,10 @@ _LEAST_WEIGHT = 0.05
 _RING_SPREAD = 0.3
 #: The spread of its second difference between rings.
 _RING_CURVATURE = 0.05
+#: The gaps' sidelobes are told from the power that gives them in this many steps.
+_SIDELOBE_STEPS = 6
+#: They are taken to make no more than this share of any bin's power.
+_MOST_MOVED = 0.8
 #: The cube's ridges are compared with HMI's after smoothing over this many rad/s.
 _SMOOTH_FREQUENCY = 300 * MICROHERTZ
 #: They are smoothed over this much kR too.
@@ -113,7 +117,6 @@ class _PowerModel:
         self._power = WavePower(sun, window.fine, rings.frequency, core)
         self._bins = len(rings.frequency)
         self.window = window.for_power(rings.degree)
-        self._with_sidelobes = window.for_gaps(rings.frequency)
         self._across_fine = degree_splines(window.fine).astype(np.float32)
         self._across = degree_splines(rings.degree).astype(np.float32)
         self._along_blocks = frequency_splines(self._power.frequency).astype(np.float32)
@@ -132,7 +135,7 @@ class _PowerModel:
         slopes[DIRECT] *= np.float32(compliance(self._sun))
         slopes = slopes[..., : self._bins]
         background = np.exp(self._across @ surfaces[BACKGROUND] @ self._along.T)
-        return slopes, self._with_sidelobes(self.window @ slopes), background
+        return slopes, self.window @ slopes, background
 
     def parts(self, coefficients: Reals, by_ring: Reals) -> tuple[Reals, Reals]:
         """The waves' power and the background's, as [ring, bin]."""
@@ -150,8 +153,7 @@ class _PowerModel:
 
         on_waves = np.exp(turn.by_ring, dtype=np.float32)[:, None] / total
         residual = turn.weight * (1 - ratio)
-        on_fine = self.window.T @ self._with_sidelobes(residual * on_waves)
-        by_waves = self._across_fine.T @ (slopes * on_fine)
+        by_waves = self._across_fine.T @ (slopes * (self.window.T @ (residual * on_waves)))
         by_background = self._across.T @ (residual * background / total)
         gradient = np.r_[by_waves, by_background[None]] @ self._along
         scores = np.r_[windowed * on_waves, (background / total)[None]] * np.sqrt(turn.weight)
@@ -298,6 +300,17 @@ def _trend_against(rings: RingPower, waves: Reals, hmi: Reals, weight: Reals) ->
     return np.linalg.solve(matrix, known * factor)
 
 
+def _in_sidelobes(rings: RingPower, window: RayWindow) -> Reals:
+    """The part of the observed power that the gaps have moved there from other frequencies."""
+    moved = np.zeros_like(rings.power)
+    if (spread := window.for_gaps(rings.frequency, mirrored=True)) is not None:
+        step = 1 / (1 + spread.sum(axis=0).max())
+        for _ in range(_SIDELOBE_STEPS):
+            moved += step * ((rings.power - moved) @ spread - moved)
+            np.minimum(moved, _MOST_MOVED * rings.power, out=moved)
+    return moved
+
+
 def fit_power(
     rings: RingPower,
     patch: Patch,
@@ -307,6 +320,8 @@ def fit_power(
     core: _core.Engine,
 ) -> PowerFit:
     """Fit the waves of a `sun` to `rings`, from HMI's ridges at `stretch` times each kR."""
+    sidelobes = _in_sidelobes(rings, window)
+    rings = replace(rings, power=rings.power - sidelobes)
     centre = hmi_waves(sun, stretch)
     fit = _Fit(rings, patch, window, sun, centre, core)
     turn = fit.first_turn()
@@ -342,7 +357,7 @@ def fit_power(
     factor = np.exp(-trend[:, None], dtype=np.float32)
     return PowerFit(
         WaveModel(sun, coefficients, rings.degree, turn.by_ring),
-        waves * factor,
+        waves * factor + sidelobes / np.exp(turn.log_gain, dtype=np.float32),
         background * factor,
         Transfer(rings.degree, rings.frequency, turn.log_gain.astype(np.float32), ~turn.cut),
         converged,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import InputError, Mask, Reals, centred, smoothed
+from ..base import Indices, InputError, Mask, Reals, centred, smoothed
 from .patch import Patch
 
 #: The apodisation is flat out to this fraction of the half-width.
@@ -13,6 +13,8 @@ _FLAT_FRACTION = 0.9
 _MASK_EDGE = 1.5
 #: A mask must leave at least this fraction of the pixels.
 _MIN_UNMASKED_FRACTION = 0.1
+#: A sidelobe of the gaps has over this many times the median power of their spectrum.
+_ABOVE_EVEN = 10.0
 #: A map is divided by the coherence only where that passes this many of its errors.
 _COHERENCE_SIGMAS = 5.0
 #: The least coherence by which a map is divided lies between these, whatever its error.
@@ -77,6 +79,15 @@ class Window:
     def coverage(self) -> float:
         """The fraction of the frames that were observed."""
         return float(self.observed.mean())
+
+    def sidelobes(self) -> tuple[Indices, Reals]:
+        """How many bins above a line the gaps put each sidelobe, and its power over the line's.
+
+        Gaps at random times spread the power evenly, and the fit takes that for background.
+        """
+        power = abs(np.fft.fft(self.observed)[1:] / self.observed.sum()) ** 2
+        lobes = np.flatnonzero(power > _ABOVE_EVEN * np.median(power))
+        return lobes + 1, power[lobes]
 
     @property
     def coherence_rms(self) -> float:
