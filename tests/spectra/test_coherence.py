@@ -55,11 +55,18 @@ def test_a_plage_in_which_only_the_short_waves_lose_their_coherence(waves, wave_
 def test_the_long_waves_are_given_the_coherence_of_the_short_ones(waves):
     coherent, outside = plage(0.5, 30, 10)
     alike, spared = (
-        hc.solve_flows(cube).window.coherence.factors[:, outside < -8].mean(axis=1)
+        hc.solve_flows(cube).window.coherence.factors[0, outside < -8].mean()
         for cube in (waves.observe(coherent=coherent), veiled_at_short_scales(waves, coherent))
     )
     np.testing.assert_allclose(alike, 1, atol=0.08)
-    assert (spared < alike - 0.05).all()
+    assert spared < alike - 0.05
+
+
+def test_the_coherence_does_not_depend_on_the_couplings_asked_for(waves):
+    cube = waves.observe(coherent=plage(0.5, 30, 10)[0])
+    long_waves = hc.Measurement(couplings="f-f:400-1000,p1-p1:400-1000,p2-p2:400-1000")
+    usual, limited = (hc.measure_equations(cube, m).window.coherence for m in (None, long_waves))
+    np.testing.assert_allclose(limited.image, usual.image, atol=0.03)
 
 
 def test_the_factors_act_where_they_stand(waves):

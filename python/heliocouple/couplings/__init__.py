@@ -4,7 +4,7 @@ from .fit_quality import FILTER, MISFIT, fit_cards, judge_fit, ridge_name
 from .measurement import DEFAULT_COUPLINGS, Coupling, Measurement
 from .mode_set import CENTRE, FULL_WIDTH, SEPARATION, ModeSet, orders_of
 from .pairs import Couplings, Pairs
-from .planning import select_modes
+from .planning import highest_degree, select_modes
 from .point_spread import PointSpread
 from .probe import PROBED, Probe, measure_probe
 from .shift_response import ShiftResponse, UniformFlow, factor_on_mean_flow, response_of_rings
@@ -58,6 +58,7 @@ __all__ = [
     "blocks_within",
     "factor_on_mean_flow",
     "fit_cards",
+    "highest_degree",
     "judge_fit",
     "measure_probe",
     "orders_of",

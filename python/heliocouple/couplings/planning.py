@@ -65,6 +65,13 @@ def pair_selection(
     return selection
 
 
+def highest_degree(spectrum: Spectrum, mode_set: ModeSet) -> float:
+    """The greatest kR that the mode set uses, or that f-f would if no range had been asked for."""
+    of_f = pair_selection(spectrum, mode_set.ridges, Measurement(), Coupling("f-f"))[0]
+    degree = spectrum.patch.degree(spectrum.points[of_f[:, SEPARATION] > 0])
+    return max(degree.max(initial=0), *(high for _, high in mode_set.ranges.values()))
+
+
 def _map_error(spectrum: Spectrum, fitted: Ridges, wavevectors: int) -> float:
     """About the least error, in m/s, of a map of so many q from the lines that are not too wide."""
     rings = fitted.rings

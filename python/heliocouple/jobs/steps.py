@@ -10,6 +10,7 @@ from ..couplings import (
     Block,
     Couplings,
     Measurement,
+    highest_degree,
     judge_fit,
     pair_bytes,
     response_of_rings,
@@ -44,7 +45,7 @@ def plan_couplings(
     """Couplings whose pairs are measured as they are asked for, and are not kept."""
     method = METHODS[measurement.method]
     mode_set = select_modes(spectrum, ridges, measurement, model, method.weighting)
-    highest = max(high for _, high in mode_set.ranges.values())
+    highest = highest_degree(spectrum, mode_set)
     of_fit, coherence, probe, response = side_by_side(
         core.threads,
         lambda: judge_fit(spectrum, mode_set),

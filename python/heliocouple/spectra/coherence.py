@@ -204,9 +204,12 @@ def _survey(spectrum: Spectrum, ridges: Ridges, degrees: Reals) -> _Survey | Non
     return _Survey(spectrum, ridges, filters, degrees[-1]) if usable else None
 
 
-def _factors(spectrum: Spectrum, ridges: Ridges, image: Reals, edges: Reals, threads: int) -> Reals:
+def _factors(
+    spectrum: Spectrum, ridges: Ridges, image: Reals, edges: Reals, below: float, threads: int
+) -> Reals:
     """For the kR between each two `edges`, what would give those waves the coherence `image`.
 
+    That was measured above the kR `below`, so a range that lies mostly there needs no factor.
     Long waves see that image blurred, as they see the window. So it is made a part of the window,
     and what they show beyond that is their own.
     """
@@ -215,7 +218,9 @@ def _factors(spectrum: Spectrum, ridges: Ridges, image: Reals, edges: Reals, thr
 
     def factor(low: float, high: float) -> Reals:
         degrees = np.add.outer([low, high], [-_FADE, _FADE]).ravel()
-        survey = _survey(seen, ridges, degrees) if high - low > 2 * _FADE else None
+        survey = (
+            _survey(seen, ridges, degrees) if low + 2 * _FADE < high < 2 * below - low else None
+        )
         found = survey and survey.coherence(threads)
         return 1 / found[0].clip(*_FACTOR_LIMITS) if found else np.ones_like(image)
 
@@ -240,5 +245,6 @@ def local_coherence(
     if closer is None or (found := closer.coherence(threads)) is None:
         return None
     image, error = found
-    edges = np.minimum([ridges.rings.degree[0] + 2 * _FADE, *borders], highest - _FADE)
-    return Coherence(image, error, _factors(spectrum, ridges, image, edges, threads))
+    edges = np.r_[ridges.rings.degree[0] + 2 * _FADE, borders]
+    factors = _factors(spectrum, ridges, image, edges, _MEASURED[0] * highest, threads)
+    return Coherence(image, error, factors)
