@@ -107,6 +107,13 @@ def test_a_slow_wander_is_measured_and_named(waves, turns):
     )
 
 
+def test_slight_jitter_does_not_add_up_to_a_wander(waves):
+    frames = np.tile(waves.observe().read(), (3, 1, 1))
+    path = 0.055 * np.random.default_rng(2).normal(size=(2, len(frames)))
+    spectrum = hc.compute_spectrum(shaken(with_frames(waves.observe(), frames), path))
+    assert spectrum.instrument.steadiness.wander < 0.4
+
+
 def test_a_steady_drift_is_no_wander(waves):
     path = np.outer([12, -6], np.linspace(-0.5, 0.5, 800))
     assert hc.compute_spectrum(shaken(waves.observe(), path)).instrument.steadiness.wander == 0
@@ -165,7 +172,7 @@ def test_a_gap_that_outlasts_the_waves_is_not_passed(waves, tmp_path, capsys):
     assert maps.settings["SERCHECK"].endswith("ruled out before frame 600")
 
 
-@pytest.mark.parametrize(("period", "missing"), [(8, 1), *slow_cases((16, 2), (100, 12))])
+@pytest.mark.parametrize(("period", "missing"), [(8, 1), *slow_cases((6, 1), (16, 2), (100, 12))])
 def test_gaps_at_even_intervals_pass_and_keep_the_speeds(waves, wave_maps, period, missing):
     frames = waves.observe().read().copy()
     frames[np.arange(len(frames)) % period < missing] = np.nan

@@ -21,8 +21,12 @@ _OTHER_STEPS = 300
 #: The field's speed is measured over this many seconds. After half a period the waves of every
 #: ridge are much alike again.
 _HALF_PERIOD = 140.0
+#: That takes at least this many pairs of frames.
+_LEAST_STEPS = 16
 #: The rms by which the field strays from its steady drift. At this limit, speeds are about 5% low.
-_WANDER = Criterion("series", "wander of the whole field, in Mm", limit=1.0, sigmas=2)
+_WANDER = Criterion(
+    "series", "wander of the whole field, in Mm", limit=1.0, sigmas=1, max_error=0.7
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Steadiness:
         Those before which a break can be neither shown nor ruled out, as after a long gap.
     wander, wander_error
         The rms in Mm, along one axis, by which the whole field strays slowly from a steady drift.
-        That might be a flow, so it is not undone. It is 0 if it is surely harmless.
+        That might be a flow, so it is not undone. It is 0 if a first look finds it harmless.
     """
 
     jitter: float = 0.0
@@ -65,9 +69,17 @@ class Steadiness:
 
 
 def _wander(series: Complexes, k: Reals, observed: Mask, cadence: float) -> tuple[float, float]:
-    """Its rms and the error of that, or zeros if a few waves show that it is harmless."""
-    lag = max(round(_HALF_PERIOD / cadence), 1)
-    if (ends := among_others(np.zeros(0, int), observed, lag, _OTHER_STEPS)) is None:
+    """Its rms and the error of that, or zeros if a few waves put it under its limit.
+
+    Each pair of frames starts where the last ended, so that any jitter cancels along the path.
+    """
+    frames = np.flatnonzero(observed)
+    nearest = max(round(_HALF_PERIOD / cadence), 1)
+    # Gaps that recur may leave no pair at one distance.
+    chains = {lag: np.arange(frames[0], frames[-1] + 1, lag) for lag in (nearest, nearest + 1)}
+    whole = {lag: c[1:][observed[c[1:]] & observed[c[:-1]]] for lag, c in chains.items()}
+    lag, ends = max(whole.items(), key=lambda chain: len(chain[1]))
+    if len(ends) < _LEAST_STEPS:
         return 0.0, 0.0
 
     def on_waves(count: int) -> tuple[float, float]:
