@@ -120,6 +120,7 @@ struct NormalJob {
     double *flow;   // [shift, 2 function, record + 2 function], added to: K' [B, K] / G
     double *sound;  // [shift, function, record + function], added to: the same for sound speed
     double *totals; // [shift, images + 1], added to: |B|^2 / G for each image, and the pairs
+    int reach;      // pairs of one q may share a kernel if their k differ by so many steps at most
 };
 
 // The wave equation is solved for this many columns at once, each with its own k and frequency.

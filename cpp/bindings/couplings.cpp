@@ -176,8 +176,10 @@ void rows_of(const Engine &engine, const Floats &integrals, const Integers &poin
 
 void normal_of(const Engine &engine, const Floats &integrals, const Integers &points,
                const Integers &shifts, const Floats &position, float step, const Integers &pairs,
-               const Floats &b, const Floats &g, Doubles &flow, Doubles &sound, Doubles &totals) {
+               const Floats &b, const Floats &g, int reach, Doubles &flow, Doubles &sound,
+               Doubles &totals) {
     NormalJob job{};
+    job.reach = reach;
     job.table = kernel_table(integrals, points, shifts, position, step);
     job.shifts = shifts.shape(0);
     job.pairs = checked_pairs(pairs, points.shape(0), job.shifts);
@@ -216,7 +218,7 @@ void bind_couplings(py::class_<Engine> &engine) {
                exact("position"), arg("step"), exact("pairs"), py::kw_only(), exact("rows"));
     engine.def("normal_equations", normal_of, exact("integrals"), exact("points"), exact("shifts"),
                exact("position"), arg("step"), exact("pairs"), exact("b"), exact("g"),
-               py::kw_only(), exact("flow"), exact("sound"), exact("totals"));
+               py::kw_only(), arg("reach"), exact("flow"), exact("sound"), exact("totals"));
 }
 
 } // namespace heliocouple::bindings

@@ -11,6 +11,17 @@ struct Geometry {
     float cosine, along, lift, across, scale, u, v;
 };
 
+// A pair's first k on the lattice, and where its two wavenumbers lie in the table.
+struct Place {
+    float kx, ky, u, v;
+};
+
+inline Place place_of(const KernelTable &table, const Pair &pair) {
+    const std::int32_t *k = table.points + 2 * pair.first;
+    return {static_cast<float>(k[0]), static_cast<float>(k[1]), table.position[pair.first],
+            table.position[pair.second / images]};
+}
+
 // A wavevector q on the lattice. At q = 0 its direction is taken to be x.
 struct Shift {
     float x, y, length, hat_x, hat_y;
@@ -26,17 +37,16 @@ struct Shift {
         return (kx * x2 + ky * y2) / sqrtf((kx * kx + ky * ky) * (x2 * x2 + y2 * y2));
     }
 
-    Geometry of(const KernelTable &table, const Pair &pair, float scale, float between) const {
-        const auto kx = static_cast<float>(table.points[2 * pair.first]);
-        const auto ky = static_cast<float>(table.points[2 * pair.first + 1]);
+    Geometry of(const KernelTable &table, const Place &at, float scale, float between) const {
+        const float kx = at.kx, ky = at.ky;
         const float moving = scale * table.step;
         return {between,
                 moving * (kx * hat_x + ky * hat_y + length / 2),
                 moving * length,
                 moving * (kx * hat_y - ky * hat_x),
                 scale,
-                table.position[pair.first],
-                table.position[pair.second / images]};
+                at.u,
+                at.v};
     }
 };
 
@@ -79,9 +89,8 @@ inline void interpolate(const KernelTable &table, const Geometry &pair, Index ap
 
 void kernel_row(const KernelTable &table, const Pair &pair, float *row) {
     const Shift q(table, pair.shift);
-    const std::int32_t *k = table.points + 2 * pair.first;
-    const float between = q.cosine(static_cast<float>(k[0]), static_cast<float>(k[1]));
-    interpolate(table, q.of(table, pair, 1, between), table.width, row);
+    const Place at = place_of(table, pair);
+    interpolate(table, q.of(table, at, 1, q.cosine(at.kx, at.ky)), table.width, row);
 }
 
 // Adds left' right to `out`, which is [lefts, stride]. Both are columns of the `count` rows, and
@@ -114,58 +123,92 @@ inline void add_products(const float *left, Index lefts, const float *right, Ind
     }
 }
 
+// Up to a batch of rows, each of which stands for some neighbouring pairs of one q.
+struct Batch {
+    Index rows = 0;
+    // The sums of 1 / G, and the pairs' places, as the first one's and the sum of the rest from it.
+    float weights[normal_batch];
+    Place firsts[normal_batch], away[normal_batch];
+};
+
+// Takes pairs from `order` until the batch is full, and returns how many. Each row starts with the
+// sum of B / G.
+inline Index gather(const NormalJob &job, const std::int32_t *order, Index count, Batch &batch,
+                    float *rows, Index length, double *totals) {
+    const float reach = static_cast<float>(job.reach);
+    float pairs = 0;
+    Narrow squares[images / narrow] = {};
+    Index i = 0, row = -1;
+    for (; i < count; ++i) {
+        // The pairs of one q lie far apart, so later ones are fetched, of this q or the next.
+        const Index p = order[i], ahead = order[i + normal_batch];
+        prefetch(job.b + ahead * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
+        const float share = 1 / static_cast<float>(job.pairs[p].repeat), weight = share / job.g[p];
+        if (!(weight > 0))
+            continue;
+        const Place at = place_of(job.table, job.pairs[p]);
+        if (row < 0 || fabsf(at.kx - batch.firsts[row].kx) > reach ||
+            fabsf(at.ky - batch.firsts[row].ky) > reach) {
+            if (row + 1 == normal_batch)
+                break;
+            batch.weights[++row] = 0, batch.firsts[row] = at, batch.away[row] = {};
+            memset(rows + row * length, 0, record * sizeof(float));
+        }
+        const Place &first = batch.firsts[row];
+        Place &away = batch.away[row];
+        away.kx += weight * (at.kx - first.kx), away.ky += weight * (at.ky - first.ky);
+        away.u += weight * (at.u - first.u), away.v += weight * (at.v - first.v);
+        batch.weights[row] += weight, pairs += share;
+        float *data = rows + row * length;
+        for (int lane = 0; lane < record; lane += narrow) {
+            const Narrow value = load<Narrow>(job.b + p * record + lane), weighed = weight * value;
+            store(data + lane, load<Narrow>(data + lane) + weighed);
+            squares[lane % images / narrow] += weighed * value;
+        }
+    }
+    for (int lane = 0; lane < images; ++lane)
+        totals[lane] += squares[lane / narrow][lane % narrow];
+    totals[images] += pairs;
+    batch.rows = row + 1;
+    return i;
+}
+
 void normal(const NormalJob &job, Index shift, const std::int32_t *order, Index count,
             float *rows) {
-    // A row is the pair's B, and then its three kernels.
+    // A row is B, and then its three kernels, all over the root of G.
     const Index n = job.functions, length = record + 3 * job.table.width;
     const Index stride = record + 2 * n;
     double *flow = job.flow + shift * 2 * n * stride, *toroidal = flow + n * stride;
     double *sound = job.sound + shift * n * (record + n);
     double *totals = job.totals + shift * (images + 1);
     const Shift q(job.table, shift);
-    for (Index start = 0; start < count; start += normal_batch) {
-        const Index batch = lesser<Index>(normal_batch, count - start);
-        // Short loops vectorise the pairs' roots.
-        float kx[normal_batch], ky[normal_batch], repeats[normal_batch], variances[normal_batch];
-        for (Index i = 0; i < batch; ++i) {
-            const Index p = order[start + i];
-            const Pair &pair = job.pairs[p];
-            kx[i] = static_cast<float>(job.table.points[2 * pair.first]);
-            ky[i] = static_cast<float>(job.table.points[2 * pair.first + 1]);
-            repeats[i] = static_cast<float>(pair.repeat);
-            variances[i] = job.g[p];
-        }
-        float scales[normal_batch], cosines[normal_batch], shares[normal_batch];
+    Batch found;
+    for (Index start = 0; start < count;) {
+        start += gather(job, order + start, count - start, found, rows, length, totals);
+        const Index batch = found.rows;
+        // A short loop vectorises the roots.
+        float scales[normal_batch], shares[normal_batch], cosines[normal_batch];
+        Place *means = found.firsts;
         HELIOCOUPLE_SIMD
         for (Index i = 0; i < batch; ++i) {
-            scales[i] = 1 / sqrtf(repeats[i] * variances[i]);
-            cosines[i] = q.cosine(kx[i], ky[i]);
-            shares[i] = scales[i] > 0 ? 1 / repeats[i] : 0;
+            scales[i] = sqrtf(found.weights[i]);
+            shares[i] = 1 / scales[i];
+            const float mean = shares[i] * shares[i];
+            means[i].kx += mean * found.away[i].kx, means[i].ky += mean * found.away[i].ky;
+            means[i].u += mean * found.away[i].u, means[i].v += mean * found.away[i].v;
+            cosines[i] = q.cosine(means[i].kx, means[i].ky);
         }
-        float pairs = 0;
-        Narrow squares[images / narrow] = {};
         for (Index i = 0; i < batch; ++i) {
-            // The pairs of one q lie far apart, so later ones are fetched, of this q or the next.
-            const Index ahead = order[start + i + normal_batch];
-            prefetch(job.b + ahead * record), prefetch(job.pairs + ahead), prefetch(job.g + ahead);
-            // So are the sums that this batch will add to, three cache lines for each pair.
+            // The sums that this batch will add to are fetched, three cache lines for each row.
             prefetch(flow + lesser(16 * i, 2 * n * stride - 1));
             prefetch(flow + lesser(16 * i + 8, 2 * n * stride - 1));
             prefetch(sound + lesser(8 * i, n * (record + n) - 1));
             float *data = rows + i * length;
-            const Pair &pair = job.pairs[order[start + i]];
-            interpolate(job.table, q.of(job.table, pair, scales[i], cosines[i]), n, data + record);
-            pairs += shares[i];
-            for (int lane = 0; lane < record; lane += narrow) {
-                const Narrow value =
-                    scales[i] * load<Narrow>(job.b + Index{order[start + i]} * record + lane);
-                store(data + lane, value);
-                squares[lane % images / narrow] += value * value;
-            }
+            interpolate(job.table, q.of(job.table, means[i], scales[i], cosines[i]), n,
+                        data + record);
+            for (int lane = 0; lane < record; lane += narrow)
+                store(data + lane, shares[i] * load<Narrow>(data + lane));
         }
-        for (int lane = 0; lane < images; ++lane)
-            totals[lane] += squares[lane / narrow][lane % narrow];
-        totals[images] += pairs;
 
         const float *moving = rows + record, *still = moving + 2 * n;
         add_products(moving, n, rows, stride, batch, length, flow, stride);

@@ -108,6 +108,7 @@ class Engine:
         b: _Floats,
         g: _Floats,
         *,
+        reach: int,
         flow: _Doubles,
         sound: _Doubles,
         totals: _Doubles,

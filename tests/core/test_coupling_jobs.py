@@ -9,6 +9,7 @@ from heliocouple.base.lattice import index_of
 from heliocouple.base.machine import engine
 from heliocouple.couplings import OptimalWeighting
 from heliocouple.couplings.rings import rings_of
+from heliocouple.kernels import normal_equations
 from heliocouple.kernels.layout import TableLayout
 from heliocouple.kernels.modal import CouplingIntegrals
 from support import few_heights_seen
@@ -139,6 +140,22 @@ def test_normal_equations(level, tiny, ridges, harmonic):
             np.testing.assert_allclose(found[harmonic, i], literal, atol=1e-4 * abs(literal).max())
         assert normal.squares[harmonic, i] == pytest.approx(np.sum(abs(b) ** 2 / g), rel=1e-4)
         assert normal.pairs[harmonic, i] == len(b)
+
+
+def test_neighbouring_pairs_that_share_a_kernel_give_the_same_equations(level, small, monkeypatch):
+    solutions = []
+    for steps in (0, 1.5):
+        monkeypatch.setattr(
+            normal_equations, "_ALIKE", steps * 2 * np.pi * 696 / (small.shape[1] * small.pixel)
+        )
+        solutions.append(hc.measure_equations(small))
+    each, shared = solutions
+    assert not np.array_equal(shared.flow.matrix, each.flow.matrix)
+    np.testing.assert_allclose(shared.pairs, each.pairs)
+    np.testing.assert_allclose(shared.squares, each.squares, rtol=1e-4)
+    for part in ("matrix", "vector"):
+        found, wanted = (getattr(e.flow, part) for e in (shared, each))
+        assert np.linalg.norm(found - wanted) < 0.03 * np.linalg.norm(wanted)
 
 
 @few_heights_seen

@@ -215,7 +215,7 @@ Case normal_case(std::shared_ptr<Lattice> l) {
         [=](const Engine &e) {
             flow.clear(), sound.clear();
             normal_equations(e, {table, l->count(), shifts, n, l->pairs.data(), b.data, g.data,
-                                 flow.data, sound.data, totals.data});
+                                 flow.data, sound.data, totals.data, 0});
         },
         [=, keep = std::pair{integrals, position}] {
             const Shared<float> rows(l->count() * 3 * width);

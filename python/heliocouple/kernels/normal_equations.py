@@ -9,13 +9,25 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import _core
-from ..base import IMAGES, Complexes, Indices, Reals, frame_turns, index_of, side_by_side
+from ..base import (
+    IMAGES,
+    SOLAR_RADIUS,
+    Complexes,
+    Indices,
+    Reals,
+    frame_turns,
+    index_of,
+    side_by_side,
+)
 from ..couplings import Block, Group, ModeSet
 from .layout import Table
 from .plage import change_by_factors
 
 #: The core's sums start with B's eight real parts and eight imaginary ones.
 _DATA = 2 * len(IMAGES)
+#: Neighbouring pairs of one q, within this much kR along each axis, share the kernel of their mean.
+#: It differs from their mean kernel only in the second order.
+_ALIKE = 36.0
 #: For pairs read forwards (1) and backwards (-1), the row of the sums that each result takes.
 _Rows: TypeAlias = dict[int, Indices]
 
@@ -166,6 +178,7 @@ def sum_pairs(
     totals = np.zeros((*shape, len(IMAGES) + 1))
     of_groups: dict[Group, Reals] = {}
     so_far: list[Reals | float] = [0.0] * ranges
+    reach = int(_ALIKE / (mode_set.patch.step * SOLAR_RADIUS))
     filled = (block for block in blocks if len(block.pairs))
     for group, run in itertools.groupby(filled, lambda block: block.group(mode_set)):
         part = min(group.part, ranges - 1)
@@ -173,7 +186,8 @@ def sum_pairs(
         for block in run:
             core.normal_equations(
                 *tables[block.name].core_arguments(mode_set), block.pairs, block.b, block.g,
-                flow=flow[block.offset], sound=sound[block.offset], totals=totals[block.offset],
+                reach=reach, flow=flow[block.offset], sound=sound[block.offset],
+                totals=totals[block.offset],
             )  # fmt: skip
         if shapes is not None:
             now = _in_shapes(flow[0], np.kron(np.eye(2), shapes))
