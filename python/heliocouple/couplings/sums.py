@@ -88,16 +88,23 @@ def blocks_within(mode_set: ModeSet, size: float) -> int:
     return max(int(size / (_BYTES_A_SET * _runs(mode_set).step * len(mode_set.shifts) / 3)), 1)
 
 
-def pair_lists(mode_set: ModeSet, name: str, core: _core.Engine) -> Iterator[Indices]:
-    """The pairs of one coupling, for each run of first modes."""
+def pair_lists(
+    mode_set: ModeSet, name: str, core: _core.Engine, mean_only: bool = False
+) -> Iterator[Indices]:
+    """The pairs of one coupling, for each run of first modes; perhaps only those of q = 0."""
+    origin = np.zeros((1, 2), np.int32)
+    shifts = origin if mean_only else mode_set.shifts
     first, second = mode_set.selections[name]
     same = len(set(orders_of(name))) == 1
     runs = _runs(mode_set)
     for begin in runs:
         end = min(begin + runs.step, runs.stop)
-        yield core.list_pairs(
-            mode_set.points, mode_set.shifts, first, second, same_ridge=same, begin=begin, end=end
+        pairs = core.list_pairs(
+            mode_set.points, shifts, first, second, same_ridge=same, begin=begin, end=end
         )
+        if mean_only:
+            pairs[:, 2] = index_of(mode_set.shifts, origin)
+        yield pairs
 
 
 def pair_bytes(mode_set: ModeSet, core: _core.Engine) -> int:
@@ -139,14 +146,11 @@ class Correlator(ABC):
     def __iter__(self) -> Iterator[Block]:
         mode_set = self.mode_set
         offsets = range(-mode_set.harmonics, mode_set.harmonics + 1)
-        origin = index_of(mode_set.shifts, np.zeros(2, int))
         tasks = list(itertools.product(mode_set.selections, offsets))
         with progress_bar("coupling", len(tasks) * len(_runs(mode_set)), self.progress) as bar:
             for name, offset in tasks:
                 sums = self.sums(name, offset)
-                for pairs in pair_lists(mode_set, name, self.core):
-                    if self.mean_only:
-                        pairs = pairs[pairs[:, 2] == origin]
+                for pairs in pair_lists(mode_set, name, self.core, self.mean_only):
                     yield Block.measured(name, offset, pairs, sums)
                     bar.update()
                 del sums  # Its table of weights is large, so it goes before the next is made.

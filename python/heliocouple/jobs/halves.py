@@ -43,21 +43,22 @@ def halves_in_frequency(job: Job, stages: Stages) -> list[FlowSolution]:
     """Both span the whole time, so they see the same flow however it changes.
 
     Doubling the power of half the bins keeps B, so their true variances are twice those stated.
+    B is linear in that power, so the second half's is twice the whole's, less the first's.
     """
     spectrum = stages.spectrum
     assert spectrum is not None  # Stored couplings cannot be halved.
-    halves = []
     mode_set = stages.couplings.mode_set
     correlator = METHODS[mode_set.measurement.method].correlator
+    kept = (spectrum.bins // _RUN % 2 == 0) * np.float32(math.sqrt(2))
     values = aligned_empty(spectrum.values.shape, np.float32)
+    np.multiply(spectrum.values, kept[:, None, None], out=values)
     with collected_warnings():
-        for side in (0, 1):
-            kept = (spectrum.bins // _RUN % 2 == side) * np.float32(math.sqrt(2))
-            np.multiply(spectrum.values, kept[:, None, None], out=values)
-            blocks = correlator(replace(spectrum, values=values), mode_set, engine(job.threads))
-            half = replace(stages.couplings, blocks=blocks)
-            halves.append(job.solve(job.equations_like(half, stages)))
-    return halves
+        blocks = correlator(replace(spectrum, values=values), mode_set, engine(job.threads))
+        first = job.equations_like(replace(stages.couplings, blocks=blocks), stages)
+        first = replace(first, sound=None)
+        rest = 2 * stages.equations.flow.vector - first.flow.vector
+        second = replace(first, flow=replace(first.flow, vector=rest))
+        return [job.solve(first), job.solve(second)]
 
 
 def solve_and_check(job: Job, stages: Stages) -> FlowSolution:

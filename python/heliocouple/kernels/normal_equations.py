@@ -77,13 +77,32 @@ class _Image:
 
     The core sees one octant of first modes. Its `lane` holds an image of each pair, which belongs
     to an image of its q. Read backwards, with `sign` -1, it belongs to the opposite q and harmonic.
-    `where` is that q's place, and `turn` takes the poloidal and toroidal parts to its own.
+    `source` gives, for each q, the place of the q whose image it is. `turn` [q, 2, 2] takes that
+    one's poloidal and toroidal parts to its own. It only changes signs, but at q = 0.
     """
 
     lane: int
     sign: int
-    where: Indices
+    source: Indices
     turn: Reals
+
+    def moved(self, values: Reals) -> Reals:
+        """Some `values` [offset, q, part, ...] at their images. A scalar has one part."""
+        found = values.take(self.source, axis=1)
+        if found.shape[2] == 1:
+            return found
+        turn = self.turn if found.shape[2] == 2 else self._turn_of_both
+        signs = turn.diagonal(axis1=1, axis2=2)
+        mixed = np.flatnonzero(abs(signs[:, 0]) < 0.5)
+        turned = turn[mixed] @ found[:, mixed]
+        found *= signs[..., None]
+        found[:, mixed] = turned
+        return found
+
+    @functools.cached_property
+    def _turn_of_both(self) -> Reals:
+        """That of the four blocks of a matrix."""
+        return np.einsum("qac,qbd->qabcd", self.turn, self.turn).reshape(-1, 4, 4)
 
 
 @functools.lru_cache(1)
@@ -93,8 +112,9 @@ def _images(lattice: bytes) -> list[_Image]:
     found = []
     for sign, (lane, image) in itertools.product((1, -1), enumerate(IMAGES)):
         targets = sign * shifts @ image.T
+        source = np.argsort(index_of(shifts, targets))
         found.append(
-            _Image(lane, sign, index_of(shifts, targets), frame_turns(shifts, image, targets))
+            _Image(lane, sign, source, frame_turns(shifts, image, targets)[source].round())
         )
     return found
 
@@ -105,17 +125,9 @@ def _unfold_matrix(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -
     n = sums.shape[2] // parts
     sums = sums.reshape(offsets, count, parts, n, parts, n).swapaxes(3, 4)
     sums = sums.reshape(offsets, count, parts**2, n * n)
-
-    def moved(values: Reals, image: _Image) -> Reals:
-        back = np.argsort(image.where)
-        if parts == 1:
-            return values.take(back, axis=1)
-        both = np.einsum("qac,qbd->qabcd", image.turn, image.turn).reshape(count, 4, 4)
-        return (both @ values).take(back, axis=1)
-
     for lane in (1, 2, 4):
-        sums = sums + moved(sums, images[lane])
-    sums = sums[rows[1]] + moved(sums[rows[-1]], images[len(IMAGES)])
+        sums = sums + images[lane].moved(sums)
+    sums = sums[rows[1]] + images[len(IMAGES)].moved(sums[rows[-1]])
     return sums.reshape(-1, count, parts, parts, n, n).swapaxes(3, 4).reshape(-1, count, size, size)
 
 
@@ -138,9 +150,8 @@ def _unfold_vector(sums: Reals, parts: int, images: list[_Image], rows: _Rows) -
     data = data.reshape(lanes, offsets, count, parts, -1)
     vector = np.zeros((len(rows[1]), count, parts, size // parts), complex)
     for image in images:
-        values = data[image.lane, rows[image.sign]]
-        values = (image.turn @ values if parts == 2 else values).view(complex)
-        vector[:, image.where] += values if image.sign > 0 else values.conj()
+        values = image.moved(data[image.lane, rows[image.sign]]).view(complex)
+        vector += values if image.sign > 0 else values.conj()
     return vector.reshape(-1, count, size)
 
 
@@ -197,8 +208,8 @@ def sum_pairs(
     harmonics = np.arange(mode_set.harmonics + 1)
     squares, pairs = np.zeros((2, len(harmonics), shape[1]))
     for image in images:
-        squares[:, image.where] += totals[image.sign * harmonics, :, image.lane]
-        pairs[:, image.where] += totals[image.sign * harmonics, :, -1]
+        squares += totals[image.sign * harmonics, :, image.lane][:, image.source]
+        pairs += totals[image.sign * harmonics, :, -1][:, image.source]
     rows = {1: harmonics, -1: -harmonics}
     steady = {1: harmonics[:1], -1: harmonics[:1]}
     of_flow, of_sound, *alone = side_by_side(
