@@ -96,6 +96,7 @@ inline void one_by_one(const RemapJob &job, const Places &at, int first, int sto
 template <int width>
 inline bool sixteen_at_once(const RemapJob &job, const Places &at, int i, float *out) {
     constexpr int most_rows = 256 / width;
+    const Index last = job.rows * job.columns - 1;
     const int left = lesser(at.column[i], at.column[i + 15]);
     const int low = lesser(at.row[i], at.row[i + 15]), high = greater(at.row[i], at.row[i + 15]);
     const __m512i columns =
@@ -124,6 +125,12 @@ inline bool sixteen_at_once(const RemapJob &job, const Places &at, int i, float 
         };
         return across(sample(0), sample(1), sample(2), sample(3));
     };
+    // The next row of points needs the rows of the image on one side or the other.
+    const int beside[] = {low - 2, low - 1, high + 4, high + 5};
+    for (const int row : beside)
+        for (int column = 0; column < width; column += 16)
+            prefetch(job.image +
+                     lesser(greater<Index>(row * job.columns + left + column, 0), last));
     Wide a = along_row(0), b = along_row(1), c = along_row(2), found{};
     for (int row = 0; row <= high - low; ++row) {
         const Wide d = along_row(row + 3);
