@@ -57,7 +57,7 @@ def _born_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> 
     patch = mode_set.patch
     rays = RayWindow(patch, mode_set.window, mode_set.ridges.rings.degree[-1])
     waves = waves_in(patch.sun(grid.model), mode_set.ridges, patch, rays, core)
-    footprint = Footprint(mode_set)
+    footprint = Footprint(mode_set, core.threads)
     integrals = born_integrals(couplings, waves, rays, footprint, grid, core)
     mtf = fit_mtf(couplings, integrals, grid, core)
     changes = np.zeros(2) if waves.sun.changes is None else mean_changes(waves.sun.changes)
@@ -77,7 +77,7 @@ def _born_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> 
 def _modal_kernels(couplings: Couplings, grid: DepthGrid, core: _core.Engine) -> Kernels:
     mode_set = couplings.mode_set
     tables = modal_tables(couplings, grid, core)
-    return Kernels(mode_set, grid, tables, Footprint(mode_set), mtf=None, cards={})
+    return Kernels(mode_set, grid, tables, Footprint(mode_set, core.threads), mtf=None, cards={})
 
 
 METHODS = {

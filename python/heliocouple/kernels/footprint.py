@@ -6,6 +6,7 @@ patch counts for several per cent more than w^2 says, and the rim for less. That
 multiplied by the measured coherence of the waves.
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..base import (
     fourier_sum,
     hats,
     resampled,
+    side_by_side,
     smoothed,
 )
 from ..couplings import GROUP_DEGREES, ModeSet, weighting_of
@@ -179,8 +181,10 @@ class Footprint:
     say how each group of kR differs from the mean.
     """
 
-    def __init__(self, mode_set: ModeSet) -> None:
-        ridges = [_RidgeLags(mode_set, order) for order in mode_set.ranges]
+    def __init__(self, mode_set: ModeSet, threads: int = 1) -> None:
+        ridges = side_by_side(
+            threads, *(functools.partial(_RidgeLags, mode_set, order) for order in mode_set.ranges)
+        )
         typical = np.sum(
             [
                 np.einsum("kg,skgd->sd", lags.information + 1e-30, [lags.signal, lags.noise])

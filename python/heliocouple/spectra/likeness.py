@@ -7,6 +7,7 @@ opposite senses. So a phase that all the waves gain in proportion to k is a step
 import numpy as np
 
 from ..base import SOLAR_RADIUS, Complexes, Indices, Reals
+from .in_time import HALF
 
 #: The frames are compared on the waves between these kR.
 _DEGREES = (500.0, 1650.0)
@@ -107,6 +108,7 @@ def halves_of(k: Reals, count: int) -> tuple[Indices, Indices]:
     degree = np.hypot(*k.T) * SOLAR_RADIUS
     inside = np.flatnonzero((degree > _DEGREES[0]) & (degree < _DEGREES[1]))
     # Multiples of the golden ratio spread any number of them evenly, and fall into no pattern.
-    inside = inside[np.argsort(inside * _GOLDEN % 1)[:count]]
+    # A mode's images are taken together, since they lie together in memory.
+    inside = inside[np.argsort(inside // len(HALF) * _GOLDEN % 1, kind="stable")[:count]]
     odd = np.arctan2(k[inside, 1], k[inside, 0]) % (np.pi / 2) >= np.pi / 4
     return np.sort(inside[odd]), np.sort(inside[~odd])
