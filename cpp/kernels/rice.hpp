@@ -182,9 +182,11 @@ template <class Stored> bool rice_of(const RiceJob &job) {
             continue;
         }
 #ifdef HELIOCOUPLE_RICE_LANES
-        if (fill_lanes(job, i)) {
-            taken = wide;
-            if (!tiles_in_lanes<Stored>(job, tiles, out))
+        if (fill_lanes(job, i, wide)) {
+            const bool twice = fill_lanes(job, i, 2 * wide);
+            taken = twice ? 2 * wide : wide;
+            if (!(twice ? tiles_in_lanes<Stored, true> : tiles_in_lanes<Stored, false>)(job, tiles,
+                                                                                        out))
                 return false;
         }
 #endif

@@ -25,11 +25,12 @@ inline Numbers leading_zeros(const Words &word) {
 #endif
 }
 
-// Whether the tiles from `first` on fill the lanes, are alike, and have places that fit 32 bits.
-inline bool fill_lanes(const RiceJob &job, Index first) {
-    if (first + wide > job.count || job.size >> 27)
+// Whether the tiles from `first` on fill so many `lanes`, are alike, and have places that fit 32
+// bits.
+inline bool fill_lanes(const RiceJob &job, Index first, Index lanes) {
+    if (first + lanes > job.count || job.size >> 27)
         return false;
-    for (Index i = first; i < first + wide; ++i)
+    for (Index i = first; i < first + lanes; ++i)
         if (job.tiles[i].pixels != job.tiles[first].pixels || !job.tiles[i].size)
             return false;
     return true;
@@ -136,64 +137,92 @@ inline void write_rows(const float *decoded, int count, Index pixels, float *out
     }
 }
 
-template <class Stored> bool tiles_in_lanes(const RiceJob &job, const RiceTile *tiles, float *out) {
+// The state of as many tiles as a vector has lanes.
+template <class Stored> struct TilesInLanes {
     using Format = Rice<Stored>;
     // No longer code is taken from the window. About this many of the usual ones fit in it.
-    constexpr int longest = 24, codes_a_refill = 4;
-    const Index pixels = tiles->pixels;
-    const Numbers none{};
-    Lanes<Words> firsts(Words{});
-    Lanes<Numbers> begins(none), ends(none);
-    for (int lane = 0; lane < wide; ++lane) {
-        BitReader reader{job.bytes, job.size, 8 * tiles[lane].first};
-        firsts.at[lane] = static_cast<std::int32_t>(reader.take(Format::bits));
-        begins.at[lane] = static_cast<std::int32_t>(reader.position);
-        ends.at[lane] = static_cast<std::int32_t>(8 * (tiles[lane].first + tiles[lane].size));
+    static constexpr int longest = 24, codes_a_refill = 4;
+    Window window{};
+    Numbers end, low{}, present{}, coded{}, least{};
+    Words last;
+
+    __attribute__((always_inline)) TilesInLanes(const RiceJob &job, const RiceTile *tiles) {
+        Lanes<Words> firsts(Words{});
+        Lanes<Numbers> begins(Numbers{}), ends(Numbers{});
+        for (int lane = 0; lane < wide; ++lane) {
+            BitReader reader{job.bytes, job.size, 8 * tiles[lane].first};
+            firsts.at[lane] = static_cast<std::int32_t>(reader.take(Format::bits));
+            begins.at[lane] = static_cast<std::int32_t>(reader.position);
+            ends.at[lane] = static_cast<std::int32_t>(8 * (tiles[lane].first + tiles[lane].size));
+        }
+        window.position = begins.joined();
+        end = ends.joined(), last = firsts.joined();
     }
-    Window window{{}, {}, begins.joined(), {}};
-    const Numbers end = ends.joined();
-    Words last = firsts.joined();
-    std::uint32_t values[64 * wide];
+
+    bool within_tiles() const { return !lanes_above(window.position, end); }
+
+    // Reads each block's header, and returns whether all of them are sound.
+    __attribute__((always_inline)) bool start_block(const RiceJob &job) {
+        window.refill(job);
+        low = Numbers(window.high >> (32 - Format::header)) - 1;
+        window.skip(Numbers{} + Format::header);
+        present = low >= 0, coded = present & (low < Format::verbatim);
+        least = coded ? low + 1 : present & Format::bits;
+        return !lanes_above(low, Numbers{} + Format::verbatim) && within_tiles();
+    }
+
+    // Decodes the block's pixel `i`, into `values` [pixel, lane].
+    __attribute__((always_inline)) void take(const RiceJob &job, int i, std::uint32_t *values) {
+        if (i && i % codes_a_refill == 0)
+            window.refill(job);
+        const Numbers zeros = leading_zeros(window.high) & coded, length = zeros + least;
+        // The top `length` bits are the closing one and the low bits.
+        Words code = window.high >> Words(-length & 31) & Words(present);
+        code += Words((zeros - 1) & coded) << Words(low & 31);
+        unsigned rare = lanes_above(length, Numbers{} + longest) |
+                        lanes_above(window.position + length, window.filled_at + Window::held);
+        if (__builtin_expect(!rare, 1)) {
+            window.skip(length);
+        } else {
+            const Lanes<Numbers> places(window.position), lows(low);
+            Lanes<Numbers> next(window.position + length);
+            Lanes<Words> codes(code);
+            for (; rare; rare &= rare - 1) {
+                const int lane = __builtin_ctz(rare);
+                BitReader reader{job.bytes, job.size, places.at[lane]};
+                codes.at[lane] = static_cast<std::int32_t>(Format::take(reader, lows.at[lane]));
+                next.at[lane] = static_cast<std::int32_t>(reader.position);
+            }
+            code = codes.joined();
+            window.position = next.joined();
+            window.refill(job);
+        }
+        last += step_of(code);
+        memcpy(values + i * wide, &last, sizeof last);
+    }
+};
+
+// Each code waits for the one before it. So if `twice` as many tiles are given as a vector has
+// lanes, the two sets take turns.
+template <class Stored, bool twice>
+bool tiles_in_lanes(const RiceJob &job, const RiceTile *tiles, float *out) {
+    const Index pixels = tiles->pixels;
+    TilesInLanes<Stored> first(job, tiles), second(job, tiles + twice * wide);
+    std::uint32_t values[2][64 * wide];
     for (Index start = 0; start < pixels; start += job.block) {
         const int count = static_cast<int>(lesser<Index>(job.block, pixels - start));
-        window.refill(job);
-        const Numbers low = Numbers(window.high >> (32 - Format::header)) - 1;
-        window.skip(none + Format::header);
-        if (lanes_above(low, none + Format::verbatim) | lanes_above(window.position, end))
+        if (!first.start_block(job) || (twice && !second.start_block(job)))
             return false;
-        const Numbers present = low >= 0, coded = present & (low < Format::verbatim);
-        const Numbers least = coded ? low + 1 : present & Format::bits;
         for (int i = 0; i < count; ++i) {
-            if (i && i % codes_a_refill == 0)
-                window.refill(job);
-            const Numbers zeros = leading_zeros(window.high) & coded, length = zeros + least;
-            // The top `length` bits are the closing one and the low bits.
-            Words code = window.high >> Words(-length & 31) & Words(present);
-            code += Words((zeros - 1) & coded) << Words(low & 31);
-            unsigned rare = lanes_above(length, none + longest) |
-                            lanes_above(window.position + length, window.filled_at + Window::held);
-            if (__builtin_expect(!rare, 1)) {
-                window.skip(length);
-            } else {
-                const Lanes<Numbers> places(window.position), lows(low);
-                Lanes<Numbers> next(window.position + length);
-                Lanes<Words> codes(code);
-                for (; rare; rare &= rare - 1) {
-                    const int lane = __builtin_ctz(rare);
-                    BitReader reader{job.bytes, job.size, places.at[lane]};
-                    codes.at[lane] = static_cast<std::int32_t>(Format::take(reader, lows.at[lane]));
-                    next.at[lane] = static_cast<std::int32_t>(reader.position);
-                }
-                code = codes.joined();
-                window.position = next.joined();
-                window.refill(job);
-            }
-            last += step_of(code);
-            memcpy(values + i * wide, &last, sizeof last);
+            first.take(job, i, values[0]);
+            if constexpr (twice)
+                second.take(job, i, values[1]);
         }
-        float decoded[64 * wide];
-        Format::write(job, values, count * wide, decoded);
-        write_rows(decoded, count, pixels, out + start);
+        for (int set = 0; set <= twice; ++set) {
+            float decoded[64 * wide];
+            Rice<Stored>::write(job, values[set], count * wide, decoded);
+            write_rows(decoded, count, pixels, out + set * wide * pixels + start);
+        }
     }
-    return !lanes_above(window.position, end);
+    return first.within_tiles() && (!twice || second.within_tiles());
 }
