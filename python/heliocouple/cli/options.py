@@ -20,7 +20,13 @@ def given(args: Namespace, *names: str) -> dict[str, Any]:
 
 
 def check_outputs(args: Namespace, inputs: list[str], *outputs: str | None) -> None:
-    seen = {os.path.realpath(path) for path in expand_paths(inputs)}
+    # Resolving thousands of frames' paths is slow, and only a link or a namesake can be an output.
+    names = {os.path.basename(os.path.realpath(path)) for path in filter(None, outputs)}
+    seen = {
+        os.path.realpath(path)
+        for path in expand_paths(inputs)
+        if os.path.basename(path) in names or os.path.islink(path)
+    }
     for path in filter(None, outputs):
         if os.path.realpath(path) in seen:
             raise InputError(
