@@ -83,19 +83,21 @@ def test_remap(level):
 def test_remap_of_whole_rows(level, scale, angle):
     """The rows run off the image, over its last pixels and past a bad one."""
     image = np.random.default_rng(1).normal(size=(40, 90)).astype("f4")
-    image[20, 50] = np.nan
+    spoilt = image.copy()
+    spoilt[20, 50] = np.nan
     grid = np.mgrid[-18:19:3, -34:35][::-1].reshape(2, -1) * scale
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     transform = np.zeros((8, 4))
     transform[:2] = [cos, sin, 0, 52.31], [-sin, cos, 0, 19.57]
     transform[[2, 5, 6], 3] = 1
     out = np.empty(grid.shape[1], "f4")
-    engine(1).remap(image, np.r_[grid, 0 * grid[:1]].astype("f4"), transform, out=out)
+    engine(1).remap(spoilt, np.r_[grid, 0 * grid[:1]].astype("f4"), transform, out=out)
     places = (transform[:2, :2] @ grid).T + transform[:2, 3]
     wanted = [
         twins.cubic(image, x, y) if 1 <= x < 88 and 1 <= y < 38 else np.nan for x, y in places
     ]
-    np.testing.assert_allclose(out, wanted, atol=1e-3)
+    beside_it = (abs(places - [50, 20]) < 2).all(axis=1)
+    np.testing.assert_allclose(out, np.where(beside_it, np.nan, wanted), atol=1e-3)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "i4"])

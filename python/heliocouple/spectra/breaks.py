@@ -20,6 +20,8 @@ _LEAST_SPAN = 4
 DIP = 0.85
 #: A frame's power may differ from the usual by this fraction, and excuse no part of such a dip.
 _USUAL_POWER = 0.1
+#: Beyond that it excuses this multiple of itself. The edge of a missing part adds power of its own.
+_EXCUSED = 3.0
 #: A dip is a break if it passes this many standard deviations.
 _SURE_SIGMAS = 6.0
 #: It leaves a doubt if it is as rare as this many, among all the frames that are looked at.
@@ -50,13 +52,13 @@ def _fall(products: Products, likeness: Reals) -> Reals:
     """The fraction by which each pair's `likeness` lies under the usual, for its frames' power.
 
     A frame that is noisy, or lacks a part, lowers the likeness too. Its power gives it away, and
-    excuses as much of the fall.
+    excuses the fall.
     """
     powers = products.powers()
     ratio = likeness / powers.sum(axis=0)
     fall = 1 - ratio / max(np.median(ratio), 1e-30)
-    excuse = (abs(powers / np.median(powers) - 1) - _USUAL_POWER).clip(0).sum(axis=0)
-    return fall - fall.clip(0, excuse)
+    excess = (abs(powers / np.median(powers) - 1) - _USUAL_POWER).clip(0).sum(axis=0)
+    return fall - fall.clip(0, _EXCUSED * excess)
 
 
 @dataclass(frozen=True, eq=False)
