@@ -59,8 +59,6 @@ class Timed:
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def call(*arrays: Any, **options: Any) -> Any:
-            if name == "normal_equations":
-                options["reach"] = 0  # Each pair gets its own kernel, as in the NumPy baseline.
             start = time.perf_counter()
             result = getattr(self.core, name)(*arrays, **options)
             self.seconds[name] += time.perf_counter() - start

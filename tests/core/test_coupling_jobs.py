@@ -143,6 +143,7 @@ def test_normal_equations(level, tiny, ridges, harmonic):
 
 
 def test_neighbouring_pairs_that_share_a_kernel_give_the_same_equations(level, small, monkeypatch):
+    monkeypatch.setattr(normal_equations, "_LEAST_REACH", 1)
     solutions = []
     for steps in (0, 1.5):
         monkeypatch.setattr(

@@ -28,6 +28,8 @@ _DATA = 2 * len(IMAGES)
 #: Neighbouring pairs of one q, within this much kR along each axis, share the kernel of their mean.
 #: It differs from their mean kernel only in the second order.
 _ALIKE = 36.0
+#: That gains little unless it spans this many steps of the lattice, as it does on a large patch.
+_LEAST_REACH = 2
 #: For pairs read forwards (1) and backwards (-1), the row of the sums that each result takes.
 _Rows: TypeAlias = dict[int, Indices]
 
@@ -190,6 +192,7 @@ def sum_pairs(
     of_groups: dict[Group, Reals] = {}
     so_far: list[Reals | float] = [0.0] * ranges
     reach = int(_ALIKE / (mode_set.patch.step * SOLAR_RADIUS))
+    reach = reach if reach >= _LEAST_REACH else 0
     filled = (block for block in blocks if len(block.pairs))
     for group, run in itertools.groupby(filled, lambda block: block.group(mode_set)):
         part = min(group.part, ranges - 1)
