@@ -96,7 +96,7 @@ class CloseLook:
         """
         none = frames[:0]
         if (ends := among_others(frames, self.observed, lag, _OTHER_PAIRS)) is None:
-            return none, frames if lag > 1 else none
+            return none, frames
         products = Products(self.series, self.k, self._waves(MANY_WAVES), ends, lag)
         likeness = products.likeness(iterations)
         breaks = np.intersect1d(ends[list(find_breaks(likeness))], frames)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Check, Complexes, Criterion, Indices, Mask, Reals, gravest, side_by_side
-from ..observations import check_series, find_breaks, series_cards
+from ..observations import check_series, series_cards
 from .breaks import DIP, CloseLook, after_gaps, among_others
 from .likeness import ITERATIONS, MANY_WAVES, Products, halves_of
 from .pointing import jumps, move_back, shakes, shared_path, shared_wander, unusual
@@ -133,13 +133,13 @@ def steady_frames(
             breaks += [i + int(observed[i:].argmax()) for i in jumps(steps.mean(axis=0)).tolist()]
             halves, _ = compared(sample, closely=False)
         likeness = halves[0].likeness() + halves[1].likeness()
-        breaks += ends[list(find_breaks(likeness))].tolist()
         likeness /= (halves[0].powers() + halves[1].powers()).sum(axis=0)
         if len(low := ends[likeness < DIP * np.median(likeness)]):
             doubtful[1] = low
-    iterations = ITERATIONS if path.any() else 0
     unchecked: list[int] = []
     for lag, frames in doubtful.items():
+        # Across a gap, some of the jitter may be left.
+        iterations = ITERATIONS if path.any() and lag > 1 else 0
         broken, unknown = CloseLook(series, k, observed)(frames, lag, iterations)
         breaks += broken.tolist()
         unchecked += unknown.tolist()
