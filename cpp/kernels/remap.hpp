@@ -54,7 +54,8 @@ inline void find_places(const RemapJob &job, const float (&matrix)[8][4], Index 
         at.row[i] = whole_row - 1;
         at.past_column[i] = column - static_cast<float>(whole_column);
         at.past_row[i] = row - static_cast<float>(whole_row);
-        at.added[i] = (column == u) & (row == v) ? speed : NAN;
+        const bool inside = (column == u) & (row == v);
+        at.added[i] = inside ? speed : NAN;
     }
 }
 
