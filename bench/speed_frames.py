@@ -75,7 +75,7 @@ def timed(folder: Path, lon: str, lat: str, work: Path, repeats: int) -> None:
 
 def commands(cubes: Cubes) -> None:
     lon, lat = painting.paint_cut_outs(cubes.full_size(), cubes.folder / "cut-outs")
-    timed(cubes.folder / "cut-outs", str(lon), str(lat), cubes.folder, repeats=2)
+    timed(cubes.folder / "cut-outs", str(lon), str(lat), cubes.folder, repeats=5)
 
 
 def serial_share(cubes: Cubes) -> None:
