@@ -183,7 +183,8 @@ template <class Stored> bool rice_of(const RiceJob &job) {
         }
 #ifdef HELIOCOUPLE_RICE_LANES
         if (fill_lanes(job, i, wide)) {
-            const bool twice = fill_lanes(job, i, 2 * wide);
+            // Two sets of longer tiles would crowd each other out of the cache.
+            const bool twice = wide * tiles->pixels <= 1 << 15 && fill_lanes(job, i, 2 * wide);
             taken = twice ? 2 * wide : wide;
             if (!(twice ? tiles_in_lanes<Stored, true> : tiles_in_lanes<Stored, false>)(job, tiles,
                                                                                         out))
