@@ -38,7 +38,8 @@ def timed(folder: Path, lon: str, lat: str, work: Path, repeats: int) -> None:
     out, threads = ("--overwrite", "-o", maps), thread_count(None)
     lines = {
         "`flows FRAMES --lon --lat`": ("flows", *frames, *out),
-        "`track`": ("track", *frames, "--overwrite", "-o", cube),
+        # A cube that has just been written need not be in the page cache, so this is another.
+        "`track`": ("track", *frames, "--overwrite", "-o", work / "written.fits"),
         "`flows` on the tracked cube": ("flows", cube, *out),
         "the same with `--couplings all`": ("flows", cube, *out, "--couplings", "all"),
         "the same cube as `fpack` leaves it": ("flows", packed, *out),
