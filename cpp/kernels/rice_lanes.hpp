@@ -205,7 +205,7 @@ template <class Stored> struct TilesInLanes {
 // Each code waits for the one before it. So if `twice` as many tiles are given as a vector has
 // lanes, the two sets take turns.
 template <class Stored, bool twice>
-bool tiles_in_lanes(const RiceJob &job, const RiceTile *tiles, float *out) {
+HELIOCOUPLE_FLAT bool tiles_in_lanes(const RiceJob &job, const RiceTile *tiles, float *out) {
     const Index pixels = tiles->pixels;
     TilesInLanes<Stored> first(job, tiles), second(job, tiles + twice * wide);
     std::uint32_t values[2][64 * wide];
