@@ -44,6 +44,17 @@ def test_speeds_in_plage_and_around_it(waves, wave_maps, share, radius, west, sm
     assert maps.settings["BLANKED"] == 0
 
 
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the waves blur so small a plage")
+def test_the_deep_speeds_under_a_small_plage(waves, wave_maps):
+    coherent, outside = plage(0.5, 16, 10)
+    twins = (waves.observe(flow=flow, coherent=coherent) for flow in (True, False))
+    maps, quiet = difference(*map(hc.infer_flows, twins)), difference(*wave_maps)
+    found, wanted = (each["DIV"][:5, outside < -4] for each in (maps, quiet))
+    slopes = np.nansum(found * wanted, axis=1) / np.nansum((wanted + 0 * found) ** 2, axis=1)
+    np.testing.assert_allclose(slopes, 1, atol=0.1)
+
+
 def test_a_plage_in_which_only_the_short_waves_lose_their_coherence(waves, wave_maps):
     coherent, outside = plage(0.5, 30, 10)
     twins = (veiled_at_short_scales(waves, coherent, flow=flow) for flow in (True, False))
