@@ -150,21 +150,21 @@ def report_coverage(name: str, observed: int, total: int) -> None:
         warn(f"{name}: low coverage: only {observed / total:.0%} of the frames were observed")
 
 
-def _least_likeness(known: Reals, fraction: float = _BROKEN) -> tuple[float, float]:
+def _least_likeness(known: Reals) -> tuple[float, float]:
     """That below which a series breaks, and the likeness's standard deviation."""
     usual = float(np.median(known))
     spread = float(robust_deviation(known - usual))
-    return min(fraction * usual, usual - _BREAK_SIGMAS * spread), spread
+    return min(_BROKEN * usual, usual - _BREAK_SIGMAS * spread), spread
 
 
-def find_breaks(likeness: Reals, fraction: float = _BROKEN) -> tuple[int, ...]:
-    """The frames whose `likeness` to the one before is under a `fraction` of the usual.
+def find_breaks(likeness: Reals) -> tuple[int, ...]:
+    """The frames whose `likeness` to the one before is far under the usual.
 
     It is NaN where it is not known.
     """
     if not len(known := likeness[np.isfinite(likeness)]):
         return ()
-    return tuple(np.flatnonzero(likeness < _least_likeness(known, fraction)[0]).tolist())
+    return tuple(np.flatnonzero(likeness < _least_likeness(known)[0]).tolist())
 
 
 def shows_breaks(likeness: Reals) -> bool:
