@@ -1,7 +1,5 @@
 """A place senses a flow by its coherent waves, and not by its power."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -55,6 +53,31 @@ def test_the_deep_speeds_under_a_small_plage(waves, wave_maps):
     np.testing.assert_allclose(slopes, 1, atol=0.1)
 
 
+@pytest.mark.parametrize("resolution", [None, 25])
+def test_plage_leaves_the_point_spread_function_as_it_is(waves, resolution):
+    coherent, outside = plage(0.6, 20, 10)
+    measurement = hc.Measurement(resolution=resolution)
+    veiled, quiet = (
+        hc.predict_maps(hc.solve_flows(cube, measurement), waves.scene.flow)
+        for cube in (waves.observe(coherent=coherent), waves.observe())
+    )
+    assert veiled.settings["COHERMS"] > 0.05
+    np.testing.assert_allclose(speeds(veiled, quiet, outside < -4), 1, atol=0.03)
+
+
+@pytest.mark.slow
+def test_speeds_in_plage_at_a_coarse_resolution(waves):
+    coherent, outside = plage(0.5, 30, 10)
+    coarse = hc.Measurement(resolution=25)
+    maps, quiet = (
+        difference(
+            *(hc.infer_flows(waves.observe(flow=f, coherent=share), coarse) for f in (True, False))
+        )
+        for share in (coherent, 1.0)
+    )
+    np.testing.assert_allclose(speeds(maps, quiet, outside < -4), 1, atol=0.1)
+
+
 def test_a_plage_in_which_only_the_short_waves_lose_their_coherence(waves, wave_maps):
     coherent, outside = plage(0.5, 30, 10)
     twins = (veiled_at_short_scales(waves, coherent, flow=flow) for flow in (True, False))
@@ -93,13 +116,12 @@ def test_the_factors_act_where_they_stand(waves):
     np.testing.assert_allclose(along_y, 0, atol=1e-6)
 
 
-def test_under_plage_the_deep_errors_grow_with_the_flow(waves):
+def test_under_plage_the_deep_errors_grow_with_the_flow(waves, monkeypatch):
     coherent, outside = plage(0.6, 30, 10)
     solution = hc.solve_flows(waves.observe(coherent=coherent))
-    window = solution.window
-    uniform = replace(window.coherence, image=np.ones_like(window.coherence.image))
-    without = replace(solution, window=replace(window, coherence=uniform))
-    maps, plain = hc.make_maps(solution), hc.make_maps(without)
+    maps = hc.make_maps(solution)
+    monkeypatch.setattr("heliocouple.maps.synthesis._DEEP_DOUBT", 0.0)
+    plain = hc.make_maps(solution)
     added = np.sqrt((maps["UX_ERR"] ** 2 - plain["UX_ERR"] ** 2).clip(0))
     fast = (abs(maps["UX"]) > 2 * plain["UX_ERR"]) & (outside < -10)
     share = np.ma.masked_array(added / abs(maps["UX"]), ~fast).mean(axis=(1, 2))

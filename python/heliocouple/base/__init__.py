@@ -29,6 +29,7 @@ from .fourier import (
 from .lattice import (
     IMAGES,
     OPPOSITE,
+    PeriodicGrid,
     frame_turns,
     frames_of,
     images_of,
@@ -120,6 +121,7 @@ __all__ = [
     "Mask",
     "Measure",
     "PathLike",
+    "PeriodicGrid",
     "Reals",
     "aligned_empty",
     "aligned_zeros",

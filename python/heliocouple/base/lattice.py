@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Indices, Reals
-from .fourier import disc
+from .arrays import Complexes, Indices, Reals
+from .fourier import disc, fast_length
 
 #: The eight symmetries as matrices. Bit 2 of the index swaps x and y; bits 0 and 1 negate them.
 IMAGES = np.array(
@@ -53,3 +53,22 @@ def frames_of(shifts: Indices) -> Reals:
 def frame_turns(shifts: Indices, images: Indices, targets: Indices) -> Reals:
     """Takes (poloidal, toroidal) parts at `shifts`, turned by `images`, to those at `targets`."""
     return frames_of(targets) @ images @ frames_of(shifts).mT
+
+
+class PeriodicGrid:
+    """Multiplies Fourier series on some `points` by images. `step` makes the points rad/Mm.
+
+    The images are given at `axis`, in Mm along x and along y. That grid is fine enough that an
+    image's detail hardly folds back onto the points.
+    """
+
+    def __init__(self, points: Indices, step: float) -> None:
+        self._slots = (..., points[:, 1], points[:, 0])
+        side = fast_length(4 * int(points.max()) + 1)
+        self.axis = np.arange(side) * 2 * np.pi / (step * side)
+
+    def product(self, values: Complexes, image: Reals) -> Complexes:
+        """The coefficients [..., point] of the series with these `values`, times the `image`."""
+        planes = np.zeros((*values.shape[:-1], *image.shape), np.complex64)
+        planes[self._slots] = values
+        return np.fft.fft2(np.fft.ifft2(planes) * image.astype(np.float32))[self._slots]

@@ -8,23 +8,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base import Complexes, Reals, fast_length, frames_of, resampled
+from ..base import Complexes, PeriodicGrid, Reals, frames_of, resampled
 from ..couplings import ModeSet
 
 
 def change_by_factors(vectors: Sequence[Complexes], factors: Reals, mode_set: ModeSet) -> Complexes:
     """What b gains if each range's part [harmonic, q, unknown] is times its factor [y, x]."""
     patch = mode_set.patch
-    # On this grid, detail of a factor that is finer than the maps' own hardly folds onto them.
-    side = fast_length(4 * int(mode_set.shifts.max()) + 1)
-    axis = np.arange(side) * patch.size * patch.pixel / side
-    x, y = mode_set.shifts.T
+    grid = PeriodicGrid(mode_set.shifts, patch.step)
     frames = frames_of(mode_set.shifts)
     shape = vectors[0].shape
-    planes = np.zeros((shape[0], 2, shape[2] // 2, side, side), np.complex64)
-    change = np.zeros_like(planes)
-    for vector, factor in zip(vectors, resampled(factors, *patch.axes, axis, axis), strict=True):
-        planes[..., y, x] = np.moveaxis(frames.mT @ vector.reshape(*shape[:2], 2, -1), 1, -1)
-        change += np.fft.ifft2(planes) * (factor - 1)
-    along_axes = np.moveaxis(np.fft.fft2(change)[..., y, x], -1, 1)
-    return (frames @ along_axes).reshape(shape)
+    on_grid = resampled(factors, *patch.axes, grid.axis, grid.axis)
+    change = sum(
+        grid.product(np.moveaxis(frames.mT @ vector.reshape(*shape[:2], 2, -1), 1, -1), factor - 1)
+        for vector, factor in zip(vectors, on_grid, strict=True)
+    )
+    return (frames @ np.moveaxis(change, -1, 1)).reshape(shape)

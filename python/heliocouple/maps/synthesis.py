@@ -23,6 +23,7 @@ from ..base import (
 from ..inversion import FlowSolution, centre_and_width, window_variances
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
 from .noise_spectrum import noise_table, pixel_weights
+from .plage import without_plage
 from .sections import radial_section, scatter_among_cells, section_distances, section_table
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
@@ -104,12 +105,9 @@ class _Window:
         )
         window = solution.window
         inside = window.weight > _LEAST_WEIGHT / 2
-        of_window, incoherent = weight, np.zeros_like(inside)
         self._coherence = coherence = window.coherence
-        if coherence is not None:
-            of_window = weight / coherence.image.clip(coherence.least)
-            incoherent = coherence.image < coherence.least
-        self.share = of_window / of_window[inside].max()
+        incoherent = coherence.image < coherence.least if coherence else np.zeros_like(inside)
+        self.share = weight / weight[inside].max()
         keep = self.share > _LEAST_WEIGHT
         spoilt = incoherent & inside
         self.hidden = None
@@ -221,6 +219,7 @@ def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
 
 
 def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
+    solution = without_plage(solution)
     patch = solution.patch
     sound = solution.sound
     steps = solution.settings["TSTEPS"]
