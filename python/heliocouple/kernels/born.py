@@ -207,8 +207,8 @@ def depth_integrals(
     weights = [request.weights(weighting) for request in requests]
     nodes = np.concatenate([each.nodes for each in requests])
     real = np.concatenate([each.real for each in weights])
-    if (sidelobes := window.for_gaps(w)) is not None:
-        real += real @ sidelobes  # The weights meet the sidelobes of the flow's signal too.
+    if (sidelobes := window.for_gaps(w, mode_set.ridges.transfer)) is not None:
+        real += real @ sidelobes.T  # The weights meet the sidelobes of the flow's signal too.
     physical = model.on_grid(window.fine, w)
     drive = _drive(model, window.fine, w, physical, core) * inertia(w, physical)[:, None]
     seen = _motions_seen(sun, instrument.lean, window.fine, w)

@@ -34,7 +34,7 @@ def _slopes(mode_set: ModeSet, model: WaveModel, window: RayWindow, core: _core.
     ridges = mode_set.unfiltered
     w = ridges.rings.frequency
     mixing = window.for_power(ridges.rings.degree)
-    sidelobes = window.for_gaps(w)
+    sidelobes = window.for_gaps(w, mode_set.ridges.transfer)
 
     def windowed(frequency: Reals) -> Reals:
         power = WavePower(model.sun, window.fine, frequency, core)

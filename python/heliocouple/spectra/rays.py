@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from ..base import SOLAR_RADIUS, Mask, Reals, centred, hats
 from .patch import Patch
+from .transfer import Transfer
 from .window import Window
 
 #: Kernels hold for the flow within this share of the half-width. Further out, fewer of the long
@@ -112,11 +113,13 @@ class RayWindow:
         overlap = self._at_start @ self._rays.mean(axis=1)
         return self._matrices(overlap[None] / overlap[self._start], degree)[0]
 
-    def for_gaps(self, frequency: Reals, mirrored: bool = False) -> Reals | None:
+    def for_gaps(
+        self, frequency: Reals, transfer: Transfer | None = None, mirrored: bool = False
+    ) -> Reals | None:
         """Takes a spectrum to the gaps' sidelobes of it, as [`frequency`, `frequency`], if any.
 
         The frequencies are evenly spaced. If `mirrored`, the same waves at the negative frequencies
-        give sidelobes too.
+        give sidelobes too. With a `transfer`, both spectra have that divided out.
         """
         offsets, power = self._sidelobes
         if power.sum() < _LEAST_SIDELOBES:
@@ -129,6 +132,9 @@ class RayWindow:
         matrix = direct[abs(bins - bins[:, None])]
         if mirrored:
             matrix += (power @ hats(apart - 2 * frequency[0], steps))[1 + bins + bins[:, None]]
+        if transfer is not None:
+            (gain,) = transfer.gain_at(transfer.degree[:1], frequency)
+            matrix *= gain[:, None] / gain
         return matrix.astype(np.float32)
 
     def for_waves(self, degree: Reals, footprint: Reals) -> Reals:
