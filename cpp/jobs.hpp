@@ -267,6 +267,8 @@ struct SeriesJob {
     const float *series;               // [frame, mode, 4, 2]
     const float *trend;                // [frame, trends]: orthonormal, and zero in a missing frame
     const float *gain;                 // [frame]: zero there too
+    Index reach;                       // a missing frame is filled from this many to each side
+    const float *fill;                 // [frame, 2 reach + 1]: with these weights
     float *block;                      // [frame, series_a_block, 2]: detrended, times the gain
 };
 struct BinsJob {

@@ -58,7 +58,7 @@ void parting_of(const Engine &engine, const Floats &transform, const Integers &s
 }
 
 void series_of(const Engine &engine, const Floats &series, const Floats &trend, const Floats &gain,
-               Index first, Floats &block) {
+               const Floats &fill, Index first, Floats &block) {
     SeriesJob job{};
     job.series = input(series, "series", {any, any, images / 2, 2});
     job.frames = series.shape(0), job.modes = series.shape(1), job.first = first;
@@ -66,6 +66,9 @@ void series_of(const Engine &engine, const Floats &series, const Floats &trend, 
     job.count = std::min<Index>(modes_a_block, job.modes - first);
     job.trend = input(trend, "trend", {job.frames, trends});
     job.gain = input(gain, "gain", {job.frames});
+    job.fill = input(fill, "fill", {job.frames, any});
+    job.reach = fill.shape(1) / 2;
+    require(fill.shape(1) % 2 == 1, "fill must reach as far to each side");
     job.block = output(block, "block", {job.frames, series_a_block, 2});
     without_gil([&] { engine.kernels.series(job); });
 }
@@ -130,7 +133,7 @@ void bind_spectra(py::class_<Engine> &engine) {
     engine.def("part_frames", parting_of, exact("transform"), exact("slots"), py::kw_only(),
                exact("series"));
     engine.def("detrend_series", series_of, exact("series"), exact("trend"), exact("gain"),
-               py::kw_only(), arg("first"), exact("block"));
+               exact("fill"), py::kw_only(), arg("first"), exact("block"));
     engine.def("keep_bins", bins_of, exact("transform"), py::kw_only(), arg("first_bin"),
                exact("field"));
     engine.def("copy_planes", planes_of, exact("field"), exact("modes"), exact("slots"),

@@ -6,6 +6,18 @@
 namespace heliocouple::HELIOCOUPLE_LEVEL {
 namespace {
 
+void fill_frame(const SeriesJob &job, Index t) {
+    constexpr int floats = 2 * series_a_block, vectors = floats / wide;
+    const float *weights = job.fill + t * (2 * job.reach + 1) + job.reach;
+    const Index last = lesser(job.reach, job.frames - 1 - t);
+    Wide sums[vectors] = {};
+    for (Index apart = -lesser(job.reach, t); apart <= last; ++apart)
+        for (int v = 0; v < vectors; ++v)
+            sums[v] += weights[apart] * load<Wide>(job.block + (t + apart) * floats + v * wide);
+    for (int v = 0; v < vectors; ++v)
+        store(job.block + t * floats + v * wide, sums[v]);
+}
+
 void series(const SeriesJob &job) {
     constexpr int floats = 2 * series_a_block, vectors = floats / wide;
     const Index stride = images * job.modes, held = images * job.count;
@@ -31,6 +43,9 @@ void series(const SeriesJob &job) {
                 value -= job.trend[t * trends + j] * parts[j][v];
             store(out, job.gain[t] * value);
         }
+    for (Index t = 0; t < job.frames; ++t)
+        if (job.gain[t] == 0)
+            fill_frame(job, t);
 }
 
 void bins(const BinsJob &job) {

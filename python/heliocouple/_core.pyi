@@ -210,7 +210,14 @@ class Engine:
     ) -> None: ...
     def part_frames(self, transform: _Floats, slots: _Integers, *, series: _Floats) -> None: ...
     def detrend_series(
-        self, series: _Floats, trend: _Floats, gain: _Floats, *, first: int, block: _Floats
+        self,
+        series: _Floats,
+        trend: _Floats,
+        gain: _Floats,
+        fill: _Floats,
+        *,
+        first: int,
+        block: _Floats,
     ) -> None: ...
     def keep_bins(self, transform: _Floats, *, first_bin: int, field: _Floats) -> None: ...
     def copy_planes(

@@ -58,9 +58,13 @@ def test_frames(level, rows, columns, spare, count):
 def test_series(level, frames, modes):
     series = np.random.default_rng(frames).standard_normal((frames, 8 * modes), "f4").view("c8") + 3
     observed, bins = np.arange(frames) % 7 > 0, np.arange(1, frames // 2)
-    found = from_bundles(in_time.transform_time(series, observed, bins, 2.0, 3))
+    found = from_bundles(in_time.transform_time(series, observed, 45.0, bins, 2.0, 3))
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), 3) * observed[:, None]
     left = (series - trend @ np.linalg.lstsq(trend, series)[0]) * observed[:, None]
+    fill = in_time.slow_fill(observed, 45.0)
+    reach = fill.shape[1] // 2
+    padded = np.pad(left, ((reach, reach), (0, 0)))
+    left = left + sum(weights[:, None] * padded[i : i + frames] for i, weights in enumerate(fill.T))
     wanted = np.fft.ifft(left, axis=0, norm="forward") / np.sqrt(2 * observed.sum())
     wanted = wanted.reshape(frames, modes, 4).swapaxes(0, 1)
     np.testing.assert_allclose(found[..., in_time.HALF], wanted[:, bins], atol=2e-4)

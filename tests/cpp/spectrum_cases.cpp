@@ -40,7 +40,8 @@ Case frames_case(Index side) {
             }};
 }
 
-// The only trend is the mean. The check also covers keep_bins and mean_power.
+// The only trend is the mean, and the last frame is filled from the one before it.
+// The check also covers keep_bins and mean_power.
 Case series_case(Index size) {
     constexpr Index frames = 400, bins = 90, first_bin = 11, count = 3;
     const Index modes = 10 * size + count, first = modes - count;
@@ -49,10 +50,12 @@ Case series_case(Index size) {
     const Shared<float> field(count * bins * record), power(count * bins);
     for (Index t = 0; t < frames; ++t)
         trend[t * trends] = 0.05f;
+    const Shared<float> fill(frames * 3);
+    gain[frames - 1] = 0, fill[3 * (frames - 1)] = 0.5f;
     return {"detrend_series", static_cast<double>(4 * count * frames),
             [=](const Engine &e) {
-                e.kernels.series(
-                    {frames, modes, first, count, series.data, trend.data, gain.data, block.data});
+                e.kernels.series({frames, modes, first, count, series.data, trend.data, gain.data,
+                                  1, fill.data, block.data});
                 e.kernels.bins({frames, count, first_bin, bins, series.data, field.data});
                 mean_power(e, field.data, count * bins, power.data);
             },
@@ -62,8 +65,10 @@ Case series_case(Index size) {
                 double mean = 0;
                 for (Index t = 0; t < frames; ++t)
                     mean += value(t) / frames;
+                const auto kept = [&](Index t) { return gain[t] * (value(t) - mean); };
                 for (Index t = 0; t < frames; ++t)
-                    misfit.add(block[t * series_a_block * 2 + 21], gain[t] * (value(t) - mean));
+                    misfit.add(block[t * series_a_block * 2 + 21],
+                               t < frames - 1 ? kept(t) : kept(t - 1) / 2);
                 for (Index bin = 0; bin < bins; ++bin) {
                     const float *found = &field[bin * record], *third = &series[4 * frames];
                     misfit.add(found[4], third[2 * (first_bin + bin)]);

@@ -150,5 +150,6 @@ class FrameTransforms:
             turns = images_of(self.points)[:, HALF] @ self.velocity
             turns *= -METRE * patch.step * patch.cadence
         area = float(self.window.weight.sum())
-        values = transform_time(self.series, self.window.observed, bins, area, threads, turns)
+        observed = self.window.observed
+        values = transform_time(self.series, observed, patch.cadence, bins, area, threads, turns)
         return Transform(patch, self.points, bins, values)
