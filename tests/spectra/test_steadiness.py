@@ -190,6 +190,13 @@ def test_a_gap_hides_no_break_in_a_part_of_the_field(waves, missing):
         hc.compute_spectrum(with_frames(waves.observe(), frames))
 
 
+def test_a_break_that_cuts_off_hardly_any_frames_is_not_named(waves):
+    frames = waves.observe().read().copy()
+    frames[:2] = frames[:2, ::-1, ::-1].copy()
+    steadiness = hc.compute_spectrum(with_frames(waves.observe(), frames)).instrument.steadiness
+    assert steadiness.check().status == "passed"
+
+
 def test_a_fall_in_the_likeness_that_noise_could_give_is_no_pass(waves):
     frames = waves.observe().read()
     frames = np.r_[frames[:500], BREAKS["a jump of two fifths of the field"](frames[500:])]

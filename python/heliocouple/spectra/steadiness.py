@@ -23,7 +23,10 @@ _OTHER_STEPS = 300
 _HALF_PERIOD = 140.0
 #: That takes at least this many pairs of frames.
 _LEAST_STEPS = 16
-#: The rms by which the field strays from its steady drift. At this limit, speeds are about 5% low.
+#: A break that cuts off less than this share of the frames can do no more harm than that. A filter
+#: in time leaves one at the ends, where it has wrapped round.
+_HARMLESS_END = 0.005
+#: The rms by which the field strays from its steady drift. At this limit, speeds are 5 to 10% low.
 _WANDER = Criterion(
     "series", "wander of the whole field, in Mm", limit=1.0, sigmas=1, max_error=0.7
 )
@@ -143,9 +146,11 @@ def steady_frames(
         broken, unknown = CloseLook(series, k, observed)(frames, lag, iterations)
         breaks += broken.tolist()
         unchecked += unknown.tolist()
+    before = (observed.cumsum() - observed) / observed.sum()
+    matters = set(np.flatnonzero(np.minimum(before, 1 - before) >= _HARMLESS_END).tolist())
     return Steadiness(
         float(path.std()),
-        tuple(sorted(set(breaks))),
-        tuple(sorted(unchecked)),
+        tuple(sorted(matters.intersection(breaks))),
+        tuple(sorted(matters.intersection(unchecked))),
         *_wander(series, k, observed, cadence),
     )
