@@ -1,4 +1,4 @@
-"""Spoilt cubes whose maps are over 10% wrong. method.md states the limits that two of them show."""
+"""Spoilt cubes whose maps are over 10% wrong. method.md states the limits that they show."""
 
 import warnings
 
@@ -36,12 +36,17 @@ def filtered_with_frequent_gaps(cube):
     return filtered_with_even_gaps(cube, 20, 3)
 
 
+def filtered_with_gaps_at_the_waves_period(cube):
+    return filtered_with_even_gaps(cube, 7, 1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil",
     [
         pytest.param(drifting, marks=SILENT),
-        pytest.param(filtered_with_frequent_gaps, marks=SILENT),
+        pytest.param(filtered_with_gaps_at_the_waves_period, marks=SILENT),
+        filtered_with_frequent_gaps,
         broken_in_part_in_a_gap,
         filtered_with_even_gaps,
     ],
@@ -52,4 +57,18 @@ def test_a_map_is_right_or_draws_a_warning(outside, spoil):
     with warnings.catch_warnings(record=True, action="always") as said:
         spoilt = hc.infer_flows(with_frames(cube, spoil(cube)), None, SURFACE)
     _, slope = regression(spoilt.plane("DIV"), sound.plane("DIV"))
+    assert said or slope == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+@SILENT
+def test_convection_that_lacks_the_same_part_every_few_frames(outside):
+    cube = hc.read_cube(outside("convection_cube.fits"))
+    frames = cube.read().copy()
+    frames[::6, :, 40:] = np.nan
+    with warnings.catch_warnings(record=True, action="always") as said:
+        sound, spoilt = (
+            hc.infer_flows(each, None, SURFACE) for each in (cube, with_frames(cube, frames))
+        )
+    _, slope = regression(spoilt.plane("DIV")[:, 44:], sound.plane("DIV")[:, 44:])
     assert said or slope == pytest.approx(1, abs=0.1)

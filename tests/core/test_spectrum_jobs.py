@@ -61,7 +61,7 @@ def test_series(level, frames, modes):
     found = from_bundles(in_time.transform_time(series, observed, 45.0, bins, 2.0, 3))
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), 3) * observed[:, None]
     left = (series - trend @ np.linalg.lstsq(trend, series)[0]) * observed[:, None]
-    fill = in_time.slow_fill(observed, 45.0)
+    fill = in_time.slow_fill(left[:, :: 4 * (modes // 64 + 1)], observed, 45.0)
     reach = fill.shape[1] // 2
     padded = np.pad(left, ((reach, reach), (0, 0)))
     left = left + sum(weights[:, None] * padded[i : i + frames] for i, weights in enumerate(fill.T))

@@ -232,7 +232,7 @@ def _check_profiles(mode_set: ModeSet) -> Check:
         noise,
         fault=f"the profile of the ridge {bent} is not the model's, so speeds may be wrong; a "
         "filter that cuts along that ridge would do that, or a wrong solar model, or tracking that "
-        "is off by over 300 m/s",
+        "is off by over 300 m/s, or gaps every few frames",
         sound="every ridge has the model's profile",
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _core
 from ..base import (
+    MICROHERTZ,
     Complexes,
     Indices,
     Mask,
@@ -14,6 +15,7 @@ from ..base import (
     aligned_zeros,
     as_floats,
     engine,
+    fast_length,
     plan,
     run_workers,
 )
@@ -24,31 +26,48 @@ HALF = np.array([0, 1, 4, 5])
 _TREND_DEGREE = 3
 #: A gap is bridged from the frames within this many seconds of it.
 _REACH = 600.0
-#: The slow motions are taken to forget themselves in these many seconds, half of them in each.
-_SLOW_LIVES = (600.0, 3000.0)
-#: The waves are taken to have about this period, in seconds, and as much power as those motions.
-_PERIOD = 290.0
-#: Their correlation fades over this many seconds, which gives them the whole band of the ridges.
-_PACKET = 220.0
-#: The noise is taken to have this share of that power.
-_NOISE = 0.03
+#: But no more than this many to each side are used.
+_MOST_NEIGHBOURS = 25
+#: The motions that bridge it fade out between these frequencies, in rad/s, below all the ridges.
+_SLOW = (0.7e3 * MICROHERTZ, 1.6e3 * MICROHERTZ)
+#: Their spectrum, and that of the rest, is measured on about this many series.
+_SAMPLES = 64
+#: It is smoothed, by fading out the covariance over this many seconds.
+_LONGEST_LAG = 2500.0
+#: No frequency is taken to have less than this share of the mean power.
+_LEAST_POWER = 1e-3
 
 
-def slow_fill(observed: Mask, cadence: float) -> Reals:
+def _mean_power(series: Complexes, observed: Mask, cadence: float) -> Reals:
+    """The smooth spectrum of some detrended `series` [frame, wave], as if they had no gaps."""
+    length = fast_length(2 * len(series) + int(4 * _REACH / cadence))
+    power = abs(np.fft.fft(series.T, length)) ** 2
+    power = (1 / (power.sum(axis=1) + 1e-30)) @ power
+    pairs = np.fft.ifft(abs(np.fft.fft(observed, length)) ** 2).real
+    lags = np.fft.fftfreq(length, 1 / (length * cadence))
+    covariance = np.fft.ifft(power).real / pairs.clip(1) * np.exp(-((lags / _LONGEST_LAG) ** 2))
+    return np.fft.rfft(covariance).real.clip(_LEAST_POWER * covariance[0] + 1e-30)
+
+
+def slow_fill(series: Complexes, observed: Mask, cadence: float) -> Reals:
     """The weights [frame, neighbour] that give each missing frame the slow motions around it.
 
     Convection can have ten times the waves' power. Cut off at a gap, it would leak onto the ridges.
-    This is its Wiener estimate, which passes hardly any of the waves, so their window is kept.
+    This is its Wiener estimate, for the spectrum of a sample of detrended `series` [frame, wave].
+    It leaves the waves out as far as it can, so that their window stays the gaps themselves.
     """
-    reach = int(_REACH / cadence)
-    lags = np.arange(-reach, reach + 1) * cadence
-    apart = lags - lags[:, None]
-    slow = np.mean([np.exp(-((apart / life) ** 2)) for life in _SLOW_LIVES], axis=0)
-    waves = np.exp(-((apart / _PACKET) ** 2)) * np.cos(2 * np.pi * apart / _PERIOD)
+    reach = int(_REACH / max(cadence, _REACH / _MOST_NEIGHBOURS))
+    weights = np.zeros((len(observed), 2 * reach + 1), np.float32)
+    if observed.all():
+        return weights
+    power = _mean_power(series, observed, cadence)
+    share = np.interp(np.linspace(0, np.pi / cadence, len(power)), _SLOW, [1, 0])
+    whole, slow = np.fft.irfft([power, power * share])
+    lags = np.arange(-reach, reach + 1)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(observed, reach), len(lags))[~observed]
-    covariance = (slow + waves) * near[:, None] * near[..., None] + _NOISE * np.eye(len(lags))
-    weights = np.zeros((len(observed), len(lags)), np.float32)
-    weights[~observed] = np.linalg.solve(covariance, (slow[reach] * near)[..., None])[..., 0]
+    both = near[:, None] & near[..., None] | np.eye(len(lags), dtype=bool)
+    covariance = whole[lags - lags[:, None]] * both
+    weights[~observed] = np.linalg.solve(covariance, (slow[lags] * near)[..., None])[..., 0]
     return weights
 
 
@@ -70,7 +89,8 @@ def transform_time(
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, frames), _TREND_DEGREE)
     trend = np.linalg.qr(trend * observed[:, None])[0].astype(np.float32, order="C")
     gain = (observed / np.sqrt(area * observed.sum())).astype(np.float32)
-    fill = slow_fill(observed, cadence)
+    sample = series[:, :: series.shape[1] // _SAMPLES + 1, 0] * observed[:, None]
+    fill = slow_fill(sample - trend @ (trend.T @ sample), observed, cadence)
     values = aligned_empty((series.shape[1], len(bins), 2, 8), np.float32)
     if turns is not None:  # Most of the series share their rate with many others.
         rates, rate_of = np.unique(turns.ravel(), return_inverse=True)
