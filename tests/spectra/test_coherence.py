@@ -129,6 +129,17 @@ def test_under_plage_the_deep_errors_grow_with_the_flow(waves, monkeypatch):
     assert share[solution.heights == -2] > 0.1
 
 
+def test_the_errors_in_plage_hold_the_noise_of_its_motions(waves):
+    coherent, outside = plage(0.7, 30, 10)
+    solution = hc.solve_flows(waves.observe(flow=False, coherent=coherent))
+    noise = solution.window.coherence.noise
+    assert noise[outside < -6].mean() > 1.2
+    np.testing.assert_allclose(noise[(outside > 15) & (np.hypot(X, X[:, None]) < 48)], 1, atol=0.05)
+    maps = hc.make_maps(solution)
+    over_errors = np.array([maps[name] / maps[f"{name}_ERR"] for name in ("UX", "UY")])
+    assert np.sqrt(np.nanmean(over_errors[:, :5, outside < 0] ** 2)) == pytest.approx(1, abs=0.15)
+
+
 def test_where_little_is_sensed_the_map_is_nan(waves, tmp_path):
     coherent, outside = plage(0.15, 25)
     hc.save(hc.solve_flows(waves.observe(coherent=coherent)), tmp_path / "solution.npz")

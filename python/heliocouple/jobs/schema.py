@@ -51,7 +51,7 @@ RECORDS = {
     "Basis": _record(Basis, "kind functions bottom"),
     "Block": _record(Block, "name offset pairs b g"),
     "Check": _record(Check, "name quantity value error status verdict limit"),
-    "Coherence": _record(Coherence, "image error factors"),
+    "Coherence": _record(Coherence, "image error factors noise"),
     "Coupling": _record(Coupling, "name degrees separation"),
     "Couplings": _record(Couplings, "probe response checks", _survey="mode_set", _blocks="blocks"),
     "DepthGrid": _record(DepthGrid, "basis model height weight"),

@@ -206,6 +206,8 @@ class Footprint:
         if coherence is not None:
             sensed = sensed * resampled(coherence.image, *patch.axes, x, x)
             sensed /= sensed.mean()
+            # That was measured, so it holds the edge's part too.
+            noise = np.maximum(noise, both[1] * resampled(coherence.noise, *patch.axes, x, x))
         three = np.stack([sensed, noise, both[0]])
         coefficients = fourier_coefficients(three, mode_set.shifts, patch.step, x, x) / len(x) ** 2
         coefficients[1] *= mode_set.measurement.point_spread.of_variance(

@@ -19,8 +19,8 @@ def change_by_factors(vectors: Sequence[Complexes], factors: Reals, mode_set: Mo
     frames = frames_of(mode_set.shifts)
     shape = vectors[0].shape
     on_grid = resampled(factors, *patch.axes, grid.axis, grid.axis)
-    change = sum(
+    changes = [
         grid.product(np.moveaxis(frames.mT @ vector.reshape(*shape[:2], 2, -1), 1, -1), factor - 1)
         for vector, factor in zip(vectors, on_grid, strict=True)
-    )
-    return (frames @ np.moveaxis(change, -1, 1)).reshape(shape)
+    ]
+    return (frames @ np.moveaxis(np.sum(changes, axis=0), -1, 1)).reshape(shape)

@@ -54,14 +54,20 @@ _BINS_AT_A_GLANCE = 55
 _SIGMAS_AT_A_GLANCE = 3.0
 #: Where a uniform Sun would show less than this share of the greatest signal, little is measured.
 _LEAST_SIGNAL = 0.01
+#: The power between the ridges is smoothed over this many Mm.
+_NOISE_SCALE = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Filters:
-    """The gains, as [ring, frequency], that give the whitened `field` and its `contrast`."""
+    """The gains, as [ring, frequency], that give the whitened `field` and its `contrast`.
+
+    `troughs` gives the motions between the ridges.
+    """
 
     field: Reals
     contrast: Reals
+    troughs: Reals
 
     @classmethod
     def of(cls, ridges: Ridges, degrees: Reals) -> "_Filters":
@@ -82,7 +88,7 @@ class _Filters:
         if ridges.transfer is not None:
             band *= ridges.transfer.usable
         field = np.sqrt(band * contrast / np.maximum(ridges.fitted_power, 1e-30))
-        return cls(field, field * (contrast - level(contrast)))
+        return cls(field, field * (contrast - level(contrast)), field / contrast)
 
 
 def _of_uniform_sun(spectrum: Spectrum, ridges: Ridges, filters: _Filters, axis: Reals) -> Reals:
@@ -151,12 +157,21 @@ class _Survey:
         )
         used = np.flatnonzero(filters.field[:, column].any(axis=0))
         self.bins = range(used[0], used[-1] + 1)
-        self._gains = [
-            gain.astype(np.float32).take(column, 1).take(ring, 0)
-            for gain in (filters.field + filters.contrast, filters.field - filters.contrast)
-        ]
+        self._filters = filters
+        self._cells = ring, column
+        self._background = spectrum.window.noise_weight
+        self._gains = [self._on_modes(filters.field + sign * filters.contrast) for sign in (1, -1)]
         uniform = _of_uniform_sun(spectrum, ridges, filters, self.planes.axis)
         self._uniform = (uniform / uniform.mean(axis=(1, 2), keepdims=True)).astype(np.float32)
+
+    def _on_modes(self, gain: Reals) -> Reals:
+        ring, column = self._cells
+        return gain.astype(np.float32).take(column, 1).take(ring, 0)
+
+    @property
+    def _one_in(self) -> int:
+        """A glance takes one in this many of the frequencies."""
+        return min(max(len(self.bins) // _BINS_AT_A_GLANCE, 1), 4)
 
     def departure(self, threads: int, one_in: int = 1) -> _Departure | None:
         """That on the planes' grid, or None if the ridges show nowhere."""
@@ -183,6 +198,21 @@ class _Survey:
         axis = self.planes.axis
         return resampled(found.image(), axis, axis, *self._axes).astype(np.float32), found.error
 
+    def noise(self, threads: int) -> Reals:
+        """The power between the ridges over its mean, on the cube's pixels, and at least 1.
+
+        A pair's weights divide one of its waves by the fitted power. So the noise of B follows the
+        power where that is least, which a plage's motions raise the most.
+        """
+        axis = self.planes.axis
+        gain = self._on_modes(self._filters.troughs)
+        power = self.planes.power(self.bins, gain, threads, self._one_in).sum(axis=0)
+        both = np.array([power, resampled(self._background, *self._axes, axis, axis)])
+        both /= both.mean(axis=(1, 2), keepdims=True)
+        found, expected = smoothed(both, _NOISE_SCALE / axis[1], periodic=True)
+        ratio = (found / expected.clip(expected.max() / 2)).clip(1)
+        return resampled(ratio, axis, axis, *self._axes).astype(np.float32)
+
     def finds_plage(self, threads: int) -> bool:
         """A share of a long series' frequencies is nearly always enough to tell."""
 
@@ -190,8 +220,8 @@ class _Survey:
             found = self.departure(threads, one_in)
             return -np.inf if found is None else found.excess
 
-        if (one_in := min(len(self.bins) // _BINS_AT_A_GLANCE, 4)) > 1:
-            at_a_glance = excess(one_in)
+        if self._one_in > 1:
+            at_a_glance = excess(self._one_in)
             if not _SIGMAS_AT_A_GLANCE <= at_a_glance < _SIGMAS:
                 return at_a_glance >= _SIGMAS
         return excess(1) >= _SIGMAS
@@ -247,4 +277,4 @@ def local_coherence(
     image, error = found
     edges = np.r_[ridges.rings.degree[0] + 2 * _FADE, borders]
     factors = _factors(spectrum, ridges, image, edges, _MEASURED[0] * highest, threads)
-    return Coherence(image, error, factors)
+    return Coherence(image, error, factors, closer.noise(threads))

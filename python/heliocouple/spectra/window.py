@@ -25,12 +25,14 @@ _LEAST_COHERENCE = (0.5, 0.75)
 class Coherence:
     """An `image` of how well each pixel senses a flow over the mean, and a pixel's `error`.
 
-    The `factors` [range of kR, y, x] give the longer waves that coherence of the short ones.
+    The `factors` [range of kR, y, x] give the longer waves that coherence of the short ones. The
+    `noise` [y, x] is the factor by which motions on no ridge raise the variance of B.
     """
 
     image: Reals
     error: float
     factors: Reals
+    noise: Reals
 
     @property
     def least(self) -> float:
