@@ -20,12 +20,20 @@ _STRUCTURE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|GCOUNT|TFIELDS|THEAP|BSCALE|BZERO|BLANK|Z(?!HECKSUM|DATASUM).*"
 )
 #: The type of a table's column, without the length of its longest tile.
-_COLUMN_TYPE = slice(0, len("TFORM1  = '1PB"))
+_COLUMN_TYPE = len("TFORM1  = '1PB")
 
 
 def holds_nothing(pixels: Pixels) -> bool:
     """Whether these are only a place in a file, and hold no memory, descriptor or unpacked copy."""
     return isinstance(pixels, PlainPixels | RicePixels) and not pixels.file.packing
+
+
+def _fixed_part(card: bytes) -> bytes:
+    """The start of a card that a like file must share."""
+    key = card[:8].decode("latin-1").strip()
+    if _STRUCTURE.fullmatch(key):
+        return card
+    return card[: _COLUMN_TYPE if key.upper().startswith("TFORM") else _NAME]
 
 
 class LikeFiles:
@@ -42,7 +50,8 @@ class LikeFiles:
         start = hdu.start // _CARD
         order = [*reversed(range(start)), *reversed(range(start, len(self._cards)))]
         places = {self._cards[i][:8].strip().upper(): i for i in order}
-        self._keys = {place: key.decode("latin-1") for key, place in places.items()}
+        self._counted = {place for key, place in places.items() if key}
+        self._fixed = [_fixed_part(card.ljust(_CARD, b"\0")) for card in self._cards.tolist()]
         self._heap = hdu.keywords.integer("PCOUNT") or 0
 
     def open(self, path: str) -> tuple[Pixels, Keywords] | None:
@@ -56,16 +65,11 @@ class LikeFiles:
         if len(start) < self._hdu.offset:
             return None
         changed = []
-        for place in np.flatnonzero(
-            np.frombuffer(start, self._cards.dtype) != self._cards
-        ).tolist():
+        for place in (np.frombuffer(start, self._cards.dtype) != self._cards).nonzero()[0].tolist():
             card = start[place * _CARD : (place + 1) * _CARD]
-            old = self._cards[place]
-            key = self._keys.get(place, "")
-            same = _COLUMN_TYPE if key.startswith("TFORM") else slice(_NAME)
-            if card[same] != old[same] or _STRUCTURE.fullmatch(old[:8].decode("latin-1").strip()):
+            if not card.startswith(self._fixed[place]):
                 return None
-            if key:
+            if place in self._counted:
                 changed.append(card)
         keywords = Keywords(b"".join(changed).decode("latin-1"))
         heap = keywords.integer("PCOUNT") if "PCOUNT" in keywords else self._heap
