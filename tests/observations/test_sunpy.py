@@ -16,7 +16,7 @@ import heliocouple as hc
 from heliocouple.formats import Keywords, list_sources, parse_time
 from heliocouple.observations import Header, Place, Sight, quiet_sunpy
 from heliocouple.observations.frames import make_frame
-from heliocouple.observations.tracking import frame_transform
+from heliocouple.observations.tracking import frame_transforms
 from support import read_mask, write_fits
 
 ROOT = Path(sunpy.data.test.rootdir)
@@ -81,7 +81,7 @@ def test_a_shipped_header_as_a_cube_a_frame_and_a_mask(path):
     point = u.Quantity(
         SkyCoord(*np.degrees([frame.longitude, frame.latitude]) * u.deg).cartesian.xyz
     )
-    column, row, scale = frame_transform(frame, np.eye(3))[:3] @ np.r_[point.value, 1]
+    column, row, scale = frame_transforms([frame], np.eye(3))[0, :3] @ np.r_[point.value, 1]
     assert (column / scale, row / scale) == pytest.approx(np.ravel(centre), abs=0.05)
     if data.size < 2e6:
         try:

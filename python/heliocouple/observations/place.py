@@ -98,11 +98,13 @@ class Place:
         )
 
 
-def local_axes(longitude: float, latitude: float) -> Reals:
-    """West, north and up at a place, as rows of Carrington coordinates."""
-    c, s = math.cos(longitude), math.sin(longitude)
-    cos, sin = math.cos(latitude), math.sin(latitude)
-    return np.array([[-s, c, 0], [-sin * c, -sin * s, cos], [cos * c, cos * s, sin]])
+def local_axes(longitude: Any, latitude: Any) -> Reals:
+    """West, north and up at places, as rows of Carrington coordinates: [..., 3, 3]."""
+    longitude, latitude = np.broadcast_arrays(longitude, latitude)
+    c, s = np.cos(longitude), np.sin(longitude)
+    cos, sin = np.cos(latitude), np.sin(latitude)
+    axes = np.array([[-s, c, 0 * c], [-sin * c, -sin * s, cos], [cos * c, cos * s, sin]])
+    return np.moveaxis(axes, (0, 1), (-2, -1))
 
 
 def world_and_roll(wcs: Any, x: AnyArray, y: AnyArray) -> tuple[Reals, Reals, Reals]:

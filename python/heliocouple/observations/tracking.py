@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,8 @@ from .slots import dropped_text
 #: Sidereal rates A + B sin^2(latitude) + C sin^4(latitude) in microrad/s. The first is Snodgrass
 #: 1984, as in mtrack; SunPy's rate of that name is another.
 _RATES = {"snodgrass": (2.83640, -0.3441, -0.5037), "carrington": (2.86532908457, 0.0, 0.0)}
+#: The geometry of this many frames is worked out at once.
+_RUN = 64
 
 
 def postel_points(size: int, pixel: float) -> NDArray[np.float64]:
@@ -44,20 +46,29 @@ def postel_points(size: int, pixel: float) -> NDArray[np.float64]:
     return np.stack([x * shrink, y * shrink, np.cos(angle)], axis=-1).reshape(-1, 3)
 
 
-def frame_transform(frame: Frame, axes: Reals) -> NDArray[np.float64]:
-    """The core's matrices [..., 8, 4] to a frame, from unit vectors in `axes` [..., 3, 3].
+def frame_transforms(frames: Sequence[Frame], axes: Reals) -> NDArray[np.float64]:
+    """The core's matrices [frame, 8, 4] to `frames`, from unit vectors in `axes` [frame, 3, 3].
 
     Those are rows of Carrington coordinates. The matrix's rows give the homogeneous pixel, the
     line of sight, whether a point faces the observer, and the observer's velocity.
     """
-    matrix = np.zeros((*axes.shape[:-2], 8, 4))
-    matrix[..., 3:6, :3] = local_axes(frame.longitude, frame.latitude) @ axes.mT
-    matrix[..., 6, :3] = matrix[..., 5, :3]
-    matrix[..., 5, :3] *= -1
-    matrix[..., 5:7, 3] = frame.distance, -1 / frame.distance
-    matrix[..., :3, :] = frame.camera @ matrix[..., 3:6, :]
-    matrix[..., 7, :3] = frame.velocity
+    *above, distance = np.array([(f.longitude, f.latitude, f.distance) for f in frames]).T
+    matrix = np.zeros((len(frames), 8, 4))
+    matrix[:, 3:6, :3] = local_axes(*above) @ axes.mT
+    matrix[:, 6, :3] = matrix[:, 5, :3]
+    matrix[:, 5, :3] *= -1
+    matrix[:, 5, 3], matrix[:, 6, 3] = distance, -1 / distance
+    matrix[:, :3] = np.array([frame.camera for frame in frames]) @ matrix[:, 3:6]
+    matrix[:, 7, :3] = [frame.velocity for frame in frames]
     return matrix
+
+
+class _View(NamedTuple):
+    """How one frame shows one tile: in its rows from `top` up to `bottom`, through `transform`."""
+
+    transform: NDArray[np.float64]
+    top: int
+    bottom: int
 
 
 class Tracker:
@@ -86,38 +97,45 @@ class Tracker:
         marks = np.linspace(0, size - 1, 33).round().astype(int)
         outline = points.reshape(size, size, 3)[marks][:, marks].reshape(-1, 3)
         self._outline = np.c_[outline, np.ones(len(outline))].T.copy()
+        self._views: dict[tuple[int, int], dict[int, _View]] = {}
+
+    def _view(self, slot: int, tile: int) -> _View:
+        """Those of a run of slots are worked out together, and kept."""
+        key = (first := slot // _RUN * _RUN, tile)
+        if key not in self._views:
+            series = self.series
+            frames = {i: f for i, f in enumerate(series.slots[first : first + _RUN], first) if f}
+            times = np.array([frame.time for frame in frames.values()])
+            turn = self.drifts[tile] * (times - series.start - series.duration / 2) * 1e-6
+            longitude, latitude = np.radians(self.centres[tile])
+            axes = local_axes(longitude + turn, latitude)
+            transforms = frame_transforms(list(frames.values()), axes)
+            scaled, scale = (transforms[:, 1:3] @ self._outline).swapaxes(0, 1)
+            rows = scaled / scale
+            # Cubic interpolation reaches two rows, and the outline may cut a corner.
+            ends = np.clip([rows.min(axis=1) - 4, rows.max(axis=1) + 6], 0, 1e9).astype(int)
+            # Rows count from the tile's own top, so its rounding does not depend on other tiles.
+            transforms[:, 1] -= ends[0, :, None] * transforms[:, 2]
+            views = map(_View, transforms, *ends.tolist())
+            self._views[key] = dict(zip(frames, views, strict=True))
+        return self._views[key][slot]
 
     def remap(self, slot: int, tiles: Sequence[int], out: Reals) -> None:
         """Fill `out` [tile, y, x] from one reading of the slot's frame."""
         if (frame := self.series.slots[slot]) is None:
             out[:] = np.nan
             return
-        elapsed = (frame.time - self.series.start - self.series.duration / 2) * 1e-6
-        axes = [
-            local_axes(
-                math.radians(self.centres[i][0]) + self.drifts[i] * elapsed,
-                math.radians(self.centres[i][1]),
-            )
-            for i in tiles
-        ]
-        transforms = frame_transform(frame, np.array(axes))
-        scaled, scale = transforms[:, 1:3].swapaxes(0, 1) @ self._outline
-        rows = scaled / scale
+        views = [self._view(slot, tile) for tile in tiles]
         pixels = frame.pixels or frame.source.open()[0]
-        # Cubic interpolation reaches two rows, and the outline may cut a corner.
-        ends = (
-            np.c_[rows.min(axis=1) - 4, rows.max(axis=1) + 6].clip(0, pixels.shape[0]).astype(int)
-        )
-        first = int(ends.min())
-        band = np.empty((ends.max() - first, pixels.shape[1]), np.float32)
+        stop = min(max(view.bottom for view in views), pixels.shape[0])
+        first = min(stop, *(view.top for view in views))
+        band = np.empty((stop - first, pixels.shape[1]), np.float32)
         if len(band):
             pixels.read(first, band)
         core = engine(1)
-        # Rows count from each tile's own top, so its rounding does not depend on the other tiles.
-        for transform, (top, bottom), target in zip(transforms, ends, out, strict=True):
-            transform[1] -= top * transform[2]
-            own = band[top - first : bottom - first]
-            core.remap(own, self._points, transform, out=target.reshape(-1))
+        for view, target in zip(views, out, strict=True):
+            own = band[view.top - first : view.bottom - first]
+            core.remap(own, self._points, view.transform, out=target.reshape(-1))
         if frame.scale != 1:
             out *= frame.scale
 
