@@ -6,7 +6,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._version import __version__
-from ..base import PathLike, Reals, checked, names_netcdf, provenance_cards, whole_packed_file
+from ..base import (
+    PathLike,
+    Reals,
+    checked,
+    names_netcdf,
+    provenance_cards,
+    whole_packed_file,
+    write_behind,
+)
 from ..formats import header_text
 from .flow_maps import FlowMaps
 
@@ -106,7 +114,7 @@ def write_fits(cards: dict[str, Any], hdus: list[Hdu], path: PathLike, overwrite
     with whole_packed_file(path, overwrite, sum(data.nbytes for _, data in hdus)) as file:
         for header, data in [(primary, np.empty(0)), *hdus]:
             file.write(header_text(header).encode())
-            file.write(data.astype(data.dtype.newbyteorder(">"), order="C").data)
+            write_behind(file, data.astype(data.dtype.newbyteorder(">"), order="C").data)
             file.write(bytes(-data.nbytes % 2880))
 
 
