@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,16 @@ _TIME_TYPES = ("TIME", "T", "FRAME", *TIME_SCALES)
 _SECOND_TYPES = r"(CR|HG|HP)LT|(SOLAR.?)?Y$|LAT|DEC"
 #: A home-made DAXIS1 in this range, with no unit, can only be in Mm.
 _LIKELY_MEGAMETRES = (0.15, 7.0)
+
+
+@cache
+def _matrix_cards(axes: tuple[int, int]) -> list[tuple[str, int, tuple[str, str]]]:
+    """For two `axes`, each PC and CD card of a plain image, its row, and its names in a header."""
+    return [
+        (f"{stem}{i + 1}_{j + 1}", i, (f"{stem}{row}_{column}", f"{stem}{row:03}{column:03}"))
+        for (i, row), (j, column) in itertools.product(enumerate(axes), repeat=2)
+        for stem in ("PC", "CD")
+    ]
 
 
 class HeaderGrid:
@@ -129,11 +139,9 @@ class HeaderGrid:
         for i, row in enumerate(axes, 1):
             step = keywords.number(f"CDELT{row}") or abs(keywords.number(f"CDELT{self.x}") or 1)
             cards[f"CDELT{i}"] = step * units[i - 1]
-            for (j, column), stem in itertools.product(enumerate(axes, 1), ("PC", "CD")):
-                if (
-                    value := keywords.number(f"{stem}{row}_{column}", f"{stem}{row:03}{column:03}")
-                ) is not None:
-                    cards[f"{stem}{i}_{j}"] = value * (units[i - 1] if stem == "CD" else 1)
+        for standard, row, names in _matrix_cards(axes):
+            if (value := keywords.number(*names)) is not None:
+                cards[standard] = value * (units[row] if standard.startswith("CD") else 1)
         if roll := keywords.number(f"CROTA{self.y}", "CROTA2"):
             cards["CROTA2"] = roll
         if cards.keys() <= {"CDELT1", "CDELT2", "CROTA2"}:  # As in HMI's frames.
