@@ -3,6 +3,7 @@
 import functools
 import tarfile
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -44,6 +45,18 @@ def test_frames_to_maps(spot_cube, tmp_path, capsys):
     assert np.isnan(maps.plane("UX")[RADIUS < 8]).all()
     outward = (maps.plane("UX") * WEST + maps.plane("UY") * NORTH) / RADIUS
     assert 100 < np.nanmean(outward[(RADIUS > 12) & (RADIUS < 24)]) < 500  # The moat.
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
+@pytest.mark.parametrize("resolution", [None, 20])
+def test_the_errors_follow_a_coherence_that_changes_quickly(spot_cube, resolution):
+    solution = hc.solve_flows(spot_cube, hc.Measurement(resolution=resolution), SURFACE)
+    errors = hc.make_maps(replace(solution, velocity=0 * solution.velocity)).plane("UX_ERR")
+    variance = np.mean([draw.plane("UX") ** 2 for draw in hc.noise_maps(solution, 200)], axis=0)
+    coherence = solution.window.coherence.image
+    for where in (coherence < 0.9, coherence > 1.3):
+        assert np.sqrt(np.nanmean((variance / errors**2)[where])) == pytest.approx(1, abs=0.12)
 
 
 @functools.cache

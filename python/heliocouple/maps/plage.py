@@ -38,7 +38,9 @@ def without_plage(solution: FlowSolution) -> FlowSolution:
     footprint = _divided(solution.footprint[0], coherence, grid)
     mean = footprint[origin].real.item()
     coherence *= mean
-    noise = grid.product(solution.footprint[1], coherence**-2)
+    # The noise is raised where it arises, and only then spread by the cut in q.
+    spreading = solution.point_spread.of_variance(patch.degree(points))
+    noise = spreading * grid.product(solution.footprint[1] / spreading, coherence**-2)
     growth = (noise[origin] / solution.footprint[1, origin]).real.item()
 
     frames = frames_of(points)
