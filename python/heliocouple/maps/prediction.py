@@ -16,11 +16,13 @@ from ..base import (
     fourier_coefficients,
     fourier_sum,
     frames_of,
+    resampled,
     serial_blas,
     warn,
 )
 from ..inversion import FlowSolution
 from .flow_maps import FlowMaps
+from .plage import without_plage
 from .synthesis import make_maps
 
 #: At every height, a flow is read again at these fractions of the run's time, to see if it changes.
@@ -54,7 +56,11 @@ class _SeenFlow:
         ]
         x, y = (axis - own.mean() for axis, own in zip(self._axes, patch.axes, strict=True))
         self._x, self._y = x[None, :], y[:, None]
-        footprint = fourier_sum(solution.footprint[0], self._points, patch.step, *self._axes)
+        of_window = without_plage(solution).footprint[0]
+        footprint = fourier_sum(of_window, self._points, patch.step, *self._axes)
+        if coherence := solution.window.coherence:  # It has finer detail than the measured q hold.
+            footprint *= resampled(coherence.image.clip(coherence.least), *patch.axes, *self._axes)
+            footprint /= footprint.mean()
         self._footprint = footprint / patch.size**2
 
         times = np.arange(patch.frames) * patch.cadence
