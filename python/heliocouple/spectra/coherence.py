@@ -120,6 +120,12 @@ def _of_uniform_sun(spectrum: Spectrum, ridges: Ridges, filters: _Filters, axis:
     return np.array([on_grid(2 * count), on_grid(count)]).clip(1e-30)
 
 
+def _under(spectrum: Spectrum, coherence: Reals) -> Spectrum:
+    """The spectrum, with an image of the `coherence` made a part of its window."""
+    window = spectrum.window
+    return replace(spectrum, window=replace(window, weight=window.weight * coherence))
+
+
 @dataclass(frozen=True, eq=False)
 class _Departure:
     """How the product differs from the `expected` one of a uniform Sun.
@@ -147,6 +153,7 @@ class _Survey:
         self, spectrum: Spectrum, ridges: Ridges, filters: _Filters, highest: float
     ) -> None:
         rings = ridges.rings
+        self._spectrum, self._ridges, self._filters = spectrum, ridges, filters
         self._axes = spectrum.patch.axes
         self.planes = Planes(spectrum, highest)
         self.widths = np.divide(_SCALES, self.planes.axis[1])
@@ -157,9 +164,7 @@ class _Survey:
         )
         used = np.flatnonzero(filters.field[:, column].any(axis=0))
         self.bins = range(used[0], used[-1] + 1)
-        self._filters = filters
         self._cells = ring, column
-        self._background = spectrum.window.noise_weight
         self._gains = [self._on_modes(filters.field + sign * filters.contrast) for sign in (1, -1)]
         uniform = _of_uniform_sun(spectrum, ridges, filters, self.planes.axis)
         self._uniform = (uniform / uniform.mean(axis=(1, 2), keepdims=True)).astype(np.float32)
@@ -198,6 +203,22 @@ class _Survey:
         axis = self.planes.axis
         return resampled(found.image(), axis, axis, *self._axes).astype(np.float32), found.error
 
+    def unblurred(self, image: Reals) -> Reals:
+        """The coherence that would be measured as this `image`, to first order.
+
+        The product holds the waves at both ends of a path, so the quiet Sun around a plage raises
+        it inside. The image is put through the same blur once more, and that change is undone.
+        """
+        axis = self.planes.axis
+        seen = _under(self._spectrum, image)
+        again = _of_uniform_sun(seen, self._ridges, self._filters, axis)[0]
+        once = self._uniform[0] * resampled(image, *self._axes, axis, axis)
+        both = smoothed(np.array([once, again / again.mean()]), self.widths[0], periodic=True)
+        change = np.divide(*both + _LEAST_SIGNAL * self._uniform[0].max())
+        sharper = image * resampled(change, axis, axis, *self._axes)
+        mean = np.average(sharper, weights=self._spectrum.window.weight)
+        return (sharper / mean).astype(np.float32)
+
     def noise(self, threads: int) -> Reals:
         """The power between the ridges over its mean, on the cube's pixels, and at least 1.
 
@@ -207,7 +228,8 @@ class _Survey:
         axis = self.planes.axis
         gain = self._on_modes(self._filters.troughs)
         power = self.planes.power(self.bins, gain, threads, self._one_in).sum(axis=0)
-        both = np.array([power, resampled(self._background, *self._axes, axis, axis)])
+        background = resampled(self._spectrum.window.noise_weight, *self._axes, axis, axis)
+        both = np.array([power, background])
         both /= both.mean(axis=(1, 2), keepdims=True)
         found, expected = smoothed(both, _NOISE_SCALE / axis[1], periodic=True)
         ratio = (found / expected.clip(expected.max() / 2)).clip(1)
@@ -243,8 +265,7 @@ def _factors(
     Long waves see that image blurred, as they see the window. So it is made a part of the window,
     and what they show beyond that is their own.
     """
-    window = replace(spectrum.window, weight=spectrum.window.weight * image)
-    seen = replace(spectrum, window=window)
+    seen = _under(spectrum, image)
 
     def factor(low: float, high: float) -> Reals:
         degrees = np.add.outer([low, high], [-_FADE, _FADE]).ravel()
@@ -274,7 +295,7 @@ def local_coherence(
     closer = _survey(spectrum, ridges, _MEASURED * highest) or search()
     if closer is None or (found := closer.coherence(threads)) is None:
         return None
-    image, error = found
+    image, error = closer.unblurred(found[0]), found[1]
     edges = np.r_[ridges.rings.degree[0] + 2 * _FADE, borders]
     factors = _factors(spectrum, ridges, image, edges, _MEASURED[0] * highest, threads)
     return Coherence(image, error, factors, closer.noise(threads))
