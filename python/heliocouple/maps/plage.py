@@ -33,7 +33,7 @@ def without_plage(solution: FlowSolution) -> FlowSolution:
         return solution
     patch, points = solution.patch, solution.wavevectors
     grid = PeriodicGrid(points, patch.step)
-    coherence = resampled(measured.image.clip(measured.least), *patch.axes, grid.axis, grid.axis)
+    coherence = resampled(measured.divisor, *patch.axes, grid.axis, grid.axis)
     origin = ~points.any(axis=1)
     footprint = _divided(solution.footprint[0], coherence, grid)
     mean = footprint[origin].real.item()

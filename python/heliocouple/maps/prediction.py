@@ -59,7 +59,7 @@ class _SeenFlow:
         of_window = without_plage(solution).footprint[0]
         footprint = fourier_sum(of_window, self._points, patch.step, *self._axes)
         if coherence := solution.window.coherence:  # It has finer detail than the measured q hold.
-            footprint *= resampled(coherence.image.clip(coherence.least), *patch.axes, *self._axes)
+            footprint *= resampled(coherence.divisor, *patch.axes, *self._axes)
             footprint /= footprint.mean()
         self._footprint = footprint / patch.size**2
 

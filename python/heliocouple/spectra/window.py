@@ -39,6 +39,11 @@ class Coherence:
         """Below this, too little is sensed for a division to mend the map."""
         return float(np.clip(_COHERENCE_SIGMAS * self.error, *_LEAST_COHERENCE))
 
+    @property
+    def divisor(self) -> Reals:
+        """The image by which the flow is divided, which is nowhere under the least."""
+        return self.image.clip(self.least)
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
