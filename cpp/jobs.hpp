@@ -234,6 +234,7 @@ struct ScreenJob {
     Index most_bad;                  // a frame with more inside the window is not fit to use
     float *means;                    // [frame]: that of the good pixels, or NaN if unfit
     std::int32_t *bad;               // [pixel], added to: in how many fit frames it was bad
+    std::int32_t *lacking;           // [frame]: the number of bad pixels inside the window
 };
 
 struct FrameSums {

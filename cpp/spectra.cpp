@@ -20,10 +20,11 @@ float typical(std::vector<float> &values) {
 }
 
 // Counts a screened frame's bad pixels, unless there are too many.
-bool fit_to_use(const ScreenJob &job, const float *frame) {
-    Index inside = 0;
+bool fit_to_use(const ScreenJob &job, const float *frame, std::int32_t &lacking) {
+    std::int32_t inside = 0;
     for (Index i = 0; i < job.pixels; ++i)
         inside += (frame[i] != frame[i]) & (job.window[i] > 0);
+    lacking = inside;
     if (inside > job.most_bad)
         return false;
     for (Index i = 0, pixels = job.pixels; i < pixels; ++i)
@@ -42,11 +43,11 @@ void screen_frames(const Engine &engine, const ScreenJob &job) {
             changes[i] = values[i] - job.reference[job.sample[i]];
         }
         const float centre = typical(changes);
-        job.means[t] = NAN;
+        job.means[t] = NAN, job.lacking[t] = 0;
         if (std::isnan(centre) || std::isnan(typical(values)))
             continue;
         const FrameSums sums = engine.kernels.screen(job, frame, centre);
-        if (sums.good == job.pixels || (sums.good > 0 && fit_to_use(job, frame)))
+        if (sums.good == job.pixels || (sums.good > 0 && fit_to_use(job, frame, job.lacking[t])))
             job.means[t] = static_cast<float>(sums.sum / static_cast<double>(sums.good));
     }
 }

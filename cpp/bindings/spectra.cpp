@@ -10,7 +10,8 @@ namespace heliocouple::bindings {
 namespace {
 
 void screen_of(const Engine &engine, Floats &cube, const Floats &reference, const Floats &window,
-               const Integers &sample, float limit, Index most_bad, Floats &means, Integers &bad) {
+               const Integers &sample, float limit, Index most_bad, Floats &means, Integers &bad,
+               Integers &lacking) {
     ScreenJob job{};
     job.cube = output(cube, "cube", {any, any, any});
     const Index rows = cube.shape(1), columns = cube.shape(2);
@@ -23,6 +24,7 @@ void screen_of(const Engine &engine, Floats &cube, const Floats &reference, cons
     job.limit = limit, job.most_bad = most_bad;
     job.means = output(means, "means", {job.frames});
     job.bad = output(bad, "bad", {rows, columns});
+    job.lacking = output(lacking, "lacking", {job.frames});
     without_gil([&] { screen_frames(engine, job); });
 }
 
@@ -127,7 +129,7 @@ void bind_spectra(py::class_<Engine> &engine) {
     using py::arg;
     engine.def("screen_frames", screen_of, exact("cube"), exact("reference"), exact("window"),
                exact("sample"), py::kw_only(), arg("limit"), arg("most_bad"), exact("means"),
-               exact("bad"));
+               exact("bad"), exact("lacking"));
     engine.def("window_frames", frames_of, exact("cube"), exact("means"), exact("window"),
                py::kw_only(), arg("left"), arg("top"), exact("total"), exact("image"));
     engine.def("part_frames", parting_of, exact("transform"), exact("slots"), py::kw_only(),

@@ -196,6 +196,7 @@ class Engine:
         most_bad: int,
         means: _Floats,
         bad: _Integers,
+        lacking: _Integers,
     ) -> None: ...
     def window_frames(
         self,

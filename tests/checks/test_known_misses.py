@@ -58,17 +58,3 @@ def test_a_map_is_right_or_draws_a_warning(outside, spoil):
         spoilt = hc.infer_flows(with_frames(cube, spoil(cube)), None, SURFACE)
     _, slope = regression(spoilt.plane("DIV"), sound.plane("DIV"))
     assert said or slope == pytest.approx(1, abs=0.1)
-
-
-@pytest.mark.slow
-@SILENT
-def test_convection_that_lacks_the_same_part_every_few_frames(outside):
-    cube = hc.read_cube(outside("convection_cube.fits"))
-    frames = cube.read().copy()
-    frames[::6, :, 40:] = np.nan
-    with warnings.catch_warnings(record=True, action="always") as said:
-        sound, spoilt = (
-            hc.infer_flows(each, None, SURFACE) for each in (cube, with_frames(cube, frames))
-        )
-    _, slope = regression(spoilt.plane("DIV")[:, 44:], sound.plane("DIV")[:, 44:])
-    assert said or slope == pytest.approx(1, abs=0.1)

@@ -21,9 +21,12 @@ def test_screen_frames(level):
     cube[1], cube[2, :15] = 7, np.nan
     change = np.where(abs(cube) < 200, cube - reference, np.nan)
     means, bad, sample = np.empty(4, "f4"), np.zeros((23, 37), "i4"), np.arange(0, 851, 5, "i4")
+    lacking = np.empty(4, "i4")
     engine(1).screen_frames(
-        cube, reference, window, sample, limit=20, most_bad=500, means=means, bad=bad
-    )
+        cube, reference, window, sample,
+        limit=20, most_bad=500, means=means, bad=bad, lacking=lacking,
+    )  # fmt: skip
+    assert lacking.tolist() == [3, 0, 15 * 37, 0]
     assert np.isfinite(means).tolist() == [True, False, False, True]
     for i in (0, 3):
         np.testing.assert_allclose(cube[i] - means[i], change[i] - np.nanmean(change[i]), atol=1e-4)

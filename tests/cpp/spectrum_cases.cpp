@@ -10,7 +10,7 @@ Case frames_case(Index side) {
     const auto original = noise(2 * pixels, 0, 2), window = noise(pixels, 0, 1);
     const Shared<float> cube(2 * pixels), reference(pixels), means(2), total(pixels);
     const Shared<float> image(2 * pixels), series(4 * pixels);
-    const Shared<std::int32_t> slots(2 * pixels), sample(9), bad(pixels);
+    const Shared<std::int32_t> slots(2 * pixels), sample(9), bad(pixels), lacking(2);
     for (std::int32_t i = 0; i < 2 * pixels; ++i)
         slots[i] = i / 2, sample[i % 9] = i / 2;
     original[3] = NAN;
@@ -18,7 +18,7 @@ Case frames_case(Index side) {
             [=](const Engine &e) {
                 std::copy_n(original.data, 2 * pixels, cube.data);
                 screen_frames(e, {2, pixels, 9, cube.data, reference.data, window.data, sample.data,
-                                  5, 9, means.data, bad.data});
+                                  5, 9, means.data, bad.data, lacking.data});
                 e.kernels.frames({2, side, side, pixels, side, side, cube.data, means.data,
                                   window.data, total.data, image.data});
                 e.kernels.parting({2, pixels, image.data, slots.data, series.data});

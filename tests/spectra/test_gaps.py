@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import heliocouple as hc
+from heliocouple.spectra.in_space import SpaceTransform
 from heliocouple.spectra.in_time import slow_fill
 from known_flows import regression
 from support import with_frames
@@ -52,3 +53,43 @@ def test_frequent_gaps_keep_the_speeds_of_convection(outside, period, missing):
     sound, gapped = (hc.infer_flows(c, None, SURFACE) for c in (cube, with_frames(cube, frames)))
     assert gapped.settings["FITCHECK"] == "passed"
     assert regression(gapped.plane("DIV"), sound.plane("DIV"))[1] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("period", "missing"), [(6, 1), (20, 4)])
+def test_convection_that_lacks_the_same_part_every_few_frames(outside, period, missing):
+    cube = hc.read_cube(outside("convection_cube.fits"))
+    frames = cube.read().copy()
+    frames[np.arange(len(frames)) % period < missing, :, 40:] = np.nan
+    sound, spoilt = (hc.infer_flows(c, None, SURFACE) for c in (cube, with_frames(cube, frames)))
+    _, slope = regression(spoilt.plane("DIV")[:, 44:], sound.plane("DIV")[:, 44:])
+    assert slope == pytest.approx(1, abs=0.04)
+
+
+FRAME, ROW, COLUMN = np.ogrid[:600, :64, :64]
+RANDOM = np.random.default_rng(2)
+EVERY_TENTH = FRAME % 10 == 3
+
+
+@pytest.mark.parametrize(
+    ("lost", "left_out"),
+    [
+        (EVERY_TENTH & (ROW > 40), EVERY_TENTH),
+        (EVERY_TENTH & (ROW > 40) | (COLUMN < FRAME / 40), EVERY_TENTH),
+        (EVERY_TENTH & (ROW % 4 == 0) | (COLUMN < 9), EVERY_TENTH),
+        (COLUMN < FRAME / 20, False),
+        ((FRAME > 200) & (FRAME < 450) & (ROW > 40), False),
+        ((FRAME % 100 == 3) & (ROW > 40), False),
+        ((FRAME % 3 == 0) & (abs(ROW - RANDOM.integers(0, 64, FRAME.shape)) < 2), False),
+        (RANDOM.random((600, 64, 64)) < 0.1, False),
+    ],
+    ids=["recurring", "beside a drift", "rows", "drift", "lasting", "rare", "anywhere", "specks"],
+)
+def test_only_frames_that_keep_losing_one_part_are_left_out(lost, left_out):
+    noise = np.random.default_rng(3).normal(size=(600, 64, 64))
+    cube = hc.read_cube(np.where(lost, np.nan, noise), pixel="1.4 Mm", cadence="45 s")
+    space = SpaceTransform(cube, np.ones((64, 64)), (0, 0), 64, np.array([[3, 4]]))
+    space.run(2, None)
+    np.testing.assert_array_equal(~space.observed, np.ravel(left_out | (FRAME < 0)))
+    kept = np.broadcast_to(lost, noise.shape)[space.observed]
+    np.testing.assert_allclose(space.bad_shares(), kept.mean(axis=0), atol=1e-6)

@@ -8,6 +8,7 @@ import numpy as np
 from ..base import (
     Complexes,
     Indices,
+    Mask,
     Reals,
     aligned_empty,
     aligned_zeros,
@@ -24,6 +25,24 @@ _MOST_BAD = 0.6
 _PIXELS_A_TASK = 1 << 18
 #: The two halves of the mean image change places this many times.
 _TURNS = 8
+#: A loss of pixels is brief if it ends within this many seconds.
+_BRIEF = 7200.0
+#: It counts if it takes over this many square Mm.
+_LEAST_AREA = 100.0
+#: It must also pass this many standard deviations of the number of bad pixels.
+_COUNT_SIGMAS = 6.0
+#: Brief losses do no harm to a place that they take from under this share of the frames.
+_HARMLESS_SHARE = 0.02
+#: Frames are left out for a place's sake only if it lacks at least this share of them.
+_SAME_PLACE = 0.25
+
+
+def _lasting(counts: Indices, reach: int) -> Indices:
+    """The `counts`, less every rise that is shorter than twice the `reach`."""
+    for extreme in (np.min, np.max):
+        padded = np.pad(counts, reach, mode="edge")
+        counts = extreme(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1), axis=1)
+    return counts
 
 
 class SpaceTransform:
@@ -50,13 +69,39 @@ class SpaceTransform:
         self._most_bad = int(_MOST_BAD * np.count_nonzero(self._window))
         self._crop = np.s_[..., origin[1] : origin[1] + size, origin[0] : origin[0] + size]
         self._run = 2 * max(_PIXELS_A_TASK // window.size // 2, 1)
+        self._lacking = np.zeros(cube.shape[0], np.int32)
+        self._left_out = np.zeros(cube.shape[0], bool)
         self._totals: list[Reals] = []
         self._bad: list[Indices] = []
         self.series: Complexes = aligned_empty((cube.shape[0], len(points)))
         self.observed = np.zeros(cube.shape[0], bool)
 
     def run(self, threads: int, bar: Any) -> None:
-        run_workers(self._make_worker, range(0, len(self.series), self._run), threads, bar)
+        starts = range(0, len(self.series), self._run)
+        run_workers(self._make_worker, starts, threads, bar)
+        self._left_out = self._lacking_one_part()
+        if self._left_out.any():
+            self._totals, self._bad = [], []
+            run_workers(self._make_worker, starts, threads)
+
+    def _lacking_one_part(self) -> Mask:
+        """The frames that lose the same part of the field again and again, each time briefly.
+
+        That part has gaps of its own, with sidelobes that the rest lacks. A window holds only gaps
+        that every place shares, so these frames are better left out whole.
+        """
+        brief = np.zeros_like(self.observed)
+        least = _LEAST_AREA / self._cube.pixel**2
+        lacking = self._lacking[self.observed]
+        if lacking.max(initial=0) > least:
+            lasting = _lasting(lacking, round(_BRIEF / self._cube.cadence / 2))
+            brief[self.observed] = lacking > lasting + least + _COUNT_SIGMAS * np.sqrt(lasting)
+        share = brief.sum() / max(len(lacking), 1)
+        # What is missing from most of the frames is NaN in the maps, and needs no more.
+        if not _HARMLESS_SHARE < share <= 0.5:
+            return np.zeros_like(brief)
+        lost = self.bad_shares()[self._window > 0]
+        return brief & (np.sum((lost > _SAME_PLACE * share) & (lost <= 0.5)) > least)
 
     def bad_shares(self) -> Reals:
         """The share of the observed frames in which each pixel was bad."""
@@ -101,13 +146,15 @@ class SpaceTransform:
             series = self.series[start : start + self._run]
             chunk = frames[: len(series)]
             mean = means[: len(series)]
+            run = slice(start, start + len(chunk))
             self._cube.pixels.read(start, chunk)
+            chunk[self._left_out[run]] = np.nan
             core.screen_frames(
                 chunk, self._reference, self._window, self._sample,
                 limit=self._limit, most_bad=self._most_bad, means=mean,
-                bad=bad[int(self._is_later(start))],
+                bad=bad[int(self._is_later(start))], lacking=self._lacking[run],
             )  # fmt: skip
-            self.observed[start : start + len(chunk)] = np.isfinite(mean)
+            self.observed[run] = np.isfinite(mean)
             for i in range(0, len(chunk), 2):
                 pair = slice(i, i + 2)
                 transform(chunk[pair], mean[pair], totals[self._half(start + i)], series[pair])
