@@ -9,6 +9,7 @@ from heliocouple.kernels.plage import change_by_factors
 from support import difference, veiled_at_short_scales, with_short_waves_weakened
 
 X = (np.arange(96) - 47.5) * 1.4
+NARROW = pytest.mark.filterwarnings("ignore:.*which the waves blur")
 
 
 def plage(share, radius, west=0):
@@ -27,7 +28,7 @@ def speeds(maps, quiet, where):
     ("share", "radius", "west", "smear"),
     [
         (0.5, 30, 10, 400),
-        pytest.param(0.7, 20, -15, 400, marks=pytest.mark.slow),
+        pytest.param(0.7, 20, -15, 400, marks=[pytest.mark.slow, NARROW]),
         pytest.param(0.85, 30, 0, 400, marks=pytest.mark.slow),
         pytest.param(0.5, 30, 10, 50, marks=pytest.mark.slow),
     ],
@@ -42,6 +43,7 @@ def test_speeds_in_plage_and_around_it(waves, wave_maps, share, radius, west, sm
     assert maps.settings["BLANKED"] == 0
 
 
+@NARROW
 @pytest.mark.slow
 @pytest.mark.xfail(strict=True, raises=AssertionError, reason="the waves blur so small a plage")
 def test_the_deep_speeds_under_a_small_plage(waves, wave_maps):
@@ -51,6 +53,20 @@ def test_the_deep_speeds_under_a_small_plage(waves, wave_maps):
     found, wanted = (each["DIV"][:5, outside < -4] for each in (maps, quiet))
     slopes = np.nansum(found * wanted, axis=1) / np.nansum((wanted + 0 * found) ** 2, axis=1)
     np.testing.assert_allclose(slopes, 1, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "coherent",
+    [
+        plage(0.5, 16, 10)[0],
+        np.where(abs(X - X[:, None]) < 14, 0.55, 1.0),
+        np.minimum(plage(0.55, 32, -26)[0], plage(0.55, 12, 42)[0]),
+    ],
+    ids=["a disc", "a lane", "beside a wide one"],
+)
+def test_narrow_plage_draws_a_warning(waves, coherent):
+    with pytest.warns(hc.DataWarning, match="lie in plage that is under 50 Mm across"):
+        hc.infer_flows(waves.observe(coherent=coherent), None, hc.Inversion(heights=[-2]))
 
 
 @pytest.mark.parametrize("resolution", [None, 25])

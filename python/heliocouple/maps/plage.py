@@ -1,4 +1,4 @@
-"""Takes the waves' coherence out of a solution, so that plage leaves the point-spread function.
+"""Takes the waves' coherence out of a solution, and finds the plage for which that fails.
 
 A solution is the flow times the footprint, cut in q. Dividing its image by the footprint's would
 not undo a coherence that changes within a few tens of Mm: the quiet Sun around a plage would count
@@ -10,13 +10,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import Complexes, PeriodicGrid, Reals, frames_of, resampled
+from ..base import Complexes, Mask, PeriodicGrid, Reals, fast_length, frames_of, resampled
 from ..inversion import FlowSolution
 
 #: The solver takes this many steps. Each leaves about a tenth of the error.
 _STEPS = 3
 #: Each step is this share of a division by the coherence, which by itself would go too far.
 _RELAXATION = 0.9
+#: Plage is where the coherence is under this fraction of the map's median.
+_PLAGE = 0.85
+#: The waves resolve a plage that holds a disc of this radius, in Mm.
+RESOLVED_RADIUS = 25.0
+#: They also resolve what lies within this many Mm of such a disc.
+_RAGGED_EDGE = 8.0
+#: The fastest flows lower the coherence too, but seldom over a disc of this radius, in Mm.
+_LEAST_RADIUS = 6.0
+#: The plage's outline is drawn on pixels of about this many Mm.
+_OUTLINE_PIXEL = 3.0
 
 
 def _divided(values: Complexes, coherence: Reals, grid: PeriodicGrid) -> Complexes:
@@ -25,6 +35,35 @@ def _divided(values: Complexes, coherence: Reals, grid: PeriodicGrid) -> Complex
     for _ in range(_STEPS - 1):
         found += grid.product(values - grid.product(found, coherence), _RELAXATION / coherence)
     return found
+
+
+def _within(radius: float, marked: Mask) -> Mask:
+    """The pixels that lie no further than a `radius`, in pixels, from a `marked` one."""
+    shape = [fast_length(count + int(radius) + 1) for count in marked.shape]
+    y, x = (np.fft.fftfreq(count, 1 / count) for count in shape)
+    both = np.fft.rfft2(marked, shape) * np.fft.rfft2(np.hypot(x, y[:, None]) <= radius)
+    return np.fft.irfft2(both, shape)[: len(marked), : marked.shape[1]] > 0.5
+
+
+def narrow_plage_area(coherence: Reals, mapped: Mask, pixel: float) -> float:
+    """The square Mm of the `mapped` pixels that lie in plage which the waves do not resolve.
+
+    The waves that sense such a place have come through the quiet Sun around it, and bring some of
+    that flow with them. No division undoes that.
+    """
+    step = max(round(_OUTLINE_PIXEL / pixel), 1)
+    coherence, mapped, pixel = coherence[::step, ::step], mapped[::step, ::step], pixel * step
+    if not mapped.any():
+        return 0.0
+    plage = coherence < _PLAGE * np.median(coherence[mapped])
+
+    def holding(radius: float, margin: float) -> Mask:
+        """What lies within a `margin` of the discs of this `radius` that fit in the plage."""
+        centres = plage & ~_within(radius / pixel, ~plage)
+        return _within((radius + margin) / pixel, centres)
+
+    narrow = holding(_LEAST_RADIUS, 0.0) & ~holding(RESOLVED_RADIUS, _RAGGED_EDGE)
+    return float(np.sum(narrow & mapped) * pixel**2)
 
 
 def without_plage(solution: FlowSolution) -> FlowSolution:

@@ -23,7 +23,7 @@ from ..base import (
 from ..inversion import FlowSolution, centre_and_width, window_variances
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
 from .noise_spectrum import noise_table, pixel_weights
-from .plage import without_plage
+from .plage import RESOLVED_RADIUS, narrow_plage_area, without_plage
 from .sections import radial_section, scatter_among_cells, section_distances, section_table
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
@@ -47,6 +47,8 @@ _DEEP = 2.5
 _SHARE_SAMPLES = 60
 #: A warning is given if field or plage blanks more than this share of a map.
 _NOTABLE_BLANK = 5e-4
+#: One is given too if more than this many square Mm lie in plage that the waves do not resolve.
+_NOTABLE_AREA = 200.0
 
 
 @checked
@@ -118,6 +120,9 @@ class _Window:
             spoilt |= (self.hidden > _BESIDE) & (inside | lost)
         keep &= inside & ~strong & ~incoherent
         self.blank = float(np.sum(spoilt & ~keep) / max(np.sum(spoilt | keep), 1))
+        self.narrow = (
+            narrow_plage_area(coherence.image, keep & ~spoilt, patch.pixel) if coherence else 0.0
+        )
         self.inverse = 1 / np.where(keep, weight, np.nan)
         self.slope_x = slope_x * self.inverse
         self.slope_y = slope_y * self.inverse
@@ -218,6 +223,15 @@ def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
     warn(f"{solution.patch.name}: {share:.1%} of the map is NaN, because it is {cause}")
 
 
+def _warn_of_narrow_plage(name: str, area: float) -> None:
+    if area > _NOTABLE_AREA:
+        warn(
+            f"{name}: {area:.0f} square Mm of the map lie in plage that is under "
+            f"{2 * RESOLVED_RADIUS:.0f} Mm across, which the waves blur; speeds there can be off "
+            "by a third, and by more below 1 Mm"
+        )
+
+
 def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     solution = without_plage(solution)
     patch = solution.patch
@@ -228,6 +242,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     require_memory(patch.name, 56.0 * np.prod(shape))
     window = _Window(solution)
     _warn_of_blanks(solution, window.blank)
+    _warn_of_narrow_plage(patch.name, window.narrow)
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
