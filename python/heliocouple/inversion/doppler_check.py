@@ -105,7 +105,7 @@ def _band(degree: Reals) -> Reals:
     return np.interp(degree, _BAND, [0, 1, 1, 0])
 
 
-def _without_plage(image: Reals, smooth: Reals, used: Mask) -> Reals:
+def _quiet_weight(image: Reals, smooth: Reals, used: Mask) -> Reals:
     """A taper that leaves out the pixels whose speed no flow explains, and their neighbours.
 
     They stand far out from the `used` pixels, once the `smooth` shapes [y, x, shape] are off.
@@ -141,7 +141,7 @@ class _Comparison:
         smooth = smooth[
             ..., np.add.outer(*[np.arange(_SMOOTH_DEGREE + 1)] * 2).ravel() <= _SMOOTH_DEGREE
         ]
-        self.taper *= _without_plage(mean.images.mean(axis=0), smooth, self.taper > 0)
+        self.taper *= _quiet_weight(mean.images.mean(axis=0), smooth, self.taper > 0)
         self._footprint = np.where(self.taper > 0, footprint, np.inf)
         tapered = smooth * self.taper[..., None]
         self._smooth = np.linalg.qr(tapered.reshape(self.taper.size, -1))[0]
