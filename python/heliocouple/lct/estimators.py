@@ -24,6 +24,7 @@ from ..maps import FlowMaps, measured_noise_table
 from ..observations import (
     CubeLike,
     Sight,
+    away_from_ends,
     check_series,
     find_breaks,
     read_cube,
@@ -193,7 +194,7 @@ def track_granules(
             "of good pixels above the threshold"
         )
     report_coverage(cube.name, pairs.observed.sum(), count)
-    breaks = find_breaks(pairs.likeness)
+    breaks = away_from_ends(find_breaks(pairs.likeness), pairs.observed)
     warn_of_failures(cube.name, [of_series := check_series(breaks)])
     if method == "unbiased" and (
         pairs.whole_pixels or np.nanmedian(np.hypot(*fields[:2])) > _LINEAR_SHIFT

@@ -11,8 +11,10 @@ from .mtf import HMI_MTF, Mtf
 from .place import POSTEL, Place, local_axes, world_and_roll
 from .reading import CubeLike, read_cube, telescope_cards
 from .screening import (
+    BREAK_SIGMAS,
     LOW_COVERAGE,
     SPIKE,
+    away_from_ends,
     check_series,
     find_breaks,
     invented_frames,
@@ -40,6 +42,7 @@ from .tiles import (
 from .tracking import drift_at, sidereal_rate, to_centre, track_frames
 
 __all__ = [
+    "BREAK_SIGMAS",
     "CARRINGTON_COLUMNS",
     "HMI_MTF",
     "LOW_COVERAGE",
@@ -58,6 +61,7 @@ __all__ = [
     "StrongField",
     "TilePlan",
     "TilesLike",
+    "away_from_ends",
     "check_series",
     "checked_tiles",
     "cube_header",

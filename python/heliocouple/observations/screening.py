@@ -1,5 +1,6 @@
 """Finds what is not signal in a cube: the static image, bad pixels and filled-in frames."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,10 @@ _SHARES = (0.25, 0.75)
 #: A series breaks where a frame is less like the one before than this fraction of the usual.
 _BROKEN = 0.5
 #: That fall must also pass this many of the likeness's own standard deviations.
-_BREAK_SIGMAS = 6.0
+BREAK_SIGMAS = 6.0
+#: A break that cuts off less than this share of the frames can do no more harm than that. A filter
+#: in time leaves one at the ends, where it has wrapped round.
+_HARMLESS_END = 0.005
 #: The number of frames at which a series breaks.
 _SERIES = Criterion("series", "breaks in the series", limit=0)
 
@@ -154,7 +158,7 @@ def _least_likeness(known: Reals) -> tuple[float, float]:
     """That below which a series breaks, and the likeness's standard deviation."""
     usual = float(np.median(known))
     spread = float(robust_deviation(known - usual))
-    return min(_BROKEN * usual, usual - _BREAK_SIGMAS * spread), spread
+    return min(_BROKEN * usual, usual - BREAK_SIGMAS * spread), spread
 
 
 def find_breaks(likeness: Reals) -> tuple[int, ...]:
@@ -165,6 +169,12 @@ def find_breaks(likeness: Reals) -> tuple[int, ...]:
     if not len(known := likeness[np.isfinite(likeness)]):
         return ()
     return tuple(np.flatnonzero(likeness < _least_likeness(known)[0]).tolist())
+
+
+def away_from_ends(frames: Iterable[int], observed: Mask) -> tuple[int, ...]:
+    """Those `frames`, in order, at which a break would cut off enough of the series to matter."""
+    before = (observed.cumsum() - observed) / observed.sum()
+    return tuple(i for i in sorted(set(frames)) if _HARMLESS_END <= before[i] <= 1 - _HARMLESS_END)
 
 
 def shows_breaks(likeness: Reals) -> bool:

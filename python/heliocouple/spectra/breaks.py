@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import Complexes, Indices, Mask, Reals, robust_deviation
-from ..observations import find_breaks, shows_breaks
+from ..observations import BREAK_SIGMAS, find_breaks, shows_breaks
 from .likeness import ITERATIONS, MANY_WAVES, Products, halves_of
 
 #: A pair of frames is held to about this many others.
@@ -22,9 +22,8 @@ DIP = 0.85
 _USUAL_POWER = 0.1
 #: Beyond that it excuses this multiple of itself. The edge of a missing part adds power of its own.
 _EXCUSED = 3.0
-#: A dip is a break if it passes this many standard deviations.
-_SURE_SIGMAS = 6.0
-#: It leaves a doubt if it is as rare as this many, among all the frames that are looked at.
+#: A dip leaves a doubt if it is as rare as this many standard deviations, among all the frames that
+#: are looked at.
 _DOUBTFUL_SIGMAS = 3.0
 #: A dip is measured on about this many wavevectors.
 _WAVES_FOR_A_DIP = 16000
@@ -111,5 +110,5 @@ class CloseLook:
             if len(dips):
                 falls, sigmas = self._falls(ends, lag, count)
                 dips = np.intersect1d(dips, ends[(falls > 1 - DIP) & (sigmas > doubtful)])
-                sure = np.intersect1d(dips, ends[sigmas > _SURE_SIGMAS])
+                sure = np.intersect1d(dips, ends[sigmas > BREAK_SIGMAS])
         return np.r_[breaks, sure], np.setdiff1d(dips, sure)

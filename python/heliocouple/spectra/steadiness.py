@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Check, Complexes, Criterion, Indices, Mask, Reals, gravest, side_by_side
-from ..observations import check_series, series_cards
+from ..observations import away_from_ends, check_series, series_cards
 from .breaks import DIP, CloseLook, after_gaps, among_others
 from .likeness import ITERATIONS, MANY_WAVES, Products, halves_of
 from .pointing import jumps, move_back, shakes, shared_path, shared_wander, unusual
@@ -23,9 +23,6 @@ _OTHER_STEPS = 300
 _HALF_PERIOD = 140.0
 #: That takes at least this many pairs of frames.
 _LEAST_STEPS = 16
-#: A break that cuts off less than this share of the frames can do no more harm than that. A filter
-#: in time leaves one at the ends, where it has wrapped round.
-_HARMLESS_END = 0.005
 #: The rms by which the field strays from its steady drift. At this limit, speeds are 5 to 10% low.
 _WANDER = Criterion(
     "series", "wander of the whole field, in Mm", limit=1.0, sigmas=1, max_error=0.7
@@ -146,11 +143,9 @@ def steady_frames(
         broken, unknown = CloseLook(series, k, observed)(frames, lag, iterations)
         breaks += broken.tolist()
         unchecked += unknown.tolist()
-    before = (observed.cumsum() - observed) / observed.sum()
-    matters = set(np.flatnonzero(np.minimum(before, 1 - before) >= _HARMLESS_END).tolist())
     return Steadiness(
         float(path.std()),
-        tuple(sorted(matters.intersection(breaks))),
-        tuple(sorted(matters.intersection(unchecked))),
+        away_from_ends(breaks, observed),
+        away_from_ends(unchecked, observed),
         *_wander(series, k, observed, cadence),
     )
