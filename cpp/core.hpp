@@ -44,6 +44,7 @@ void screen_frames(const Engine &, const ScreenJob &);
 
 void remove_projection(const Engine &, const ProjectionJob &);
 void mean_power(const Engine &, const float *field, Index count, float *power);
+void product(const Engine &, ProductJob);
 void line_profiles(const Engine &, const ProfileJob &);
 void pair_weights(const Engine &, const WeightsJob &);
 void coupling_sums(const Engine &, const SumsJob &);

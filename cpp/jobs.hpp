@@ -361,6 +361,21 @@ struct RemapJob {
     float *out;
 };
 
+// The part of a row outside which it is zero.
+struct Band {
+    Index from, to;
+};
+
+// One matrix times each of some others. A piece of it is this many rows of one result.
+constexpr int product_rows = 6;
+struct ProductJob {
+    Index layers, rows, terms, columns;
+    const float *left;              // [row, term]
+    const float *right;             // [layer, term, column]
+    float *out;                     // [layer, row, column]
+    const Band *of_rows, *of_terms; // those of `left` and of `right`, which the core finds itself
+};
+
 // The kernels of one instruction set. Each does one piece of a job, on one thread.
 struct Kernels {
     void (*profile)(const ProfileJob &, Index mode);
@@ -391,6 +406,7 @@ struct Kernels {
     void (*remap)(const RemapJob &, Index begin, Index end);
     void (*swap_bytes)(float *values, Index count);
     void (*projection)(const ProjectionJob &, Index mode);
+    void (*product)(const ProductJob &, Index layer, Index first_row);
 };
 // The normal equations take this many pairs at a time.
 constexpr int normal_batch = 64;

@@ -32,6 +32,18 @@ bool fit_to_use(const ScreenJob &job, const float *frame, std::int32_t &lacking)
     return true;
 }
 
+std::vector<Band> bands_of(const float *values, Index rows, Index length) {
+    std::vector<Band> bands(rows, {0, length});
+    for (Band &band : bands) {
+        while (band.to > 0 && values[band.to - 1] == 0)
+            --band.to;
+        while (band.from < band.to && values[band.from] == 0)
+            ++band.from;
+        values += length;
+    }
+    return bands;
+}
+
 } // namespace
 
 void screen_frames(const Engine &engine, const ScreenJob &job) {
@@ -62,6 +74,16 @@ void remove_projection(const Engine &engine, const ProjectionJob &job) {
 void mean_power(const Engine &engine, const float *field, Index count, float *power) {
     in_ranges(engine.threads, count, 16384, 0, [&](Index begin, Index end, float *) {
         engine.kernels.mean_power(field + begin * record, end - begin, power + begin);
+    });
+}
+
+void product(const Engine &engine, ProductJob job) {
+    const auto of_rows = bands_of(job.left, job.rows, job.terms);
+    const auto of_terms = bands_of(job.right, job.layers * job.terms, job.columns);
+    job.of_rows = of_rows.data(), job.of_terms = of_terms.data();
+    const Index count = pieces(job.rows, product_rows);
+    parallel_for(engine.threads, job.layers * count, 0, [&](Index i, float *) {
+        engine.kernels.product(job, i / count, i % count * product_rows);
     });
 }
 

@@ -123,6 +123,16 @@ void power_of(const Engine &engine, const Floats &field, Floats &power) {
     without_gil([&] { mean_power(engine, values, count, out); });
 }
 
+void product_of(const Engine &engine, const Floats &left, const Floats &right, Floats &out) {
+    ProductJob job{};
+    job.left = input(left, "left", {any, any});
+    job.rows = left.shape(0), job.terms = left.shape(1);
+    job.right = input(right, "right", {any, job.terms, any});
+    job.layers = right.shape(0), job.columns = right.shape(2);
+    job.out = output(out, "out", {job.layers, job.rows, job.columns});
+    without_gil([&] { product(engine, job); });
+}
+
 } // namespace
 
 void bind_spectra(py::class_<Engine> &engine) {
@@ -142,6 +152,7 @@ void bind_spectra(py::class_<Engine> &engine) {
                exact("gain"), py::kw_only(), arg("first_bin"), arg("to_planes"), exact("planes"));
     engine.def("remove_projection", projection_of, exact("share"), exact("lean"), exact("weights"),
                py::kw_only(), exact("field"), exact("power"));
+    engine.def("product", product_of, exact("left"), exact("right"), py::kw_only(), exact("out"));
     engine.def("mean_power", power_of, exact("field"), py::kw_only(), exact("power"));
 }
 

@@ -6,6 +6,7 @@
 #include "integrals.hpp"
 #include "moments.hpp"
 #include "normal.hpp"
+#include "product.hpp"
 #include "remap.hpp"
 #include "rice.hpp"
 #include "scattering.hpp"
@@ -19,6 +20,6 @@ extern const Kernels kernels;
 const Kernels kernels{profile, weights,    sums,      paper_sums, depth,      window,     overlap,
                       column,  wave_power, gradients, advect,     forces,     kernel_row, normal,
                       screen,  frames,     parting,   series,     bins,       mean_power, planes,
-                      rice,    moments,    flct,      remap,      swap_bytes, projection};
+                      rice,    moments,    flct,      remap,      swap_bytes, projection, product};
 
 } // namespace heliocouple::HELIOCOUPLE_LEVEL

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliocouple.base import engine, images_of
+from heliocouple.base import engine, images_of, product
 from heliocouple.spectra import in_space, in_time
 from heliocouple.spectra.planes import Planes
 from heliocouple.spectra.rings import mode_power
@@ -109,3 +109,15 @@ def test_swap_bytes(level):
     values = np.random.default_rng(4).normal(size=37).astype("f4")
     engine(1).swap_bytes(swapped := values.copy())
     assert swapped.tobytes() == values.byteswap().tobytes()
+
+
+@given(st.integers(1, 40), st.integers(1, 150), st.integers(1, 150), st.integers(0, 150))
+@settings(max_examples=40)
+def test_product(level, rows, terms, columns, band):
+    random = np.random.default_rng(rows)
+    left, right = random.normal(size=(rows, terms)), random.normal(size=(2, terms, columns))
+    left[rows // 2] = 0
+    left, right[1] = (np.triu(np.tril(each, band), -band) for each in (left, right[1]))
+    found = product(engine(3), left, right)
+    np.testing.assert_allclose(found, left @ right, atol=1e-4)
+    np.testing.assert_array_equal(found, product(engine(1), left, right))

@@ -360,10 +360,11 @@ std::vector<Case> make_cases(int size) {
             sums_case(lattice, true), sums_case(lattice, false),
             depth_case(10 * size),    normal_case(lattice),
             frames_case(side),        series_case(size),
-            planes_case(size),        born_case(size),
-            rice_case(8 * side),      moments_case(side),
-            flct_case(side, false),   flct_case(side, true),
-            remap_case(side),         column_case(size)};
+            planes_case(size),        product_case(size),
+            born_case(size),          rice_case(8 * side),
+            moments_case(side),       flct_case(side, false),
+            flct_case(side, true),    remap_case(side),
+            column_case(size)};
 }
 
 } // namespace heliocouple

@@ -46,6 +46,7 @@ struct Misfit {
 Case frames_case(Index side);
 Case series_case(Index size);
 Case planes_case(Index size);
+Case product_case(Index size);
 
 // Those of the jobs on the wave equation.
 Case column_case(Index blocks);

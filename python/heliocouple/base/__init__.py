@@ -39,7 +39,7 @@ from .lattice import (
 )
 from .leftovers import alone_in, remove_abandoned_scratch, scratch_folder
 from .limits import memory_limit, require_memory
-from .machine import cpu_level, engine
+from .machine import cpu_level, engine, product
 from .output import (
     PathLike,
     at_home,
@@ -164,6 +164,7 @@ __all__ = [
     "names_netcdf",
     "octant",
     "plan",
+    "product",
     "progress_bar",
     "provenance_cards",
     "recorded_warnings",

@@ -7,7 +7,7 @@ sources or of the background. That is so for the short waves towards the limb, a
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, Reals
+from ..base import MICROHERTZ, Reals, product
 from ..couplings import ModeSet, UniformFlow
 from ..spectra import ERROR, RayWindow, WaveModel, WavePower
 
@@ -41,7 +41,7 @@ def _slopes(mode_set: ModeSet, model: WaveModel, window: RayWindow, core: _core.
         physical = model.on_grid(window.fine, power.frequency)
         waves, _, by_error, _ = power(physical)
         by_inertia = by_error[:, : len(w)] * inertia(frequency, physical[..., : len(w)])
-        both = mixing @ np.array([waves[:, : len(w)], by_inertia])
+        both = product(core, mixing, np.array([waves[:, : len(w)], by_inertia]))
         return both if sidelobes is None else both + both @ sidelobes
 
     below, above = windowed(w - _STEP), windowed(w + _STEP)

@@ -7,7 +7,8 @@ What those cannot describe is left out.
 
 import numpy as np
 
-from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals
+from .. import _core
+from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals, product
 from .patch import Patch
 from .rings import INDEPENDENT, RingPower
 
@@ -15,6 +16,8 @@ from .rings import INDEPENDENT, RingPower
 _ACROSS_RINGS = 9.0
 #: They are averaged over one of this standard deviation in frequency, in rad/s.
 _ACROSS_BINS = 20 * MICROHERTZ
+#: Each Gaussian ends where it has fallen by this many factors of e.
+_TAIL = 30.0
 #: A residual counts only beyond this many standard deviations of its noise.
 _NOISE = 3.0
 #: Where the logarithm of a filter's gain is this far below its peak, the window has leaked in more
@@ -30,7 +33,8 @@ _MARGIN_FREQUENCY = 50 * MICROHERTZ
 
 
 def _gaussian(axis: Reals, width: float) -> Reals:
-    return np.exp(-np.minimum(((axis[:, None] - axis) / width) ** 2 / 2, 30), dtype=np.float32)
+    exponent = ((axis[:, None] - axis) / width) ** 2 / 2
+    return np.exp(-np.minimum(exponent, _TAIL), dtype=np.float32) * (exponent < _TAIL)
 
 
 def _within(axis: Reals, distance: float) -> Reals:
@@ -43,7 +47,8 @@ class Residuals:
     `mixing` [ring, ring] is what the window does to their power.
     """
 
-    def __init__(self, rings: RingPower, patch: Patch, mixing: Reals) -> None:
+    def __init__(self, rings: RingPower, patch: Patch, mixing: Reals, core: _core.Engine) -> None:
+        self._core = core
         self._mixing = mixing / mixing.sum(axis=1, keepdims=True)
         step = patch.step * SOLAR_RADIUS
         across = _gaussian(rings.degree, max(_ACROSS_RINGS, step / 3)) * rings.count
@@ -57,16 +62,19 @@ class Residuals:
         self._near_rings = _within(rings.degree, min(step, _MARGIN_DEGREE))
         self._near_bins = _within(rings.frequency, _MARGIN_FREQUENCY)
 
+    def _spread(self, across: Reals, values: Reals, along: Reals) -> Reals:
+        return product(self._core, product(self._core, across, values), along)
+
     def departure(self, ratio: Reals) -> Reals:
         """The logarithm of the local mean of `ratio`, less what noise could explain."""
-        mean = self._across @ np.minimum(ratio, 1e6, dtype=np.float32) @ self._along
+        mean = self._spread(self._across, np.minimum(ratio, 1e6, dtype=np.float32), self._along)
         logarithm = np.log(np.maximum(mean, 1e-30))
         return logarithm - logarithm.clip(-self._noise, self._noise)
 
     def with_margin(self, cut: Mask) -> Mask:
         if not cut.any():
             return cut
-        return self._near_rings @ cut.astype(np.float32) @ self._near_bins > 0
+        return self._spread(self._near_rings, cut.astype(np.float32), self._near_bins) > 0
 
     def beyond_repair(self, log_gain: Reals) -> Mask:
         """Where a filter is so deep, or so steep in kR, that dividing by it restores nothing."""

@@ -15,7 +15,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from ..base import MICROHERTZ, SOLAR_RADIUS, Mask, Reals, hats, levenberg_marquardt, side_by_side
+from ..base import (
+    MICROHERTZ,
+    SOLAR_RADIUS,
+    Mask,
+    Reals,
+    hats,
+    levenberg_marquardt,
+    product,
+    side_by_side,
+)
 from ..sun import SOLAR_GRAVITY, ObservedSun
 from .passband import Residuals, separable_factor
 from .patch import Patch
@@ -112,11 +121,12 @@ class _PowerModel:
         self, rings: RingPower, window: RayWindow, sun: ObservedSun, core: _core.Engine
     ) -> None:
         self._sun = sun
-        self._threads = core.threads
+        self._core = core
         self._fine = window.fine
         self._power = WavePower(sun, window.fine, rings.frequency, core)
         self._bins = len(rings.frequency)
         self.window = window.for_power(rings.degree)
+        self._back = np.ascontiguousarray(self.window.T)
         self._across_fine = degree_splines(window.fine).astype(np.float32)
         self._across = degree_splines(rings.degree).astype(np.float32)
         self._along_blocks = frequency_splines(self._power.frequency).astype(np.float32)
@@ -127,15 +137,16 @@ class _PowerModel:
     def _evaluate(self, raw: bytes) -> tuple[Reals, Reals, Reals]:
         coefficients = np.frombuffer(raw).reshape(SPLINES[0], UNKNOWNS, SPLINES[1])
         surfaces = coefficients.swapaxes(0, 1).astype(np.float32)
-        smooth = self._across_fine @ surfaces[:BACKGROUND] @ self._along_blocks.T
+        of_waves = surfaces[:BACKGROUND] @ self._along_blocks.T
+        smooth = product(self._core, self._across_fine, of_waves)
         plain = WaveModel(self._sun, coefficients, np.zeros(1), np.zeros(1))
         physical = plain.physical(self._fine, smooth)
         slopes = self._power(physical)
         slopes[DAMPING] *= physical[DAMPING] - np.float32(LEAST_DAMPING)
         slopes[DIRECT] *= np.float32(compliance(self._sun))
-        slopes = slopes[..., : self._bins]
+        slopes = np.ascontiguousarray(slopes[..., : self._bins])
         background = np.exp(self._across @ surfaces[BACKGROUND] @ self._along.T)
-        return slopes, self.window @ slopes, background
+        return slopes, product(self._core, self.window, slopes), background
 
     def parts(self, coefficients: Reals, by_ring: Reals) -> tuple[Reals, Reals]:
         """The waves' power and the background's, as [ring, bin]."""
@@ -153,7 +164,8 @@ class _PowerModel:
 
         on_waves = np.exp(turn.by_ring, dtype=np.float32)[:, None] / total
         residual = turn.weight * (1 - ratio)
-        by_waves = self._across_fine.T @ (slopes * (self.window.T @ (residual * on_waves)))
+        on_fine = product(self._core, self._back, residual * on_waves)
+        by_waves = product(self._core, self._across_fine.T, slopes * on_fine)
         by_background = self._across.T @ (residual * background / total)
         gradient = np.r_[by_waves, by_background[None]] @ self._along
         scores = np.r_[windowed * on_waves, (background / total)[None]] * np.sqrt(turn.weight)
@@ -176,7 +188,7 @@ class _PowerModel:
             fisher[i, u, m, j, v, n] = fisher[i, v, m, j, u, n] = block
 
         pairs = itertools.combinations_with_replacement(range(UNKNOWNS), 2)
-        side_by_side(self._threads, *(functools.partial(fill, *pair) for pair in pairs))
+        side_by_side(self._core.threads, *(functools.partial(fill, *pair) for pair in pairs))
         return fisher.reshape(UNKNOWNS * np.prod(SPLINES), -1)
 
 
@@ -195,9 +207,8 @@ class _Fit:
         self.rings = rings
         self.model = _PowerModel(rings, window, sun, core)
         self.hmi = self.model.parts(start, np.zeros(len(rings.degree)))[0] + np.float32(1e-12)
-        self._residuals = Residuals(
-            rings, patch, self.model.window @ hats(window.fine, rings.degree)
-        )
+        mixing = product(core, self.model.window, hats(window.fine, rings.degree))
+        self._residuals = Residuals(rings, patch, mixing, core)
         self._prior = prior_matrix()
         self._power = np.maximum(rings.power, 1e-12 * rings.power.mean(), dtype=np.float32)
         f_mode = np.sqrt(SOLAR_GRAVITY * rings.degree / SOLAR_RADIUS)[:, None]
