@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib.machinery
 import importlib.util
+import math
 import sys
 import threading
 from collections.abc import Callable
@@ -33,7 +34,7 @@ def aligned_empty(
     shape: tuple[int, ...], dtype: type = np.complex64, make: Callable[..., AnyArray] = np.empty
 ) -> AnyArray:
     """An array that starts on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
     raw = make(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -19,6 +19,8 @@ _PLAIN = re.compile(
     r"|'(?P<text>[ -&(-~]*)') *(?:/(?P<comment>.*))?"
 )
 _KEY = re.compile(r"(?!COMMENT$|HISTORY$)[A-Z0-9_-]{1,8}")
+#: A header holds printable ASCII alone.
+_UNPRINTABLE = re.compile("[^ -~]")
 #: A reader adds this card, to say what else its file holds that might bear on the image.
 BESIDE = "HCBESIDE"
 #: It adds this one, with an axis's number, if that axis's coordinates fall and have no known unit.
@@ -172,7 +174,7 @@ def _long_text(key: str, text: str) -> str:
 def _card(key: str, value: Any, comment: str) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
-        value = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in value)
+        value = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], value)
         comment = comment if len(value) < 18 else ""
         if len(value) >= 68 and "'" not in value and _KEY.fullmatch(key):
             return _long_text(key, value)

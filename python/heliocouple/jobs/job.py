@@ -133,15 +133,15 @@ class Job:
 
     def measure(self, cube: Cube, keep_pairs: bool = False) -> Stages:
         """From a cube to its equations. Unless they are kept, its pairs are never all in memory."""
-        frames = self._read(cube) if self.check_errors else None
-        spectrum = spectrum_of(
-            frames or self._read(cube), self.delay, self.grid.model, self.threads
-        )
-        couplings = self._planned(spectrum)
-        if keep_pairs:
-            with serial_blas():
+        with serial_blas():
+            frames = self._read(cube) if self.check_errors else None
+            spectrum = spectrum_of(
+                frames or self._read(cube), self.delay, self.grid.model, self.threads
+            )
+            couplings = self._planned(spectrum)
+            if keep_pairs:
                 couplings = with_pairs_kept(couplings, spectrum, engine(self.threads))
-        return replace(self.from_couplings(couplings), spectrum=spectrum, frames=frames)
+            return replace(self.from_couplings(couplings), spectrum=spectrum, frames=frames)
 
     def _planned(self, spectrum: Spectrum) -> Couplings:
         model = self.grid.model

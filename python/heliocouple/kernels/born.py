@@ -218,14 +218,15 @@ def depth_integrals(
         total = np.zeros((len(nodes), 2, _core.TERMS, basis.shape[1]), np.float32)
         for waves, first in itertools.product(shapes, range(0, len(w), _core.BLOCK)):
             block = slice(first, first + _core.BLOCK)
-            if (used := nodes[weights[:, block].any(axis=1)]).size:
+            of_block = weights[:, block].copy()
+            if (used := nodes[np.vecdot(of_block, np.sign(of_block)) > 0]).size:
                 rows = slice(used.min(), used.max() + 1)
                 field, starts = waves.at(
                     rows, w[block], physical[..., block], drive[..., block], seen[..., block]
                 )
                 where = nodes.clip(rows.start, rows.stop - 1) - rows.start
                 core.overlap_integrals(
-                    field, starts, where, weights[:, block].copy(), w[block], basis, integrals=total
+                    field, starts, where, of_block, w[block], basis, integrals=total
                 )
         return total
 

@@ -95,15 +95,15 @@ class Column:
             model, faces, thickness * model.density_at(middle) / model.density_at(np.zeros(1))
         )
 
-    @property
+    @functools.cached_property
     def height(self) -> Reals:
         return (self.faces[1:] + self.faces[:-1]) / 2
 
-    @property
+    @functools.cached_property
     def thickness(self) -> Reals:
         return -np.diff(self.faces)
 
-    @property
+    @functools.cached_property
     def sound_speed(self) -> Reals:
         return self.model.sound_speed_at(self.height)
 
