@@ -63,6 +63,7 @@ from .smoothing import (
 )
 from .threads import (
     in_order,
+    in_parts,
     made_ahead,
     progress_bar,
     run_workers,
@@ -150,6 +151,7 @@ __all__ = [
     "hats",
     "images_of",
     "in_order",
+    "in_parts",
     "in_pixels",
     "index_of",
     "is_usual_unit",

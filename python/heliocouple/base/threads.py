@@ -1,6 +1,7 @@
 """How many threads a job takes, how it shares its work among them, and its progress bar."""
 
 import contextlib
+import functools
 import itertools
 import os
 import queue
@@ -11,14 +12,18 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .arrays import AnyArray
 from .errors import InputError
 from .limits import core_count
 
 T = TypeVar("T")
 #: No machine has more threads than this, so a larger number is a mistake.
 _MAX_THREADS = 1024
+#: An array is shared out in this many parts. Were it one for each thread, results could differ.
+_PARTS = 4
 
 
 def thread_count(threads: int | None) -> int:
@@ -116,6 +121,12 @@ def side_by_side(threads: int, *works: Callable[[], Any]) -> list[Any]:
 
     run_workers(lambda: work, range(len(works)), threads)
     return results
+
+
+def in_parts(threads: int, work: Callable[..., AnyArray], *arrays: AnyArray) -> AnyArray:
+    """work(*arrays), for a `work` that treats each place along their first axis by itself."""
+    parts = zip(*(np.array_split(each, min(_PARTS, len(each))) for each in arrays), strict=True)
+    return np.concatenate(side_by_side(threads, *(functools.partial(work, *p) for p in parts)))
 
 
 def in_order(

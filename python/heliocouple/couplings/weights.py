@@ -109,7 +109,7 @@ class OptimalWeighting(Weighting):
     def _profiles(self) -> dict[int, Reals]:
         return {}
 
-    def _profile(self, order: int) -> Reals:
+    def profile(self, order: int) -> Reals:
         """One ridge's factors for the data as they are. The last two are kept."""
         if order not in self._profiles:
             profile = self._unfiltered_profile(order, optimal=True)
@@ -134,7 +134,7 @@ class OptimalWeighting(Weighting):
         """Write the weights in the core's `spans`, and return their moments."""
         moments = np.empty((len(pairs), 2), np.float32)
         self._core.pair_weights(
-            self._profile(orders[0]), self._profile(orders[1]),
+            self.profile(orders[0]), self.profile(orders[1]),
             np.ascontiguousarray(pairs, np.int32), np.ascontiguousarray(spans, np.int32),
             np.ascontiguousarray(edges, np.float32),
             offset=offset, probe=probe, unit=1 if probe else self._step,

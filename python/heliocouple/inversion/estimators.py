@@ -1,11 +1,12 @@
 """Regularised least squares and SOLA, for every q at once."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import AnyArray, Complexes, Reals, hats
+from ..base import AnyArray, Complexes, Reals, hats, in_parts
 from ..kernels import DepthGrid, Equations
 from ..sun import acoustic_grid
 from .centring import STRETCHES, aim, kernel_centres
@@ -187,6 +188,7 @@ def estimators(
     grid: DepthGrid,
     inversion: Inversion,
     scale: Scale,
+    threads: int = 1,
 ) -> Reals:
     """The estimators c, as [harmonic, q, unknown, height and reading].
 
@@ -205,10 +207,15 @@ def estimators(
         wanted[:, :, [of.index(part) for part in range(centred.shape[2])]] = centred
     wanted = np.einsum("qhej,ep->qpjhe", wanted, np.eye(size // grid.basis.functions)[of])
     weights = np.empty((harmonics, count, size, heights, len(of)))
+    solver = functools.partial(_solved, grid=grid, inversion=inversion)
     for factor in np.unique(weakening):
         alike = weakening == factor
         columns = wanted[..., alike, :].reshape(count, size, -1)
-        solved = _solved(matrix, factor * penalty, columns, grid, inversion)
+        by_q = (
+            np.broadcast_to(each, matrix.shape).swapaxes(0, 1)
+            for each in (matrix, factor * penalty)
+        )
+        solved = in_parts(threads, solver, *by_q, columns[:, None]).swapaxes(0, 1)
         weights[..., alike, :] = solved.reshape(harmonics, count, size, -1, len(of))
     return weights.reshape(harmonics, count, size, -1)
 
@@ -220,9 +227,10 @@ def estimate(
     grid: DepthGrid,
     inversion: Inversion,
     scale: Scale,
+    threads: int = 1,
 ) -> Estimate:
     """Each estimate is c.b, and its variance is c.cov(b).c."""
-    weights = estimators(equations, sizes, readings, grid, inversion, scale)
+    weights = estimators(equations, sizes, readings, grid, inversion, scale, threads)
     matrix = equations.matrix
     of = [part for part, _ in readings]
     size = matrix.shape[-1]

@@ -5,11 +5,12 @@ little way off. And the waves that sense a deep flow travel far, so the window t
 than the one footprint says. How much either matters follows from the power of the flow.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import METRE, Complexes, Reals, fourier_sum, resampled, smoothed
+from ..base import METRE, Complexes, Reals, fourier_sum, resampled, side_by_side, smoothed
 from ..couplings import PointSpread
 from .equations import FlowEquations
 from .solution import FlowSolution
@@ -139,6 +140,7 @@ def window_variances(
     variance: Reals,
     averaging: Reals,
     predicted: bool = False,
+    threads: int = 1,
 ) -> Reals:
     """Those of u_x or u_y, of u_z, of the divergence and of the curl, as [height, 4, y, x].
 
@@ -151,7 +153,13 @@ def window_variances(
     power = _FlowPower.of(run, velocity, np.zeros_like(variance) if predicted else variance)
     below = grid.weight * -grid.height.clip(max=0) * (grid.height > grid.basis.bottom)
     depths = np.median(averaging[:, 0] @ (below @ grid.functions(grid.height)), axis=1)
-    variances = np.array(_by_depth(run, power, depths, x, y))
-    if not predicted:
-        variances += _by_point_spread(run, power, x, y)
-    return resampled(variances.swapaxes(0, 1).astype(np.float32), x, y, *patch.axes)
+    causes = [functools.partial(_by_depth, run, power, depths, x, y)]
+    causes += [functools.partial(_by_point_spread, run, power, x, y)] * (not predicted)
+    variances = np.sum(side_by_side(threads, *causes), axis=0).swapaxes(0, 1).astype(np.float32)
+    images = np.empty((*variances.shape[:2], *patch.shape), np.float32)
+
+    def fill(level: int) -> None:
+        images[level] = resampled(variances[level], x, y, *patch.axes)
+
+    side_by_side(threads, *(functools.partial(fill, level) for level in range(len(images))))
+    return images

@@ -65,7 +65,9 @@ def surface_weights(equations: FlowEquations) -> Reals:
     return found[0, ..., 0]
 
 
-def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Reals | None]:
+def _flow(
+    equations: FlowEquations, inversion: Inversion, threads: int
+) -> tuple[Estimate, Reals | None]:
     """The poloidal, the toroidal and the upward flow, and the strengths if they were chosen."""
     grid = equations.grid
     patch = equations.patch
@@ -76,7 +78,7 @@ def _flow(equations: FlowEquations, inversion: Inversion) -> tuple[Estimate, Rea
     strengths = None
 
     def estimated(trial: Inversion) -> Estimate:
-        return estimate(equations.flow, equations.sizes, readings, grid, trial, FLOW_SCALE)
+        return estimate(equations.flow, equations.sizes, readings, grid, trial, FLOW_SCALE, threads)
 
     def error(trial: Estimate) -> Reals:
         variance = np.nan_to_num(trial.variance[:, :, :2], posinf=0).sum(axis=2) @ kept**2
@@ -180,7 +182,7 @@ def solve_without_advice(
     if inversion.penalty == "identity" and inversion.strength is None:
         inversion = inversion.with_strength(curve_of(equations).strength)
     (flow, strengths), (of_sound, sound) = side_by_side(
-        threads, lambda: _flow(equations, inversion), lambda: _sound(equations, inversion)
+        threads, lambda: _flow(equations, inversion, threads), lambda: _sound(equations, inversion)
     )
     if subsets is not None:
         parts = flow.of(subsets.flow)

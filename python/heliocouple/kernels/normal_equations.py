@@ -16,6 +16,7 @@ from ..base import (
     Indices,
     Reals,
     frame_turns,
+    in_parts,
     index_of,
     side_by_side,
 )
@@ -204,7 +205,8 @@ def sum_pairs(
                 totals=totals[block.offset],
             )  # fmt: skip
         if shapes is not None:
-            now = _in_shapes(flow[0], np.kron(np.eye(2), shapes))
+            of_both = functools.partial(_in_shapes, shapes=np.kron(np.eye(2), shapes))
+            now = in_parts(core.threads, of_both, flow[0])
             of_groups[group] = of_groups.get(group, 0) + now - so_far[part]
             so_far[part] = now
     images = _images(mode_set.shifts.astype(np.int32).tobytes())

@@ -249,7 +249,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     variance = np.concatenate([variance, polar], axis=2) @ window.kept**2
     predicted = solution.settings["METHOD"] == "prediction"
     of_rim = window_variances(
-        solution, solution.velocity, solution.variance, solution.averaging, predicted
+        solution, solution.velocity, solution.variance, solution.averaging, predicted, threads
     )
     resolution = _resolution(solution)
     depths = -np.nan_to_num(resolution["CENTRE"])

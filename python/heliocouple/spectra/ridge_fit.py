@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
-from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, checked, engine, serial_blas
+from ..base import SOLAR_RADIUS, Mask, PathLike, Reals, checked, engine, serial_blas, side_by_side
 from ..sun import ORDERS, ObservedSun, SolarModel, reference_ridges, solar_model
 from .lines import Lines
 from .patch import Patch
@@ -71,12 +71,17 @@ def fit_ridges(
     """
     patch = spectrum.patch
     rows = None if table is None else read_ridge_table(table)
+    core = engine(threads)
     with serial_blas():
         rings = ring_power(spectrum, threads)
         sun = patch.sun(model or solar_model())
-        stretch = locate_ridges(rings, patch)
-        rays = RayWindow(patch, spectrum.window, rings.degree[-1])
-        fit = fit_power(rings, patch, rays, sun, stretch, engine(threads))
+        stretch, rays, _ = side_by_side(
+            core.threads,
+            lambda: locate_ridges(rings, patch),
+            lambda: RayWindow(patch, spectrum.window, rings.degree[-1]),
+            lambda: sun.resonances(rings.degree),  # The fit starts from them, and they are kept.
+        )
+        fit = fit_power(rings, patch, rays, sun, stretch, core)
         grid = np.linspace(rings.degree[0] - 10, rings.degree[-1] + 25, _GRID)
         lines = _lines_of(fit.model, patch, spectrum.window, grid)
     waves = _along(rings, fit.waves, grid, lines.frequency)

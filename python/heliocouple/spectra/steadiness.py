@@ -68,7 +68,9 @@ class Steadiness:
         return sizes | series_cards(self.breaks, self.check())
 
 
-def _wander(series: Complexes, k: Reals, observed: Mask, cadence: float) -> tuple[float, float]:
+def _wander(
+    series: Complexes, k: Reals, observed: Mask, cadence: float, threads: int
+) -> tuple[float, float]:
     """Its rms and the error of that, or zeros if a few waves put it under its limit.
 
     Each pair of frames starts where the last ended, so that any jitter cancels along the path.
@@ -82,8 +84,13 @@ def _wander(series: Complexes, k: Reals, observed: Mask, cadence: float) -> tupl
     if len(ends) < _LEAST_STEPS:
         return 0.0, 0.0
 
+    def steps_of(half: Indices) -> Reals:
+        return Products(series, k, half, ends, lag).steps(1)
+
     def on_waves(count: int) -> tuple[float, float]:
-        steps = [Products(series, k, half, ends, lag).steps(1) for half in halves_of(k, count)]
+        steps = side_by_side(
+            threads, *(functools.partial(steps_of, h) for h in halves_of(k, count))
+        )
         return shared_wander(np.array(steps) / (lag * cadence), ends * cadence)
 
     return on_waves(MANY_WAVES) if sum(on_waves(_SAMPLES)) > _WANDER.limit else (0.0, 0.0)
@@ -132,7 +139,7 @@ def steady_frames(
             move_back(series, k, observed, path)
             breaks += [i + int(observed[i:].argmax()) for i in jumps(steps.mean(axis=0)).tolist()]
             halves, _ = compared(sample, closely=False)
-        likeness = halves[0].likeness() + halves[1].likeness()
+        likeness = np.add(*side_by_side(threads, *(half.likeness for half in halves)))
         likeness /= (halves[0].powers() + halves[1].powers()).sum(axis=0)
         if len(low := ends[likeness < DIP * np.median(likeness)]):
             doubtful[1] = low
@@ -147,5 +154,5 @@ def steady_frames(
         float(path.std()),
         away_from_ends(breaks, observed),
         away_from_ends(unchecked, observed),
-        *_wander(series, k, observed, cadence),
+        *_wander(series, k, observed, cadence, threads),
     )
