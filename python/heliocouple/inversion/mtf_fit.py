@@ -4,12 +4,13 @@ A telescope weakens the shorter wave of a pair, which tilts the signal. Power gi
 if the sources are the Sun's. A flow gives the rest, so the probe is inverted for one.
 """
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from .. import _core
-from ..base import Complexes, Indices, Reals
+from ..base import Complexes, Indices, Reals, side_by_side
 from ..couplings import PROBED, Block, Couplings
 from ..kernels import BornIntegrals, DepthGrid, Terms, expected_mtf, sum_pairs
 from ..observations import Mtf
@@ -56,11 +57,11 @@ def fit_mtf(
         Terms(terms.nodes, terms.values @ grid.unity[:, None]) for terms in integrals.probe
     )
 
-    def equations(block: Block, terms: Reals) -> tuple[Reals, Complexes]:
+    def equations(block: Block, half: int, terms: Reals) -> tuple[Reals, Complexes]:
         """For `terms` [node, term, function]: A as [q, part, function, function], and b."""
         tables = {PROBED: integrals.layout.table(usual.nodes, terms)}
         n = terms.shape[-1]
-        flow = sum_pairs(mode_set, tables, [block], n, core).flow
+        flow = sum_pairs(mode_set, tables, [_half(block, half)], n, core).flow
         matrix = np.einsum("qpipj->qpij", flow.matrix[0].reshape(-1, 2, n, 2, n))
         return matrix, flow.vector[0].reshape(-1, 2, n)
 
@@ -76,9 +77,15 @@ def fit_mtf(
     expected_terms = integrals.through(expected, usual)
     fisher = np.zeros((2, 2))
     gradient = np.zeros(2)
-    for half in (0, 1):
-        flow = _likely_flow(mode_set.shifts, *equations(_half(probe.usual, half), expected_terms))
-        matrix, vector = equations(_half(probe.peaks, 1 - half), terms)
+    measured_by = ((probe.usual, expected_terms), (probe.peaks, terms))
+    tasks = (
+        functools.partial(equations, block, half, its)
+        for block, its in measured_by
+        for half in (0, 1)
+    )
+    found = side_by_side(core.threads, *tasks)
+    for of_usual, (matrix, vector) in zip(found[:2], found[:1:-1], strict=True):
+        flow = _likely_flow(mode_set.shifts, *of_usual)
         # q and -q hold the same pairs, and the window makes neighbours share about half of theirs.
         left = vector[..., 1:] - matrix[..., 1:, 0] * flow[..., None]
         fisher += np.einsum("qp,qpij->ij", abs(flow) ** 2, matrix[..., 1:, 1:]) / 2

@@ -215,18 +215,20 @@ def local_power(
     planes = Planes(spectrum, _DEGREES[1])
     pixel = float(planes.axis[1])
     window = resampled(weight, *patch.axes, planes.axis, planes.axis).astype(np.float32)
+    short, finer = _bands(rings, level, *_SHORT)[0], Planes(spectrum, _SHORT[1])
+    degree, higher = (_mean_degree(rings, band) for band in (bands[0], short))
     measure = functools.partial(_band_power, spectrum, rings, threads=threads)
+    *measured, of_short = side_by_side(
+        threads,
+        *(functools.partial(measure, band, planes) for band in bands),
+        lambda: measure(short, finer) if higher > degree + _LEAST_APART else None,
+    )
 
     # The transform's grid is periodic, and starts at the patch's corner.
     x, y = (planes.axis - axis.mean() for axis in patch.axes)
     expected = visibility(x, y[:, None]).astype(np.float32)
-    measured = (measure(band, planes) for band in bands)
     halves = [np.array([window, window]) if each is None else each for each in measured]
     limb = np.array([_limb_factor(each.sum(axis=0), window, expected, pixel) for each in halves])
-
-    short, finer = _bands(rings, level, *_SHORT)[0], Planes(spectrum, _SHORT[1])
-    degree, higher = (_mean_degree(rings, band) for band in (bands[0], short))
-    of_short = measure(short, finer) if higher > degree + _LEAST_APART else None
 
     def tilted() -> Reals:
         if of_short is None:
