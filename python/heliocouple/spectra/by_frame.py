@@ -19,6 +19,7 @@ from ..base import (
     warn_of_failures,
 )
 from ..observations import Cube, StrongField, real_frames, report_coverage
+from .dropouts import report_dropouts
 from .in_space import SpaceTransform
 from .in_time import HALF, transform_time
 from .instrument import MeanDopplergram, mean_dopplergram
@@ -115,6 +116,7 @@ class FrameTransforms:
             steadiness = steady_frames(space.series, k, observed, patch.cadence, threads)
             warn_of_failures(cube.name, [steadiness.check()])
         weight = taper**2 * (1 - space.bad_shares())
+        report_dropouts(cube, space, taper**2 > 0.5)
         window = Window(weight, weight, observed, masked, None, mask.name if mask else None)
         weights = taper**2 * (1 - space.bad_shares_by_half())
         mean = mean_dopplergram(cube, space, masked)

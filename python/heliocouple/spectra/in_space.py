@@ -25,37 +25,20 @@ _MOST_BAD = 0.6
 _PIXELS_A_TASK = 1 << 18
 #: The two halves of the mean image change places this many times.
 _TURNS = 8
-#: A loss of pixels is brief if it ends within this many seconds.
-_BRIEF = 7200.0
-#: It counts if it takes over this many square Mm.
-_LEAST_AREA = 100.0
-#: It must also pass this many standard deviations of the number of bad pixels.
-_COUNT_SIGMAS = 6.0
-#: Brief losses do no harm to a place that they take from under this share of the frames.
-_HARMLESS_SHARE = 0.02
-#: Frames are left out for a place's sake only if it lacks at least this share of them.
-_SAME_PLACE = 0.25
-
-
-def _lasting(counts: Indices, reach: int) -> Indices:
-    """The `counts`, less every rise that is shorter than twice the `reach`."""
-    for extreme in (np.min, np.max):
-        padded = np.pad(counts, reach, mode="edge")
-        counts = extreme(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1), axis=1)
-    return counts
 
 
 class SpaceTransform:
     """Fills `series` [frame, point] at `points` of a lattice of `size`, from the pixel `origin` on.
 
     The frames are in units of their scatter. `observed` marks those that were fit to use, and the
-    rest give zeros.
+    rest give zeros. `lacking` counts each one's bad pixels inside the window.
     """
 
     def __init__(
         self, cube: Cube, window: Reals, origin: tuple[int, ...], size: int, points: Indices
     ) -> None:
         self._cube = cube
+        self._core = engine(1)
         self._origin = origin
         self._size = size
         self._points = points
@@ -69,39 +52,29 @@ class SpaceTransform:
         self._most_bad = int(_MOST_BAD * np.count_nonzero(self._window))
         self._crop = np.s_[..., origin[1] : origin[1] + size, origin[0] : origin[0] + size]
         self._run = 2 * max(_PIXELS_A_TASK // window.size // 2, 1)
-        self._lacking = np.zeros(cube.shape[0], np.int32)
-        self._left_out = np.zeros(cube.shape[0], bool)
         self._totals: list[Reals] = []
         self._bad: list[Indices] = []
         self.series: Complexes = aligned_empty((cube.shape[0], len(points)))
         self.observed = np.zeros(cube.shape[0], bool)
+        self.lacking = np.zeros(cube.shape[0], np.int32)
 
     def run(self, threads: int, bar: Any) -> None:
-        starts = range(0, len(self.series), self._run)
-        run_workers(self._make_worker, starts, threads, bar)
-        self._left_out = self._lacking_one_part()
-        if self._left_out.any():
-            self._totals, self._bad = [], []
-            run_workers(self._make_worker, starts, threads)
+        run_workers(self._make_worker, range(0, len(self.series), self._run), threads, bar)
 
-    def _lacking_one_part(self) -> Mask:
-        """The frames that lose the same part of the field again and again, each time briefly.
+    def bad_in(self, frame: int) -> Mask:
+        """Which pixels of an observed `frame` are bad. It is read again."""
+        bad = np.zeros(self._window.shape, np.int32)
+        self._screen(frame, np.empty((1, *bad.shape), np.float32), np.empty(1, np.float32), bad)
+        return bad > 0
 
-        That part has gaps of its own, with sidelobes that the rest lacks. A window holds only gaps
-        that every place shares, so these frames are better left out whole.
-        """
-        brief = np.zeros_like(self.observed)
-        least = _LEAST_AREA / self._cube.pixel**2
-        lacking = self._lacking[self.observed]
-        if lacking.max(initial=0) > least:
-            lasting = _lasting(lacking, round(_BRIEF / self._cube.cadence / 2))
-            brief[self.observed] = lacking > lasting + least + _COUNT_SIGMAS * np.sqrt(lasting)
-        share = brief.sum() / max(len(lacking), 1)
-        # What is missing from most of the frames is NaN in the maps, and needs no more.
-        if not _HARMLESS_SHARE < share <= 0.5:
-            return np.zeros_like(brief)
-        lost = self.bad_shares()[self._window > 0]
-        return brief & (np.sum((lost > _SAME_PLACE * share) & (lost <= 0.5)) > least)
+    def _screen(self, start: int, frames: Reals, means: Reals, bad: Indices) -> None:
+        """Read `frames` from `start` on, fill in their `means`, and count their `bad` pixels."""
+        self._cube.pixels.read(start, frames)
+        self._core.screen_frames(
+            frames, self._reference, self._window, self._sample,
+            limit=self._limit, most_bad=self._most_bad, means=means, bad=bad,
+            lacking=self.lacking[start : start + len(frames)],
+        )  # fmt: skip
 
     def bad_shares(self) -> Reals:
         """The share of the observed frames in which each pixel was bad."""
@@ -134,7 +107,6 @@ class SpaceTransform:
         return frame * _TURNS // len(self.observed) % 2
 
     def _make_worker(self) -> Callable[[int], int]:
-        core = engine(1)
         shape = self._window.shape
         transform = self._pair_transform()
         self._totals.append(totals := np.zeros((2, *self._window[self._crop].shape), np.float32))
@@ -146,15 +118,8 @@ class SpaceTransform:
             series = self.series[start : start + self._run]
             chunk = frames[: len(series)]
             mean = means[: len(series)]
-            run = slice(start, start + len(chunk))
-            self._cube.pixels.read(start, chunk)
-            chunk[self._left_out[run]] = np.nan
-            core.screen_frames(
-                chunk, self._reference, self._window, self._sample,
-                limit=self._limit, most_bad=self._most_bad, means=mean,
-                bad=bad[int(self._is_later(start))], lacking=self._lacking[run],
-            )  # fmt: skip
-            self.observed[run] = np.isfinite(mean)
+            self._screen(start, chunk, mean, bad[int(self._is_later(start))])
+            self.observed[start : start + len(chunk)] = np.isfinite(mean)
             for i in range(0, len(chunk), 2):
                 pair = slice(i, i + 2)
                 transform(chunk[pair], mean[pair], totals[self._half(start + i)], series[pair])
@@ -167,7 +132,7 @@ class SpaceTransform:
 
         After the rows, only the columns whose kx is wanted are transformed.
         """
-        core = engine(1)
+        core = self._core
         size = self._size
         left, top = self._origin
         window = self._window[self._crop].copy()
