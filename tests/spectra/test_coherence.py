@@ -1,5 +1,7 @@
 """A place senses a flow by its coherent waves, and not by its power."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,7 @@ from heliocouple.kernels.plage import change_by_factors
 from support import difference, veiled_at_short_scales, with_short_waves_weakened
 
 X = (np.arange(96) - 47.5) * 1.4
-NARROW = pytest.mark.filterwarnings("ignore:.*which the waves blur")
+NARROW = pytest.mark.filterwarnings("ignore:.*the waves blur such plage")
 
 
 def plage(share, radius, west=0):
@@ -65,8 +67,15 @@ def test_the_deep_speeds_under_a_small_plage(waves, wave_maps):
     ids=["a disc", "a lane", "beside a wide one"],
 )
 def test_narrow_plage_draws_a_warning(waves, coherent):
-    with pytest.warns(hc.DataWarning, match="lie in plage that is under 50 Mm across"):
+    with pytest.warns(hc.DataWarning, match="seems to hold plage under 50 Mm across"):
         hc.infer_flows(waves.observe(coherent=coherent), None, hc.Inversion(heights=[-2]))
+
+
+def test_the_warning_says_where_the_plage_is(waves):
+    with pytest.warns(hc.DataWarning, match="hold plage") as said:
+        hc.infer_flows(waves.observe(coherent=plage(0.55, 12, 21)[0]))
+    x, y = map(int, re.search(r"x = (\d+), y = (\d+)", str(said[0].message)).groups())
+    assert np.hypot(X[x] - 21, X[y]) < 8
 
 
 @pytest.mark.parametrize("resolution", [None, 25])

@@ -1,9 +1,12 @@
 """Gaps move power from one frequency to another, and must not change the speeds."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 import heliocouple as hc
+from heliocouple.spectra.dropouts import report_dropouts
 from heliocouple.spectra.in_space import SpaceTransform
 from heliocouple.spectra.in_time import slow_fill
 from known_flows import regression
@@ -55,41 +58,60 @@ def test_frequent_gaps_keep_the_speeds_of_convection(outside, period, missing):
     assert regression(gapped.plane("DIV"), sound.plane("DIV"))[1] == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("period", "missing"), [(6, 1), (20, 4)])
-def test_convection_that_lacks_the_same_part_every_few_frames(outside, period, missing):
+@pytest.mark.filterwarnings("ignore::heliocouple.DataWarning")
+@pytest.mark.parametrize("count", [250, 480])
+def test_a_short_span_of_frames_gives_a_map(outside, count):
+    cube = hc.read_cube(outside("one_layer_cube.fits"))
+    frames = cube.read().copy()
+    frames[count:] = np.nan
+    with pytest.warns(hc.DataWarning, match="low coverage"):
+        gapped = hc.infer_flows(with_frames(cube, frames), None, SURFACE)
+    sound = hc.infer_flows(cube, None, SURFACE)
+    miss = (gapped.plane("DIV") - sound.plane("DIV")) / gapped.plane("DIV_ERR")
+    assert np.isfinite(miss).mean() > 0.6
+    assert np.nanstd(miss) < 1.1
+
+
+def test_a_part_that_keeps_dropping_out_draws_advice_that_works(outside):
     cube = hc.read_cube(outside("convection_cube.fits"))
     frames = cube.read().copy()
-    frames[np.arange(len(frames)) % period < missing, :, 40:] = np.nan
-    sound, spoilt = (hc.infer_flows(c, None, SURFACE) for c in (cube, with_frames(cube, frames)))
-    _, slope = regression(spoilt.plane("DIV")[:, 44:], sound.plane("DIV")[:, 44:])
+    frames[3::6, :, 40:] = np.nan
+    with pytest.warns(hc.DataWarning, match="50% of the field keeps dropping out.*at frame 3 "):
+        hc.infer_flows(with_frames(cube, frames), None, SURFACE)
+    frames[3::6] = np.nan
+    sound, mended = (hc.infer_flows(c, None, SURFACE) for c in (cube, with_frames(cube, frames)))
+    _, slope = regression(mended.plane("DIV")[:, 44:], sound.plane("DIV")[:, 44:])
     assert slope == pytest.approx(1, abs=0.04)
 
 
-FRAME, ROW, COLUMN = np.ogrid[:600, :64, :64]
+FRAME, ROW, COLUMN = np.ogrid[:600, :96, :96]
 RANDOM = np.random.default_rng(2)
-EVERY_TENTH = FRAME % 10 == 3
+TENTH = FRAME % 10 == 3
+ANYWHERE = (FRAME % 3 == 0) & (abs(ROW - RANDOM.integers(0, 96, FRAME.shape)) < 3)
+HARMFUL = {
+    "recurring": TENTH & (ROW > 60),
+    "beside a drift": TENTH & (ROW > 60) | (COLUMN < FRAME / 40),
+    "rows": TENTH & (ROW % 4 == 0) | (COLUMN < 9),
+    "mostly missing": (FRAME % 10 > 3) & (ROW > 60),
+    "two parts": TENTH & (ROW > 60) | (FRAME % 8 < 4) & (ROW < 9) & (COLUMN < 9),
+}
+HARMLESS = {
+    "a drift": COLUMN < FRAME / 20,
+    "once": (FRAME > 200) & (FRAME < 300) & (ROW > 60),
+    "seldom": (FRAME % 100 == 3) & (ROW > 60),
+    "tiny": TENTH & (ROW < 9) & (COLUMN < 9),
+    "anywhere, beside a drift": ANYWHERE | (COLUMN < FRAME / 20),
+    "specks": RANDOM.random((600, 96, 96)) < 0.03 * (FRAME % 3 == 0),
+}
 
 
-@pytest.mark.parametrize(
-    ("lost", "left_out"),
-    [
-        (EVERY_TENTH & (ROW > 40), EVERY_TENTH),
-        (EVERY_TENTH & (ROW > 40) | (COLUMN < FRAME / 40), EVERY_TENTH),
-        (EVERY_TENTH & (ROW % 4 == 0) | (COLUMN < 9), EVERY_TENTH),
-        (COLUMN < FRAME / 20, False),
-        ((FRAME > 200) & (FRAME < 450) & (ROW > 40), False),
-        ((FRAME % 100 == 3) & (ROW > 40), False),
-        ((FRAME % 3 == 0) & (abs(ROW - RANDOM.integers(0, 64, FRAME.shape)) < 2), False),
-        (RANDOM.random((600, 64, 64)) < 0.1, False),
-    ],
-    ids=["recurring", "beside a drift", "rows", "drift", "lasting", "rare", "anywhere", "specks"],
-)
-def test_only_frames_that_keep_losing_one_part_are_left_out(lost, left_out):
-    noise = np.random.default_rng(3).normal(size=(600, 64, 64))
-    cube = hc.read_cube(np.where(lost, np.nan, noise), pixel="1.4 Mm", cadence="45 s")
-    space = SpaceTransform(cube, np.ones((64, 64)), (0, 0), 64, np.array([[3, 4]]))
+@pytest.mark.parametrize("case", HARMFUL | HARMLESS)
+def test_only_a_place_that_keeps_dropping_out_draws_a_warning(case):
+    noise = np.random.default_rng(3).normal(size=(600, 96, 96))
+    frames = np.where((HARMFUL | HARMLESS)[case], np.nan, noise)
+    cube = hc.read_cube(frames, pixel="1.4 Mm", cadence="45 s")
+    space = SpaceTransform(cube, np.ones((96, 96)), (0, 0), 96, np.array([[3, 4]]))
     space.run(2, None)
-    np.testing.assert_array_equal(~space.observed, np.ravel(left_out | (FRAME < 0)))
-    kept = np.broadcast_to(lost, noise.shape)[space.observed]
-    np.testing.assert_allclose(space.bad_shares(), kept.mean(axis=0), atol=1e-6)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        report_dropouts(cube, space, np.ones((96, 96), bool))
+    assert len(said) == (case in HARMFUL)

@@ -10,23 +10,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base import Complexes, Mask, PeriodicGrid, Reals, fast_length, frames_of, resampled
+from ..base import Complexes, Indices, Mask, PeriodicGrid, Reals, fast_length, frames_of, resampled
 from ..inversion import FlowSolution
 
 #: The solver takes this many steps. Each leaves about a tenth of the error.
 _STEPS = 3
 #: Each step is this share of a division by the coherence, which by itself would go too far.
 _RELAXATION = 0.9
-#: Plage is where the coherence is under this fraction of the map's median.
-_PLAGE = 0.85
-#: The waves resolve a plage that holds a disc of this radius, in Mm.
+#: The waves resolve a plage of this radius, in Mm.
 RESOLVED_RADIUS = 25.0
-#: They also resolve what lies within this many Mm of such a disc.
-_RAGGED_EDGE = 8.0
-#: The fastest flows lower the coherence too, but seldom over a disc of this radius, in Mm.
-_LEAST_RADIUS = 6.0
-#: The plage's outline is drawn on pixels of about this many Mm.
-_OUTLINE_PIXEL = 3.0
+#: A place's own loss of coherence is the mean within this many Mm.
+_LOCAL_RADIUS = 7.0
+#: It lies in narrow plage if it has lost this much more than any disc of the resolved radius near
+#: it. The fastest flows of supergranules lower the coherence by a little less.
+_NARROW = 0.13
+#: Those means are taken on pixels of about this many Mm.
+_COARSE_PIXEL = 3.0
 
 
 def _divided(values: Complexes, coherence: Reals, grid: PeriodicGrid) -> Complexes:
@@ -37,33 +36,39 @@ def _divided(values: Complexes, coherence: Reals, grid: PeriodicGrid) -> Complex
     return found
 
 
-def _within(radius: float, marked: Mask) -> Mask:
-    """The pixels that lie no further than a `radius`, in pixels, from a `marked` one."""
-    shape = [fast_length(count + int(radius) + 1) for count in marked.shape]
+def _mean_within(radius: float, image: Reals, known: Mask) -> Reals:
+    """The mean of an `image` over the `known` pixels within a `radius`, in pixels, of each."""
+    shape = [fast_length(count + int(radius) + 1) for count in image.shape]
     y, x = (np.fft.fftfreq(count, 1 / count) for count in shape)
-    both = np.fft.rfft2(marked, shape) * np.fft.rfft2(np.hypot(x, y[:, None]) <= radius)
-    return np.fft.irfft2(both, shape)[: len(marked), : marked.shape[1]] > 0.5
+    disc = np.fft.rfft2(np.hypot(x, y[:, None]) <= radius)
+    sums = np.fft.irfft2(np.fft.rfft2([image * known, known], shape) * disc, shape)
+    total, count = sums[:, : len(image), : image.shape[1]]
+    return known * total / count.clip(1)
 
 
-def narrow_plage_area(coherence: Reals, mapped: Mask, pixel: float) -> float:
-    """The square Mm of the `mapped` pixels that lie in plage which the waves do not resolve.
+def narrow_plage(
+    coherence: Reals, inside: Mask, mapped: Mask, pixel: float
+) -> tuple[float, Indices]:
+    """The square Mm of `mapped` plage that the waves do not resolve, and its worst pixel (x, y).
 
     The waves that sense such a place have come through the quiet Sun around it, and bring some of
-    that flow with them. No division undoes that.
+    that flow with them. No division undoes that. The `coherence` is known `inside` the window.
     """
-    step = max(round(_OUTLINE_PIXEL / pixel), 1)
-    coherence, mapped, pixel = coherence[::step, ::step], mapped[::step, ::step], pixel * step
-    if not mapped.any():
-        return 0.0
-    plage = coherence < _PLAGE * np.median(coherence[mapped])
-
-    def holding(radius: float, margin: float) -> Mask:
-        """What lies within a `margin` of the discs of this `radius` that fit in the plage."""
-        centres = plage & ~_within(radius / pixel, ~plage)
-        return _within((radius + margin) / pixel, centres)
-
-    narrow = holding(_LEAST_RADIUS, 0.0) & ~holding(RESOLVED_RADIUS, _RAGGED_EDGE)
-    return float(np.sum(narrow & mapped) * pixel**2)
+    step = max(round(_COARSE_PIXEL / pixel), 1)
+    level = np.median(coherence[inside])
+    coarse = np.s_[::step, ::step]
+    coherence, inside, mapped = coherence[coarse], inside[coarse], mapped[coarse]
+    pixel *= step
+    own, wide = (
+        _mean_within(radius / pixel, 1 - coherence / level, inside)
+        for radius in (_LOCAL_RADIUS, RESOLVED_RADIUS)
+    )
+    reach = round(RESOLVED_RADIUS / pixel)
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(wide, reach), (2 * reach + 1,) * 2)
+    narrow = mapped & (own > _NARROW)
+    narrow[narrow] = own[narrow] - near[narrow].max(axis=(1, 2)) > _NARROW
+    row, column = np.unravel_index(np.argmax(own * narrow), own.shape)
+    return float(narrow.sum() * pixel**2), step * np.array([column, row])
 
 
 def without_plage(solution: FlowSolution) -> FlowSolution:

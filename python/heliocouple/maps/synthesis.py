@@ -23,7 +23,7 @@ from ..base import (
 from ..inversion import FlowSolution, centre_and_width, window_variances
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
 from .noise_spectrum import noise_table, pixel_weights
-from .plage import RESOLVED_RADIUS, narrow_plage_area, without_plage
+from .plage import RESOLVED_RADIUS, narrow_plage, without_plage
 from .sections import radial_section, scatter_among_cells, section_distances, section_table
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
@@ -48,7 +48,9 @@ _SHARE_SAMPLES = 60
 #: A warning is given if field or plage blanks more than this share of a map.
 _NOTABLE_BLANK = 5e-4
 #: One is given too if more than this many square Mm lie in plage that the waves do not resolve.
-_NOTABLE_AREA = 200.0
+_NOTABLE_AREA = 100.0
+#: A time step is NaN if it has under this share of its frames, and under half the series' share.
+_LEAST_COVERAGE = 0.3
 
 
 @checked
@@ -120,9 +122,7 @@ class _Window:
             spoilt |= (self.hidden > _BESIDE) & (inside | lost)
         keep &= inside & ~strong & ~incoherent
         self.blank = float(np.sum(spoilt & ~keep) / max(np.sum(spoilt | keep), 1))
-        self.narrow = (
-            narrow_plage_area(coherence.image, keep & ~spoilt, patch.pixel) if coherence else 0.0
-        )
+        self.inside, self.unspoilt = inside, keep & ~spoilt
         self.inverse = 1 / np.where(keep, weight, np.nan)
         self.slope_x = slope_x * self.inverse
         self.slope_y = slope_y * self.inverse
@@ -223,12 +223,16 @@ def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
     warn(f"{solution.patch.name}: {share:.1%} of the map is NaN, because it is {cause}")
 
 
-def _warn_of_narrow_plage(name: str, area: float) -> None:
+def _warn_of_narrow_plage(solution: FlowSolution, window: _Window) -> None:
+    if (coherence := solution.window.coherence) is None or not window.unspoilt.any():
+        return
+    patch = solution.patch
+    area, (x, y) = narrow_plage(coherence.image, window.inside, window.unspoilt, patch.pixel)
     if area > _NOTABLE_AREA:
         warn(
-            f"{name}: {area:.0f} square Mm of the map lie in plage that is under "
-            f"{2 * RESOLVED_RADIUS:.0f} Mm across, which the waves blur; speeds there can be off "
-            "by a third, and by more below 1 Mm"
+            f"{patch.name}: seems to hold plage under {2 * RESOLVED_RADIUS:.0f} Mm across, most "
+            f"clearly at pixel x = {x}, y = {y}; the waves blur such plage, so speeds in it can be "
+            "off by a third, and by more below 1 Mm"
         )
 
 
@@ -242,7 +246,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     require_memory(patch.name, 56.0 * np.prod(shape))
     window = _Window(solution)
     _warn_of_blanks(solution, window.blank)
-    _warn_of_narrow_plage(patch.name, window.narrow)
+    _warn_of_narrow_plage(solution, window)
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
@@ -321,6 +325,7 @@ def _time_weights(solution: FlowSolution, steps: int) -> tuple[Reals, Reals, Rea
     observed = np.flatnonzero(solution.window.observed) * patch.cadence
     response = (phases @ np.exp(1j * np.outer(sigma, observed))).real
     share = response.mean(axis=1)
-    share = np.where(share * solution.window.coverage > 0.3, share, np.nan)
+    coverage = solution.window.coverage
+    share = np.where(share * coverage > min(_LEAST_COVERAGE, coverage / 2), share, np.nan)
     scatter = (response**2).mean(axis=1) / share**2
     return times, phases * (1 / share[:, None]), np.outer(scatter, both_signs / both_signs.sum())

@@ -75,7 +75,9 @@ class StaticImage:
 
 
 def static_image(cube: Cube) -> StaticImage:
-    frames = np.concatenate([cube.read(i, i + 1) for i in usable_frames(cube, _REFERENCE_FRAMES)])
+    if len(usable := usable_frames(cube, _REFERENCE_FRAMES)) < 3:  # The data lie in a short span.
+        usable = usable_frames(cube, _REFERENCE_FRAMES**2)[:_REFERENCE_FRAMES]
+    frames = np.concatenate([cube.read(i, i + 1) for i in usable])
     frames[np.isinf(frames)] = np.nan
     offsets = np.array([typical(sparse_sample(frame, 4096)) for frame in frames], np.float32)
     with np.errstate(all="ignore"):
