@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,11 @@ import heliocouple as hc
 from cubes import SEEDS, Cubes, scene_of
 from heliocouple.jobs import Job
 from heliocouple.spectra import window
-from scoring import cells, heading, line, number
+from scoring import cells, heading, line, number, span
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from known_flows import KnownFlow
-from spoiling import HARMFUL, HARMLESS, trial
+from spoiling import HARMFUL, HARMLESS, trial, with_plage
 
 
 def _worlds(cubes: Cubes) -> dict[str, tuple[hc.Cube, Any]]:
@@ -43,14 +44,34 @@ def detector(cubes: Cubes) -> None:
             found = {world: trial(*both, change, next(seeds)) for world, both in worlds.items()}
             silent = [each for each in found.values() if not each.said]
             slopes = [each.slope for each in silent]
-            span = f"{number(np.min(slopes))} to {number(np.max(slopes))}" if silent else ""
+            found_slopes = f"{number(np.min(slopes))} to {number(np.max(slopes))}" if silent else ""
             wrong = sum(each.wrong for each in silent)
-            cells(name, len(found), len(found) - len(silent), wrong, span)
+            cells(name, len(found), len(found) - len(silent), wrong, found_slopes)
             notes += [f"{name}, {w}: {t}" for w, t in found.items() if t.said or t.wrong]
         print("", *notes, sep="\n")
 
     table("Harmless change", HARMLESS)
     table("Harmful change", HARMFUL)
+
+
+def narrow_plage(cubes: Cubes) -> None:
+    """The slopes of the divergence inside a plage, against the same cube without it."""
+    heights = (-0.5, -1.0, -2.0, -3.0)
+    heading("Radius, Mm", "cubes", "warned", *(f"{height:g} Mm" for height in heights))
+    worlds = [hc.read_cube(cubes.outside(f"{n}_cube.fits")) for n in ("one_layer", "two_layers")]
+    inversion = hc.Inversion(heights=heights)
+    quiet = [hc.infer_flows(cube, None, inversion)["DIV"] for cube in worlds]
+    for radius in (10, 20, 40):
+        slopes, warned = [], 0
+        for (cube, sound), seed in itertools.product(zip(worlds, quiet, strict=True), range(3)):
+            veiled, inside = with_plage(cube, np.random.default_rng(seed), radius, (0.3, 0.5))
+            with warnings.catch_warnings(record=True, action="always") as said:
+                found = hc.infer_flows(veiled, None, inversion)["DIV"]
+            warned += bool(said)
+            used = inside & np.isfinite(found[0])
+            found, wanted = found[:, used], sound[:, used]
+            slopes.append(np.vecdot(found, wanted) / np.vecdot(wanted, wanted))
+        cells(radius, len(slopes), warned, *(span(each, 2) for each in np.transpose(slopes)))
 
 
 def groups(cubes: Cubes) -> None:
@@ -66,4 +87,4 @@ def groups(cubes: Cubes) -> None:
         line(name, (np.average(values, weights=weights) for values, weights in pairs))
 
 
-SECTIONS = (detector, groups)
+SECTIONS = (detector, narrow_plage, groups)

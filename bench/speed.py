@@ -40,6 +40,7 @@ ITEMS = {
     "window_frames": "pixel",
     "detrend_series": "sample",
     "copy_planes": "number",
+    "product": "number in the result",
     "born_kernels": "cell of a column",
     "decode_rice": "pixel",
     "gradient_moments": "pixel",

@@ -113,20 +113,29 @@ def _with_bad_pixels(cube, random):
     return with_frames(cube, np.where(bad, np.nan, frames)), None
 
 
-def _outside_a_plage(cube, random):
-    """Each pixel's Mm outside the edge of a round one."""
+def _lacking_a_part(cube, random):
+    frames = cube.read().copy()
+    part = _outside_a_plage(cube, random) < 0
+    lacking = np.arange(len(frames)) % random.integers(6, 14) == 0
+    frames[lacking[:, None, None] & part] = np.nan
+    return with_frames(cube, frames), part
+
+
+def _outside_a_plage(cube, random, radius=None):
+    """Each pixel's Mm outside the edge of a round one, whose `radius` in Mm may be given."""
     x = centred(cube.shape[-1], 1 / cube.shape[-1])
     west, north = random.uniform(-0.15, 0.15, 2)
-    outside = np.hypot(x - west, x[:, None] - north) - random.uniform(0.15, 0.25)
-    return outside * len(x) * cube.pixel
+    side = len(x) * cube.pixel
+    radius = radius or random.uniform(0.15, 0.25) * side
+    return np.hypot(x - west, x[:, None] - north) * side - radius
 
 
-def _with_plage(cube, random):
+def with_plage(cube, random, radius=None, losses=(0.2, 0.7)):
     """Part of the power is spread over some 400 microhertz, in a round patch."""
     frames = cube.read()
     mean = frames.mean(axis=0)
-    outside = _outside_a_plage(cube, random)
-    lost = random.uniform(0.2, 0.7) * (1 - np.tanh(outside / 2)) / 2
+    outside = _outside_a_plage(cube, random, radius)
+    lost = random.uniform(*losses) * (1 - np.tanh(outside / 2)) / 2
     wander = gaussian_filter1d(random.standard_normal(len(frames)), 280 / cube.cadence)
     gain = np.sqrt(1 - lost) + np.sqrt(lost) * (wander / wander.std())[:, None, None]
     return with_frames(cube, mean + np.float32(gain) * (frames - mean)), outside < -3
@@ -134,7 +143,7 @@ def _with_plage(cube, random):
 
 def _with_plage_in_short_waves(cube, random):
     """The same, but the long waves keep their power on the ridges."""
-    veiled, inside = _with_plage(cube, random)
+    veiled, inside = with_plage(cube, random)
     return changed_in_short_waves(cube, veiled, random.uniform(800, 1400)), inside
 
 
@@ -209,7 +218,7 @@ HARMLESS = {
     "gaps at even intervals": _with_even_gaps,
 }
 HARMFUL = {
-    "plage": _with_plage,
+    "plage": with_plage,
     "jitter": _shaken,
     "a break": _broken,
     "a sharp low-pass": _cut_off,
@@ -223,6 +232,8 @@ HARMFUL = {
     "a slow wander": functools.partial(_shaken, lasting=(30, 70), rms=(1, 2.5)),
     "a jump of a part of the field, in a gap": functools.partial(_broken_in_part, missing=4),
     "a random filter, with gaps at even intervals": _filtered_with_even_gaps,
+    "a narrow plage": functools.partial(with_plage, radius=12),
+    "a part that is missing every few frames": _lacking_a_part,
 }
 
 

@@ -214,13 +214,24 @@ def test_gaps_at_even_intervals_pass_no_filter(waves, missing):
     assert hc.infer_flows(with_frames(cube, frames), None, SURFACE).settings["FITCHECK"] == "failed"
 
 
-@pytest.mark.parametrize("method", ["unbiased", "flct"])
-def test_lct_names_a_break_too(method):
-    fresh = [granules((64, 64), seed) - 5e4 for seed in range(60)]
+def evolving_granules(count):
+    fresh = [granules((64, 64), seed) - 5e4 for seed in range(count)]
     frames = [fresh[0]]
     for image in fresh[1:]:
         frames.append(0.9 * frames[-1] + 0.44 * image)
-    frames = 5e4 + np.array(frames)
+    return 5e4 + np.array(frames)
+
+
+def test_lct_passes_over_a_break_at_the_very_end():
+    frames = evolving_granules(250)
+    frames[-1] = frames[-1, ::-1, ::-1]
+    cube = hc.read_cube(frames, pixel="0.5Mm", cadence="45s")
+    assert hc.track_granules(cube).settings["BREAKS"] == "none"
+
+
+@pytest.mark.parametrize("method", ["unbiased", "flct"])
+def test_lct_names_a_break_too(method):
+    frames = evolving_granules(60)
     scales = {"pixel": "0.5Mm", "cadence": "45s"}
     assert hc.track_granules(hc.read_cube(frames, **scales), method).settings["BREAKS"] == "none"
     frames[41:] = frames[41:, ::-1, ::-1]
