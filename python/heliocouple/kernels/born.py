@@ -219,7 +219,7 @@ def depth_integrals(
         for waves, first in itertools.product(shapes, range(0, len(w), _core.BLOCK)):
             block = slice(first, first + _core.BLOCK)
             of_block = weights[:, block].copy()
-            if (used := nodes[np.vecdot(of_block, np.sign(of_block)) > 0]).size:
+            if (used := nodes[of_block.any(axis=1)]).size:
                 rows = slice(used.min(), used.max() + 1)
                 field, starts = waves.at(
                     rows, w[block], physical[..., block], drive[..., block], seen[..., block]

@@ -20,7 +20,7 @@ _SAMPLES = 48
 
 
 def report_dropouts(cube: Cube, space: SpaceTransform, mapped: Mask) -> None:
-    """Warn if those of the frames, which `space` has read, harm some of the `mapped` pixels."""
+    """Warn if `mapped` pixels keep dropping out of the frames that `space` has read."""
     least = _LEAST_AREA / cube.pixel**2
     frames = np.flatnonzero(space.observed)
     onsets = np.flatnonzero(np.diff(space.lacking[frames]) > least)
