@@ -1,6 +1,7 @@
 """A place senses a flow by its coherent waves, and not by its power."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import heliocouple as hc
 from heliocouple.base import fourier_sum, frames_of
 from heliocouple.kernels.plage import change_by_factors
-from support import difference, veiled_at_short_scales, with_short_waves_weakened
+from support import difference, veiled_at_short_scales, with_frames, with_short_waves_weakened
 
 X = (np.arange(96) - 47.5) * 1.4
 NARROW = pytest.mark.filterwarnings("ignore:.*the waves blur such plage")
@@ -188,6 +189,16 @@ def test_quiet_sun_is_left_alone(wave_maps):
 def test_a_fast_flow_is_no_plage(outside):
     maps = hc.infer_flows(outside("one_layer_cube.fits"), None, hc.Inversion(heights=[-0.5]))
     assert maps.settings["COHERMS"] == 0
+
+
+@pytest.mark.slow
+def test_a_fast_flow_beside_a_wide_plage_is_no_narrow_one(outside):
+    cube = hc.read_cube(outside("one_layer_cube.fits"))
+    left = np.float32(1 - 0.3 * (np.hypot(*np.ogrid[-60:140, -50:150]) < 35))
+    with warnings.catch_warnings(record=True, action="always") as said:
+        maps = hc.infer_flows(with_frames(cube, cube.read() * left))
+    assert maps.settings["COHERMS"] > 0
+    assert not said
 
 
 @pytest.mark.parametrize("options", [{"coherent": 1.2}, {"coherent": X}, {"smear": -1}])

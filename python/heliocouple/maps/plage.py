@@ -22,8 +22,10 @@ RESOLVED_RADIUS = 25.0
 #: A place's own loss of coherence is the mean within this many Mm.
 _LOCAL_RADIUS = 7.0
 #: It lies in narrow plage if it has lost this much more than any disc of the resolved radius near
-#: it. The fastest flows of supergranules lower the coherence by a little less.
-_NARROW = 0.13
+#: it.
+_NARROW = 0.12
+#: A flow lowers the coherence too, by its mean square within this many Mm.
+_FLOW_RADIUS = 12.0
 #: Those means are taken on pixels of about this many Mm.
 _COARSE_PIXEL = 3.0
 
@@ -47,22 +49,26 @@ def _mean_within(radius: float, image: Reals, known: Mask) -> Reals:
 
 
 def narrow_plage(
-    coherence: Reals, inside: Mask, mapped: Mask, pixel: float
+    coherence: Reals, inside: Mask, square_speed: Reals, pixel: float
 ) -> tuple[float, Indices]:
-    """The square Mm of `mapped` plage that the waves do not resolve, and its worst pixel (x, y).
+    """The square Mm of plage that the waves do not resolve, and its worst pixel (x, y).
 
     The waves that sense such a place have come through the quiet Sun around it, and bring some of
-    that flow with them. No division undoes that. The `coherence` is known `inside` the window.
+    that flow with them. No division undoes that. The `coherence` is known `inside` the window. What
+    of it follows the flow's `square_speed` is no plage, and none is sought where that is NaN.
     """
     step = max(round(_COARSE_PIXEL / pixel), 1)
-    level = np.median(coherence[inside])
     coarse = np.s_[::step, ::step]
-    coherence, inside, mapped = coherence[coarse], inside[coarse], mapped[coarse]
-    pixel *= step
-    own, wide = (
-        _mean_within(radius / pixel, 1 - coherence / level, inside)
-        for radius in (_LOCAL_RADIUS, RESOLVED_RADIUS)
-    )
+    loss = 1 - coherence[coarse] / np.median(coherence[inside])
+    inside, mapped, pixel = inside[coarse], np.isfinite(square_speed[coarse]), pixel * step
+
+    def own_and_wide(image: Reals) -> list[Reals]:
+        return [_mean_within(r / pixel, image, inside) for r in (_LOCAL_RADIUS, RESOLVED_RADIUS)]
+
+    fast = _mean_within(_FLOW_RADIUS / pixel, np.nan_to_num(square_speed[coarse]), mapped)
+    fast -= _mean_within(RESOLVED_RADIUS / pixel, fast, mapped)
+    slope = np.sum(np.subtract(*own_and_wide(loss)) * fast) / (np.sum(fast**2) + 1e-30)
+    own, wide = own_and_wide(loss - slope.clip(0) * fast)
     reach = round(RESOLVED_RADIUS / pixel)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(wide, reach), (2 * reach + 1,) * 2)
     narrow = mapped & (own > _NARROW)

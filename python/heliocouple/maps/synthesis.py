@@ -223,11 +223,14 @@ def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
     warn(f"{solution.patch.name}: {share:.1%} of the map is NaN, because it is {cause}")
 
 
-def _warn_of_narrow_plage(solution: FlowSolution, window: _Window) -> None:
-    if (coherence := solution.window.coherence) is None or not window.unspoilt.any():
+def _warn_of_narrow_plage(solution: FlowSolution, window: _Window, flow: Reals) -> None:
+    """The `flow` nearest the surface is [value and error, x and y, time, y, x]."""
+    if (coherence := solution.window.coherence) is None:
         return
     patch = solution.patch
-    area, (x, y) = narrow_plage(coherence.image, window.inside, window.unspoilt, patch.pixel)
+    square = np.nansum(flow[0] ** 2 - flow[1] ** 2, axis=(0, 1))
+    square[~window.unspoilt] = np.nan
+    area, (x, y) = narrow_plage(coherence.image, window.inside, square, patch.pixel)
     if area > _NOTABLE_AREA:
         warn(
             f"{patch.name}: seems to hold plage under {2 * RESOLVED_RADIUS:.0f} Mm across, most "
@@ -246,7 +249,6 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
     require_memory(patch.name, 56.0 * np.prod(shape))
     window = _Window(solution)
     _warn_of_blanks(solution, window.blank)
-    _warn_of_narrow_plage(solution, window)
     times, phases, scatter = _time_weights(solution, shape[0])
     velocity, variance = solution.cartesian()
     polar = np.nan_to_num(solution.variance[:, :, :2], posinf=0) * abs(window.dx**2 + window.dy**2)
@@ -284,6 +286,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
             errors[5] = np.hypot(errors[5], _false_sound(fields[0], fields[1], slowness[level]))
 
     side_by_side(threads, *(functools.partial(fill, *plane) for plane in np.ndindex(shape[:2])))
+    _warn_of_narrow_plage(solution, window, images[:, :2, :, abs(solution.heights).argmin()])
     if sound is not None:
         for change, error in zip(*images[:, 5].swapaxes(1, 2), strict=True):
             if not (known := change[np.isfinite(change)]).size:
