@@ -107,21 +107,21 @@ Case planes_case(Index size) {
 
 // The left matrix is zero below its diagonal, and the right one's first rows are too.
 Case product_case(Index size) {
-    const Index rows = 4 * size + 1, terms = 5 * size, columns = 6 * size + 67;
-    const auto left = noise(rows * terms, -1, 2), right = noise(terms * columns, -1, 2);
+    const Index rows = 4 * size + 1, inner = 5 * size, columns = 6 * size + 67;
+    const auto left = noise(rows * inner, -1, 2), right = noise(inner * columns, -1, 2);
     const Shared<float> out(rows * columns);
     for (Index i = 0; i < rows; ++i)
-        std::fill_n(&left[i * terms], i, 0.0f), std::fill_n(&right[i * columns], i, 0.0f);
+        std::fill_n(&left[i * inner], i, 0.0f), std::fill_n(&right[i * columns], i, 0.0f);
     return {"product", static_cast<double>(rows * columns),
             [=](const Engine &e) {
-                product(e, {1, rows, terms, columns, left.data, right.data, out.data, {}, {}});
+                product(e, {1, rows, inner, columns, left.data, right.data, out.data, {}, {}});
             },
             [=] {
                 Misfit misfit;
                 for (Index i = 0; i < rows * columns; ++i) {
                     double sum = 0;
-                    for (Index k = 0; k < terms; ++k)
-                        sum += left[i / columns * terms + k] * right[k * columns + i % columns];
+                    for (Index k = 0; k < inner; ++k)
+                        sum += left[i / columns * inner + k] * right[k * columns + i % columns];
                     misfit.add(out[i], sum);
                 }
                 return misfit;
