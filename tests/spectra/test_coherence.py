@@ -192,6 +192,17 @@ def test_a_fast_flow_is_no_plage(outside):
 
 
 @pytest.mark.slow
+def test_a_fast_flow_that_is_taken_for_plage_costs_nothing(outside, monkeypatch):
+    cube, surface = outside("one_layer_cube.fits"), hc.Inversion(heights=[-0.5])
+    quiet = hc.infer_flows(cube, None, surface)
+    monkeypatch.setattr("heliocouple.spectra.coherence._Survey.finds_plage", lambda *_: True)
+    maps = hc.infer_flows(cube, None, surface)
+    assert maps.settings["COHERMS"] > 0
+    middle = np.hypot(*np.ogrid[-100:100, -100:100]) < 80
+    assert speeds(maps, quiet, middle) == pytest.approx([1, 1, 1], abs=0.015)
+
+
+@pytest.mark.slow
 def test_a_fast_flow_beside_a_wide_plage_is_no_narrow_one(outside):
     cube = hc.read_cube(outside("one_layer_cube.fits"))
     left = np.float32(1 - 0.3 * (np.hypot(*np.ogrid[-60:140, -50:150]) < 35))

@@ -48,33 +48,70 @@ def _mean_within(radius: float, image: Reals, known: Mask) -> Reals:
     return known * total / count.clip(1)
 
 
+class _Loss:
+    """How far the `coherence` lies under its median `inside` the window, on coarse pixels."""
+
+    def __init__(self, coherence: Reals, inside: Mask, pixel: float) -> None:
+        self.step = max(round(_COARSE_PIXEL / pixel), 1)
+        self.coarse = np.s_[:: self.step, :: self.step]
+        self.pixel = pixel * self.step
+        self.usual = np.median(coherence[inside])
+        loss = 1 - coherence[self.coarse] / self.usual
+        self.own, self.wide = (
+            _mean_within(radius / self.pixel, loss, inside[self.coarse])
+            for radius in (_LOCAL_RADIUS, RESOLVED_RADIUS)
+        )
+
+
+def restore_fast_flow(solution: FlowSolution, inside: Mask, square_speed: Reals) -> FlowSolution:
+    """The solution, with what the flow itself took from the coherence put back.
+
+    A fast flow moves the lines, which lowers the coherence, and yet it is sensed nearly whole. Its
+    part is that which follows the `square_speed`, on scales too small for a wide plage to pass for
+    it. The coherence is known `inside` the window, and is left alone where the speed is NaN.
+    """
+    patch, window, measured = solution.patch, solution.window, solution.window.coherence
+    assert measured is not None
+    loss = _Loss(measured.image, inside, patch.pixel)
+    square = square_speed[loss.coarse]
+    mapped = np.isfinite(square)
+    fast = _mean_within(_FLOW_RADIUS / loss.pixel, np.nan_to_num(square), mapped)
+    detail = fast - _mean_within(RESOLVED_RADIUS / loss.pixel, fast, mapped)
+    if (covariance := np.sum((loss.own - loss.wide) * detail)) <= 0:
+        return solution
+    taken = loss.usual * covariance / np.sum(detail**2) * (fast - fast[mapped].mean()) * mapped
+    x, y = patch.axes
+    image = (measured.image + resampled(taken, x[:: loss.step], y[:: loss.step], x, y)).clip(0)
+    image /= np.average(image, weights=window.weight)
+    restored = replace(measured, image=image.astype(np.float32))
+
+    points = solution.wavevectors
+    grid = PeriodicGrid(points, patch.step)
+    change = resampled(restored.divisor / measured.divisor, x, y, grid.axis, grid.axis)
+    sensed = grid.product(solution.footprint[0], change)
+    return replace(
+        solution,
+        window=replace(window, coherence=restored),
+        footprint=np.array([sensed / sensed[~points.any(axis=1)].real, solution.footprint[1]]),
+    )
+
+
 def narrow_plage(
-    coherence: Reals, inside: Mask, square_speed: Reals, pixel: float
+    coherence: Reals, inside: Mask, mapped: Mask, pixel: float
 ) -> tuple[float, Indices]:
-    """The square Mm of plage that the waves do not resolve, and its worst pixel (x, y).
+    """The square Mm of `mapped` plage that the waves do not resolve, and its worst pixel (x, y).
 
     The waves that sense such a place have come through the quiet Sun around it, and bring some of
-    that flow with them. No division undoes that. The `coherence` is known `inside` the window. What
-    of it follows the flow's `square_speed` is no plage, and none is sought where that is NaN.
+    that flow with them. No division undoes that. The `coherence` is known `inside` the window.
     """
-    step = max(round(_COARSE_PIXEL / pixel), 1)
-    coarse = np.s_[::step, ::step]
-    loss = 1 - coherence[coarse] / np.median(coherence[inside])
-    inside, mapped, pixel = inside[coarse], np.isfinite(square_speed[coarse]), pixel * step
-
-    def own_and_wide(image: Reals) -> list[Reals]:
-        return [_mean_within(r / pixel, image, inside) for r in (_LOCAL_RADIUS, RESOLVED_RADIUS)]
-
-    fast = _mean_within(_FLOW_RADIUS / pixel, np.nan_to_num(square_speed[coarse]), mapped)
-    fast -= _mean_within(RESOLVED_RADIUS / pixel, fast, mapped)
-    slope = np.sum(np.subtract(*own_and_wide(loss)) * fast) / (np.sum(fast**2) + 1e-30)
-    own, wide = own_and_wide(loss - slope.clip(0) * fast)
+    loss = _Loss(coherence, inside, pixel)
+    own, wide, pixel = loss.own, loss.wide, loss.pixel
     reach = round(RESOLVED_RADIUS / pixel)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(wide, reach), (2 * reach + 1,) * 2)
-    narrow = mapped & (own > _NARROW)
+    narrow = mapped[loss.coarse] & (own > _NARROW)
     narrow[narrow] = own[narrow] - near[narrow].max(axis=(1, 2)) > _NARROW
     row, column = np.unravel_index(np.argmax(own * narrow), own.shape)
-    return float(narrow.sum() * pixel**2), step * np.array([column, row])
+    return float(narrow.sum() * pixel**2), loss.step * np.array([column, row])
 
 
 def without_plage(solution: FlowSolution) -> FlowSolution:

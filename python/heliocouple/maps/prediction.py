@@ -23,7 +23,7 @@ from ..base import (
 from ..inversion import FlowSolution
 from .flow_maps import FlowMaps
 from .plage import without_plage
-from .synthesis import make_maps
+from .synthesis import as_sensed, make_maps
 
 #: At every height, a flow is read again at these fractions of the run's time, to see if it changes.
 _PROBES = np.array([0.618])
@@ -39,7 +39,7 @@ def maps_instead(solution: FlowSolution, kind: str, **changes: Any) -> FlowMaps:
     """The maps of a solution with other values. The run has already warned of their blanks."""
     with collected_warnings():
         settings = solution.settings | {"METHOD": kind}
-        return make_maps(replace(solution, subsets=None, settings=settings, **changes))
+        return make_maps(replace(as_sensed(solution), subsets=None, settings=settings, **changes))
 
 
 class _SeenFlow:
@@ -143,7 +143,7 @@ def predict_maps(solution: FlowSolution, flow: Callable[..., Any]) -> FlowMaps:
     inside = grid.height > grid.basis.bottom
     heights = grid.height[inside]
     with serial_blas():
-        seen = _SeenFlow(solution, flow)
+        seen = _SeenFlow(as_sensed(solution), flow)
         evolving = any(seen.changes(float(z)) for z in heights[_WATCHED // 2 :: _WATCHED])
         layers = np.array([seen.at(float(height), evolving) for height in heights])
         moments = np.tensordot(grid.functions(heights).T * grid.weight[inside], layers, 1)

@@ -23,7 +23,7 @@ from ..base import (
 from ..inversion import FlowSolution, centre_and_width, window_variances
 from .flow_maps import FLOW_FIELDS, FlowMaps, step_times
 from .noise_spectrum import noise_table, pixel_weights
-from .plage import RESOLVED_RADIUS, narrow_plage, without_plage
+from .plage import RESOLVED_RADIUS, narrow_plage, restore_fast_flow, without_plage
 from .sections import radial_section, scatter_among_cells, section_distances, section_table
 
 #: Where the window keeps less than this share of the signal, the maps are NaN.
@@ -223,14 +223,26 @@ def _warn_of_blanks(solution: FlowSolution, share: float) -> None:
     warn(f"{solution.patch.name}: {share:.1%} of the map is NaN, because it is {cause}")
 
 
-def _warn_of_narrow_plage(solution: FlowSolution, window: _Window, flow: Reals) -> None:
-    """The `flow` nearest the surface is [value and error, x and y, time, y, x]."""
+def as_sensed(solution: FlowSolution) -> FlowSolution:
+    """The solution, with a coherence that its own shallow flow no longer lowers.
+
+    A prediction or a draw of noise already has that of the run for which it is made.
+    """
+    if solution.window.coherence is None or solution.settings["METHOD"] in ("prediction", "noise"):
+        return solution
+    window = _Window(solution)
+    level = abs(solution.heights).argmin()
+    velocity, variance = solution.cartesian()
+    square = np.sum((window.in_space(velocity[0, level, :2]) * window.inverse) ** 2, axis=0)
+    square -= np.sum(variance[0, level, :2] @ window.kept**2) * window.spread**2
+    return restore_fast_flow(solution, window.inside, np.where(window.unspoilt, square, np.nan))
+
+
+def _warn_of_narrow_plage(solution: FlowSolution, window: _Window) -> None:
     if (coherence := solution.window.coherence) is None:
         return
     patch = solution.patch
-    square = np.nansum(flow[0] ** 2 - flow[1] ** 2, axis=(0, 1))
-    square[~window.unspoilt] = np.nan
-    area, (x, y) = narrow_plage(coherence.image, window.inside, square, patch.pixel)
+    area, (x, y) = narrow_plage(coherence.image, window.inside, window.unspoilt, patch.pixel)
     if area > _NOTABLE_AREA:
         warn(
             f"{patch.name}: seems to hold plage under {2 * RESOLVED_RADIUS:.0f} Mm across, most "
@@ -240,7 +252,7 @@ def _warn_of_narrow_plage(solution: FlowSolution, window: _Window, flow: Reals) 
 
 
 def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
-    solution = without_plage(solution)
+    solution = without_plage(as_sensed(solution))
     patch = solution.patch
     sound = solution.sound
     steps = solution.settings["TSTEPS"]
@@ -286,7 +298,7 @@ def _make_maps(solution: FlowSolution, threads: int) -> FlowMaps:
             errors[5] = np.hypot(errors[5], _false_sound(fields[0], fields[1], slowness[level]))
 
     side_by_side(threads, *(functools.partial(fill, *plane) for plane in np.ndindex(shape[:2])))
-    _warn_of_narrow_plage(solution, window, images[:, :2, :, abs(solution.heights).argmin()])
+    _warn_of_narrow_plage(solution, window)
     if sound is not None:
         for change, error in zip(*images[:, 5].swapaxes(1, 2), strict=True):
             if not (known := change[np.isfinite(change)]).size:
